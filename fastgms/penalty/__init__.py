@@ -1,0 +1,1 @@
+"""Special functions, criteria and weights. Searches see only the factors ``w`` made here."""

@@ -1,0 +1,177 @@
+"""Dkhi, Fish and their inverses, in log space.
+
+With ``a = N/2``, ``b = D/2``, ``t = N/(N+x)`` and ``I`` the regularised incomplete beta function,
+
+    Dkhi = I_t(a, b+1) - (x/D) I_t(a+1, b),        dDkhi/dx = -I_t(a+1, b) / D.
+
+The difference cancels by the same factor as the slope of log Dkhi in log x, so the inverse is as
+accurate as ``I`` itself. SciPy supplies ``I`` until it nears underflow; a continued fraction takes
+over from there.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from fastgms.arrays import Floats
+from fastgms.errors import InputError
+from fastgms.inputs import real_array
+
+_LOG_TAIL = -200.0  # SciPy loses digits well before it underflows
+_LOG_HUGE = 710.0  # exp of this overflows
+_MAX_STEPS = 200
+
+
+def _stirling_error(z: Floats) -> Floats:
+    """``lgamma(z)`` less Stirling's formula."""
+    r = 1 / (z * z)
+    series = (1 / 12 - r * (1 / 360 - r * (1 / 1260 - r / 1680))) / z
+    direct = special.gammaln(z) - (z - 0.5) * np.log(z) + z - 0.5 * np.log(2 * np.pi)
+    return np.where(z > 30, series, direct)
+
+
+def log_beta(a: Floats, b: Floats) -> Floats:
+    """``log Beta(a, b)`` without the cancellation of ``lgamma`` differences at large arguments."""
+    return (
+        0.5 * np.log(2 * np.pi * (1 / a + 1 / b))
+        - a * np.log1p(b / a)
+        - b * np.log1p(a / b)
+        + (_stirling_error(a) + _stirling_error(b) - _stirling_error(a + b))
+    )
+
+
+def _beta_cdf(a: Floats, b: Floats, t: Floats, u: Floats) -> Floats:
+    """``I_t(a, b)`` through the smaller of ``t`` and ``u = 1 - t``, which has kept its digits."""
+    low = t < 0.5
+    value = np.empty_like(t)
+    value[low] = special.betainc(a[low], b[low], t[low])
+    value[~low] = special.betaincc(b[~low], a[~low], u[~low])
+    return value
+
+
+def _beta_fraction(a: Floats, b: Floats, t: Floats) -> Floats:
+    """``2F1(a+b, 1; a+1; t)`` by Lentz's method, which needs few terms far below the mean."""
+    c = np.ones_like(t)
+    d = 1 / (1 - (a + b) * t / (a + 1))
+    value = d.copy()
+    active = np.ones(t.shape, bool)
+    for m in range(1, _MAX_STEPS):
+        even = m * (b - m) * t / ((a + 2 * m - 1) * (a + 2 * m))
+        odd = -(a + m) * (a + b + m) * t / ((a + 2 * m) * (a + 2 * m + 1))
+        change = np.ones_like(t)
+        for term in (even, odd):
+            d = 1 / (1 + term * d)
+            c = 1 + term / c
+            change *= c * d
+        value = np.where(active, value * change, value)
+        active &= np.abs(change - 1) > 1e-15
+        if not active.any():
+            break
+    return value
+
+
+def _log_dkhi(D: Floats, N: Floats, log_x: Floats) -> tuple[Floats, Floats]:
+    """``log Dkhi`` and minus its slope in ``log x``, for flat arrays."""
+    a, b = N / 2, D / 2
+    log_odds = log_x - np.log(N)
+    log_t, log_u = -np.logaddexp(0, log_odds), -np.logaddexp(0, -log_odds)
+    t, u = np.exp(log_t), np.exp(log_u)
+    log_front = a * log_t + b * log_u - log_beta(a, b) + np.log(1 / a + 1 / b)
+    tail = (log_front + log_t < _LOG_TAIL) & (log_x > np.log(D + 2))
+    value, slope = np.empty_like(t), np.empty_like(t)
+
+    if tail.any():
+        at, bt, tt, ut = a[tail], b[tail], t[tail], u[tail]
+        fraction = _beta_fraction(at + 1, bt, tt) / (at + 1)
+        rest = 1 - (at * ut - bt * tt) * fraction
+        value[tail] = log_front[tail] + np.log(rest)
+        slope[tail] = at * ut * fraction / rest
+    if not tail.all():
+        body = ~tail
+        a, b, t, u = a[body], b[body], t[body], u[body]
+        second = np.exp(log_x[body]) / D[body] * _beta_cdf(a + 1, b, t, u)
+        q = _beta_cdf(a, b + 1, t, u) - second
+        log_q = np.log(q)
+        high = q > 0.9  # here 1 - q is a sum of two positive terms
+        log_q[high] = np.log1p(-second[high] - _beta_cdf(b[high] + 1, a[high], u[high], t[high]))
+        value[body], slope[body] = log_q, second / q
+    return value, slope
+
+
+def solve_edkhi(D: Floats, N: Floats, L: Floats) -> Floats:
+    """EDkhi for flat, valid arrays.
+
+    log Dkhi is concave in log x, so Newton's method converges from any start: after its first
+    step it descends on the root from the right.
+    """
+    with np.errstate(all="ignore"):
+        near = np.log(-D * np.expm1(-L))
+        far = np.log(D + 2 * np.sqrt(D * L) + 2 * L) + 2 * L / N
+        log_x = np.minimum(np.where(L < 1, near, far), _LOG_HUGE)
+        active = np.flatnonzero((L > 0) & (np.inf > L))
+        for _ in range(_MAX_STEPS):
+            if not active.size:
+                return np.exp(log_x)
+            value, slope = _log_dkhi(D[active], N[active], log_x[active])
+            moved = np.minimum(log_x[active] + (value + L[active]) / slope, _LOG_HUGE)
+            settled = np.abs(moved - log_x[active]) < 1e-10
+            log_x[active] = moved
+            active = active[~settled]
+    i = active[0]
+    raise InputError(f"EDkhi cannot be solved in double precision at D={D[i]}, N={N[i]}, L={L[i]}")
+
+
+def _arguments(
+    D: ArrayLike, N: ArrayLike, last: ArrayLike, name: str, least_n: int
+) -> tuple[Floats, Floats, Floats]:
+    d, n, z = (
+        real_array(value, label).astype(np.float64)
+        for value, label in ((D, "D"), (N, "N"), (last, name))
+    )
+    for values, valid, rule in (
+        (d, np.isfinite(d) & (d > 0), "D must be finite and positive"),
+        (n, np.isfinite(n) & (n > least_n), f"N must be finite and above {least_n}"),
+        (z, z >= 0, f"{name} must be at least 0"),
+    ):
+        if not valid.all():
+            raise InputError(f"{rule}; got {values[~valid].flat[0]}")
+    try:
+        d, n, z = np.broadcast_arrays(d, n, z)
+    except ValueError:
+        raise InputError(
+            f"D, N and {name} do not broadcast: shapes {d.shape}, {n.shape} and {z.shape}"
+        ) from None
+    return d, n, z
+
+
+def _dkhi(D: Floats, N: Floats, x: Floats) -> Any:
+    with np.errstate(all="ignore"):
+        value = np.exp(_log_dkhi(D.ravel(), N.ravel(), np.log(x.ravel()))[0])
+    return value.reshape(x.shape)[()]
+
+
+def dkhi(D: ArrayLike, N: ArrayLike, x: ArrayLike) -> Any:
+    """``E[(X_D - x X_N / N)+] / D`` for independent chi-squares. The arguments broadcast."""
+    return _dkhi(*_arguments(D, N, x, "x", 0))
+
+
+def edkhi(D: ArrayLike, N: ArrayLike, L: ArrayLike) -> Any:
+    """The ``x`` with ``dkhi(D, N, x) = exp(-L)``; ``inf`` if it is too large for a float."""
+    d, n, weight = _arguments(D, N, L, "L", 0)
+    return solve_edkhi(d.ravel(), n.ravel(), weight.ravel()).reshape(d.shape)[()]
+
+
+def fish(D: ArrayLike, N: ArrayLike, x: ArrayLike) -> Any:
+    """``E[(F - x)+] / E[F]`` for a Fisher variable with ``D`` and ``N > 2`` degrees of freedom."""
+    d, n, level = _arguments(D, N, x, "x", 2)
+    with np.errstate(over="ignore"):
+        return _dkhi(d, n - 2, np.asarray((n - 2) / n * d * level))
+
+
+def efish(D: ArrayLike, N: ArrayLike, L: ArrayLike) -> Any:
+    """The ``x`` with ``fish(D, N, x) = exp(-L)``; ``inf`` if it is too large for a float."""
+    d, n, weight = _arguments(D, N, L, "L", 2)
+    with np.errstate(over="ignore"):
+        return edkhi(d, n - 2, weight) * (n / ((n - 2) * d))

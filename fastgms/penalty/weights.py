@@ -1,0 +1,50 @@
+"""The weights ``L`` of each collection of models."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import gammaln
+
+from fastgms.arrays import Floats, Ints
+from fastgms.errors import InputError
+from fastgms.inputs import check_choice, real_array
+from fastgms.penalty.special import log_beta
+
+SUBSET_WEIGHTS = ("default", "paper", "linear")
+
+
+def log_binomial(n: int, k: Ints) -> Floats:
+    if n <= 1000:  # lgamma is quicker, and at this size as accurate
+        return np.maximum(math.lgamma(n + 1) - gammaln(k + 1) - gammaln(n - k + 1), 0.0)
+    value = -math.log(n + 1) - log_beta(n - k + 1.0, k + 1.0)
+    return np.where((k == 0) | (k == n), 0.0, value)
+
+
+def subset_weights(weights: str | ArrayLike, n_columns: int, bound: int, largest: int) -> Floats:
+    """``L`` for subsets of 0 to ``largest`` of ``n_columns`` columns; ``bound`` is the paper's p.
+
+    The paper's ``log C(N, k)`` falls again past ``N/2``, which makes the full model cheap. The
+    default holds it level from there; larger weights keep the risk bound.
+    """
+    size = np.arange(largest + 1)
+    if not isinstance(weights, str):
+        return _given_weights(weights, largest)
+    check_choice("weights", weights, SUBSET_WEIGHTS, "or an array by size")
+    if weights == "linear":
+        return (math.log(max(n_columns, 1)) + 1) * size
+    counted = size if weights == "paper" else np.minimum(size, n_columns // 2)
+    return log_binomial(n_columns, counted) + math.log(max(bound, 1)) + np.log(size + 1)
+
+
+def _given_weights(weights: ArrayLike, largest: int) -> Floats:
+    values = real_array(weights, "weights").astype(np.float64)
+    if values.ndim != 1 or values.size <= largest:
+        raise InputError(
+            f"weights needs one value for each size from 0 to {largest}, but has shape "
+            f"{values.shape}; give {largest + 1} values or lower max_size"
+        )
+    if not (valid := np.isfinite(values) & (values >= 0)).all():
+        size = np.argmin(valid)
+        raise InputError(f"weights[{size}] is {values[size]}; weights are finite and at least 0")
+    return values[: largest + 1]

@@ -1,0 +1,150 @@
+"""What every result has."""
+
+import math
+import warnings
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fastgms.arrays import Array, Floats
+from fastgms.errors import SelectionWarning, UnavailableError
+from fastgms.penalty.criteria import Table
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Result:
+    """A selected model.
+
+    ``criterion`` is ``rss * (1 + penalty / (n_samples - dimension))`` and ``weight`` is the
+    model's L. ``exact`` says that no model of the collection has a lower criterion. Otherwise the
+    least criterion is at least ``(1 - gap) * criterion``. ``notes`` are remarks and doubts.
+    """
+
+    n_samples: int
+    dimension: int
+    rss: float
+    sigma2: float
+    weight: float
+    penalty: float
+    penalty_name: str
+    criterion: float
+    exact: bool
+    gap: float
+    notes: tuple[str, ...] = ()
+    _fit: tuple[Floats, Floats] | None = None
+
+    def __post_init__(self) -> None:
+        for value in (*vars(self).values(), *(self._fit or ())):
+            if isinstance(value, np.ndarray):
+                value.flags.writeable = False
+
+    @property
+    def fitted(self) -> Floats:
+        return self._rows("fitted values")[0]
+
+    @property
+    def residuals(self) -> Floats:
+        return self._rows("residuals")[1]
+
+    def _rows(self, what: str) -> tuple[Floats, Floats]:
+        if self._fit is None:
+            raise UnavailableError(
+                f"{what} are unavailable, because reduce_rows does not keep the rows; "
+                "call predict(X) on each block"
+            )
+        return self._fit
+
+    def _headline(self) -> str:
+        return f"dimension {self.dimension}"
+
+    def _details(self) -> list[str]:
+        return []
+
+    def _fields(self) -> dict[str, Any]:
+        return {}
+
+    def __repr__(self) -> str:
+        proof = "exact" if self.exact else f"gap={self.gap:.3g}"
+        return (
+            f"<{type(self).__name__}: {self._headline()}, criterion={self.criterion:.6g}, {proof}>"
+        )
+
+    def summary(self) -> str:
+        """A report for people to read."""
+        proof = "proved optimal" if self.exact else f"not proved optimal, gap {100 * self.gap:.3g}%"
+        lines = [
+            f"Selected {self._headline()} ({proof})",
+            f"Criterion {self.criterion:.10g} ({self.penalty_name}), RSS {self.rss:.10g}",
+            f"n = {self.n_samples}, dimension {self.dimension}, "
+            f"noise standard deviation {math.sqrt(self.sigma2):.4g}",
+        ]
+        if details := self._details():
+            lines += ["", *details]
+        if self.notes:
+            lines += ["", *(f"Note: {note}." for note in self.notes)]
+        return "\n".join(map(printable, lines))
+
+    def to_dict(self) -> dict[str, Any]:
+        """Everything but the per-row arrays, as strict JSON types; a non-finite number is None."""
+        shared = ("n_samples", "dimension", "rss", "sigma2", "weight", "penalty", "penalty_name")
+        names = (*shared, "criterion", "exact", "gap", "notes")
+        return plain(self._fields() | {name: getattr(self, name) for name in names})
+
+
+def scored(n_samples: int, rss: float, table: Table, row: int) -> dict[str, Any]:
+    """The fields of a result that follow from its RSS and its row of a penalty table."""
+    dimension, factor = int(table.dimension[row]), float(table.factor[row])
+    return {
+        "n_samples": n_samples,
+        "dimension": dimension,
+        "rss": rss,
+        "sigma2": rss / (n_samples - dimension),
+        "weight": float(table.weight[row]),
+        "penalty": float(table.penalty[row]),
+        "criterion": rss * factor if factor < math.inf else math.inf,
+    }
+
+
+def relative_gap(lower: float, value: float) -> float:
+    return min(1.0, max(0.0, 1 - float(lower / value))) if value > 0 else 0.0
+
+
+def warn(doubts: Iterable[str]) -> None:
+    """Warn on behalf of the public function that calls this."""
+    for doubt in doubts:
+        warnings.warn(doubt, SelectionWarning, stacklevel=3)
+
+
+def plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def printable(text: str) -> str:
+    """``text`` with control codes spelled out, so that a column name cannot drive a terminal."""
+    return (
+        text
+        if text.isprintable()
+        else "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+    )
+
+
+def shorten(items: Sequence[Any] | Array, most: int = 8) -> str:
+    return ", ".join(printable(str(item)) for item in items[:most]) + ", ..." * (len(items) > most)
+
+
+def text_table(header: Sequence[str], rows: Sequence[Sequence[str]], align: str) -> list[str]:
+    """Padded lines; ``align`` has one ``<`` or ``>`` for each column."""
+    cells = [list(map(printable, row)) for row in (header, *rows)]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return [
+        "  ".join(f"{c:{a}{w}}" for c, a, w in zip(row, align, widths, strict=True)).rstrip()
+        for row in cells
+    ]

@@ -1,0 +1,1 @@
+"""Compilation, threads, deadlines and progress: what every search needs and no problem owns."""

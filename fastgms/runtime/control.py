@@ -1,0 +1,94 @@
+"""The time limit, thread count and progress bar of one call."""
+
+import math
+import numbers
+import sys
+import time
+from typing import Any, Self
+
+from fastgms.errors import InputError
+from fastgms.runtime.jit import compile_time
+from fastgms.runtime.threads import available_cores
+
+QUIET_SECONDS = 2.0
+
+
+def _watched() -> bool:
+    """Whether a person can see a bar: on a terminal or in a notebook."""
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    return hasattr(shell, "kernel") or (sys.stderr is not None and sys.stderr.isatty())
+
+
+def _is(value: object, kind: type) -> bool:
+    return isinstance(value, kind) and not isinstance(value, bool)
+
+
+class Control:
+    """Checked run options. As a context manager it times a search, less any compilation."""
+
+    def __init__(self, time_limit: float | None, n_jobs: int | None, progress: bool | None) -> None:
+        if time_limit is not None and not (_is(time_limit, numbers.Real) and time_limit >= 0):
+            raise InputError(
+                f"time_limit must be a number of seconds, or None for no limit; got {time_limit!r}"
+            )
+        if n_jobs is not None and not (
+            _is(n_jobs, numbers.Integral) and (n_jobs > 0 or n_jobs == -1)
+        ):
+            raise InputError(
+                f"n_jobs must be a positive integer, or None or -1 for all cores; got {n_jobs!r}"
+            )
+        if progress not in (None, True, False):
+            raise InputError(f"progress must be True, False or None; got {progress!r}")
+        self.time_limit = math.inf if time_limit is None else float(time_limit)
+        self.n_threads = available_cores() if n_jobs is None or n_jobs == -1 else int(n_jobs)
+        shown = _watched() if progress is None else progress
+        self._next_draw = math.inf if not shown else 0.0 if progress else QUIET_SECONDS
+        self._bar: Any = None
+        self._started = self._now()
+
+    @staticmethod
+    def _now() -> float:
+        return time.monotonic() - compile_time.seconds()
+
+    def __enter__(self) -> Self:
+        self._started = self._now()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._bar is not None:
+            self._bar.close()
+
+    def elapsed(self) -> float:
+        return self._now() - self._started
+
+    def expired(self) -> bool:
+        return self.elapsed() >= self.time_limit
+
+    def wants_report(self) -> bool:
+        return self.elapsed() >= self._next_draw
+
+    def report(self, status: str) -> None:
+        """Draw the bar, which fills as the time limit nears. One thread at a time."""
+        elapsed = min(self.elapsed(), self.time_limit)
+        self._next_draw = elapsed + 0.2
+        if self._bar is None:
+            self._bar = _open_bar(self.time_limit)
+        self._bar.n = elapsed
+        self._bar.set_description_str(status)
+
+    def time_out_note(self, gap: float) -> str:
+        return (
+            f"the time limit of {self.time_limit:g} s ran out before a proof: this is the best "
+            f"model found, and the least criterion is at most {100 * gap:.3g}% below its own"
+        )
+
+
+def _open_bar(time_limit: float) -> Any:
+    from tqdm import tqdm
+
+    class Bar(tqdm):
+        monitor_interval = 0  # tqdm's monitor thread would outlive the call
+
+    if 0 < time_limit < math.inf:
+        return Bar(total=time_limit, bar_format="{desc} |{bar}| {n:.0f}/{total:g} s", leave=False)
+    return Bar(bar_format="{desc} | {n:.0f} s", leave=False)

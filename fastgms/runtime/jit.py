@@ -1,0 +1,120 @@
+"""The one decorator that compiles kernels.
+
+Kernels release the GIL and run on plain threads, because Numba's own ``parallel=True`` breaks
+after ``fork`` or under two Python threads. Numba's disk cache has three gaps that are closed
+here: it misses changes to a callee in another file, it raises when no folder is writable, and it
+raises when its files are damaged.
+"""
+
+import contextlib
+import hashlib
+import time
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core.caching import FunctionCache
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.dispatcher import Dispatcher
+from numba.core.types.misc import unliteral
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+_VECTOR_MATH = {"contract", "reassoc", "nsz"}
+
+
+class _Stopwatch:
+    """Time that this process has spent compiling or loading kernels, the current one included."""
+
+    def __init__(self) -> None:
+        self._state: tuple[float, float | None] = (0.0, None)
+
+    def timed(self, compile_kernel: Callable[[Any], Any]) -> Callable[[Any], Any]:
+        def run(signature: Any) -> Any:
+            with global_compiler_lock:
+                total, started = self._state
+                if started is not None:  # a callee of the kernel being timed
+                    return compile_kernel(signature)
+                self._state = (total, time.monotonic())
+                try:
+                    return compile_kernel(signature)
+                finally:
+                    self._state = (self.seconds(), None)
+
+        return run
+
+    def seconds(self) -> float:
+        total, started = self._state
+        return total if started is None else total + time.monotonic() - started
+
+
+compile_time = _Stopwatch()
+
+
+@cache
+def _digest(path: str) -> str:
+    return hashlib.sha256(Path(path).read_bytes()).hexdigest()
+
+
+def _call_graph(function: Any, seen: set[Any]) -> set[Any]:
+    seen.add(function)
+    for name in function.__code__.co_names:
+        callee = function.__globals__.get(name)
+        if isinstance(callee, Dispatcher) and callee.py_func not in seen:
+            _call_graph(callee.py_func, seen)
+    return seen
+
+
+class _Cache(FunctionCache):
+    """A disk cache keyed on a kernel's whole call graph, whose failures only cost a compilation."""
+
+    def _index_key(self, signature: Any, codegen: Any) -> tuple[Any, ...]:
+        paths = {__file__} | {f.__code__.co_filename for f in _call_graph(self._py_func, set())}
+        sources = tuple(sorted(map(_digest, paths)))
+        return (*super()._index_key(signature, codegen), sources, bool(numba.config.BOUNDSCHECK))
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # unpickling a damaged file can raise anything
+            with contextlib.suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        with contextlib.suppress(OSError):
+            super().save_overload(signature, result)
+
+
+def _compile(function: Function, **options: Any) -> Function:
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    dispatcher: Any = numba.njit(**options)(function)
+    if dispatcher is not function:  # as it is under NUMBA_DISABLE_JIT
+        with contextlib.suppress(RuntimeError, OSError):  # no writable folder
+            dispatcher._cache = _Cache(function)
+        dispatcher.compile = compile_time.timed(dispatcher.compile)
+        # Numba would compile a callee once more for each constant that it is called with.
+        typed = dispatcher.get_call_template
+        dispatcher.get_call_template = lambda args, kws: typed(tuple(map(unliteral, args)), kws)
+    return cast(Function, dispatcher)
+
+
+def kernel(function: Function) -> Function:
+    """Compile with strict IEEE arithmetic."""
+    return _compile(function, fastmath=False)
+
+
+def vector_kernel(function: Function) -> Function:
+    """Compile with fused and reordered sums, so that reductions vectorise. NaN and inf survive."""
+    return _compile(function, fastmath=_VECTOR_MATH)
+
+
+def inner_kernel(function: Function) -> Function:
+    """A `vector_kernel` that only other kernels call, which halves its compilation time."""
+    return _compile(function, fastmath=_VECTOR_MATH, no_cpython_wrapper=True)
+
+
+def inline_kernel(function: Function) -> Function:
+    """An `inner_kernel` that is merged into its callers, for the bodies of hot loops."""
+    return _compile(function, fastmath=_VECTOR_MATH, no_cpython_wrapper=True, forceinline=True)

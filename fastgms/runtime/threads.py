@@ -1,0 +1,68 @@
+"""Short-lived threads: none outlives the call that started it."""
+
+import os
+import threading
+from collections.abc import Callable, Sequence
+from typing import TypeVar
+
+Item = TypeVar("Item")
+Value = TypeVar("Value")
+
+
+def available_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def run_together(work: Callable[[], None], stop: Callable[[], None], n_threads: int) -> None:
+    """Run ``work`` on this thread and ``n_threads - 1`` more.
+
+    An error on any of them, Ctrl-C included, calls ``stop`` and is raised here once all have
+    returned. ``stop`` must make ``work`` return soon.
+    """
+    errors: list[BaseException] = []
+
+    def guarded() -> None:
+        try:
+            work()
+        except BaseException as error:
+            errors.append(error)
+            stop()
+
+    helpers = [threading.Thread(target=guarded, name="fastgms") for _ in range(n_threads - 1)]
+    try:
+        for helper in helpers:
+            helper.start()
+        work()
+        for helper in helpers:
+            helper.join()
+    except BaseException:
+        stop()
+        for helper in helpers:
+            if helper.is_alive():
+                helper.join()
+        raise
+    if errors:
+        raise errors[0]
+
+
+def thread_map(
+    function: Callable[[Item], Value], items: Sequence[Item], n_threads: int
+) -> list[Value]:
+    """``[function(item) for item in items]`` on up to ``n_threads`` threads."""
+    if n_threads == 1 or len(items) < 2:
+        return [function(item) for item in items]
+    values: dict[int, Value] = {}
+    waiting = list(reversed(range(len(items))))
+
+    def work() -> None:
+        while True:
+            try:
+                index = waiting.pop()
+            except IndexError:
+                return
+            values[index] = function(items[index])
+
+    run_together(work, waiting.clear, min(n_threads, len(items)))
+    return [values[index] for index in range(len(items))]
