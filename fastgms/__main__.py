@@ -1,0 +1,5 @@
+import sys
+
+from fastgms.cli import main
+
+sys.exit(main())

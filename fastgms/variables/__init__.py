@@ -1,0 +1,1 @@
+"""Variable selection: reduce the rows, search the subsets, refit the winner."""

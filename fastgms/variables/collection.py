@@ -1,0 +1,130 @@
+"""A collection of subsets: its size bound, its weights and its table of factors."""
+
+from typing import Any
+
+import numpy as np
+
+from fastgms.arrays import Flags, Floats, Ints
+from fastgms.errors import InputError
+from fastgms.inputs import check_count
+from fastgms.penalty.criteria import Criterion, Table, require_finite
+from fastgms.penalty.weights import subset_weights
+from fastgms.variables.board import Board, Problem, gather, insert, residual, tie_width
+from fastgms.variables.dense import eliminate
+from fastgms.variables.design import Design
+from fastgms.variables.node import Node
+
+
+class Collection:
+    """Subsets of at most ``largest`` units, and the leading parts of ``order``.
+
+    ``bound`` is the paper's p. It is ``largest`` too, except that `best_subsets` goes on past the
+    default bound.
+    """
+
+    def __init__(
+        self,
+        design: Design,
+        criterion: Criterion,
+        weights: Any,
+        max_size: int | None,
+        order: Ints,
+        per_size: bool = False,
+    ) -> None:
+        self.design, self.criterion, self.order, self.per_size = design, criterion, order, per_size
+        self.n = design.reduced.n_samples
+        self.room = self.n - criterion.spare_rows - design.base_rank  # for the candidates' rank
+        if self.room < 0:
+            raise InputError(
+                f"too few rows: {self.n} are usable, and the intercept and forced columns need at "
+                f"least {self.n - self.room}"
+            )
+        most = min(design.n_units, self.room)
+        self.bound = min(
+            most, self.n // 2 if max_size is None else check_count("max_size", max_size)
+        )
+        self.largest = most if per_size and max_size is None else self.bound
+        self.capped_by_default = max_size is None and self.largest < design.n_units
+        self.weight = subset_weights(weights, design.n_units, self.bound, self.largest)
+
+    def table(self, rank: Ints, weight: Floats) -> Table:
+        return self.criterion.table(self.n, self.design.base_rank + rank, weight)
+
+    def weight_of(self, member: Flags) -> float:
+        size = int(member.sum())
+        nested = 0 < len(self.order) >= size and member[self.order[:size]].all()
+        return float(size if nested else self.weight[size])
+
+    def problem(self, nested_only: bool = False) -> Problem:
+        design, size = self.design, np.arange(self.largest + 1)
+        most = np.append(0, np.sort(np.diff(design.starts) - 1)[::-1].cumsum())[size]
+        most = np.minimum(most, self.room - size)
+        factor = np.full((len(size), most.max() + 1), np.inf)
+        units, excess = np.nonzero(np.arange(factor.shape[1]) <= most[:, None])
+        if self.per_size:
+            factor[:] = 1.0
+        elif not nested_only:
+            factor[units, excess] = self.table(units + excess, self.weight[units]).factor
+            if not len(self.order):
+                require_finite(factor)
+        if len(self.order):
+            factor[0] = np.inf  # the empty model is the first of the nested ones
+        place = np.full(design.n_units, design.n_units)
+        place[self.order] = np.arange(len(self.order))
+        # Far below the relative gain of a useless column, 1/n, so that it costs no pruning.
+        tolerance = min(1e-4, max(1e-7, 0.02 / self.n))
+        return Problem(
+            design.columns,
+            design.column_noise,
+            design.starts,
+            factor,
+            place,
+            self.per_size,
+            tolerance,
+            self.n,
+        )
+
+    def root(self, problem: Problem, drop_copies: bool) -> Node:
+        free = np.arange(self.design.n_units)
+        if drop_copies and len(free) + 1 == len(problem.columns):
+            free = free[~_copies(problem.columns[:-1], problem.noise[:-1])]
+        return Node(free[:0], free, np.zeros(sum(problem.factor.shape) - 1))
+
+    def score_nested(self, problem: Problem, board: Board) -> None:
+        """Put the leading parts of ``order`` on the board, with weight 1 for each unit."""
+        order = self.order[: self.largest]
+        work, noise = gather(problem, order)
+        kept = np.empty(len(work) - 1, bool)
+        eliminate(work, noise, kept)
+        ends = np.append(0, np.diff(problem.starts)[order].cumsum())
+        rank = np.append(0, kept.cumsum())[ends]
+        rank = rank[rank <= self.room]
+        factor = self.table(rank, np.arange(len(rank), dtype=float)).factor
+        require_finite(np.append(factor, problem.factor))
+        member = np.zeros(self.design.n_units, bool)
+        for size in np.flatnonzero((factor < np.inf) & (np.diff(rank, prepend=-1) > 0)):
+            member[order[:size]] = True
+            rss, level = residual(work, noise, kept[: ends[size]], rank[size])
+            width = tie_width(rss, level, self.n)
+            insert(board, 0, rss * factor[size], level, width, rank[size], member)
+
+
+def _copies(columns: Floats, noise: Floats) -> Flags:
+    """Columns parallel to an earlier one. They only tie with it, and double the search."""
+    probe = np.cos(np.arange(columns.shape[1]) ** 2.0)
+    key = np.abs(columns @ probe) / (np.linalg.norm(probe) or 1.0)
+    order = np.argsort(key, kind="stable")
+    apart = np.diff(key[order]) > noise[order][1:] + noise[order][:-1]
+    copy = np.zeros(len(columns), bool)
+    if apart.all():
+        return copy
+    for run in np.split(order, np.flatnonzero(apart) + 1):
+        run.sort()
+        for _ in range(8):  # a longer run of distinct columns is left to the search
+            if len(run) < 2:
+                break
+            first, rest = columns[run[0]], run[1:]
+            away = np.linalg.norm(columns[rest] - np.outer(columns[rest] @ first, first), axis=1)
+            copy[rest] = away <= np.hypot(noise[rest], noise[run[0]])
+            run = rest[~copy[rest]]
+    return copy

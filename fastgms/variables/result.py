@@ -1,0 +1,80 @@
+"""The result of a variable selection."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fastgms.arrays import Floats, Ints
+from fastgms.errors import InputError
+from fastgms.inputs import as_matrix, check_finite, is_frame_like
+from fastgms.result import Result, shorten, text_table
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class VariablesResult(Result):
+    """A selected subset of columns.
+
+    ``support`` holds their sorted positions, forced ones included, and ``names`` their names
+    (``x0``, ``x1``, ... where X had none). ``coef`` has an entry for every column of X, zero off
+    the support. ``alternatives`` are the runners-up, best first.
+    """
+
+    support: Ints
+    names: tuple[str, ...]
+    coef: Floats
+    intercept: float
+    has_intercept: bool
+    forced: Ints
+    column_names: tuple[str, ...] | None
+    alternatives: tuple["VariablesResult", ...] = ()
+
+    def predict(self, X: Any) -> Floats:
+        """Predictions for new rows. A frame is matched by name if the model was fitted on one."""
+        if self.column_names is not None and is_frame_like(X):
+            from fastgms.frames import pick_columns
+
+            if not self.names:
+                return np.full(len(X), self.intercept)
+            used = as_matrix(pick_columns(X, list(self.names))).values
+        else:
+            values = as_matrix(X).values
+            if values.shape[1] != len(self.coef):
+                raise InputError(
+                    f"X has {values.shape[1]} columns, but the model was fitted on {len(self.coef)}"
+                )
+            used = values[:, self.support]
+        check_finite(used, "X", self.names)
+        return used @ self.coef[self.support] + self.intercept
+
+    def _headline(self) -> str:
+        listed = f": {shorten(self.names)}" if self.names else ""
+        return f"{len(self.support)} of {len(self.coef)} variables{listed}"
+
+    def _details(self) -> list[str]:
+        rows = [["(intercept)", f"{self.intercept:.6g}"]] if self.has_intercept else []
+        for j, name in zip(self.support, self.names, strict=True):
+            rows.append([name + " (forced)" * (j in self.forced), f"{self.coef[j]:.6g}"])
+        lines = text_table(["variable", "coefficient"], rows, "<>") if rows else []
+        if self.alternatives:
+            rows = [
+                [str(place), f"{other.criterion:.10g}", str(other.dimension), self._change(other)]
+                for place, other in enumerate(self.alternatives, 2)
+            ]
+            lines += ["", "Runners-up"]
+            lines += text_table(["rank", "criterion", "dimension", "change"], rows, ">>><")
+        return lines
+
+    def _change(self, other: "VariablesResult") -> str:
+        added = [f"+{name}" for name in other.names if name not in self.names]
+        return " ".join(added + [f"-{name}" for name in self.names if name not in other.names])
+
+    def _fields(self) -> dict[str, Any]:
+        return {
+            "support": self.support,
+            "names": self.names,
+            "coef": self.coef,
+            "intercept": self.intercept,
+            "forced": self.forced,
+            "alternatives": [other.to_dict() for other in self.alternatives],
+        }

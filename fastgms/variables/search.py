@@ -1,0 +1,163 @@
+"""The pool of open nodes, worked by threads until it is empty or time runs out."""
+
+import contextlib
+import heapq
+import itertools
+import threading
+from collections.abc import Iterable
+
+import numpy as np
+
+from fastgms.arrays import Floats
+from fastgms.result import relative_gap
+from fastgms.runtime.control import Control
+from fastgms.runtime.threads import run_together
+from fastgms.variables.board import Board, Problem, ceilings, copy_board, merge
+from fastgms.variables.dense import SMALL
+from fastgms.variables.enumeration import count_subsets
+from fastgms.variables.expand import Expander
+from fastgms.variables.node import Frame, Node, by_rank
+
+_SOLO_SECONDS = 0.01  # easy searches end before a thread would pay for itself
+_HOPELESS = 10**13  # subsets
+_POOL_CELLS = 200_000  # nodes times columns; bounds the memory of the best-first pool
+
+
+class Pool:
+    """Open nodes. Lowest bound first, which narrows the gap; depth first once it is full."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._factor = by_rank(problem.factor, np.minimum, np.inf)
+        self._capacity = max(8, min(2000, _POOL_CELLS // len(problem.columns)))
+        self._heap: list[tuple[float, int, Node]] = []
+        self._stack: list[Node] = []
+        self._arrival = itertools.count(0, -1)
+
+    def __len__(self) -> int:
+        return len(self._heap) + len(self._stack)
+
+    def nodes(self) -> list[Node]:
+        return [entry[2] for entry in self._heap] + self._stack
+
+    def bound(self, lower: Floats) -> float:
+        """The least score that these bounds by rank allow."""
+        possible = (lower < np.inf) & (self._factor < np.inf)
+        return float((lower[possible] * self._factor[possible]).min(initial=np.inf))
+
+    def push(self, nodes: Iterable[Node]) -> None:
+        for node in nodes:
+            if self._stack or len(self._heap) >= self._capacity:
+                self._stack.append(node)
+            else:
+                heapq.heappush(self._heap, (self.bound(node.lower), next(self._arrival), node))
+
+    def pop(self) -> Node:
+        return self._stack.pop() if self._stack else heapq.heappop(self._heap)[2]
+
+
+class Search:
+    """Every model that could enter ``board`` is in a node that is pooled or being expanded."""
+
+    def __init__(
+        self, problem: Problem, board: Board, root: Node, exhaustive: bool, control: Control
+    ) -> None:
+        self.problem, self.board, self.root = problem, board, root
+        self.exhaustive, self.control = exhaustive, control
+        self.unit = 1.0  # of the scores, for the progress bar
+        self.pool = Pool(problem)
+        self.busy: dict[int, Node] = {}
+        self._changed = threading.Condition()
+        self._blas = threading.Lock()  # large nodes take turns, since BLAS threads each of them
+        self._stopped = False
+        self._least_rss = self._restart_seconds = 0.0
+        self._seeds = itertools.count()
+        self._root_frame: Frame | None = None
+
+    def run(self) -> None:
+        control = self.control
+        solo = Expander(
+            self.problem, self.board, lambda: control.elapsed() > control.time_limit + 0.25
+        )
+        self.pool.push(solo.expand(self.root, self.exhaustive))
+        alone = min(0.0 if self.exhaustive else _SOLO_SECONDS, control.time_limit)
+        while self.pool and control.elapsed() < alone:
+            self.pool.push(solo.expand(self.pool.pop(), self.exhaustive))
+        if self.pool:
+            run_together(self._work, self._stop, control.n_threads)
+        if self.pool and self.exhaustive and len(self.root.free) <= SMALL:  # for the gap alone
+            frame = Frame(self.problem, self.board, self.root)
+            self._least_rss = frame.full.rss * frame.scale if frame.full else 0.0
+
+    def lower(self) -> Floats:
+        """By rank, a bound on the RSS of the models still open; inf where there are none."""
+        lower = np.full(len(self.root.lower), np.inf)
+        for node in (*self.pool.nodes(), *self.busy.values()):
+            np.minimum(lower, node.lower, out=lower)
+        np.maximum(lower, self._least_rss, out=lower)
+        limit = by_rank(ceilings(self.problem, self.board), np.maximum, -np.inf)
+        return np.where(lower <= limit, lower / (1 + self.problem.tolerance) ** 2, np.inf)
+
+    def _stop(self) -> None:
+        with self._changed:
+            self._stopped = True
+            self._changed.notify_all()
+
+    def _should_stop(self) -> bool:
+        return self._stopped or self.control.expired()
+
+    def _take(self, board: Board) -> Node | None:
+        with self._changed:
+            while not self._should_stop():
+                if self.control.wants_report():
+                    self.control.report(self._status())
+                if self.pool:
+                    merge(board, self.board)
+                    node = self.busy[threading.get_ident()] = self.pool.pop()
+                    return node
+                if not self.busy:
+                    break
+                self._changed.wait(0.1)
+        return None
+
+    def _work(self) -> None:
+        with self._changed:
+            expander = Expander(self.problem, copy_board(self.board), self._should_stop)
+        while (node := self._take(expander.board)) is not None:
+            on_blas = not self.exhaustive and SMALL < len(node.free) < self.problem.columns.shape[1]
+            with self._blas if on_blas else contextlib.nullcontext():
+                children = [node] if self._should_stop() else expander.expand(node, self.exhaustive)
+            if not self.exhaustive:
+                self._restart(expander)
+            with self._changed:
+                merge(self.board, expander.board)
+                self.pool.push(children)
+                del self.busy[threading.get_ident()]
+                self._changed.notify_all()
+
+    def _restart(self, expander: Expander) -> None:
+        """Spend a share of a long search on restarts: most of it when no bound can apply."""
+        control, (n_columns, n_rows) = self.control, self.problem.columns.shape
+        share = 0.03
+        if n_columns > n_rows:
+            largest = (ceilings(self.problem, expander.board) > -np.inf).nonzero()[0].max(initial=0)
+            share = 0.8 if count_subsets(n_columns, largest, _HOPELESS) > _HOPELESS else share
+        started = control.elapsed()
+        while (
+            self._restart_seconds < share * control.n_threads * (control.elapsed() - 0.05)
+            and control.elapsed() < started + 0.2
+            and not self._should_stop()
+        ):
+            before = control.elapsed()
+            if self._root_frame is None:
+                self._root_frame = Frame(self.problem, expander.board, self.root)
+            expander.restart(self._root_frame, np.random.default_rng(next(self._seeds)))
+            self._restart_seconds += control.elapsed() - before
+
+    def _status(self) -> str:
+        lower = self.lower()
+        if self.problem.per_size:
+            return f"{np.isinf(lower).sum()} of {len(lower)} sizes proved"
+        best = self.board.score[0, 0]
+        gap = relative_gap(self.pool.bound(lower), best)
+        size = self.board.member[0, 0].sum()
+        return f"best {best * self.unit:.7g} ({size} variables), gap {gap:.2%}"

@@ -1,0 +1,93 @@
+import functools
+import itertools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from tests.naive.penalty import factor
+
+cached_factor = functools.cache(factor)
+
+
+class Model(NamedTuple):
+    criterion: float
+    dimension: int
+    support: tuple
+    rss: float
+    size: int
+
+
+def least_squares(X, y, columns, intercept=True):
+    """RSS, 0 for a perfect fit, and rank."""
+    A = np.column_stack([np.ones((len(y), int(intercept))), X[:, list(columns)]])
+    A = A / np.maximum(np.linalg.norm(A, axis=0), 1e-300)
+    coef, _, rank, _ = np.linalg.lstsq(A, y, rcond=1e-11)
+    rss = float(np.sum((y - A @ coef) ** 2))
+    return (rss if rss > 1e-22 * (y @ y) else 0.0), rank
+
+
+def weight(kind, N, p, k):
+    if not isinstance(kind, str):
+        return kind[k]
+    if kind == "linear":
+        return (math.log(max(N, 1)) + 1) * k
+    ways = math.comb(N, k if kind == "paper" else min(k, N // 2))
+    return math.log(ways * max(p, 1) * (k + 1))
+
+
+def ranked(models):
+    """By criterion, with ties to the smaller dimension and then the first support."""
+
+    def compare(a, b):
+        if abs(a.criterion - b.criterion) > 1e-10 * a.criterion:
+            return -1 if a.criterion < b.criterion else 1
+        return -1 if (a.dimension, a.support) < (b.dimension, b.support) else 1
+
+    return sorted((m for m in models if m.criterion < math.inf), key=functools.cmp_to_key(compare))
+
+
+def all_models(
+    X,
+    y,
+    *,
+    intercept=True,
+    max_size=None,
+    weights="default",
+    force=(),
+    groups=None,
+    order=(),
+    penalty="bgh",
+):
+    """Every model in which each unit adds to the rank, and the leading parts of ``order``."""
+    n, N = X.shape
+    labels = list(range(N) if groups is None else groups)
+    units = [tuple(j for j in range(N) if labels[j] == g) for g in dict.fromkeys(labels)]
+    forced = tuple(j for unit in units if set(unit) & set(force) for j in unit)
+    units = [
+        u for u in units if not set(u) & set(force) and (not intercept or np.ptp(X[:, u], 0).any())
+    ]
+    base = least_squares(X, y, forced, intercept)[1]
+    p = min(len(units), n - 2 - base, n // 2 if max_size is None else max_size)
+    leading = list(dict.fromkeys(u for j in order for u in units if j in u))
+    models, ranks = [], {}
+    for k in range(p + 1):
+        for chosen in itertools.combinations(units, k):
+            support = tuple(sorted(forced + sum(chosen, ())))
+            rss, rank = least_squares(X, y, support, intercept)
+            nested = leading and set(chosen) == set(leading[:k])
+            if nested and k:
+                nested = rank > least_squares(X, y, sum(leading[: k - 1], forced), intercept)[1]
+                if not nested:
+                    continue
+            if not k or ranks.get(chosen[:-1], n) < rank:
+                ranks[chosen] = rank
+            if (chosen in ranks or nested) and rank <= n - 2:
+                L = k if nested else weight(weights, len(units), p, k)
+                w = cached_factor(penalty, n, rank, L)
+                models.append(Model(rss * w if w < math.inf else w, rank, support, rss, k))
+    return models
+
+
+def select(X, y, **options):
+    return ranked(all_models(X, y, **options))

@@ -1,0 +1,83 @@
+import pickle
+import tracemalloc
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import fastgms as gms
+from tests import cases
+
+pytestmark = pytest.mark.filterwarnings("ignore:the selected model has")
+
+
+def assert_reduces(reduced, X, y):
+    table = np.column_stack([X, y])
+    centred = table - table.mean(axis=0)
+    factor = reduced.factor * reduced.scale
+    np.testing.assert_allclose(factor.T @ factor, centred.T @ centred, atol=1e-9, rtol=1e-10)
+    np.testing.assert_allclose(reduced.mean, table.mean(axis=0), atol=1e-12)
+    assert reduced.n_samples == len(y)
+
+
+@given(cases.regressions(), st.lists(st.integers(0, 50), max_size=5), st.booleans())
+def test_blocks_give_the_same_model(data, cuts, intercept):
+    X, y = data
+    blocks = list(zip(np.split(X, sorted(cuts)), np.split(y, sorted(cuts)), strict=True))
+    reduced = gms.reduce_rows(iter(blocks))
+    assert_reduces(reduced, X, y)
+    result = gms.select_variables(pickle.loads(pickle.dumps(reduced)), intercept=intercept)
+    expected = gms.select_variables(X, y, intercept=intercept)
+    assert list(result.support) == list(expected.support)
+    np.testing.assert_allclose(result.predict(X), expected.fitted, atol=1e-7)
+
+
+@pytest.mark.parametrize(("n", "N"), [(150_000, 40), (9000, 170)])
+@pytest.mark.parametrize("order", "CF")
+@pytest.mark.parametrize("dependent", [False, True])
+def test_tall_data_on_any_number_of_threads(n, N, order, dependent):
+    X, y = cases.sparse_regression(0, n, N)
+    X[:, 1] = X[:, 0] if dependent else 7.0
+    X = np.asarray(X, order=order)
+    one, three = (gms.reduce_rows([(X, y)], n_jobs=n_jobs) for n_jobs in (1, 3))
+    assert_reduces(one, X, y)
+    np.testing.assert_array_equal(one.factor, three.factor)
+
+
+@pytest.mark.parametrize("size", [1e-200, 1e200])
+def test_a_rare_value_of_extreme_size_is_not_lost(size):
+    X, y = cases.sparse_regression(0, 1000, 4, true=1)
+    X[:, 2], X[501, 2], y[501] = 0, size, 100
+    assert 2 in gms.select_variables(X, y).support
+    halves = gms.reduce_rows([(X[:500], y[:500])]) + gms.reduce_rows([(X[500:], y[500:])])
+    assert 2 in gms.select_variables(halves).support
+
+
+def test_memory_map_is_not_copied(tmp_path):
+    X, y = cases.sparse_regression(0, 400_000, 40)
+    np.save(tmp_path / "X.npy", X.astype(np.float32))
+    mapped = np.load(tmp_path / "X.npy", mmap_mode="r")
+    expected = gms.select_variables(mapped, y, n_jobs=2)
+    tracemalloc.start()
+    gms.select_variables(mapped, y, n_jobs=2)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < mapped.nbytes / 4
+    assert list(expected.support) == list(gms.select_variables(mapped.astype(float), y).support)
+
+
+def test_reduced_rows_say_what_they_lack():
+    X, y = cases.sparse_regression(0, 50, 4)
+    result = gms.select_variables(gms.reduce_rows([(X, y)]))
+    with pytest.raises(gms.InputError, match="does not keep the rows"):
+        _ = result.residuals
+    assert not hasattr(result, "fitted")
+    for blocks, cause in [
+        ([], "empty"),
+        ([X], "block 0 is not an"),
+        ([(X, y), (X[:, 1:], y)], "block 1: cannot merge rows of 3 columns"),
+        ([(X, y), (X * np.nan, y)], "block 1: X has a missing value"),
+    ]:
+        with pytest.raises(gms.InputError, match=cause):
+            gms.reduce_rows(blocks)
