@@ -1,0 +1,1 @@
+"""The side-by-side table: ``python -m benchmarks.compare``."""

@@ -1,0 +1,32 @@
+import argparse
+import warnings
+from pathlib import Path
+
+import fastgms as gms
+from fastgms.runtime.threads import available_cores
+
+from . import variables
+
+SECTIONS = variables.SECTIONS
+
+
+def main():
+    parser = argparse.ArgumentParser(description="Time fastgms beside the installed peers.")
+    parser.add_argument("sections", nargs="*", metavar="SECTION", help=", ".join(SECTIONS))
+    parser.add_argument("--seeds", type=int, default=5, help="for synthetic designs")
+    parser.add_argument("--cap", type=float, default=30, help="seconds before a peer is stopped")
+    parser.add_argument("--data", type=Path, help="a folder with regression/*.csv")
+    args = parser.parse_args()
+    if unknown := set(args.sections) - set(SECTIONS):
+        parser.error(f"unknown sections {sorted(unknown)}; choose from {', '.join(SECTIONS)}")
+    warnings.simplefilter("ignore", gms.SelectionWarning)
+    print(f"fastgms and BLAS may use {available_cores()} threads unless a row says otherwise.")
+    print("The other peers use one. Times are warm; ratio is the peer's time over ours.\n")
+    print("| work | fastgms | peer | its time | ratio | notes |\n|---|---|---|---|---|---|")
+    for name in args.sections or SECTIONS:
+        for row in SECTIONS[name](args):
+            print("| " + " | ".join(row) + " |", flush=True)
+
+
+if __name__ == "__main__":
+    main()

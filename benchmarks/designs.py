@@ -1,0 +1,16 @@
+"""Synthetic data for the benchmarks."""
+
+import numpy as np
+
+
+def regression(n, n_columns, rho, n_true, seed=0, coefficient=1.0):
+    """AR(rho) Gaussian columns, evenly spaced equal coefficients and unit noise."""
+    rng = np.random.default_rng(seed)
+    X = rng.standard_normal((n, n_columns))
+    for start in range(0, n, 4096):
+        block = X[start : start + 4096]
+        for j in range(1, n_columns):
+            block[:, j] = rho * block[:, j - 1] + np.sqrt(1 - rho**2) * block[:, j]
+    coef = np.zeros(n_columns)
+    coef[np.linspace(0, n_columns - 1, n_true).round().astype(int)] = coefficient
+    return X, X @ coef + rng.standard_normal(n)
