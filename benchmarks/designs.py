@@ -14,3 +14,15 @@ def regression(n, n_columns, rho, n_true, seed=0, coefficient=1.0):
     coef = np.zeros(n_columns)
     coef[np.linspace(0, n_columns - 1, n_true).round().astype(int)] = coefficient
     return X, X @ coef + rng.standard_normal(n)
+
+
+def steps(n, n_jumps, seed=0):
+    """Evenly spaced unit jumps, up and down in turn, under unit noise."""
+    return np.arange(n) * (n_jumps + 1) // n % 2 + np.random.default_rng(seed).standard_normal(n)
+
+
+def spikes(n, n_signals, seed=0):
+    """Evenly spaced means of 6 under unit noise."""
+    y = np.random.default_rng(seed).standard_normal(n)
+    y[np.linspace(0, n - 1, n_signals).astype(int)] += 6
+    return y

@@ -1,6 +1,9 @@
 """Exact Gaussian model selection with an unknown variance (Baraud, Giraud and Huet)."""
 
+from fastgms.changepoints.result import ChangepointsResult
+from fastgms.changepoints.select import select_changepoints, select_changepoints_many
 from fastgms.errors import InputError, SelectionWarning, UnavailableError
+from fastgms.nonzero import NonzeroResult, select_nonzero, select_nonzero_many
 from fastgms.penalty.criteria import BGH
 from fastgms.penalty.special import dkhi, edkhi, efish, fish
 from fastgms.result import Result
@@ -12,7 +15,9 @@ __version__ = "0.1.0"
 
 __all__ = [
     "BGH",
+    "ChangepointsResult",
     "InputError",
+    "NonzeroResult",
     "Reduced",
     "Result",
     "SelectionWarning",
@@ -24,6 +29,10 @@ __all__ = [
     "efish",
     "fish",
     "reduce_rows",
+    "select_changepoints",
+    "select_changepoints_many",
+    "select_nonzero",
+    "select_nonzero_many",
     "select_ordered",
     "select_variables",
 ]

@@ -1,6 +1,7 @@
 """Data frames and series of any library that narwhals knows."""
 
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import narwhals as nw
 import numpy as np
@@ -65,3 +66,16 @@ def pick_columns(frame: Any, names: list[str]) -> Any:
     if absent := [name for name in names if name not in position]:
         raise InputError(f"X lacks the column {absent[0]!r}, which the model uses")
     return _wrap(frame, "X")[:, [position[name] for name in names]].to_native()
+
+
+def each_column(frame: Any) -> list[Any]:
+    return [column.to_native() for column in _wrap(frame, "series").iter_columns()]
+
+
+def zoned_dates(series: Any) -> tuple[Array, ZoneInfo] | None:
+    """The UTC instants and the zone of a series of dates that has a time zone."""
+    wrapped = _wrap(series, "x")
+    if not isinstance(wrapped, nw.Series) or not getattr(wrapped.dtype, "time_zone", None):
+        return None
+    instants = wrapped.dt.convert_time_zone("UTC").dt.replace_time_zone(None).to_numpy()
+    return instants, ZoneInfo(wrapped.dtype.time_zone)  # type: ignore[attr-defined]

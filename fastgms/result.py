@@ -1,5 +1,7 @@
 """What every result has."""
 
+import datetime
+import itertools
 import math
 import warnings
 from collections.abc import Iterable, Sequence
@@ -11,6 +13,9 @@ import numpy as np
 from fastgms.arrays import Array, Floats
 from fastgms.errors import SelectionWarning, UnavailableError
 from fastgms.penalty.criteria import Table
+
+TIE = 1e-10  # criteria closer than this, relatively, are equal
+MOST_TABLE_ROWS = 50
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -37,8 +42,8 @@ class Result:
 
     def __post_init__(self) -> None:
         for value in (*vars(self).values(), *(self._fit or ())):
-            if isinstance(value, np.ndarray):
-                value.flags.writeable = False
+            if type(value) is np.ndarray:
+                value.setflags(write=False)
 
     @property
     def fitted(self) -> Floats:
@@ -117,9 +122,24 @@ def warn(doubts: Iterable[str]) -> None:
         warnings.warn(doubt, SelectionWarning, stacklevel=3)
 
 
+def summarise_doubts(doubts: Sequence[Sequence[str]]) -> list[str]:
+    """One warning for a batch of series."""
+    affected = [index for index, found in enumerate(doubts) if found]
+    if not affected:
+        return []
+    return [
+        f"{len(affected)} of {len(doubts)} series have doubts in their notes "
+        f"(series {shorten(affected)}); the first: {doubts[affected[0]][0]}"
+    ]
+
+
 def plain(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
+        value = (
+            np.datetime_as_string(value, "auto") if value.dtype.kind == "M" else value
+        ).tolist()
+    if isinstance(value, datetime.date):
+        return value.isoformat()
     if isinstance(value, dict):
         return {key: plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
@@ -136,15 +156,30 @@ def printable(text: str) -> str:
     )
 
 
+def spell(value: Any) -> str:
+    """A position or a date, without needless digits."""
+    value = plain(value)
+    return f"{value:.12g}" if isinstance(value, float) else str(value)
+
+
 def shorten(items: Sequence[Any] | Array, most: int = 8) -> str:
     return ", ".join(printable(str(item)) for item in items[:most]) + ", ..." * (len(items) > most)
 
 
-def text_table(header: Sequence[str], rows: Sequence[Sequence[str]], align: str) -> list[str]:
-    """Padded lines; ``align`` has one ``<`` or ``>`` for each column."""
-    cells = [list(map(printable, row)) for row in (header, *rows)]
+def text_table(
+    header: Sequence[str], rows: Iterable[Sequence[str]], align: str, total: int | None = None
+) -> list[str]:
+    """Padded lines; ``align`` has one ``<`` or ``>`` for each column.
+
+    Given the ``total`` number of rows, a long table is cut short.
+    """
+    shown = itertools.islice(rows, None if total is None else MOST_TABLE_ROWS)
+    cells = [list(map(printable, row)) for row in (header, *shown)]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    return [
+    lines = [
         "  ".join(f"{c:{a}{w}}" for c, a, w in zip(row, align, widths, strict=True)).rstrip()
         for row in cells
     ]
+    if total is not None and total > MOST_TABLE_ROWS:
+        lines.append(f"... and {total - MOST_TABLE_ROWS} more rows, in to_dict() or --json")
+    return lines if len(lines) > 1 else []

@@ -51,3 +51,26 @@ def zigzag(n, D, L):
 
 
 penalties = st.sampled_from(["bgh", "bgh", "aic", "bic", "fpe", "amdl", zigzag])
+
+
+SERIES_KINDS = ["steps", "noise", "integer", "binary", "walk", "ramp", "noiseless", "outliers"]
+
+
+def series(seed, kind, n):
+    rng = np.random.default_rng(seed)
+    steps = np.cumsum((rng.random(n) < rng.choice([0.03, 0.2])) * rng.integers(-6, 7, n)) * 1.0
+    noise = rng.standard_normal(n)
+    return {
+        "steps": steps + noise * rng.choice([0.1, 1]),
+        "noise": noise,
+        "integer": steps + np.round(noise),
+        "binary": np.resize(rng.integers(0, 2, rng.integers(1, n + 1)), n) * 1.0,
+        "walk": np.cumsum(noise),
+        "ramp": np.arange(n) * 1.0,
+        "noiseless": steps,
+        "outliers": noise + 30 * (rng.random(n) < 0.1),
+    }[kind]
+
+
+def some_series(fewest, most, kinds=SERIES_KINDS):
+    return st.builds(series, seeds, st.sampled_from(kinds), st.integers(fewest, most))

@@ -5,9 +5,9 @@ from pathlib import Path
 import fastgms as gms
 from fastgms.runtime.threads import available_cores
 
-from . import variables
+from . import series, variables
 
-SECTIONS = variables.SECTIONS
+SECTIONS = variables.SECTIONS | series.SECTIONS
 
 
 def main():

@@ -32,6 +32,11 @@ def timed(call, repeats=5, enough=1.0):
     return Timing(best, value)
 
 
+def warm(function, *data, **options):
+    function(*data, **options)
+    return timed(functools.partial(function, *data, **options))
+
+
 def has_python(module):
     return importlib.util.find_spec(module) is not None
 

@@ -10,7 +10,7 @@ import fastgms as gms
 from fastgms.penalty.weights import subset_weights
 
 from ..designs import regression
-from .peers import Timing, has_python, peak_bytes, proofs, r_peer, row, timed
+from .peers import Timing, has_python, peak_bytes, proofs, r_peer, row, timed, warm
 
 
 def factors(n, n_columns):
@@ -33,11 +33,6 @@ def real(args, name):
 
 def seeded(args, design, **options):
     return (regression(*design, seed, **options) for seed in range(args.seeds))
-
-
-def warm(function, *data, **options):
-    function(*data, **options)
-    return timed(partial(function, *data, **options))
 
 
 def beside_lmselect(args, work, problems, penalty):

@@ -42,7 +42,7 @@ class BGH:
 
 
 def fpe(n: int, D: Ints, L: Floats) -> Floats:
-    return np.multiply(D, 2.0)
+    return np.asarray(2 * D, dtype=float)
 
 
 def _likelihood(n: int, D: Ints, price: float) -> Floats:
@@ -92,6 +92,7 @@ class Criterion:
             )
         self.function: PenaltyFunction = function
         self.spare_rows = 2  # the least n - D
+        self.increasing = type(function) is BGH  # w grows with D and L, and is dear to compute
         self.built_in = isinstance(function, BGH) or function in NAMED.values()
         if isinstance(function, BGH):
             self.name = f"BGH, K = {function.K:g}"

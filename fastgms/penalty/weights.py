@@ -37,6 +37,19 @@ def subset_weights(weights: str | ArrayLike, n_columns: int, bound: int, largest
     return log_binomial(n_columns, counted) + math.log(max(bound, 1)) + np.log(size + 1)
 
 
+def nonzero_weights(n: int, size: Ints) -> Floats:
+    return log_binomial(n, size) + 2 * np.log(size + 1)
+
+
+def changepoint_weights(n: int, count: Ints) -> Floats:
+    return log_binomial(n - 1, count) + 2 * np.log(count + 2)
+
+
+def default_count(n: int) -> int:
+    """The default bound on non-zero means, changes or kinks: with none, ties fit exactly."""
+    return int(n / math.log(n))
+
+
 def _given_weights(weights: ArrayLike, largest: int) -> Floats:
     values = real_array(weights, "weights").astype(np.float64)
     if values.ndim != 1 or values.size <= largest:

@@ -3,7 +3,9 @@
 import math
 import numbers
 import sys
+import threading
 import time
+from collections.abc import Callable
 from typing import Any, Self
 
 from fastgms.errors import InputError
@@ -21,6 +23,10 @@ def _watched() -> bool:
 
 def _is(value: object, kind: type) -> bool:
     return isinstance(value, kind) and not isinstance(value, bool)
+
+
+class OutOfTime(Exception):
+    """Unwinds a search that has reached its time limit, or that was told to stop."""
 
 
 class Control:
@@ -44,6 +50,8 @@ class Control:
         shown = _watched() if progress is None else progress
         self._next_draw = math.inf if not shown else 0.0 if progress else QUIET_SECONDS
         self._bar: Any = None
+        self._drawing = threading.Lock()
+        self._cancelled = False
         self._started = self._now()
 
     @staticmethod
@@ -62,19 +70,30 @@ class Control:
         return self._now() - self._started
 
     def expired(self) -> bool:
-        return self.elapsed() >= self.time_limit
+        return self._cancelled or self.elapsed() >= self.time_limit
+
+    def cancel(self) -> None:
+        self._cancelled = True
+
+    def checkpoint(self, status: Callable[[], str] | None = None) -> None:
+        """For any thread to call between slices of work."""
+        if self.expired():
+            raise OutOfTime
+        if status is not None and self.wants_report():
+            self.report(status())
 
     def wants_report(self) -> bool:
         return self.elapsed() >= self._next_draw
 
     def report(self, status: str) -> None:
-        """Draw the bar, which fills as the time limit nears. One thread at a time."""
-        elapsed = min(self.elapsed(), self.time_limit)
-        self._next_draw = elapsed + 0.2
-        if self._bar is None:
-            self._bar = _open_bar(self.time_limit)
-        self._bar.n = elapsed
-        self._bar.set_description_str(status)
+        """Draw the bar, which fills as the time limit nears."""
+        with self._drawing:
+            elapsed = min(self.elapsed(), self.time_limit)
+            self._next_draw = elapsed + 0.2
+            if self._bar is None:
+                self._bar = _open_bar(self.time_limit)
+            self._bar.n = elapsed
+            self._bar.set_description_str(status)
 
     def time_out_note(self, gap: float) -> str:
         return (

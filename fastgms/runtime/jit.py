@@ -118,3 +118,8 @@ def inner_kernel(function: Function) -> Function:
 def inline_kernel(function: Function) -> Function:
     """An `inner_kernel` that is merged into its callers, for the bodies of hot loops."""
     return _compile(function, fastmath=_VECTOR_MATH, no_cpython_wrapper=True, forceinline=True)
+
+
+def strict_inline_kernel(function: Function) -> Function:
+    """An `inline_kernel` whose sums keep their order, for differences that must come first."""
+    return _compile(function, fastmath={"contract"}, no_cpython_wrapper=True, forceinline=True)

@@ -48,9 +48,15 @@ def run_together(work: Callable[[], None], stop: Callable[[], None], n_threads: 
 
 
 def thread_map(
-    function: Callable[[Item], Value], items: Sequence[Item], n_threads: int
+    function: Callable[[Item], Value],
+    items: Sequence[Item],
+    n_threads: int,
+    cancel: Callable[[], None] = lambda: None,
 ) -> list[Value]:
-    """``[function(item) for item in items]`` on up to ``n_threads`` threads."""
+    """``[function(item) for item in items]`` on up to ``n_threads`` threads.
+
+    After an error no more items start, and ``cancel`` is called to end the running ones.
+    """
     if n_threads == 1 or len(items) < 2:
         return [function(item) for item in items]
     values: dict[int, Value] = {}
@@ -64,5 +70,9 @@ def thread_map(
                 return
             values[index] = function(items[index])
 
-    run_together(work, waiting.clear, min(n_threads, len(items)))
+    def stop() -> None:
+        waiting.clear()
+        cancel()
+
+    run_together(work, stop, min(n_threads, len(items)))
     return [values[index] for index in range(len(items))]

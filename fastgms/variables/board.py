@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastgms.arrays import Flags, Floats, Ints
+from fastgms.result import TIE
 from fastgms.runtime.jit import inline_kernel, inner_kernel, kernel, vector_kernel
 from fastgms.variables.dense import (
     LARGEST_TRUSTED_COEFFICIENT,
@@ -19,9 +20,7 @@ from fastgms.variables.dense import (
     rounding_level,
 )
 
-# Scores tie within the rounding of their data, held between these relative widths.
-NARROWEST_TIE = 1e-10
-WIDEST_TIE = 1e-7
+WIDEST_TIE = 1e-7  # scores tie within the rounding of their data, up to this relative width
 
 
 class Problem(NamedTuple):
@@ -222,7 +221,7 @@ def tie_width(rss: float, level: float, n_samples: int) -> float:
     """Rounding errors are all but orthogonal to the residual, hence the square root of n."""
     if rss == 0.0:
         return 0.0
-    return min(max(8 * level / np.sqrt(rss * n_samples), NARROWEST_TIE), WIDEST_TIE)
+    return min(max(8 * level / np.sqrt(rss * n_samples), TIE), WIDEST_TIE)
 
 
 @kernel

@@ -19,6 +19,7 @@ SLICE = 60_000_000
 NOTHING = np.empty(0, np.int64)
 _WALK_COLUMNS = 128
 _GRAM_COLUMNS = 2048
+_PAIR_ROWS = 64
 _LEAST_EFFORT, _MOST_EFFORT = 0.2, 100.0
 
 
@@ -92,11 +93,18 @@ class Expander:
         return [frame.child(NOTHING, frame.owner[:leading])] if leading < m else []
 
     def _scan(self, frame: Frame, limit: Floats, largest: int, leading: int) -> None:
-        rows = frame.vectors[: 0 if largest == 1 else leading]
-        whole = largest > 2 or "gram" in vars(frame)
-        gram = frame.gram if whole else rows @ frame.vectors.T
-        scope = frame.scope(limit)
-        enumerate_small(self.problem, self.board, scope, gram, frame.products, largest, leading)
+        problem, board, vectors, products = self.problem, self.board, frame.vectors, frame.products
+        if largest > 2 or "gram" in vars(frame):
+            enumerate_small(
+                problem, board, frame.scope(limit), frame.gram, products, largest, leading
+            )
+            return
+        step = leading if largest == 1 else _PAIR_ROWS  # never a matrix of all pairs
+        for start in range(0, leading, step):
+            count = min(step, leading - start)
+            gram = vectors[start : start + count * (largest - 1)] @ vectors[start:].T
+            scope = frame.scope(limit)._replace(free=frame.owner[start:])
+            enumerate_small(problem, board, scope, gram, products[start:], largest, count)
 
     def _polish(self, frame: Frame) -> None:
         """Look for an incumbent, at the root and where the fixed units hid what is left of y."""

@@ -55,7 +55,7 @@ class VariablesResult(Result):
         rows = [["(intercept)", f"{self.intercept:.6g}"]] if self.has_intercept else []
         for j, name in zip(self.support, self.names, strict=True):
             rows.append([name + " (forced)" * (j in self.forced), f"{self.coef[j]:.6g}"])
-        lines = text_table(["variable", "coefficient"], rows, "<>") if rows else []
+        lines = text_table(["variable", "coefficient"], rows, "<>")
         if self.alternatives:
             rows = [
                 [str(place), f"{other.criterion:.10g}", str(other.dimension), self._change(other)]

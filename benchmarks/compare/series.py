@@ -1,0 +1,74 @@
+"""Change points and non-zero means. The penalised peers are told the true variance."""
+
+from functools import partial
+
+import numpy as np
+
+import fastgms as gms
+
+from ..designs import spikes, steps
+from .peers import has_python, peak_bytes, proofs, r_peer, row, timed, warm
+
+
+def fpop(y):
+    from skchange.detectors import FPOP
+
+    return FPOP(penalty=2 * np.log(len(y))).fit(y[:, None]).predict(y[:, None])
+
+
+def kernel_cpd(y):
+    from ruptures import KernelCPD
+
+    return KernelCPD(kernel="linear", min_size=1).fit(y).predict(pen=2 * np.log(len(y)))
+
+
+def changepoints(args):
+    for jumps in (10, 1000):
+        signals = [steps(1_000_000, jumps, seed) for seed in range(args.seeds)]
+        ours, skchange = zip(
+            *[
+                (
+                    warm(gms.select_changepoints, y),
+                    warm(fpop, y) if has_python("skchange") else None,
+                )
+                for y in signals
+            ],
+            strict=True,
+        )
+        work = f"change points, n = 1e6, {jumps} jumps"
+        yield row(work, ours, "skchange FPOP", skchange, proofs(ours))
+        yield row(work, ours, "fpopw", [r_peer("fpopw", np.empty((len(y), 0)), y) for y in signals])
+    y = steps(100_000, 10)
+    ours = [warm(gms.select_changepoints, y)]
+    theirs = [timed(partial(kernel_cpd, y)) if has_python("ruptures") else None]
+    yield row("change points, n = 1e5, 10 jumps", ours, "ruptures KernelCPD", theirs, proofs(ours))
+
+
+def long_series(args):
+    y = steps(10_000_000, 10)
+    short, long = (
+        warm(gms.select_changepoints, steps(1_000_000, 10)),
+        warm(gms.select_changepoints, y),
+    )
+    notes = f"{proofs([long])}; {peak_bytes(partial(gms.select_changepoints, y)) / len(y):.0f} bytes a point"
+    yield row("change points, n = 1e7, 10 jumps", [long], "fastgms, n = 1e6", [short], notes)
+    ramp = [warm(gms.select_changepoints, np.arange(1_000_000) * 1e-6)]
+    yield row("change points, noiseless ramp, n = 1e6", ramp, notes=proofs(ramp))
+
+
+def many_series(args):
+    rows = np.array([steps(500, 3, seed) for seed in range(10_000)])
+    ours = [warm(gms.select_changepoints_many, rows)]
+    theirs = [warm(lambda: [fpop(y) for y in rows]) if has_python("skchange") else None]
+    yield row("10,000 series of 500 points", ours, "loop over skchange FPOP", theirs)
+
+
+def nonzero(args):
+    y = spikes(10_000_000, 1000)
+    sort, again = warm(np.sort, y), warm(gms.select_nonzero, y)
+    yield row("non-zero means, n = 1e7, 1,000 signals", [again], "`numpy.sort`", [sort])
+    first = [timed(partial(gms.select_nonzero, y[k:]), repeats=1) for k in range(1, 6)]
+    yield row("the same, first call for that n", first, "`numpy.sort`", [sort] * 5)
+
+
+SECTIONS = {f.__name__: f for f in (changepoints, long_series, many_series, nonzero)}

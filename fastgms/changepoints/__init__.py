@@ -1,0 +1,1 @@
+"""Change points in the mean: a few pruned passes rule out every count but the best."""

@@ -1,0 +1,87 @@
+"""The whole search of a short series in one kernel, so that threads can share many of them."""
+
+import numpy as np
+
+from fastgms.arrays import EPS, Floats, Ints
+from fastgms.changepoints.envelope import Track, make_track, sweep, trace
+from fastgms.changepoints.ledger import (
+    BEST,
+    Ledger,
+    bound_fewer,
+    coarsenings,
+    consider,
+    new_ledger,
+    next_aim,
+    next_price,
+    open_counts,
+    record,
+)
+from fastgms.changepoints.segments import noise_variance, run_starts
+from fastgms.runtime.jit import kernel
+
+
+@kernel
+def tie_width(y: Floats, variance: float) -> float:
+    """How far the rounding of the values themselves can move a cost, capped at a trifle."""
+    level = 0.0
+    for i in range(0, y.size, 1 + y.size // 64):
+        level = max(level, abs(y[i]))
+    return min(32 * EPS * level * np.sqrt(variance), 1e-5 * variance)
+
+
+@kernel
+def first_price(factor: Floats, n: int, variance: float) -> float:
+    """A price that rules out the largest counts if the series is mostly noise."""
+    chord = n * (1 - factor[0] / factor[-1]) / max(factor.size - 1, 1)
+    return (0.9 * chord if 1 < chord < np.inf else 2.0) * variance
+
+
+@kernel
+def _enter(ledger: Ledger, y: Floats, cuts: Ints, price: float, min_length: int) -> None:
+    path, needs = coarsenings(y, cuts)
+    consider(ledger, cuts, path, needs, record(ledger, price, cuts.size, path[-1]))
+    if min_length == 1 and cuts.size:
+        bound_fewer(ledger, y, cuts, price, path[-1])
+
+
+@kernel
+def _search(y: Floats, backward: Track, ledger: Ledger, variance: float) -> bool:
+    n, width = y.size, backward.min_length - 1
+    costs, last = np.empty(n + 1), np.empty(n + 1, np.int32)
+    pieces, cursor = np.empty((64, 5)), np.empty(3, np.int64)
+    _enter(ledger, y, ledger.cuts[:0], np.inf, backward.min_length)
+    price = first_price(ledger.factor, n, variance)
+    while price >= 0:
+        for t in range(width + 1):
+            costs[t] = np.inf if t else 0.0
+        cursor[0] = cursor[1] = cursor[2] = 0
+        pieces = sweep(backward, costs, costs, last, price, pieces, cursor, n - width, 200 * n)
+        if cursor[0] < n - width:
+            return False
+        cuts = trace(last, n)
+        for i in range(cuts.size):
+            cuts[i] = n - cuts[i]
+        _enter(ledger, y, cuts, price, backward.min_length)
+        counts = open_counts(ledger)
+        if not counts.size:
+            return True
+        price = next_price(ledger, next_aim(ledger, counts))
+    return False
+
+
+@kernel
+def search_rows(rows: Floats, factor: Floats, min_length: int, counts: Ints, cuts: Ints) -> None:
+    """Set ``counts[i]`` and that many ``cuts[i]`` for each row; -1 where passes alone do not do."""
+    flipped = np.empty(rows.shape[1])
+    for i in range(rows.shape[0]):
+        y, counts[i] = rows[i], -1
+        variance = noise_variance(y)
+        if run_starts(y, factor.size).size < factor.size or not variance > 0:
+            continue
+        for t in range(y.size):
+            flipped[t] = y[y.size - 1 - t]
+        ledger = new_ledger(factor, np.inf)
+        if _search(y, make_track(flipped, min_length, tie_width(y, variance)), ledger, variance):
+            counts[i] = ledger.marks[BEST]
+            for j in range(counts[i]):
+                cuts[i, j] = ledger.cuts[j]

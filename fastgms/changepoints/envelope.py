@@ -1,0 +1,192 @@
+"""Dynamic programming with functional pruning.
+
+The cost of the first ``t`` points, as a function of the last segment's level, is the lower
+envelope of one parabola for each start of that segment. The envelope is kept as a row of pieces,
+and a start that owns no piece can never be optimal again.
+
+With a least segment length ``l`` the envelope runs ``l`` points behind: starts are compared on the
+points that they have seen, and the window of points that all must still cover is added afterwards.
+That window adds the same parabola to each of them, so the pruning stays exact.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fastgms.arrays import Array, Floats, Ints
+from fastgms.runtime.jit import kernel, strict_inline_kernel
+
+# A piece is value + count * (level - anchor - mean)^2, up to its right edge. The anchor is the
+# segment's first point, so that no sum ever holds the series' level.
+EDGE, VALUE, COUNT, ANCHOR, MEAN = range(5)
+RELATIVE_TIE = 1e-13
+
+
+class Track(NamedTuple):
+    """A series in the direction of a sweep."""
+
+    y: Floats
+    min_length: int
+    window_mean: Floats  # of the min_length - 1 points after each point, less that point
+    window_rss: Floats
+    tie: float  # costs closer than this are equal
+
+
+@kernel
+def make_track(y: Floats, min_length: int, tie: float) -> Track:
+    """Each window is summed around one of its own points. O(n)."""
+    width = min_length - 1
+    size = max(0, y.size - width) if width else 0
+    mean, rss = np.empty(size), np.empty(size)
+    for pivot in range(width, size + width, max(width, 1)):
+        total = squares = 0.0
+        for j in range(pivot - 1, pivot - width - 1, -1):  # the part from j + 1 to the pivot
+            step = y[j + 1] - y[pivot]
+            total, squares = total + step, squares + step * step
+            if j < size:
+                mean[j], rss[j] = total, squares
+        total = squares = 0.0
+        for j in range(pivot - width, min(pivot, size)):  # and the part after the pivot
+            step = y[j + width] - y[pivot]
+            total, squares = total + step, squares + step * step
+            centre = (mean[j] + total) / width
+            rss[j] = max(0.0, rss[j] + squares - centre * centre * width)
+            mean[j] = (y[pivot] - y[j]) + centre
+    return Track(y, min_length, mean, rss, tie)
+
+
+@strict_inline_kernel
+def _put(
+    pieces: Floats, k: Array, edge: float, value: float, count: float, anchor: float, mean: float
+) -> None:
+    pieces[k, EDGE], pieces[k, VALUE], pieces[k, COUNT] = edge, value, count
+    pieces[k, ANCHOR], pieces[k, MEAN] = anchor, mean
+
+
+@strict_inline_kernel
+def _step(pieces: Floats, old: int, size: int, new: int, entry: float, bar: float, y: float) -> int:
+    """Let a new start in at cost ``entry`` where the envelope is above ``bar``; add ``y``."""
+    one = np.uint64(1)
+    k = first = np.uint64(new)
+    left = -np.inf
+    below = fresh = (
+        False  # whether the last piece ended below the bar; whether it is the new start's
+    )
+    for i in range(np.uint64(old), np.uint64(old + size)):
+        right, value, count = pieces[i, EDGE], pieces[i, VALUE], pieces[i, COUNT]
+        anchor, mean = pieces[i, ANCHOR], pieces[i, MEAN]
+        room, reach = bar - value, (right - anchor) - mean
+        ends_below = count * reach * reach <= room
+        edge = right
+        if not (below and ends_below):
+            radius = np.sqrt(max(room, 0.0) / count)
+            low, high = anchor + (mean - radius), anchor + (mean + radius)
+            if room <= 0 or low > right or high < left:
+                left, below, fresh = right, False, True
+                continue
+            if fresh or low > left:
+                _put(pieces, k, max(low, left), entry, 1.0, y, 0.0)
+                k += one
+            fresh = high < right
+            below, edge = not fresh, min(high, right)
+        miss = (y - anchor) - mean
+        shift = miss / (count + 1)
+        _put(pieces, k, edge, value + miss * (miss - shift), count + 1, anchor, mean + shift)
+        k += one
+        left = right
+    if fresh or (size == 0 and entry < np.inf):
+        _put(pieces, k, np.inf, entry, 1.0, y, 0.0)
+        k += one
+    return np.int64(k - first)  # type: ignore[return-value]
+
+
+@strict_inline_kernel
+def _with_window(pieces: Floats, i: Array, y: float, mean: float, width: int) -> float:
+    count, gap = pieces[i, COUNT], (y - pieces[i, ANCHOR]) + mean - pieces[i, MEAN]
+    return pieces[i, VALUE] + count * width / (count + width) * gap * gap
+
+
+@kernel
+def _advance(
+    track: Track,
+    source: Floats,
+    target: Floats,
+    last: Array,
+    price: float,
+    pieces: Floats,
+    cursor: Ints,
+    stop: int,
+    budget: int,
+) -> int:
+    y, width, half = track.y, track.min_length - 1, pieces.shape[0] // 2
+    j, size, base = cursor[0], cursor[1], cursor[2]
+    while j < stop and budget > 0 and 2 * size + 1 <= half:
+        entry = source[j] + price if j else source[0]
+        bar = entry * (1 - RELATIVE_TIE) - track.tie
+        size = _step(pieces, base, size, half - base, entry, bar, y[j])
+        base = half - base
+        span = range(np.uint64(base), np.uint64(base + size))
+        least, shortest = np.inf, np.inf
+        if width:
+            for i in span:
+                least = min(least, _with_window(pieces, i, y[j], track.window_mean[j], width))
+            bar = (least + track.window_rss[j]) * RELATIVE_TIE + least + track.tie
+            for i in span:
+                if _with_window(pieces, i, y[j], track.window_mean[j], width) <= bar:
+                    shortest = min(shortest, pieces[i, COUNT])
+            least += track.window_rss[j]
+        else:
+            for i in span:
+                least = min(least, pieces[i, VALUE])
+            bar = least * (1 + RELATIVE_TIE) + track.tie
+            for i in span:
+                shortest = min(shortest, pieces[i, COUNT] if pieces[i, VALUE] <= bar else np.inf)
+        j += 1
+        target[j + width] = least
+        last[j + width] = j - int(shortest) if size else 0
+        budget -= size + 4
+    cursor[0], cursor[1], cursor[2] = j, size, base
+    return budget
+
+
+@kernel
+def sweep(
+    track: Track,
+    source: Floats,
+    target: Floats,
+    last: Array,
+    price: float,
+    pieces: Floats,
+    cursor: Ints,
+    stop: int,
+    budget: int,
+) -> Floats:
+    """Set ``target[t]`` to the least ``source[s] + price + RSS(y[s:t])`` and ``last[t]`` to that s.
+
+    The start 0 pays no price, and ties go to the latest start. ``source`` may be ``target``.
+    The sweep resumes at start ``cursor[0]``, with ``cursor[1]`` pieces from row ``cursor[2]``, and
+    goes on to start ``stop`` or until ``budget`` pieces have been visited. Returns the pieces,
+    which may have moved. About O(log n) a point on noisy data; O(n) at worst.
+    """
+    while True:
+        budget = _advance(track, source, target, last, price, pieces, cursor, stop, budget)
+        if cursor[0] >= stop or budget <= 0:
+            return pieces
+        larger = np.empty((2 * pieces.shape[0], 5))
+        for i in range(cursor[1]):
+            for field in range(5):
+                larger[i, field] = pieces[cursor[2] + i, field]
+        pieces, cursor[2] = larger, 0
+
+
+@kernel
+def trace(last: Array, end: int) -> Ints:
+    """The starts, other than 0, of the segments that lead to ``end``; the latest first."""
+    count, t = 0, end
+    while t > 0:
+        t = last[t]
+        count += t > 0
+    starts = np.empty(count, np.int64)
+    for i in range(count):
+        end = starts[i] = last[end]
+    return starts

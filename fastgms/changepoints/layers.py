@@ -1,0 +1,92 @@
+"""The best segmentations with given numbers of changes, for counts that no pass can settle.
+
+Layer ``k`` holds, for each ``t``, the least RSS of the last ``t`` points in ``k`` segments. A pass
+from the other end prices the rest of the series, so a state that cannot end under the ceilings is
+dropped. Near the hull few survive, and a layer costs about as much as a segment.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from fastgms.arrays import Floats, Ints
+from fastgms.changepoints.passes import Passes, Sweep
+
+STATES_PER_POINT = 2  # kept for tracing back; past that, layers are computed again
+
+
+class Layer(NamedTuple):
+    segments: int
+    ends: Ints
+    rss: Floats
+    starts: Ints
+
+
+class Layers:
+    """Every segmentation with ``RSS + price * q <= budget``, by number of segments."""
+
+    def __init__(self, passes: Passes, price: float, budget: float) -> None:
+        self.passes, self.price, self.n = passes, price, len(passes.y)
+        self.budget = budget * (1 + 1e-9) + passes.tie * self.n
+        self.rest = passes.partition(passes.forward, price, self.n).target[::-1]
+        self.rest[-1] = -price  # no cut at the very end
+        self.source, self.target = np.full(self.n + 1, np.inf), np.empty(self.n + 1)
+        self.last = np.empty(self.n + 1, np.int32)
+        self.first = Layer(0, np.zeros(1, np.int64), np.zeros(1), np.zeros(1, np.int64))
+
+    def _after(self, layer: Layer) -> Layer:
+        n, length, low = self.n, self.passes.min_length, int(layer.ends[0])
+        limit = self.budget - self.price * (layer.segments + 1)
+        self.source[layer.ends] = layer.rss
+        run = Sweep(self.passes.backward, self.source, self.target, self.last, 0.0, low)
+        # Past the last start, ending later than t saves at most one price on ending at t.
+        end, reach, over = int(layer.ends[-1]) + length, 16, False
+        while end < n and not over:
+            end = min(n, end + reach)
+            run.run(end - length + 1, self.passes.checkpoint)
+            over = limit + self.price < self.target[end] + self.rest[end] < np.inf
+            reach *= 2
+        end = min(n, end + length)
+        run.run(end - length + 1, self.passes.checkpoint)
+        self.source[layer.ends] = np.inf
+        part = slice(low + length, end + 1)
+        total = self.target[part] + self.rest[part]
+        ends = part.start + np.flatnonzero((total <= limit) & (total < np.inf))
+        return Layer(layer.segments + 1, ends, self.target[ends], self.last[ends])
+
+    def _from(self, layer: Layer, segments: int) -> Iterator[Layer]:
+        while layer.segments < segments and layer.ends.size:
+            layer = self._after(layer)
+            yield layer
+
+    def least_rss(self, largest: int) -> Floats:
+        """By count up to ``largest``; inf where it is over the budget."""
+        rss = np.full(largest + 1, np.inf)
+        for layer in self._from(self.first, largest + 1):
+            if layer.ends.size and layer.ends[-1] == self.n:
+                rss[layer.segments - 1] = layer.rss[-1]
+        return rss
+
+    def cuts(self, count: int) -> Ints:
+        return self.n - np.array(self._trace(self.first, count + 1, self.n)[:-1], dtype=np.int64)
+
+    def _trace(self, base: Layer, segments: int, end: int) -> list[int]:
+        """The starts of the segments between layer ``base`` and a state, the latest first."""
+        kept, room = [], STATES_PER_POINT * self.n
+        middle, halfway = base, (base.segments + segments) // 2
+        for layer in self._from(base, segments):
+            room -= layer.ends.size
+            if room >= 0 or halfway == base.segments:
+                kept.append(layer)
+            if layer.segments == halfway:
+                middle = layer
+            if room < 0 and middle is not base:
+                del kept
+                late = self._trace(middle, segments, end)
+                return late + self._trace(base, halfway, late[-1])
+        starts = []
+        for layer in reversed(kept):
+            end = int(layer.starts[np.searchsorted(layer.ends, end)])
+            starts.append(end)
+        return starts

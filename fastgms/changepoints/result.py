@@ -1,0 +1,69 @@
+"""The result of a change-point selection."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fastgms.arrays import Array, Floats, Ints
+from fastgms.result import Result, shorten, spell, text_table
+from fastgms.series import Axis
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class ChangepointsResult(Result):
+    """A piecewise constant fit.
+
+    ``changepoints`` holds the first row of each new segment and ``locations`` the same in ``x``.
+    ``means`` has one level for each segment. ``gains[i]`` is how much the criterion worsens when
+    change ``i`` is left out and the others stay.
+
+    ``rho`` is the fitted autocorrelation under ``noise="ar1"``. The RSS, the criterion and
+    ``n_samples`` then refer to the filtered series ``y[t] - rho * y[t-1]``.
+    """
+
+    changepoints: Ints
+    locations: Array
+    means: Floats
+    gains: Floats
+    rho: float = 0.0
+    _axis: Axis | None = None
+
+    def _segments(self) -> Iterator[dict[str, Any]]:
+        edges = np.concatenate([[0], self.changepoints, [len(self.fitted)]])
+        first, last = edges[:-1], edges[1:] - 1
+        if self._axis is not None:
+            first, last = (self._axis.labels(self._axis.values[rows]) for rows in (first, last))
+        for i, mean in enumerate(self.means):
+            start, stop = int(edges[i]), int(edges[i + 1])
+            gain = float(self.gains[i - 1]) if i else None
+            ends = {"first": first[i], "last": last[i]}
+            yield {"start": start, "stop": stop, **ends, "mean": float(mean), "gain": gain}
+
+    @property
+    def segments(self) -> list[dict[str, Any]]:
+        """Each has rows ``start:stop``, ``first`` and ``last`` in x, ``mean``, ``gain``."""
+        return list(self._segments())
+
+    def _headline(self) -> str:
+        count = len(self.changepoints)
+        listed = f" at {shorten([spell(x) for x in self.locations[:9]])}" if count else ""
+        return f"{count or 'no'} change{'s' * (count > 1)}{listed}"
+
+    def _details(self) -> list[str]:
+        rows = (
+            [
+                spell(s["first"]),
+                spell(s["last"]),
+                str(s["stop"] - s["start"]),
+                f"{s['mean']:.6g}",
+                "" if s["gain"] is None else f"{s['gain']:.4g}",
+            ]
+            for s in self._segments()
+        )
+        return text_table(["from", "to", "rows", "mean", "gain"], rows, ">>>>>", len(self.means))
+
+    def _fields(self) -> dict[str, Any]:
+        names = ("changepoints", "locations", "means", "gains", "rho", "segments")
+        return {name: getattr(self, name) for name in names}

@@ -1,0 +1,164 @@
+"""The search of one series."""
+
+import contextlib
+from typing import NamedTuple
+
+import numpy as np
+
+from fastgms.arrays import Floats, Ints
+from fastgms.changepoints import ledger as book
+from fastgms.changepoints.batch import first_price
+from fastgms.changepoints.layers import Layers
+from fastgms.changepoints.passes import Passes
+from fastgms.changepoints.segments import run_starts, splice
+from fastgms.penalty.table import CountTable
+from fastgms.result import TIE, relative_gap
+from fastgms.runtime.control import Control, OutOfTime
+
+SPLICE_FROM = 10**7  # points times changes; below it, layers also find the first of tied optima
+_NO_CUTS = np.empty(0, np.int64)
+
+
+class Outcome(NamedTuple):
+    """``cuts`` is None if nothing beat the given score. ``least`` bounds the counts left open."""
+
+    cuts: Ints | None
+    score: float
+    least: float = np.inf
+
+
+def perfect_cuts(y: Floats, factor: Floats, min_length: int) -> Ints | None:
+    """The fewest and first cuts that fit ``y`` exactly, if the collection has any."""
+    cuts = run_starts(y, len(factor))
+    allowed = np.flatnonzero(factor[len(cuts) :] < np.inf)
+    lengths = np.diff(cuts, prepend=0, append=len(y))
+    if not allowed.size or lengths.min() < min_length:
+        return None
+    extra: list[int] = []
+    for start, length in zip((0, *cuts), lengths, strict=True) if allowed[0] else ():
+        extra += range(start + min_length, start + length - min_length + 1, min_length)[
+            : allowed[0]
+        ]
+    if len(extra) < allowed[0]:
+        return None
+    return np.union1d(cuts, np.array(extra[: allowed[0]], dtype=np.int64))
+
+
+class Search:
+    """``y`` is writable, contiguous and of magnitude about 1; ``unit`` restores its RSS."""
+
+    def __init__(
+        self,
+        y: Floats,
+        table: CountTable,
+        min_length: int,
+        control: Control,
+        n_threads: int,
+        unit: float | None = None,
+        score: float = np.inf,
+    ) -> None:
+        self.y, self.table, self.min_length, self.unit = y, table, min_length, unit
+        self.ledger = book.new_ledger(table.factor, score)
+        status = None if unit is None else self._status
+        self.passes = Passes(y, min_length, n_threads, lambda: control.checkpoint(status))
+
+    def run(self) -> Outcome:
+        if (cuts := perfect_cuts(self.y, self.table.factor, self.min_length)) is not None:
+            return Outcome(cuts, 0.0)
+        self._enter(_NO_CUTS, np.inf)
+        with contextlib.suppress(OutOfTime):
+            self._close_all()
+        ledger, count = self.ledger, self.ledger.marks[book.BEST]
+        cuts = ledger.cuts[:count].copy() if count >= 0 else None
+        return Outcome(cuts, float(ledger.score[0]), self._least())
+
+    def _least(self) -> float:
+        counts = book.open_counts(self.ledger)
+        return float((self.ledger.lower[counts] * self.table.factor[counts]).min(initial=np.inf))
+
+    def _status(self) -> str:
+        score, count = self.ledger.score[0], self.ledger.marks[book.BEST]
+        gap = relative_gap(self._least(), score)
+        return f"best {score * self.unit:.7g} ({max(count, 0)} changes), gap {gap:.2%}"
+
+    def _open(self) -> Ints:
+        """The open counts, with the factors at both ends solved."""
+        while (counts := book.open_counts(self.ledger)).size and not self.table.known[
+            counts[[0, -1]]
+        ].all():
+            self.table.refine(counts)
+        return counts
+
+    def _offer(self, cuts: Ints, price: float | None, optimal: bool = False) -> float:
+        path, needs = book.coarsenings(self.y, cuts)
+        self.table.settle_least(path[: len(self.table.factor)], self.ledger.score[0])
+        if price is not None:
+            optimal = book.record(self.ledger, price, len(cuts), path[-1])
+        book.consider(self.ledger, cuts, path, needs, optimal)
+        return float(path[-1])
+
+    def _enter(self, cuts: Ints, price: float) -> None:
+        rss = self._offer(cuts, price)
+        if self.min_length == 1 and cuts.size:
+            book.bound_fewer(self.ledger, self.y, cuts, price, rss)
+
+    def _close_all(self) -> None:
+        ledger, passes = self.ledger, self.passes
+        if len(ledger.factor) > 1 and passes.variance > 0:
+            price = first_price(ledger.factor, len(self.y), passes.variance)
+            self._enter(passes.cuts(price), price)
+        while (counts := self._open()).size:
+            aim = book.next_aim(ledger, counts)
+            if (price := book.next_price(ledger, aim)) >= 0:
+                self._enter(passes.cuts(price), price)
+            else:
+                self._settle_around(aim)
+        sample = self.y[:: 1 + len(self.y) // 2000]
+        if passes.splits and len(np.unique(sample)) < len(sample):
+            self._prefer_first()
+
+    def _prefer_first(self) -> None:
+        """Repeated values make ties likely, and a pass from both ends may not find the first."""
+        vertices = self.ledger.vertices[: self.ledger.marks[book.PASSES]]
+        prices = vertices[vertices[:, book.COUNT] == self.ledger.marks[book.BEST], book.PRICE]
+        if prices.size and prices.max() < np.inf:
+            cuts = self.passes.whole(prices.min())
+            if len(cuts) == self.ledger.marks[book.BEST]:
+                self._offer(cuts, None, True)
+
+    def _settle_around(self, aim: int) -> None:
+        """Settle the open counts between the vertices around ``aim``: they lie off the hull."""
+        ledger = self.ledger
+        left, right = book.bracket(ledger, aim)
+        low = ledger.vertices[left, book.COUNT] if left >= 0 else -1
+        high = ledger.vertices[right, book.COUNT] if right >= 0 else np.inf
+        if left >= 0 and right >= 0 and aim * len(self.y) >= SPLICE_FROM and self._splice(aim):
+            return
+        while self.table.refine(counts := self._between(low, high)):
+            pass
+        if not counts.size:
+            return
+        price = book.edge_price(ledger, aim)
+        budget = max(book.ceiling(ledger, q) + price * q for q in counts)
+        layers = Layers(self.passes, price, budget)
+        with np.errstate(invalid="ignore"):
+            scores = layers.least_rss(int(counts[-1]))[counts] * ledger.factor[counts]
+        if scores.min() < np.inf:
+            self._offer(
+                layers.cuts(counts[np.argmax(scores <= scores.min() * (1 + TIE))]), None, True
+            )
+        ledger.lower[counts] = np.inf
+
+    def _between(self, low: float, high: float) -> Ints:
+        counts = self._open()
+        return counts[(counts > low) & (counts < high)]
+
+    def _splice(self, aim: int) -> bool:
+        """Join the two vertices' segmentations. True if that closes ``aim``."""
+        ledger = self.ledger
+        prices = ledger.vertices[list(book.bracket(ledger, aim)), book.PRICE]
+        few, many = (self.passes.cuts(p) if p < np.inf else _NO_CUTS for p in prices)
+        cuts = splice(self.y, few, many, aim, self.min_length)
+        if len(cuts) == aim and self._offer(cuts, None) <= ledger.lower[aim] * (1 + TIE):
+            ledger.lower[aim] = np.inf
+        return aim not in book.open_counts(ledger)

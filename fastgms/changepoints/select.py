@@ -1,0 +1,189 @@
+"""The public functions of change-point selection."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from fastgms.arrays import Floats, Ints
+from fastgms.changepoints.batch import search_rows
+from fastgms.changepoints.fit import Fit, build_result
+from fastgms.changepoints.result import ChangepointsResult
+from fastgms.changepoints.search import Search
+from fastgms.changepoints.serial import AR1_MIN_LENGTH, search_filters
+from fastgms.errors import InputError
+from fastgms.inputs import check_choice, check_count
+from fastgms.penalty.criteria import Criterion, Penalty
+from fastgms.penalty.table import CountTable
+from fastgms.penalty.weights import changepoint_weights, default_count
+from fastgms.result import summarise_doubts, warn
+from fastgms.runtime.control import Control
+from fastgms.runtime.threads import thread_map
+from fastgms.series import as_many_series, as_series, unit_scale
+
+NOISES = ("iid", "ar1")
+MAX_POINTS = 2**31 - 2
+_BATCHED_UP_TO = 8000  # points in a series
+_BATCH_POINTS = 50_000
+
+
+def select_changepoints(
+    y: Any,
+    x: Any = None,
+    *,
+    max_changes: int | None = None,
+    min_length: int = 1,
+    noise: str = "iid",
+    missing: str = "raise",
+    penalty: Penalty = "bgh",
+    time_limit: float | None = 60.0,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+) -> ChangepointsResult:
+    """Select the number and the places of the jumps in the mean of ``y``.
+
+    Parameters
+    ----------
+    x
+        Sorted numbers or dates that label the rows; by default the index of a pandas Series.
+    max_changes
+        Default ``n / log n``.
+    min_length
+        The fewest points in a segment.
+    noise
+        ``"ar1"`` also selects an autocorrelation, and makes ``min_length`` at least 5. The
+        paper's risk bound does not cover that.
+    missing
+        ``"drop"`` skips NaN. Positions still count the original rows.
+    penalty, time_limit, n_jobs, progress
+        As in `select_variables`.
+    """
+    control = Control(time_limit, n_jobs, progress)
+    options = _Options(Criterion(penalty), max_changes, min_length, noise)
+    series = as_series(y, x, missing)
+    plan = options.plan(len(series.y if series.rows is None else series.rows), "y")
+    with control:
+        fit = plan.search(series.values, "y", control, alone=True)
+    result, doubts = build_result(series, fit, plan.default_cap, control)
+    warn(doubts)
+    return result
+
+
+def select_changepoints_many(
+    series: Any,
+    x: Any = None,
+    *,
+    max_changes: int | None = None,
+    min_length: int = 1,
+    noise: str = "iid",
+    missing: str = "raise",
+    penalty: Penalty = "bgh",
+    time_limit: float | None = 60.0,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+) -> list[ChangepointsResult]:
+    """`select_changepoints` on each row of a 2-D array, item of a list or column of a frame.
+
+    ``x`` is shared by all, and ``time_limit`` is for the whole call.
+    """
+    control = Control(time_limit, n_jobs, progress)
+    options = _Options(Criterion(penalty), max_changes, min_length, noise)
+    checked = as_many_series(series, x, missing)
+    values = [item.values for item in checked]
+    by_length = defaultdict(list)
+    for i, vector in enumerate(values):
+        by_length[len(vector)].append(i)
+    plans = {n: options.plan(n, f"series {same[0]}") for n, same in by_length.items()}
+    batches = [
+        same[start : start + step]
+        for n, same in by_length.items()
+        for step in [max(1, _BATCH_POINTS // n)]
+        for start in range(0, len(same), step)
+    ]
+    built: dict[int, tuple[ChangepointsResult, list[str]]] = {}
+
+    def work(batch: list[int]) -> None:
+        plan = plans[len(values[batch[0]])]
+        if control.wants_report():
+            control.report(f"{len(built)} of {len(values)} series")
+        fits = plan.search_batch([values[i] for i in batch], batch, control)
+        for i, fit in zip(batch, fits, strict=True):
+            built[i] = build_result(checked[i], fit, plan.default_cap, control)
+
+    with control:
+        thread_map(work, batches, control.n_threads, control.cancel)
+    warn(summarise_doubts([built[i][1] for i in range(len(values))]))
+    return [built[i][0] for i in range(len(values))]
+
+
+@dataclass(frozen=True)
+class _Plan:
+    """The collection for series of one length. ``filtered`` is the table for ``rho != 0``."""
+
+    table: CountTable
+    filtered: CountTable | None
+    min_length: int
+    default_cap: int | None
+
+    def search(self, y: Floats, label: str, control: Control, alone: bool = False) -> Fit:
+        scale = unit_scale(max(y.max(), -y.min()), label)
+        n_threads, unit = (control.n_threads, scale**-2) if alone else (1, None)
+        table = self.table.fork()
+        search = partial(
+            Search, min_length=self.min_length, control=control, n_threads=n_threads, unit=unit
+        )
+        if self.filtered is not None:
+            return search_filters(y * scale, scale, table, self.filtered.fork(), search)
+        scaled = y * scale
+        return Fit.of(scaled, scale, table, search(scaled, table).run())
+
+    def search_batch(
+        self, vectors: list[Floats], indices: list[int], control: Control
+    ) -> list[Fit]:
+        labels = [f"series {i}" for i in indices]
+        table, counts = self.table, np.full(len(vectors), -1)
+        if len(vectors[0]) > _BATCHED_UP_TO or self.filtered is not None or control.expired():
+            return [
+                self.search(y, label, control) for y, label in zip(vectors, labels, strict=True)
+            ]
+        rows = np.array(vectors)
+        scales = list(map(unit_scale, np.abs(rows).max(axis=1).tolist(), labels))
+        rows *= np.array(scales)[:, None]
+        cuts: Ints = np.empty((len(rows), len(table.factor)), np.int64)
+        search_rows(rows, table.factor, self.min_length, counts, cuts)
+        return [
+            Fit(rows[i], scales[i], table, cuts[i, :count].copy())
+            if count >= 0
+            else self.search(vectors[i], labels[i], control)
+            for i, count in enumerate(counts.tolist())
+        ]
+
+
+class _Options:
+    def __init__(
+        self, criterion: Criterion, max_changes: int | None, min_length: int, noise: str
+    ) -> None:
+        check_choice("noise", noise, NOISES)
+        self.criterion, self.serial = criterion, noise == "ar1"
+        self.max_changes = None if max_changes is None else check_count("max_changes", max_changes)
+        self.min_length = check_count("min_length", min_length, 1)
+
+    def plan(self, n_points: int, label: str) -> _Plan:
+        n, spare = n_points - self.serial, self.criterion.spare_rows + self.serial
+        min_length = max(self.min_length, AR1_MIN_LENGTH * self.serial)
+        needed = max(spare + 1, AR1_MIN_LENGTH * self.serial) + self.serial
+        if n_points < needed:
+            raise InputError(f"too few points: {label} has {n_points}, and {needed} are needed")
+        if n_points > MAX_POINTS:
+            raise InputError(f"{label} has more than {MAX_POINTS:,} points; split it")
+        if min_length > n:
+            raise InputError(f"min_length is {min_length}, but {label} has only {n} usable points")
+        most = min(n - spare - 1, n // min_length - 1)
+        largest = min(most, default_count(n) if self.max_changes is None else self.max_changes)
+        weight = partial(changepoint_weights, n)
+        table = CountTable(self.criterion, n, 1, largest, weight)
+        filtered = CountTable(self.criterion, n, 2, largest, weight, 2.0) if self.serial else None
+        capped = self.max_changes is None and largest < most
+        return _Plan(table, filtered, min_length, largest if capped else None)

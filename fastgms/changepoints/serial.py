@@ -1,0 +1,51 @@
+"""Change points under AR(1) noise, by a search on ``y[t] - rho * y[t-1]`` for each ``rho``.
+
+Every ``rho`` drops the first point, so that all criteria are on the same footing. A non-zero one
+costs a dimension and 2 in weight. The paper's risk bound does not cover this.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from fastgms.arrays import Floats
+from fastgms.changepoints.fit import Fit
+from fastgms.changepoints.search import Outcome, Search
+from fastgms.penalty.table import CountTable
+
+AR1_MIN_LENGTH = 5  # the filter turns a jump into a spike, which must not get a segment of its own
+RHOS = (*(k / 10 for k in range(-9, 10) if k), 0.95, 0.99)
+
+
+def filtered(y: Floats, rho: float) -> Floats:
+    if rho == 0:
+        return y[1:].copy()
+    centred = y - np.median(y[:: 1 + len(y) // 100])
+    return centred[1:] - rho * centred[:-1]
+
+
+def _guess(y: Floats) -> float:
+    """Squared differences at lags 2 and 1 have the ratio ``1 + rho``, whatever the jumps."""
+    part = y[:100_000]
+    one, two = (np.median(np.abs(part[lag:] - part[:-lag])) for lag in (1, 2))
+    return float((two / one) ** 2 - 1) if one > 0 else 0.0
+
+
+def search_filters(
+    y: Floats, scale: float, plain: CountTable, dearer: CountTable, search: Callable[..., Search]
+) -> Fit:
+    """The likeliest ``rho`` goes early, so that its score rules out the others in a pass or two."""
+    guess = _guess(y)
+    best, best_rho, least = Outcome(None, np.inf), 0.0, np.inf
+    for rho in (0.0, *sorted(RHOS, key=lambda r: abs(r - guess))):
+        table = dearer if rho else plain
+        outcome = search(filtered(y, rho), table, score=best.score).run()
+        if outcome.cuts is not None and outcome.score < best.score:
+            best, best_rho = outcome, rho
+        if outcome.least < np.inf:  # out of time, with nothing known about the other filters
+            least = 0.0
+        if best.score == 0 or least == 0:
+            break
+    table = dearer if best_rho else plain
+    fit = Fit.of(filtered(y, best_rho), scale, table, best._replace(least=least))
+    return fit._replace(rho=best_rho, unfiltered=y)

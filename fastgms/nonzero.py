@@ -1,0 +1,217 @@
+"""The non-zero means of a vector: the best model of each size keeps the largest squares."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from fastgms.arrays import Floats, Ints
+from fastgms.errors import InputError
+from fastgms.inputs import as_vector, check_count, check_finite
+from fastgms.penalty.criteria import Criterion, Penalty
+from fastgms.penalty.table import CountTable
+from fastgms.penalty.weights import default_count, nonzero_weights
+from fastgms.result import TIE, Result, scored, shorten, summarise_doubts, text_table, warn
+from fastgms.runtime.control import Control
+from fastgms.runtime.jit import kernel
+from fastgms.runtime.threads import thread_map
+from fastgms.series import as_floats, each_series, unit_scale
+
+_SHIFT = 47  # a bucket is the exponent and five more bits: magnitudes within 3% of each other
+_BUCKETS = 1 << (63 - _SHIFT)
+_CHUNK = 1 << 21
+_SORT_ALL_BELOW = 1 << 15
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class NonzeroResult(Result):
+    """``support`` holds the sorted positions of the entries whose mean is taken to be non-zero."""
+
+    support: Ints
+
+    def _headline(self) -> str:
+        listed = f" at {shorten(self.support)}" if len(self.support) else ""
+        return f"{len(self.support)} non-zero means of {self.n_samples}{listed}"
+
+    def _details(self) -> list[str]:
+        rows = ([str(i), f"{self.fitted[i]:.6g}"] for i in self.support)
+        return text_table(["row", "value"], rows, ">>", len(self.support))
+
+    def _fields(self) -> dict[str, Any]:
+        return {"support": self.support, "values": self.fitted[self.support]}
+
+
+def select_nonzero(
+    y: Any, *, max_size: int | None = None, penalty: Penalty = "bgh", n_jobs: int | None = None
+) -> NonzeroResult:
+    """Select the entries of ``y`` whose mean is not zero. The answer is always exact.
+
+    ``max_size`` is the most entries to select, by default ``n / log n``. ``penalty`` and
+    ``n_jobs`` are as in `select_variables`.
+    """
+    n_threads = Control(None, n_jobs, False).n_threads
+    rows = as_floats(as_vector(y))[None]
+    (result,) = _select(rows, ["y"], max_size, Criterion(penalty), n_threads)
+    warn(result.notes)
+    return result
+
+
+def select_nonzero_many(
+    series: Any, *, max_size: int | None = None, penalty: Penalty = "bgh", n_jobs: int | None = None
+) -> list[NonzeroResult]:
+    """`select_nonzero` on each row of a 2-D array, item of a list or column of a frame."""
+    n_threads, criterion = Control(None, n_jobs, False).n_threads, Criterion(penalty)
+    items = each_series(series)
+    labels = [f"series {i}" for i in range(len(items))]
+    if isinstance(items, np.ndarray):
+        results = _select(items, labels, max_size, criterion, n_threads)
+    else:
+        vectors = list(map(as_vector, items, labels))
+        by_length = defaultdict(list)
+        for i, vector in enumerate(vectors):
+            by_length[len(vector)].append(i)
+        found: dict[int, NonzeroResult] = {}
+        for same in by_length.values():
+            rows, names = as_floats(np.array([vectors[i] for i in same])), [labels[i] for i in same]
+            found.update(
+                zip(same, _select(rows, names, max_size, criterion, n_threads), strict=True)
+            )
+        results = [found[i] for i in range(len(vectors))]
+    warn(summarise_doubts([result.notes for result in results]))
+    return results
+
+
+def _select(
+    rows: Floats, labels: list[str], max_size: int | None, criterion: Criterion, n_threads: int
+) -> list[NonzeroResult]:
+    if not len(rows):
+        return []
+    n = rows.shape[1]
+    most = n - criterion.spare_rows
+    if most < 0:
+        raise InputError(f"too few points: {labels[0]} has {n}, and {n - most} are needed")
+    largest = min(most, default_count(n) if max_size is None else check_count("max_size", max_size))
+    table = CountTable(criterion, n, 0, largest, partial(nonzero_weights, n))
+    fitted, residuals = np.zeros(rows.shape), np.empty(rows.shape)
+    if n < _SORT_ALL_BELOW:
+        while table.refine(np.arange(largest + 1)):
+            pass
+        step = max(1, 2**17 // n)
+        parts = [slice(start, start + step) for start in range(0, len(rows), step)]
+        scans = thread_map(lambda p: _scan_short(rows[p], labels[p], table), parts, n_threads)
+        picks = [pick for scan in scans for pick in scan]
+        residuals[:] = rows
+    else:
+        picks = list(
+            map(partial(_scan_long, table=table, n_threads=n_threads), rows, labels, residuals)
+        )
+    scores = table.rows(np.array([len(support) for support, _ in picks]))
+    doubt = (
+        f"the selected model has {largest} non-zero means, the most that the default bound allows; "
+        "check that the noise is centred on 0, or set max_size"
+    )
+    results = []
+    for i, (support, rss) in enumerate(picks):
+        fitted[i, support], residuals[i, support] = rows[i, support], 0.0
+        capped = max_size is None and len(support) == largest < most
+        results.append(
+            NonzeroResult(
+                **scored(n, rss, scores, i),
+                penalty_name=criterion.name,
+                exact=True,
+                gap=0.0,
+                notes=(doubt,) if capped else (),
+                _fit=(fitted[i], residuals[i]),
+                support=support,
+            )
+        )
+    return results
+
+
+def _best_sizes(rss: Floats, factor: Floats) -> Ints:
+    """Along the last axis, the first size that ties with the least criterion."""
+    with np.errstate(invalid="ignore"):
+        scores = np.where(factor < np.inf, rss * factor, np.inf)
+    return np.argmax(scores <= scores.min(axis=-1, keepdims=True) * (1 + TIE), axis=-1)
+
+
+def _check(y: Floats, label: str, largest: float) -> None:
+    if not largest < np.inf:
+        check_finite(y, label)
+    unit_scale(largest, label)
+
+
+def _scan_short(rows: Floats, labels: list[str], table: CountTable) -> list[tuple[Ints, float]]:
+    magnitudes = np.abs(rows)
+    ranked = np.sort(magnitudes, axis=1)
+    for i in np.flatnonzero(~((ranked[:, -1] > 1e-100) & (ranked[:, -1] < 1e100))):
+        _check(rows[i], labels[i], ranked[i, -1])
+    rss = np.cumsum(ranked**2, axis=1)[:, ::-1][:, : len(table.factor)]  # small squares first
+    picks = []
+    for i, size in enumerate(_best_sizes(rss, table.factor).tolist()):
+        cut = ranked[i, -size] if size else np.inf
+        support = (magnitudes[i] >= cut).nonzero()[0]
+        if len(support) > size:  # equal magnitudes at the cut go to the first positions
+            support = np.sort(support[np.argsort(-magnitudes[i, support], kind="stable")[:size]])
+        picks.append((support, float(rss[i, size])))
+    return picks
+
+
+@kernel
+def bucket_squares(y: Floats, counts: Ints, sums: Floats) -> None:
+    """Count the entries, and add up their squares, by magnitude. O(n).
+
+    A sum holds only terms of about one size, so a huge entry swamps nothing.
+    """
+    bits = y.view(np.uint64)
+    for i in range(y.size):
+        bucket = (bits[i] << np.uint64(1)) >> np.uint64(_SHIFT + 1)
+        counts[bucket] += 1
+        sums[bucket] += y[i] * y[i]
+
+
+def _scan_long(
+    y: Floats, label: str, copy: Floats, table: CountTable, n_threads: int
+) -> tuple[Ints, float]:
+    """Sort only the buckets that bounds leave open. Also copies ``y``, while it is in the cache."""
+
+    def histogram(start: int) -> tuple[Ints, Floats]:
+        counts, sums = np.zeros(_BUCKETS, np.int64), np.zeros(_BUCKETS)
+        bucket_squares(y[start : start + _CHUNK], counts, sums)
+        return counts, sums
+
+    parts = thread_map(histogram, range(0, len(y), _CHUNK), n_threads)
+    counts, sums = (np.sum(column, axis=0) for column in zip(*parts, strict=True))
+    used = np.flatnonzero(counts)[::-1]
+    floors = (used << _SHIFT).view(np.float64)
+    _check(y, label, floors[0])
+    before = np.append(0, counts[used].cumsum())  # entries in the buckets above each
+    below = np.append(sums[used][::-1].cumsum()[::-1], 0.0)  # the RSS once those are selected
+
+    # Selecting part of a bucket leaves at least the RSS of selecting all of it.
+    edges = before[before < len(table.factor)]
+    while table.refine(edges):
+        pass
+    least = np.minimum.reduceat(np.append(table.factor[1:], np.inf), edges)
+    with np.errstate(invalid="ignore"):
+        best = np.nanmin(below[: len(edges)] * table.factor[edges], initial=np.inf)
+        is_open = below[1 : len(edges) + 1] * least <= best * (1 + 2 * TIE)
+    is_open &= (below[: len(edges)] > 0) | (best > 0)
+    depth = int(is_open.nonzero()[0].max(initial=-1)) + 1
+    cut = floors[depth - 1] if depth else np.inf
+
+    def collect(start: int) -> Ints:
+        found = []
+        for first in range(start, min(start + _CHUNK, len(y)), _SORT_ALL_BELOW):
+            part = copy[first : first + _SORT_ALL_BELOW] = y[first : first + _SORT_ALL_BELOW]
+            found.append(first + (np.abs(part) >= cut).nonzero()[0])
+        return np.concatenate(found)
+
+    top = np.concatenate(thread_map(collect, range(0, len(y), _CHUNK), n_threads))
+    top = top[np.argsort(-np.abs(y[top]), kind="stable")]
+    rss = np.append(below[depth], y[top[::-1]] ** 2).cumsum()[::-1][: len(table.factor)]
+    table.settle_least(rss)
+    size = int(_best_sizes(rss, table.factor[: len(rss)]))
+    return np.sort(top[:size]), float(rss[size])

@@ -1,0 +1,85 @@
+"""Factors by count, solved only where a search needs them."""
+
+import copy
+from collections.abc import Callable
+
+import numpy as np
+
+from fastgms.arrays import Floats, Ints
+from fastgms.penalty.criteria import Criterion, Table, require_finite
+
+_SOLVE_ALL_UP_TO = 1024
+_BATCH = 64
+
+
+class CountTable:
+    """``factor[q]`` is ``w`` for a count of ``q`` where ``known[q]``, and a lower bound elsewhere.
+
+    The models of count ``q`` have dimension ``base + q`` and weight ``weight(q)``. Up to half of
+    ``n`` both grow with ``q``, and so does the BGH factor: each solved entry bounds all later ones.
+    Any other penalty is computed in full.
+    """
+
+    def __init__(
+        self,
+        criterion: Criterion,
+        n: int,
+        base: int,
+        largest: int,
+        weight: Callable[[Ints], Floats],
+        extra_weight: float = 0.0,
+    ) -> None:
+        self.extra_weight = extra_weight
+        self.criterion, self.n, self.base, self.weight = criterion, n, base, weight
+        self.factor = np.ones(largest + 1)
+        self.known = np.zeros(largest + 1, bool)
+        self.complete = largest <= _SOLVE_ALL_UP_TO or 2 * largest >= n or not criterion.increasing
+        if self.complete:
+            self._all = self._solve(np.arange(largest + 1))
+            self.factor[:], self.known[:] = self._all.factor, True
+            require_finite(self.factor)
+        else:
+            self._fill(np.unique(np.geomspace(1, largest + 1, 4 * _BATCH).round()).astype(int) - 1)
+
+    def _solve(self, counts: Ints) -> Table:
+        return self.criterion.table(
+            self.n, self.base + counts, self.weight(counts) + self.extra_weight
+        )
+
+    def rows(self, counts: Ints) -> Table:
+        return Table._make(c[counts] for c in self._all) if self.complete else self._solve(counts)
+
+    def row(self, count: int) -> tuple[Table, int]:
+        """A table that has this count, and where."""
+        return (self._all, count) if self.complete else (self._solve(np.array([count])), 0)
+
+    def fork(self) -> "CountTable":
+        """A table that one search can refine while other threads refine theirs."""
+        if self.complete:
+            return self
+        twin = copy.copy(self)
+        twin.factor, twin.known = self.factor.copy(), self.known.copy()
+        return twin
+
+    def _fill(self, counts: Ints) -> None:
+        self.factor[counts] = self._solve(counts).factor
+        self.known[counts] = True
+        # Up to the next solved entry only, so that the cost follows the counts asked for.
+        after = self.known[counts[-1] + 1 :]
+        part = self.factor[counts[0] : counts[-1] + 1 + (after.argmax() if after.size else 0)]
+        np.maximum.accumulate(part, out=part)
+
+    def refine(self, counts: Ints) -> bool:
+        """Solve a batch spread over these sorted counts. False if all were known."""
+        counts = counts[~self.known[counts]]
+        if counts.size:
+            self._fill(np.union1d(counts[:: -(-counts.size // _BATCH)], counts[-1:]))
+        return bool(counts.size)
+
+    def settle_least(self, rss: Floats, ceiling: float = np.inf) -> None:
+        """Solve entries until every count that could minimise ``rss * factor`` is known."""
+        while not self.complete:
+            scores = rss * self.factor[: len(rss)]
+            best = min(ceiling, scores.min(initial=np.inf, where=self.known[: len(rss)]))
+            if not self.refine(np.flatnonzero((scores <= best * (1 + 1e-9)) & (scores < np.inf))):
+                return

@@ -1,0 +1,294 @@
+import csv
+import datetime
+import itertools
+import json
+import math
+import pickle
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from hypothesis import assume, given, settings
+from hypothesis import strategies as st
+from scipy.signal import lfilter
+
+import fastgms as gms
+from fastgms.changepoints import envelope, layers, passes, search, segments, serial
+from fastgms.penalty import table
+from fastgms.runtime.control import Control
+from tests import cases
+from tests.naive import changepoints as naive
+
+pytestmark = pytest.mark.filterwarnings("ignore::fastgms.SelectionWarning")
+bounds = st.none() | st.integers(0, 12) | st.just(1000)
+
+
+def assert_same(result, model):
+    assert tuple(result.changepoints) == model.support
+    assert result.criterion == pytest.approx(model.criterion, rel=1e-9)
+    assert (result.exact, result.gap, result.dimension) == (True, 0, model.dimension)
+
+
+def steps(seed, n, cuts, size=1.0):
+    return size * (np.searchsorted(cuts, np.arange(n), "right") % 2) + np.random.default_rng(
+        seed
+    ).normal(size=n)
+
+
+@given(cases.some_series(3, 12), cases.penalties, bounds, st.integers(1, 12))
+def test_equals_full_enumeration(y, penalty, max_changes, length):
+    options = {
+        "penalty": penalty,
+        "max_changes": max_changes,
+        "min_length": 1 + length % len(y) // 2,
+    }
+    expected = naive.select(y, naive.every_segmentation, **options)
+    assert_same(gms.select_changepoints(y, **options), expected)
+
+
+@settings(max_examples=3 * settings().max_examples)
+@given(cases.some_series(9, 90), cases.penalties, bounds, st.just(1) | st.integers(1, 9))
+def test_equals_unpruned_programme(y, penalty, max_changes, min_length):
+    options = {"penalty": penalty, "max_changes": max_changes, "min_length": min_length}
+    expected = naive.select(y, naive.best_by_count, **options)
+    assert_same(gms.select_changepoints(y, **options), expected)
+    assert_same(gms.select_changepoints_many([y], **options)[0], expected)
+
+
+@given(cases.some_series(20, 150), cases.penalties, bounds, st.sampled_from([1, 1, 3]))
+def test_the_means_for_long_series_give_the_same_criterion(y, penalty, max_changes, min_length):
+    options = {"penalty": penalty, "max_changes": max_changes, "min_length": min_length}
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(passes, "SPLIT_FROM", 0)
+        patch.setattr(passes, "SLICE", 50)
+        patch.setattr(search, "SPLICE_FROM", 0)
+        patch.setattr(layers, "STATES_PER_POINT", 0)
+        patch.setattr(table, "_SOLVE_ALL_UP_TO", 0)
+        patch.setattr(table, "_BATCH", 1)
+        result = gms.select_changepoints(y, **options)
+    expected = naive.select(y, naive.best_by_count, **options)
+    assert (result.dimension, result.exact) == (expected.dimension, True)
+    assert result.criterion == pytest.approx(expected.criterion, rel=1e-9)
+
+
+@given(cases.some_series(2, 80), st.integers(1, 80), st.sampled_from([0, 0.5, 3, 50]))
+def test_sweep(y, min_length, price):
+    n, min_length = len(y), 1 + min_length % len(y) // 2
+    cost, expected = naive.cost_matrix(y, min_length), np.zeros(n + 1)
+    for t in range(1, n + 1):
+        expected[t] = np.min(expected[:t] + price * (np.arange(t) > 0) + cost[:t, t])
+    found, last = np.append(0, np.full(n, np.inf)), np.zeros(n + 1, np.int32)
+    track, cursor = envelope.make_track(y, min_length, 0.0), np.zeros(3, np.int64)
+    stop = n - min_length + 1
+    envelope.sweep(track, found, found, last, float(price), np.empty((4, 5)), cursor, stop, 10**9)
+    np.testing.assert_allclose(found, expected, rtol=1e-10, atol=1e-9)
+    cuts = envelope.trace(last, n)[::-1]
+    assert naive.rss(y, cuts) + price * len(cuts) == pytest.approx(expected[n], abs=1e-9)
+
+
+@given(cases.some_series(2, 1500), cases.seeds)
+def test_segment_kernels(y, seed):
+    n, rng = len(y), np.random.default_rng(seed)
+    cuts = np.unique(rng.integers(1, n, seed % 9))
+    means, jumps, rss = segments.segment_sums(y, cuts)
+    np.testing.assert_allclose(means, [part.mean() for part in np.split(y, cuts)], atol=1e-9)
+    path, needs = segments.merge_path(cuts, jumps, n, rss)
+    for q, value in enumerate(path):
+        kept = cuts[needs <= q]
+        assert (len(kept), value) == (q, pytest.approx(naive.rss(y, kept), abs=1e-9))
+        if q:
+            assert path[q - 1] == pytest.approx(
+                min(naive.rss(y, np.delete(kept, i)) for i in range(q))
+            )
+    middles = np.convolve([0, *cuts, n], [1, 1], "valid") // 2
+    for gain, cut, a, b in zip(
+        segments.window_gains(y, cuts), cuts, middles, middles[1:], strict=False
+    ):
+        expected = naive.rss(y[a:b]) - naive.rss(y[a:b], [cut - a]) if b > cut else 0
+        assert gain == pytest.approx(expected, rel=1e-6, abs=1e-6)
+    assert list(segments.run_starts(y, n)) == list(np.flatnonzero(np.diff(y)) + 1)
+
+
+@given(cases.some_series(5, 200), st.sampled_from([1, 2, 5]), st.sampled_from([-100, -3, 100]))
+def test_units_and_offsets_do_not_matter(y, min_length, power):
+    expected = list(gms.select_changepoints(y, min_length=min_length).changepoints)
+    for moved in (y + 1e8, y * 10.0**power, (y + 1e8) * 0.1):
+        assert list(gms.select_changepoints(moved, min_length=min_length).changepoints) == expected
+
+
+@pytest.mark.parametrize("min_length", [1, 7])
+@pytest.mark.parametrize("n", [3000, 120_000])
+def test_a_huge_step_hides_and_invents_nothing(n, min_length):
+    y, late = steps(0, n, [n // 6, n // 2 + 40, n - 500], 3.0), np.arange(n) >= n // 2
+    expected = gms.select_changepoints(y + 100 * late, min_length=min_length)
+    result = gms.select_changepoints(y + 1e9 * late, min_length=min_length)
+    assert (len(result.changepoints), result.exact) == (4, True)
+    assert list(result.changepoints) == list(expected.changepoints)
+    assert result.rss == pytest.approx(expected.rss, rel=1e-7)
+
+
+def test_noiseless_series():
+    assert gms.select_changepoints(np.full(50, 0.1)).changepoints.size == 0
+    result = gms.select_changepoints(np.repeat([0.1 + 0.2, 0.3, 1e9, 1e-9, 0], 20))
+    assert (list(result.changepoints), result.rss, result.exact) == ([40, 60, 80], 0, True)
+
+
+def test_a_long_shallow_ramp_is_proved():
+    n = 200_000
+    with pytest.warns(gms.SelectionWarning, match="default bound"):
+        result = gms.select_changepoints(np.arange(n) * 1e-6)
+    assert (len(result.changepoints), result.exact) == (int(n / math.log(n)), True)
+    assert np.ptp(np.diff(result.changepoints, prepend=0, append=n)) == 1
+
+
+@pytest.mark.parametrize("rounded", [False, True])
+def test_long_series_agree_with_unsplit_passes(monkeypatch, rounded):
+    y = steps(1, 100_000, np.arange(500, 100_000, 500))
+    y = np.round(y) if rounded else y
+    found = [list(gms.select_changepoints(y, n_jobs=n_jobs).changepoints) for n_jobs in (1, 2)]
+    monkeypatch.setattr(passes, "SPLIT_FROM", 10**9)
+    assert found == [list(gms.select_changepoints(y).changepoints)] * 2
+
+
+@pytest.mark.parametrize("checks", range(5))
+def test_gap_is_valid_wherever_the_search_stops(monkeypatch, checks):
+    y = cases.series(0, "walk", 2000)
+    best, calls = gms.select_changepoints(y), itertools.count()
+    monkeypatch.setattr(Control, "expired", lambda _: next(calls) >= checks)
+    with pytest.warns(gms.SelectionWarning, match="time limit"):
+        result = gms.select_changepoints(y)
+    assert not result.exact
+    assert result.criterion * (1 - result.gap) <= best.criterion <= result.criterion
+
+
+def test_gains_are_the_cost_of_each_change():
+    y = steps(0, 200, [50, 90, 160], 4.0)
+    result = gms.select_changepoints(y)
+    w = 1 + gms.BGH()(200, 3, math.log(math.comb(199, 2) * 16)) / 197
+    without = [naive.rss(y, np.delete(result.changepoints, i)) * w for i in range(3)]
+    np.testing.assert_allclose(result.gains, np.array(without) - result.criterion)
+
+
+@pytest.mark.parametrize("n", [6, 20, 100, 1000])
+def test_independent_noise_seldom_warns(n):
+    results = gms.select_changepoints_many(np.random.default_rng(n).standard_normal((2000, n)))
+    assert np.mean([bool(result.notes) for result in results]) < 0.01
+
+
+def test_ar1_noise():
+    noise = lfilter([1], [1, -0.7], np.random.default_rng(0).standard_normal((60, 1100)))[:, 100:]
+    with pytest.warns(gms.SelectionWarning, match='autocorrelated.*noise="ar1"'):
+        gms.select_changepoints(noise[0])
+    quiet = gms.select_changepoints_many(noise, noise="ar1")
+    assert np.mean([not len(result.changepoints) for result in quiet]) >= 0.9
+    assert np.median([result.rho for result in quiet]) == 0.7
+    jumped = gms.select_changepoints_many(noise + 5 * (np.arange(1000) >= 400), noise="ar1")
+    assert np.mean([np.any(np.abs(result.changepoints - 400) <= 5) for result in jumped]) >= 0.9
+
+
+@settings(max_examples=settings().max_examples // 4)
+@given(cases.some_series(7, 50, ["steps", "walk", "noise"]))
+def test_ar1_equals_a_search_of_each_filter(y):
+    models = [
+        naive.select(y[1:] - rho * y[:-1], naive.best_by_count, min_length=5, filtered=rho != 0)
+        for rho in (0, *serial.RHOS)
+    ]
+    best = min(models)
+    assume(best.criterion > 0)
+    expected = best._replace(support=tuple(cut + 1 for cut in best.support))
+    assert_same(gms.select_changepoints(y, noise="ar1"), expected)
+    assert tuple(gms.select_changepoints(y + 1e8, noise="ar1").changepoints) == expected.support
+
+
+DAYS = pd.date_range("2020-01-01", periods=40)
+Y = steps(0, 40, [25], 20.0)
+
+
+@pytest.mark.parametrize(
+    ("y", "x", "location"),
+    [
+        (Y, None, 25),
+        (Y, np.arange(40) / 2, 12.5),
+        (pd.Series(Y, range(1900, 1940)), None, 1925),
+        (pd.Series(Y, DAYS), None, "2020-01-26"),
+        (pd.Series(Y, DAYS.to_period()), None, "2020-01-26"),
+        (pd.Series(Y, DAYS.tz_localize("Asia/Tokyo")), None, "2020-01-26T00:00:00+09:00"),
+        (pd.Series(Y, [f"row {i}" for i in range(40)]), None, 25),
+        (Y, list(DAYS.date), "2020-01-26"),
+        (pl.Series(Y), pl.Series(list(DAYS.date)), "2020-01-26"),
+        (Y, pl.Series(DAYS.values).dt.replace_time_zone("Asia/Tokyo"), "2020-01-26T00:00:00+09:00"),
+    ],
+)
+def test_locations_speak_in_x(y, x, location):
+    result = pickle.loads(pickle.dumps(gms.select_changepoints(y, x)))
+    printed = json.loads(json.dumps(result.to_dict(), allow_nan=False))
+    assert (printed["locations"], printed["segments"][1]["first"]) == ([location], location)
+    assert str(location) in repr(result)
+    assert str(location) in result.summary().splitlines()[-1]
+
+
+def test_gaps_keep_the_original_rows():
+    y = Y.copy()
+    y[[3, 25]] = np.nan
+    result = gms.select_changepoints(y, missing="drop")
+    assert (list(result.changepoints), result.n_samples) == ([26], 38)
+    np.testing.assert_allclose(result.fitted + result.residuals, y)
+    assert "2 rows with missing values" in result.summary()
+
+
+@pytest.mark.parametrize(
+    ("y", "options", "cause"),
+    [
+        ([1, 2], {}, "too few points"),
+        (Y[:5], {"noise": "ar1"}, "too few points"),
+        (Y, {"min_length": 41}, "min_length is 41"),
+        (Y, {"min_length": 0}, "min_length"),
+        (Y, {"max_changes": -1}, "max_changes"),
+        (Y, {"noise": "red"}, "noise must be"),
+        (Y, {"x": np.arange(40) % 30}, "x is not sorted.*row 30"),
+        (pd.Series(Y, DAYS[::-1]), {}, "index of y is not sorted"),
+        (Y, {"x": np.arange(39)}, "39 values"),
+        (Y, {"x": [datetime.date(2020, 1, 1)] * 39 + [None]}, "row 39"),
+        ([1, 2, np.nan, 4], {}, 'row 2.*missing="drop"'),
+        ([1, 2, np.inf, 4], {"missing": "drop"}, "infinite value at row 2"),
+        (Y.reshape(4, 10), {}, "1-D"),
+        (Y * 1e200, {}, "rescale"),
+    ],
+)
+def test_bad_input_names_its_cause(y, options, cause):
+    with pytest.raises(gms.InputError, match=cause):
+        gms.select_changepoints(y, **options)
+
+
+def test_many_takes_lists_arrays_and_frames():
+    ragged = [
+        cases.series(i, kind, 30 + 9000 * (i == 1) + i) for i, kind in enumerate(cases.SERIES_KINDS)
+    ]
+    for result, y in zip(gms.select_changepoints_many(ragged, n_jobs=2), ragged, strict=True):
+        assert result.to_dict() == gms.select_changepoints(y).to_dict()
+    frame = pd.DataFrame({"a": Y, "b": Y[::-1]}, DAYS)
+    assert [str(r.locations[0])[:10] for r in gms.select_changepoints_many(frame)] == [
+        "2020-01-26",
+        "2020-01-16",
+    ]
+    assert gms.select_changepoints_many([]) == []
+    with pytest.raises(gms.InputError, match="series 1 has a missing value"):
+        gms.select_changepoints_many(np.array([Y, Y * np.nan]))
+
+
+@pytest.mark.parametrize("name", ["nile", "well_log", "coriell_05296", "lai_gbm29", "hc1"])
+def test_reference_series(reference, name):
+    y = np.genfromtxt(reference / "series" / f"{name}.csv", delimiter=",", names=True)["value"]
+    with open(reference / "series" / f"{name}.best.csv") as file:
+        least = np.array([float(row["rss"]) for row in csv.DictReader(file)])
+    n, count = len(y), np.arange(len(least))
+    weight = np.array([math.log(math.comb(n - 1, q) * (q + 2) ** 2) for q in count.tolist()])
+    scores = least * (1 + gms.BGH()(n, count + 1, weight) / (n - count - 1))
+    for bound in {1, 2, 7, len(least) // 2, len(least) - 1}:
+        result = gms.select_changepoints(y, max_changes=bound)
+        assert (len(result.changepoints), result.exact) == (scores[: bound + 1].argmin(), True)
+        assert result.criterion == pytest.approx(scores[: bound + 1].min(), rel=1e-9)
+    result = gms.select_changepoints(y)
+    assert result.exact
+    assert result.criterion <= scores[: int(n / math.log(n)) + 1].min() * (1 + 1e-9)

@@ -1,0 +1,106 @@
+import itertools
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import fastgms as gms
+from fastgms import nonzero
+from fastgms.penalty import cache, table
+from tests import cases
+from tests.naive.variables import Model, cached_factor, ranked
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*the most that the default bound")
+
+
+def naive_select(y, supports, penalty, max_size):
+    n, models = len(y), []
+    for k in range(min(n - 2, int(n / math.log(n)) if max_size is None else max_size) + 1):
+        w = cached_factor(penalty, n, k, math.log(math.comb(n, k) * (k + 1) ** 2))
+        for support in supports(k):
+            rss = math.fsum(np.delete(y, support) ** 2)
+            models.append(Model(rss * w if w < math.inf else w, k, tuple(support), rss, k))
+    return ranked(models)[0]
+
+
+@given(cases.some_series(2, 10), cases.penalties, st.none() | st.integers(0, 10))
+def test_equals_full_enumeration(y, penalty, max_size):
+    best = naive_select(
+        y, lambda k: map(list, itertools.combinations(range(len(y)), k)), penalty, max_size
+    )
+    result = gms.select_nonzero(y, penalty=penalty, max_size=max_size)
+    assert (tuple(result.support), result.criterion) == (
+        best.support,
+        pytest.approx(best.criterion),
+    )
+    np.testing.assert_array_equal(result.fitted + result.residuals, y)
+
+
+@given(cases.some_series(2, 120), cases.penalties, st.none() | st.integers(0, 40), st.booleans())
+def test_buckets_equal_a_full_sort(y, penalty, max_size, sparse):
+    y = y * (np.arange(len(y)) % 11 == 0) if sparse else y
+    order = np.argsort(-np.abs(y), kind="stable")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(nonzero, "_SORT_ALL_BELOW", 2)
+        patch.setattr(nonzero, "_CHUNK", 50)
+        patch.setattr(table, "_SOLVE_ALL_UP_TO", 0)
+        patch.setattr(table, "_BATCH", 1)
+        result = gms.select_nonzero(y, penalty=penalty, max_size=max_size)
+    best = naive_select(y, lambda k: [sorted(order[:k])], penalty, max_size)
+    assert (tuple(result.support), result.criterion) == (
+        best.support,
+        pytest.approx(best.criterion),
+    )
+    np.testing.assert_array_equal(result.fitted + result.residuals, y)
+
+
+@pytest.mark.parametrize("n", [1000, 300_000])
+def test_a_huge_entry_swamps_nothing_and_units_do_not_matter(n):
+    y = np.random.default_rng(0).standard_normal(n)
+    y[[5, 70, 900]] = 9, 1e12, -9
+    for scale in (1, 1e-100, 1e100):
+        result = gms.select_nonzero(y * scale)
+        assert list(result.support) == [5, 70, 900]
+        assert result.rss == pytest.approx(
+            np.sum(np.delete(y, [5, 70, 900]) ** 2) * scale**2, rel=1e-12, abs=0
+        )
+
+
+def test_few_penalties_are_solved():
+    y = np.random.default_rng(0).standard_normal(1_000_003)
+    y[:1000] += 8
+    before = len(cache.cached_edkhi)
+    assert abs(len(gms.select_nonzero(y).support) - 1000) < 20
+    assert len(cache.cached_edkhi) - before < 1500
+
+
+def test_many():
+    rows = np.array([cases.series(seed, "outliers", 50) for seed in range(30)])
+    for given_rows in (rows, [row[: 20 + i % 3] for i, row in enumerate(rows)]):
+        results = gms.select_nonzero_many(given_rows)
+        assert [r.to_dict() for r in results] == [
+            gms.select_nonzero(y).to_dict() for y in given_rows
+        ]
+
+
+def test_default_bound_warns():
+    with pytest.warns(gms.SelectionWarning, match="default bound"):
+        gms.select_nonzero(10.0 ** np.arange(30))
+
+
+@pytest.mark.parametrize(
+    ("y", "cause"),
+    [
+        ([1.0], "too few points"),
+        ([1, np.nan, 2], "row 1"),
+        (np.append(np.ones(50_000), np.nan), "row 50000"),
+        (np.append(np.ones(50_000), -np.inf), "infinite value at row 50000"),
+        ([1, "a", 2], "text"),
+        ([1, 1e200, 2], "rescale"),
+    ],
+)
+def test_bad_input_names_its_cause(y, cause):
+    with pytest.raises(gms.InputError, match=cause):
+        gms.select_nonzero(y)
