@@ -26,3 +26,18 @@ def spikes(n, n_signals, seed=0):
     y = np.random.default_rng(seed).standard_normal(n)
     y[np.linspace(0, n - 1, n_signals).astype(int)] += 6
     return y
+
+
+def zigzag(n, n_kinks, seed=0, height=5.0):
+    """Kinks at jittered places, off any grid, between 0 and ``height``, under unit noise."""
+    rng = np.random.default_rng(seed)
+    knots = (np.arange(1, n_kinks + 1) + rng.uniform(-0.3, 0.3, n_kinks)) / (n_kinks + 1)
+    values = height * (np.arange(n_kinks + 2) % 2)
+    return np.interp(np.arange(n) / n, [0, *knots, 1], values) + rng.standard_normal(n)
+
+
+def waves(shape, seed=0):
+    """A smooth function of a grid's coordinates under unit noise."""
+    u = np.meshgrid(*(np.arange(m) / m for m in shape), indexing="ij")
+    smooth = 3 * np.prod([np.sin(9 * (axis + 0.3) ** 2) for axis in u], axis=0)
+    return smooth + np.random.default_rng(seed).standard_normal(shape)

@@ -2,11 +2,18 @@
 
 from fastgms.changepoints.result import ChangepointsResult
 from fastgms.changepoints.select import select_changepoints, select_changepoints_many
+from fastgms.collection import ModelResult, select_model, select_rss
 from fastgms.errors import InputError, SelectionWarning, UnavailableError
+from fastgms.kinks.result import KinksResult
+from fastgms.kinks.select import select_kinks
 from fastgms.nonzero import NonzeroResult, select_nonzero, select_nonzero_many
-from fastgms.penalty.criteria import BGH
+from fastgms.penalty import theory
+from fastgms.penalty.criteria import BGH, Complexity, Kullback
 from fastgms.penalty.special import dkhi, edkhi, efish, fish
+from fastgms.penalty.theory import kullback_loss
 from fastgms.result import Result
+from fastgms.signal.result import SignalResult
+from fastgms.signal.select import select_signal
 from fastgms.variables.reduction import Reduced, reduce_rows
 from fastgms.variables.result import VariablesResult
 from fastgms.variables.select import best_subsets, select_ordered, select_variables
@@ -16,11 +23,16 @@ __version__ = "0.1.0"
 __all__ = [
     "BGH",
     "ChangepointsResult",
+    "Complexity",
     "InputError",
+    "KinksResult",
+    "Kullback",
+    "ModelResult",
     "NonzeroResult",
     "Reduced",
     "Result",
     "SelectionWarning",
+    "SignalResult",
     "UnavailableError",
     "VariablesResult",
     "best_subsets",
@@ -28,11 +40,17 @@ __all__ = [
     "edkhi",
     "efish",
     "fish",
+    "kullback_loss",
     "reduce_rows",
     "select_changepoints",
     "select_changepoints_many",
+    "select_kinks",
+    "select_model",
     "select_nonzero",
     "select_nonzero_many",
     "select_ordered",
+    "select_rss",
+    "select_signal",
     "select_variables",
+    "theory",
 ]

@@ -54,6 +54,8 @@ def _place(index: Sequence[int], names: Sequence[str] | None = None) -> str:
     if len(index) == 2:
         column = index[1] if names is None else repr(names[index[1]])
         return f" at row {index[0]}, column {column}"
+    if len(index) > 2:
+        return f" at index {tuple(map(int, index))}"
     return f" at row {index[0]}" if len(index) == 1 else ""
 
 

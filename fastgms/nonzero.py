@@ -1,5 +1,6 @@
 """The non-zero means of a vector: the best model of each size keeps the largest squares."""
 
+import math
 from collections import defaultdict
 from dataclasses import dataclass
 from functools import partial
@@ -13,7 +14,16 @@ from fastgms.inputs import as_vector, check_count, check_finite
 from fastgms.penalty.criteria import Criterion, Penalty
 from fastgms.penalty.table import CountTable
 from fastgms.penalty.weights import default_count, nonzero_weights
-from fastgms.result import TIE, Result, scored, shorten, summarise_doubts, text_table, warn
+from fastgms.result import (
+    TIE,
+    Result,
+    criteria,
+    scored,
+    shorten,
+    summarise_doubts,
+    text_table,
+    warn,
+)
 from fastgms.runtime.control import Control
 from fastgms.runtime.jit import kernel
 from fastgms.runtime.threads import thread_map
@@ -93,6 +103,8 @@ def _select(
     if most < 0:
         raise InputError(f"too few points: {labels[0]} has {n}, and {n - most} are needed")
     largest = min(most, default_count(n) if max_size is None else check_count("max_size", max_size))
+    criterion = criterion.on_collection(math.log(n))
+    overfit = tuple(criterion.overfit_doubts(n, math.log(n)))
     table = CountTable(criterion, n, 0, largest, partial(nonzero_weights, n))
     fitted, residuals = np.zeros(rows.shape), np.empty(rows.shape)
     if n < _SORT_ALL_BELOW:
@@ -122,7 +134,7 @@ def _select(
                 penalty_name=criterion.name,
                 exact=True,
                 gap=0.0,
-                notes=(doubt,) if capped else (),
+                notes=(doubt,) * capped + overfit,
                 _fit=(fitted[i], residuals[i]),
                 support=support,
             )
@@ -132,8 +144,7 @@ def _select(
 
 def _best_sizes(rss: Floats, factor: Floats) -> Ints:
     """Along the last axis, the first size that ties with the least criterion."""
-    with np.errstate(invalid="ignore"):
-        scores = np.where(factor < np.inf, rss * factor, np.inf)
+    scores = criteria(rss, factor)
     return np.argmax(scores <= scores.min(axis=-1, keepdims=True) * (1 + TIE), axis=-1)
 
 

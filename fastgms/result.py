@@ -6,11 +6,11 @@ import math
 import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
-from fastgms.arrays import Array, Floats
+from fastgms.arrays import Array, Floats, Ints
 from fastgms.errors import SelectionWarning, UnavailableError
 from fastgms.penalty.criteria import Table
 
@@ -39,6 +39,9 @@ class Result:
     gap: float
     notes: tuple[str, ...] = ()
     _fit: tuple[Floats, Floats] | None = None
+    _why_no_rows: ClassVar[str] = (
+        "reduce_rows does not keep the rows; call predict(X) on each block"
+    )
 
     def __post_init__(self) -> None:
         for value in (*vars(self).values(), *(self._fit or ())):
@@ -55,10 +58,7 @@ class Result:
 
     def _rows(self, what: str) -> tuple[Floats, Floats]:
         if self._fit is None:
-            raise UnavailableError(
-                f"{what} are unavailable, because reduce_rows does not keep the rows; "
-                "call predict(X) on each block"
-            )
+            raise UnavailableError(f"{what} are unavailable, because {self._why_no_rows}")
         return self._fit
 
     def _headline(self) -> str:
@@ -112,8 +112,26 @@ def scored(n_samples: int, rss: float, table: Table, row: int) -> dict[str, Any]
     }
 
 
+def criteria(rss: Floats, factor: Floats) -> Floats:
+    """``rss * factor``, where an infinite factor excludes even a perfect fit."""
+    with np.errstate(invalid="ignore"):
+        return np.where(factor < np.inf, rss * factor, np.inf)
+
+
+def first_best(scores: Floats, dimensions: Ints) -> int:
+    """The least score; ties go to the smaller dimension, then to the first."""
+    tied = np.flatnonzero(scores <= scores.min() * (1 + TIE))
+    return int(tied[dimensions[tied].argmin()])
+
+
 def relative_gap(lower: float, value: float) -> float:
     return min(1.0, max(0.0, 1 - float(lower / value))) if value > 0 else 0.0
+
+
+def dropped_note(count: int) -> tuple[str, ...]:
+    if count == 1:
+        return ("1 row with a missing value was dropped",)
+    return (f"{count} rows with missing values were dropped",) if count else ()
 
 
 def warn(doubts: Iterable[str]) -> None:

@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from fastgms.arrays import Array, Floats, Ints
+from fastgms.arrays import EPS, Array, Floats, Ints
 from fastgms.errors import InputError
 from fastgms.inputs import as_vector, check_choice, check_finite, is_frame_like, real_array
+from fastgms.result import dropped_note
 
 DROP_HINT = 'pass missing="drop" to skip gaps'
 
@@ -109,9 +110,7 @@ class Series:
         return self.y if self.rows is None else self.y[self.rows]
 
     def notes(self) -> tuple[str, ...]:
-        if self.rows is None:
-            return ()
-        return (f"{len(self.y) - len(self.rows)} rows with missing values were dropped",)
+        return dropped_note(0 if self.rows is None else len(self.y) - len(self.rows))
 
 
 def as_floats(values: Array) -> Floats:
@@ -165,6 +164,39 @@ def as_many_series(series: Any, x: Any, missing: str) -> list[Series]:
         axis = as_series(items[0], axis, missing, "series 0").axis
         return [Series(row, axis) for row in items]
     return [as_series(item, axis, missing, f"series {i}") for i, item in enumerate(items)]
+
+
+@dataclass(frozen=True)
+class UnitMap:
+    """``u = (x - origin) / width``, which sends ``count`` even points to ``i / count``.
+
+    ``blur`` is how far the rounding of ``x`` can move ``u``.
+    """
+
+    origin: Any
+    width: float
+    blur: float
+
+    @classmethod
+    def spanning(cls, axis: Axis, count: int) -> "UnitMap":
+        origin = axis.values.min()
+        extent = float(axis.since(origin).max())
+        width = extent * count / (count - 1) if extent else 1.0
+        level = abs(float(origin)) if axis.values.dtype.kind == "f" else 0.0
+        return cls(origin, width, min(4 * EPS * (1 + level / width), 1e-3 / count))
+
+    def __call__(self, axis: Axis) -> Floats:
+        return axis.since(self.origin) / self.width
+
+    def back(self, u: Floats) -> Array:
+        if not isinstance(self.origin, np.datetime64):
+            return self.origin + u * self.width
+        return self.origin + np.round(u * self.width * 86_400e6).astype("m8[us]")
+
+
+def rounding_rss(y: Floats) -> float:
+    """The RSS that rounding alone can leave in a fit of centred ``y``."""
+    return float(y.size * (EPS * (2 * np.abs(y).max() + 64 * np.ptp(y))) ** 2)
 
 
 def unit_scale(largest: float, label: str = "y") -> float:

@@ -12,7 +12,7 @@ from fastgms.penalty import cache, table
 from tests import cases
 from tests.naive.variables import Model, cached_factor, ranked
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*the most that the default bound")
+pytestmark = pytest.mark.filterwarnings("ignore:.*the most that the default", "ignore:.*overfits")
 
 
 def naive_select(y, supports, penalty, max_size):

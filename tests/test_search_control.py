@@ -11,6 +11,7 @@ from fastgms.runtime.control import Control
 from fastgms.variables import expand, search
 from tests import cases
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*overfits")
 HARD = cases.sparse_regression(0, 1000, 100, 0.9, 30, 0.15)
 
 

@@ -8,8 +8,9 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import fastgms as gms
+from fastgms import dense
 from fastgms.penalty.criteria import Criterion
-from fastgms.variables import dense, expand, relaxation
+from fastgms.variables import expand, relaxation
 from fastgms.variables.board import empty_board
 from fastgms.variables.collection import Collection
 from fastgms.variables.design import Design
@@ -21,7 +22,7 @@ from fastgms.variables.stepwise import Stepwise
 from tests import cases
 from tests.naive import variables as naive
 
-pytestmark = pytest.mark.filterwarnings("ignore:the selected model has")
+pytestmark = pytest.mark.filterwarnings("ignore:the selected model has", "ignore:.*overfits")
 
 
 def root_frame(X, y):

@@ -11,7 +11,7 @@ import fastgms as gms
 from tests import cases
 from tests.naive import variables as naive
 
-pytestmark = pytest.mark.filterwarnings("ignore:the selected model has")
+pytestmark = pytest.mark.filterwarnings("ignore:the selected model has", "ignore:.*overfits")
 methods = st.sampled_from(["gray", "bound"])
 
 
@@ -153,5 +153,6 @@ def test_default_bound_warns():
     with pytest.warns(gms.SelectionWarning, match="default bound"):
         result = gms.select_variables(X, X @ 5.0 ** np.arange(9), penalty="aic")
     assert "default bound" in result.summary()
-    with warnings.catch_warnings(action="error"):
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", ".*default bound")
         gms.select_variables(X, X @ 5.0 ** np.arange(9), penalty="aic", max_size=6)

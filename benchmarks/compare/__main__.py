@@ -5,9 +5,9 @@ from pathlib import Path
 import fastgms as gms
 from fastgms.runtime.threads import available_cores
 
-from . import series, variables
+from . import curves, series, variables
 
-SECTIONS = variables.SECTIONS | series.SECTIONS
+SECTIONS = variables.SECTIONS | series.SECTIONS | curves.SECTIONS
 
 
 def main():

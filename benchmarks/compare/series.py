@@ -50,7 +50,8 @@ def long_series(args):
         warm(gms.select_changepoints, steps(1_000_000, 10)),
         warm(gms.select_changepoints, y),
     )
-    notes = f"{proofs([long])}; {peak_bytes(partial(gms.select_changepoints, y)) / len(y):.0f} bytes a point"
+    memory = peak_bytes(partial(gms.select_changepoints, y)) / len(y)
+    notes = f"{proofs([long])}; {memory:.0f} bytes a point"
     yield row("change points, n = 1e7, 10 jumps", [long], "fastgms, n = 1e6", [short], notes)
     ramp = [warm(gms.select_changepoints, np.arange(1_000_000) * 1e-6)]
     yield row("change points, noiseless ramp, n = 1e6", ramp, notes=proofs(ramp))

@@ -4,19 +4,17 @@ import numpy as np
 
 from fastgms.arrays import EPS, Floats, Ints
 from fastgms.changepoints.envelope import Track, make_track, sweep, trace
-from fastgms.changepoints.ledger import (
+from fastgms.changepoints.evidence import bound_fewer, coarsenings, consider
+from fastgms.changepoints.segments import noise_variance, run_starts
+from fastgms.hull import (
     BEST,
     Ledger,
-    bound_fewer,
-    coarsenings,
-    consider,
     new_ledger,
     next_aim,
     next_price,
     open_counts,
     record,
 )
-from fastgms.changepoints.segments import noise_variance, run_starts
 from fastgms.runtime.jit import kernel
 
 
@@ -37,19 +35,21 @@ def first_price(factor: Floats, n: int, variance: float) -> float:
 
 
 @kernel
-def _enter(ledger: Ledger, y: Floats, cuts: Ints, price: float, min_length: int) -> None:
+def _enter(
+    ledger: Ledger, best: Ints, y: Floats, cuts: Ints, price: float, min_length: int
+) -> None:
     path, needs = coarsenings(y, cuts)
-    consider(ledger, cuts, path, needs, record(ledger, price, cuts.size, path[-1]))
+    consider(ledger, best, cuts, path, needs, record(ledger, price, cuts.size, path[-1]))
     if min_length == 1 and cuts.size:
         bound_fewer(ledger, y, cuts, price, path[-1])
 
 
 @kernel
-def _search(y: Floats, backward: Track, ledger: Ledger, variance: float) -> bool:
+def _search(y: Floats, backward: Track, ledger: Ledger, best: Ints, variance: float) -> bool:
     n, width = y.size, backward.min_length - 1
     costs, last = np.empty(n + 1), np.empty(n + 1, np.int32)
     pieces, cursor = np.empty((64, 5)), np.empty(3, np.int64)
-    _enter(ledger, y, ledger.cuts[:0], np.inf, backward.min_length)
+    _enter(ledger, best, y, best[:0], np.inf, backward.min_length)
     price = first_price(ledger.factor, n, variance)
     while price >= 0:
         for t in range(width + 1):
@@ -61,7 +61,7 @@ def _search(y: Floats, backward: Track, ledger: Ledger, variance: float) -> bool
         cuts = trace(last, n)
         for i in range(cuts.size):
             cuts[i] = n - cuts[i]
-        _enter(ledger, y, cuts, price, backward.min_length)
+        _enter(ledger, best, y, cuts, price, backward.min_length)
         counts = open_counts(ledger)
         if not counts.size:
             return True
@@ -81,7 +81,6 @@ def search_rows(rows: Floats, factor: Floats, min_length: int, counts: Ints, cut
         for t in range(y.size):
             flipped[t] = y[y.size - 1 - t]
         ledger = new_ledger(factor, np.inf)
-        if _search(y, make_track(flipped, min_length, tie_width(y, variance)), ledger, variance):
+        backward = make_track(flipped, min_length, tie_width(y, variance))
+        if _search(y, backward, ledger, cuts[i], variance):
             counts[i] = ledger.marks[BEST]
-            for j in range(counts[i]):
-                cuts[i, j] = ledger.cuts[j]

@@ -14,12 +14,12 @@ from typing import NamedTuple
 import numpy as np
 
 from fastgms.arrays import Array, Floats, Ints
+from fastgms.hull import RELATIVE_TIE
 from fastgms.runtime.jit import kernel, strict_inline_kernel
 
 # A piece is value + count * (level - anchor - mean)^2, up to its right edge. The anchor is the
 # segment's first point, so that no sum ever holds the series' level.
 EDGE, VALUE, COUNT, ANCHOR, MEAN = range(5)
-RELATIVE_TIE = 1e-13
 
 
 class Track(NamedTuple):
@@ -64,40 +64,57 @@ def _put(
 
 
 @strict_inline_kernel
-def _step(pieces: Floats, old: int, size: int, new: int, entry: float, bar: float, y: float) -> int:
-    """Let a new start in at cost ``entry`` where the envelope is above ``bar``; add ``y``."""
+def _step(
+    pieces: Floats, old: int, size: int, new: int, entry: float, bar: float, y: float
+) -> tuple[int, float]:
+    """Let a new start in at cost ``entry`` where the envelope is above ``bar``, then add ``y``.
+
+    Returns the number of pieces and their least value. No branch waits for a square root.
+    """
     one = np.uint64(1)
     k = first = np.uint64(new)
-    left = -np.inf
-    below = fresh = (
-        False  # whether the last piece ended below the bar; whether it is the new start's
-    )
+    left, least = -np.inf, np.inf
+    below = False  # whether the last piece ended below the bar
     for i in range(np.uint64(old), np.uint64(old + size)):
         right, value, count = pieces[i, EDGE], pieces[i, VALUE], pieces[i, COUNT]
         anchor, mean = pieces[i, ANCHOR], pieces[i, MEAN]
         room, reach = bar - value, (right - anchor) - mean
-        ends_below = count * reach * reach <= room
+        ends_below = count * reach * reach < room
         edge = right
-        if not (below and ends_below):
-            radius = np.sqrt(max(room, 0.0) / count)
-            low, high = anchor + (mean - radius), anchor + (mean + radius)
-            if room <= 0 or low > right or high < left:
-                left, below, fresh = right, False, True
+        if not (below & ends_below):
+            inside = (reach >= 0) & ((left - anchor) <= mean) & (room > 0)
+            if not (below | ends_below | inside):
+                left = right
                 continue
-            if fresh or low > left:
-                _put(pieces, k, max(low, left), entry, 1.0, y, 0.0)
+            radius = np.sqrt(max(room, 0.0) / count)
+            if not below:
+                _put(pieces, k, max(anchor + (mean - radius), left), entry, 1.0, y, 0.0)
                 k += one
-            fresh = high < right
-            below, edge = not fresh, min(high, right)
+                least = min(least, entry)
+            edge = right if ends_below else max(min(anchor + (mean + radius), right), left)
+            below = ends_below
         miss = (y - anchor) - mean
         shift = miss / (count + 1)
-        _put(pieces, k, edge, value + miss * (miss - shift), count + 1, anchor, mean + shift)
+        value += miss * (miss - shift)
+        _put(pieces, k, edge, value, count + 1, anchor, mean + shift)
         k += one
-        left = right
-    if fresh or (size == 0 and entry < np.inf):
-        _put(pieces, k, np.inf, entry, 1.0, y, 0.0)
-        k += one
-    return np.int64(k - first)  # type: ignore[return-value]
+        left, least = right, min(least, value)
+    _put(pieces, k, np.inf, entry, 1.0, y, 0.0)
+    return np.int64(k - first) + 1, min(least, entry)  # type: ignore[return-value]
+
+
+@strict_inline_kernel
+def _carry(pieces: Floats, base: int, size: int, y: float) -> float:
+    """Add ``y`` when no segment can start here. Returns the least value."""
+    least = np.inf
+    for i in range(base, base + size):
+        miss = (y - pieces[i, ANCHOR]) - pieces[i, MEAN]
+        pieces[i, COUNT] += 1
+        shift = miss / pieces[i, COUNT]
+        pieces[i, MEAN] += shift
+        pieces[i, VALUE] += miss * (miss - shift)
+        least = min(least, pieces[i, VALUE])
+    return least
 
 
 @strict_inline_kernel
@@ -122,12 +139,15 @@ def _advance(
     j, size, base = cursor[0], cursor[1], cursor[2]
     while j < stop and budget > 0 and 2 * size + 1 <= half:
         entry = source[j] + price if j else source[0]
-        bar = entry * (1 - RELATIVE_TIE) - track.tie
-        size = _step(pieces, base, size, half - base, entry, bar, y[j])
-        base = half - base
-        span = range(np.uint64(base), np.uint64(base + size))
-        least, shortest = np.inf, np.inf
+        if entry < np.inf:
+            bar = entry * (1 - RELATIVE_TIE) - track.tie
+            size, least = _step(pieces, base, size, half - base, entry, bar, y[j])
+            base = half - base
+        else:
+            least = _carry(pieces, base, size, y[j])
+        span, shortest = range(np.uint64(base), np.uint64(base + size)), np.inf
         if width:
+            least = np.inf
             for i in span:
                 least = min(least, _with_window(pieces, i, y[j], track.window_mean[j], width))
             bar = (least + track.window_rss[j]) * RELATIVE_TIE + least + track.tie
@@ -136,8 +156,6 @@ def _advance(
                     shortest = min(shortest, pieces[i, COUNT])
             least += track.window_rss[j]
         else:
-            for i in span:
-                least = min(least, pieces[i, VALUE])
             bar = least * (1 + RELATIVE_TIE) + track.tie
             for i in span:
                 shortest = min(shortest, pieces[i, COUNT] if pieces[i, VALUE] <= bar else np.inf)

@@ -98,6 +98,7 @@ def build_result(
             'which suggests a trend or dependent noise; try noise="ar1", a larger min_length, '
             "select_kinks, or set max_changes"
         )
+    doubts += table.criterion.overfit_doubts(table.n, math.log(table.n))
     doubts += _dependence(fit, rss, product)
 
     notes = series.notes()

@@ -29,7 +29,7 @@ class Layers:
     def __init__(self, passes: Passes, price: float, budget: float) -> None:
         self.passes, self.price, self.n = passes, price, len(passes.y)
         self.budget = budget * (1 + 1e-9) + passes.tie * self.n
-        self.rest = passes.partition(passes.forward, price, self.n).target[::-1]
+        self.rest = passes.partition(passes.forward, price).target[::-1]
         self.rest[-1] = -price  # no cut at the very end
         self.source, self.target = np.full(self.n + 1, np.inf), np.empty(self.n + 1)
         self.last = np.empty(self.n + 1, np.int32)

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fastgms.arrays import Floats, Ints
+from fastgms.arrays import Array, Floats, Ints
 from fastgms.changepoints.batch import tie_width
 from fastgms.changepoints.envelope import (
     ANCHOR,
@@ -29,7 +29,13 @@ class Sweep:
     """A resumable `sweep`."""
 
     def __init__(
-        self, track: Track, source: Floats, target: Floats, last: Ints, price: float, start: int = 0
+        self,
+        track: Track,
+        source: Floats,
+        target: Floats,
+        last: Array,
+        price: float,
+        start: int = 0,
     ) -> None:
         self.track, self.source, self.target, self.last = track, source, target, last
         self.price = price
@@ -56,6 +62,7 @@ class Passes:
         self.variance = noise_variance(y)
         self.tie = tie_width(y, self.variance)
         self.splits = min_length == 1 and len(y) >= SPLIT_FROM
+        self._halves: dict[int, tuple[Track, Floats, Array]] = {}
 
     @cached_property
     def forward(self) -> Track:
@@ -65,29 +72,38 @@ class Passes:
     def backward(self) -> Track:
         return make_track(self.y[::-1].copy(), self.min_length, self.tie)
 
-    def partition(self, track: Track, price: float, length: int) -> Sweep:
-        """The least cost of each prefix up to ``length``."""
-        costs = np.empty(length + 1)
+    def partition(self, track: Track, price: float) -> Sweep:
+        """The least cost of each prefix."""
+        n = len(self.y)
+        costs = np.empty(n + 1)
         costs[0], costs[1 : self.min_length] = 0.0, np.inf
-        run = Sweep(track, costs, costs, np.empty(length + 1, np.int32), price)
-        run.run(length - self.min_length + 1, self.checkpoint)
+        run = Sweep(track, costs, costs, np.empty(n + 1, np.int32), price)
+        run.run(n - self.min_length + 1, self.checkpoint)
         return run
 
     def whole(self, price: float) -> Ints:
-        n = len(self.y)
-        return n - trace(self.partition(self.backward, price, n).last, n)
+        return len(self.y) - trace(self.partition(self.backward, price).last, len(self.y))
 
     def cuts(self, price: float) -> Ints:
         """A segmentation that minimises ``RSS + price * q``."""
         return self._from_both_ends(price) if self.splits else self.whole(price)
 
+    def _half(self, side: int, price: float) -> Sweep:
+        """A pass from one end to the middle. Fresh memory is slow, so the arrays are kept."""
+        if side not in self._halves:
+            middle = len(self.y) // 2
+            y = self.y[middle:][::-1].copy() if side else self.y[:middle]
+            buffers = np.zeros(len(y) + 1), np.empty(len(y) + 1, np.int32)
+            self._halves[side] = (make_track(y, 1, self.tie), *buffers)
+        track, costs, last = self._halves[side]
+        run = Sweep(track, costs, costs, last, price)
+        run.run(len(track.y), self.checkpoint)
+        return run
+
     def _from_both_ends(self, price: float) -> Ints:
         """Two threads meet in the middle, where the segment that spans it is chosen."""
         n, middle = len(self.y), len(self.y) // 2
-        halves = [(lambda: self.forward, middle), (lambda: self.backward, n - middle)]
-        left, right = thread_map(
-            lambda h: self.partition(h[0](), price, h[1]), halves, self.n_threads
-        )
+        left, right = thread_map(lambda side: self._half(side, price), (0, 1), self.n_threads)
         a, b = left.envelope(), right.envelope()
         edges = np.union1d(a[:, EDGE], b[:, EDGE])  # pair the pieces that overlap
         a, b = a[np.searchsorted(a[:, EDGE], edges)], b[np.searchsorted(b[:, EDGE], edges)]

@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastgms import hull
 from fastgms.arrays import Floats, Ints
-from fastgms.changepoints import ledger as book
 from fastgms.changepoints.batch import first_price
+from fastgms.changepoints.evidence import bound_fewer, coarsenings, consider
 from fastgms.changepoints.layers import Layers
 from fastgms.changepoints.passes import Passes
 from fastgms.changepoints.segments import run_starts, splice
@@ -58,7 +59,8 @@ class Search:
         score: float = np.inf,
     ) -> None:
         self.y, self.table, self.min_length, self.unit = y, table, min_length, unit
-        self.ledger = book.new_ledger(table.factor, score)
+        self.ledger = hull.new_ledger(table.factor, score)
+        self.best_cuts = np.empty(len(table.factor), np.int64)
         status = None if unit is None else self._status
         self.passes = Passes(y, min_length, n_threads, lambda: control.checkpoint(status))
 
@@ -68,39 +70,39 @@ class Search:
         self._enter(_NO_CUTS, np.inf)
         with contextlib.suppress(OutOfTime):
             self._close_all()
-        ledger, count = self.ledger, self.ledger.marks[book.BEST]
-        cuts = ledger.cuts[:count].copy() if count >= 0 else None
+        ledger, count = self.ledger, self.ledger.marks[hull.BEST]
+        cuts = self.best_cuts[:count].copy() if count >= 0 else None
         return Outcome(cuts, float(ledger.score[0]), self._least())
 
     def _least(self) -> float:
-        counts = book.open_counts(self.ledger)
+        counts = hull.open_counts(self.ledger)
         return float((self.ledger.lower[counts] * self.table.factor[counts]).min(initial=np.inf))
 
     def _status(self) -> str:
-        score, count = self.ledger.score[0], self.ledger.marks[book.BEST]
+        score, count = self.ledger.score[0], self.ledger.marks[hull.BEST]
         gap = relative_gap(self._least(), score)
         return f"best {score * self.unit:.7g} ({max(count, 0)} changes), gap {gap:.2%}"
 
     def _open(self) -> Ints:
         """The open counts, with the factors at both ends solved."""
-        while (counts := book.open_counts(self.ledger)).size and not self.table.known[
+        while (counts := hull.open_counts(self.ledger)).size and not self.table.known[
             counts[[0, -1]]
         ].all():
             self.table.refine(counts)
         return counts
 
     def _offer(self, cuts: Ints, price: float | None, optimal: bool = False) -> float:
-        path, needs = book.coarsenings(self.y, cuts)
+        path, needs = coarsenings(self.y, cuts)
         self.table.settle_least(path[: len(self.table.factor)], self.ledger.score[0])
         if price is not None:
-            optimal = book.record(self.ledger, price, len(cuts), path[-1])
-        book.consider(self.ledger, cuts, path, needs, optimal)
+            optimal = hull.record(self.ledger, price, len(cuts), path[-1])
+        consider(self.ledger, self.best_cuts, cuts, path, needs, optimal)
         return float(path[-1])
 
     def _enter(self, cuts: Ints, price: float) -> None:
         rss = self._offer(cuts, price)
         if self.min_length == 1 and cuts.size:
-            book.bound_fewer(self.ledger, self.y, cuts, price, rss)
+            bound_fewer(self.ledger, self.y, cuts, price, rss)
 
     def _close_all(self) -> None:
         ledger, passes = self.ledger, self.passes
@@ -108,8 +110,8 @@ class Search:
             price = first_price(ledger.factor, len(self.y), passes.variance)
             self._enter(passes.cuts(price), price)
         while (counts := self._open()).size:
-            aim = book.next_aim(ledger, counts)
-            if (price := book.next_price(ledger, aim)) >= 0:
+            aim = hull.next_aim(ledger, counts)
+            if (price := hull.next_price(ledger, aim)) >= 0:
                 self._enter(passes.cuts(price), price)
             else:
                 self._settle_around(aim)
@@ -119,27 +121,27 @@ class Search:
 
     def _prefer_first(self) -> None:
         """Repeated values make ties likely, and a pass from both ends may not find the first."""
-        vertices = self.ledger.vertices[: self.ledger.marks[book.PASSES]]
-        prices = vertices[vertices[:, book.COUNT] == self.ledger.marks[book.BEST], book.PRICE]
+        vertices = self.ledger.vertices[: self.ledger.marks[hull.PASSES]]
+        prices = vertices[vertices[:, hull.COUNT] == self.ledger.marks[hull.BEST], hull.PRICE]
         if prices.size and prices.max() < np.inf:
             cuts = self.passes.whole(prices.min())
-            if len(cuts) == self.ledger.marks[book.BEST]:
+            if len(cuts) == self.ledger.marks[hull.BEST]:
                 self._offer(cuts, None, True)
 
     def _settle_around(self, aim: int) -> None:
         """Settle the open counts between the vertices around ``aim``: they lie off the hull."""
         ledger = self.ledger
-        left, right = book.bracket(ledger, aim)
-        low = ledger.vertices[left, book.COUNT] if left >= 0 else -1
-        high = ledger.vertices[right, book.COUNT] if right >= 0 else np.inf
+        left, right = hull.bracket(ledger, aim)
+        low = ledger.vertices[left, hull.COUNT] if left >= 0 else -1
+        high = ledger.vertices[right, hull.COUNT] if right >= 0 else np.inf
         if left >= 0 and right >= 0 and aim * len(self.y) >= SPLICE_FROM and self._splice(aim):
             return
         while self.table.refine(counts := self._between(low, high)):
             pass
         if not counts.size:
             return
-        price = book.edge_price(ledger, aim)
-        budget = max(book.ceiling(ledger, q) + price * q for q in counts)
+        price = hull.edge_price(ledger, aim)
+        budget = max(hull.ceiling(ledger, q) + price * q for q in counts)
         layers = Layers(self.passes, price, budget)
         with np.errstate(invalid="ignore"):
             scores = layers.least_rss(int(counts[-1]))[counts] * ledger.factor[counts]
@@ -156,9 +158,9 @@ class Search:
     def _splice(self, aim: int) -> bool:
         """Join the two vertices' segmentations. True if that closes ``aim``."""
         ledger = self.ledger
-        prices = ledger.vertices[list(book.bracket(ledger, aim)), book.PRICE]
+        prices = ledger.vertices[list(hull.bracket(ledger, aim)), hull.PRICE]
         few, many = (self.passes.cuts(p) if p < np.inf else _NO_CUTS for p in prices)
         cuts = splice(self.y, few, many, aim, self.min_length)
         if len(cuts) == aim and self._offer(cuts, None) <= ledger.lower[aim] * (1 + TIE):
             ledger.lower[aim] = np.inf
-        return aim not in book.open_counts(ledger)
+        return aim not in hull.open_counts(ledger)

@@ -19,10 +19,13 @@ def span_sums(y: Floats, start: int, stop: int) -> tuple[float, float]:
     mean = rss = 0.0
     for first in range(start, stop, _BLOCK):
         block = y[first : min(first + _BLOCK, stop)]
-        total = squares = 0.0
-        for value in block:
-            step = value - block[0]
-            total, squares = total + step, squares + step * step
+        total = squares = other_total = other_squares = 0.0
+        for i in range(block.size // 2):  # two chains of sums, to halve the wait for each addition
+            a, b = block[i] - block[0], block[block.size - 1 - i] - block[0]
+            total, squares = total + a, squares + a * a
+            other_total, other_squares = other_total + b, other_squares + b * b
+        middle = block[block.size // 2] - block[0] if block.size % 2 else 0.0
+        total, squares = total + other_total + middle, squares + other_squares + middle * middle
         gap = (block[0] - y[start]) + total / block.size - mean
         share = block.size / (first - start + block.size)
         rss += max(0.0, squares - total * total / block.size) + gap * gap * share * (first - start)

@@ -1,5 +1,6 @@
 """The public functions of change-point selection."""
 
+import math
 from collections import defaultdict
 from dataclasses import dataclass
 from functools import partial
@@ -183,7 +184,8 @@ class _Options:
         most = min(n - spare - 1, n // min_length - 1)
         largest = min(most, default_count(n) if self.max_changes is None else self.max_changes)
         weight = partial(changepoint_weights, n)
-        table = CountTable(self.criterion, n, 1, largest, weight)
-        filtered = CountTable(self.criterion, n, 2, largest, weight, 2.0) if self.serial else None
+        criterion = self.criterion.on_collection(math.log(n))
+        table = CountTable(criterion, n, 1, largest, weight)
+        filtered = CountTable(criterion, n, 2, largest, weight, 2.0) if self.serial else None
         capped = self.max_changes is None and largest < most
         return _Plan(table, filtered, min_length, largest if capped else None)

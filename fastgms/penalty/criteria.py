@@ -3,7 +3,7 @@
 import math
 import numbers
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -13,9 +13,27 @@ from fastgms.arrays import Floats, Ints
 from fastgms.errors import InputError
 from fastgms.inputs import real_array
 from fastgms.penalty.cache import cached_edkhi
+from fastgms.penalty.special import phi_inverse
 
 PenaltyFunction: TypeAlias = Callable[[int, Any, Any], ArrayLike]
 Penalty: TypeAlias = str | PenaltyFunction
+
+
+def check_constant(name: str, value: Any, least: float, strict: bool) -> None:
+    real = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not (real and value < math.inf and (value > least if strict else value >= least)):
+        rule = f"above {least:g}" if strict else f"of at least {least:g}"
+        raise InputError(f"{name} must be a finite number {rule}; got {value!r}")
+
+
+def _quantile(n: int, D: ArrayLike, L: ArrayLike, lost: int, spare: int) -> tuple[Floats, Floats]:
+    """``N = n - D`` and ``EDkhi[D + 1, N - lost, exp(-L)]``."""
+    dimension, weight = np.broadcast_arrays(np.asarray(D, float), np.asarray(L, float))
+    rest = n - dimension
+    if not ((dimension >= 0) & (rest >= spare) & (weight >= 0)).all():
+        raise InputError(f"this penalty needs 0 <= D <= n - {spare} and L >= 0, with n = {n}")
+    x = cached_edkhi(dimension.ravel() + 1, rest.ravel() - lost, weight.ravel())
+    return rest, x.reshape(rest.shape)
 
 
 @dataclass(frozen=True)
@@ -28,17 +46,56 @@ class BGH:
     K: float = 1.1
 
     def __post_init__(self) -> None:
-        if not (isinstance(self.K, numbers.Real) and 1 <= self.K < math.inf):
-            raise InputError(f"K must be a finite number of at least 1; got {self.K!r}")
+        check_constant("K", self.K, 1, strict=False)
 
     def __call__(self, n: int, D: ArrayLike, L: ArrayLike) -> Floats:
-        dimension, weight = np.broadcast_arrays(np.asarray(D, float), np.asarray(L, float))
-        rest = n - dimension
-        if not ((dimension >= 0) & (rest >= 2) & (weight >= 0)).all():
-            raise InputError(f"the BGH penalty needs 0 <= D <= n - 2 and L >= 0, with n = {n}")
-        x = cached_edkhi(dimension.ravel() + 1, rest.ravel() - 1, weight.ravel())
+        rest, x = _quantile(n, D, L, 1, 2)
         with np.errstate(over="ignore"):
-            return self.K * rest / (rest - 1) * x.reshape(rest.shape)
+            return self.K * rest / (rest - 1) * x
+
+
+@dataclass(frozen=True)
+class Kullback:
+    """The penalty for estimating the mean and the variance together, with ``K2 >= K1 > 1``.
+
+    Models are limited to ``D <= n - 5``. The defaults come from ``benchmarks/kullback.py``.
+    """
+
+    K1: float = 1.1
+    K2: float = 10.0
+
+    def __post_init__(self) -> None:
+        check_constant("K1", self.K1, 1, strict=True)
+        check_constant("K2", self.K2, self.K1, strict=False)
+
+    def star(self, n: int, D: ArrayLike, L: ArrayLike) -> Floats:
+        """``pen*``, which is added to ``n log(RSS / (n - D))``."""
+        rest, x = _quantile(n, D, L, 3, 5)
+        with np.errstate(over="ignore"):
+            excess = self.K1 * rest / (rest - 3) * x - (n - rest)
+            return self.K2 / (self.K2 - 1) * np.maximum(excess, 0.0)
+
+    def __call__(self, n: int, D: ArrayLike, L: ArrayLike) -> Floats:
+        with np.errstate(over="ignore"):
+            return n * np.expm1(self.star(n, D, L) / n) + np.asarray(D, float)
+
+
+@dataclass(frozen=True)
+class Complexity:
+    """The penalty ``K^2 phi^-1(a) D`` of Theorem 1. By default ``a`` is the collection's index."""
+
+    K: float = 1.1
+    a: float | None = None
+
+    def __post_init__(self) -> None:
+        check_constant("K", self.K, 1, strict=False)
+        if self.a is not None:
+            check_constant("a", self.a, 0, strict=False)
+
+    def __call__(self, n: int, D: ArrayLike, L: ArrayLike) -> Floats:
+        if self.a is None:
+            raise InputError("outside a select function, Complexity needs its index: pass a=...")
+        return np.asarray(D, float) * (self.K**2 * phi_inverse(self.a))
 
 
 def fpe(n: int, D: Ints, L: Floats) -> Floats:
@@ -68,6 +125,8 @@ NAMED: dict[str, PenaltyFunction] = {
     "bic": bic,
     "fpe": fpe,
     "amdl": amdl,
+    "kullback": Kullback(),
+    "complexity": Complexity(),
 }
 
 
@@ -91,14 +150,33 @@ class Criterion:
                 f"BGH(K=1.1), or a function (n, D, L) -> pen; got {penalty!r}"
             )
         self.function: PenaltyFunction = function
-        self.spare_rows = 2  # the least n - D
+        self.spare_rows = 5 if isinstance(function, Kullback) else 2  # the least n - D
         self.increasing = type(function) is BGH  # w grows with D and L, and is dear to compute
-        self.built_in = isinstance(function, BGH) or function in NAMED.values()
-        if isinstance(function, BGH):
-            self.name = f"BGH, K = {function.K:g}"
+        self.name = getattr(function, "__name__", type(function).__name__)
+        if isinstance(function, BGH | Kullback | Complexity):
+            constants = [f"{k} = {v:g}" for k, v in vars(function).items() if v is not None]
+            self.name = ", ".join([self.name, *constants])
+        elif function in NAMED.values():
+            self.name = self.name.upper()
+
+    def on_collection(self, index: float) -> "Criterion":
+        """For a collection with at most about ``exp(index * D)`` models of dimension D."""
+        if isinstance(self.function, Complexity) and self.function.a is None:
+            return Criterion(replace(self.function, a=index))
+        return self
+
+    def overfit_doubts(self, n_samples: int, index: float) -> list[str]:
+        """Below ``2 * index`` a dimension, a penalty lets the best of many noise models win."""
+        if self.function is bic:
+            price = math.log(n_samples)
         else:
-            name = getattr(function, "__name__", type(function).__name__)
-            self.name = name.upper() if self.built_in else name
+            price = 2.0 if self.function in (aic, fpe) else math.inf
+        if price >= 2 * index:
+            return []
+        return [
+            f"{self.name} overfits on so large a collection: it charges {price:.3g} for a "
+            f"dimension, and about {2 * index:.3g} is needed; the default penalty allows for that"
+        ]
 
     def table(self, n_samples: int, dimension: Ints, weight: Floats) -> Table:
         values = self.function(n_samples, dimension.copy(), weight.copy())

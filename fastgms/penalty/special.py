@@ -123,6 +123,32 @@ def solve_edkhi(D: Floats, N: Floats, L: Floats) -> Floats:
     raise InputError(f"EDkhi cannot be solved in double precision at D={D[i]}, N={N[i]}, L={L[i]}")
 
 
+def log_dkhi(D: Floats, N: Floats, x: Floats) -> Floats:
+    """For valid arrays of one shape."""
+    with np.errstate(all="ignore"):
+        return _log_dkhi(D.ravel(), N.ravel(), np.log(x.ravel()))[0].reshape(x.shape)
+
+
+def phi(x: ArrayLike) -> Any:
+    """``(x - 1 - log x) / 2``, for ``x >= 1``."""
+    values = real_array(x, "x").astype(np.float64)
+    if not (values >= 1).all():
+        raise InputError("phi needs x >= 1")
+    return ((values - 1) - np.log(values))[()] / 2
+
+
+def phi_inverse(a: ArrayLike) -> Any:
+    """The ``x >= 1`` with ``phi(x) = a``. Newton's method descends on it from a bound."""
+    values = real_array(a, "a").astype(np.float64)
+    if not ((values >= 0) & (values < np.inf)).all():
+        raise InputError("phi_inverse needs a finite a >= 0")
+    excess = 2 * values + 2 * np.sqrt(values)
+    for _ in range(8):
+        step = (excess - np.log1p(excess) - 2 * values) * (1 + excess) / np.maximum(excess, 1e-8)
+        excess = excess - step
+    return (1 + excess)[()]
+
+
 def _arguments(
     D: ArrayLike, N: ArrayLike, last: ArrayLike, name: str, least_n: int
 ) -> tuple[Floats, Floats, Floats]:
@@ -146,15 +172,9 @@ def _arguments(
     return d, n, z
 
 
-def _dkhi(D: Floats, N: Floats, x: Floats) -> Any:
-    with np.errstate(all="ignore"):
-        value = np.exp(_log_dkhi(D.ravel(), N.ravel(), np.log(x.ravel()))[0])
-    return value.reshape(x.shape)[()]
-
-
 def dkhi(D: ArrayLike, N: ArrayLike, x: ArrayLike) -> Any:
     """``E[(X_D - x X_N / N)+] / D`` for independent chi-squares. The arguments broadcast."""
-    return _dkhi(*_arguments(D, N, x, "x", 0))
+    return np.exp(log_dkhi(*_arguments(D, N, x, "x", 0)))[()]
 
 
 def edkhi(D: ArrayLike, N: ArrayLike, L: ArrayLike) -> Any:
@@ -167,7 +187,7 @@ def fish(D: ArrayLike, N: ArrayLike, x: ArrayLike) -> Any:
     """``E[(F - x)+] / E[F]`` for a Fisher variable with ``D`` and ``N > 2`` degrees of freedom."""
     d, n, level = _arguments(D, N, x, "x", 2)
     with np.errstate(over="ignore"):
-        return _dkhi(d, n - 2, np.asarray((n - 2) / n * d * level))
+        return np.exp(log_dkhi(d, n - 2, np.asarray((n - 2) / n * d * level)))[()]
 
 
 def efish(D: ArrayLike, N: ArrayLike, L: ArrayLike) -> Any:

@@ -45,6 +45,17 @@ def changepoint_weights(n: int, count: Ints) -> Floats:
     return log_binomial(n - 1, count) + 2 * np.log(count + 2)
 
 
+def kink_weights(level: int, count: Ints) -> Floats:
+    weight = log_binomial(2**level - 1, count) + count + 2 * math.log(level)
+    return np.where(count == 0, 0.0, weight)
+
+
+def complexity_index(dimensions: Ints) -> float:
+    """The least ``a`` such that at most ``exp(a D)`` of these models have any dimension D >= 1."""
+    values, counts = np.unique(dimensions[dimensions > 0], return_counts=True)
+    return float((np.log(counts) / values).max(initial=0.0))
+
+
 def default_count(n: int) -> int:
     """The default bound on non-zero means, changes or kinks: with none, ties fit exactly."""
     return int(n / math.log(n))

@@ -10,15 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from fastgms.arrays import Flags, Floats, Ints
+from fastgms.dense import eliminate, residual
 from fastgms.result import TIE
 from fastgms.runtime.jit import inline_kernel, inner_kernel, kernel, vector_kernel
-from fastgms.variables.dense import (
-    LARGEST_TRUSTED_COEFFICIENT,
-    dot,
-    eliminate,
-    regress,
-    rounding_level,
-)
 
 WIDEST_TIE = 1e-7  # scores tie within the rounding of their data, up to this relative width
 
@@ -203,17 +197,6 @@ def each_adds_rank(problem: Problem, units: Ints, kept: Flags) -> bool:
         if not adds:
             return False
     return True
-
-
-@vector_kernel
-def residual(work: Floats, noise: Floats, kept: Flags, rank: int) -> tuple[float, float]:
-    """RSS of the last vector after `eliminate`, 0 if it is only rounding, and that level."""
-    last = work.shape[0] - 1
-    coef = np.empty(kept.size)
-    regress(work, kept, rank, last, coef)
-    level = rounding_level(noise, noise[last], coef, LARGEST_TRUSTED_COEFFICIENT)
-    rss = dot(work[last, rank:], work[last, rank:])
-    return (rss if rss > level * level else 0.0), level
 
 
 @kernel

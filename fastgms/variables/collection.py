@@ -1,16 +1,17 @@
 """A collection of subsets: its size bound, its weights and its table of factors."""
 
+import math
 from typing import Any
 
 import numpy as np
 
 from fastgms.arrays import Flags, Floats, Ints
+from fastgms.dense import eliminate, residual
 from fastgms.errors import InputError
 from fastgms.inputs import check_count
 from fastgms.penalty.criteria import Criterion, Table, require_finite
 from fastgms.penalty.weights import subset_weights
-from fastgms.variables.board import Board, Problem, gather, insert, residual, tie_width
-from fastgms.variables.dense import eliminate
+from fastgms.variables.board import Board, Problem, gather, insert, tie_width
 from fastgms.variables.design import Design
 from fastgms.variables.node import Node
 
@@ -30,14 +31,17 @@ class Collection:
         max_size: int | None,
         order: Ints,
         per_size: bool = False,
+        nested_only: bool = False,
     ) -> None:
+        self.index = 0.0 if nested_only else math.log(max(design.n_units, 1))
+        criterion, self.nested_only = criterion.on_collection(self.index), nested_only
         self.design, self.criterion, self.order, self.per_size = design, criterion, order, per_size
         self.n = design.reduced.n_samples
         self.room = self.n - criterion.spare_rows - design.base_rank  # for the candidates' rank
         if self.room < 0:
             raise InputError(
-                f"too few rows: {self.n} are usable, and the intercept and forced columns need at "
-                f"least {self.n - self.room}"
+                f"too few rows: {self.n} are usable, and this penalty with these forced "
+                f"columns needs at least {self.n - self.room}"
             )
         most = min(design.n_units, self.room)
         self.bound = min(
@@ -55,7 +59,7 @@ class Collection:
         nested = 0 < len(self.order) >= size and member[self.order[:size]].all()
         return float(size if nested else self.weight[size])
 
-    def problem(self, nested_only: bool = False) -> Problem:
+    def problem(self) -> Problem:
         design, size = self.design, np.arange(self.largest + 1)
         most = np.append(0, np.sort(np.diff(design.starts) - 1)[::-1].cumsum())[size]
         most = np.minimum(most, self.room - size)
@@ -63,7 +67,7 @@ class Collection:
         units, excess = np.nonzero(np.arange(factor.shape[1]) <= most[:, None])
         if self.per_size:
             factor[:] = 1.0
-        elif not nested_only:
+        elif not self.nested_only:
             factor[units, excess] = self.table(units + excess, self.weight[units]).factor
             if not len(self.order):
                 require_finite(factor)

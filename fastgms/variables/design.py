@@ -7,14 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastgms.arrays import EPS, Flags, Floats, Ints
+from fastgms.dense import ARITHMETIC_NOISE, eliminate, regress, residual, row_norms
 from fastgms.errors import InputError
 from fastgms.inputs import nearest
 from fastgms.runtime.jit import kernel
-from fastgms.variables.board import residual
-from fastgms.variables.dense import eliminate, regress, row_norms
 from fastgms.variables.reduction import Reduced
-
-_ARITHMETIC_NOISE = 256 * EPS  # of a column of norm 1, after the reduction
 
 
 def column_indices(
@@ -95,7 +92,7 @@ class Design:
         vectors = np.array(rows.T, order="C")
         norms = row_norms(vectors)
         # Stored values are rounded relative to their level, which centring does not take away.
-        noise = 2 * EPS * np.hypot(norms, level * intercept) + _ARITHMETIC_NOISE * norms
+        noise = 2 * EPS * np.hypot(norms, level * intercept) + ARITHMETIC_NOISE * norms
         flat = norms <= noise
         vectors[flat], norms[flat], noise[flat] = 0.0, 1.0, 0.0
         vectors /= norms[:, None]

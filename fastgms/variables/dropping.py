@@ -9,9 +9,9 @@ the number of columns.
 import numpy as np
 
 from fastgms.arrays import Floats, Ints
+from fastgms.dense import aligned, cholesky_row
 from fastgms.runtime.jit import inline_kernel, vector_kernel
 from fastgms.variables.board import Board, Problem, Scope, submit, submit_cost
-from fastgms.variables.dense import aligned, cholesky_row
 
 # Positive floats order like their bits, and integer maxima vectorise. A drop cost is kept as such
 # a key, with its column in the low bits.

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from fastgms.arrays import EPS, Floats
+from fastgms.dense import cholesky_row
 from fastgms.runtime.jit import vector_kernel
 from fastgms.variables.board import Board, Problem, Scope, submit
-from fastgms.variables.dense import cholesky_row
 
 
 def count_subsets(n_columns: int, largest: int, enough: float = math.inf) -> int:

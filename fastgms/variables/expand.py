@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from fastgms.arrays import Floats, Ints
+from fastgms.dense import eliminate, gram_of
 from fastgms.variables.board import Board, Problem
-from fastgms.variables.dense import eliminate, gram_of
 from fastgms.variables.dropping import MAX_COLUMNS, search_dropping_tree
 from fastgms.variables.enumeration import count_subsets, enumerate_small, enumeration_cost
 from fastgms.variables.gray import INNER_COLUMNS, walk

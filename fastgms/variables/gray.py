@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from fastgms.arrays import EPS, Floats, Ints
+from fastgms.dense import aligned
 from fastgms.runtime.jit import inline_kernel, inner_kernel, vector_kernel
 from fastgms.variables.board import Board, Problem, Scope, submit, submit_cost
-from fastgms.variables.dense import aligned
 
 INNER_COLUMNS = 14
 _TAIL = 3  # the last columns of a block are expanded in registers

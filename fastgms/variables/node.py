@@ -6,6 +6,15 @@ from functools import cached_property
 import numpy as np
 
 from fastgms.arrays import EPS, Array, Flags, Floats, Ints
+from fastgms.dense import (
+    eliminate,
+    factorise,
+    gram_of,
+    invert_upper,
+    qr_factor,
+    residual,
+    row_norms,
+)
 from fastgms.variables.board import (
     Board,
     Problem,
@@ -14,15 +23,6 @@ from fastgms.variables.board import (
     gather,
     offer,
     open_limits,
-    residual,
-)
-from fastgms.variables.dense import (
-    eliminate,
-    factorise,
-    gram_of,
-    invert_upper,
-    qr_factor,
-    row_norms,
 )
 from fastgms.variables.relaxation import Relaxed
 

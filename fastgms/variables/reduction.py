@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from fastgms.arrays import Array, Floats
+from fastgms.dense import factorise, gram_of, qr_factor
 from fastgms.errors import InputError
 from fastgms.inputs import check_finite
 from fastgms.runtime.control import Control
 from fastgms.runtime.threads import thread_map
-from fastgms.variables.dense import factorise, gram_of, qr_factor
 from fastgms.variables.rows import Rows, checked_rows, load_block
 
 _GRAM_TRACE = 1e5  # keeps every RSS from a Gram matrix to about 1e-11; past it QR takes over

@@ -19,8 +19,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from fastgms.arrays import EPS, Array, Floats
+from fastgms.dense import cholesky, dot
 from fastgms.runtime.jit import inline_kernel, vector_kernel
-from fastgms.variables.dense import cholesky, dot
 
 RANK = 8
 _SHRINKS = (0.97, 0.92, 0.82, 0.65, 0.4, 0.1)

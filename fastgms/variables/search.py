@@ -9,11 +9,11 @@ from collections.abc import Iterable
 import numpy as np
 
 from fastgms.arrays import Floats
+from fastgms.dense import SMALL
 from fastgms.result import relative_gap
 from fastgms.runtime.control import Control
 from fastgms.runtime.threads import run_together
 from fastgms.variables.board import Board, Problem, ceilings, copy_board, merge
-from fastgms.variables.dense import SMALL
 from fastgms.variables.enumeration import count_subsets
 from fastgms.variables.expand import Expander
 from fastgms.variables.node import Frame, Node, by_rank

@@ -9,7 +9,7 @@ from fastgms.arrays import Flags, Floats
 from fastgms.errors import InputError
 from fastgms.inputs import check_choice, check_count, check_flag
 from fastgms.penalty.criteria import Criterion, Penalty
-from fastgms.result import relative_gap, scored, warn
+from fastgms.result import dropped_note, relative_gap, scored, warn
 from fastgms.runtime.control import Control
 from fastgms.variables.board import Board, Problem, empty_board
 from fastgms.variables.collection import Collection
@@ -103,6 +103,7 @@ def select_variables(
     results = data.results(collection, members, [exact] * len(scores), gaps)
     doubts = [] if exact else [control.time_out_note(gaps[0])]
     doubts += _size_doubts(collection, members[0], results[0])
+    doubts += criterion.overfit_doubts(collection.n, collection.index)
     warn(doubts)
     return replace(results[0], alternatives=tuple(results[1:]), notes=(*results[0].notes, *doubts))
 
@@ -127,8 +128,10 @@ def select_ordered(
     criterion = Criterion(penalty)
     data = _Data(X, y, sample_weight, missing, intercept, Control(None, n_jobs, False))
     design = data.design(force, groups)
-    collection = Collection(design, criterion, "linear", max_size, np.arange(design.n_units))
-    problem = collection.problem(nested_only=True)
+    collection = Collection(
+        design, criterion, "linear", max_size, np.arange(design.n_units), nested_only=True
+    )
+    problem = collection.problem()
     board = empty_board(problem, 1)
     collection.score_nested(problem, board)
     (result,) = data.results(collection, [board.member[0, 0]], [True], [0.0])
@@ -281,14 +284,13 @@ class _Data:
         intercepts = level + (origin[-1] - coef @ origin[:-1])
         supports = [row.nonzero()[0] for row in support]
         names = reduced.names or {j: f"x{j}" for j in np.flatnonzero(support.any(axis=0)).tolist()}
-        notes = (f"{reduced.n_dropped} rows with missing values were dropped",)
         return [
             VariablesResult(
                 **scored(reduced.n_samples, float(rss[i]), table, i),
                 penalty_name=collection.criterion.name,
                 exact=exact[i],
                 gap=0.0 if exact[i] else gaps[i],
-                notes=notes if reduced.n_dropped else (),
+                notes=dropped_note(reduced.n_dropped),
                 _fit=rows[i],
                 support=columns,
                 names=tuple([names[j] for j in columns.tolist()]),

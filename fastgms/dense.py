@@ -1,15 +1,16 @@
-"""Dense linear algebra shared by the subset searches. A vector is always a contiguous row."""
+"""Dense linear algebra for least squares. A vector is always a contiguous row."""
 
 from typing import cast
 
 import numpy as np
 
-from fastgms.arrays import Flags, Floats
+from fastgms.arrays import EPS, Flags, Floats
 from fastgms.runtime.jit import inline_kernel, inner_kernel, vector_kernel
 
 # A fit with larger standardised coefficients than this is not taken to be perfect on their
 # account: a barely independent column would otherwise excuse any residual.
 LARGEST_TRUSTED_COEFFICIENT = 1e3
+ARITHMETIC_NOISE = 256 * EPS  # of a vector of norm 1, after a factorisation
 # Up to this many vectors the kernels below replace BLAS, whose own threads cost more to wake than
 # they save and would compete with the search's.
 SMALL = 512
@@ -92,6 +93,17 @@ def eliminate(work: Floats, noise: Floats, kept: Flags) -> int:
             head[0] = pivot
         rank += 1
     return rank
+
+
+@vector_kernel
+def residual(work: Floats, noise: Floats, kept: Flags, rank: int) -> tuple[float, float]:
+    """RSS of the last vector after `eliminate`, 0 if it is only rounding, and that level."""
+    last = work.shape[0] - 1
+    coef = np.empty(kept.size)
+    regress(work, kept, rank, last, coef)
+    level = rounding_level(noise, noise[last], coef, LARGEST_TRUSTED_COEFFICIENT)
+    rss = dot(work[last, rank:], work[last, rank:])
+    return (rss if rss > level * level else 0.0), level
 
 
 @inline_kernel

@@ -1,6 +1,6 @@
-"""What is known about each number of changes, and which pass to run next.
+"""What is known about each number of changes or kinks, and which pass to run next.
 
-A pass at price ``lam`` finds a segmentation that minimises ``RSS + lam * q``. That gives the least
+A pass at price ``lam`` finds a model that minimises ``RSS + lam * q``. That gives the least
 RSS of its own count, a vertex of the lower hull of the points ``(q, RSS_q)``, and a line below all
 other counts. A count is *open* while its bound times its factor could beat the incumbent.
 """
@@ -10,24 +10,22 @@ from typing import NamedTuple
 import numpy as np
 
 from fastgms.arrays import Floats, Ints
-from fastgms.changepoints.envelope import RELATIVE_TIE
-from fastgms.changepoints.segments import merge_path, segment_sums, window_gains
 from fastgms.result import TIE
 from fastgms.runtime.jit import kernel
 
 MAX_PASSES = 200
+RELATIVE_TIE = 1e-13  # costs this close are equal to a pass
 PRICE, COUNT, RSS = range(3)  # of a vertex
 BEST, PASSES, AIM = range(3)  # of the marks: the incumbent's count, and the last pass's aim
 
 
 class Ledger(NamedTuple):
     factor: Floats  # by count; at least a lower bound
-    lower: Floats  # on the RSS; inf once the count's best segmentation has been considered
+    lower: Floats  # on the RSS; inf once the count's best model has been considered
     upper: Floats  # the least RSS seen
     vertices: Floats
     marks: Ints
     score: Floats  # of the incumbent, or one to beat
-    cuts: Ints  # the incumbent is the first marks[BEST]
 
 
 @kernel
@@ -38,8 +36,7 @@ def new_ledger(factor: Floats, score: float) -> Ledger:
     marks[BEST], marks[PASSES], marks[AIM] = -1, 0, -1
     scores = np.empty(1)
     scores[0] = score
-    vertices, cuts = np.empty((MAX_PASSES, 3)), np.empty(factor.size, np.int64)
-    return Ledger(factor, lower, upper, vertices, marks, scores, cuts)
+    return Ledger(factor, lower, upper, np.empty((MAX_PASSES, 3)), marks, scores)
 
 
 @kernel
@@ -60,33 +57,6 @@ def open_counts(ledger: Ledger) -> Ints:
 
 
 @kernel
-def coarsenings(y: Floats, cuts: Ints) -> tuple[Floats, Ints]:
-    _, jumps, rss = segment_sums(y, cuts)
-    return merge_path(cuts, jumps, y.size, rss)
-
-
-@kernel
-def consider(ledger: Ledger, cuts: Ints, path: Floats, needs: Ints, optimal: bool) -> None:
-    """Offer a segmentation and its `coarsenings`; ``optimal`` says it is the best of its count."""
-    pick, score, held = -1, ledger.score[0], ledger.marks[BEST]
-    for q in range(min(path.size, ledger.factor.size)):
-        ledger.upper[q] = min(ledger.upper[q], path[q])
-        proved = optimal and q == cuts.size
-        slack = TIE if q < held or (q == held and proved) else -TIE
-        if path[q] * ledger.factor[q] < score * (1 + slack):
-            pick, score, held = q, path[q] * ledger.factor[q], q
-        if proved:
-            ledger.lower[q] = np.inf
-    if pick >= 0:
-        ledger.score[0], ledger.marks[BEST] = score, pick
-        size = 0
-        for i in range(cuts.size):
-            if needs[i] <= pick:
-                ledger.cuts[size] = cuts[i]
-                size += 1
-
-
-@kernel
 def record(ledger: Ledger, price: float, count: int, rss: float) -> bool:
     """Enter a pass. False if its price was so high that rounding hid the RSS in its costs."""
     vertex = ledger.vertices[ledger.marks[PASSES]]
@@ -98,25 +68,6 @@ def record(ledger: Ledger, price: float, count: int, rss: float) -> bool:
     for q in range(ledger.lower.size):
         ledger.lower[q] = max(ledger.lower[q], rss - error + price * (count - q))
     return error <= TIE * rss
-
-
-@kernel
-def bound_fewer(ledger: Ledger, y: Floats, cuts: Ints, price: float, rss: float) -> None:
-    """Strengthen a pass's line below its count, where any segment length is allowed.
-
-    Each cut has a window of its own. A segmentation with ``j`` cuts fewer leaves ``j`` windows
-    whole. Three more cuts in one of them would save its gain, yet could not get below the line.
-    """
-    gains = window_gains(y, cuts)
-    weak, least = 0, np.inf
-    for gain in gains:
-        if gain > 6 * price:
-            least = min(least, gain - 3 * price)
-        else:
-            weak += 1
-    for q in range(min(cuts.size - weak, ledger.lower.size)):
-        bound = rss + price * (cuts.size - q) + least * (cuts.size - weak - q)
-        ledger.lower[q] = max(ledger.lower[q], bound * (1 - TIE))
 
 
 @kernel
@@ -185,5 +136,5 @@ def next_price(ledger: Ledger, aim: int) -> float:
 
 @kernel
 def next_aim(ledger: Ledger, counts: Ints) -> int:
-    """Large counts first: low prices are quick, and their segmentations show the whole hull."""
+    """Large counts first: low prices are quick, and their models show the whole hull."""
     return counts[-1] if counts[-1] >= ledger.marks[BEST] else counts[0]

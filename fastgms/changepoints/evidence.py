@@ -1,0 +1,60 @@
+"""What a segmentation adds to the ledger: incumbents, and bounds on smaller counts."""
+
+import numpy as np
+
+from fastgms.arrays import Floats, Ints
+from fastgms.changepoints.segments import merge_path, segment_sums, window_gains
+from fastgms.hull import BEST, Ledger
+from fastgms.result import TIE
+from fastgms.runtime.jit import kernel
+
+
+@kernel
+def coarsenings(y: Floats, cuts: Ints) -> tuple[Floats, Ints]:
+    _, jumps, rss = segment_sums(y, cuts)
+    return merge_path(cuts, jumps, y.size, rss)
+
+
+@kernel
+def consider(
+    ledger: Ledger, best_cuts: Ints, cuts: Ints, path: Floats, needs: Ints, optimal: bool
+) -> None:
+    """Offer a segmentation and its `coarsenings`; ``optimal`` says it is the best of its count.
+
+    The incumbent is the first ``ledger.marks[BEST]`` of ``best_cuts``.
+    """
+    pick, score, held = -1, ledger.score[0], ledger.marks[BEST]
+    for q in range(min(path.size, ledger.factor.size)):
+        ledger.upper[q] = min(ledger.upper[q], path[q])
+        proved = optimal and q == cuts.size
+        slack = TIE if q < held or (q == held and proved) else -TIE
+        if path[q] * ledger.factor[q] < score * (1 + slack):
+            pick, score, held = q, path[q] * ledger.factor[q], q
+        if proved:
+            ledger.lower[q] = np.inf
+    if pick >= 0:
+        ledger.score[0], ledger.marks[BEST] = score, pick
+        size = 0
+        for i in range(cuts.size):
+            if needs[i] <= pick:
+                best_cuts[size] = cuts[i]
+                size += 1
+
+
+@kernel
+def bound_fewer(ledger: Ledger, y: Floats, cuts: Ints, price: float, rss: float) -> None:
+    """Strengthen a pass's line below its count, where any segment length is allowed.
+
+    Each cut has a window of its own. A segmentation with ``j`` cuts fewer leaves ``j`` windows
+    whole. Three more cuts in one of them would save its gain, yet could not get below the line.
+    """
+    gains = window_gains(y, cuts)
+    weak, least = 0, np.inf
+    for gain in gains:
+        if gain > 6 * price:
+            least = min(least, gain - 3 * price)
+        else:
+            weak += 1
+    for q in range(min(cuts.size - weak, ledger.lower.size)):
+        bound = rss + price * (cuts.size - q) + least * (cuts.size - weak - q)
+        ledger.lower[q] = max(ledger.lower[q], bound * (1 - TIE))

@@ -1,0 +1,176 @@
+"""Selection in any finite collection: of design matrices, or of fits that were made elsewhere."""
+
+import contextlib
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from fastgms.arrays import Floats, Ints
+from fastgms.dense import ARITHMETIC_NOISE, eliminate, regress, residual, row_norms
+from fastgms.errors import InputError
+from fastgms.inputs import as_vector, check_count, check_finite, real_array
+from fastgms.penalty.criteria import Criterion, Penalty, require_finite
+from fastgms.penalty.weights import complexity_index
+from fastgms.result import Result, criteria, first_best, scored, text_table, warn
+from fastgms.runtime.control import Control, OutOfTime
+from fastgms.runtime.threads import thread_map
+from fastgms.series import as_floats, unit_scale
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class ModelResult(Result):
+    """``index`` is the winner's place in the collection, and ``coef`` its coefficients, if known.
+
+    ``criteria`` and ``dimensions`` list every model; one that time did not reach has NaN and -1.
+    """
+
+    index: int
+    criteria: Floats
+    dimensions: Ints
+    coef: Floats | None = None
+    _why_no_rows: ClassVar[str] = "select_rss is given no data"
+
+    def _headline(self) -> str:
+        return f"model {self.index} of {len(self.criteria)}"
+
+    def _details(self) -> list[str]:
+        order = np.argsort(self.criteria, kind="stable")
+        rows = ([str(i), str(self.dimensions[i]), f"{self.criteria[i]:.10g}"] for i in order)
+        return text_table(["model", "dimension", "criterion"], rows, ">>>", len(order))
+
+    def _fields(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in ("index", "coef", "criteria", "dimensions")}
+
+
+def _per_model(values: Any, label: str, count: int) -> Floats:
+    array = real_array(values, label).astype(np.float64)
+    if array.shape not in ((), (count,)):
+        raise InputError(f"{label} needs one value for each of {count} models; got {array.shape}")
+    array = np.broadcast_to(array, (count,))
+    if not (valid := np.isfinite(array) & (array >= 0)).all():
+        i = valid.argmin()
+        raise InputError(f"{label}[{i}] is {array[i]}; it must be finite and at least 0")
+    return array
+
+
+def _choose(
+    criterion: Criterion, n: int, rss: Floats, dimensions: Ints, weights: Floats
+) -> tuple[dict[str, Any], list[str]]:
+    """The winner's fields, and doubts. A model of dimension -1 was not reached."""
+    if (over := dimensions > n - criterion.spare_rows).any():
+        raise InputError(
+            f"model {over.argmax()} has dimension {dimensions[over.argmax()]}, but with {n} rows "
+            f"this penalty allows at most {n - criterion.spare_rows}; leave it out"
+        )
+    index, reached = complexity_index(dimensions), np.flatnonzero(dimensions >= 0)
+    criterion = criterion.on_collection(index)
+    table = criterion.table(n, dimensions[reached], weights[reached])
+    require_finite(table.factor)
+    scores = np.full(len(rss), np.nan)
+    scores[reached] = criteria(rss[reached], table.factor)
+    best = first_best(scores[reached], table.dimension)
+    fields = scored(n, float(rss[reached[best]]), table, best)
+    fields |= {"index": int(reached[best]), "criteria": scores, "dimensions": dimensions}
+    return fields | {"penalty_name": criterion.name}, criterion.overfit_doubts(n, index)
+
+
+def select_rss(
+    rss: Any, dimensions: Any, weights: Any, n_samples: int, *, penalty: Penalty = "bgh"
+) -> ModelResult:
+    """Apply the criterion to fits from a search of your own. ``exact`` is about those given."""
+    criterion, count = Criterion(penalty), len(as_vector(rss, "rss"))
+    if not count:
+        raise InputError("rss is empty; at least one model is needed")
+    ranks = _per_model(dimensions, "dimensions", count)
+    if (ranks % 1).any():
+        raise InputError(f"dimensions[{(ranks % 1).argmax()}] is not a whole number")
+    fields, doubts = _choose(
+        criterion,
+        check_count("n_samples", n_samples, 2),
+        _per_model(as_vector(rss, "rss"), "rss", count),
+        ranks.clip(max=2**62).astype(np.int64),
+        _per_model(weights, "weights", count),
+    )
+    warn(doubts)
+    return ModelResult(**fields, exact=True, gap=0.0, notes=tuple(doubts))
+
+
+def _design(model: Any, label: str, n: int) -> Floats:
+    values = np.empty((n, 0)) if model is None else real_array(model, label)
+    values = values[:, None] if values.ndim == 1 else values
+    if values.ndim != 2 or len(values) != n:
+        raise InputError(f"{label} has shape {values.shape}; it needs {n} rows, like y")
+    check_finite(values, label)
+    return values
+
+
+def _least_squares(design: Floats, y: Floats) -> tuple[float, int, Floats]:
+    """RSS, rank and coefficients. A dependent column has coefficient 0."""
+    work = np.vstack([design.T, y], dtype=np.float64, casting="unsafe").copy()
+    scale = np.ldexp(1.0, np.frexp(np.abs(work).max(axis=1))[1] - 1)
+    work /= scale[:, None]
+    norms = np.maximum(row_norms(work), 1.0)
+    work /= norms[:, None]
+    noise, kept = np.full(len(work), ARITHMETIC_NOISE), np.empty(len(work) - 1, bool)
+    rank, coef = eliminate(work, noise, kept), np.empty(len(kept))
+    regress(work, kept, rank, len(kept), coef)
+    size = scale * norms
+    return residual(work, noise, kept, rank)[0] * size[-1] ** 2, rank, coef * size[-1] / size[:-1]
+
+
+def select_model(
+    y: Any,
+    models: Iterable[Any],
+    weights: Any,
+    *,
+    penalty: Penalty = "bgh",
+    time_limit: float | None = 60.0,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+) -> ModelResult:
+    """Select among the spans of some design matrices.
+
+    Parameters
+    ----------
+    models
+        Matrices with a row for each value of ``y``. No intercept is added. None, or a matrix
+        without columns, is the zero model. The dimension is the rank.
+    weights
+        ``L`` for each model, or one for all. The risk bound grows with ``sum((D + 1) exp(-L))``.
+    penalty, time_limit, n_jobs, progress
+        As in `select_variables`.
+    """
+    control, criterion = Control(time_limit, n_jobs, progress), Criterion(penalty)
+    response = as_floats(as_vector(y))
+    check_finite(response, "y")
+    n = len(response)
+    if n < criterion.spare_rows:
+        raise InputError(f"too few points: y has {n}, and {criterion.spare_rows} are needed")
+    unit_scale(np.abs(response).max())
+    if not isinstance(models, Iterable) or not (listed := list(models)):
+        raise InputError("models must be a non-empty list of design matrices")
+    weight = _per_model(weights, "weights", len(listed))
+    designs = [_design(model, f"models[{i}]", n) for i, model in enumerate(listed)]
+    rss, dimensions = np.full(len(listed), np.nan), np.full(len(listed), -1)
+
+    def fit(i: int) -> None:
+        if i:
+            control.checkpoint(lambda: f"{(dimensions >= 0).sum()} of {len(listed)} models")
+        rss[i], dimensions[i], _ = _least_squares(designs[i], response)
+
+    with control, contextlib.suppress(OutOfTime):
+        fit(0)
+        thread_map(fit, range(1, len(listed)), control.n_threads, control.cancel)
+    fields, doubts = _choose(criterion, n, rss, dimensions, weight)
+    exact = bool((dimensions >= 0).all())
+    gap = 0.0 if exact or fields["rss"] == 0 else 1.0
+    doubts += [] if exact else [control.time_out_note(gap)]
+    warn(doubts)
+    coef = _least_squares(designs[fields["index"]], response)[2]
+    fitted = np.asarray(designs[fields["index"]] @ coef, dtype=np.float64)
+    fit_rows = (fitted, response - fitted)
+    return ModelResult(
+        **fields, exact=exact, gap=gap, notes=tuple(doubts), coef=coef, _fit=fit_rows
+    )

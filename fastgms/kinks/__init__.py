@@ -1,0 +1,1 @@
+"""Kinks: continuous piecewise-linear fits with knots on dyadic grids."""

@@ -1,0 +1,86 @@
+"""Least-squares lines that merge without cancellation, and the spline that they chain into.
+
+A *line* is (weight, mean u, mean y, spread of u, slope, RSS). Given the data before a knot, the
+cost of the value there is a parabola, which acts on the next piece exactly like one weighted
+point. So extending a spline over more data is just merging two lines.
+"""
+
+from typing import TypeAlias
+
+import numpy as np
+
+from fastgms.arrays import Floats
+from fastgms.runtime.jit import kernel, strict_inline_kernel
+
+Line: TypeAlias = tuple[float, float, float, float, float, float]
+WEIGHT, MEAN_U, MEAN_Y, SPREAD, SLOPE, RSS = range(6)
+_TINY = 1e-300
+
+
+@strict_inline_kernel
+def load(lines: Floats, i: int) -> Line:
+    return lines[0, i], lines[1, i], lines[2, i], lines[3, i], lines[4, i], lines[5, i]
+
+
+@strict_inline_kernel
+def store(lines: Floats, i: int, line: Line) -> None:
+    lines[0, i], lines[1, i], lines[2, i], lines[3, i], lines[4, i], lines[5, i] = line
+
+
+@strict_inline_kernel
+def merged(a: Line, b: Line) -> Line:
+    """The line through both sets of points. The RSS only ever has squares added to it."""
+    share = b[WEIGHT] / max(a[WEIGHT] + b[WEIGHT], _TINY)
+    pair, du, dy = a[WEIGHT] * share, b[MEAN_U] - a[MEAN_U], b[MEAN_Y] - a[MEAN_Y]
+    spread = a[SPREAD] + b[SPREAD] + pair * du * du
+    slope = (a[SPREAD] * a[SLOPE] + b[SPREAD] * b[SLOPE] + pair * du * dy) / max(spread, _TINY)
+    misfit = a[SPREAD] * (a[SLOPE] - slope) ** 2 + b[SPREAD] * (b[SLOPE] - slope) ** 2
+    rss = a[RSS] + b[RSS] + misfit + pair * (dy - slope * du) ** 2
+    mean_u = a[MEAN_U] + share * du if a[WEIGHT] > 0 else b[MEAN_U]
+    return a[WEIGHT] + b[WEIGHT], mean_u, a[MEAN_Y] + share * dy, spread, slope, rss
+
+
+@strict_inline_kernel
+def at_knot(line: Line, u: float) -> Line:
+    """The weighted point that stands for a line at a later ``u``. At weight 0 the value is free."""
+    distance = u - line[MEAN_U]
+    weight = line[WEIGHT] * line[SPREAD] / max(line[SPREAD] + line[WEIGHT] * distance**2, _TINY)
+    value = line[MEAN_Y] + line[SLOPE] * distance if weight > 0 else 0.0
+    return weight, u, value, 0.0, 0.0, line[RSS]
+
+
+@kernel
+def cell_lines(u: Floats, y: Floats, edges: Floats) -> Floats:
+    """The line of the sorted points in each ``[edges[i], edges[i+1])``, one a column. O(n)."""
+    cells, i = np.empty((6, edges.size - 1)), 0
+    for cell in range(edges.size - 1):
+        line = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+        while i < u.size and u[i] < edges[cell + 1]:
+            line = merged(line, (1.0, u[i], y[i], 0.0, 0.0, 0.0))
+            i += 1
+        store(cells, cell, line)
+    return cells
+
+
+@kernel
+def fit_spline(cells: Floats, edges: Floats) -> tuple[Floats, float, int]:
+    """Values at the edges, RSS and rank of the spline with a knot at each inner edge. O(cells).
+
+    A value is undetermined, and costs no rank, when nothing before the next knot bears on it.
+    """
+    count = edges.size - 1
+    chain, values = np.empty((6, count)), np.empty(count + 1)
+    point, rank = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0), 0
+    for i in range(count):
+        line = merged(point, load(cells, i))
+        store(chain, i, line)
+        rank += line[WEIGHT] > 0
+        point = at_knot(line, edges[i + 1])
+    values[count] = point[MEAN_Y]
+    for i in range(count - 1, -1, -1):
+        weight, mean_u, mean_y, spread, slope, _ = load(chain, i)
+        distance = edges[i + 1] - mean_u
+        pull = spread * slope + weight * distance * (values[i + 1] - mean_y)
+        slope = pull / max(spread + weight * distance**2, _TINY)
+        values[i] = values[i + 1] - slope * (edges[i + 1] - edges[i])
+    return values, point[RSS], rank + (point[WEIGHT] > 0)

@@ -1,0 +1,57 @@
+"""The result of a kink selection."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fastgms.arrays import Array, Floats
+from fastgms.result import Result, shorten, spell, text_table
+from fastgms.series import Axis, UnitMap, as_axis
+
+
+def interpolate(u: Floats, edges: Floats, values: Floats) -> Floats:
+    """Linear interpolation that carries the end pieces on."""
+    piece = np.searchsorted(edges[1:-1], u, "right")
+    return values[piece] + (np.diff(values) / np.diff(edges))[piece] * (u - edges[piece])
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class KinksResult(Result):
+    """A continuous piecewise-linear fit.
+
+    ``knots`` are in the units of ``x``, and lie on the dyadic grid of this ``level``. ``slopes``
+    has one entry for each piece, per unit of ``x``, or per day for dates.
+    """
+
+    knots: Array
+    slopes: Floats
+    level: int
+    _axis: Axis
+    _map: UnitMap
+    _edges: Floats
+    _values: Floats
+
+    def predict(self, x: Any) -> Floats:
+        """The fit at these numbers or dates. Beyond the data the end pieces go on."""
+        if np.ndim(x) == 0:
+            return self.predict([x])[0]
+        return interpolate(self._map(as_axis(x)), self._edges, self._values)
+
+    def _headline(self) -> str:
+        count = len(self.knots)
+        listed = f" at {shorten([spell(x) for x in self.knots[:9]])}" if count else ""
+        return f"{count or 'no'} kink{'s' * (count > 1)}{listed}"
+
+    def _details(self) -> list[str]:
+        starts = [self._axis.labels(np.array([self._map.origin]))[0], *self.knots]
+        rows = (
+            [spell(start), f"{value:.6g}", f"{slope:.6g}"]
+            for start, value, slope in zip(starts, self._values, self.slopes, strict=False)
+        )
+        slope = "slope per day" if self._axis.is_dates else "slope"
+        return text_table(["from", "value", slope], rows, ">>>", len(self.slopes))
+
+    def _fields(self) -> dict[str, Any]:
+        ends = {"start_value": self._values[0], "knot_values": self._values[1:-1]}
+        return {"knots": self.knots, "slopes": self.slopes, "level": self.level, **ends}

@@ -1,0 +1,119 @@
+"""The public function of kink selection."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from fastgms.errors import InputError
+from fastgms.inputs import check_count
+from fastgms.kinks.result import KinksResult, interpolate
+from fastgms.kinks.search import Search
+from fastgms.penalty.criteria import Criterion, Penalty, require_finite
+from fastgms.penalty.weights import default_count
+from fastgms.result import relative_gap, scored, warn
+from fastgms.runtime.control import Control
+from fastgms.series import Axis, UnitMap, as_series, rounding_rss, unit_scale
+
+MAX_LEVEL = 22
+
+
+def select_kinks(
+    y: Any,
+    x: Any = None,
+    *,
+    max_kinks: int | None = None,
+    max_level: int | None = None,
+    missing: str = "raise",
+    penalty: Penalty = "bgh",
+    time_limit: float | None = 60.0,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+) -> KinksResult:
+    """Select a continuous piecewise-linear fit of ``y``, with knots on a dyadic grid.
+
+    Parameters
+    ----------
+    x
+        Sorted numbers or dates, evenly spaced or not; by default the index of a pandas Series,
+        or else the row numbers.
+    max_kinks
+        Default ``n / log n``.
+    max_level
+        Level ``j`` cuts the range of ``x`` into ``2^j`` parts. Default ``ceil(log2 n)``.
+    missing
+        ``"drop"`` skips NaN.
+    penalty, time_limit, n_jobs, progress
+        As in `select_variables`.
+    """
+    control, criterion = Control(time_limit, n_jobs, progress), Criterion(penalty)
+    series = as_series(y, x, missing)
+    values, axis = series.values, series.axis or Axis(np.arange(len(series.y)))
+    n = len(values)
+    most = n - criterion.spare_rows - 2
+    if most < 0:
+        raise InputError(f"too few points: y has {n}, and {n - most} are needed")
+    largest = min(
+        most, default_count(n) if max_kinks is None else check_count("max_kinks", max_kinks)
+    )
+    if max_level is None and n > 2**MAX_LEVEL:
+        raise InputError(
+            f"y has more than {2**MAX_LEVEL:,} points; set max_level to {MAX_LEVEL} or less"
+        )
+    level = (
+        (n - 1).bit_length()
+        if max_level is None
+        else check_count("max_level", max_level, 0, MAX_LEVEL)
+    )
+    used = axis if series.rows is None else Axis(axis.values[series.rows])
+    if used.values[0] == used.values[-1]:
+        raise InputError("x has one value only; a line needs two")
+
+    to_unit = UnitMap.spanning(used, n)
+    u = to_unit(used)
+    on_grid = np.round(u * 2**level) / 2**level  # a point that is on a knot must be exactly on it
+    u = np.where(
+        (np.abs(u - on_grid) <= min(to_unit.blur, 0.1 / 2**level)) & (on_grid < 1), on_grid, u
+    )
+    scale, centre = unit_scale(np.abs(values).max()), float(np.median(values[:: 1 + n // 100]))
+    floor = rounding_rss(values * scale) + n * (to_unit.blur * np.ptp(values) * scale) ** 2
+    index = level * math.log(2)
+    criterion = criterion.on_collection(index)
+    with control:
+        search = Search(
+            u, (values - centre) * scale, criterion, largest, level, floor, scale**-2, control
+        )
+        exact = search.run()
+    best = search.best
+    require_finite(best.row.factor)
+
+    gap = 0.0 if exact else relative_gap(search.least(), best.score)
+    doubts = [] if exact else [control.time_out_note(gap)]
+    if search.out_of_memory:
+        doubts = [
+            f"the proof needs too much memory, and stopped at a gap of {gap:.2%}; lower max_level"
+        ]
+    if max_kinks is None and len(best.knots) == largest < most:
+        doubts.append(
+            f"the selected model has {largest} kinks, the most that the default bound allows, "
+            "which suggests dependent or very little noise; set max_kinks"
+        )
+    doubts += criterion.overfit_doubts(n, index)
+    warn(doubts)
+    edges, heights = np.concatenate([[0.0], best.knots, [1.0]]), best.values / scale
+    centred = interpolate(u if series.rows is None else to_unit(axis), edges, heights)
+    return KinksResult(
+        **scored(n, best.rss / scale**2, best.row, 0),
+        penalty_name=criterion.name,
+        exact=exact,
+        gap=gap,
+        notes=(*series.notes(), *doubts),
+        _fit=(centred + centre, (series.y - centre) - centred),
+        knots=axis.labels(to_unit.back(best.knots)),
+        slopes=np.diff(heights) / np.diff(edges) / to_unit.width,
+        level=best.level if len(best.knots) else 0,
+        _axis=axis,
+        _map=to_unit,
+        _edges=edges,
+        _values=heights + centre,
+    )

@@ -1,0 +1,1 @@
+"""Signals: piecewise polynomials on regular partitions, in any dimension."""

@@ -1,0 +1,43 @@
+"""Where a signal's points stand in the unit cube."""
+
+from typing import Any
+
+import numpy as np
+
+from fastgms.arrays import EPS
+from fastgms.errors import InputError
+from fastgms.inputs import check_finite, real_array
+from fastgms.series import Axis, UnitMap, as_axis
+
+MAX_AXES = 16
+AS_IT_IS = UnitMap(0.0, 1.0, 2 * EPS)
+
+
+def as_axes(x: Any) -> tuple[Axis, ...]:
+    """One axis for each column of ``x``."""
+    if isinstance(x, tuple) and x and isinstance(x[0], Axis):
+        return x
+    if hasattr(x, "columns"):
+        from fastgms.frames import each_column
+
+        axes = tuple(map(as_axis, each_column(x)))
+    elif len(getattr(x, "shape", ())) == 2 or (
+        isinstance(x, list | tuple) and x and isinstance(x[0], list | tuple | np.ndarray)
+    ):
+        values = real_array(x, "x")
+        if values.ndim != 2:
+            raise InputError(f"x must have a row for each point; got shape {values.shape}")
+        check_finite(values, "x")
+        axes = tuple(Axis(column.copy()) for column in values.T)
+    else:
+        axes = (as_axis(x),)
+    if not 1 <= len(axes) <= MAX_AXES:
+        raise InputError(f"x must have 1 to {MAX_AXES} columns; it has {len(axes)}")
+    return axes
+
+
+def unit_map(axis: Axis) -> UnitMap:
+    """An axis inside [0, 1) is used as it is. Any other is mapped so that a grid gives i / m."""
+    if not axis.is_dates and axis.values.min() >= 0 and axis.values.max() < 1:
+        return AS_IT_IS
+    return UnitMap.spanning(axis, len(np.unique(axis.values)))

@@ -1,0 +1,83 @@
+"""The RSS and rank of every model, small ones first."""
+
+import contextlib
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from fastgms.arrays import EPS, Floats, Ints
+from fastgms.runtime.control import Control, OutOfTime
+from fastgms.runtime.threads import thread_map
+from fastgms.signal.cells import Points, axis_basis, contract, fit_cells, group_by_cell, no_pieces
+from fastgms.signal.partitions import nominal_dimensions
+
+
+class Search:
+    """``rss`` is inf for a model not reached. On a grid it is within ``error`` until refitted."""
+
+    def __init__(self, points: Points, models: Ints, control: Control) -> None:
+        self.points, self.models, self.control = points, models, control
+        self.nominal = nominal_dimensions(models)
+        self.rss, self.error = np.full(len(models), np.inf), np.zeros(len(models))
+        self.rank = np.ones(len(models), np.int64)
+        self._no_pieces = no_pieces()
+
+    def checkpoint(self) -> None:
+        self.control.checkpoint(lambda: f"{np.isfinite(self.rss).sum()} of {len(self.rss)} models")
+
+    def refit(self, indices: Sequence[int] | Ints) -> None:
+        """Fit these models, which share their cells and are in order of degree."""
+        points, cells = self.points, self.models[indices[0], 1:].copy()
+        grouped = (*group_by_cell(points, cells, int(cells.prod())), points.blur)
+        degrees = self.models[indices, 0]
+        if len(cells) == 1:  # the bases are nested
+            rss, rank = fit_cells(*grouped, degrees[-1], self._no_pieces)
+            self.rss[indices], self.rank[indices] = rss[degrees], rank[degrees]
+        else:
+            for i, degree in zip(indices, degrees, strict=True):
+                if i != indices[0]:
+                    self.checkpoint()
+                rss, rank = fit_cells(*grouped, degree, self._no_pieces)
+                self.rss[i], self.rank[i] = rss[-1], rank[-1]
+        self.error[indices] = 0.0
+
+    def _in_groups(self, keys: Ints, work: Callable[[Ints], None]) -> None:
+        self.refit([0])
+        order = np.lexsort(keys.T[::-1])
+        groups = np.split(order, np.flatnonzero(np.diff(keys[order], axis=0).any(axis=1)) + 1)
+        groups.sort(key=lambda group: self.nominal[group[0]])
+
+        def step(group: Ints) -> None:
+            self.checkpoint()
+            work(group)
+
+        with contextlib.suppress(OutOfTime):
+            thread_map(step, groups, self.control.n_threads, self.control.cancel)
+
+    def run_scattered(self) -> None:
+        self._in_groups(self.models[:, 1:], self.refit)
+
+    def run_grid(self, shape: tuple[int, ...]) -> None:
+        """On a grid the projection is a product over the axes, shared between models."""
+        y, basis = self.points.y, cache(axis_basis)
+        total = float(np.square(y).sum())
+
+        def descend(array: Floats, axis: int, rank: int, group: Ints) -> None:
+            self.checkpoint()
+            array = array.reshape(shape[axis], -1)
+            counts, firsts = np.unique(self.models[group, axis + 1], return_index=True)
+            degree, last = int(self.models[group[0], 0]), axis + 1 == len(shape)
+            ends: list[Any] = [*firsts[1:].tolist(), None]
+            for count, first, end in zip(counts.tolist(), firsts.tolist(), ends, strict=True):
+                table, starts, own_rank = basis(shape[axis], count, degree)
+                coef = contract(array, table, starts)
+                if last:
+                    i = group[first]
+                    self.rss[i], self.rank[i] = total - np.vdot(coef, coef), rank * own_rank
+                else:
+                    descend(coef.T.copy(), axis + 1, rank * own_rank, group[first:end])
+
+        self.error[:] = 64 * EPS * total * np.sqrt(max(shape))
+        self._in_groups(self.models[:, :2], lambda group: descend(y, 0, 1, group))
