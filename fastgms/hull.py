@@ -120,6 +120,8 @@ def next_price(ledger: Ledger, aim: int) -> float:
     again = aim == ledger.marks[AIM]
     ledger.marks[AIM] = aim
     if low < high < np.inf and not again:
+        if aim == ledger.marks[BEST] and low > 0:  # any price in between will do
+            return min(1.5 * low, (low + high) / 2)
         margin = 0.05 * min(high - low, high if aim >= ledger.marks[BEST] or low == 0 else low)
         return high - margin if aim >= ledger.marks[BEST] else low + margin
     if right < 0:
@@ -138,3 +140,9 @@ def next_price(ledger: Ledger, aim: int) -> float:
 def next_aim(ledger: Ledger, counts: Ints) -> int:
     """Large counts first: low prices are quick, and their models show the whole hull."""
     return counts[-1] if counts[-1] >= ledger.marks[BEST] else counts[0]
+
+
+def rule_out(ledger: Ledger, counts: Ints) -> None:
+    """Enter that none of these counts beats the incumbent."""
+    bound = np.nextafter(ledger.score[0] * (1 + 2 * TIE) / ledger.factor[counts], np.inf)
+    ledger.lower[counts] = np.maximum(ledger.lower[counts], bound)

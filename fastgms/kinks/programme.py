@@ -16,6 +16,7 @@ from fastgms.kinks.lines import MEAN_Y, RSS, SPREAD, WEIGHT, at_knot, load, merg
 from fastgms.kinks.parabolas import FAR, OWNER, dips_below, insert, put
 from fastgms.runtime.jit import inner_kernel, kernel
 
+SLACK = 1 + 1e-9  # on a budget, for the rounding of the costs compared with it
 SLICE = 3_000_000  # steps of about 5 ns
 MAX_STATES = 1 << 24  # candidates or stored knots; a search that needs more stops with a gap
 NODE, KNOTS, IDLE, LABEL = range(4)  # of a candidate; idle knots add nothing to the rank
@@ -79,7 +80,8 @@ def _advance(problem: Problem, lines: Floats, tags: Ints, nodes: Ints, cursor: I
     """Go on until the last edge, the end of a slice, or the arrays could overflow."""
     edge, size, n_nodes, budget = cursor[EDGE], cursor[SIZE], cursor[NODES], SLICE
     last, apart, price = problem.cells.shape[1], problem.most_knots >= 0, problem.price
-    waiting, nothing = np.empty(lines.shape[1], np.int64), np.empty((0, 5))
+    waiting = np.empty(lines.shape[1], np.int64)
+    nothing: Floats = np.empty((0, 5))
     while (
         edge < last and budget > 0 and 2 * size <= lines.shape[1] and n_nodes + size <= len(nodes)
     ):
@@ -157,3 +159,12 @@ def solve(problem: Problem, checkpoint: Callable[[], None]) -> list[Ints]:
             knots.append(edge)
         found.append(np.array(knots[::-1], dtype=np.int64))
     return found
+
+
+def deepen(problem: Problem, step: float, checkpoint: Callable[[], None]) -> list[Ints]:
+    """`solve` under budgets that rise from the relaxed cost, since a tight one prunes far more."""
+    while (budget := problem.rest[0] + step) + step < problem.budget and step > 0:
+        if found := solve(problem._replace(budget=budget), checkpoint):
+            return found
+        step *= 1.6
+    return solve(problem, checkpoint)

@@ -1,36 +1,70 @@
 """A lower bound on the cost to go: pieces that need not meet."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from fastgms.arrays import Floats, Ints
-from fastgms.kinks.lines import RSS, load, merged, store
-from fastgms.runtime.jit import kernel
+from fastgms.kinks.lines import RSS, Line, load, merged
+from fastgms.runtime.jit import kernel, strict_inline_kernel
 
-SLICE = 5_000_000  # merges of two lines, about 20 ms
+SLICE = 15_000_000  # merges of two lines, about 20 ms
+_LANES = 32  # lines are stored in tiles of 6 fields by this many, whose fixed strides vectorise
+_HUGE = 1e300
+
+
+@strict_inline_kernel
+def _fields(at: Any) -> tuple[Any, ...]:
+    step = np.uint64(_LANES)
+    third = at + step + step + step
+    return at + step, at + step + step, third, third + step, third + step + step
+
+
+@strict_inline_kernel
+def _get(tiles: Floats, at: Any) -> Line:
+    b, c, d, e, f = _fields(at)
+    return tiles[at], tiles[b], tiles[c], tiles[d], tiles[e], tiles[f]
+
+
+@strict_inline_kernel
+def _set(tiles: Floats, at: Any, line: Line) -> None:
+    b, c, d, e, f = _fields(at)
+    tiles[at], tiles[b], tiles[c], tiles[d], tiles[e], tiles[f] = line
+
+
+@strict_inline_kernel
+def _at(i: int) -> Any:
+    return np.uint64(i // _LANES * 6 * _LANES + i % _LANES)
 
 
 @kernel
-def _advance(cells: Floats, price: float, rest: Floats, lines: Floats, cursor: Ints) -> None:
+def _advance(cells: Floats, price: float, rest: Floats, tiles: Floats, cursor: Ints) -> None:
     """Optimal partitioning from the right. An end that falls a price behind never recovers."""
     cell, size, budget = cursor[0], cursor[1], SLICE
+    unused = (0.0, 0.0, 0.0, 0.0, 0.0, _HUGE)
     while cell > 0 and budget > 0:
+        for i in range(size, size + _LANES * (size % _LANES == 0)):
+            _set(tiles, _at(i), unused)
         entry = rest[cell] + price if cell < cells.shape[1] else 0.0
-        store(lines, size, (0.0, 0.0, 0.0, 0.0, 0.0, entry))
+        _set(tiles, _at(size), (0.0, 0.0, 0.0, 0.0, 0.0, entry))
         cell, size = cell - 1, size + 1
-        new, least = load(cells, cell), np.inf
-        for i in range(size):
-            store(lines, i, merged(load(lines, i), new))
-        for i in range(size):
-            least = min(least, lines[RSS, i])
-        rest[cell] = least
-        budget -= size + 8
-        if cell % 8 == 0:
+        new, bits = load(cells, cell), np.float64(_HUGE).view(np.int64)
+        for first in range(0, size, _LANES):
+            base = _at(first)
+            for lane in range(np.uint64(_LANES)):
+                line = merged(_get(tiles, base + lane), new)
+                _set(tiles, base + lane, line)
+                bits = min(bits, np.float64(line[RSS]).view(np.int64))  # integer minima vectorise
+        rest[cell] = least = np.int64(bits).view(np.float64)
+        budget -= size + _LANES
+        if cell % _LANES == 0:
             kept = 0
             for i in range(size):
-                if lines[RSS, i] < least + price:
-                    store(lines, kept, load(lines, i))
+                line = _get(tiles, _at(i))
+                _set(tiles, _at(i), unused)
+                if line[RSS] < least + price:
+                    _set(tiles, _at(kept), line)
                     kept += 1
             size = kept
     cursor[0], cursor[1] = cell, size
@@ -42,7 +76,11 @@ def relaxed_rest(cells: Floats, price: float, checkpoint: Callable[[], None]) ->
     O(cells * cells in a piece).
     """
     count = cells.shape[1]
-    rest, lines, cursor = np.zeros(count + 1), np.empty((6, count + 1)), np.array([count, 0])
+    rest, lines, cursor = (
+        np.zeros(count + 1),
+        np.empty(6 * (count + 2 * _LANES)),
+        np.array([count, 0]),
+    )
     while cursor[0]:
         checkpoint()
         _advance(cells, price, rest, lines, cursor)

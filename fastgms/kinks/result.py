@@ -52,6 +52,13 @@ class KinksResult(Result):
         slope = "slope per day" if self._axis.is_dates else "slope"
         return text_table(["from", "value", slope], rows, ">>>", len(self.slopes))
 
+    def _draw(self, ax: Any) -> None:
+        from fastgms.plots import draw_fit
+
+        draw_fit(
+            ax, self._axis.values, self.fitted, self.residuals, self._map.back(self._edges[1:-1])
+        )
+
     def _fields(self) -> dict[str, Any]:
         ends = {"start_value": self._values[0], "knot_values": self._values[1:-1]}
         return {"knots": self.knots, "slopes": self.slopes, "level": self.level, **ends}

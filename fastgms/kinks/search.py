@@ -7,17 +7,18 @@ from typing import NamedTuple
 import numpy as np
 
 from fastgms import hull
-from fastgms.arrays import Floats, Ints
+from fastgms.arrays import Floats
+from fastgms.kinks.level import Level
 from fastgms.kinks.lines import cell_lines, fit_spline
-from fastgms.kinks.programme import Problem, TooManyStates, solve
+from fastgms.kinks.programme import SLACK, Problem, TooManyStates, deepen, solve
 from fastgms.kinks.relaxed import relaxed_rest
 from fastgms.penalty.criteria import Criterion, Table
 from fastgms.penalty.weights import kink_weights
-from fastgms.result import TIE, criteria, relative_gap
+from fastgms.result import TIE, Profile, criteria, relative_gap
 from fastgms.runtime.control import Control, OutOfTime
 from fastgms.runtime.threads import thread_map
 
-_SLACK = 1 + 1e-9  # on a budget, for the rounding of the costs compared with it
+_FEW_KNOTS = 8  # on a small grid, this many can be placed count by count
 
 
 class Spline(NamedTuple):
@@ -64,6 +65,7 @@ class Search:
         self.out_of_memory = False
         self.lock = threading.Lock()
         self.seen: dict[int, dict[int, float]] = {level: {} for level in self.levels}
+        self.scores: dict[int, float] = {}  # the least seen, by rank
         self.best = self.fit(np.empty(0))
         self.offer(self.best.knots)
 
@@ -81,6 +83,7 @@ class Search:
     def offer(self, knots: Floats) -> Spline:
         spline = self.fit(knots)
         with self.lock:
+            self.scores[spline.rank] = min(self.scores.get(spline.rank, np.inf), spline.score)
             if spline.beats(self.best):
                 self.best = spline
             for level, seen in self.seen.items():
@@ -100,6 +103,16 @@ class Search:
                 least, (ledger.lower * ledger.factor.clip(max=1e300))[counts].min(initial=np.inf)
             )
         return float(least)
+
+    def profile(self) -> Profile:
+        size = min(self.max_kinks, 2 * len(self.best.knots) + 14) + 1
+        lower = np.full(size, np.inf if len(self.ledgers) == len(self.levels) else 0.0)
+        for ledger in self.ledgers.values():
+            bound = np.where(ledger.lower < np.inf, ledger.lower, ledger.upper)
+            part = criteria(bound, ledger.factor)[:size]
+            np.minimum(lower[: len(part)], part, out=lower[: len(part)])
+        scores = np.array([self.scores.get(count + 2, np.inf) for count in range(size)])
+        return Profile(np.arange(size) + 2, scores, lower, np.ones(size), self.unit)
 
     def checkpoint(self) -> None:
         self.control.checkpoint(self._status)
@@ -127,10 +140,10 @@ class Search:
             return False
         return True
 
-    def cheapest(self, edges: Floats, price: float, budget: float, most: int = -1) -> list[Floats]:
+    def _cheapest(self, edges: Floats, price: float, budget: float, most: int = -1) -> list[Floats]:
         cells = cell_lines(self.u, self.y, edges)
         rest = relaxed_rest(cells, price, self.checkpoint)
-        problem = Problem(cells, edges, rest, price, budget * _SLACK + self.floor, most)
+        problem = Problem(cells, edges, rest, price, budget * SLACK + self.floor, most)
         return [edges[knots] for knots in solve(problem, self.checkpoint)]
 
     def _refine_level_by_level(self) -> None:
@@ -158,18 +171,30 @@ class Search:
 
     def _within_bound(self, grid: Floats, price: float, start: Spline) -> Spline | None:
         """The cheapest spline on the grid, at a higher price if it has too many knots."""
-        for _ in range(12):
-            found = self.cheapest(grid, price, start.rss + price * len(start.knots))
+        for _ in range(40):
+            found = self._cheapest(grid, price, start.rss + price * len(start.knots))
             if not found or len(found[0]) <= self.max_kinks:
                 return self.offer(found[0]) if found else None
-            price *= 3
+            if self.max_kinks <= _FEW_KNOTS:
+                found = self._cheapest(grid, 0.0, start.rss, self.max_kinks)
+                return min(map(self.offer, found), key=lambda s: s.score, default=None)
+            price *= 1.5
         return None
 
     def _shrink_perfect_fit(self) -> None:
-        count, price = len(self.best.knots), 4 * self.floor
-        grid = np.linspace(0, 1, 2 ** self.levels[0] + 1)
-        for knots in self.cheapest(grid, price, price * (count - 1), count - 1):
-            self.offer(knots)
+        """At a price above any rounding, the cheapest spline is the smallest perfect fit."""
+        price, grid = 4 * self.floor, np.linspace(0, 1, 2 ** self.levels[0] + 1)
+        cells = cell_lines(self.u, self.y, grid)
+        rest = relaxed_rest(cells, price, self.checkpoint)
+        for most in (-1, len(self.best.knots) - 1):  # count by count if the penalty bars that fit
+            problem = Problem(cells, grid, rest, price, price * (len(self.best.knots) - 0.5), most)
+            found = (
+                solve(problem, self.checkpoint)
+                if most >= 0
+                else deepen(problem, price, self.checkpoint)
+            )
+            if max((self.offer(grid[knots]).score for knots in found), default=0) == 0:
+                return
 
     def _prefer_first(self) -> None:
         """A knot can sometimes slide within a gap in the data without changing the fit."""
@@ -182,85 +207,3 @@ class Search:
                     if self.control.expired():
                         return
                     self.offer(knots.copy())
-
-
-class Level:
-    """The proof that no spline on one grid beats the incumbent. Counts are ranks less 2."""
-
-    def __init__(self, search: Search, level: int) -> None:
-        search.checkpoint()
-        self.search, self.level = search, level
-        self.edges = np.linspace(0, 1, 2**level + 1)
-        self.cells = cell_lines(search.u, search.y, self.edges)
-        counts = np.arange(min(search.max_kinks, 2**level - 1) + 1)
-        weight = kink_weights(level, counts)
-        # On a nearly full grid the weight falls again, so knots that add no rank can pay off.
-        self.idle = len(self.edges) - fit_spline(self.cells, self.edges)[2]
-        least = np.minimum(weight, weight[np.minimum(counts + self.idle, counts[-1])])
-        self.padded = least < weight
-        factor = search.criterion.table(len(search.y), counts + 2, least).factor
-        self.ledger = search.ledgers[level] = hull.new_ledger(factor, search.best.score)
-        hull.record(self.ledger, np.inf, 0, search.fit(self.edges[:0]).rss)
-        self.ledger.lower[0] = np.inf
-
-    def _open(self) -> Ints:
-        search, ledger = self.search, self.ledger
-        with search.lock:
-            ledger.score[0] = search.best.score
-            for count, rss in search.seen[self.level].items():
-                if count < len(ledger.upper):
-                    ledger.upper[count] = rss
-        ledger.marks[hull.BEST] = criteria(ledger.upper, ledger.factor).argmin()
-        return hull.open_counts(ledger) if ledger.score[0] > 0 else np.empty(0, np.int64)
-
-    def _raise(self, price: float, cost: float) -> None:
-        """No spline on this grid, hence on a coarser one, costs less than this."""
-        with self.search.lock:
-            for level, ledger in self.search.ledgers.items():
-                if level <= self.level:
-                    line = cost * (1 - 1e-12) - price * np.arange(len(ledger.lower))
-                    np.maximum(ledger.lower, line, out=ledger.lower)
-
-    def _budget(self, counts: Ints, price: float) -> float:
-        ceilings = self.ledger.score[0] * (1 + TIE) / self.ledger.factor[counts]
-        return float((ceilings + price * counts).max())
-
-    def prove(self) -> None:
-        while (counts := self._open()).size:
-            aim = hull.next_aim(self.ledger, counts)
-            if (price := hull.next_price(self.ledger, aim)) >= 0:
-                self._pass(aim, price)
-            else:
-                self._count_by_count(aim, counts)
-
-    def _pass(self, aim: int, price: float) -> None:
-        search, ledger = self.search, self.ledger
-        rest = relaxed_rest(self.cells, price, search.checkpoint)
-        self._raise(price, rest[0])
-        counts, held = self._open(), ledger.marks[hull.BEST]
-        reach = (np.sign(aim - held) * (counts - held)).max(initial=-1)
-        if not counts.size or reach < 0.7 * abs(aim - held):
-            return  # the relaxation made good progress on its own
-        known = (ledger.upper + price * np.arange(len(ledger.upper))).min()
-        budget = min(known, self._budget(counts, price)) * _SLACK + search.floor
-        found = solve(Problem(self.cells, self.edges, rest, price, budget, -1), search.checkpoint)
-        if not found:
-            self._raise(price, budget)
-            return
-        spline, count = search.offer(self.edges[found[0]]), len(found[0])
-        if hull.record(ledger, price, count, spline.rss):
-            self._raise(price, spline.rss + price * count)
-            if count < len(ledger.lower) and not self.padded[count]:
-                ledger.lower[count] = np.inf
-
-    def _count_by_count(self, aim: int, counts: Ints) -> None:
-        search, ledger = self.search, self.ledger
-        left, right = hull.bracket(ledger, aim)
-        high = ledger.vertices[right, hull.COUNT] if right >= 0 else np.inf
-        counts = counts[(counts > ledger.vertices[left, hull.COUNT]) & (counts < high)]
-        price, idle = hull.edge_price(ledger, aim), self.idle * int(self.padded[counts].any())
-        most = min(int(counts[-1]) + idle, len(ledger.lower) - 1)
-        budget = self._budget(counts, price) + price * idle
-        for knots in search.cheapest(self.edges, price, min(budget, 1e200), most):
-            search.offer(knots)
-        ledger.lower[counts] = np.inf

@@ -12,7 +12,7 @@ from fastgms.kinks.search import Search
 from fastgms.penalty.criteria import Criterion, Penalty, require_finite
 from fastgms.penalty.weights import default_count
 from fastgms.result import relative_gap, scored, warn
-from fastgms.runtime.control import Control
+from fastgms.runtime.control import Control, unproved_note
 from fastgms.series import Axis, UnitMap, as_series, rounding_rss, unit_scale
 
 MAX_LEVEL = 22
@@ -81,7 +81,14 @@ def select_kinks(
     criterion = criterion.on_collection(index)
     with control:
         search = Search(
-            u, (values - centre) * scale, criterion, largest, level, floor, scale**-2, control
+            u,
+            (values - centre) * scale,
+            criterion,
+            largest,
+            level,
+            float(floor),
+            scale**-2,
+            control,
         )
         exact = search.run()
     best = search.best
@@ -90,9 +97,7 @@ def select_kinks(
     gap = 0.0 if exact else relative_gap(search.least(), best.score)
     doubts = [] if exact else [control.time_out_note(gap)]
     if search.out_of_memory:
-        doubts = [
-            f"the proof needs too much memory, and stopped at a gap of {gap:.2%}; lower max_level"
-        ]
+        doubts = [unproved_note("the search needed too much memory (lower max_level)", gap)]
     if max_kinks is None and len(best.knots) == largest < most:
         doubts.append(
             f"the selected model has {largest} kinks, the most that the default bound allows, "
@@ -112,6 +117,7 @@ def select_kinks(
         knots=axis.labels(to_unit.back(best.knots)),
         slopes=np.diff(heights) / np.diff(edges) / to_unit.width,
         level=best.level if len(best.knots) else 0,
+        _by_dimension=search.profile(),
         _axis=axis,
         _map=to_unit,
         _edges=edges,

@@ -200,20 +200,51 @@ def evaluate(u: Floats, blur: Floats, cells: Ints, degree: int, pieces: Pieces) 
     return values
 
 
+@inner_kernel
+def _even_basis(basis: Floats, size: int) -> None:
+    weights = np.empty(basis.shape[0])
+    for m in range(basis.shape[0]):
+        for i in range(size):
+            basis[m, i] = ((2 * i + 1) / size - 1) * basis[m - 1, i] if m else 1.0
+        _next_vector(basis, m, size, weights, 0.0 if m < size else np.inf)
+
+
+@kernel
+def fit_even_cells(y: Floats, starts: Ints, degree: int) -> tuple[Floats, Ints]:
+    """`fit_cells` for even points, where cells of one size share a basis. O(n * degree)."""
+    rss, rank, widest = np.zeros(degree + 1), np.zeros(degree + 1, np.int64), 0
+    for cell in range(starts.size - 1):
+        widest = max(widest, starts[cell + 1] - starts[cell])
+    bases, sizes, rest = np.empty((2, degree + 1, widest)), np.zeros(2, np.int64), np.empty(widest)
+    for cell in range(starts.size - 1):
+        values = y[starts[cell] : starts[cell + 1]]
+        size, slot = values.size, values.size % 2
+        if not size:
+            continue
+        if sizes[slot] != size:
+            sizes[slot] = size
+            _even_basis(bases[slot], size)
+        for i in range(size):
+            rest[i] = values[i] - values[0]
+        for m in range(degree + 1):
+            rss[m] += _project(rest[:size], bases[slot, m, :size])[1]
+            rank[m] += min(m + 1, size)
+    return rss, rank
+
+
 @kernel
 def axis_basis(length: int, n_cells: int, degree: int) -> tuple[Floats, Ints, int]:
     """For an even grid: the basis of every cell side by side, the cells' starts, and the rank."""
-    table, weights = np.empty((degree + 1, length)), np.empty(degree + 1)
-    starts, rank = np.empty(n_cells + 1, np.int64), 0
-    basis = np.empty((degree + 1, length // n_cells + 1))
+    table, starts = np.empty((degree + 1, length)), np.empty(n_cells + 1, np.int64)
+    basis, size, rank = np.empty((degree + 1, length // n_cells + 1)), 0, 0
     for cell in range(n_cells + 1):
         starts[cell] = (cell * length + n_cells - 1) // n_cells
     for cell in range(n_cells):
-        size = starts[cell + 1] - starts[cell]
+        if size != starts[cell + 1] - starts[cell]:
+            size = starts[cell + 1] - starts[cell]
+            _even_basis(basis, size)
+        rank += min(degree + 1, size)
         for m in range(degree + 1):
-            for i in range(size):
-                basis[m, i] = ((2 * i + 1) / size - 1) * basis[m - 1, i] if m else 1.0
-            rank += _next_vector(basis, m, size, weights, 0.0 if m < size else np.inf) > 0
             for i in range(size):
                 table[m, starts[cell] + i] = basis[m, i]
     return table, starts, rank

@@ -45,5 +45,18 @@ class SignalResult(Result):
         plural = "s" * (self.cells != (1,))
         return f"degree {self.degree} on {' x '.join(map(str, self.cells))} cell{plural}"
 
+    def _draw(self, ax: Any) -> None:
+        from fastgms import plots
+
+        fitted, residuals = self.fitted, self.residuals
+        if len(self.cells) == 1:
+            x = np.arange(len(fitted)) / len(fitted) if self._axes is None else self._axes[0].values
+            order, edges = np.argsort(x, kind="stable"), np.arange(1, self.cells[0]) / self.cells[0]
+            plots.draw_fit(ax, x[order], fitted[order], residuals[order], self._maps[0].back(edges))
+        elif fitted.ndim == 2:
+            plots.draw_image(ax, fitted + residuals, fitted)
+        else:
+            super()._draw(ax)
+
     def _fields(self) -> dict[str, Any]:
         return {"degree": self.degree, "cells": self.cells}

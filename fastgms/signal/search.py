@@ -10,7 +10,15 @@ import numpy as np
 from fastgms.arrays import EPS, Floats, Ints
 from fastgms.runtime.control import Control, OutOfTime
 from fastgms.runtime.threads import thread_map
-from fastgms.signal.cells import Points, axis_basis, contract, fit_cells, group_by_cell, no_pieces
+from fastgms.signal.cells import (
+    Points,
+    axis_basis,
+    contract,
+    fit_cells,
+    fit_even_cells,
+    group_by_cell,
+    no_pieces,
+)
 from fastgms.signal.partitions import nominal_dimensions
 
 
@@ -23,6 +31,9 @@ class Search:
         self.rss, self.error = np.full(len(models), np.inf), np.zeros(len(models))
         self.rank = np.ones(len(models), np.int64)
         self._no_pieces = no_pieces()
+        self.even = len(points.u) == 1 and np.ptp(np.diff(points.u[0])) <= 4 * points.blur[
+            0
+        ] < np.ptp(points.u) / len(points.y)
 
     def checkpoint(self) -> None:
         self.control.checkpoint(lambda: f"{np.isfinite(self.rss).sum()} of {len(self.rss)} models")
@@ -33,7 +44,10 @@ class Search:
         grouped = (*group_by_cell(points, cells, int(cells.prod())), points.blur)
         degrees = self.models[indices, 0]
         if len(cells) == 1:  # the bases are nested
-            rss, rank = fit_cells(*grouped, degrees[-1], self._no_pieces)
+            if self.even:
+                rss, rank = fit_even_cells(points.y, grouped[2], degrees[-1])
+            else:
+                rss, rank = fit_cells(*grouped, degrees[-1], self._no_pieces)
             self.rss[indices], self.rank[indices] = rss[degrees], rank[degrees]
         else:
             for i, degree in zip(indices, degrees, strict=True):
@@ -64,20 +78,30 @@ class Search:
         y, basis = self.points.y, cache(axis_basis)
         total = float(np.square(y).sum())
 
-        def descend(array: Floats, axis: int, rank: int, group: Ints) -> None:
+        def descend(array: Floats, axes: list[int], rank: int, group: Ints) -> None:
             self.checkpoint()
-            array = array.reshape(shape[axis], -1)
-            counts, firsts = np.unique(self.models[group, axis + 1], return_index=True)
-            degree, last = int(self.models[group[0], 0]), axis + 1 == len(shape)
+            length, degree = shape[axes[0]], int(self.models[group[0], 0])
+            counts, firsts = np.unique(self.models[group, axes[0] + 1], return_index=True)
             ends: list[Any] = [*firsts[1:].tolist(), None]
             for count, first, end in zip(counts.tolist(), firsts.tolist(), ends, strict=True):
-                table, starts, own_rank = basis(shape[axis], count, degree)
-                coef = contract(array, table, starts)
-                if last:
+                table, starts, own_rank = basis(length, count, degree)
+                coef = contract(array.reshape(length, -1), table, starts)
+                if axes[1:]:
+                    descend(coef.T.copy(), axes[1:], rank * own_rank, group[first:end])
+                else:
                     i = group[first]
                     self.rss[i], self.rank[i] = total - np.vdot(coef, coef), rank * own_rank
-                else:
-                    descend(coef.T.copy(), axis + 1, rank * own_rank, group[first:end])
 
+        @cache
+        def leading(axis: int) -> Floats:
+            return np.ascontiguousarray(np.moveaxis(y.reshape(shape), axis, 0))
+
+        def start(group: Ints) -> None:
+            axis = int(coarsest[group[0]])
+            descend(leading(axis), [axis, *(a for a in range(len(shape)) if a != axis)], 1, group)
+
+        # The axis with the fewest cells goes first: it shrinks the array most.
+        coarsest = self.models[:, 1:].argmin(axis=1)
         self.error[:] = 64 * EPS * total * np.sqrt(max(shape))
-        self._in_groups(self.models[:, :2], lambda group: descend(y, 0, 1, group))
+        keys = [self.models[:, 0], coarsest, self.models[:, 1:].min(axis=1)]
+        self._in_groups(np.column_stack(keys), start)

@@ -10,7 +10,7 @@ from fastgms.errors import InputError
 from fastgms.inputs import as_vector, check_choice, check_count, check_finite, real_array
 from fastgms.penalty.criteria import Criterion, Penalty, Table, require_finite
 from fastgms.penalty.weights import complexity_index
-from fastgms.result import TIE, criteria, dropped_note, first_best, scored, warn
+from fastgms.result import TIE, Profile, criteria, dropped_note, first_best, scored, warn
 from fastgms.runtime.control import Control
 from fastgms.series import DROP_HINT, Axis, as_floats, rounding_rss, unit_scale
 from fastgms.signal.cells import Points, evaluate, fit_cells, group_by_cell, no_pieces
@@ -125,6 +125,9 @@ def select_signal(
         _fit=(centred + level, (array - level) - centred),
         degree=degree,
         cells=tuple(cells.tolist()),
+        _by_dimension=Profile.of_models(
+            search.rank, criteria(search.rss, table.factor) / scale**2, exact
+        ),
         _axes=axes,
         _maps=maps,
         _pieces=pieces,

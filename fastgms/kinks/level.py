@@ -1,0 +1,179 @@
+"""The proof for one dyadic grid, by the cheapest of three kinds of pass that makes progress.
+
+Pieces that need not meet give a line below every count at little cost, but a weak one at low
+prices, where noise buys many jumps. Exact passes on short blocks lose only about two dimensions a
+block. A whole exact pass finds a vertex of the hull, and is pruned by both.
+"""
+
+import itertools
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fastgms import hull
+from fastgms.arrays import Floats, Ints
+from fastgms.kinks.lines import cell_lines, fit_spline
+from fastgms.kinks.programme import SLACK, Problem, deepen, solve
+from fastgms.kinks.relaxed import relaxed_rest
+from fastgms.penalty.weights import kink_weights
+from fastgms.result import TIE, criteria
+
+if TYPE_CHECKING:
+    from fastgms.kinks.search import Search
+
+SHORTEST_BLOCK = 32  # cells
+
+
+class Level:
+    """The proof that no spline on one grid beats the incumbent. Counts are ranks less 2."""
+
+    def __init__(self, search: "Search", level: int) -> None:
+        search.checkpoint()
+        self.search, self.level = search, level
+        self.edges = np.linspace(0, 1, 2**level + 1)
+        self.cells = cell_lines(search.u, search.y, self.edges)
+        counts = np.arange(min(search.max_kinks, 2**level - 1) + 1)
+        weight = kink_weights(level, counts)
+        # On a nearly full grid the weight falls again, so knots that add no rank can pay off.
+        self.idle = len(self.edges) - fit_spline(self.cells, self.edges)[2]
+        least = np.minimum(weight, weight[np.minimum(counts + self.idle, counts[-1])])
+        self.padded = least < weight
+        factor = search.criterion.table(len(search.y), counts + 2, least).factor
+        self.ledger = search.ledgers[level] = hull.new_ledger(factor, search.best.score)
+        hull.record(self.ledger, np.inf, 0, search.fit(self.edges[:0]).rss)
+        self.ledger.lower[0] = np.inf
+
+    def _open(self) -> Ints:
+        search, ledger = self.search, self.ledger
+        with search.lock:
+            ledger.score[0] = search.best.score
+            for count, rss in search.seen[self.level].items():
+                if count < len(ledger.upper):
+                    ledger.upper[count] = rss
+        ledger.marks[hull.BEST] = criteria(ledger.upper, ledger.factor).argmin()
+        return hull.open_counts(ledger) if ledger.score[0] > 0 else np.empty(0, np.int64)
+
+    def _raise(self, price: float, cost: float) -> None:
+        """No spline on this grid, hence on a coarser one, costs less than this."""
+        with self.search.lock:
+            for level, ledger in self.search.ledgers.items():
+                if level <= self.level:
+                    line = cost * (1 - 1e-12) - price * np.arange(len(ledger.lower))
+                    np.maximum(ledger.lower, line, out=ledger.lower)
+
+    def _budget(self, counts: Ints, price: float) -> float:
+        ceilings = self.ledger.score[0] * (1 + TIE) / self.ledger.factor[counts]
+        return float((ceilings + price * counts).max(initial=0.0))
+
+    def prove(self) -> None:
+        while (counts := self._open()).size:
+            aim = hull.next_aim(self.ledger, counts)
+            if (price := hull.next_price(self.ledger, aim)) >= 0:
+                self._pass(aim, price)
+            else:
+                self._count_by_count(aim, counts)
+
+    def _helped(self, aim: int) -> bool:
+        """Whether the open counts have moved well back from the aim."""
+        counts, held = self._open(), self.ledger.marks[hull.BEST]
+        reach = (np.sign(aim - held) * (counts - held)).max(initial=-1)
+        return bool(not counts.size or reach < 0.7 * abs(aim - held))
+
+    def _relax(self, price: float) -> Floats:
+        rest = relaxed_rest(self.cells, price, self.search.checkpoint)
+        self._raise(price, rest[0])
+        return rest
+
+    def _cost(self, part: slice, knots: Floats, price: float) -> float:
+        """Of a spline with these knots on a block of cells."""
+        search, start, stop = self.search, self.edges[part.start], self.edges[part.stop]
+        edges = np.concatenate([[start], knots[(knots > start) & (knots < stop)], [stop]])
+        points = slice(*np.searchsorted(search.u, [start, stop]))
+        cells = cell_lines(search.u[points], search.y[points], edges)
+        return float(fit_spline(cells, edges)[1] + price * (len(edges) - 2))
+
+    def _block_ends(self, knots: Floats, length: int) -> Ints:
+        """About ``length`` cells apart, and away from the knots, which an end would hide."""
+        places = np.concatenate([[0], knots * 2**self.level, [2**self.level]])
+        ends = [
+            np.linspace(start, stop, 2 * max(1, int((stop - start) / length)) + 1)[1::2]
+            for start, stop in itertools.pairwise(places)
+        ]
+        kept = [0]
+        for end in np.concatenate(ends).astype(int).tolist():
+            if kept[-1] + 0.7 * length < end < places[-1] - 0.3 * length:
+                kept.append(end)
+        return np.array([*kept, 2**self.level])
+
+    def _by_blocks(self, price: float, length: int) -> Floats:
+        """A cost to go, from exact passes on blocks that need not meet."""
+        search, rest = self.search, np.zeros(len(self.edges))
+        knots = np.unique(np.round(search.best.knots * 2**self.level)) / 2**self.level
+        for stop, start in itertools.pairwise(self._block_ends(knots, length)[::-1].tolist()):
+            part, edges = slice(start, stop), self.edges[start : stop + 1]
+            cells = np.ascontiguousarray(self.cells[:, part])
+            own, cost = (
+                relaxed_rest(cells, price, search.checkpoint),
+                self._cost(part, knots, price),
+            )
+            problem = Problem(cells, edges, own, price, cost * SLACK + search.floor, -1)
+            for found in deepen(problem, price, search.checkpoint):
+                cost = min(cost, self._cost(part, edges[found], price))
+            own[0] = cost
+            rest[part] = own[:-1] + rest[stop]
+        self._raise(price, rest[0])
+        return rest
+
+    def _climb(self, aim: int, price: float, cost: float) -> float:
+        """Relax at other prices while the bound at the aim rises. Returns the best of them."""
+        best = cost - price * aim
+        for change in (0.7, 1.5):
+            start = price
+            for _ in range(10):
+                if self._helped(aim):
+                    return price
+                bound = self._relax(price * change)[0] - price * change * aim
+                if bound <= best:
+                    break
+                best, price = bound, price * change
+            if price != start:
+                break
+        return price
+
+    def _pass(self, aim: int, price: float) -> None:
+        search, ledger = self.search, self.ledger
+        rest = self._relax(price)
+        loose_price, length = self._climb(aim, price, rest[0]), SHORTEST_BLOCK
+        while not self._helped(aim) and 3 * length <= 2**self.level:
+            self._by_blocks(0.95 * math.sqrt(loose_price * price), length)
+            if 12 * length > 2**self.level and not self._helped(aim):
+                rest = np.maximum(rest, self._by_blocks(price, length))
+            length *= 4
+        if self._helped(aim):
+            return
+        known = (ledger.upper + price * np.arange(len(ledger.upper))).min()
+        budget = min(known, self._budget(self._open(), price)) * SLACK + search.floor
+        problem = Problem(self.cells, self.edges, rest, price, budget, -1)
+        found = deepen(problem, price, search.checkpoint)
+        if not found:
+            self._raise(price, budget)
+            return
+        spline, count = search.offer(self.edges[found[0]]), len(found[0])
+        if hull.record(ledger, price, count, spline.rss):
+            self._raise(price, spline.rss + price * count)
+            if count < len(ledger.lower) and not self.padded[count]:
+                ledger.lower[count] = np.inf
+
+    def _count_by_count(self, aim: int, counts: Ints) -> None:
+        search, ledger = self.search, self.ledger
+        left, right = hull.bracket(ledger, aim)
+        high = ledger.vertices[right, hull.COUNT] if right >= 0 else np.inf
+        counts = counts[(counts > ledger.vertices[left, hull.COUNT]) & (counts < high)]
+        price, idle = hull.edge_price(ledger, aim), self.idle * int(self.padded[counts].any())
+        most = min(int(counts[-1]) + idle, len(ledger.lower) - 1)
+        budget = min(self._budget(counts, price) + price * idle, 1e200) * SLACK + search.floor
+        problem = Problem(self.cells, self.edges, self._relax(price), price, budget, most)
+        for knots in solve(problem, search.checkpoint):
+            search.offer(self.edges[knots])
+        hull.rule_out(ledger._replace(score=np.array([search.best.score])), counts)
