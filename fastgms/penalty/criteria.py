@@ -62,7 +62,7 @@ class Kullback:
     """
 
     K1: float = 1.1
-    K2: float = 10.0
+    K2: float = 20.0
 
     def __post_init__(self) -> None:
         check_constant("K1", self.K1, 1, strict=True)
@@ -95,7 +95,7 @@ class Complexity:
     def __call__(self, n: int, D: ArrayLike, L: ArrayLike) -> Floats:
         if self.a is None:
             raise InputError("outside a select function, Complexity needs its index: pass a=...")
-        return np.asarray(D, float) * (self.K**2 * phi_inverse(self.a))
+        return np.asarray(D, float) * float(self.K**2 * phi_inverse(self.a))
 
 
 def fpe(n: int, D: Ints, L: Floats) -> Floats:

@@ -7,6 +7,7 @@ import numpy as np
 
 from fastgms.arrays import Floats, Ints
 from fastgms.penalty.criteria import Criterion, Table, require_finite
+from fastgms.result import Profile
 
 _SOLVE_ALL_UP_TO = 1024
 _BATCH = 64
@@ -52,6 +53,15 @@ class CountTable:
     def row(self, count: int) -> tuple[Table, int]:
         """A table that has this count, and where."""
         return (self._all, count) if self.complete else (self._solve(np.array([count])), 0)
+
+    def profile(self, rss: Floats, lower: Floats, chosen: int, unit: float) -> Profile:
+        """For the counts around the chosen one whose factors are known."""
+        if self.complete:
+            return Profile(
+                self._all.dimension[: len(rss)], rss, lower, self.factor[: len(rss)], unit
+            )
+        counts = np.flatnonzero(self.known[: min(len(rss), 2 * chosen + 14)])
+        return Profile(self.base + counts, rss[counts], lower[counts], self.factor[counts], unit)
 
     def fork(self) -> "CountTable":
         """A table that one search can refine while other threads refine theirs."""
