@@ -1,13 +1,19 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench compare
+.PHONY: demo test test-bounds lint bench compare
 
 demo: .venv/.base
 	$(BIN)/fastgms demo
 
 test: .venv/.dev
 	$(BIN)/python -m pytest -q
+
+# The kernels' tests again, with every array index checked.
+KERNEL_TESTS := subset_kernels variables reduction changepoints nonzero kinks signal
+test-bounds: .venv/.dev
+	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=.venv/bounds-cache $(BIN)/python -m pytest -q \
+		-p no:cacheprovider $(KERNEL_TESTS:%=tests/test_%.py)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -3,7 +3,13 @@
 from fastgms.changepoints.result import ChangepointsResult
 from fastgms.changepoints.select import select_changepoints, select_changepoints_many
 from fastgms.collection import ModelResult, select_model, select_rss
-from fastgms.errors import InputError, SelectionWarning, UnavailableError
+from fastgms.errors import (
+    ExecutorError,
+    InputError,
+    MissingExtraError,
+    SelectionWarning,
+    UnavailableError,
+)
 from fastgms.kinks.result import KinksResult
 from fastgms.kinks.select import select_kinks
 from fastgms.nonzero import NonzeroResult, select_nonzero, select_nonzero_many
@@ -24,9 +30,11 @@ __all__ = [
     "BGH",
     "ChangepointsResult",
     "Complexity",
+    "ExecutorError",
     "InputError",
     "KinksResult",
     "Kullback",
+    "MissingExtraError",
     "ModelResult",
     "NonzeroResult",
     "Reduced",

@@ -13,7 +13,7 @@ from fastgms.errors import InputError
 from fastgms.inputs import as_vector, check_count, check_finite, real_array
 from fastgms.penalty.criteria import Criterion, Penalty, require_finite
 from fastgms.penalty.weights import complexity_index
-from fastgms.result import Result, criteria, first_best, scored, text_table, warn
+from fastgms.result import Profile, Result, criteria, first_best, scored, text_table, warn
 from fastgms.runtime.control import Control, OutOfTime
 from fastgms.runtime.threads import thread_map
 from fastgms.series import as_floats, unit_scale
@@ -39,6 +39,16 @@ class ModelResult(Result):
         order = np.argsort(self.criteria, kind="stable")
         rows = ([str(i), str(self.dimensions[i]), f"{self.criteria[i]:.10g}"] for i in order)
         return text_table(["model", "dimension", "criterion"], rows, ">>>", len(order))
+
+    def _draw(self, ax: Any) -> None:
+        if self._fit is not None:
+            return super()._draw(ax)
+        ax.plot(self.criteria, "o", ms=4)
+        ax.set(xlabel="model", ylabel="criterion")
+
+    def _profile(self) -> Profile:
+        reached = self.dimensions >= 0
+        return Profile.of_models(self.dimensions[reached], self.criteria[reached], self.exact)
 
     def _fields(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in ("index", "coef", "criteria", "dimensions")}

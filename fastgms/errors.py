@@ -11,3 +11,11 @@ class UnavailableError(InputError, AttributeError):
 
 class SelectionWarning(UserWarning):
     """A doubt about a result, such as a search that ran out of time."""
+
+
+class MissingExtraError(ImportError):
+    """An optional dependency is absent. The message names the command that installs it."""
+
+
+class ExecutorError(RuntimeError):
+    """Tasks on the caller's executor kept failing."""

@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -26,6 +27,7 @@ from fastgms.result import (
 )
 from fastgms.runtime.control import Control
 from fastgms.runtime.jit import kernel
+from fastgms.runtime.remote import check_executor, remote_map
 from fastgms.runtime.threads import thread_map
 from fastgms.series import as_floats, each_series, unit_scale
 
@@ -49,6 +51,11 @@ class NonzeroResult(Result):
         rows = ([str(i), f"{self.fitted[i]:.6g}"] for i in self.support)
         return text_table(["row", "value"], rows, ">>", len(self.support))
 
+    def _draw(self, ax: Any) -> None:
+        from fastgms.plots import draw_selected
+
+        draw_selected(ax, self.fitted + self.residuals, self.support)
+
     def _fields(self) -> dict[str, Any]:
         return {"support": self.support, "values": self.fitted[self.support]}
 
@@ -69,28 +76,61 @@ def select_nonzero(
 
 
 def select_nonzero_many(
-    series: Any, *, max_size: int | None = None, penalty: Penalty = "bgh", n_jobs: int | None = None
+    series: Any,
+    *,
+    max_size: int | None = None,
+    penalty: Penalty = "bgh",
+    n_jobs: int | None = None,
+    executor: Any = None,
 ) -> list[NonzeroResult]:
-    """`select_nonzero` on each row of a 2-D array, item of a list or column of a frame."""
-    n_threads, criterion = Control(None, n_jobs, False).n_threads, Criterion(penalty)
+    """`select_nonzero` on each row of a 2-D array, item of a list or column of a frame.
+
+    ``executor`` is a Dask ``Client`` or a ``concurrent.futures.Executor`` to spread them over.
+    """
+    control, select = (
+        Control(None, n_jobs, False),
+        partial(_select_batch, max_size, Criterion(penalty)),
+    )
+    check_executor(executor)
     items = each_series(series)
-    labels = [f"series {i}" for i in range(len(items))]
+    batches: list[tuple[Floats, Sequence[int]]]
     if isinstance(items, np.ndarray):
-        results = _select(items, labels, max_size, criterion, n_threads)
+        batches = [(items, range(len(items)))]
     else:
-        vectors = list(map(as_vector, items, labels))
+        vectors = [as_vector(item, f"series {i}") for i, item in enumerate(items)]
         by_length = defaultdict(list)
         for i, vector in enumerate(vectors):
             by_length[len(vector)].append(i)
-        found: dict[int, NonzeroResult] = {}
-        for same in by_length.values():
-            rows, names = as_floats(np.array([vectors[i] for i in same])), [labels[i] for i in same]
-            found.update(
-                zip(same, _select(rows, names, max_size, criterion, n_threads), strict=True)
-            )
-        results = [found[i] for i in range(len(vectors))]
+        batches = [
+            (as_floats(np.array([vectors[i] for i in same])), same) for same in by_length.values()
+        ]
+    if executor is None:
+        parts = [select(batch, control) for batch in batches]
+    else:
+        batches = [
+            (rows[start : start + step], same[start : start + step])
+            for rows, same in batches
+            for step in [1 + _CHUNK // (1 + rows.shape[1])]
+            for start in range(0, len(rows), step)
+        ]
+        parts = remote_map(select, batches, executor, control)
+    found = {i: result for part in parts for i, result in part.items()}
+    results = [found[i] for i in range(len(found))]
     warn(summarise_doubts([result.notes for result in results]))
     return results
+
+
+def _select_batch(
+    max_size: int | None,
+    criterion: Criterion,
+    batch: tuple[Floats, Sequence[int]],
+    control: Control,
+) -> dict[int, NonzeroResult]:
+    rows, indices = batch
+    results = _select(
+        rows, [f"series {i}" for i in indices], max_size, criterion, control.n_threads
+    )
+    return dict(zip(indices, results, strict=True))
 
 
 def _select(
@@ -130,13 +170,14 @@ def _select(
         capped = max_size is None and len(support) == largest < most
         results.append(
             NonzeroResult(
-                **scored(n, rss, scores, i),
+                **scored(n, float(rss[len(support)]), scores, i),
                 penalty_name=criterion.name,
                 exact=True,
                 gap=0.0,
                 notes=(doubt,) * capped + overfit,
                 _fit=(fitted[i], residuals[i]),
                 support=support,
+                _by_dimension=table.profile(rss, rss, len(support), 1.0),
             )
         )
     return results
@@ -154,11 +195,11 @@ def _check(y: Floats, label: str, largest: float) -> None:
     unit_scale(largest, label)
 
 
-def _scan_short(rows: Floats, labels: list[str], table: CountTable) -> list[tuple[Ints, float]]:
+def _scan_short(rows: Floats, labels: list[str], table: CountTable) -> list[tuple[Ints, Floats]]:
     magnitudes = np.abs(rows)
     ranked = np.sort(magnitudes, axis=1)
-    for i in np.flatnonzero(~((ranked[:, -1] > 1e-100) & (ranked[:, -1] < 1e100))):
-        _check(rows[i], labels[i], ranked[i, -1])
+    for row in np.flatnonzero(~((ranked[:, -1] > 1e-100) & (ranked[:, -1] < 1e100))):
+        _check(rows[row], labels[row], ranked[row, -1])
     rss = np.cumsum(ranked**2, axis=1)[:, ::-1][:, : len(table.factor)]  # small squares first
     picks = []
     for i, size in enumerate(_best_sizes(rss, table.factor).tolist()):
@@ -166,7 +207,7 @@ def _scan_short(rows: Floats, labels: list[str], table: CountTable) -> list[tupl
         support = (magnitudes[i] >= cut).nonzero()[0]
         if len(support) > size:  # equal magnitudes at the cut go to the first positions
             support = np.sort(support[np.argsort(-magnitudes[i, support], kind="stable")[:size]])
-        picks.append((support, float(rss[i, size])))
+        picks.append((support, rss[i, : 2 * size + 11].copy()))
     return picks
 
 
@@ -185,7 +226,7 @@ def bucket_squares(y: Floats, counts: Ints, sums: Floats) -> None:
 
 def _scan_long(
     y: Floats, label: str, copy: Floats, table: CountTable, n_threads: int
-) -> tuple[Ints, float]:
+) -> tuple[Ints, Floats]:
     """Sort only the buckets that bounds leave open. Also copies ``y``, while it is in the cache."""
 
     def histogram(start: int) -> tuple[Ints, Floats]:
@@ -225,4 +266,4 @@ def _scan_long(
     rss = np.append(below[depth], y[top[::-1]] ** 2).cumsum()[::-1][: len(table.factor)]
     table.settle_least(rss)
     size = int(_best_sizes(rss, table.factor[: len(rss)]))
-    return np.sort(top[:size]), float(rss[size])
+    return np.sort(top[:size]), rss[: 2 * size + 11].copy()

@@ -6,7 +6,7 @@ import math
 import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,28 @@ from fastgms.penalty.criteria import Table
 
 TIE = 1e-10  # criteria closer than this, relatively, are equal
 MOST_TABLE_ROWS = 50
+
+
+class Profile(NamedTuple):
+    """By dimension: the least RSS seen and a proved bound, in ``unit``s, and the factor ``w``.
+
+    An infinite bound says that the RSS seen is the least.
+    """
+
+    dimension: Ints
+    rss: Floats
+    lower: Floats
+    factor: Floats
+    unit: float = 1.0
+
+    @classmethod
+    def of_models(cls, dimensions: Ints, scores: Floats, exact: bool) -> "Profile":
+        dimension, index = np.unique(dimensions, return_inverse=True)
+        least = np.full(len(dimension), np.inf)
+        np.fmin.at(least, index, scores)
+        return cls(
+            dimension, least, np.full(len(least), np.inf if exact else 0.0), np.ones(len(least))
+        )
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -39,8 +61,10 @@ class Result:
     gap: float
     notes: tuple[str, ...] = ()
     _fit: tuple[Floats, Floats] | None = None
+    _by_dimension: Profile | None = None
     _why_no_rows: ClassVar[str] = (
-        "reduce_rows does not keep the rows; call predict(X) on each block"
+        "the result does not keep the rows (they were reduced first, or are too many to hold for "
+        "every model); call predict(X)"
     )
 
     def __post_init__(self) -> None:
@@ -69,6 +93,25 @@ class Result:
 
     def _fields(self) -> dict[str, Any]:
         return {}
+
+    def _draw(self, ax: Any) -> None:
+        from fastgms.plots import draw_against_fit
+
+        draw_against_fit(ax, self.fitted, self.residuals)
+
+    def _profile(self) -> Profile:
+        own = np.array([self.dimension]), np.array([self.criterion])
+        return self._by_dimension or Profile.of_models(*own, exact=True)
+
+    def plot(self, ax: Any = None, *, kind: str = "fit") -> Any:
+        """Draw the fit, and the criterion by dimension. Returns the first Axes.
+
+        By default both go side by side in a new figure; so they do on a pair of Axes. On one Axes,
+        ``kind`` chooses between ``"fit"`` and ``"criterion"``.
+        """
+        from fastgms.plots import plot
+
+        return plot(self, ax, kind)
 
     def __repr__(self) -> str:
         proof = "exact" if self.exact else f"gap={self.gap:.3g}"
@@ -154,7 +197,7 @@ def summarise_doubts(doubts: Sequence[Sequence[str]]) -> list[str]:
 def plain(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic):
         value = (
-            np.datetime_as_string(value, "auto") if value.dtype.kind == "M" else value
+            np.datetime_as_string(np.asarray(value), "auto") if value.dtype.kind == "M" else value
         ).tolist()
     if isinstance(value, datetime.date):
         return value.isoformat()

@@ -109,14 +109,18 @@ class Series:
     def values(self) -> Floats:
         return self.y if self.rows is None else self.y[self.rows]
 
+    @property
+    def n_used(self) -> int:
+        return len(self.y if self.rows is None else self.rows)
+
     def notes(self) -> tuple[str, ...]:
-        return dropped_note(0 if self.rows is None else len(self.y) - len(self.rows))
+        return dropped_note(len(self.y) - self.n_used)
 
 
 def as_floats(values: Array) -> Floats:
     """Contiguous doubles, as a read-only view where they are that already."""
     with np.errstate(over="ignore"):
-        view = np.require(values, np.float64, "CAE").view()
+        view = np.require(values, np.float64, ("C", "A", "E")).view()
     view.flags.writeable = False
     return view
 

@@ -5,9 +5,9 @@ from pathlib import Path
 import fastgms as gms
 from fastgms.runtime.threads import available_cores
 
-from . import curves, series, variables
+from . import curves, scale, series, variables
 
-SECTIONS = variables.SECTIONS | series.SECTIONS | curves.SECTIONS
+SECTIONS = variables.SECTIONS | series.SECTIONS | curves.SECTIONS | scale.SECTIONS
 
 
 def main():

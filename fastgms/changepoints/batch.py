@@ -48,7 +48,8 @@ def _enter(
 def _search(y: Floats, backward: Track, ledger: Ledger, best: Ints, variance: float) -> bool:
     n, width = y.size, backward.min_length - 1
     costs, last = np.empty(n + 1), np.empty(n + 1, np.int32)
-    pieces, cursor = np.empty((64, 5)), np.empty(3, np.int64)
+    pieces: Floats = np.empty((64, 5))
+    cursor = np.empty(3, np.int64)
     _enter(ledger, best, y, best[:0], np.inf, backward.min_length)
     price = first_price(ledger.factor, n, variance)
     while price >= 0:
@@ -70,8 +71,10 @@ def _search(y: Floats, backward: Track, ledger: Ledger, best: Ints, variance: fl
 
 
 @kernel
-def search_rows(rows: Floats, factor: Floats, min_length: int, counts: Ints, cuts: Ints) -> None:
-    """Set ``counts[i]`` and that many ``cuts[i]`` for each row; -1 where passes alone do not do."""
+def search_rows(
+    rows: Floats, factor: Floats, min_length: int, counts: Ints, cuts: Ints, bounds: Floats
+) -> None:
+    """Set each row's count, that many cuts and its bounds; the count is -1 if passes do not do."""
     flipped = np.empty(rows.shape[1])
     for i in range(rows.shape[0]):
         y, counts[i] = rows[i], -1
@@ -84,3 +87,5 @@ def search_rows(rows: Floats, factor: Floats, min_length: int, counts: Ints, cut
         backward = make_track(flipped, min_length, tie_width(y, variance))
         if _search(y, backward, ledger, cuts[i], variance):
             counts[i] = ledger.marks[BEST]
+            for q in range(factor.size):
+                bounds[i, 0, q], bounds[i, 1, q] = ledger.upper[q], ledger.lower[q]

@@ -9,7 +9,7 @@ points that they have seen, and the window of points that all must still cover i
 That window adds the same parabola to each of them, so the pruning stays exact.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -57,7 +57,7 @@ def make_track(y: Floats, min_length: int, tie: float) -> Track:
 
 @strict_inline_kernel
 def _put(
-    pieces: Floats, k: Array, edge: float, value: float, count: float, anchor: float, mean: float
+    pieces: Floats, k: Any, edge: float, value: float, count: float, anchor: float, mean: float
 ) -> None:
     pieces[k, EDGE], pieces[k, VALUE], pieces[k, COUNT] = edge, value, count
     pieces[k, ANCHOR], pieces[k, MEAN] = anchor, mean
@@ -118,7 +118,7 @@ def _carry(pieces: Floats, base: int, size: int, y: float) -> float:
 
 
 @strict_inline_kernel
-def _with_window(pieces: Floats, i: Array, y: float, mean: float, width: int) -> float:
+def _with_window(pieces: Floats, i: Any, y: float, mean: float, width: int) -> float:
     count, gap = pieces[i, COUNT], (y - pieces[i, ANCHOR]) + mean - pieces[i, MEAN]
     return pieces[i, VALUE] + count * width / (count + width) * gap * gap
 

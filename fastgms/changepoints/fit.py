@@ -12,7 +12,7 @@ from fastgms.changepoints.segments import segment_sums
 from fastgms.errors import InputError
 from fastgms.penalty.table import CountTable
 from fastgms.result import relative_gap, scored
-from fastgms.runtime.control import Control
+from fastgms.runtime.control import time_out_note
 from fastgms.runtime.jit import kernel
 from fastgms.series import Series
 
@@ -24,6 +24,7 @@ class Fit(NamedTuple):
     scale: float
     table: CountTable
     cuts: Ints
+    bounds: Floats | None
     least: float = math.inf
     perfect: bool = False
     rho: float = 0.0
@@ -33,7 +34,7 @@ class Fit(NamedTuple):
     def of(cls, y: Floats, scale: float, table: CountTable, outcome: Outcome) -> "Fit":
         if outcome.cuts is None:
             raise InputError("no model with a finite penalty was found; check the penalty function")
-        return cls(y, scale, table, outcome.cuts, outcome.least, outcome.score == 0)
+        return cls(y, scale, table, outcome.cuts, outcome.bounds, outcome.least, outcome.score == 0)
 
 
 @kernel
@@ -78,7 +79,7 @@ def _dependence(fit: Fit, rss: float, product: float) -> list[str]:
 
 
 def build_result(
-    series: Series, fit: Fit, default_cap: int | None, control: Control
+    series: Series, fit: Fit, default_cap: int | None, time_limit: float
 ) -> tuple[ChangepointsResult, list[str]]:
     cuts, table, unit = fit.cuts, fit.table, fit.scale**-2
     count = len(cuts)
@@ -91,7 +92,7 @@ def build_result(
 
     exact = fit.least == math.inf
     gap = 0.0 if exact else relative_gap(fit.least * unit, fields["criterion"])
-    doubts = [] if exact else [control.time_out_note(gap)]
+    doubts = [] if exact else [time_out_note(time_limit, gap)]
     if count == default_cap:
         doubts.append(
             f"the selected model has {count} changes, the most that the default bound allows, "
@@ -127,5 +128,8 @@ def build_result(
         gains=gains,
         rho=fit.rho,
         _axis=axis,
+        _by_dimension=None
+        if fit.bounds is None
+        else table.profile(fit.bounds[0], fit.bounds[1], count, unit),
     )
     return result, doubts

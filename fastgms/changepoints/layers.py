@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastgms.arrays import Floats, Ints
+from fastgms.arrays import Array, Floats, Ints
 from fastgms.changepoints.passes import Passes, Sweep
 
 STATES_PER_POINT = 2  # kept for tracing back; past that, layers are computed again
@@ -20,7 +20,7 @@ class Layer(NamedTuple):
     segments: int
     ends: Ints
     rss: Floats
-    starts: Ints
+    starts: Array
 
 
 class Layers:

@@ -39,7 +39,8 @@ class Sweep:
     ) -> None:
         self.track, self.source, self.target, self.last = track, source, target, last
         self.price = price
-        self.pieces, self.cursor = np.empty((64, 5)), np.array([start, 0, 0])
+        self.pieces: Floats = np.empty((64, 5))
+        self.cursor = np.array([start, 0, 0])
 
     def run(self, stop: int, checkpoint: Callable[[], None]) -> None:
         arrays = (self.track, self.source, self.target, self.last, self.price)
@@ -115,5 +116,9 @@ class Passes:
         else:
             start, rest = middle - int(a[best, COUNT]), n - middle - int(b[best, COUNT])
             inner = [start] * (start > 0) + [n - rest] * (rest > 0)
-        parts = [trace(left.last, start)[::-1], inner, n - trace(right.last, rest)]
-        return np.concatenate(parts, dtype=np.int64, casting="unsafe")
+        parts = [
+            trace(left.last, start)[::-1],
+            np.array(inner, np.int64),
+            n - trace(right.last, rest),
+        ]
+        return np.concatenate(parts)

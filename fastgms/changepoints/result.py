@@ -64,6 +64,12 @@ class ChangepointsResult(Result):
         )
         return text_table(["from", "to", "rows", "mean", "gain"], rows, ">>>>>", len(self.means))
 
+    def _draw(self, ax: Any) -> None:
+        from fastgms.plots import draw_fit
+
+        x = np.arange(len(self.fitted)) if self._axis is None else self._axis.values
+        draw_fit(ax, x, self.fitted, self.residuals, x[self.changepoints])
+
     def _fields(self) -> dict[str, Any]:
         names = ("changepoints", "locations", "means", "gains", "rho", "segments")
         return {name: getattr(self, name) for name in names}

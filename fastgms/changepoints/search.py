@@ -26,6 +26,7 @@ class Outcome(NamedTuple):
     cuts: Ints | None
     score: float
     least: float = np.inf
+    bounds: Floats | None = None  # by count: the least RSS seen, over a proved bound
 
 
 def perfect_cuts(y: Floats, factor: Floats, min_length: int) -> Ints | None:
@@ -72,7 +73,9 @@ class Search:
             self._close_all()
         ledger, count = self.ledger, self.ledger.marks[hull.BEST]
         cuts = self.best_cuts[:count].copy() if count >= 0 else None
-        return Outcome(cuts, float(ledger.score[0]), self._least())
+        return Outcome(
+            cuts, float(ledger.score[0]), self._least(), np.array([ledger.upper, ledger.lower])
+        )
 
     def _least(self) -> float:
         counts = hull.open_counts(self.ledger)
@@ -149,7 +152,7 @@ class Search:
             self._offer(
                 layers.cuts(counts[np.argmax(scores <= scores.min() * (1 + TIE))]), None, True
             )
-        ledger.lower[counts] = np.inf
+        hull.rule_out(ledger, counts)
 
     def _between(self, low: float, high: float) -> Ints:
         counts = self._open()

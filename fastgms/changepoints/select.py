@@ -21,8 +21,9 @@ from fastgms.penalty.table import CountTable
 from fastgms.penalty.weights import changepoint_weights, default_count
 from fastgms.result import summarise_doubts, warn
 from fastgms.runtime.control import Control
+from fastgms.runtime.remote import check_executor, remote_map
 from fastgms.runtime.threads import thread_map
-from fastgms.series import as_many_series, as_series, unit_scale
+from fastgms.series import Series, as_many_series, as_series, unit_scale
 
 NOISES = ("iid", "ar1")
 MAX_POINTS = 2**31 - 2
@@ -64,10 +65,10 @@ def select_changepoints(
     control = Control(time_limit, n_jobs, progress)
     options = _Options(Criterion(penalty), max_changes, min_length, noise)
     series = as_series(y, x, missing)
-    plan = options.plan(len(series.y if series.rows is None else series.rows), "y")
+    plan = options.plan(series.n_used, "y")
     with control:
         fit = plan.search(series.values, "y", control, alone=True)
-    result, doubts = build_result(series, fit, plan.default_cap, control)
+    result, doubts = build_result(series, fit, plan.default_cap, control.time_limit)
     warn(doubts)
     return result
 
@@ -84,39 +85,54 @@ def select_changepoints_many(
     time_limit: float | None = 60.0,
     n_jobs: int | None = None,
     progress: bool | None = None,
+    executor: Any = None,
 ) -> list[ChangepointsResult]:
     """`select_changepoints` on each row of a 2-D array, item of a list or column of a frame.
 
-    ``x`` is shared by all, and ``time_limit`` is for the whole call.
+    ``x`` is shared by all, and ``time_limit`` is for the whole call. ``executor`` is a Dask
+    ``Client`` or a ``concurrent.futures.Executor`` to spread batches of series over.
     """
     control = Control(time_limit, n_jobs, progress)
     options = _Options(Criterion(penalty), max_changes, min_length, noise)
+    check_executor(executor)
     checked = as_many_series(series, x, missing)
-    values = [item.values for item in checked]
     by_length = defaultdict(list)
-    for i, vector in enumerate(values):
-        by_length[len(vector)].append(i)
-    plans = {n: options.plan(n, f"series {same[0]}") for n, same in by_length.items()}
-    batches = [
-        same[start : start + step]
-        for n, same in by_length.items()
-        for step in [max(1, _BATCH_POINTS // n)]
-        for start in range(0, len(same), step)
-    ]
+    for i, item in enumerate(checked):
+        by_length[item.n_used].append(i)
+    batches = []
+    for n, same in by_length.items():
+        plan = options.plan(n, f"series {same[0]}")
+        step = max(1, (_BATCH_POINTS if executor is None else 10 * _BATCH_POINTS) // n)
+        parts = (same[start : start + step] for start in range(0, len(same), step))
+        batches += [(plan, {i: checked[i] for i in part}) for part in parts]
     built: dict[int, tuple[ChangepointsResult, list[str]]] = {}
 
-    def work(batch: list[int]) -> None:
-        plan = plans[len(values[batch[0]])]
+    def work(batch: tuple[_Plan, dict[int, Series]]) -> None:
         if control.wants_report():
-            control.report(f"{len(built)} of {len(values)} series")
-        fits = plan.search_batch([values[i] for i in batch], batch, control)
-        for i, fit in zip(batch, fits, strict=True):
-            built[i] = build_result(checked[i], fit, plan.default_cap, control)
+            control.report(f"{len(built)} of {len(checked)} series")
+        built.update(_select_batch(control.time_limit, batch, control))
 
     with control:
-        thread_map(work, batches, control.n_threads, control.cancel)
-    warn(summarise_doubts([built[i][1] for i in range(len(values))]))
-    return [built[i][0] for i in range(len(values))]
+        if executor is None:
+            thread_map(work, batches, control.n_threads, control.cancel)
+        else:
+            for part in remote_map(
+                partial(_select_batch, control.time_limit), batches, executor, control
+            ):
+                built.update(part)
+    warn(summarise_doubts([built[i][1] for i in range(len(checked))]))
+    return [built[i][0] for i in range(len(checked))]
+
+
+def _select_batch(
+    time_limit: float, batch: "tuple[_Plan, dict[int, Series]]", control: Control
+) -> dict[int, tuple[ChangepointsResult, list[str]]]:
+    plan, items = batch
+    fits = plan.search_batch([item.values for item in items.values()], list(items), control)
+    return {
+        i: build_result(item, fit, plan.default_cap, time_limit)
+        for (i, item), fit in zip(items.items(), fits, strict=True)
+    }
 
 
 @dataclass(frozen=True)
@@ -153,9 +169,10 @@ class _Plan:
         scales = list(map(unit_scale, np.abs(rows).max(axis=1).tolist(), labels))
         rows *= np.array(scales)[:, None]
         cuts: Ints = np.empty((len(rows), len(table.factor)), np.int64)
-        search_rows(rows, table.factor, self.min_length, counts, cuts)
+        bounds = np.empty((len(rows), 2, len(table.factor)))
+        search_rows(rows, table.factor, self.min_length, counts, cuts, bounds)
         return [
-            Fit(rows[i], scales[i], table, cuts[i, :count].copy())
+            Fit(rows[i], scales[i], table, cuts[i, :count].copy(), bounds[i])
             if count >= 0
             else self.search(vectors[i], labels[i], control)
             for i, count in enumerate(counts.tolist())

@@ -1,6 +1,8 @@
-"""The ``fastgms`` command."""
+"""The ``fastgms`` command. A subcommand's module loads when it runs, to keep start-up short."""
 
 import contextlib
+import importlib
+import io
 import os
 import sys
 import warnings
@@ -9,9 +11,9 @@ from typing import Any
 
 from numba.core import event
 
-from fastgms.cli.output import say
+from fastgms.cli.output import check_destinations, say
 from fastgms.cli.parser import build_parser
-from fastgms.errors import InputError, SelectionWarning
+from fastgms.errors import InputError, MissingExtraError, SelectionWarning
 
 
 class _CompileNotice(event.Listener):
@@ -38,14 +40,22 @@ def _messages() -> Iterator[None]:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command. The status is 0 on success, 2 on bad input and 130 after Ctrl-C."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
     args = build_parser().parse_args(argv)
     try:
         with _messages():
-            args.run(args)
+            check_destinations(args)
+            module, function = args.run
+            getattr(importlib.import_module(f"fastgms.cli.{module}"), function)(args)
         sys.stdout.flush()
-    except InputError as error:
+    except (InputError, MissingExtraError) as error:
         say(f"error: {error}")
         return 2
+    except MemoryError:
+        say("error: out of memory")
+        return 1
     except KeyboardInterrupt:
         say("interrupted")
         return 130

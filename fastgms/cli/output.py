@@ -1,9 +1,19 @@
-"""What the command prints."""
+"""What the command prints and writes."""
 
 import json
+import os
+import secrets
 import sys
 from argparse import Namespace
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any
 
+import numpy as np
+
+from fastgms.errors import InputError
+from fastgms.extras import require
 from fastgms.result import Result, printable
 
 
@@ -11,5 +21,107 @@ def say(message: str) -> None:
     print(f"fastgms: {printable(message)}", file=sys.stderr)
 
 
-def report(result: Result, args: Namespace) -> None:
+def check_destinations(args: Namespace) -> None:
+    """Fail before a long search, not after it."""
+    taken = [Path(args.file).resolve()] if getattr(args, "file", "-") != "-" else []
+    for flag in ("output", "plot"):
+        if (name := getattr(args, flag, None)) is None:
+            continue
+        path = Path(name).resolve()
+        if path in taken:
+            raise InputError(f"--{flag} {name} would overwrite the input or the other output")
+        if path.is_dir() or not path.parent.is_dir():
+            raise InputError(f"--{flag} {name} must name a file in a folder that exists")
+        taken.append(path)
+    if getattr(args, "plot", None):
+        known = require(
+            "matplotlib.backend_bases", "plot"
+        ).FigureCanvasBase.get_supported_filetypes()
+        if Path(args.plot).suffix[1:].lower() not in known:
+            raise InputError(
+                f"--plot {args.plot} must end in .png, .pdf, .svg or another image type"
+            )
+
+
+@contextmanager
+def atomically(name: str) -> Iterator[IO[bytes]]:
+    """The file appears whole or not at all. A pipe or a device is written to as it is."""
+    path = Path(name)
+    try:
+        if path.exists() and not path.is_file():
+            with path.open("wb") as stream:
+                yield stream
+            return
+        path = path.resolve()
+        draft = path.with_name(f".fastgms-{secrets.token_hex(6)}.tmp")
+        try:
+            with draft.open("xb") as file:
+                if path.exists():
+                    draft.chmod(path.stat().st_mode)
+                yield file
+                file.flush()
+                os.fsync(file.fileno())
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot write {name}: {error.strerror or error}") from None
+
+
+def save_figure(figure: Any, name: str) -> None:
+    with atomically(name) as file:
+        figure.savefig(file, format=Path(name).suffix[1:].lower(), dpi=110)
+
+
+def inert(name: str) -> str:
+    """A column name that no spreadsheet takes for a formula."""
+    name = printable(name)
+    return "'" + name if name.lstrip()[:1] in set("=+-@") else name
+
+
+def write_rows(name: str, parts: Iterable[list[tuple[str, Any]]]) -> None:
+    """Named columns, part by part, as CSV."""
+    import polars as pl
+
+    with atomically(name) as file:
+        for i, part in enumerate(parts):
+            columns: dict[str, Any] = {}
+            for label, values in reversed(part):  # a clash renames the caller's column, not ours
+                label = inert(label)
+                while label in columns:
+                    label += "_"
+                columns[label] = values
+            frame = pl.DataFrame(dict(reversed(columns.items())), nan_to_null=True)
+            # Quoting the header guards it where the spreadsheet's separator is not the comma.
+            if i == 0:
+                frame.clear().write_csv(file, quote_style="always")
+            frame.write_csv(file, include_header=False, datetime_format="%Y-%m-%dT%H:%M:%S%.f")
+
+
+def fit_columns(result: Result) -> list[tuple[str, Any]]:
+    return [("fitted", np.ravel(result.fitted)), ("residual", np.ravel(result.residuals))]
+
+
+def report(
+    result: Result,
+    args: Namespace,
+    rows: Iterable[list[tuple[str, Any]]] = (),
+    labels: tuple[str | None, str | None] = (None, None),
+) -> None:
+    """``rows`` is what ``--output`` writes, and ``labels`` are for the axes of ``--plot``."""
+    if getattr(args, "output", None):
+        write_rows(args.output, rows)
+    if args.plot:
+        from fastgms import plots
+
+        figure = require("matplotlib.figure", "plot").Figure(**plots.FIGURE)
+        ax = result.plot(plots.panels(figure))
+        ax.set(
+            **{
+                key: plots.label(text)
+                for key, text in zip(("xlabel", "ylabel"), labels, strict=True)
+                if text
+            }
+        )
+        save_figure(figure, args.plot)
     print(json.dumps(result.to_dict(), allow_nan=False) if args.json else result.summary())

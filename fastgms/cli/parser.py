@@ -1,38 +1,214 @@
 """The command's arguments."""
 
 import argparse
+import textwrap
+from typing import Any
 
 from fastgms import __version__
-from fastgms.cli import commands
+from fastgms.changepoints.select import NOISES
 from fastgms.penalty.criteria import NAMED
 from fastgms.penalty.weights import SUBSET_WEIGHTS
 from fastgms.variables.select import METHODS
 
+_COMMANDS = {
+    "demo": ("demo", "select variables on the diabetes data", ["--plot demo.png"]),
+    "variables": (
+        "regression",
+        "select the variables of a regression",
+        [
+            "houses.csv --target price",
+            "houses.csv --target price --exclude id --force area --missing drop --json",
+        ],
+    ),
+    "ordered": (
+        "regression",
+        "select how many of the leading columns to keep",
+        ["lags.csv --target y --columns lag1 lag2 lag3"],
+    ),
+    "models": (
+        "regression",
+        "select among models that you list",
+        ["houses.csv --target price --model area --model area rooms"],
+    ),
+    "changepoints": (
+        "series",
+        "find the jumps in the mean of a series",
+        ["nile.csv --column flow --x year", "sensor.csv --column value --noise ar1 --plot fit.png"],
+    ),
+    "kinks": ("series", "find the bends in a trend", ["climate.csv --column anomaly --x year"]),
+    "nonzero": ("series", "find the non-zero means of a vector", ["scores.csv --column z"]),
+    "signal": (
+        "series",
+        "fit piecewise polynomials at the right resolution",
+        ["survey.csv --column depth --x east north", "image.npy --plot fit.png"],
+    ),
+    "reproduce": (
+        "reproduce",
+        "regenerate the paper's tables and figure",
+        ["--quick", "--table 2 4"],
+    ),
+}
+_MANY: dict[str, Any] = {"nargs": "+", "action": "extend", "default": [], "metavar": "COLUMN"}
+
+
+def _examples(*names: str, most: int = 2) -> str:
+    lines = (f"fastgms {name} {line}" for name in names for line in _COMMANDS[name][2][:most])
+    return "examples:\n" + textwrap.indent("\n".join(lines), "  ")
+
+
+def _seconds(text: str) -> float | None:
+    return None if text.lower() == "none" else float(text)
+
+
+def _cap(text: str) -> int | str | None:
+    return {"none": None, "auto": "auto"}[text] if text in ("none", "auto") else int(text)
+
+
+_seconds.__name__, _cap.__name__ = "seconds", "cap"  # argparse names a type in its errors
+
+
+def _add_reading(command: argparse.ArgumentParser) -> None:
+    formats = (
+        "CSV, TSV or whitespace text, Parquet, .npy or xlsx, gzipped or not; - for standard input"
+    )
+    command.add_argument("file", metavar="FILE", help=formats)
+    add = command.add_argument_group("reading the file (guessed unless given)").add_argument
+    add("--delimiter", metavar="CHAR", help="a character, or tab, comma, semicolon, pipe or space")
+    add(
+        "--decimal",
+        choices=("point", "comma", ".", ","),
+        metavar="point|comma",
+        help="decimal mark",
+    )
+    add("--encoding", metavar="NAME", help="such as cp1251")
+    add("--header", action=argparse.BooleanOptionalAction, help="whether the columns have names")
+    add("--skip-rows", type=int, metavar="N", help="lines above the table")
+    add("--skip-footer", type=int, default=0, metavar="N", help="lines below the table")
+    add(
+        "--na",
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="TEXT",
+        help="more spellings of a missing value",
+    )
+    add("--date-order", choices=("dmy", "mdy", "ymd"), help="for dates like 03/04/2020")
+    add("--sheet", metavar="NAME", help="of a workbook (default: the first)")
+
+
+def _add_search(command: argparse.ArgumentParser, timed: bool) -> None:
+    add = command.add_argument_group("criterion and search").add_argument
+    add("--penalty", choices=tuple(NAMED), default="bgh", help="default: bgh")
+    add("--K", type=float, help="the constant of bgh or complexity (default: 1.1)")
+    add("--K1", type=float, help="the first constant of kullback")
+    add("--K2", type=float, help="the second constant of kullback")
+    if timed:
+        add(
+            "--time-limit",
+            type=_seconds,
+            default=60.0,
+            metavar="SECONDS",
+            help="or none (default: 60)",
+        )
+    add("--n-jobs", type=int, metavar="THREADS", help="default: all cores")
+
+
+def _add_regression(name: str, add: Any) -> None:
+    add("--target", required=True, metavar="COLUMN", help="the response")
+    add("--no-intercept", dest="intercept", action="store_false", help="fit without a constant")
+    if name == "models":
+        add(
+            "--model", nargs="*", action="append", required=True, metavar="COLUMN", help="one model"
+        )
+        about = "L for each model (default: the log of their number)"
+        add("--model-weights", nargs="+", type=float, metavar="L", help=about)
+        return
+    add("--columns", **_MANY, help="the candidates, in this order (default: all others)")
+    add("--exclude", **_MANY, help="leave these out")
+    add("--force", **_MANY, help="keep these in every model")
+    add("--categorical", **_MANY, help="treat these as text, even if they hold numbers")
+    add("--group", **_MANY | {"action": "append"}, help="columns that enter together; repeatable")
+    add("--sample-weight", metavar="COLUMN", help="the rows' known relative precisions")
+    add("--max-size", type=int, metavar="K", help="the most variables to select")
+    if name == "variables":
+        add("--order", **_MANY, help="columns by prior importance")
+        add("--n-best", type=int, default=1, metavar="M", help="also list the runners-up")
+        add("--weights", choices=SUBSET_WEIGHTS, default="default", help="linear is stricter")
+        add("--method", choices=METHODS, default="auto", help="gray visits every subset")
+        add("--scheduler", metavar="ADDRESS", help="spread the search over this Dask cluster")
+
+
+def _add_series(name: str, command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("--column", metavar="COLUMN", help="the values; not needed if there is only one")
+    if name == "signal":
+        add("--x", **_MANY, help="the coordinates (default: an even grid)")
+        add("--grid", action="store_true", help="the whole table is an image")
+        add("--max-degree", type=_cap, default="auto", metavar="R", help="or none")
+        add("--max-dimension", type=_cap, default="auto", metavar="D", help="or none")
+    elif name == "nonzero":
+        command.set_defaults(x=[])
+        add("--max-size", type=int, metavar="K", help="default: n / log n")
+    else:
+        add("--x", nargs=1, default=[], metavar="COLUMN", help="sorted numbers or dates")
+    if name == "changepoints":
+        add("--max-changes", type=int, metavar="Q", help="default: n / log n")
+        add("--min-length", type=int, default=1, metavar="N", help="the fewest rows in a segment")
+        add("--noise", choices=NOISES, default="iid", help="ar1 allows for autocorrelation")
+    if name == "kinks":
+        add("--max-kinks", type=int, metavar="Q", help="default: n / log n")
+        add("--max-level", type=int, metavar="J", help="knots lie on a grid of 2^J parts")
+
+
+def _add_reproduce(add: Any) -> None:
+    add(
+        "--table",
+        nargs="+",
+        type=int,
+        choices=range(1, 8),
+        metavar="N",
+        help="default: all, 1 to 7",
+    )
+    add("--quick", action="store_true", help="a small subset, in seconds")
+    add("--no-lasso", dest="lasso", action="store_false", help="skip the slow adaptive Lasso rows")
+    add("--seed", type=int, default=0, help="default: 0")
+    add("--n-jobs", type=int, metavar="PROCESSES", help="default: all cores")
+
 
 def build_parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(prog="fastgms", description="Exact Gaussian model selection.")
+    style: dict[str, Any] = {
+        "formatter_class": argparse.RawDescriptionHelpFormatter,
+        "allow_abbrev": False,
+    }
+    parser = argparse.ArgumentParser(
+        prog="fastgms",
+        description="Exact Gaussian model selection with an unknown variance.",
+        epilog=_examples(*_COMMANDS, most=1),
+        **style,
+    )
     parser.add_argument("--version", action="version", version=f"fastgms {__version__}")
     subparsers = parser.add_subparsers(required=True, metavar="COMMAND")
-
-    demo = subparsers.add_parser("demo", help="select variables on the diabetes data")
-    demo.set_defaults(run=commands.demo)
-    variables = subparsers.add_parser("variables", help="select the variables of a regression")
-    variables.set_defaults(run=commands.variables)
-    add = variables.add_argument
-    add("file", metavar="FILE")
-    add("--target", required=True, metavar="COLUMN", help="the response")
-    add("--force", nargs="+", action="extend", metavar="COLUMN", help="keep in every model")
-    add("--order", nargs="+", action="extend", metavar="COLUMN", help="by prior importance")
-    add("--no-intercept", dest="intercept", action="store_false")
-    add("--max-size", type=int, metavar="K")
-    add("--n-best", type=int, default=1, metavar="M")
-    add("--weights", choices=SUBSET_WEIGHTS, default="default")
-    add("--method", choices=METHODS, default="auto")
-    add("--missing", choices=("raise", "drop"), default="raise")
-    add("--penalty", choices=tuple(NAMED), default="bgh")
-    add("--K", type=float)
-    add("--time-limit", type=float, default=60.0, metavar="SECONDS")
-    add("--n-jobs", type=int, metavar="THREADS")
-    for command in (demo, variables):
-        command.add_argument("--json", action="store_true", help="print the result as JSON")
+    for name, (module, about, _) in _COMMANDS.items():
+        command = subparsers.add_parser(
+            name, help=about, description=about, epilog=_examples(name), **style
+        )
+        command.set_defaults(run=(module, name))
+        if module == "regression":
+            _add_regression(name, command.add_argument)
+        elif module == "series":
+            _add_series(name, command)
+        elif module == "reproduce":
+            _add_reproduce(command.add_argument)
+        add = command.add_argument_group("output").add_argument
+        add("--json", action="store_true", help="print the result as JSON, and nothing else")
+        add("--plot", metavar="FILE", help="save a picture, such as fit.png")
+        if module in ("regression", "series"):
+            add("--output", metavar="FILE", help="save fitted values and residuals as CSV")
+            if name not in ("models", "nonzero"):
+                about = "what to do with rows that have gaps"
+                command.add_argument(
+                    "--missing", choices=("raise", "drop"), default="raise", help=about
+                )
+            _add_reading(command)
+            _add_search(command, timed=name not in ("ordered", "nonzero"))
     return parser

@@ -96,10 +96,18 @@ class Control:
             self._bar.set_description_str(status)
 
     def time_out_note(self, gap: float) -> str:
-        return (
-            f"the time limit of {self.time_limit:g} s ran out before a proof: this is the best "
-            f"model found, and the least criterion is at most {100 * gap:.3g}% below its own"
-        )
+        return time_out_note(self.time_limit, gap)
+
+
+def time_out_note(time_limit: float, gap: float) -> str:
+    return unproved_note(f"the time limit of {time_limit:g} s ran out", gap)
+
+
+def unproved_note(cause: str, gap: float) -> str:
+    return (
+        f"{cause} before a proof: this is the best model found, and the least criterion is at "
+        f"most {100 * gap:.3g}% below its own"
+    )
 
 
 def _open_bar(time_limit: float) -> Any:

@@ -11,6 +11,7 @@ from fastgms.errors import InputError
 from fastgms.inputs import check_count
 from fastgms.penalty.criteria import Criterion, Table, require_finite
 from fastgms.penalty.weights import subset_weights
+from fastgms.result import Profile
 from fastgms.variables.board import Board, Problem, gather, insert, tie_width
 from fastgms.variables.design import Design
 from fastgms.variables.node import Node
@@ -94,7 +95,7 @@ class Collection:
             free = free[~_copies(problem.columns[:-1], problem.noise[:-1])]
         return Node(free[:0], free, np.zeros(sum(problem.factor.shape) - 1))
 
-    def score_nested(self, problem: Problem, board: Board) -> None:
+    def score_nested(self, problem: Problem, board: Board) -> Profile:
         """Put the leading parts of ``order`` on the board, with weight 1 for each unit."""
         order = self.order[: self.largest]
         work, noise = gather(problem, order)
@@ -105,12 +106,13 @@ class Collection:
         rank = rank[rank <= self.room]
         factor = self.table(rank, np.arange(len(rank), dtype=float)).factor
         require_finite(np.append(factor, problem.factor))
-        member = np.zeros(self.design.n_units, bool)
+        member, sums = np.zeros(self.design.n_units, bool), np.full(len(rank), np.inf)
         for size in np.flatnonzero((factor < np.inf) & (np.diff(rank, prepend=-1) > 0)):
             member[order[:size]] = True
             rss, level = residual(work, noise, kept[: ends[size]], rank[size])
-            width = tie_width(rss, level, self.n)
+            sums[size], width = rss, tie_width(rss, level, self.n)
             insert(board, 0, rss * factor[size], level, width, rank[size], member)
+        return Profile(self.design.base_rank + rank, sums, sums, factor, self.design.score_unit)
 
 
 def _copies(columns: Floats, noise: Floats) -> Flags:

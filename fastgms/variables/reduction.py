@@ -12,7 +12,8 @@ from fastgms.errors import InputError
 from fastgms.inputs import check_finite
 from fastgms.runtime.control import Control
 from fastgms.runtime.threads import thread_map
-from fastgms.variables.rows import Rows, checked_rows, load_block
+from fastgms.variables.encoding import Encoding
+from fastgms.variables.rows import Rows, check_shape, checked_rows, load_block
 
 _GRAM_TRACE = 1e5  # keeps every RSS from a Gram matrix to about 1e-11; past it QR takes over
 _NARROW = 160  # wider blocks go to BLAS, which brings its own threads
@@ -37,8 +38,12 @@ class Reduced:
     offset: Floats
     scale: Floats
     factor: Floats
-    names: tuple[str, ...] | None = None
+    encoding: Encoding | None = None
     n_dropped: int = 0
+
+    @property
+    def names(self) -> tuple[str, ...] | None:
+        return self.encoding.names if self.encoding else None
 
     @property
     def n_columns(self) -> int:
@@ -55,6 +60,12 @@ class Reduced:
         """The reduction of both sets of rows."""
         if not isinstance(other, Reduced):
             raise InputError(f"only reductions can be merged; got {type(other).__name__}")
+        if self.encoding and other.encoding and self.encoding.levels != other.encoding.levels:
+            raise InputError(
+                "a text column has other levels than in earlier rows; give it a categorical type "
+                "that lists all of them"
+            )
+        check_shape(self.n_samples + other.n_samples, self.n_columns)
         if other.n_columns != self.n_columns:
             raise InputError(
                 f"cannot merge rows of {other.n_columns} columns with rows of {self.n_columns}"
@@ -64,7 +75,9 @@ class Reduced:
             raise InputError(f"column {b!r} stands where earlier rows have {a!r}; reorder them")
         big, small = (self, other) if self.total_weight >= other.total_weight else (other, self)
         big = replace(
-            big, names=self.names or other.names, n_dropped=self.n_dropped + other.n_dropped
+            big,
+            encoding=self.encoding or other.encoding,
+            n_dropped=self.n_dropped + other.n_dropped,
         )
         if not small.n_samples:
             return big
@@ -102,7 +115,7 @@ def reduce_rows(
             raise InputError(f"block {index} is not an (X, y) pair; pass [(X, y), ...]")
         try:
             X, y, weight = (*block, None)[:3]
-            part = reduce(checked_rows(X, y, weight, missing), n_threads)
+            part = reduce(checked_rows(X, y, weight, missing, whole=False), n_threads)
             total = part if total is None else total.merge(part)
         except InputError as error:
             raise InputError(f"block {index}: {error}") from None
@@ -224,7 +237,7 @@ def reduce(rows: Rows, n_threads: int) -> Reduced:
     if not rows.n_samples:
         zeros, scale = np.zeros(width), np.full(width, _NO_SCALE)
         return Reduced(
-            0, 0.0, zeros, zeros, scale, np.empty((0, width)), rows.names, rows.n_dropped
+            0, 0.0, zeros, zeros, scale, np.empty((0, width)), rows.encoding, rows.n_dropped
         )
     sweep = _Pass(rows, n_threads)
     upper = sweep.by_gram() if rows.n_samples > sweep.width else None
@@ -237,5 +250,5 @@ def reduce(rows: Rows, n_threads: int) -> Reduced:
     factor = factor * (sweep.scale / scale)
     total = float(upper[0, 0] ** 2) if rows.weighted else float(rows.n_samples)
     return Reduced(
-        rows.n_samples, total, sweep.origin, offset, scale, factor, rows.names, rows.n_dropped
+        rows.n_samples, total, sweep.origin, offset, scale, factor, rows.encoding, rows.n_dropped
     )

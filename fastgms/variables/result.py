@@ -8,7 +8,9 @@ import numpy as np
 from fastgms.arrays import Floats, Ints
 from fastgms.errors import InputError
 from fastgms.inputs import as_matrix, check_finite, is_frame_like
-from fastgms.result import Result, shorten, text_table
+from fastgms.result import Profile, Result, shorten, text_table
+from fastgms.variables.encoding import Encoding
+from fastgms.variables.profile import Sketch
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -17,7 +19,8 @@ class VariablesResult(Result):
 
     ``support`` holds their sorted positions, forced ones included, and ``names`` their names
     (``x0``, ``x1``, ... where X had none). ``coef`` has an entry for every column of X, zero off
-    the support. ``alternatives`` are the runners-up, best first.
+    the support. ``alternatives`` are the runners-up, best first. A text column of a frame
+    stands for its dummies, named ``column=level``, in all of these.
     """
 
     support: Ints
@@ -26,17 +29,31 @@ class VariablesResult(Result):
     intercept: float
     has_intercept: bool
     forced: Ints
-    column_names: tuple[str, ...] | None
     alternatives: tuple["VariablesResult", ...] = ()
+    _encoding: Encoding | None
+    _spreads: Floats
+    _sketch: Sketch | None = None
+
+    @property
+    def column_names(self) -> tuple[str, ...] | None:
+        """The name of each entry of ``coef``, if X had names."""
+        return self._encoding.names if self._encoding else None
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        """The selected columns of X, with a categorical one named once for all its dummies."""
+        if self._encoding is None:
+            return self.names
+        return tuple(
+            self._encoding.sources[j] for j in np.unique(self._encoding.owner[self.support])
+        )
 
     def predict(self, X: Any) -> Floats:
         """Predictions for new rows. A frame is matched by name if the model was fitted on one."""
-        if self.column_names is not None and is_frame_like(X):
-            from fastgms.frames import pick_columns
-
+        if self._encoding is not None and is_frame_like(X):
             if not self.names:
                 return np.full(len(X), self.intercept)
-            used = as_matrix(pick_columns(X, list(self.names))).values
+            used = self._encoding.restricted(self.variables).apply(X).values
         else:
             values = as_matrix(X).values
             if values.shape[1] != len(self.coef):
@@ -65,6 +82,14 @@ class VariablesResult(Result):
             lines += text_table(["rank", "criterion", "dimension", "change"], rows, ">>><")
         return lines
 
+    def _draw(self, ax: Any) -> None:
+        from fastgms.plots import draw_coefficients
+
+        draw_coefficients(ax, (self, *self.alternatives[:4]), self._spreads)
+
+    def _profile(self) -> Profile:
+        return super()._profile() if self._sketch is None else self._sketch.profile(self.dimension)
+
     def _change(self, other: "VariablesResult") -> str:
         added = [f"+{name}" for name in other.names if name not in self.names]
         return " ".join(added + [f"-{name}" for name in self.names if name not in other.names])
@@ -73,6 +98,7 @@ class VariablesResult(Result):
         return {
             "support": self.support,
             "names": self.names,
+            "variables": self.variables,
             "coef": self.coef,
             "intercept": self.intercept,
             "forced": self.forced,

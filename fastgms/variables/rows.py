@@ -10,7 +10,10 @@ from fastgms.errors import InputError
 from fastgms.inputs import as_regression, as_vector, check_choice, check_finite, complete_rows
 from fastgms.runtime.jit import kernel
 from fastgms.runtime.threads import thread_map
+from fastgms.variables.encoding import Encoding, encoding_of
 
+MAX_COLUMNS = 1_000_000
+MAX_FACTOR_CELLS = 200_000_000
 _BLOCK_CELLS = 1 << 20
 
 
@@ -20,11 +23,15 @@ class Rows:
 
     X: Array
     y: Array
-    names: tuple[str, ...] | None
+    encoding: Encoding | None
     root_weight: Floats | None
     weighted: bool
     n_samples: int
     n_dropped: int
+
+    @property
+    def names(self) -> tuple[str, ...] | None:
+        return self.encoding.names if self.encoding else None
 
     def sample(self, count: int) -> Floats:
         """About ``count`` evenly spread rows of ``[X, y]``."""
@@ -123,10 +130,27 @@ def _root_weight(sample_weight: Any, n_rows: int) -> Floats:
     return np.sqrt(weight)
 
 
-def checked_rows(X: Any, y: Any, sample_weight: Any, missing: str) -> Rows:
+def check_shape(n_rows: int, n_columns: int) -> None:
+    if n_columns > MAX_COLUMNS:
+        raise InputError(f"X has {n_columns:,} columns; the limit is {MAX_COLUMNS:,}")
+    if min(n_rows, n_columns) * n_columns > MAX_FACTOR_CELLS:
+        raise InputError(
+            f"X has too many columns for its rows: min(rows, columns) * columns is "
+            f"{min(n_rows, n_columns) * n_columns:,}, and the limit is {MAX_FACTOR_CELLS:,}; "
+            "screen the columns first"
+        )
+
+
+def checked_rows(
+    X: Any, y: Any, sample_weight: Any, missing: str, baseline: bool = True, whole: bool = True
+) -> Rows:
     """Check everything but finiteness, which the reduction finds out at no extra cost."""
     check_choice("missing", missing, ("raise", "drop"))
-    (values, names), response = as_regression(X, y)
+    encoding = encoding_of(X, baseline, whole)
+    (values, names), response = as_regression(
+        encoding.apply(X) if encoding and encoding.levels else X, y
+    )
+    check_shape(*values.shape)
     root = None if sample_weight is None else _root_weight(sample_weight, len(response))
     n_dropped = 0
     if missing == "drop":
@@ -134,4 +158,4 @@ def checked_rows(X: Any, y: Any, sample_weight: Any, missing: str) -> Rows:
         if n_dropped := int((~keep).sum()):
             root = keep * (1.0 if root is None else root)
     n_samples = len(response) if root is None else int(np.count_nonzero(root))
-    return Rows(values, response, names, root, sample_weight is not None, n_samples, n_dropped)
+    return Rows(values, response, encoding, root, sample_weight is not None, n_samples, n_dropped)

@@ -5,6 +5,7 @@ import heapq
 import itertools
 import threading
 from collections.abc import Iterable
+from functools import cached_property
 
 import numpy as np
 
@@ -26,9 +27,9 @@ _POOL_CELLS = 200_000  # nodes times columns; bounds the memory of the best-firs
 class Pool:
     """Open nodes. Lowest bound first, which narrows the gap; depth first once it is full."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, capacity: int = 2000) -> None:
         self._factor = by_rank(problem.factor, np.minimum, np.inf)
-        self._capacity = max(8, min(2000, _POOL_CELLS // len(problem.columns)))
+        self._capacity = max(8, min(capacity, _POOL_CELLS // len(problem.columns)))
         self._heap: list[tuple[float, int, Node]] = []
         self._stack: list[Node] = []
         self._arrival = itertools.count(0, -1)
@@ -59,41 +60,55 @@ class Search:
     """Every model that could enter ``board`` is in a node that is pooled or being expanded."""
 
     def __init__(
-        self, problem: Problem, board: Board, root: Node, exhaustive: bool, control: Control
+        self,
+        problem: Problem,
+        board: Board,
+        root: Node,
+        exhaustive: bool,
+        control: Control,
+        first_seed: int = 0,
     ) -> None:
         self.problem, self.board, self.root = problem, board, root
         self.exhaustive, self.control = exhaustive, control
         self.unit = 1.0  # of the scores, for the progress bar
         self.pool = Pool(problem)
-        self.busy: dict[int, Node] = {}
+        self.busy: dict[int, list[Node]] = {}
         self._changed = threading.Condition()
         self._blas = threading.Lock()  # large nodes take turns, since BLAS threads each of them
         self._stopped = False
-        self._least_rss = self._restart_seconds = 0.0
-        self._seeds = itertools.count()
+        self._restart_seconds = 0.0
+        self._solo = Expander(problem, board, lambda: control.elapsed() > control.time_limit + 0.25)
+        self._seeds = itertools.count(first_seed)
         self._root_frame: Frame | None = None
+
+    def step_alone(self, node: Node) -> None:
+        """Expand a node even if time is up, so that there is always an answer and a bound."""
+        self.pool.push(self._solo.expand(node, self.exhaustive))
 
     def run(self) -> None:
         control = self.control
-        solo = Expander(
-            self.problem, self.board, lambda: control.elapsed() > control.time_limit + 0.25
-        )
-        self.pool.push(solo.expand(self.root, self.exhaustive))
+        self.step_alone(self.root)
         alone = min(0.0 if self.exhaustive else _SOLO_SECONDS, control.time_limit)
         while self.pool and control.elapsed() < alone:
-            self.pool.push(solo.expand(self.pool.pop(), self.exhaustive))
+            self.step_alone(self.pool.pop())
         if self.pool:
-            run_together(self._work, self._stop, control.n_threads)
-        if self.pool and self.exhaustive and len(self.root.free) <= SMALL:  # for the gap alone
-            frame = Frame(self.problem, self.board, self.root)
-            self._least_rss = frame.full.rss * frame.scale if frame.full else 0.0
+            run_together(self.work, self._stop, control.n_threads)
+
+    @cached_property
+    def _least_rss(self) -> float:
+        """For the gap of an enumeration, whose nodes have no bounds of their own."""
+        if not self.exhaustive or len(self.root.free) > SMALL:
+            return 0.0
+        frame = Frame(self.problem, copy_board(self.board), self.root)
+        return frame.full.rss * frame.scale if frame.full else 0.0
 
     def lower(self) -> Floats:
         """By rank, a bound on the RSS of the models still open; inf where there are none."""
         lower = np.full(len(self.root.lower), np.inf)
-        for node in (*self.pool.nodes(), *self.busy.values()):
+        for node in (*self.pool.nodes(), *itertools.chain(*self.busy.values())):
             np.minimum(lower, node.lower, out=lower)
-        np.maximum(lower, self._least_rss, out=lower)
+        if lower.min() < np.inf:
+            np.maximum(lower, self._least_rss, out=lower)
         limit = by_rank(ceilings(self.problem, self.board), np.maximum, -np.inf)
         return np.where(lower <= limit, lower / (1 + self.problem.tolerance) ** 2, np.inf)
 
@@ -109,17 +124,17 @@ class Search:
         with self._changed:
             while not self._should_stop():
                 if self.control.wants_report():
-                    self.control.report(self._status())
+                    self.control.report(self.status())
                 if self.pool:
                     merge(board, self.board)
-                    node = self.busy[threading.get_ident()] = self.pool.pop()
-                    return node
+                    self.busy[threading.get_ident()] = [self.pool.pop()]
+                    return self.busy[threading.get_ident()][0]
                 if not self.busy:
                     break
                 self._changed.wait(0.1)
         return None
 
-    def _work(self) -> None:
+    def work(self) -> None:
         with self._changed:
             expander = Expander(self.problem, copy_board(self.board), self._should_stop)
         while (node := self._take(expander.board)) is not None:
@@ -153,7 +168,7 @@ class Search:
             expander.restart(self._root_frame, np.random.default_rng(next(self._seeds)))
             self._restart_seconds += control.elapsed() - before
 
-    def _status(self) -> str:
+    def status(self) -> str:
         lower = self.lower()
         if self.problem.per_size:
             return f"{np.isinf(lower).sum()} of {len(lower)} sizes proved"

@@ -1,24 +1,27 @@
 """The public functions of variable selection."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from fastgms.arrays import Flags, Floats
+from fastgms.arrays import Flags
 from fastgms.errors import InputError
-from fastgms.inputs import check_choice, check_count, check_flag
+from fastgms.inputs import check_choice, check_count
 from fastgms.penalty.criteria import Criterion, Penalty
-from fastgms.result import dropped_note, relative_gap, scored, warn
-from fastgms.runtime.control import Control
+from fastgms.result import relative_gap, warn
+from fastgms.runtime.control import Control, unproved_note
+from fastgms.runtime.remote import check_executor
 from fastgms.variables.board import Board, Problem, empty_board
 from fastgms.variables.collection import Collection
-from fastgms.variables.design import Design, column_indices, group_labels
+from fastgms.variables.data import Data
 from fastgms.variables.enumeration import count_subsets
-from fastgms.variables.reduction import Reduced, reduce
+from fastgms.variables.profile import Sketch
 from fastgms.variables.result import VariablesResult
-from fastgms.variables.rows import Rows, checked_rows
 from fastgms.variables.search import Search
+from fastgms.variables.spread import run_spread
 
 METHODS = ("auto", "gray", "bound")
 MAX_BEST = 1000
@@ -45,14 +48,15 @@ def select_variables(
     time_limit: float | None = 60.0,
     n_jobs: int | None = None,
     progress: bool | None = None,
+    executor: Any = None,
 ) -> VariablesResult:
     """Select the subset of the columns of ``X`` that minimises the criterion.
 
     Parameters
     ----------
     X, y
-        An n by N array or data frame and a response of length n; or, alone, the result of
-        `reduce_rows`.
+        An n by N array or data frame, in memory or of Dask, and a response of length n; or, alone,
+        the result of `reduce_rows`. Text and categorical columns become groups of dummies.
     intercept
         Put a constant in every model.
     max_size
@@ -78,11 +82,14 @@ def select_variables(
     time_limit, n_jobs, progress
         Seconds of search, threads, and whether to draw a bar. When time runs out the result has
         ``exact=False`` and a ``gap``.
+    executor
+        A Dask ``Client`` or a ``concurrent.futures.Executor`` to spread the search over.
     """
     control, criterion = Control(time_limit, n_jobs, progress), Criterion(penalty)
     check_choice("method", method, METHODS)
+    check_executor(executor)
     n_best = check_count("n_best", n_best, 1, MAX_BEST)
-    data = _Data(X, y, sample_weight, missing, intercept, control)
+    data = Data(X, y, sample_weight, missing, intercept, control, executor)
     ordered = None if order is None else data.indices("order", order)
     design = data.design(force, groups)
     units = _NO_ORDER if ordered is None else design.units_in_order(ordered)
@@ -91,7 +98,7 @@ def select_variables(
     board = empty_board(problem, n_best)
     if len(units):
         collection.score_nested(problem, board)
-    search = _search(collection, problem, board, method, control)
+    search, why_open = _search(collection, problem, board, method, control, executor)
 
     lower = search.lower()
     exact, least = bool(np.isinf(lower).all()), search.pool.bound(lower)
@@ -101,11 +108,13 @@ def select_variables(
     members = list(board.member[0, : len(scores)])
     gaps = [relative_gap(least, score) for score in scores]
     results = data.results(collection, members, [exact] * len(scores), gaps)
-    doubts = [] if exact else [control.time_out_note(gaps[0])]
+    doubts = [] if exact else [why_open(gaps[0])]
     doubts += _size_doubts(collection, members[0], results[0])
     doubts += criterion.overfit_doubts(collection.n, collection.index)
     warn(doubts)
-    return replace(results[0], alternatives=tuple(results[1:]), notes=(*results[0].notes, *doubts))
+    sketch = Sketch.of(problem, members[0], design.base_rank, design.score_unit)
+    notes = (*results[0].notes, *doubts)
+    return replace(results[0], alternatives=tuple(results[1:]), notes=notes, _sketch=sketch)
 
 
 def select_ordered(
@@ -126,18 +135,18 @@ def select_ordered(
     The arguments are those of `select_variables`.
     """
     criterion = Criterion(penalty)
-    data = _Data(X, y, sample_weight, missing, intercept, Control(None, n_jobs, False))
+    data = Data(X, y, sample_weight, missing, intercept, Control(None, n_jobs, False))
     design = data.design(force, groups)
     collection = Collection(
         design, criterion, "linear", max_size, np.arange(design.n_units), nested_only=True
     )
     problem = collection.problem()
     board = empty_board(problem, 1)
-    collection.score_nested(problem, board)
+    profile = collection.score_nested(problem, board)
     (result,) = data.results(collection, [board.member[0, 0]], [True], [0.0])
     doubts = _size_doubts(collection, board.member[0, 0], result)
     warn(doubts)
-    return replace(result, notes=(*result.notes, *doubts))
+    return replace(result, notes=(*result.notes, *doubts), _by_dimension=profile)
 
 
 def best_subsets(
@@ -156,6 +165,7 @@ def best_subsets(
     time_limit: float | None = 60.0,
     n_jobs: int | None = None,
     progress: bool | None = None,
+    executor: Any = None,
 ) -> list[VariablesResult]:
     """The least-RSS model of each size: item ``k`` has ``k`` columns beside the forced ones.
 
@@ -166,12 +176,14 @@ def best_subsets(
     """
     control, criterion = Control(time_limit, n_jobs, progress), Criterion(penalty)
     check_choice("method", method, METHODS)
-    data = _Data(X, y, sample_weight, missing, intercept, control)
+    check_executor(executor)
+    data = Data(X, y, sample_weight, missing, intercept, control, executor)
     design = data.design(force, groups)
     collection = Collection(design, criterion, weights, max_size, _NO_ORDER, per_size=True)
     problem = collection.problem()
     board = empty_board(problem, 1)
-    lower = _search(collection, problem, board, method, control).lower()
+    search, why_open = _search(collection, problem, board, method, control, executor)
+    lower = search.lower()
 
     members: list[Flags] = []
     exact: list[bool] = []
@@ -198,18 +210,25 @@ def best_subsets(
     results = data.results(collection, members, exact, gaps, paddings)
     if all(exact):
         return results
-    doubt = f"for {exact.count(False)} sizes {control.time_out_note(max(gaps))}"
+    doubt = f"for {exact.count(False)} sizes {why_open(max(gaps))}"
     warn([doubt])
     return [r if r.exact else replace(r, notes=(*r.notes, doubt)) for r in results]
 
 
 def _search(
-    collection: Collection, problem: Problem, board: Board, method: str, control: Control
-) -> Search:
-    n_subsets = count_subsets(collection.design.n_units, collection.largest, GRAY_REFUSES_ABOVE)
-    if method == "gray" and n_subsets > GRAY_REFUSES_ABOVE:
+    collection: Collection,
+    problem: Problem,
+    board: Board,
+    method: str,
+    control: Control,
+    executor: Any,
+) -> tuple[Search, Callable[[float], str]]:
+    """The finished search, and the words for a gap that it leaves."""
+    hopeless = GRAY_REFUSES_ABOVE * (1 if executor is None else 256)
+    n_subsets = count_subsets(collection.design.n_units, collection.largest, hopeless)
+    if method == "gray" and n_subsets > hopeless:
         raise InputError(
-            f'method="gray" would visit more than {GRAY_REFUSES_ABOVE:.1e} subsets of '
+            f'method="gray" would visit more than {hopeless:.1e} subsets of '
             f'{collection.design.n_units} columns; use method="bound" or "auto", or lower max_size'
         )
     small = n_subsets <= _GRAY_IS_FASTER_UP_TO and problem.factor.shape[1] == 1
@@ -218,8 +237,12 @@ def _search(
     search = Search(problem, board, root, exhaustive, control)
     search.unit = collection.design.score_unit
     with control:
-        search.run()
-    return search
+        failure = None if executor is None else run_spread(search, executor)
+        if executor is None:
+            search.run()
+    if failure is None:
+        return search, control.time_out_note
+    return search, partial(unproved_note, f"the executor's tasks kept failing ({failure!r:.200})")
 
 
 def _size_doubts(collection: Collection, member: Flags, result: VariablesResult) -> list[str]:
@@ -230,83 +253,3 @@ def _size_doubts(collection: Collection, member: Flags, result: VariablesResult)
         f"allows with {result.n_samples} rows, so it may be overfitted or cut short; set max_size, "
         'or try weights="linear"'
     ]
-
-
-class _Data:
-    """The caller's rows, if they were given, and their reduction."""
-
-    def __init__(
-        self, X: Any, y: Any, sample_weight: Any, missing: str, intercept: bool, control: Control
-    ) -> None:
-        self.intercept, self.n_threads = check_flag("intercept", intercept), control.n_threads
-        self.rows: Rows | None = None
-        if isinstance(X, Reduced):
-            check_choice("missing", missing, ("raise", "drop"))
-            if y is not None or sample_weight is not None:
-                raise InputError("reduced rows already hold y and any weights; pass them alone")
-            self.reduced = X
-        elif y is None:
-            raise InputError("y is missing; it can be left out only with the result of reduce_rows")
-        else:
-            self.rows = checked_rows(X, y, sample_weight, missing)
-            self.reduced = reduce(self.rows, self.n_threads)
-        if self.reduced.n_samples < 2 + self.intercept:
-            raise InputError(
-                f"too few rows: {self.reduced.n_samples} are usable, and at least "
-                f"{2 + self.intercept} are needed"
-            )
-
-    def indices(self, argument: str, columns: Any) -> list[int]:
-        return column_indices(argument, columns, self.reduced.names, self.reduced.n_columns)
-
-    def design(self, force: Any, groups: Any) -> Design:
-        labels = group_labels(groups, self.reduced.names, self.reduced.n_columns)
-        forced = [] if force is None else self.indices("force", force)
-        return Design(self.reduced, self.intercept, forced, labels)
-
-    def results(
-        self,
-        collection: Collection,
-        members: list[Flags],
-        exact: list[bool],
-        gaps: list[float],
-        paddings: list[list[int]] | None = None,
-    ) -> list[VariablesResult]:
-        design, reduced = collection.design, self.reduced
-        support, coef, rank, rss = design.fit(np.array(members))
-        for row, padding in zip(support, paddings or (), strict=False):
-            row[padding] = True
-        weight = np.array([collection.weight_of(member) for member in members])
-        table = collection.table(rank - design.base_rank, weight)
-        origin = reduced.origin * self.intercept
-        level = (reduced.offset[-1] - coef @ reduced.offset[:-1]) * self.intercept
-        rows = self._fitted(coef, origin, level)
-        intercepts = level + (origin[-1] - coef @ origin[:-1])
-        supports = [row.nonzero()[0] for row in support]
-        names = reduced.names or {j: f"x{j}" for j in np.flatnonzero(support.any(axis=0)).tolist()}
-        return [
-            VariablesResult(
-                **scored(reduced.n_samples, float(rss[i]), table, i),
-                penalty_name=collection.criterion.name,
-                exact=exact[i],
-                gap=0.0 if exact[i] else gaps[i],
-                notes=dropped_note(reduced.n_dropped),
-                _fit=rows[i],
-                support=columns,
-                names=tuple([names[j] for j in columns.tolist()]),
-                coef=coef[i],
-                intercept=float(intercepts[i]),
-                has_intercept=self.intercept,
-                forced=design.forced,
-                column_names=reduced.names,
-            )
-            for i, columns in enumerate(supports)
-        ]
-
-    def _fitted(self, coef: Floats, origin: Floats, level: Floats) -> list[Any]:
-        if self.rows is None:
-            return [None] * len(coef)
-        used = np.flatnonzero(coef.any(axis=0))
-        return list(
-            zip(*self.rows.fits(used, coef[:, used], origin, level, self.n_threads), strict=True)
-        )

@@ -1,0 +1,178 @@
+"""Parquet files, NumPy arrays and workbooks."""
+
+import csv
+import io
+import re
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from fastgms.arrays import Ints
+from fastgms.cli.files.dates import to_dates
+from fastgms.cli.files.source import Source, check_unpacked
+from fastgms.cli.files.table import Block, ReadOptions, Table
+from fastgms.errors import InputError
+from fastgms.extras import require
+from fastgms.inputs import nearest
+from fastgms.variables.rows import check_shape
+
+MAX_SHEET_CELLS = 50_000_000
+_BLOCK_CELLS = 1 << 22
+_CELL = re.compile(rb"""\sr=["']([A-Z]{1,7})([0-9]{1,10})["']""")
+
+
+@contextmanager
+def _reading(name: str, what: str) -> Iterator[None]:
+    """The libraries that parse these formats raise many kinds of error on a damaged file."""
+    try:
+        yield
+    except (InputError, MemoryError):
+        raise
+    except (Exception, pl.exceptions.PanicException) as error:
+        reason = str(error).partition("\n")[0][:200]
+        raise InputError(f"{name} is not a readable {what}: {reason}") from None
+
+
+class _TypedTable(Table):
+    def _typed(self, frame: pl.DataFrame, kinds: dict[str, str], start: int) -> Block:
+        columns = []
+        for name, kind in kinds.items():
+            column, dtype = frame[name], frame[name].dtype
+            numeric = dtype.is_numeric() or dtype in (pl.Boolean, pl.Null)
+            text = dtype in (pl.String, pl.Categorical, pl.Enum)
+            if kind == "axis" and (text or dtype in (pl.Date, pl.Datetime) or dtype.is_integer()):
+                columns.append(column.cast(pl.String) if text else column)
+            elif numeric and kind != "text":
+                columns.append(column.cast(pl.Float64))
+            elif (text or numeric) and kind != "number":
+                columns.append(column.cast(pl.String))
+            else:
+                mend = "; --exclude leaves it out" * (kind == "either")
+                raise InputError(f"column {name!r} holds {dtype}, not numbers{mend}")
+        return Block(pl.DataFrame(columns), np.arange(start + 1, start + 1 + frame.height))
+
+    def axis(self, column: pl.Series, places: Ints) -> pl.Series:
+        if column.dtype != pl.String or column.has_nulls():
+            return column
+        dates = to_dates(column, self.options.date_order, self.options.tell)
+        if dates.has_nulls():
+            i = dates.is_null().arg_true()[0]
+            raise InputError(
+                f"row {places[i]}: {column[i][:40]!r} in column {column.name!r} is no date"
+            )
+        return dates
+
+
+class ParquetTable(_TypedTable):
+    def __init__(self, source: Source, options: ReadOptions) -> None:
+        self.name, self.options = source.name, options
+        with _reading(self.name, "Parquet file"):
+            # An absolute path, which polars cannot take for a URL.
+            self.scan = pl.scan_parquet(
+                source.unpacked().absolute(), glob=False, hive_partitioning=False
+            )
+            self.names = self.scan.collect_schema().names()
+            self.height = self.scan.select(pl.len()).collect().item()
+        self.row_labels = next((n for n in self.names if n == "__index_level_0__"), None)
+
+    def blocks(self, kinds: dict[str, str]) -> Iterator[Block]:
+        step = max(1, 4 * _BLOCK_CELLS // len(kinds))
+        wanted = self.scan.select(pl.nth([self.names.index(name) for name in kinds]))
+        for start in range(0, self.height, step):
+            with _reading(self.name, "Parquet file"):
+                frame = wanted.slice(start, step).collect()
+            yield self._typed(frame, kinds, start)
+
+
+class ArrayTable(_TypedTable):
+    """Columns go by their numbers from 1, or by the fields of a structured array."""
+
+    def __init__(self, source: Source, options: ReadOptions) -> None:
+        self.name, self.options = source.name, options
+        with _reading(self.name, ".npy file of numbers (pickled objects are never loaded)"):
+            self.array = np.load(source.unpacked(), mmap_mode="r", allow_pickle=False)
+        width = self.array.shape[1] if self.array.ndim == 2 else 1
+        check_shape(1, width)
+        self.names = list(self.array.dtype.names or (str(j + 1) for j in range(width)))
+
+    def blocks(self, kinds: dict[str, str]) -> Iterator[Block]:
+        array, position = self.array, {name: j for j, name in enumerate(self.names)}
+        if array.ndim not in ((1,) if array.dtype.names else (1, 2)):
+            raise InputError(f"{self.name} has shape {array.shape}; a table has one or two axes")
+        step = max(1, _BLOCK_CELLS // len(self.names))
+        for start in range(0, len(array), step):
+            part = array[start : start + step]
+            columns = {
+                name: part[name]
+                if array.dtype.names
+                else part.reshape(len(part), -1)[:, position[name]]
+                for name in kinds
+            }
+            for name, column in columns.items():
+                if column.dtype.kind not in "biufUM" or column.ndim != 1:
+                    raise InputError(f"column {name!r} holds {column.dtype}, not real numbers")
+                plain = {"f": np.float64, "M": "M8[us]"}.get(column.dtype.kind)
+                columns[name] = column.astype(plain or column.dtype.newbyteorder("="))
+            yield self._typed(pl.DataFrame(columns), kinds, start)
+
+
+def _exact(text: str | None, number: float | None) -> str:
+    """A cell's text, unless that has rounded its number."""
+    try:
+        return repr(number) if number is not None and float(text or "") != number else text or ""
+    except ValueError:
+        return text or ""
+
+
+def check_extent(archive: zipfile.ZipFile, name: str) -> None:
+    """A sheet is loaded as a dense block, so one far-off cell could ask for a vast one."""
+    for part in archive.namelist():
+        if part.startswith("xl/worksheets/") and part.endswith(".xml"):
+            columns, rows, rest = {b"A"}, 1, b""
+            with archive.open(part) as file:
+                while chunk := file.read(1 << 22):
+                    found = _CELL.findall(rest + chunk)
+                    columns.update(column for column, _ in found)
+                    rows, rest = max([rows, *(int(row) for _, row in found)]), chunk[-64:]
+            last = max(columns, key=lambda column: (len(column), column))
+            width = sum((letter - 64) * 26**i for i, letter in enumerate(last[::-1]))
+            if rows * width > MAX_SHEET_CELLS:
+                raise InputError(
+                    f"a sheet of {name} spans {rows:,} rows by {width:,} columns; the limit is "
+                    f"{MAX_SHEET_CELLS:,} cells, so save the table as CSV"
+                )
+
+
+def workbook_as_text(source: Source, options: ReadOptions) -> tuple[Source, ReadOptions]:
+    """One sheet as CSV, a line for each row, so that titles and footers are handled alike."""
+    path = source.unpacked()
+    with _reading(source.name, "xlsx workbook"), zipfile.ZipFile(path) as archive:
+        check_unpacked(source.name, sum(part.file_size for part in archive.infolist()), source.size)
+        if "xl/workbook.xml" not in archive.namelist():
+            raise InputError(
+                f"{source.name} is a zip archive but no xlsx workbook; unpack it first"
+            )
+        check_extent(archive, source.name)
+    fastexcel = require("fastexcel", "excel")
+    with _reading(source.name, "xlsx workbook"):
+        book = fastexcel.read_excel(path.read_bytes())
+        sheet = options.sheet or book.sheet_names[0]
+        if sheet not in book.sheet_names:
+            hint = nearest(sheet, book.sheet_names).replace("columns", "sheets")
+            raise InputError(f"--sheet: there is no sheet {sheet!r}; {hint}")
+        if options.sheet is None and len(book.sheet_names) > 1:
+            options.tell(f"reading the first sheet, {sheet!r}; --sheet names another")
+        texts, numbers = (
+            book.load_sheet(sheet, header_row=None, skip_rows=0, dtypes=kind).to_polars()
+            for kind in ("string", "float")
+        )
+    output = io.StringIO()
+    for row in zip(texts.iter_rows(), numbers.iter_rows(), strict=True):
+        cells = (_exact(*cell).removesuffix(" 00:00:00") for cell in zip(*row, strict=True))
+        csv.writer(output, lineterminator="\n").writerow(" ".join(c.splitlines()) for c in cells)
+    text = output.getvalue().replace('\n""\n', "\n\n").encode()
+    return source.derived([text]), replace(options, delimiter=",", encoding=None)

@@ -1,0 +1,105 @@
+"""Numbers and missing values as people write them."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import polars as pl
+
+# In a text column only these are gaps: "none" or "-" may well be a category.
+MISSING_TEXT = ("", "na", "n/a", "#n/a", "<na>", "nan", "null", "\\n")
+_MISSING_WORDS = ("n.a.", "-nan", "nat", "none", "nil", "missing")
+MISSING = (*MISSING_TEXT, *_MISSING_WORDS, "-", "--", ".", "..", "?", "\u2013", "\u2014")
+_UNIT = "[$\u20ac\u00a3\u00a5%]"
+_SPACE = "[ '\u2019]"
+
+
+def _pattern(decimal: str) -> str:
+    point, group = re.escape(decimal), re.escape("," if decimal == "." else ".")
+    grouped = rf"[1-9][0-9]{{0,2}}(?:(?:{group}[0-9]{{3}})+|(?:{_SPACE}[0-9]{{3}})+)"
+    plain = rf"(?:[0-9]+(?:{point}[0-9]*)?|{point}[0-9]+)(?:[ed][-+]?[0-9]+)?"
+    return rf"^[-+]?(?:{plain}|{grouped}(?:{point}[0-9]*)?)$"
+
+
+PATTERNS = {decimal: _pattern(decimal) for decimal in ".,"}
+_COMPILED = {decimal: re.compile(pattern) for decimal, pattern in PATTERNS.items()}
+# Each is a pattern and its replacement, in a syntax that both `re` and polars read.
+_REWRITES = (
+    ("\u2212", "-"),
+    (rf" ?{_UNIT} ?", ""),
+    (r"^\((.+)\)$", r"-\1"),
+    (r"^([0-9.,].*)-$", r"-\1"),
+)
+_DATE = re.compile(
+    r"^(\d{1,4}[-/.]\d{1,2}([-/.]\d{1,4})?|\d{1,2}[- ][a-z]{3,9}\.?[-, ]+\d{2,4}|\d{4}-?q\d"
+    r"|[a-z]{3,9}\.?[- ](\d{1,2},? )?\d{4})([ t]\d{1,2}:.*)?$"
+)
+
+
+@lru_cache(maxsize=1 << 14)
+def marks_of(cell: str) -> str:
+    """The decimal marks under which a cell is a number: "", ".", "," or both."""
+    cell = unicodedata.normalize("NFKC", cell).strip().lower()
+    for pattern, replacement in _REWRITES:
+        cell = re.sub(pattern, replacement, cell)
+    return "".join(mark for mark, pattern in _COMPILED.items() if pattern.match(cell))
+
+
+def is_missing(cell: str, extra: Sequence[str] = ()) -> bool:
+    return cell.lower() in MISSING or cell in extra
+
+
+def is_value(cell: str) -> bool:
+    """Whether a cell looks like a number or a date, as opposed to a name."""
+    return len(cell) < 400 and bool(marks_of(cell) or _DATE.match(cell.lower()))
+
+
+class Evidence(NamedTuple):
+    """Counts of cells that are numbers under one decimal mark only; one that reads both ways."""
+
+    point: int
+    comma: int
+    doubtful: str | None
+
+    @property
+    def mark(self) -> str | None:
+        return None if self.point == self.comma == 0 else "." if self.point >= self.comma else ","
+
+
+def evidence_of(cells: Iterable[str]) -> Evidence:
+    marks = [(marks_of(cell), cell) for cell in cells if "." in cell or "," in cell]
+    counts = [sum(found == mark for found, _ in marks) for mark in ".,"]
+    doubtful = sorted(
+        (cell for found, cell in marks if len(found) == 2), key=lambda c: "," not in c
+    )
+    return Evidence(counts[0], counts[1], doubtful[0] if doubtful else None)
+
+
+def without_gaps(cells: pl.Series, spellings: Sequence[str], extra: Sequence[str]) -> pl.Series:
+    """Trimmed text, with nulls for the spellings of a missing value."""
+    cells = cells.str.strip_chars().str.normalize("NFC")
+    gap = cells.str.to_lowercase().is_in(list(spellings)) | cells.is_in(list(extra))
+    return cells.set(gap.fill_null(True), None)
+
+
+def to_numbers(cells: pl.Series, decimal: str) -> pl.Series:
+    """Null where a cell is no number. A currency or per cent sign is dropped."""
+    if (
+        decimal == "."
+        and (plain := cells.cast(pl.Float64, strict=False)).null_count() == cells.null_count()
+    ):
+        return plain
+    text = cells.str.normalize("NFKC").str.to_lowercase()
+    for pattern, replacement in _REWRITES:
+        text = text.str.replace_all(pattern, replacement.replace(r"\1", "${1}"))
+    text = text.set(~text.str.contains(PATTERNS[decimal]).fill_null(False), None)
+    text = text.str.replace_all("," if decimal == "." else ".", "", literal=True)
+    text = text.str.replace_all(_SPACE, "").str.replace(",", ".").str.replace("d", "e")
+    return text.cast(pl.Float64, strict=False)
+
+
+def units_of(cells: pl.Series) -> list[str]:
+    """The currency or per cent signs in a column of numbers; "" stands for none."""
+    return sorted(cells.drop_nulls().str.extract(f"({_UNIT})").fill_null("").unique())

@@ -1,0 +1,117 @@
+"""From bytes in any usual encoding to UTF-8 blocks of whole lines."""
+
+import codecs
+import contextlib
+import itertools
+from collections.abc import Iterator
+
+from fastgms.cli.files.source import Source
+from fastgms.cli.files.table import ReadOptions
+from fastgms.errors import InputError
+
+MAX_LINE_BYTES = 1 << 25
+FIRST_BLOCK_BYTES = 1 << 19
+BLOCK_BYTES = 1 << 25
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+class Lines:
+    """Text that is not UTF-8 is taken for cp1252, line by line, unless the encoding is known."""
+
+    def __init__(self, source: Source, options: ReadOptions) -> None:
+        self.source, self.tell, self.encoding = source, options.tell, options.encoding
+        start = source.start()
+        source.check_size()
+        if self.encoding is not None:
+            try:
+                b"\n\0\0\0".decode(self.encoding, "ignore")
+            except (LookupError, ValueError):
+                raise InputError(f"--encoding {self.encoding!r} is not a text encoding") from None
+            return
+        self.encoding = next((name for mark, name in _MARKS if start.startswith(mark)), None)
+        if self.encoding is None and 3 * start.count(0) > len(start):
+            even, odd = start[::2].count(0), start[1::2].count(0)
+            if min(even, odd) * 4 > max(even, odd):
+                raise InputError(f"{source.name} is not a table: it holds binary data")
+            self.encoding = "utf-16-le" if odd > even else "utf-16-be"
+        if self.encoding:
+            self.tell(f"the encoding is {self.encoding}")
+
+    def _transcoded(self) -> Iterator[bytes]:
+        chunks = self.source.chunks(BLOCK_BYTES)
+        if self.encoding is None:
+            yield from chunks
+            return
+        decoder = codecs.getincrementaldecoder(self.encoding)()
+        try:
+            yield from (decoder.decode(chunk).encode() for chunk in chunks)
+            yield decoder.decode(b"", True).encode()
+        except UnicodeError as error:
+            raise InputError(
+                f"{self.source.name} is not valid {self.encoding} ({error}); pass --encoding"
+            ) from None
+
+    def _as_utf8(self, block: bytes) -> bytes:
+        if block.isascii():
+            return block
+        with contextlib.suppress(UnicodeDecodeError):
+            block.decode()
+            return block
+        self.tell("the text is not UTF-8, so it is read as cp1252; --encoding names another")
+        lines = block.split(b"\n")
+        for i, line in enumerate(lines):
+            try:
+                line.decode()
+            except UnicodeDecodeError:
+                try:
+                    lines[i] = line.decode("cp1252").encode()
+                except UnicodeDecodeError:
+                    raise InputError(
+                        f"{self.source.name} is neither UTF-8 nor cp1252 text; pass --encoding"
+                    ) from None
+        return b"\n".join(lines)
+
+    def __iter__(self) -> Iterator[bytes]:
+        """Blocks that end in a line feed, outside any quotes. The first is a small one."""
+        rest, first = b"", True
+        for chunk, following in itertools.pairwise(itertools.chain(self._transcoded(), [None])):
+            rest += chunk or b""
+            if first:
+                rest = rest.removeprefix(codecs.BOM_UTF8)
+            if b"\r" in rest:  # one at the very end may be half of a pair
+                held = b"\r" * (following is not None and rest.endswith(b"\r"))
+                rest = rest.removesuffix(held).replace(b"\r\n", b"\n").replace(b"\r", b"\n") + held
+            if (
+                first
+                and (end := _last_record_end(rest[:FIRST_BLOCK_BYTES]))
+                and rest.count(b"\n", 0, end) > 200
+            ):
+                yield self._as_utf8(rest[:end])
+                rest, first = rest[end:], False
+            if following is not None and (end := _last_record_end(rest)):
+                yield self._as_utf8(rest[:end])
+                rest, first = rest[end:], False
+            if len(rest) - (rest.rfind(b"\n") + 1 if following is None else 0) >= MAX_LINE_BYTES:
+                raise InputError(
+                    f"{self.source.name} has a line, or an unclosed quote, of over "
+                    f"{MAX_LINE_BYTES >> 20} MiB, which is the limit"
+                )
+        if rest := rest.removesuffix(b"\x1a"):
+            yield self._as_utf8(rest if rest.endswith(b"\n") else rest + b"\n")
+
+
+def _last_record_end(data: bytes) -> int:
+    """Just past the last line feed that follows an even number of quotes, if one is near."""
+    end = last = data.rfind(b"\n") + 1
+    quotes = data.count(b'"', 0, end) if b'"' in data else 0
+    for _ in range(1000):
+        if quotes % 2 == 0 or not end:
+            return end
+        before = data.rfind(b"\n", 0, end - 1) + 1
+        end, quotes = before, quotes - data.count(b'"', before, end)
+    return last  # a lone quote inside a cell, such as an inch mark

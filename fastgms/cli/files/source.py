@@ -1,0 +1,95 @@
+"""Bytes that can be read more than once: a file, standard input or a pipe, gzipped or not."""
+
+import gzip
+import os
+import shutil
+import sys
+import tempfile
+import zlib
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Self
+
+from fastgms.errors import InputError
+
+# Compressed input may unpack to this much, or to this many times its size if that is more.
+UNPACKED_ALLOWANCE = 1 << 30
+UNPACKED_RATIO = 100
+
+
+def check_unpacked(name: str, unpacked: int, packed: int) -> None:
+    if unpacked > max(UNPACKED_ALLOWANCE, UNPACKED_RATIO * packed):
+        raise InputError(
+            f"{name} unpacks to over {UNPACKED_ALLOWANCE >> 20} MiB and {UNPACKED_RATIO} times its "
+            "size; if you trust it, unpack it first"
+        )
+
+
+class Source:
+    """A context manager, since a stream is copied to a temporary file."""
+
+    def __init__(self, path: str) -> None:
+        self.name, self._cleanup = "standard input" if path == "-" else path, ExitStack()
+        self.path = Path(path)
+        try:
+            if path == "-" or not self.path.is_file():
+                self.path = self._spool(path)
+            with self.path.open("rb") as file:
+                self.gzipped = file.read(2) == b"\x1f\x8b"
+            self.size = self.path.stat().st_size
+        except BaseException as error:
+            self._cleanup.close()
+            if isinstance(error, OSError):
+                raise InputError(f"cannot read {self.name}: {error.strerror}") from None
+            raise
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._cleanup.close()
+
+    def _spool(self, path: str) -> Path:
+        if path != "-" and self.path.is_char_device():
+            raise InputError(f"{path} is a device, not a table")
+        stream = sys.stdin.buffer if path == "-" else self._cleanup.enter_context(open(path, "rb"))  # noqa: SIM115
+        with (copy := self._scratch()).open("wb") as file:
+            shutil.copyfileobj(stream, file)
+        return copy
+
+    def _scratch(self) -> Path:
+        return Path(self._cleanup.enter_context(tempfile.TemporaryDirectory()), "table")
+
+    def derived(self, chunks: Iterable[bytes]) -> "Source":
+        """A temporary source with this content and the same name."""
+        with (path := self._scratch()).open("wb") as file:
+            file.writelines(chunks)
+        source = self._cleanup.enter_context(Source(os.fspath(path)))
+        source.name = self.name
+        return source
+
+    def chunks(self, size: int) -> Iterator[bytes]:
+        total = 0
+        try:
+            with gzip.open(self.path) if self.gzipped else self.path.open("rb") as file:
+                while chunk := file.read(size):
+                    total += len(chunk)
+                    check_unpacked(self.name, total, self.size)
+                    yield chunk
+        except (OSError, EOFError, zlib.error) as error:
+            raise InputError(f"cannot read {self.name}: {error}") from None
+
+    def check_size(self) -> None:
+        """If the start is suspiciously repetitive, meet the limit before parsing anything."""
+        if self.gzipped and self.size * 1032 > UNPACKED_ALLOWANCE:  # gzip's best ratio
+            start = next(self.chunks(1 << 24), b"")
+            if len(zlib.compress(start, 1)) * UNPACKED_RATIO / 4 < len(start):
+                for _ in self.chunks(1 << 24):
+                    pass
+
+    def start(self) -> bytes:
+        return next(self.chunks(4096), b"")
+
+    def unpacked(self) -> Path:
+        return self.derived(self.chunks(1 << 24)).path if self.gzipped else self.path

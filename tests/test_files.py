@@ -1,0 +1,292 @@
+"""Each way of saving a table gives the clean file's values, or an error that names the cause."""
+
+import datetime
+import gzip
+import io
+import pickle
+import zipfile
+
+import numpy as np
+import polars as pl
+import pytest
+import xlsxwriter
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from fastgms import InputError
+from fastgms.cli.files import lines, open_table, source
+from fastgms.cli.files.table import ReadOptions
+from fastgms.cli.loading import load
+
+ROWS = [("a", "café", "y"), ("1234.5", "3", "0.25"), ("-2.25", "4000", "1.5"), ("7.125", "5", "2")]
+VALUES = {"a": [1234.5, -2.25, 7.125], "café": [3, 4000, 5], "y": [0.25, 1.5, 2]}
+
+
+def text(separator=",", end="\n", cell=str, rows=ROWS):
+    return "".join(separator.join(map(cell, row)) + end for row in rows)
+
+
+@pytest.fixture(scope="module")
+def read(tmp_path_factory):
+    path = tmp_path_factory.mktemp("files") / "table"
+
+    def read(content, kinds=None, missing="raise", **options):
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        with source.Source(str(path)) as opened:
+            table = open_table(opened, ReadOptions(**options))
+            kinds = kinds or {n: "either" for n in table.names if n != table.row_labels}
+            return load(table, kinds, missing).frame.to_dict(as_series=False)
+
+    return read
+
+
+def saved(write):
+    write(file := io.BytesIO())
+    return file.getvalue()
+
+
+def workbook(rows, top=0):
+    def write(file):
+        with xlsxwriter.Workbook(file, {"default_date_format": "dd/mm/yy"}) as book:
+            sheet = book.add_worksheet()
+            sheet.write(0, 0, "A title" if top else None)
+            for i, row in enumerate(rows):
+                sheet.write_row(top + i, 0, row)
+
+    return saved(write)
+
+
+SPELLINGS = {
+    "clean": text(),
+    "tabs": text("\t"),
+    "pipes": text("|"),
+    "aligned": text(" ", cell="{:>9}".format),
+    "runs of tabs": text("\t").replace("\t3", "\t\t3"),
+    "padded": text(cell=" {} ".format),
+    "quoted": text(cell='"{}"'.format),
+    "windows": text(end="\r\n").encode("utf-8-sig"),
+    "old mac": text(end="\r")[:-1],
+    "utf-16": text("\t").encode("utf-16"),
+    "unmarked utf-16": text().encode("utf-16-be"),
+    "cp1252": text().encode("cp1252"),
+    "gzip": gzip.compress(text().encode()),
+    "decimal commas": text(";").replace(".", ",").replace("1234", "1.234").replace("4000", "4.000"),
+    "thousands": text().replace("1234.5", '"1,234.5"').replace("4000", '"4,000"'),
+    "spaces in numbers": text(";").replace("1234", "1\u00a0234").replace("4000", "4'000"),
+    "accounting": text().replace("-2.25", "(2.25)").replace("4000", "$4000"),
+    "typographic minus": text().replace("-", "\u2212"),
+    "title": "Sales, 2020\n\n" + text(),
+    "details": "Exported,2024-01-01,\nRows,3,\n,,\n" + text(),
+    "blank rows": text(end="\n\n") + ",,\n   \n",
+    "trailing separators": text(end=",\n"),
+    "trailing on data only": text(end=",\n").replace("y,", "y"),
+    "sep line": "sep=;\n" + text(";"),
+    "numpy header": "# " + text(" "),
+    "pandas index": ","
+    + "".join(f"{i - 1}," * (i > 0) + line for i, line in enumerate(text().splitlines(True))),
+    "r row names": "".join(
+        f'"{i}" ' * (i > 0) + line for i, line in enumerate(text(" ").splitlines(True))
+    ),
+    "parquet": saved(pl.DataFrame(VALUES, strict=False).write_parquet),
+    "npy": saved(lambda f: np.save(f, np.rec.fromarrays(VALUES.values(), names=list(VALUES)))),
+    "xlsx": workbook([list(VALUES), *zip(*VALUES.values(), strict=True)], top=2),
+}
+
+
+@pytest.mark.parametrize("name", SPELLINGS)
+def test_same_values(read, name):
+    assert read(SPELLINGS[name]) == VALUES
+
+
+@pytest.mark.parametrize(
+    ("content", "expected"),
+    [
+        (text(rows=ROWS[1:]), dict(zip("123", VALUES.values(), strict=True))),
+        (
+            saved(lambda f: np.save(f, np.array([[1, 5], [2, 7]], ">i2"))),
+            {"1": [1, 2], "2": [5, 7]},
+        ),
+        ("my value\n1,5\n2,25\n3\n", {"my value": [1.5, 2.25, 3]}),
+        ("Title\nv\n1\n\n2\n", {"v": [1, 2]}),
+        ("v,2019,2020\n1.5,2,3\n2.5,4,5\n", {"v": [1.5, 2.5], "2019": [2, 4], "2020": [3, 5]}),
+        ('k,v\n"a\nb",1\nnone,2\n', {"k": ["a\nb", "none"], "v": [1, 2]}),
+        (workbook([["v"], [1.234567890123456e-12], [2]]), {"v": [1.234567890123456e-12, 2]}),
+    ],
+)
+def test_other_layouts(read, content, expected):
+    assert read(content) == expected
+
+
+@pytest.mark.parametrize(
+    "gap", ["", "NA", "n/a", "NaN", "NULL", "None", "#N/A", "-", ".", "?", "-999"]
+)
+def test_missing_values(read, gap):
+    content = text().replace("4000", gap)
+    assert read(content, missing="drop", na=("-999",))["café"] == [3, None, 5]
+    with pytest.raises(InputError, match=r"line 3: column 'café' has a missing.*--missing drop"):
+        read(content, na=("-999",))
+
+
+@pytest.mark.parametrize(
+    ("content", "cause", "flags"),
+    [
+        ('v\n"1,234"\n"2,500"\n', "line 2: '1,234'.*--decimal", {"decimal": ","}),
+        ("u;v\n1.234;1\n2.500;2\n", "line 2: '1.234'.*--decimal", {"decimal": "."}),
+        ("0,1,2\n4,5,7\n7,8,1\n", "--header or --no-header", {"header": True}),
+        (text() + "Source: a survey\n", "line 5 has 1 cells.*--skip-footer", {"skip_footer": 1}),
+        (text() + "Total,4008,3.75\n\n", "line 5", {"skip_footer": 1}),
+        ("k,v\na,1\nb,2\nTotal,3\n", "line 4 looks like a footer", {"skip_footer": 1}),
+        (
+            text().replace("4000", "about 4"),
+            "line 3: 'about 4' in column 'café'",
+            {"na": ("about 4",)},
+        ),
+        (text().replace("1234.5", "oops"), "line 2: 'oops'", {"na": ("oops",)}),
+        (text().replace("1.5", "1.5,9"), "line 3 has 4 cells", None),
+        (text().replace(",1.5", ""), "line 3 has 2 cells", None),
+        (text().replace("4000", "inf"), "line 3.*infinite", None),
+        (text().replace("4000", "4%"), "mixes the units", None),
+        (text().replace("café", "a"), "two columns are named 'a'", None),
+        (text(rows=ROWS[:1]), "no rows", None),
+        ("", "is empty", None),
+        ("v\n\u0403\n".encode("cp1251"), "--encoding", {"encoding": "cp1251"}),
+        (gzip.compress(text().encode())[:-9], "cannot read", None),
+        (b"PAR1 and no more", "not a readable Parquet", None),
+        (b"PK\x03\x04 and no more", "not a readable xlsx", None),
+    ],
+)
+def test_doubt_is_an_error_that_a_flag_settles(read, content, cause, flags):
+    with pytest.raises(InputError, match=cause):
+        read(content)
+    if flags:
+        assert read(content, missing="drop", **flags)
+
+
+@pytest.mark.parametrize(
+    ("late", "outcome"),
+    [
+        ("1.5,2", [1.5, 2]),
+        ("NA,2", [None, 2]),
+        ("1,", [1, None]),
+        ("1", "line 50002 has 1 cells"),
+        ("1,2,3", "line 50002 has 3 cells"),
+        ("1,x", "line 50002: 'x'"),
+        ('"1,234",2', "line 50002: '1,234'"),
+    ],
+)
+@pytest.mark.parametrize("end", ["\n", "\r\n"])
+def test_a_surprise_after_many_whole_numbers(read, monkeypatch, late, outcome, end):
+    monkeypatch.setattr(lines, "BLOCK_BYTES", 20_001)
+    content = end.join(["u,v", *["7,8"] * 50_000, late, *["7,8"] * 9000])
+    if isinstance(outcome, str):
+        with pytest.raises(InputError, match=outcome):
+            read(content)
+    else:
+        found = read(content, missing="drop")
+        assert ([found["u"][50_000], found["v"][50_000]], len(found["u"])) == (outcome, 59_001)
+
+
+@pytest.mark.parametrize(
+    "layout",
+    [
+        "%Y-%m-%d",
+        "%Y/%m/%d",
+        "%Y%m%d",
+        "%d/%m/%Y",
+        "%m/%d/%Y",
+        "%d.%m.%Y",
+        "%d/%m/%y",
+        "%d %b %Y",
+        "%d-%b-%y",
+        "%B %d, %Y",
+        "%a, %d %b %Y",
+        "%Y-%m-%dT%H:%M:%S",
+        "%m/%d/%Y %I:%M %p",
+        "%Y-%m-%d %H:%M:%S.%f+00:00",
+    ],
+)
+def test_dates(read, layout):
+    hours = datetime.timedelta(hours=13 * (":" in layout))
+    moments = [
+        datetime.datetime(2020, month, day) + hours for month, day in [(1, 5), (1, 31), (9, 2)]
+    ]
+    content = "t,v\n" + "".join(f'"{moment:{layout}}",1.5\n' for moment in moments)
+    assert read(content, {"t": "axis"})["t"] == [m if hours else m.date() for m in moments]
+
+
+def test_dates_in_doubt_and_coarse_dates(read):
+    content, axis = "t,v\n03/04/2020,1\n03/05/2020,2\n", {"t": "axis"}
+    with pytest.raises(InputError, match=r"'03/04/2020'.*--date-order dmy"):
+        read(content, axis)
+    assert read(content, axis, date_order="mdy")["t"][1] == datetime.date(2020, 3, 5)
+    with pytest.raises(InputError, match="line 3: '2020-02-30'"):
+        read("t,v\n2020-02-01,1\n2020-02-30,2\n2020-03-01,2\n", axis)
+    for cell in ("2020-04", "Apr 2020", "2020-Q2", "04/2020"):
+        assert read(f"t,v\n{cell},1\n", axis)["t"] == [datetime.date(2020, 4, 1)]
+    day = datetime.date(2020, 3, 4)
+    assert read(workbook([["t", "v"], [day, 1]]), axis)["t"] == [day]
+
+
+def test_assumptions_are_told(read):
+    told = []
+    read(("Title\n" + SPELLINGS["decimal commas"]).encode("cp1252"), tell=told.append)
+    assert all(word in " ".join(told) for word in ("cp1252", "semicolon", "title", "decimal mark"))
+
+
+def test_npy_never_unpickles(read, monkeypatch):
+    content = saved(lambda file: np.save(file, np.array([{}], object)))
+    monkeypatch.setattr(pickle, "load", lambda *_, **__: pytest.fail("unpickled"))
+    with pytest.raises(InputError, match="pickled objects are never loaded"):
+        read(content)
+
+
+def test_limits_on_unpacking(read, monkeypatch):
+    monkeypatch.setattr(source, "UNPACKED_ALLOWANCE", 10_000)
+    with pytest.raises(InputError, match="unpack it first"):
+        read(gzip.compress(b"1,5\n" * 100_000))
+    with zipfile.ZipFile(file := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("xl/workbook.xml", " " * 1_000_000)
+    with pytest.raises(InputError, match="unpack it first"):
+        read(file.getvalue())
+
+
+PIECES = [
+    *',,;\t |"\n\n\n\r.-#%(\0\x1f',
+    "1",
+    "2",
+    "0",
+    "1,234",
+    "NA",
+    "a",
+    "b",
+    "é",
+    "1e999",
+    "sep=",
+]
+PIECES += ["2020-01-02", "3/4/21", " 10:30", "Total", "true", "²", "9" * 30]
+soup = st.lists(st.sampled_from(PIECES), max_size=40).map("".join)
+
+
+@st.composite
+def damaged(draw):
+    content = SPELLINGS[draw(st.sampled_from(sorted(SPELLINGS)))]
+    raw = content if isinstance(content, bytes) else content.encode()
+    at = draw(st.integers(0, len(raw)))
+    return raw[:at] + draw(st.binary(max_size=3)) + raw[at + draw(st.integers(0, 3)) :]
+
+
+@settings(max_examples=10 * settings().max_examples)
+@given(
+    st.binary(max_size=80) | soup | soup | damaged(), st.sampled_from(["either", "number", "axis"])
+)
+def test_any_bytes_give_a_table_or_an_input_error(tmp_path_factory, content, kind):
+    path = tmp_path_factory.getbasetemp() / "fuzzed"
+    path.write_bytes(content.encode() if isinstance(content, str) else content)
+    try:
+        with source.Source(str(path)) as opened:
+            table = open_table(opened, ReadOptions())
+            frame, places = load(table, dict.fromkeys(table.names, kind), "drop")
+    except InputError:
+        return
+    assert frame.shape == (len(places), len(table.names))
+    assert (np.diff(places) > 0).all()
