@@ -61,14 +61,20 @@ class NonzeroResult(Result):
 
 
 def select_nonzero(
-    y: Any, *, max_size: int | None = None, penalty: Penalty = "bgh", n_jobs: int | None = None
+    y: Any,
+    *,
+    max_size: int | None = None,
+    penalty: Penalty = "bgh",
+    time_limit: float | None = 60.0,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
 ) -> NonzeroResult:
-    """Select the entries of ``y`` whose mean is not zero. The answer is always exact.
+    """Select the entries of ``y`` whose mean is not zero.
 
-    ``max_size`` is the most entries to select, by default ``n / log n``. ``penalty`` and
-    ``n_jobs`` are as in `select_variables`.
+    ``max_size`` is the most entries to select, by default ``n / log n``. The other options are
+    those of `select_variables`; this is one scan and no search, so the answer is always exact.
     """
-    n_threads = Control(None, n_jobs, False).n_threads
+    n_threads = Control(time_limit, n_jobs, progress).n_threads
     rows = as_floats(as_vector(y))[None]
     (result,) = _select(rows, ["y"], max_size, Criterion(penalty), n_threads)
     warn(result.notes)
@@ -80,17 +86,17 @@ def select_nonzero_many(
     *,
     max_size: int | None = None,
     penalty: Penalty = "bgh",
+    time_limit: float | None = 60.0,
     n_jobs: int | None = None,
+    progress: bool | None = None,
     executor: Any = None,
 ) -> list[NonzeroResult]:
     """`select_nonzero` on each row of a 2-D array, item of a list or column of a frame.
 
     ``executor`` is a Dask ``Client`` or a ``concurrent.futures.Executor`` to spread them over.
     """
-    control, select = (
-        Control(None, n_jobs, False),
-        partial(_select_batch, max_size, Criterion(penalty)),
-    )
+    control = Control(time_limit, n_jobs, progress)
+    select = partial(_select_batch, max_size, Criterion(penalty))
     check_executor(executor)
     items = each_series(series)
     batches: list[tuple[Floats, Sequence[int]]]

@@ -42,7 +42,7 @@ def plot(result: "Result", ax: Any, kind: str) -> Any:
         raise InputError("ax must be a matplotlib Axes, or a pair of them")
     if kind == "fit" or len(axes) == 2:
         result._draw(axes[0])
-        axes[0].set_title(label(result._headline(), 70))
+        axes[0].set_title(result._headline().partition(": ")[0].partition(" at ")[0])
     if kind == "criterion" or len(axes) == 2:
         draw_criterion(axes[-1], result, result._profile())
     return axes[0]
@@ -72,6 +72,12 @@ def draw_data(ax: Any, x: Array, y: Floats) -> None:
         ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(ax.xaxis.get_major_locator()))
 
 
+def _legend_above(ax: Any) -> None:
+    low, high = ax.get_ylim()
+    ax.set_ylim(low, high + 0.12 * (high - low))
+    ax.legend(loc="upper right", ncols=2)
+
+
 def draw_fit(
     ax: Any, x: Array, fitted: Floats, residuals: Floats, marks: Array | None = None
 ) -> None:
@@ -81,7 +87,7 @@ def draw_fit(
     if marks is not None and len(marks) <= 100:
         for mark in marks:
             ax.axvline(mark, color=MARK, lw=0.8, ls=":")
-    ax.legend(loc="upper right")
+    _legend_above(ax)
 
 
 def draw_selected(ax: Any, y: Floats, support: Array) -> None:
@@ -89,7 +95,7 @@ def draw_selected(ax: Any, y: Floats, support: Array) -> None:
     shown = support[_extremes(y[support])]
     ax.plot(shown, y[shown], "o", ms=4, color=MARK, label="selected")
     ax.set_xlabel("row")
-    ax.legend(loc="upper right")
+    _legend_above(ax)
 
 
 def draw_image(ax: Any, y: Floats, fitted: Floats) -> None:

@@ -6,13 +6,15 @@ import math
 import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from fastgms.arrays import Array, Floats, Ints
 from fastgms.errors import SelectionWarning, UnavailableError
-from fastgms.penalty.criteria import Table
+
+if TYPE_CHECKING:
+    from fastgms.penalty.criteria import Table
 
 TIE = 1e-10  # criteria closer than this, relatively, are equal
 MOST_TABLE_ROWS = 50
@@ -141,7 +143,7 @@ class Result:
         return plain(self._fields() | {name: getattr(self, name) for name in names})
 
 
-def scored(n_samples: int, rss: float, table: Table, row: int) -> dict[str, Any]:
+def scored(n_samples: int, rss: float, table: "Table", row: int) -> dict[str, Any]:
     """The fields of a result that follow from its RSS and its row of a penalty table."""
     dimension, factor = int(table.dimension[row]), float(table.factor[row])
     return {

@@ -223,8 +223,18 @@ def test_dates_in_doubt_and_coarse_dates(read):
         read("t,v\n2020-02-01,1\n2020-02-30,2\n2020-03-01,2\n", axis)
     for cell in ("2020-04", "Apr 2020", "2020-Q2", "04/2020"):
         assert read(f"t,v\n{cell},1\n", axis)["t"] == [datetime.date(2020, 4, 1)]
+    assert read("date,v\n43894.5,1\n", {"date": "axis"})["date"] == [
+        datetime.datetime(2020, 3, 4, 12)
+    ]
     day = datetime.date(2020, 3, 4)
     assert read(workbook([["t", "v"], [day, 1]]), axis)["t"] == [day]
+
+
+def test_one_stray_byte_makes_no_new_level(read):
+    content = "k,v\nVi\u00eb \u00f4,1\nVi\u00eb \u00f4,2\n".encode().replace(
+        b"\xc3\xab", b"\xeb", 1
+    )
+    assert read(content)["k"] == ["Vi\u00eb \u00f4"] * 2
 
 
 def test_assumptions_are_told(read):

@@ -20,6 +20,8 @@ from ..designs import regression
 from .peers import Timing, has_python, proofs, row, timed
 
 PEAK = "int(open('/proc/self/status').read().split('VmHWM:')[1].split()[0]) * 1024"
+COMMAND = "from fastgms.cli import main; assert not main(['variables', sys.argv[1], '--target=y'])"
+SCAN = "import polars as pl; pl.scan_csv(sys.argv[1]).sum().collect(engine='streaming')"
 
 
 def _child(script, path):
@@ -40,13 +42,7 @@ def large_file(args):
                 text = io.BytesIO()
                 pl.DataFrame(X).with_columns(y=y).write_csv(text, include_header=not file.tell())
                 file.write(text.getvalue())
-        ours = _child(
-            "from fastgms.cli import main; assert not main(['variables', sys.argv[1], '--target', 'y'])",
-            path,
-        )
-        scan = _child(
-            "import polars as pl; pl.scan_csv(sys.argv[1]).sum().collect(engine='streaming')", path
-        )
+        ours, scan = _child(COMMAND, path), _child(SCAN, path)
     notes = f"whole processes; peak memory {ours.value / 1e9:.2f} GB"
     yield row(
         "`fastgms variables` on a 2 GB CSV", [ours], "polars, summing each column", [scan], notes
@@ -58,7 +54,10 @@ def _cluster(n_workers):
     from distributed import Client, LocalCluster
 
     options = {"host": "127.0.0.1", "dashboard_address": None, "memory_limit": None}
-    with LocalCluster(n_workers, 1, **options) as cluster, Client(cluster) as client:
+    with (
+        LocalCluster(n_workers=n_workers, threads_per_worker=1, **options) as cluster,
+        Client(cluster) as client,
+    ):
         client.run(lambda: gms.select_variables(*regression(1000, 100, 0.9, 5)).exact)
         yield client
 
@@ -97,8 +96,8 @@ def cluster_search(args):
         two = timed(partial(select, executor=client), 1)
         busy = sum(os.times()[:2]) - before
     notes = (
-        f"{proofs([one, two])}; {len(sizes)} tasks, each with {np.mean(sizes) / 1e3:.0f} kB of traffic "
-        f"and {1e3 * busy / len(sizes):.0f} ms of client and scheduler CPU"
+        f"{proofs([one, two])}; {len(sizes)} tasks, each with {np.mean(sizes) / 1e3:.0f} kB "
+        f"of traffic and {1e3 * busy / len(sizes):.0f} ms of client and scheduler CPU"
     )
     yield row(work, [two], "fastgms, 1 worker", [one], notes)
 

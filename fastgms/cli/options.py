@@ -22,11 +22,9 @@ def search_options(args: Namespace) -> dict[str, Any]:
     kind, takes = kinds.get(args.penalty, (None, ""))
     if stray := [name for name in constants if name not in takes.split()]:
         raise gms.InputError(f"--{stray[0]} does not go with --penalty {args.penalty}")
-    options = {"penalty": kind(**constants) if kind else args.penalty, "n_jobs": args.n_jobs}
-    if hasattr(args, "time_limit"):
-        options["time_limit"] = args.time_limit
-    Control(options.get("time_limit"), args.n_jobs, None)  # bad values fail before any reading
-    return options
+    Control(args.time_limit, args.n_jobs, None)  # bad values fail before any reading
+    penalty = kind(**constants) if kind else args.penalty
+    return {"penalty": penalty, "time_limit": args.time_limit, "n_jobs": args.n_jobs}
 
 
 @contextmanager

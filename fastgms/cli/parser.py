@@ -96,20 +96,15 @@ def _add_reading(command: argparse.ArgumentParser) -> None:
     add("--sheet", metavar="NAME", help="of a workbook (default: the first)")
 
 
-def _add_search(command: argparse.ArgumentParser, timed: bool) -> None:
+def _add_search(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("criterion and search").add_argument
     add("--penalty", choices=tuple(NAMED), default="bgh", help="default: bgh")
     add("--K", type=float, help="the constant of bgh or complexity (default: 1.1)")
     add("--K1", type=float, help="the first constant of kullback")
     add("--K2", type=float, help="the second constant of kullback")
-    if timed:
-        add(
-            "--time-limit",
-            type=_seconds,
-            default=60.0,
-            metavar="SECONDS",
-            help="or none (default: 60)",
-        )
+    add(
+        "--time-limit", type=_seconds, default=60.0, metavar="SECONDS", help="or none (default: 60)"
+    )
     add("--n-jobs", type=int, metavar="THREADS", help="default: all cores")
 
 
@@ -210,5 +205,5 @@ def build_parser() -> argparse.ArgumentParser:
                     "--missing", choices=("raise", "drop"), default="raise", help=about
                 )
             _add_reading(command)
-            _add_search(command, timed=name not in ("ordered", "nonzero"))
+            _add_search(command)
     return parser

@@ -27,7 +27,7 @@ TITLES = {
 }
 
 
-def _cells(args: Namespace, tables: list[int]) -> Iterator[Cell]:
+def _tables(args: Namespace, tables: list[int]) -> Iterator[list[Cell]]:
     from tqdm import tqdm
 
     n_processes = Control(None, args.n_jobs, False).n_threads
@@ -43,7 +43,7 @@ def _cells(args: Namespace, tables: list[int]) -> Iterator[Cell]:
             else:
                 found = list(regression.cells(study, table, args.lasso, n_processes))
             bar.clear()
-            yield from found
+            yield found
 
 
 def _entry(cell: Cell) -> str:
@@ -90,11 +90,12 @@ def reproduce(args: Namespace) -> None:
     if args.plot or not args.table:
         _figure_one(args)
     if args.json:
-        print(json.dumps(plain([cell._asdict() for cell in _cells(args, tables)]), allow_nan=False))
+        cells = [cell._asdict() for table in _tables(args, tables) for cell in table]
+        print(json.dumps(plain(cells), allow_nan=False))
         return
     print("Each entry is: ours ± its Monte Carlo error (the paper's).\n")
-    for table, cells in itertools.groupby(_cells(args, tables), lambda cell: cell.table):
-        lines = [list(line) for _, line in itertools.groupby(cells, lambda cell: cell.row)]
+    for table, found in zip(tables, _tables(args, tables), strict=True):
+        lines = [list(line) for _, line in itertools.groupby(found, lambda cell: cell.row)]
         print(f"Table {table}: {TITLES[table]}\n")
         header = ["", *(cell.column for cell in lines[0])]
         _print_table(header, [[line[0].row, *map(_entry, line)] for line in lines])

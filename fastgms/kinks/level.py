@@ -158,6 +158,8 @@ class Level:
         found = deepen(problem, price, search.checkpoint)
         if not found:
             self._raise(price, budget)
+            if aim in (counts := self._open()):  # only through rounding; do not try it again
+                self._count_by_count(aim, counts)
             return
         spline, count = search.offer(self.edges[found[0]]), len(found[0])
         if hull.record(ledger, price, count, spline.rss):

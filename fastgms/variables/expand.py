@@ -94,7 +94,7 @@ class Expander:
 
     def _scan(self, frame: Frame, limit: Floats, largest: int, leading: int) -> None:
         problem, board, vectors, products = self.problem, self.board, frame.vectors, frame.products
-        if largest > 2 or "gram" in vars(frame):
+        if largest > 2 or frame.has_gram:
             enumerate_small(
                 problem, board, frame.scope(limit), frame.gram, products, largest, leading
             )
@@ -170,6 +170,10 @@ class Expander:
             return self._bound_singular(frame, full)
         if self._try_tree(frame, full):
             return []
+        return self._relax_or_split(frame, full)
+
+    def _relax_or_split(self, frame: Frame, full: FullFit) -> list[Node]:
+        m, grouped = frame.m, frame.grouped.any()
         relaxer = Relaxer(frame, full, self.stop)
         while True:
             take, leave = relaxer.run()
@@ -205,7 +209,7 @@ class Expander:
         largest = 1
         while largest + 1 < len(limit) and enumeration_cost(m, largest + 1, budget) <= budget:
             largest += 1
-        if "gram" not in vars(frame):
+        if not frame.has_gram:
             largest = 1
         if (is_open := np.flatnonzero(limit[: largest + 1] > -np.inf)).size:
             self._scan(frame, limit, int(is_open[-1]), m)

@@ -89,7 +89,7 @@ class Frame:
 
     def __init__(self, problem: Problem, board: Board, node: Node) -> None:
         self.problem, self.board, self.node = problem, board, node
-        self.fixed, self.relaxed, self.polished = node.fixed, node.relaxed, node.polished
+        self.fixed, self.relaxed, self.polished = node.fixed.copy(), node.relaxed, node.polished
         work, noise = gather(problem, np.concatenate([node.fixed, node.free]))
         widths = problem.starts[1:] - problem.starts[:-1]
         kept = np.empty(widths[node.fixed].sum(), bool)
@@ -160,6 +160,11 @@ class Frame:
     def gram(self) -> Floats:
         """Of the columns and, last, the response."""
         return gram_of(self.vectors)
+
+    @property
+    def has_gram(self) -> bool:
+        """Whether `gram` has been formed. For wide data it would be too large."""
+        return "gram" in vars(self)
 
     def padded(self, rows: Floats, last: Floats) -> Floats:
         """``rows`` over ``last``, widened with zeros so that vector loops have no remainder."""

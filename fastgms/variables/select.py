@@ -128,14 +128,16 @@ def select_ordered(
     missing: str = "raise",
     sample_weight: Any = None,
     penalty: Penalty = "bgh",
+    time_limit: float | None = 60.0,
     n_jobs: int | None = None,
+    progress: bool | None = None,
 ) -> VariablesResult:
     """Select among the nested models "the first k columns", with weights ``L = k``.
 
-    The arguments are those of `select_variables`.
+    The arguments are those of `select_variables`. There is no search, so the answer is exact.
     """
     criterion = Criterion(penalty)
-    data = Data(X, y, sample_weight, missing, intercept, Control(None, n_jobs, False))
+    data = Data(X, y, sample_weight, missing, intercept, Control(time_limit, n_jobs, progress))
     design = data.design(force, groups)
     collection = Collection(
         design, criterion, "linear", max_size, np.arange(design.n_units), nested_only=True
@@ -195,6 +197,8 @@ def best_subsets(
             break
         if size <= collection.largest and board.score[size, 0] < np.inf:
             member, score, padding = board.member[size, 0], board.score[size, 0], []
+        elif problem.factor.shape[1] > 1:  # more groups would add nothing, or not fit the rows
+            break
         else:
             member, padding = members[-1].copy(), paddings[-1]
             if member.all():

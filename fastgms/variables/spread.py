@@ -7,9 +7,11 @@ stop. A node leaves the books only when its task's result is in: a lost task los
 
 from typing import Any
 
+import numpy as np
+
 from fastgms.runtime.control import Control
 from fastgms.runtime.remote import Parcel, Remote, unpacked
-from fastgms.variables.board import Board, copy_board, merge
+from fastgms.variables.board import Board, Problem, copy_board, merge
 from fastgms.variables.node import Node
 from fastgms.variables.search import Pool, Search
 
@@ -21,6 +23,8 @@ _MOST_NODES = 256
 def explore(shared: Any, task: Parcel) -> tuple[Board, list[Node]]:
     problem, root, exhaustive = unpacked(shared)
     board, nodes, seconds, number = task.value
+    # Arrays can arrive read-only, which Numba would compile every kernel again for.
+    problem = Problem._make(np.require(f, None, "W") if np.ndim(f) else f for f in problem)
     control = Control(seconds, 1, False)
     search = Search(problem, copy_board(board), root, exhaustive, control, first_seed=number << 32)
     search.pool = Pool(problem, len(nodes) + 8)

@@ -12,6 +12,7 @@ from fastgms.errors import InputError
 MAX_LINE_BYTES = 1 << 25
 FIRST_BLOCK_BYTES = 1 << 19
 BLOCK_BYTES = 1 << 25
+_CP1252 = {0xDC00 + b: bytes([b]).decode("cp1252", "surrogateescape") for b in range(128, 256)}
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -21,7 +22,7 @@ _MARKS = (
 
 
 class Lines:
-    """Text that is not UTF-8 is taken for cp1252, line by line, unless the encoding is known."""
+    """Bytes that are not UTF-8 are taken for cp1252, unless the encoding is known."""
 
     def __init__(self, source: Source, options: ReadOptions) -> None:
         self.source, self.tell, self.encoding = source, options.tell, options.encoding
@@ -63,18 +64,12 @@ class Lines:
             block.decode()
             return block
         self.tell("the text is not UTF-8, so it is read as cp1252; --encoding names another")
-        lines = block.split(b"\n")
-        for i, line in enumerate(lines):
-            try:
-                line.decode()
-            except UnicodeDecodeError:
-                try:
-                    lines[i] = line.decode("cp1252").encode()
-                except UnicodeDecodeError:
-                    raise InputError(
-                        f"{self.source.name} is neither UTF-8 nor cp1252 text; pass --encoding"
-                    ) from None
-        return b"\n".join(lines)
+        try:
+            return block.decode(errors="surrogateescape").translate(_CP1252).encode()
+        except UnicodeEncodeError:
+            raise InputError(
+                f"{self.source.name} is neither UTF-8 nor cp1252 text; pass --encoding"
+            ) from None
 
     def __iter__(self) -> Iterator[bytes]:
         """Blocks that end in a line feed, outside any quotes. The first is a small one."""

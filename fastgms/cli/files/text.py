@@ -22,6 +22,7 @@ from fastgms.errors import InputError
 
 _TOTAL = re.compile(r"(?i)^(grand |sub ?)?(totals?|sum|mean|average):?$")
 _QUICK_GAPS = ["NA", "NaN", "nan", "N/A", "NULL", "null"]
+_SERIAL_OF_1970 = 25_569
 _CAREFUL_CELLS = 1 << 20
 
 
@@ -41,8 +42,8 @@ class TextTable(Table):
             c for _, cells in self.dialect.sample for c in cells[:500]
         )
 
-    def _raw_blocks(self) -> Iterator[tuple[bytes, int, int]]:
-        """The data: each block with its first line and its number of lines."""
+    def _raw_blocks(self) -> Iterator[tuple[bytes, int, int, bool]]:
+        """The data: each block with its first line, its number of lines, and if it is last."""
         line, footer = 1, self.options.skip_footer
         blocks = iter(self.lines)
         block = next(blocks, None)
@@ -59,22 +60,35 @@ class TextTable(Table):
                 ends = kept.rsplit(b"\n", footer)
                 block = ends[0] + b"\n" if len(ends) > footer else b""
             count = int(np.count_nonzero(np.frombuffer(block, np.uint8) == 10))
-            yield block, line, count
+            yield block, line, count, following is None
             block, line = following, line + count
+
+    def _guess_kind(self, name: str) -> str:
+        """Before a column has been read: "text" only if no sampled cell is a number."""
+        j = self._position[name]
+        cells = (row[j] for _, row in self.dialect.sample if j < len(row))
+        seen = (cell for cell in cells if not spelling.is_missing(cell))
+        first = next(seen, "0")
+        return "number" if any(map(spelling.marks_of, itertools.chain([first], seen))) else "text"
 
     def _quick(self, block: bytes, count: int, kinds: dict[str, str]) -> pl.DataFrame | None:
         """The block by polars alone, if there is no room for doubt."""
-        numeric = [name for name, kind in kinds.items() if self._kinds.get(name, kind) == "number"]
-        marks = {self._marks.get(name) for name in numeric}
-        delimiter, width = self.dialect.delimiter, len(self.names)
-        if (
-            any(name not in self._marks for name in numeric)
-            or {".", ","} <= marks
-            or self.options.na
-        ):
+        delimiter, width, whole = self.dialect.delimiter, len(self.names), self._evidence
+        known = {
+            name: self._kinds.get(name) or self._guess_kind(name) if kind == "either" else kind
+            for name, kind in kinds.items()
+        }
+        usual = self.options.decimal or ("." if whole.point and not whole.comma else None)
+        own = {
+            name: self._marks.get(name) or usual for name, kind in known.items() if kind == "number"
+        }
+        marks, head = set(own.values()), block[: block.find(b"\n")]
+        if {".", ","} <= marks or self.options.na or not count:
+            return None
+        if b'"' not in head and head.count(delimiter.encode()) != width - 1:
             return None
         schema: dict[str, type[pl.DataType]] = dict.fromkeys(self.names, pl.String)
-        schema |= {name: pl.Float64 if self._marks[name] else pl.Int64 for name in numeric}
+        schema |= {name: pl.Float64 if mark else pl.Int64 for name, mark in own.items()}
         try:
             frame = pl.read_csv(
                 block,
@@ -92,8 +106,10 @@ class TextTable(Table):
             regular = b'"' not in block and block.count(delimiter.encode()) == count * (width - 1)
             if not regular or frame.select(pl.all_horizontal(pl.all().is_null()).any()).item():
                 return None
-        if any(_TOTAL.match(str(cell)) for cell in frame.row(-1)):
+        if any(isinstance(cell, str) and _TOTAL.match(cell.strip()) for cell in frame.row(-1)):
             return None
+        self._marks |= own
+        self._kinds |= {name: known[name] for name, kind in kinds.items() if kind == "either"}
         return frame
 
     def _careful(self, block: bytes, line: int, kinds: dict[str, str]) -> Iterator[Block]:
@@ -121,20 +137,18 @@ class TextTable(Table):
     def blocks(self, kinds: dict[str, str]) -> Iterator[Block]:
         """An axis stays text here: `axis` converts it once the whole column is known."""
         self._last_rows = []
-        for raw, line, count in self._raw_blocks():
-            quick = (
-                self._quick(raw, count, kinds)
-                if count and line > self.dialect.first_data_line
-                else None
-            )
+        for raw, line, count, last in self._raw_blocks():
+            quick = self._quick(raw, count, kinds)
             if quick is None:
                 parts = self._careful(raw, line, kinds)
             else:
                 parts, self._last_rows = iter([Block(quick, np.arange(line, line + count))]), []
+            if last:  # before a total's empty cells are reported as gaps
+                parts = iter(list(parts))
+                self._check_no_total()
             for frame, places in parts:
                 columns = [self._convert(frame[name], kind, places) for name, kind in kinds.items()]
                 yield Block(pl.DataFrame(columns), places)
-        self._check_no_total()
 
     def _check_no_total(self) -> None:
         for place, cells in self._last_rows[-1:]:
@@ -148,7 +162,7 @@ class TextTable(Table):
 
     def _convert(self, column: pl.Series, kind: str, places: Ints) -> pl.Series:
         if column.dtype != pl.String:
-            return column.cast(pl.Float64)
+            return column if column.dtype == pl.Float64 else column.cast(pl.Float64)
         name, extra = column.name, self.options.na
         text = spelling.without_gaps(column, spelling.MISSING, extra)
         if kind == "either" and name not in self._kinds:
@@ -210,7 +224,12 @@ class TextTable(Table):
         compact = column.str.contains(r"^(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])$").all()
         if numeric and not compact:
             whole = column.cast(pl.Int64, strict=False)
-            return self._numbers(column, places, False) if whole.has_nulls() else whole
+            numbers = self._numbers(column, places, False) if whole.has_nulls() else whole
+            if "date" not in column.name.lower() or not numbers.is_between(20_000, 80_000).all():
+                return numbers
+            self.options.tell(f"column {column.name!r} is read as a spreadsheet's serial dates")
+            seconds = ((numbers - _SERIAL_OF_1970) * 86_400).round().cast(pl.Int64)
+            return (seconds * 1000).cast(pl.Datetime("ms"))
         dates = to_dates(column, self.options.date_order, self.options.tell)
         if dates.has_nulls():
             i = dates.is_null().arg_true()[0]

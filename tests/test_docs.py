@@ -1,0 +1,55 @@
+"""The examples in the manual and in ``--help`` run."""
+
+import re
+import shlex
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+import pytest
+
+from fastgms.cli import main, parser
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
+
+
+def commands():
+    text = "\n".join(block for page in PAGES for block in blocks(page, "sh"))
+    text += parser._examples(*parser._COMMANDS)
+    return sorted(set(re.findall(r"(?m)^ *fastgms ((?!reproduce)[^#\n]*)", text)))
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page, "python")], ids=lambda p: p.name
+)
+def test_python_examples(page):
+    names = {}
+    exec("\n".join(blocks(page, "python")), names)
+    assert "gms" in names
+
+
+@pytest.mark.parametrize("command", commands())
+def test_command_examples(command, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    rng = np.random.default_rng(0)
+    names = "price area rooms y lag1 lag2 lag3 flow value anomaly z depth east north id".split()
+    table = pl.DataFrame(rng.standard_normal((50, len(names))), names).with_row_index("year", 1900)
+    for name in re.findall(r"\w+\.csv", command)[:1]:
+        table.write_csv(name)
+    np.save("image.npy", rng.standard_normal((9, 9)))
+    assert main(shlex.split(command)) == 0
+    assert "criterion" in capsys.readouterr().out.lower()
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for name, anchor in re.findall(r"\]\(([^)#:]+)#?([^):]*)\)", page.read_text("utf-8")):
+        assert (page.parent / name).exists()
+        if anchor:
+            headings = re.findall(r"(?m)^#+ (.*)", (page.parent / name).read_text("utf-8"))
+            assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
