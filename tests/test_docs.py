@@ -37,7 +37,9 @@ def test_python_examples(page):
 def test_command_examples(command, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     rng = np.random.default_rng(0)
-    names = "price area rooms y lag1 lag2 lag3 flow value anomaly z depth east north id".split()
+    names = re.findall(
+        r"\w+", "price area rooms y lag1 lag2 lag3 flow value anomaly z depth east north id"
+    )
     table = pl.DataFrame(rng.standard_normal((50, len(names))), names).with_row_index("year", 1900)
     for name in re.findall(r"\w+\.csv", command)[:1]:
         table.write_csv(name)
