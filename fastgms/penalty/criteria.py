@@ -99,12 +99,12 @@ class Complexity:
 
 
 def fpe(n: int, D: Ints, L: Floats) -> Floats:
-    return np.asarray(2 * D, dtype=float)
+    return 2 * D.astype(np.float64)
 
 
 def _likelihood(n: int, D: Ints, price: float) -> Floats:
     """The penalty with the same minimiser as ``n log RSS + price * D``."""
-    return (n - D) * np.expm1(price * D / n)
+    return np.asarray((n - D) * np.expm1(price * D / n), dtype=float)
 
 
 def aic(n: int, D: Ints, L: Floats) -> Floats:
