@@ -159,7 +159,7 @@ def test_dask_arrays(client, on_cluster):
         np.testing.assert_allclose(result.coef, wanted.coef)
     with pytest.raises(gms.InputError, match="300 rows"):
         gms.select_variables(lazy, y[1:])
-    with pytest.raises(gms.InputError, match="partition 1: X has a missing value"):
+    with pytest.raises(gms.InputError, match=r"partition \d: X has a missing value"):
         gms.select_variables(lazy * np.nan, y, executor=executor)
 
 

@@ -24,7 +24,7 @@ def tie_width(y: Floats, variance: float) -> float:
     level = 0.0
     for i in range(0, y.size, 1 + y.size // 64):
         level = max(level, abs(y[i]))
-    return min(32 * EPS * level * np.sqrt(variance), 1e-5 * variance)
+    return min(128 * EPS * level * np.sqrt(variance), 1e-5 * variance)
 
 
 @kernel
