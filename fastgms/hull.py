@@ -130,6 +130,8 @@ def next_price(ledger: Ledger, aim: int) -> float:
         exhausted = highest * ledger.factor.size < 1e-3 * ledger.vertices[left, RSS]
         return 0.0 if exhausted else highest / 4
     price = edge_price(ledger, aim)
+    if highest == np.inf and price > 16 * lowest > 0:  # needlessly long segments are slow
+        return 16 * lowest
     for i in range(ledger.marks[PASSES]):
         if abs(price - ledger.vertices[i, PRICE]) <= 1e-9 * price:
             return -1.0

@@ -164,6 +164,7 @@ class Search:
         prices = ledger.vertices[list(hull.bracket(ledger, aim)), hull.PRICE]
         few, many = (self.passes.cuts(p) if p < np.inf else _NO_CUTS for p in prices)
         cuts = splice(self.y, few, many, aim, self.min_length)
-        if len(cuts) == aim and self._offer(cuts, None) <= ledger.lower[aim] * (1 + TIE):
+        tied = ledger.lower[aim] * (1 + TIE) + aim * self.passes.tie  # as in a pass, for each cut
+        if len(cuts) == aim and self._offer(cuts, None) <= tied:
             ledger.lower[aim] = np.inf
         return aim not in hull.open_counts(ledger)

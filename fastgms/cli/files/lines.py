@@ -11,7 +11,7 @@ from fastgms.errors import InputError
 
 MAX_LINE_BYTES = 1 << 25
 FIRST_BLOCK_BYTES = 1 << 19
-BLOCK_BYTES = 1 << 25
+BLOCK_BYTES = 1 << 23
 _CP1252 = {0xDC00 + b: bytes([b]).decode("cp1252", "surrogateescape") for b in range(128, 256)}
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
