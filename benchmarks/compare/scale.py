@@ -59,6 +59,7 @@ def _cluster(n_workers):
         Client(cluster) as client,
     ):
         client.run(lambda: gms.select_variables(*regression(1000, 100, 0.9, 5)).exact)
+        client.run(lambda: gms.select_variables(*regression(99, 20, 0.5, 5), method="gray").exact)
         yield client
 
 
@@ -84,22 +85,29 @@ def _traffic():
 
 
 def cluster_search(args):
-    work = "(1000, 80, 0.9, 24), coefficients 0.15, 2 workers"
     if not has_python("distributed"):
-        yield row(work, [Timing(np.nan)], "Dask", [None])
+        yield row("a search on 2 workers", [Timing(np.nan)], "Dask", [None])
         return
-    select = partial(gms.select_variables, *regression(1000, 80, 0.9, 24, 0, 0.15), time_limit=None)
+    select = partial(gms.select_variables, time_limit=None)
+    searches = {
+        "Gray, 2^34 subsets": partial(select, *regression(1000, 34, 0.5, 5), method="gray"),
+        "(1000, 70, 0.9, 21), coefficients 0.15": partial(
+            select, *regression(1000, 70, 0.9, 21, 1, 0.15)
+        ),
+    }
     with _cluster(1) as client:
-        one = timed(partial(select, executor=client), 1)
-    with _cluster(2) as client, _traffic() as sizes:
-        before = sum(os.times()[:2])
-        two = timed(partial(select, executor=client), 1)
-        busy = sum(os.times()[:2]) - before
-    notes = (
-        f"{proofs([one, two])}; {len(sizes)} tasks, each with {np.mean(sizes) / 1e3:.0f} kB "
-        f"of traffic and {1e3 * busy / len(sizes):.0f} ms of client and scheduler CPU"
-    )
-    yield row(work, [two], "fastgms, 1 worker", [one], notes)
+        ones = [timed(partial(search, executor=client), 1) for search in searches.values()]
+    with _cluster(2) as client:
+        for (work, search), one in zip(searches.items(), ones, strict=True):
+            with _traffic() as sizes:
+                before = sum(os.times()[:2])
+                two = timed(partial(search, executor=client), 1)
+                busy = sum(os.times()[:2]) - before
+            notes = (
+                f"{proofs([one, two])}; {len(sizes)} tasks, each with {np.mean(sizes) / 1e3:.0f} "
+                f"kB of traffic and {1e3 * busy / len(sizes):.0f} ms of client and scheduler CPU"
+            )
+            yield row(f"{work}, 2 workers", [two], "fastgms, 1 worker", [one], notes)
 
 
 def cluster_rows(args):

@@ -17,7 +17,7 @@ from fastgms.variables.search import Pool, Search
 
 TASK_SECONDS = 0.4
 _FIRST_TASK_SECONDS = 0.03  # while there are too few nodes to go round
-_MOST_NODES = 256
+_MOST_NODES = 48  # those that a task does not reach travel back with it
 
 
 def explore(shared: Any, task: Parcel) -> tuple[Board, list[Node]]:
