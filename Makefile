@@ -10,15 +10,17 @@ test: .venv/.dev
 	$(BIN)/python -m pytest -q
 
 # The kernels' tests again, with every array index checked.
-KERNEL_TESTS := subset_kernels variables reduction changepoints nonzero kinks signal
+KERNEL_TESTS := variables/kernels variables/test_select.py variables/data/test_reduction.py \
+	changepoints test_nonzero.py kinks signal
 test-bounds: .venv/.dev
 	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=.venv/bounds-cache $(BIN)/python -m pytest -q \
-		-p no:cacheprovider $(KERNEL_TESTS:%=tests/test_%.py)
+		-p no:cacheprovider $(KERNEL_TESTS:%=tests/%)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 
 # Time and peak memory of the working tree.
 bench: .venv/.bench

@@ -13,18 +13,20 @@ from fastgms.errors import (
 from fastgms.kinks.result import KinksResult
 from fastgms.kinks.select import select_kinks
 from fastgms.nonzero import NonzeroResult, select_nonzero, select_nonzero_many
-from fastgms.penalty import theory
 from fastgms.penalty.criteria import BGH, Complexity, Kullback
 from fastgms.penalty.special import dkhi, edkhi, efish, fish
-from fastgms.penalty.theory import kullback_loss
 from fastgms.result import Result
 from fastgms.signal.result import SignalResult
 from fastgms.signal.select import select_signal
-from fastgms.variables.reduction import Reduced, reduce_rows
+from fastgms.storage import migration as _migration
+from fastgms.theory import kullback_loss
+from fastgms.variables.data.reduction import Reduced, reduce_rows
 from fastgms.variables.result import VariablesResult
 from fastgms.variables.select import best_subsets, select_ordered, select_variables
 
 __version__ = "0.1.0"
+
+_migration.answer_to_old_names(globals())
 
 __all__ = [
     "BGH",

@@ -7,18 +7,25 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from fastgms.arrays import Floats, Ints
-from fastgms.dense import ARITHMETIC_NOISE, eliminate, regress, residual, row_norms
 from fastgms.errors import InputError
-from fastgms.inputs import as_vector, check_count, check_finite, real_array
+from fastgms.inputs.arrays import as_vector, check_finite, real_array
+from fastgms.inputs.options import check_count
+from fastgms.inputs.series import as_floats, binary_scale
+from fastgms.numerics.arrays import Floats, Ints
+from fastgms.numerics.dense import eliminate, regress, residual, row_norms
+from fastgms.numerics.tolerances import ARITHMETIC_ROUNDING
 from fastgms.penalty.criteria import Criterion, Penalty, require_finite
+from fastgms.penalty.scores import ByDimension, criteria, first_best, scored
 from fastgms.penalty.weights import complexity_index
-from fastgms.result import Profile, Result, criteria, first_best, scored, text_table, warn
+from fastgms.report.doubts import warn
+from fastgms.report.text import text_table
+from fastgms.result import Result
 from fastgms.runtime.control import Control, OutOfTime
 from fastgms.runtime.threads import thread_map
-from fastgms.series import as_floats, unit_scale
+from fastgms.storage.state import public
 
 
+@public
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class ModelResult(Result):
     """``index`` is the winner's place in the collection, and ``coef`` its coefficients, if known.
@@ -46,9 +53,9 @@ class ModelResult(Result):
         ax.plot(self.criteria, "o", ms=4)
         ax.set(xlabel="model", ylabel="criterion")
 
-    def _profile(self) -> Profile:
+    def _criteria_by_dimension(self) -> ByDimension:
         reached = self.dimensions >= 0
-        return Profile.of_models(self.dimensions[reached], self.criteria[reached], self.exact)
+        return ByDimension.of_models(self.dimensions[reached], self.criteria[reached], self.exact)
 
     def _fields(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in ("index", "coef", "criteria", "dimensions")}
@@ -123,11 +130,15 @@ def _least_squares(design: Floats, y: Floats) -> tuple[float, int, Floats]:
     work /= scale[:, None]
     norms = np.maximum(row_norms(work), 1.0)
     work /= norms[:, None]
-    noise, kept = np.full(len(work), ARITHMETIC_NOISE), np.empty(len(work) - 1, bool)
-    rank, coef = eliminate(work, noise, kept), np.empty(len(kept))
+    rounding, kept = np.full(len(work), ARITHMETIC_ROUNDING), np.empty(len(work) - 1, bool)
+    rank, coef = eliminate(work, rounding, kept), np.empty(len(kept))
     regress(work, kept, rank, len(kept), coef)
     size = scale * norms
-    return residual(work, noise, kept, rank)[0] * size[-1] ** 2, rank, coef * size[-1] / size[:-1]
+    return (
+        residual(work, rounding, kept, rank)[0] * size[-1] ** 2,
+        rank,
+        coef * size[-1] / size[:-1],
+    )
 
 
 def select_model(
@@ -158,7 +169,7 @@ def select_model(
     n = len(response)
     if n < criterion.spare_rows:
         raise InputError(f"too few points: y has {n}, and {criterion.spare_rows} are needed")
-    unit_scale(np.abs(response).max())
+    binary_scale(np.abs(response).max())
     if not isinstance(models, Iterable) or not (listed := list(models)):
         raise InputError("models must be a non-empty list of design matrices")
     weight = _per_model(weights, "weights", len(listed))

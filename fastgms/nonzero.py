@@ -9,27 +9,25 @@ from typing import Any
 
 import numpy as np
 
-from fastgms.arrays import Floats, Ints
 from fastgms.errors import InputError
-from fastgms.inputs import as_vector, check_count, check_finite
+from fastgms.inputs.arrays import as_vector, check_finite
+from fastgms.inputs.options import check_count
+from fastgms.inputs.series import as_floats, binary_scale, each_series
+from fastgms.numerics.arrays import Floats, Ints
+from fastgms.numerics.tolerances import TIE
 from fastgms.penalty.criteria import Criterion, Penalty
+from fastgms.penalty.scores import criteria, scored
 from fastgms.penalty.table import CountTable
 from fastgms.penalty.weights import default_count, nonzero_weights
-from fastgms.result import (
-    TIE,
-    Result,
-    criteria,
-    scored,
-    shorten,
-    summarise_doubts,
-    text_table,
-    warn,
-)
+from fastgms.report.doubts import summarise_doubts, warn
+from fastgms.report.plots import draw_selected
+from fastgms.report.text import shorten, text_table
+from fastgms.result import Result
 from fastgms.runtime.control import Control
 from fastgms.runtime.jit import kernel
 from fastgms.runtime.remote import check_executor, remote_map
 from fastgms.runtime.threads import thread_map
-from fastgms.series import as_floats, each_series, unit_scale
+from fastgms.storage.state import public
 
 _SHIFT = 47  # a bucket is the exponent and five more bits: magnitudes within 3% of each other
 _BUCKETS = 1 << (63 - _SHIFT)
@@ -37,6 +35,7 @@ _CHUNK = 1 << 21
 _SORT_ALL_BELOW = 1 << 15
 
 
+@public
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class NonzeroResult(Result):
     """``support`` holds the sorted positions of the entries whose mean is taken to be non-zero."""
@@ -52,8 +51,6 @@ class NonzeroResult(Result):
         return text_table(["row", "value"], rows, ">>", len(self.support))
 
     def _draw(self, ax: Any) -> None:
-        from fastgms.plots import draw_selected
-
         draw_selected(ax, self.fitted + self.residuals, self.support)
 
     def _fields(self) -> dict[str, Any]:
@@ -183,7 +180,7 @@ def _select(
                 notes=(doubt,) * capped + overfit,
                 _fit=(fitted[i], residuals[i]),
                 support=support,
-                _by_dimension=table.profile(rss, rss, len(support), 1.0),
+                _by_dimension=table.by_dimension(rss, rss, len(support), 1.0),
             )
         )
     return results
@@ -198,7 +195,7 @@ def _best_sizes(rss: Floats, factor: Floats) -> Ints:
 def _check(y: Floats, label: str, largest: float) -> None:
     if not largest < np.inf:
         check_finite(y, label)
-    unit_scale(largest, label)
+    binary_scale(largest, label)
 
 
 def _scan_short(rows: Floats, labels: list[str], table: CountTable) -> list[tuple[Ints, Floats]]:

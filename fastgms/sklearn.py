@@ -4,10 +4,11 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from fastgms.arrays import Flags, Floats
 from fastgms.errors import InputError
-from fastgms.extras import require
-from fastgms.inputs import Matrix
+from fastgms.inputs.arrays import Matrix
+from fastgms.numerics.arrays import Flags, Floats
+from fastgms.runtime.extras import require
+from fastgms.storage.migration import current_fields, stamped
 from fastgms.variables.select import select_variables
 
 if not TYPE_CHECKING:
@@ -95,6 +96,12 @@ class SubsetRegressor(RegressorMixin, SelectorMixin, BaseEstimator):
     def predict(self, X: Any) -> Floats:
         check_is_fitted(self)
         return validate_data(self, X, reset=False) @ self.coef_ + self.intercept_
+
+    def __getstate__(self) -> dict[str, Any]:
+        return stamped(super().__getstate__())
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(current_fields(type(self), state))
 
     def _get_support_mask(self) -> Flags:
         check_is_fitted(self)

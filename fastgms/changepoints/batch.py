@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from fastgms.arrays import EPS, Floats, Ints
 from fastgms.changepoints.envelope import Track, make_track, sweep, trace
 from fastgms.changepoints.evidence import bound_fewer, coarsenings, consider
 from fastgms.changepoints.segments import noise_variance, run_starts
-from fastgms.hull import (
+from fastgms.numerics.arrays import Floats, Ints
+from fastgms.numerics.hull import (
     BEST,
     Ledger,
     new_ledger,
@@ -15,6 +15,7 @@ from fastgms.hull import (
     open_counts,
     record,
 )
+from fastgms.numerics.tolerances import EPS
 from fastgms.runtime.jit import kernel
 
 

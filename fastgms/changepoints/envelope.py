@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastgms.arrays import Array, Floats, Ints
-from fastgms.hull import RELATIVE_TIE
+from fastgms.numerics.arrays import Array, Floats, Ints
+from fastgms.numerics.tolerances import RELATIVE_TIE
 from fastgms.runtime.jit import kernel, strict_inline_kernel
 
 # A piece is value + count * (level - anchor - mean)^2, up to its right edge. The anchor is the

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from fastgms.arrays import Floats, Ints
 from fastgms.changepoints.segments import merge_path, segment_sums, window_gains
-from fastgms.hull import BEST, Ledger
-from fastgms.result import TIE
+from fastgms.numerics.arrays import Floats, Ints
+from fastgms.numerics.hull import BEST, Ledger
+from fastgms.numerics.tolerances import TIE
 from fastgms.runtime.jit import kernel
 
 

@@ -5,16 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastgms.arrays import Floats, Ints
 from fastgms.changepoints.result import ChangepointsResult
 from fastgms.changepoints.search import Outcome
 from fastgms.changepoints.segments import segment_sums
 from fastgms.errors import InputError
+from fastgms.inputs.series import Series
+from fastgms.numerics.arrays import Floats, Ints
+from fastgms.penalty.scores import relative_gap, scored
 from fastgms.penalty.table import CountTable
-from fastgms.result import relative_gap, scored
 from fastgms.runtime.control import time_out_note
 from fastgms.runtime.jit import kernel
-from fastgms.series import Series
 
 
 class Fit(NamedTuple):
@@ -130,6 +130,6 @@ def build_result(
         _axis=axis,
         _by_dimension=None
         if fit.bounds is None
-        else table.profile(fit.bounds[0], fit.bounds[1], count, unit),
+        else table.by_dimension(fit.bounds[0], fit.bounds[1], count, unit),
     )
     return result, doubts

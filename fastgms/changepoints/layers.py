@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastgms.arrays import Array, Floats, Ints
 from fastgms.changepoints.passes import Passes, Sweep
+from fastgms.numerics.arrays import Array, Floats, Ints
 
 STATES_PER_POINT = 2  # kept for tracing back; past that, layers are computed again
 

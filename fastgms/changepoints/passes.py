@@ -5,7 +5,6 @@ from functools import cached_property
 
 import numpy as np
 
-from fastgms.arrays import Array, Floats, Ints
 from fastgms.changepoints.batch import tie_width
 from fastgms.changepoints.envelope import (
     ANCHOR,
@@ -19,6 +18,7 @@ from fastgms.changepoints.envelope import (
     trace,
 )
 from fastgms.changepoints.segments import noise_variance
+from fastgms.numerics.arrays import Array, Floats, Ints
 from fastgms.runtime.threads import thread_map
 
 SLICE = 4_000_000  # pieces, about 30 ms

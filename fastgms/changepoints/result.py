@@ -6,11 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from fastgms.arrays import Array, Floats, Ints
-from fastgms.result import Result, shorten, spell, text_table
-from fastgms.series import Axis
+from fastgms.inputs.series import Axis
+from fastgms.numerics.arrays import Array, Floats, Ints
+from fastgms.report.plots import draw_fit
+from fastgms.report.text import shorten, spell, text_table
+from fastgms.result import Result
+from fastgms.storage.state import public
 
 
+@public
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class ChangepointsResult(Result):
     """A piecewise constant fit.
@@ -65,8 +69,6 @@ class ChangepointsResult(Result):
         return text_table(["from", "to", "rows", "mean", "gain"], rows, ">>>>>", len(self.means))
 
     def _draw(self, ax: Any) -> None:
-        from fastgms.plots import draw_fit
-
         x = np.arange(len(self.fitted)) if self._axis is None else self._axis.values
         draw_fit(ax, x, self.fitted, self.residuals, x[self.changepoints])
 

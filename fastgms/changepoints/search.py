@@ -5,15 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastgms import hull
-from fastgms.arrays import Floats, Ints
 from fastgms.changepoints.batch import first_price
 from fastgms.changepoints.evidence import bound_fewer, coarsenings, consider
 from fastgms.changepoints.layers import Layers
 from fastgms.changepoints.passes import Passes
 from fastgms.changepoints.segments import run_starts, splice
+from fastgms.numerics import hull
+from fastgms.numerics.arrays import Floats, Ints
+from fastgms.numerics.tolerances import TIE
+from fastgms.penalty.scores import relative_gap
 from fastgms.penalty.table import CountTable
-from fastgms.result import TIE, relative_gap
 from fastgms.runtime.control import Control, OutOfTime
 
 SPLICE_FROM = 10**7  # points times changes; below it, layers also find the first of tied optima
@@ -46,7 +47,7 @@ def perfect_cuts(y: Floats, factor: Floats, min_length: int) -> Ints | None:
     return np.union1d(cuts, np.array(extra[: allowed[0]], dtype=np.int64))
 
 
-class Search:
+class ChangepointSearch:
     """``y`` is writable, contiguous and of magnitude about 1; ``unit`` restores its RSS."""
 
     def __init__(

@@ -7,7 +7,8 @@ import heapq
 
 import numpy as np
 
-from fastgms.arrays import EPS, Floats, Ints
+from fastgms.numerics.arrays import Floats, Ints
+from fastgms.numerics.tolerances import EPS
 from fastgms.runtime.jit import kernel, strict_inline_kernel
 
 _BLOCK = 512

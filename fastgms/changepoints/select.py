@@ -8,22 +8,22 @@ from typing import Any
 
 import numpy as np
 
-from fastgms.arrays import Floats, Ints
 from fastgms.changepoints.batch import search_rows
 from fastgms.changepoints.fit import Fit, build_result
 from fastgms.changepoints.result import ChangepointsResult
-from fastgms.changepoints.search import Search
+from fastgms.changepoints.search import ChangepointSearch
 from fastgms.changepoints.serial import AR1_MIN_LENGTH, search_filters
 from fastgms.errors import InputError
-from fastgms.inputs import check_choice, check_count
+from fastgms.inputs.options import check_choice, check_count
+from fastgms.inputs.series import Series, as_many_series, as_series, binary_scale
+from fastgms.numerics.arrays import Floats, Ints
 from fastgms.penalty.criteria import Criterion, Penalty
 from fastgms.penalty.table import CountTable
 from fastgms.penalty.weights import changepoint_weights, default_count
-from fastgms.result import summarise_doubts, warn
+from fastgms.report.doubts import summarise_doubts, warn
 from fastgms.runtime.control import Control
 from fastgms.runtime.remote import check_executor, remote_map
 from fastgms.runtime.threads import thread_map
-from fastgms.series import Series, as_many_series, as_series, unit_scale
 
 NOISES = ("iid", "ar1")
 MAX_POINTS = 2**31 - 2
@@ -145,11 +145,15 @@ class _Plan:
     default_cap: int | None
 
     def search(self, y: Floats, label: str, control: Control, alone: bool = False) -> Fit:
-        scale = unit_scale(max(y.max(), -y.min()), label)
+        scale = binary_scale(max(y.max(), -y.min()), label)
         n_threads, unit = (control.n_threads, scale**-2) if alone else (1, None)
         table = self.table.fork()
         search = partial(
-            Search, min_length=self.min_length, control=control, n_threads=n_threads, unit=unit
+            ChangepointSearch,
+            min_length=self.min_length,
+            control=control,
+            n_threads=n_threads,
+            unit=unit,
         )
         if self.filtered is not None:
             return search_filters(y * scale, scale, table, self.filtered.fork(), search)
@@ -166,7 +170,7 @@ class _Plan:
                 self.search(y, label, control) for y, label in zip(vectors, labels, strict=True)
             ]
         rows = np.array(vectors)
-        scales = list(map(unit_scale, np.abs(rows).max(axis=1).tolist(), labels))
+        scales = list(map(binary_scale, np.abs(rows).max(axis=1).tolist(), labels))
         rows *= np.array(scales)[:, None]
         cuts: Ints = np.empty((len(rows), len(table.factor)), np.int64)
         bounds = np.empty((len(rows), 2, len(table.factor)))

@@ -8,9 +8,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fastgms.arrays import Floats
 from fastgms.changepoints.fit import Fit
-from fastgms.changepoints.search import Outcome, Search
+from fastgms.changepoints.search import ChangepointSearch, Outcome
+from fastgms.numerics.arrays import Floats
 from fastgms.penalty.table import CountTable
 
 AR1_MIN_LENGTH = 5  # the filter turns a jump into a spike, which must not get a segment of its own
@@ -32,7 +32,11 @@ def _guess(y: Floats) -> float:
 
 
 def search_filters(
-    y: Floats, scale: float, plain: CountTable, dearer: CountTable, search: Callable[..., Search]
+    y: Floats,
+    scale: float,
+    plain: CountTable,
+    dearer: CountTable,
+    search: Callable[..., ChangepointSearch],
 ) -> Fit:
     """The likeliest ``rho`` goes early, so that its score rules out the others in a pass or two."""
     guess = _guess(y)

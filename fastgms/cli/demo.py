@@ -5,7 +5,7 @@ from argparse import Namespace
 import fastgms as gms
 from fastgms.cli.output import report
 from fastgms.data import DIABETES_CREDIT, load_diabetes
-from fastgms.inputs import Matrix
+from fastgms.inputs.arrays import Matrix
 
 
 def demo(args: Namespace) -> None:

@@ -15,7 +15,7 @@ from fastgms.cli.files.source import Source
 from fastgms.cli.files.table import Block, ReadOptions, Table
 from fastgms.cli.output import say
 from fastgms.errors import InputError
-from fastgms.inputs import check_count
+from fastgms.inputs.options import check_count
 
 MAX_LOADED_CELLS = 1_000_000_000
 

@@ -6,8 +6,8 @@ from contextlib import contextmanager
 from typing import Any
 
 import fastgms as gms
-from fastgms.extras import require
 from fastgms.runtime.control import Control
+from fastgms.runtime.extras import require
 
 
 def search_options(args: Namespace) -> dict[str, Any]:

@@ -13,8 +13,10 @@ from typing import IO, Any
 import numpy as np
 
 from fastgms.errors import InputError
-from fastgms.extras import require
-from fastgms.result import Result, printable
+from fastgms.report import plots
+from fastgms.report.text import printable
+from fastgms.result import Result
+from fastgms.runtime.extras import require
 
 
 def say(message: str) -> None:
@@ -112,8 +114,6 @@ def report(
     if getattr(args, "output", None):
         write_rows(args.output, rows)
     if args.plot:
-        from fastgms import plots
-
         figure = require("matplotlib.figure", "plot").Figure(**plots.FIGURE)
         ax = result.plot(plots.panels(figure))
         ax.set(

@@ -16,7 +16,7 @@ from fastgms.cli.files.table import Block, Table
 from fastgms.cli.loading import checked_blocks, columns_of, joined, load, table_of
 from fastgms.cli.options import cluster, search_options
 from fastgms.cli.output import fit_columns, report
-from fastgms.variables.encoding import MAX_LEVELS, Encoding, check_levels
+from fastgms.variables.data.encoding import MAX_LEVELS, Encoding, check_levels
 
 STREAM_FROM_CELLS = 4_000_000
 

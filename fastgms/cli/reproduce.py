@@ -9,12 +9,12 @@ from collections.abc import Iterator
 
 from fastgms.cli.output import save_figure
 from fastgms.errors import SelectionWarning
-from fastgms.extras import require
-from fastgms.inputs import check_count
+from fastgms.inputs.options import check_count
+from fastgms.report.text import plain
 from fastgms.reproduce import means, regression
 from fastgms.reproduce.study import Cell, Study
-from fastgms.result import plain
 from fastgms.runtime.control import Control
+from fastgms.runtime.extras import require
 
 TITLES = {
     1: "no signal, classical criteria",

@@ -4,7 +4,7 @@ from importlib.resources import files
 
 import numpy as np
 
-from fastgms.arrays import Floats
+from fastgms.numerics.arrays import Floats
 
 DIABETES_CREDIT = (
     'Efron, Hastie, Johnstone and Tibshirani (2004), "Least Angle Regression", '

@@ -7,20 +7,18 @@ block. A whole exact pass finds a vertex of the hull, and is pruned by both.
 
 import itertools
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fastgms import hull
-from fastgms.arrays import Floats, Ints
+from fastgms.kinks.incumbent import Incumbent
 from fastgms.kinks.lines import cell_lines, fit_spline
-from fastgms.kinks.programme import SLACK, Problem, deepen, solve
+from fastgms.kinks.programme import SLACK, KinkProblem, deepen, solve
 from fastgms.kinks.relaxed import relaxed_rest
+from fastgms.numerics import hull
+from fastgms.numerics.arrays import Floats, Ints
+from fastgms.numerics.tolerances import TIE
+from fastgms.penalty.scores import criteria
 from fastgms.penalty.weights import kink_weights
-from fastgms.result import TIE, criteria
-
-if TYPE_CHECKING:
-    from fastgms.kinks.search import Search
 
 SHORTEST_BLOCK = 32  # cells
 
@@ -28,27 +26,27 @@ SHORTEST_BLOCK = 32  # cells
 class Level:
     """The proof that no spline on one grid beats the incumbent. Counts are ranks less 2."""
 
-    def __init__(self, search: "Search", level: int) -> None:
-        search.checkpoint()
-        self.search, self.level = search, level
+    def __init__(self, incumbent: Incumbent, level: int) -> None:
+        incumbent.checkpoint()
+        self.incumbent, self.level = incumbent, level
         self.edges = np.linspace(0, 1, 2**level + 1)
-        self.cells = cell_lines(search.u, search.y, self.edges)
-        counts = np.arange(min(search.max_kinks, 2**level - 1) + 1)
+        self.cells = cell_lines(incumbent.u, incumbent.y, self.edges)
+        counts = np.arange(min(incumbent.max_kinks, 2**level - 1) + 1)
         weight = kink_weights(level, counts)
         # On a nearly full grid the weight falls again, so knots that add no rank can pay off.
         self.idle = len(self.edges) - fit_spline(self.cells, self.edges)[2]
         least = np.minimum(weight, weight[np.minimum(counts + self.idle, counts[-1])])
         self.padded = least < weight
-        factor = search.criterion.table(len(search.y), counts + 2, least).factor
-        self.ledger = search.ledgers[level] = hull.new_ledger(factor, search.best.score)
-        hull.record(self.ledger, np.inf, 0, search.fit(self.edges[:0]).rss)
+        factor = incumbent.criterion.table(len(incumbent.y), counts + 2, least).factor
+        self.ledger = incumbent.ledgers[level] = hull.new_ledger(factor, incumbent.best.score)
+        hull.record(self.ledger, np.inf, 0, incumbent.fit(self.edges[:0]).rss)
         self.ledger.lower[0] = np.inf
 
     def _open(self) -> Ints:
-        search, ledger = self.search, self.ledger
-        with search.lock:
-            ledger.score[0] = search.best.score
-            for count, rss in search.seen[self.level].items():
+        incumbent, ledger = self.incumbent, self.ledger
+        with incumbent.lock:
+            ledger.score[0] = incumbent.best.score
+            for count, rss in incumbent.seen[self.level].items():
                 if count < len(ledger.upper):
                     ledger.upper[count] = rss
         ledger.marks[hull.BEST] = criteria(ledger.upper, ledger.factor).argmin()
@@ -56,8 +54,8 @@ class Level:
 
     def _raise(self, price: float, cost: float) -> None:
         """No spline on this grid, hence on a coarser one, costs less than this."""
-        with self.search.lock:
-            for level, ledger in self.search.ledgers.items():
+        with self.incumbent.lock:
+            for level, ledger in self.incumbent.ledgers.items():
                 if level <= self.level:
                     line = cost * (1 - 1e-12) - price * np.arange(len(ledger.lower))
                     np.maximum(ledger.lower, line, out=ledger.lower)
@@ -81,16 +79,16 @@ class Level:
         return bool(not counts.size or reach < 0.7 * abs(aim - held))
 
     def _relax(self, price: float) -> Floats:
-        rest = relaxed_rest(self.cells, price, self.search.checkpoint)
+        rest = relaxed_rest(self.cells, price, self.incumbent.checkpoint)
         self._raise(price, rest[0])
         return rest
 
     def _cost(self, part: slice, knots: Floats, price: float) -> float:
         """Of a spline with these knots on a block of cells."""
-        search, start, stop = self.search, self.edges[part.start], self.edges[part.stop]
+        incumbent, start, stop = self.incumbent, self.edges[part.start], self.edges[part.stop]
         edges = np.concatenate([[start], knots[(knots > start) & (knots < stop)], [stop]])
-        points = slice(*np.searchsorted(search.u, [start, stop]))
-        cells = cell_lines(search.u[points], search.y[points], edges)
+        points = slice(*np.searchsorted(incumbent.u, [start, stop]))
+        cells = cell_lines(incumbent.u[points], incumbent.y[points], edges)
         return float(fit_spline(cells, edges)[1] + price * (len(edges) - 2))
 
     def _block_ends(self, knots: Floats, length: int) -> Ints:
@@ -108,17 +106,17 @@ class Level:
 
     def _by_blocks(self, price: float, length: int) -> Floats:
         """A cost to go, from exact passes on blocks that need not meet."""
-        search, rest = self.search, np.zeros(len(self.edges))
-        knots = np.unique(np.round(search.best.knots * 2**self.level)) / 2**self.level
+        incumbent, rest = self.incumbent, np.zeros(len(self.edges))
+        knots = np.unique(np.round(incumbent.best.knots * 2**self.level)) / 2**self.level
         for stop, start in itertools.pairwise(self._block_ends(knots, length)[::-1].tolist()):
             part, edges = slice(start, stop), self.edges[start : stop + 1]
             cells = np.ascontiguousarray(self.cells[:, part])
             own, cost = (
-                relaxed_rest(cells, price, search.checkpoint),
+                relaxed_rest(cells, price, incumbent.checkpoint),
                 self._cost(part, knots, price),
             )
-            problem = Problem(cells, edges, own, price, cost * SLACK + search.floor, -1)
-            for found in deepen(problem, price, search.checkpoint):
+            problem = KinkProblem(cells, edges, own, price, cost * SLACK + incumbent.floor, -1)
+            for found in deepen(problem, price, incumbent.checkpoint):
                 cost = min(cost, self._cost(part, edges[found], price))
             own[0] = cost
             rest[part] = own[:-1] + rest[stop]
@@ -142,7 +140,7 @@ class Level:
         return price
 
     def _pass(self, aim: int, price: float) -> None:
-        search, ledger = self.search, self.ledger
+        incumbent, ledger = self.incumbent, self.ledger
         rest = self._relax(price)
         loose_price, length = self._climb(aim, price, rest[0]), SHORTEST_BLOCK
         while not self._helped(aim) and 3 * length <= 2**self.level:
@@ -153,29 +151,29 @@ class Level:
         if self._helped(aim):
             return
         known = (ledger.upper + price * np.arange(len(ledger.upper))).min()
-        budget = min(known, self._budget(self._open(), price)) * SLACK + search.floor
-        problem = Problem(self.cells, self.edges, rest, price, budget, -1)
-        found = deepen(problem, price, search.checkpoint)
+        budget = min(known, self._budget(self._open(), price)) * SLACK + incumbent.floor
+        problem = KinkProblem(self.cells, self.edges, rest, price, budget, -1)
+        found = deepen(problem, price, incumbent.checkpoint)
         if not found:
             self._raise(price, budget)
             if aim in (counts := self._open()):  # only through rounding; do not try it again
                 self._count_by_count(aim, counts)
             return
-        spline, count = search.offer(self.edges[found[0]]), len(found[0])
+        spline, count = incumbent.offer(self.edges[found[0]]), len(found[0])
         if hull.record(ledger, price, count, spline.rss):
             self._raise(price, spline.rss + price * count)
             if count < len(ledger.lower) and not self.padded[count]:
                 ledger.lower[count] = np.inf
 
     def _count_by_count(self, aim: int, counts: Ints) -> None:
-        search, ledger = self.search, self.ledger
+        incumbent, ledger = self.incumbent, self.ledger
         left, right = hull.bracket(ledger, aim)
         high = ledger.vertices[right, hull.COUNT] if right >= 0 else np.inf
         counts = counts[(counts > ledger.vertices[left, hull.COUNT]) & (counts < high)]
         price, idle = hull.edge_price(ledger, aim), self.idle * int(self.padded[counts].any())
         most = min(int(counts[-1]) + idle, len(ledger.lower) - 1)
-        budget = min(self._budget(counts, price) + price * idle, 1e200) * SLACK + search.floor
-        problem = Problem(self.cells, self.edges, self._relax(price), price, budget, most)
-        for knots in solve(problem, search.checkpoint):
-            search.offer(self.edges[knots])
-        hull.rule_out(ledger._replace(score=np.array([search.best.score])), counts)
+        budget = min(self._budget(counts, price) + price * idle, 1e200) * SLACK + incumbent.floor
+        problem = KinkProblem(self.cells, self.edges, self._relax(price), price, budget, most)
+        for knots in solve(problem, incumbent.checkpoint):
+            incumbent.offer(self.edges[knots])
+        hull.rule_out(ledger._replace(score=np.array([incumbent.best.score])), counts)

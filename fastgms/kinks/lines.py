@@ -9,7 +9,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from fastgms.arrays import Floats
+from fastgms.numerics.arrays import Floats
 from fastgms.runtime.jit import kernel, strict_inline_kernel
 
 Line: TypeAlias = tuple[float, float, float, float, float, float]

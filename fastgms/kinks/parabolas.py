@@ -6,7 +6,7 @@ A piece is (right edge, weight, centre, least value, owner): the parabola
 
 import numpy as np
 
-from fastgms.arrays import Floats
+from fastgms.numerics.arrays import Floats
 from fastgms.runtime.jit import strict_inline_kernel
 
 RIGHT, WEIGHT, CENTRE, LEAST, OWNER = range(5)

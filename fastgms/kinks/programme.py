@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastgms.arrays import Array, Floats, Ints
 from fastgms.kinks.lines import MEAN_Y, RSS, SPREAD, WEIGHT, at_knot, load, merged, store
 from fastgms.kinks.parabolas import FAR, OWNER, dips_below, insert, put
+from fastgms.numerics.arrays import Array, Floats, Ints
 from fastgms.runtime.jit import inner_kernel, kernel
 
 SLACK = 1 + 1e-9  # on a budget, for the rounding of the costs compared with it
@@ -23,7 +23,7 @@ NODE, KNOTS, IDLE, LABEL = range(4)  # of a candidate; idle knots add nothing to
 EDGE, SIZE, NODES = range(3)  # of the cursor
 
 
-class Problem(NamedTuple):
+class KinkProblem(NamedTuple):
     cells: Floats
     edges: Floats
     rest: Floats
@@ -76,7 +76,7 @@ def _drop(
 
 
 @kernel
-def _advance(problem: Problem, lines: Floats, tags: Ints, nodes: Ints, cursor: Ints) -> None:
+def _advance(problem: KinkProblem, lines: Floats, tags: Ints, nodes: Ints, cursor: Ints) -> None:
     """Go on until the last edge, the end of a slice, or the arrays could overflow."""
     edge, size, n_nodes, budget = cursor[EDGE], cursor[SIZE], cursor[NODES], SLICE
     last, apart, price = problem.cells.shape[1], problem.most_knots >= 0, problem.price
@@ -134,7 +134,7 @@ def _grown(array: Array, axis: int, needed: int) -> Array:
     return np.concatenate([array, np.empty_like(array)], axis)
 
 
-def solve(problem: Problem, checkpoint: Callable[[], None]) -> list[Ints]:
+def solve(problem: KinkProblem, checkpoint: Callable[[], None]) -> list[Ints]:
     """The knots, as edge indices, of the best splines with ``RSS + price * knots`` in the budget.
 
     That is the one cheapest, or with ``most_knots`` the best for each count and rank.
@@ -161,7 +161,7 @@ def solve(problem: Problem, checkpoint: Callable[[], None]) -> list[Ints]:
     return found
 
 
-def deepen(problem: Problem, step: float, checkpoint: Callable[[], None]) -> list[Ints]:
+def deepen(problem: KinkProblem, step: float, checkpoint: Callable[[], None]) -> list[Ints]:
     """`solve` under budgets that rise from the relaxed cost, since a tight one prunes far more."""
     while (budget := problem.rest[0] + step) + step < problem.budget and step > 0:
         if found := solve(problem._replace(budget=budget), checkpoint):

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from fastgms.arrays import Floats, Ints
 from fastgms.kinks.lines import RSS, Line, load, merged
+from fastgms.numerics.arrays import Floats, Ints
 from fastgms.runtime.jit import kernel, strict_inline_kernel
 
 SLICE = 15_000_000  # merges of two lines, about 20 ms

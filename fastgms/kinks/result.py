@@ -5,9 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from fastgms.arrays import Array, Floats
-from fastgms.result import Result, shorten, spell, text_table
-from fastgms.series import Axis, UnitMap, as_axis
+from fastgms.inputs.series import Axis, UnitMap, as_axis
+from fastgms.numerics.arrays import Array, Floats
+from fastgms.report.plots import draw_fit
+from fastgms.report.text import shorten, spell, text_table
+from fastgms.result import Result
+from fastgms.storage.state import public
 
 
 def interpolate(u: Floats, edges: Floats, values: Floats) -> Floats:
@@ -16,6 +19,7 @@ def interpolate(u: Floats, edges: Floats, values: Floats) -> Floats:
     return values[piece] + (np.diff(values) / np.diff(edges))[piece] * (u - edges[piece])
 
 
+@public
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class KinksResult(Result):
     """A continuous piecewise-linear fit.
@@ -53,8 +57,6 @@ class KinksResult(Result):
         return text_table(["from", "value", slope], rows, ">>>", len(self.slopes))
 
     def _draw(self, ax: Any) -> None:
-        from fastgms.plots import draw_fit
-
         draw_fit(
             ax, self._axis.values, self.fitted, self.residuals, self._map.back(self._edges[1:-1])
         )

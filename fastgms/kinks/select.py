@@ -6,14 +6,16 @@ from typing import Any
 import numpy as np
 
 from fastgms.errors import InputError
-from fastgms.inputs import check_count
+from fastgms.inputs.options import check_count
+from fastgms.inputs.series import Axis, UnitMap, as_series, binary_scale, rounding_rss
+from fastgms.kinks.incumbent import Incumbent
 from fastgms.kinks.result import KinksResult, interpolate
-from fastgms.kinks.search import Search
+from fastgms.kinks.search import KinkSearch
 from fastgms.penalty.criteria import Criterion, Penalty, require_finite
+from fastgms.penalty.scores import relative_gap, scored
 from fastgms.penalty.weights import default_count
-from fastgms.result import relative_gap, scored, warn
+from fastgms.report.doubts import warn
 from fastgms.runtime.control import Control, unproved_note
-from fastgms.series import Axis, UnitMap, as_series, rounding_rss, unit_scale
 
 MAX_LEVEL = 22
 
@@ -75,12 +77,12 @@ def select_kinks(
     u = np.where(
         (np.abs(u - on_grid) <= min(to_unit.blur, 0.1 / 2**level)) & (on_grid < 1), on_grid, u
     )
-    scale, centre = unit_scale(np.abs(values).max()), float(np.median(values[:: 1 + n // 100]))
+    scale, centre = binary_scale(np.abs(values).max()), float(np.median(values[:: 1 + n // 100]))
     floor = rounding_rss(values * scale) + n * (to_unit.blur * np.ptp(values) * scale) ** 2
     index = level * math.log(2)
     criterion = criterion.on_collection(index)
     with control:
-        search = Search(
+        incumbent = Incumbent(
             u,
             (values - centre) * scale,
             criterion,
@@ -90,11 +92,12 @@ def select_kinks(
             scale**-2,
             control,
         )
+        search = KinkSearch(incumbent)
         exact = search.run()
-    best = search.best
+    best = incumbent.best
     require_finite(best.row.factor)
 
-    gap = 0.0 if exact else relative_gap(search.least(), best.score)
+    gap = 0.0 if exact else relative_gap(incumbent.least(), best.score)
     doubts = [] if exact else [control.time_out_note(gap)]
     if search.out_of_memory:
         doubts = [unproved_note("the search needed too much memory (lower max_level)", gap)]
@@ -117,7 +120,7 @@ def select_kinks(
         knots=axis.labels(to_unit.back(best.knots)),
         slopes=np.diff(heights) / np.diff(edges) / to_unit.width,
         level=best.level if len(best.knots) else 0,
-        _by_dimension=search.profile(),
+        _by_dimension=incumbent.by_dimension(),
         _axis=axis,
         _map=to_unit,
         _edges=edges,

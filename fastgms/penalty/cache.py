@@ -6,7 +6,7 @@ import threading
 
 import numpy as np
 
-from fastgms.arrays import Floats
+from fastgms.numerics.arrays import Floats
 from fastgms.penalty.special import solve_edkhi
 
 CAPACITY = 100_000  # about 20 MB when full

@@ -9,11 +9,12 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastgms.arrays import Floats, Ints
 from fastgms.errors import InputError
-from fastgms.inputs import real_array
+from fastgms.inputs.arrays import real_array
+from fastgms.numerics.arrays import Floats, Ints
 from fastgms.penalty.cache import cached_edkhi
 from fastgms.penalty.special import phi_inverse
+from fastgms.storage.state import Stored, public
 
 PenaltyFunction: TypeAlias = Callable[[int, Any, Any], ArrayLike]
 Penalty: TypeAlias = str | PenaltyFunction
@@ -36,8 +37,9 @@ def _quantile(n: int, D: ArrayLike, L: ArrayLike, lost: int, spare: int) -> tupl
     return rest, x.reshape(rest.shape)
 
 
+@public
 @dataclass(frozen=True)
-class BGH:
+class BGH(Stored):
     """The penalty of Baraud, Giraud and Huet: ``K N/(N-1) EDkhi[D+1, N-1, exp(-L)]``, N = n - D.
 
     The risk bound needs ``K > 1``. ``K = 1`` is allowed, outside that guarantee.
@@ -54,8 +56,9 @@ class BGH:
             return self.K * rest / (rest - 1) * x
 
 
+@public
 @dataclass(frozen=True)
-class Kullback:
+class Kullback(Stored):
     """The penalty for estimating the mean and the variance together, with ``K2 >= K1 > 1``.
 
     Models are limited to ``D <= n - 5``. The defaults come from ``benchmarks/kullback.py``.
@@ -80,8 +83,9 @@ class Kullback:
             return n * np.expm1(self.star(n, D, L) / n) + np.asarray(D, float)
 
 
+@public
 @dataclass(frozen=True)
-class Complexity:
+class Complexity(Stored):
     """The penalty ``K^2 phi^-1(a) D`` of Theorem 1. By default ``a`` is the collection's index."""
 
     K: float = 1.1
@@ -130,7 +134,7 @@ NAMED: dict[str, PenaltyFunction] = {
 }
 
 
-class Table(NamedTuple):
+class PenaltyTable(NamedTuple):
     """D, L, pen and w of some models, side by side."""
 
     dimension: Ints
@@ -178,7 +182,7 @@ class Criterion:
             f"dimension, and about {2 * index:.3g} is needed; the default penalty allows for that"
         ]
 
-    def table(self, n_samples: int, dimension: Ints, weight: Floats) -> Table:
+    def table(self, n_samples: int, dimension: Ints, weight: Floats) -> PenaltyTable:
         values = self.function(n_samples, dimension.copy(), weight.copy())
         penalty = real_array(values, "the penalty function's value").astype(np.float64)
         if penalty.shape not in ((), dimension.shape):
@@ -193,7 +197,7 @@ class Criterion:
                 f"the penalty function returned {penalty[i]} at D = {dimension[i]}; "
                 "a penalty is at least 0 (inf excludes a dimension)"
             )
-        return Table(dimension, weight, penalty, 1 + penalty / (n_samples - dimension))
+        return PenaltyTable(dimension, weight, penalty, 1 + penalty / (n_samples - dimension))
 
 
 def require_finite(factor: Floats) -> None:

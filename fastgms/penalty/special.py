@@ -15,9 +15,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from fastgms.arrays import Floats
 from fastgms.errors import InputError
-from fastgms.inputs import real_array
+from fastgms.inputs.arrays import real_array
+from fastgms.numerics.arrays import Floats
 
 _LOG_TAIL = -200.0  # SciPy loses digits well before it underflows
 _LOG_HUGE = 710.0  # exp of this overflows

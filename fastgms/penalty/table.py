@@ -5,9 +5,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fastgms.arrays import Floats, Ints
-from fastgms.penalty.criteria import Criterion, Table, require_finite
-from fastgms.result import Profile
+from fastgms.numerics.arrays import Floats, Ints
+from fastgms.penalty.criteria import Criterion, PenaltyTable, require_finite
+from fastgms.penalty.scores import ByDimension
 
 _SOLVE_ALL_UP_TO = 1024
 _BATCH = 64
@@ -42,26 +42,32 @@ class CountTable:
         else:
             self._fill(np.unique(np.geomspace(1, largest + 1, 4 * _BATCH).round()).astype(int) - 1)
 
-    def _solve(self, counts: Ints) -> Table:
+    def _solve(self, counts: Ints) -> PenaltyTable:
         return self.criterion.table(
             self.n, self.base + counts, self.weight(counts) + self.extra_weight
         )
 
-    def rows(self, counts: Ints) -> Table:
-        return Table._make(c[counts] for c in self._all) if self.complete else self._solve(counts)
+    def rows(self, counts: Ints) -> PenaltyTable:
+        return (
+            PenaltyTable._make(c[counts] for c in self._all)
+            if self.complete
+            else self._solve(counts)
+        )
 
-    def row(self, count: int) -> tuple[Table, int]:
+    def row(self, count: int) -> tuple[PenaltyTable, int]:
         """A table that has this count, and where."""
         return (self._all, count) if self.complete else (self._solve(np.array([count])), 0)
 
-    def profile(self, rss: Floats, lower: Floats, chosen: int, unit: float) -> Profile:
+    def by_dimension(self, rss: Floats, lower: Floats, chosen: int, unit: float) -> ByDimension:
         """For the counts around the chosen one whose factors are known."""
         if self.complete:
-            return Profile(
+            return ByDimension(
                 self._all.dimension[: len(rss)], rss, lower, self.factor[: len(rss)], unit
             )
         counts = np.flatnonzero(self.known[: min(len(rss), 2 * chosen + 14)])
-        return Profile(self.base + counts, rss[counts], lower[counts], self.factor[counts], unit)
+        return ByDimension(
+            self.base + counts, rss[counts], lower[counts], self.factor[counts], unit
+        )
 
     def fork(self) -> "CountTable":
         """A table that one search can refine while other threads refine theirs."""

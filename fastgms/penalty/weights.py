@@ -6,9 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import gammaln
 
-from fastgms.arrays import Floats, Ints
 from fastgms.errors import InputError
-from fastgms.inputs import check_choice, real_array
+from fastgms.inputs.arrays import real_array
+from fastgms.inputs.options import check_choice
+from fastgms.numerics.arrays import Floats, Ints
 from fastgms.penalty.special import log_beta
 
 SUBSET_WEIGHTS = ("default", "paper", "linear")

@@ -9,8 +9,8 @@ import warnings
 
 import numpy as np
 
-from fastgms.arrays import Floats
-from fastgms.extras import require
+from fastgms.numerics.arrays import Floats
+from fastgms.runtime.extras import require
 
 
 def _path(X: Floats, y: Floats, prices: Floats) -> Floats:

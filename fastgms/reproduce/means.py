@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 
 import fastgms as gms
-from fastgms.arrays import Floats
+from fastgms.numerics.arrays import Floats
 from fastgms.penalty.criteria import Penalty, amdl
 from fastgms.penalty.weights import default_count, nonzero_weights
 from fastgms.reproduce.study import Cell, Study, estimate

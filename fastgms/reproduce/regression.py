@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 import fastgms as gms
-from fastgms.arrays import Floats, Ints
+from fastgms.numerics.arrays import Floats, Ints
 from fastgms.reproduce.lasso import adaptive_lasso
 from fastgms.reproduce.study import Cell, Study, estimate
 

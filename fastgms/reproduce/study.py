@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastgms.arrays import Array
+from fastgms.numerics.arrays import Array
 
 
 class Cell(NamedTuple):

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastgms.arrays import Floats, Ints
-from fastgms.dense import dot, subtract_multiple
+from fastgms.numerics.arrays import Floats, Ints
+from fastgms.numerics.dense import dot, subtract_multiple
 from fastgms.runtime.jit import inner_kernel, kernel, strict_inline_kernel
 
 
@@ -20,7 +20,7 @@ class Points(NamedTuple):
     blur: Floats  # how far rounding can move each coordinate
 
 
-class Pieces(NamedTuple):
+class Polynomials(NamedTuple):
     """What `evaluate` needs of each cell. A dependent basis vector has a zero diagonal."""
 
     box: Floats  # cells by axes by (centre, reciprocal half width)
@@ -28,9 +28,9 @@ class Pieces(NamedTuple):
     coef: Floats
 
 
-def no_pieces(n_cells: int = 0, n_axes: int = 0, size: int = 0) -> Pieces:
+def no_polynomials(n_cells: int = 0, n_axes: int = 0, size: int = 0) -> Polynomials:
     shapes = (n_cells, n_axes, 2), (n_cells, size, size), (n_cells, size)
-    return Pieces._make(map(np.zeros, shapes))
+    return Polynomials._make(map(np.zeros, shapes))
 
 
 @strict_inline_kernel
@@ -119,11 +119,11 @@ def _next_vector(basis: Floats, m: int, size: int, weights: Floats, noise: float
 
 @kernel
 def fit_cells(
-    u: Floats, y: Floats, starts: Ints, blur: Floats, degree: int, pieces: Pieces
+    u: Floats, y: Floats, starts: Ints, blur: Floats, degree: int, polynomials: Polynomials
 ) -> tuple[Floats, Ints]:
     """RSS and rank, summed over the cells, after each basis vector. O(n * basis^2).
 
-    Fills ``pieces`` too, if it has room.
+    Fills ``polynomials`` too, if it has room.
     """
     n_axes, widest = u.shape[0], 0
     count = (degree + 1) ** n_axes
@@ -131,7 +131,7 @@ def fit_cells(
         widest = max(widest, starts[cell + 1] - starts[cell])
     basis, local = np.empty((count, widest)), np.empty((n_axes, widest))
     rest, weights, norms = np.empty(widest), np.empty(count), np.empty(count)
-    rss, rank, keep = np.zeros(count), np.zeros(count, np.int64), pieces.coef.size > 0
+    rss, rank, keep = np.zeros(count), np.zeros(count, np.int64), polynomials.coef.size > 0
     for cell in range(starts.size - 1):
         start, size = starts[cell], starts[cell + 1] - starts[cell]
         if not size:
@@ -141,7 +141,7 @@ def fit_cells(
             centre, scale = _to_box(u[axis, start : start + size], local[axis], n_axes == 1)
             noise = max(noise, 8 * blur[axis] * scale)
             if keep:
-                pieces.box[cell, axis, 0], pieces.box[cell, axis, 1] = centre, scale
+                polynomials.box[cell, axis, 0], polynomials.box[cell, axis, 1] = centre, scale
         for i in range(size):
             rest[i] = values[i] - values[0]
         for m in range(count):
@@ -162,10 +162,10 @@ def fit_cells(
             rss[m] += left
             rank[m] += own_rank
             if keep:
-                pieces.coef[cell, m] = coef if m else coef + values[0] * norms[0]
-                pieces.recurrence[cell, m, m] = norms[m]
+                polynomials.coef[cell, m] = coef if m else coef + values[0] * norms[0]
+                polynomials.recurrence[cell, m, m] = norms[m]
                 for earlier in range(m):
-                    pieces.recurrence[cell, m, earlier] = weights[earlier]
+                    polynomials.recurrence[cell, m, earlier] = weights[earlier]
     return rss, rank
 
 
@@ -179,9 +179,9 @@ def _project(rest: Floats, vector: Floats) -> tuple[float, float]:
 
 
 @kernel
-def evaluate(u: Floats, blur: Floats, cells: Ints, degree: int, pieces: Pieces) -> Floats:
+def evaluate(u: Floats, blur: Floats, cells: Ints, degree: int, polynomials: Polynomials) -> Floats:
     """The fit at any points; 0 in a cell that had none. O(basis^2) a point."""
-    count = pieces.coef.shape[1]
+    count = polynomials.coef.shape[1]
     values, basis = np.empty(u.shape[1]), np.empty(count)
     for i in range(values.size):
         cell, total = _cell_of(u, i, blur, cells), 0.0
@@ -189,13 +189,15 @@ def evaluate(u: Floats, blur: Floats, cells: Ints, degree: int, pieces: Pieces) 
             value = 1.0
             if m:
                 parent, axis = _parent(m, degree)
-                local = (u[axis, i] - pieces.box[cell, axis, 0]) * pieces.box[cell, axis, 1]
+                local = (u[axis, i] - polynomials.box[cell, axis, 0]) * polynomials.box[
+                    cell, axis, 1
+                ]
                 value = local * basis[parent]
                 for earlier in range(m):
-                    value -= pieces.recurrence[cell, m, earlier] * basis[earlier]
-            norm = pieces.recurrence[cell, m, m]
+                    value -= polynomials.recurrence[cell, m, earlier] * basis[earlier]
+            norm = polynomials.recurrence[cell, m, m]
             basis[m] = value / norm if norm else 0.0
-            total += pieces.coef[cell, m] * basis[m]
+            total += polynomials.coef[cell, m] * basis[m]
         values[i] = total
     return values
 

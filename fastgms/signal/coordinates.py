@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from fastgms.arrays import EPS
 from fastgms.errors import InputError
-from fastgms.inputs import check_finite, real_array
-from fastgms.series import Axis, UnitMap, as_axis
+from fastgms.inputs.arrays import check_finite, real_array
+from fastgms.inputs.series import Axis, UnitMap, as_axis
+from fastgms.numerics.tolerances import EPS
 
 MAX_AXES = 16
 AS_IT_IS = UnitMap(0.0, 1.0, 2 * EPS)
@@ -18,7 +18,7 @@ def as_axes(x: Any) -> tuple[Axis, ...]:
     if isinstance(x, tuple) and x and isinstance(x[0], Axis):
         return x
     if hasattr(x, "columns"):
-        from fastgms.frames import each_column
+        from fastgms.inputs.frames import each_column
 
         axes = tuple(map(as_axis, each_column(x)))
     elif len(getattr(x, "shape", ())) == 2 or (

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from fastgms.arrays import Ints
 from fastgms.errors import InputError
+from fastgms.numerics.arrays import Ints
 
 MAX_MODELS = 5_000_000
 

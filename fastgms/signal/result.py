@@ -5,14 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from fastgms.arrays import Floats
 from fastgms.errors import InputError
+from fastgms.inputs.series import Axis, UnitMap
+from fastgms.numerics.arrays import Floats
+from fastgms.report import plots
 from fastgms.result import Result
-from fastgms.series import Axis, UnitMap
-from fastgms.signal.cells import Pieces, evaluate
+from fastgms.signal.cells import Polynomials, evaluate
 from fastgms.signal.coordinates import as_axes
+from fastgms.storage.state import public
 
 
+@public
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class SignalResult(Result):
     """A polynomial of this ``degree`` in each variable on each of a regular array of ``cells``.
@@ -24,7 +27,7 @@ class SignalResult(Result):
     cells: tuple[int, ...]
     _axes: tuple[Axis, ...] | None
     _maps: tuple[UnitMap, ...]
-    _pieces: Pieces
+    _polynomials: Polynomials
     _level: float
 
     def predict(self, x: Any) -> Floats:
@@ -39,15 +42,13 @@ class SignalResult(Result):
             )
         u = np.array([to_unit(axis) for to_unit, axis in zip(self._maps, axes, strict=True)])
         blur = np.array([to_unit.blur for to_unit in self._maps])
-        return evaluate(u, blur, np.array(self.cells), self.degree, self._pieces) + self._level
+        return evaluate(u, blur, np.array(self.cells), self.degree, self._polynomials) + self._level
 
     def _headline(self) -> str:
         plural = "s" * (self.cells != (1,))
         return f"degree {self.degree} on {' x '.join(map(str, self.cells))} cell{plural}"
 
     def _draw(self, ax: Any) -> None:
-        from fastgms import plots
-
         fitted, residuals = self.fitted, self.residuals
         if len(self.cells) == 1:
             x = np.arange(len(fitted)) / len(fitted) if self._axes is None else self._axes[0].values

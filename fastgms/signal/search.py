@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from fastgms.arrays import EPS, Floats, Ints
+from fastgms.numerics.arrays import Floats, Ints
+from fastgms.numerics.tolerances import EPS
 from fastgms.runtime.control import Control, OutOfTime
 from fastgms.runtime.threads import thread_map
 from fastgms.signal.cells import (
@@ -17,12 +18,12 @@ from fastgms.signal.cells import (
     fit_cells,
     fit_even_cells,
     group_by_cell,
-    no_pieces,
+    no_polynomials,
 )
 from fastgms.signal.partitions import nominal_dimensions
 
 
-class Search:
+class SignalSearch:
     """``rss`` is inf for a model not reached. On a grid it is within ``error`` until refitted."""
 
     def __init__(self, points: Points, models: Ints, control: Control) -> None:
@@ -30,7 +31,7 @@ class Search:
         self.nominal = nominal_dimensions(models)
         self.rss, self.error = np.full(len(models), np.inf), np.zeros(len(models))
         self.rank = np.ones(len(models), np.int64)
-        self._no_pieces = no_pieces()
+        self._no_polynomials = no_polynomials()
         self.even = len(points.u) == 1 and np.ptp(np.diff(points.u[0])) <= 4 * points.blur[
             0
         ] < np.ptp(points.u) / len(points.y)
@@ -47,13 +48,13 @@ class Search:
             if self.even:
                 rss, rank = fit_even_cells(points.y, grouped[2], degrees[-1])
             else:
-                rss, rank = fit_cells(*grouped, degrees[-1], self._no_pieces)
+                rss, rank = fit_cells(*grouped, degrees[-1], self._no_polynomials)
             self.rss[indices], self.rank[indices] = rss[degrees], rank[degrees]
         else:
             for i, degree in zip(indices, degrees, strict=True):
                 if i != indices[0]:
                     self.checkpoint()
-                rss, rank = fit_cells(*grouped, degree, self._no_pieces)
+                rss, rank = fit_cells(*grouped, degree, self._no_polynomials)
                 self.rss[i], self.rank[i] = rss[-1], rank[-1]
         self.error[indices] = 0.0
 

@@ -5,19 +5,22 @@ from typing import Any
 
 import numpy as np
 
-from fastgms.arrays import Floats, Ints
 from fastgms.errors import InputError
-from fastgms.inputs import as_vector, check_choice, check_count, check_finite, real_array
-from fastgms.penalty.criteria import Criterion, Penalty, Table, require_finite
+from fastgms.inputs.arrays import as_vector, check_finite, real_array
+from fastgms.inputs.options import check_choice, check_count, dropped_note
+from fastgms.inputs.series import DROP_HINT, Axis, as_floats, binary_scale, rounding_rss
+from fastgms.numerics.arrays import Floats, Ints
+from fastgms.numerics.tolerances import TIE
+from fastgms.penalty.criteria import Criterion, Penalty, PenaltyTable, require_finite
+from fastgms.penalty.scores import ByDimension, criteria, first_best, scored
 from fastgms.penalty.weights import complexity_index
-from fastgms.result import TIE, Profile, criteria, dropped_note, first_best, scored, warn
+from fastgms.report.doubts import warn
 from fastgms.runtime.control import Control
-from fastgms.series import DROP_HINT, Axis, as_floats, rounding_rss, unit_scale
-from fastgms.signal.cells import Points, evaluate, fit_cells, group_by_cell, no_pieces
+from fastgms.signal.cells import Points, evaluate, fit_cells, group_by_cell, no_polynomials
 from fastgms.signal.coordinates import AS_IT_IS, MAX_AXES, as_axes, unit_map
 from fastgms.signal.partitions import default_dimension, list_models
 from fastgms.signal.result import SignalResult
-from fastgms.signal.search import Search
+from fastgms.signal.search import SignalSearch
 
 MAX_BASIS_CELLS = 2**28  # points times polynomials in a cell
 _DEFAULT_DEGREE = {1: 8, 2: 5}  # 3 with more axes
@@ -87,11 +90,14 @@ def select_signal(
     if len(u) == 1:
         rows = rows[np.argsort(u[0, rows], kind="stable")]
     values = array.ravel()[rows]
-    scale, level = unit_scale(np.abs(values).max()), float(values[0] + (values - values[0]).mean())
+    scale, level = (
+        binary_scale(np.abs(values).max()),
+        float(values[0] + (values - values[0]).mean()),
+    )
     blur = np.array([to_unit.blur for to_unit in maps])
     points = Points(np.ascontiguousarray(u[:, rows]), (values - level) * scale, blur)
     floor = rounding_rss(values * scale) + n * (blur.max() * np.ptp(points.y)) ** 2
-    search = Search(points, models, control)
+    search = SignalSearch(points, models, control)
     with control:
         if x is None and array.ndim > 1 and n == array.size:
             search.run_grid(array.shape)
@@ -112,10 +118,10 @@ def select_signal(
             f"cap of {dimension_cap}; raise max_dimension"
         )
     warn(doubts)
-    pieces = no_pieces(int(cells.prod()), len(u), (degree + 1) ** len(u))
-    fit_cells(*group_by_cell(points, cells, int(cells.prod())), blur, degree, pieces)
-    pieces.coef[:] /= scale
-    centred = evaluate(u, blur, cells, degree, pieces).reshape(array.shape)
+    polynomials = no_polynomials(int(cells.prod()), len(u), (degree + 1) ** len(u))
+    fit_cells(*group_by_cell(points, cells, int(cells.prod())), blur, degree, polynomials)
+    polynomials.coef[:] /= scale
+    centred = evaluate(u, blur, cells, degree, polynomials).reshape(array.shape)
     return SignalResult(
         **scored(n, float(search.rss[best]) / scale**2, table, best),
         penalty_name=criterion.name,
@@ -125,12 +131,12 @@ def select_signal(
         _fit=(centred + level, (array - level) - centred),
         degree=degree,
         cells=tuple(cells.tolist()),
-        _by_dimension=Profile.of_models(
+        _by_dimension=ByDimension.of_models(
             search.rank, criteria(search.rss, table.factor) / scale**2, exact
         ),
         _axes=axes,
         _maps=maps,
-        _pieces=pieces,
+        _polynomials=polynomials,
         _level=level,
     )
 
@@ -141,14 +147,14 @@ def _cap(name: str, value: int | str | None, default: int, least: int, most: int
     return min(check_count(name, value, least), most)
 
 
-def _table(criterion: Criterion, n: int, rank: Ints, weight: Ints) -> Table:
+def _table(criterion: Criterion, n: int, rank: Ints, weight: Ints) -> PenaltyTable:
     pairs, inverse = np.unique(rank * (n + 1) + weight, return_inverse=True)
     table = criterion.table(n, pairs // (n + 1), pairs % (n + 1) * 1.0)
     require_finite(table.factor)
-    return Table._make(column[inverse] for column in table)
+    return PenaltyTable._make(column[inverse] for column in table)
 
 
-def _winner(search: Search, table: Table, floor: float) -> tuple[int, bool]:
+def _winner(search: SignalSearch, table: PenaltyTable, floor: float) -> tuple[int, bool]:
     """Refit each model that its error leaves in contention, smallest first."""
 
     def scores(rss: Floats) -> Floats:

@@ -5,14 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from fastgms.arrays import Floats, Ints
 from fastgms.errors import InputError
-from fastgms.inputs import as_matrix, check_finite, is_frame_like
-from fastgms.result import Profile, Result, shorten, text_table
-from fastgms.variables.encoding import Encoding
-from fastgms.variables.profile import Sketch
+from fastgms.inputs.arrays import as_matrix, check_finite, is_frame_like
+from fastgms.numerics.arrays import Floats, Ints
+from fastgms.penalty.scores import ByDimension
+from fastgms.report.plots import draw_coefficients
+from fastgms.report.text import shorten, text_table
+from fastgms.result import Result
+from fastgms.storage.state import public
+from fastgms.variables.data.encoding import Encoding
+from fastgms.variables.search.sketch import Sketch
 
 
+@public
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class VariablesResult(Result):
     """A selected subset of columns.
@@ -83,12 +88,16 @@ class VariablesResult(Result):
         return lines
 
     def _draw(self, ax: Any) -> None:
-        from fastgms.plots import draw_coefficients
+        models = (self, *self.alternatives[:4])
+        names = {j: name for m in models for j, name in zip(m.support, m.names, strict=True)}
+        draw_coefficients(ax, names, np.array([m.coef * self._spreads for m in models]))
 
-        draw_coefficients(ax, (self, *self.alternatives[:4]), self._spreads)
-
-    def _profile(self) -> Profile:
-        return super()._profile() if self._sketch is None else self._sketch.profile(self.dimension)
+    def _criteria_by_dimension(self) -> ByDimension:
+        return (
+            super()._criteria_by_dimension()
+            if self._sketch is None
+            else self._sketch.by_dimension(self.dimension)
+        )
 
     def _change(self, other: "VariablesResult") -> str:
         added = [f"+{name}" for name in other.names if name not in self.names]

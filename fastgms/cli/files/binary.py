@@ -11,14 +11,14 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from fastgms.arrays import Ints
 from fastgms.cli.files.dates import to_dates
 from fastgms.cli.files.source import Source, check_unpacked
 from fastgms.cli.files.table import Block, ReadOptions, Table
 from fastgms.errors import InputError
-from fastgms.extras import require
-from fastgms.inputs import nearest
-from fastgms.variables.rows import check_shape
+from fastgms.inputs.options import nearest
+from fastgms.numerics.arrays import Ints
+from fastgms.runtime.extras import require
+from fastgms.variables.data.rows import check_shape
 
 MAX_SHEET_CELLS = 50_000_000
 _BLOCK_CELLS = 1 << 22

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from fastgms.cli.files.cells import is_missing, is_value, marks_of
 from fastgms.cli.files.table import ReadOptions, folded
 from fastgms.errors import InputError
-from fastgms.variables.rows import MAX_COLUMNS
+from fastgms.variables.data.rows import MAX_COLUMNS
 
 DELIMITERS = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "space": " "}
 ONE_COLUMN = "\x1f"

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import polars as pl
 
-from fastgms.arrays import Ints
 from fastgms.errors import InputError
-from fastgms.inputs import nearest
+from fastgms.inputs.options import nearest
+from fastgms.numerics.arrays import Ints
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,6 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
-from fastgms.arrays import Ints
 from fastgms.cli.files import cells as spelling
 from fastgms.cli.files.dates import to_dates
 from fastgms.cli.files.dialect import ONE_COLUMN, filled, records, sniff
@@ -19,6 +18,7 @@ from fastgms.cli.files.lines import Lines
 from fastgms.cli.files.source import Source
 from fastgms.cli.files.table import Block, ReadOptions, Table
 from fastgms.errors import InputError
+from fastgms.numerics.arrays import Ints
 
 _TOTAL = re.compile(r"(?i)^(grand |sub ?)?(totals?|sum|mean|average):?$")
 _QUICK_GAPS = ["NA", "NaN", "nan", "N/A", "NULL", "null"]

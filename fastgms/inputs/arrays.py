@@ -1,0 +1,125 @@
+"""Checked arrays of real numbers, from whatever holds them."""
+
+import numbers
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fastgms.errors import InputError
+from fastgms.inputs.cells import numbers_from_cells, place_of
+from fastgms.numerics.arrays import Array, Flags
+
+_BLOCK_CELLS = 1 << 20
+
+
+class Matrix(NamedTuple):
+    """A real 2-D array in the caller's own layout and type, with its column names if it has any."""
+
+    values: Array
+    names: tuple[str, ...] | None
+
+
+def is_frame_like(values: object) -> bool:
+    """A cheap guess that spares plain arrays the import of narwhals."""
+    if isinstance(values, np.ndarray | np.generic | list | tuple | numbers.Number):
+        return False
+    return any(hasattr(values, name) for name in ("columns", "to_frame", "chunks"))
+
+
+def real_array(values: Any, label: str) -> Array:
+    """``values`` as a boolean, integer or float array, without a copy where it is one already."""
+    if isinstance(values, np.ma.MaskedArray):
+        return np.where(np.ma.getmaskarray(values), np.nan, real_array(values.data, label))
+    if hasattr(values, "toarray"):
+        raise InputError(f"{label} is a sparse matrix; pass {label}.toarray()")
+    if is_frame_like(values):
+        from fastgms.inputs.frames import frame_values
+
+        if (converted := frame_values(values, label)) is not None:
+            return converted
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise InputError(f"{label} has rows of different lengths") from None
+    if array.dtype.kind in "biuf":
+        return array
+    if array.dtype.kind == "c":
+        where = np.unravel_index(np.argmax(array.imag != 0), array.shape) if array.size else ()
+        raise InputError(
+            f"{label} holds a complex number{place_of([int(i) for i in where])}; "
+            "real numbers are needed"
+        )
+    if array.dtype.kind in "mMV":
+        raise InputError(f"{label} has the type {array.dtype}; real numbers are needed")
+    return numbers_from_cells(np.asarray(values, dtype=object), label)
+
+
+def as_matrix(X: Any, label: str = "X") -> Matrix:
+    if isinstance(X, Matrix):
+        return X
+    values = real_array(X, label)
+    if values.ndim != 2:
+        hint = f"; for one column pass {label}.reshape(-1, 1)" if values.ndim == 1 else ""
+        raise InputError(f"{label} must be 2-D (rows by columns); got shape {values.shape}{hint}")
+    if not is_frame_like(X):
+        return Matrix(values, None)
+    from fastgms.inputs.frames import column_names
+
+    return Matrix(values, column_names(X))
+
+
+def as_vector(y: Any, label: str = "y") -> Array:
+    values = real_array(y, label)
+    if values.ndim == 2 and values.shape[1] == 1:
+        return values[:, 0]
+    if values.ndim != 1:
+        raise InputError(f"{label} must be 1-D; got shape {values.shape}")
+    return values
+
+
+def as_regression(X: Any, y: Any) -> tuple[Matrix, Array]:
+    matrix, response = as_matrix(X), as_vector(y)
+    if len(matrix.values) != len(response):
+        raise InputError(
+            f"X has {len(matrix.values)} rows and y has {len(response)}; they must match"
+        )
+    return matrix, response
+
+
+def _blocks(values: Array) -> range:
+    return range(0, len(values), max(1, _BLOCK_CELLS // max(1, values[:1].size)))
+
+
+def check_finite(
+    values: Array,
+    label: str,
+    names: Sequence[str] | None = None,
+    *,
+    mend: str = "",
+    allow_nan: bool = False,
+) -> None:
+    """Raise on the first NaN or infinity, naming its place; ``mend`` says what to do about NaN."""
+    blocks = _blocks(values)
+    for start in blocks:
+        with np.errstate(over="ignore"):
+            block = values[start : start + blocks.step].astype(np.float64, copy=False)
+        bad = np.isinf(block) if allow_nan else ~np.isfinite(block)
+        if bad.any():
+            index = np.argwhere(bad)[0]
+            missing = np.isnan(block[tuple(index)])
+            place = place_of([start + index[0], *index[1:]], names)
+            if missing:
+                raise InputError(f"{label} has a missing value (NaN){place}{mend and '; ' + mend}")
+            raise InputError(f"{label} has an infinite value{place}; finite numbers are needed")
+
+
+def complete_rows(values: Array, label: str, names: Sequence[str] | None = None) -> Flags:
+    """Which rows have no NaN. An infinity is still an error."""
+    check_finite(values, label, names, allow_nan=True)
+    keep = np.empty(len(values), bool)
+    blocks = _blocks(values)
+    for start in blocks:
+        gaps = np.isnan(values[start : start + blocks.step])
+        keep[start : start + blocks.step] = ~(gaps if gaps.ndim == 1 else gaps.any(axis=1))
+    return keep

@@ -1,0 +1,237 @@
+"""Dense linear algebra for least squares. A vector is always a contiguous row."""
+
+from typing import cast
+
+import numpy as np
+
+from fastgms.numerics.arrays import Flags, Floats
+from fastgms.numerics.tolerances import LARGEST_TRUSTED_COEFFICIENT
+from fastgms.runtime.jit import inline_kernel, inner_kernel, vector_kernel
+
+# Up to this many vectors the kernels below replace BLAS, whose own threads cost more to wake than
+# they save and would compete with the search's.
+SMALL = 512
+
+
+@inner_kernel
+def aligned(n_rows: int, width: int) -> Floats:
+    """An empty matrix that starts on a cache line, so that no vector load straddles two."""
+    cells = np.empty(n_rows * width + 7)
+    start = -np.int64(cells.ctypes.data // 8) % 8
+    return cells[start : start + n_rows * width].reshape(n_rows, width)
+
+
+@inline_kernel
+def dot(a: Floats, b: Floats) -> float:
+    total = 0.0
+    for i in range(a.size):
+        total += a[i] * b[i]
+    return total
+
+
+@inline_kernel
+def subtract_multiple(target: Floats, scale: float, source: Floats) -> None:
+    for i in range(target.size):
+        target[i] -= scale * source[i]
+
+
+@vector_kernel
+def regress(work: Floats, kept: Flags, rank: int, j: int, coef: Floats) -> None:
+    """Coefficients of vector ``j`` on the ``rank`` vectors kept by `eliminate`. O(rank^2)."""
+    rest = np.empty(rank)
+    for i in range(rank):
+        rest[i] = work[j, i]
+    for i in range(kept.size - 1, -1, -1):
+        coef[i] = 0.0
+        if kept[i]:
+            rank -= 1
+            coef[i] = rest[rank] / work[i, rank]
+            subtract_multiple(rest[:rank], coef[i], work[i, :rank])
+
+
+@inline_kernel
+def rounding_floor(rounding: Floats, own: float, coef: Floats, cap: float) -> float:
+    """The residual norm that rounding alone gives a vector with these coefficients."""
+    total = own * own
+    for i in range(coef.size):
+        total += (min(abs(coef[i]), cap) * rounding[i]) ** 2
+    return np.sqrt(total)
+
+
+@vector_kernel
+def eliminate(work: Floats, rounding: Floats, kept: Flags) -> int:
+    """Householder QR of the first ``kept.size`` vectors, applied to all. Returns their rank.
+
+    A vector is skipped as dependent, with ``kept`` False, when its residual is no larger than the
+    ``rounding`` of itself and of the vectors that explain it. Afterwards ``work[j, rank:]``
+    is the residual of any later vector ``j``. O(kept.size * work.size).
+    """
+    coef = np.empty(kept.size)
+    rank = 0
+    for j in range(kept.size):
+        end = work.shape[1]
+        while end > rank and work[j, end - 1] == 0.0:  # triangular input has little to reflect
+            end -= 1
+        head = work[j, rank:end]
+        norm = np.sqrt(dot(head, head))
+        regress(work, kept[:j], rank, j, coef)
+        kept[j] = norm > rounding_floor(rounding, rounding[j], coef[:j], np.inf)
+        if not kept[j]:
+            continue
+        if head.size > 1:
+            pivot = -norm if head[0] > 0 else norm
+            head[0] -= pivot
+            scale = -1.0 / (pivot * head[0])
+            for other in range(j + 1, work.shape[0]):
+                tail = work[other, rank:end]
+                subtract_multiple(tail, scale * dot(head, tail), head)
+            for i in range(head.size):
+                head[i] = 0.0
+            head[0] = pivot
+        rank += 1
+    return rank
+
+
+@vector_kernel
+def residual(work: Floats, rounding: Floats, kept: Flags, rank: int) -> tuple[float, float]:
+    """RSS of the last vector after `eliminate`, 0 if it is only rounding, and that floor."""
+    last = work.shape[0] - 1
+    coef = np.empty(kept.size)
+    regress(work, kept, rank, last, coef)
+    floor = rounding_floor(rounding, rounding[last], coef, LARGEST_TRUSTED_COEFFICIENT)
+    rss = dot(work[last, rank:], work[last, rank:])
+    return (rss if rss > floor * floor else 0.0), floor
+
+
+@inline_kernel
+def cholesky_row(matrix: Floats, rows: Floats, depth: int, pivot: int, first: int) -> None:
+    """Set ``rows[depth]`` to row ``pivot`` of ``matrix - rows[:depth].T @ rows[:depth]``.
+
+    Entries before ``first`` are left alone.
+    """
+    start, width = np.uint64(first), np.uint64(rows.shape[1])
+    for j in range(start, width):
+        rows[depth, j] = matrix[pivot, j]
+    for block in range(depth // 4):
+        i = 4 * block
+        a, b, c, d = rows[i, pivot], rows[i + 1, pivot], rows[i + 2, pivot], rows[i + 3, pivot]
+        for j in range(start, width):
+            rows[depth, j] -= (
+                a * rows[i, j] + b * rows[i + 1, j] + c * rows[i + 2, j] + d * rows[i + 3, j]
+            )
+    for i in range(depth - depth % 4, depth):
+        a = rows[i, pivot]
+        for j in range(start, width):
+            rows[depth, j] -= a * rows[i, j]
+
+
+@vector_kernel
+def _substitute(upper: Floats, inverse: Floats) -> None:
+    """Invert a triangle into zeroed ``inverse``. Each row is backward stable. O(m^3 / 6)."""
+    for i in range(upper.shape[0]):
+        inverse[i, i] = 1.0
+        for j in range(i, upper.shape[0]):
+            inverse[i, j] /= upper[j, j]
+            subtract_multiple(inverse[i, j + 1 :], inverse[i, j], upper[j, j + 1 :])
+
+
+def invert_upper(upper: Floats, *, stable: bool = False, outermost: bool = True) -> Floats:
+    """The inverse of an upper triangle. Unless ``stable``, a large one goes by matrix products."""
+    inverse = np.zeros(upper.shape)
+    if stable or len(upper) <= (SMALL if outermost else 128):
+        _substitute(np.ascontiguousarray(upper), inverse)
+        return inverse
+    half = len(upper) // 2
+    first = inverse[:half, :half] = invert_upper(upper[:half, :half], outermost=False)
+    last = inverse[half:, half:] = invert_upper(upper[half:, half:], outermost=False)
+    inverse[:half, half:] = -(first @ upper[:half, half:]) @ last
+    return inverse
+
+
+@vector_kernel
+def _cholesky(gram: Floats, shift: Floats, upper: Floats) -> bool:
+    m = shift.size
+    for i in range(m):
+        first = max(0, m - (m - i + 7) // 8 * 8)  # whole vectors
+        cholesky_row(gram, upper, i, i, first)
+        upper[i, i] -= shift[i]
+        if not upper[i, i] > 0:
+            return False
+        scale = 1.0 / np.sqrt(upper[i, i])
+        for j in range(np.uint64(first), np.uint64(m)):
+            upper[i, j] *= scale
+        for j in range(first, i):
+            upper[i, j] = 0.0
+    return True
+
+
+def cholesky(gram: Floats, shift: Floats) -> Floats | None:
+    """The upper factor of the leading block of ``gram``, less ``diag(shift)``, if it has one."""
+    m = len(shift)
+    if m <= SMALL:
+        upper = np.zeros((m, m))
+        return upper if _cholesky(gram, shift, upper) else None
+    shifted = gram[:m, :m].copy()
+    shifted.flat[:: m + 1] -= shift
+    try:
+        return np.linalg.cholesky(shifted.T).T
+    except np.linalg.LinAlgError:
+        return None
+
+
+def factorise(gram: Floats, largest_trace: float) -> tuple[Floats, Floats] | None:
+    """The upper Cholesky factor of a unit-diagonal Gram matrix, and its inverse.
+
+    None unless ``trace(inv(gram)) <= largest_trace``. Rounding in Gram form changes any quadratic
+    form, so any RSS, by a relative amount of the order of that trace times the machine epsilon.
+    """
+    upper = cholesky(gram, np.zeros(len(gram)))
+    if upper is None or not upper.diagonal().min(initial=1.0) ** 2 * largest_trace >= 1:
+        return None
+    with np.errstate(all="ignore"):
+        inverse = invert_upper(upper)
+        return (upper, inverse) if np.vecdot(inverse, inverse).sum() <= largest_trace else None
+
+
+@vector_kernel
+def add_gram(vectors: Floats, gram: Floats) -> None:
+    """Add ``vectors @ vectors.T`` to ``gram``, in tiles of 4 by 3 sums that stay in registers."""
+    m = vectors.shape[0]
+    tile = np.empty((4, 3))
+    for top in range(0, m, 4):
+        i0, i1, i2, i3 = top, min(top + 1, m - 1), min(top + 2, m - 1), min(top + 3, m - 1)
+        for left in range(top, m, 3):
+            j0, j1, j2 = left, min(left + 1, m - 1), min(left + 2, m - 1)
+            s00 = s01 = s02 = s10 = s11 = s12 = s20 = s21 = s22 = s30 = s31 = s32 = 0.0
+            for k in range(vectors.shape[1]):
+                a, b, c = vectors[j0, k], vectors[j1, k], vectors[j2, k]
+                p, q, r, s = vectors[i0, k], vectors[i1, k], vectors[i2, k], vectors[i3, k]
+                s00, s01, s02 = s00 + p * a, s01 + p * b, s02 + p * c
+                s10, s11, s12 = s10 + q * a, s11 + q * b, s12 + q * c
+                s20, s21, s22 = s20 + r * a, s21 + r * b, s22 + r * c
+                s30, s31, s32 = s30 + s * a, s31 + s * b, s32 + s * c
+            tile[0, 0], tile[0, 1], tile[0, 2] = s00, s01, s02
+            tile[1, 0], tile[1, 1], tile[1, 2] = s10, s11, s12
+            tile[2, 0], tile[2, 1], tile[2, 2] = s20, s21, s22
+            tile[3, 0], tile[3, 1], tile[3, 2] = s30, s31, s32
+            for i in range(top, min(top + 4, m)):
+                for j in range(max(left, i), min(left + 3, m)):
+                    gram[j, i] = gram[i, j] = gram[i, j] + tile[i - top, j - left]
+
+
+def gram_of(vectors: Floats, small: int = SMALL) -> Floats:
+    """``vectors @ vectors.T``."""
+    if len(vectors) > small:
+        return vectors @ vectors.T
+    gram = np.zeros((len(vectors), len(vectors)))
+    add_gram(np.ascontiguousarray(vectors), gram)
+    return gram
+
+
+def qr_factor(matrix: Floats) -> Floats:
+    """The triangle of a QR factorisation of the columns."""
+    return cast(Floats, np.linalg.qr(matrix, mode="r"))
+
+
+def row_norms(vectors: Floats) -> Floats:
+    return np.sqrt(np.vecdot(vectors, vectors))

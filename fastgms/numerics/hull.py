@@ -1,0 +1,149 @@
+"""What is known about each number of changes or kinks, and which pass to run next.
+
+A pass at price ``lam`` finds a model that minimises ``RSS + lam * q``. That gives the least
+RSS of its own count, a vertex of the lower hull of the points ``(q, RSS_q)``, and a line below all
+other counts. A count is *open* while its bound times its factor could beat the incumbent.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fastgms.numerics.arrays import Floats, Ints
+from fastgms.numerics.tolerances import RELATIVE_TIE, TIE
+from fastgms.runtime.jit import kernel
+
+MAX_PASSES = 200
+PRICE, COUNT, RSS = range(3)  # of a vertex
+BEST, PASSES, AIM = range(3)  # of the marks: the incumbent's count, and the last pass's aim
+
+
+class Ledger(NamedTuple):
+    factor: Floats  # by count; at least a lower bound
+    lower: Floats  # on the RSS; inf once the count's best model has been considered
+    upper: Floats  # the least RSS seen
+    vertices: Floats
+    marks: Ints
+    score: Floats  # of the incumbent, or one to beat
+
+
+@kernel
+def new_ledger(factor: Floats, score: float) -> Ledger:
+    lower, upper, marks = np.empty(factor.size), np.empty(factor.size), np.empty(3, np.int64)
+    for q in range(factor.size):
+        lower[q], upper[q] = 0.0 if factor[q] < np.inf else np.inf, np.inf
+    marks[BEST], marks[PASSES], marks[AIM] = -1, 0, -1
+    scores = np.empty(1)
+    scores[0] = score
+    return Ledger(factor, lower, upper, np.empty((MAX_PASSES, 3)), marks, scores)
+
+
+@kernel
+def ceiling(ledger: Ledger, count: int) -> float:
+    """The RSS up to which a count is open. Ties go to the smaller count."""
+    slack = TIE if count <= ledger.marks[BEST] else -TIE
+    return ledger.score[0] * (1 + slack) / ledger.factor[count]
+
+
+@kernel
+def open_counts(ledger: Ledger) -> Ints:
+    counts, size = np.empty(ledger.lower.size, np.int64), 0
+    for q in range(counts.size):
+        if ledger.lower[q] < np.inf and ledger.lower[q] <= ceiling(ledger, q):
+            counts[size] = q
+            size += 1
+    return counts[:size]
+
+
+@kernel
+def record(ledger: Ledger, price: float, count: int, rss: float) -> bool:
+    """Enter a pass. False if its price was so high that rounding hid the RSS in its costs."""
+    vertex = ledger.vertices[ledger.marks[PASSES]]
+    vertex[PRICE], vertex[COUNT], vertex[RSS] = price, count, rss
+    ledger.marks[PASSES] += 1
+    if price == np.inf:
+        return True
+    error = 4 * RELATIVE_TIE * price * count
+    for q in range(ledger.lower.size):
+        ledger.lower[q] = max(ledger.lower[q], rss - error + price * (count - q))
+    return error <= TIE * rss
+
+
+@kernel
+def bracket(ledger: Ledger, count: int) -> tuple[int, int]:
+    """The passes whose vertices are nearest on either side of a count; -1 where there is none."""
+    vertices, left, right = ledger.vertices, -1, -1
+    for i in range(ledger.marks[PASSES]):
+        q, price = vertices[i, COUNT], vertices[i, PRICE]
+        if q < count and (
+            left < 0 or (q, -price) > (vertices[left, COUNT], -vertices[left, PRICE])
+        ):
+            left = i
+        if q > count and (
+            right < 0 or (q, -price) < (vertices[right, COUNT], -vertices[right, PRICE])
+        ):
+            right = i
+    return left, right
+
+
+@kernel
+def edge_price(ledger: Ledger, count: int) -> float:
+    """The price at which the vertices around a count tie; 0 past the last one."""
+    left, right = bracket(ledger, count)
+    if left < 0 or right < 0:
+        return 0.0
+    a, b = ledger.vertices[left], ledger.vertices[right]
+    return max(0.0, (a[RSS] - b[RSS]) / (b[COUNT] - a[COUNT]))
+
+
+@kernel
+def next_price(ledger: Ledger, aim: int) -> float:
+    """A price whose pass should close the count ``aim``, and many beside it. -1 if none can.
+
+    The best RSS seen at each count stands in for the hull. From the aim's ceiling, its tangent on
+    the incumbent's side is the line that reaches furthest. Where that has just failed, or cannot
+    work, the price that ties the two nearest vertices either finds one between them or shows that
+    there is none.
+    """
+    left, right = bracket(ledger, aim)
+    if left < 0 or ledger.marks[PASSES] == MAX_PASSES:
+        return -1.0
+    highest = ledger.vertices[left, PRICE]
+    lowest = ledger.vertices[right, PRICE] if right >= 0 else 0.0
+    goal, low, high = ceiling(ledger, aim), lowest, highest
+    for q in range(ledger.upper.size):
+        if q < aim:
+            high = min(high, (ledger.upper[q] - goal) / (aim - q))
+        elif q > aim:
+            low = max(low, (goal - ledger.upper[q]) / (q - aim))
+    again = aim == ledger.marks[AIM]
+    ledger.marks[AIM] = aim
+    if low < high < np.inf and not again:
+        if aim == ledger.marks[BEST] and low > 0:  # any price in between will do
+            return min(1.5 * low, (low + high) / 2)
+        margin = 0.05 * min(high - low, high if aim >= ledger.marks[BEST] or low == 0 else low)
+        return high - margin if aim >= ledger.marks[BEST] else low + margin
+    if right < 0:
+        if highest == 0 or highest == np.inf:
+            return -1.0 if highest == 0 else 0.0
+        exhausted = highest * ledger.factor.size < 1e-3 * ledger.vertices[left, RSS]
+        return 0.0 if exhausted else highest / 4
+    price = edge_price(ledger, aim)
+    if highest == np.inf and price > 16 * lowest > 0:  # needlessly long segments are slow
+        return 16 * lowest
+    for i in range(ledger.marks[PASSES]):
+        if abs(price - ledger.vertices[i, PRICE]) <= 1e-9 * price:
+            return -1.0
+    return price
+
+
+@kernel
+def next_aim(ledger: Ledger, counts: Ints) -> int:
+    """Large counts first: low prices are quick, and their models show the whole hull."""
+    return counts[-1] if counts[-1] >= ledger.marks[BEST] else counts[0]
+
+
+def rule_out(ledger: Ledger, counts: Ints) -> None:
+    """Enter that none of these counts beats the incumbent."""
+    bound = np.nextafter(ledger.score[0] * (1 + 2 * TIE) / ledger.factor[counts], np.inf)
+    ledger.lower[counts] = np.maximum(ledger.lower[counts], bound)

@@ -1,0 +1,1 @@
+"""Text tables and drawings, made from arrays and strings."""

@@ -1,0 +1,88 @@
+"""The format of stored state, and all that is needed to read earlier formats.
+
+Format 1 is the bare ``__dict__`` of each object, and names private classes by their modules. Those
+names lead to stand-ins here, which hold the data until their owner takes it as plain fields.
+"""
+
+import sys
+from collections import namedtuple
+from types import ModuleType
+from typing import Any
+
+from fastgms.errors import InputError
+
+FORMAT = 2
+
+_OLD_TUPLES = {
+    "fastgms.result.Profile": "dimension rss lower factor unit",
+    "fastgms.signal.cells.Pieces": "box recurrence coef",
+    "fastgms.variables.board.Problem": "columns noise starts factor place per_size tolerance n",
+    "fastgms.variables.profile.Sketch": "problem whole base_rank unit",
+}
+_OLD_OBJECTS = {
+    "fastgms.series.Axis": "values zone",
+    "fastgms.series.UnitMap": "origin width blur",
+    "fastgms.variables.encoding.Encoding": "sources levels baseline",
+}
+
+
+class _StandIn:
+    _fields: tuple[str, ...]
+
+
+def _old_module(name: str, module: ModuleType | None = None) -> ModuleType:
+    if name not in sys.modules:
+        parent, _, child = name.rpartition(".")
+        sys.modules[name] = module or ModuleType(name, "Old names, kept for stored results.")
+        setattr(sys.modules[parent], child, sys.modules[name])
+    return sys.modules[name]
+
+
+def answer_to_old_names(public: dict[str, Any]) -> None:
+    """Let pickle find every name of format 1. ``public`` is the namespace of the package."""
+    _old_module("fastgms.penalty.theory", public["theory"])
+    for name in ("Reduced", "reduce_rows"):
+        setattr(_old_module("fastgms.variables.reduction"), name, public[name])
+    for path, fields in (_OLD_TUPLES | _OLD_OBJECTS).items():
+        module, _, name = path.rpartition(".")
+        bases = (namedtuple("Fields", fields),) if path in _OLD_TUPLES else ()
+        stand_in = type(name, (*bases, _StandIn), {"_fields": tuple(fields.split())})
+        setattr(_old_module(module), name, stand_in)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, _StandIn):
+        return {name: _plain(getattr(value, name)) for name in value._fields}
+    return tuple(map(_plain, value)) if type(value) is tuple else value
+
+
+def _from_format_1(kinds: set[str], fields: dict[str, Any]) -> dict[str, Any]:
+    fields = {name: _plain(value) for name, value in fields.items()}
+    if "SignalResult" in kinds:
+        fields["_polynomials"] = fields.pop("_pieces")
+    if "VariablesResult" in kinds and (sketch := fields["_sketch"]):
+        problem = sketch.pop("problem")
+        sketch |= {name: problem[name] for name in ("columns", "starts", "factor")}
+        sketch |= {"rounding": problem["noise"], "n_samples": problem["n"]}
+    return fields
+
+
+_STEPS = {1: _from_format_1}  # each leads to the next format
+
+
+def stamped(fields: dict[str, Any]) -> dict[str, Any]:
+    return {"fastgms_format": FORMAT, "fields": fields}
+
+
+def current_fields(cls: type, state: dict[str, Any]) -> dict[str, Any]:
+    """The fields of an instance of ``cls`` in today's format, from its state in any format."""
+    version = state.get("fastgms_format", 1)
+    if version > FORMAT:
+        raise InputError(
+            f"this {cls.__name__} was stored by a newer fastgms, in format {version}, and this "
+            f"one reads formats up to {FORMAT}; upgrade fastgms"
+        )
+    fields = state if version == 1 else state["fields"]
+    for step in range(version, FORMAT):
+        fields = _STEPS[step]({base.__name__ for base in cls.__mro__}, fields)
+    return fields

@@ -1,0 +1,1 @@
+"""From the caller's rows to a design: checks, dummies and the reduction."""

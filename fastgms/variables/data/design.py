@@ -1,0 +1,186 @@
+"""From reduced rows and the caller's options to candidate terms, and back to coefficients."""
+
+import numbers
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fastgms.errors import InputError
+from fastgms.inputs.options import nearest
+from fastgms.numerics.arrays import Flags, Floats, Ints
+from fastgms.numerics.dense import eliminate, regress, residual, row_norms
+from fastgms.numerics.tolerances import ARITHMETIC_ROUNDING, EPS
+from fastgms.runtime.jit import kernel
+from fastgms.variables.data.reduction import Reduced
+
+
+def column_indices(
+    argument: str, columns: Any, names: Sequence[str] | None, n_columns: int
+) -> list[int]:
+    """Columns given by position or by name."""
+    if isinstance(columns, str) or not isinstance(columns, Iterable):
+        columns = [columns]
+    position = {name: j for j, name in enumerate(names or ())}
+    indices: dict[int, None] = {}
+    for column in columns:
+        if isinstance(column, str):
+            if column not in position:
+                hint = (
+                    nearest(column, names) if names else "X has no column names, so use positions"
+                )
+                raise InputError(f"{argument} names the unknown column {column!r}; {hint}")
+            index = position[column]
+        elif isinstance(column, numbers.Integral) and not isinstance(column, bool):
+            if not 0 <= (index := int(column)) < n_columns:
+                raise InputError(
+                    f"{argument} has column {index}, but X has columns 0 to {n_columns - 1}"
+                )
+        else:
+            raise InputError(f"{argument} takes column positions or names; got {column!r}")
+        if index in indices:
+            raise InputError(f"{argument} lists column {column!r} twice")
+        indices[index] = None
+    return list(indices)
+
+
+def group_labels(groups: Any, names: Sequence[str] | None, n_columns: int) -> Ints:
+    """For each column, the first column of its group.
+
+    ``groups`` is a label for each column, or lists of columns; a column in no list stands alone.
+    """
+    labels = np.arange(n_columns)
+    if groups is None:
+        return labels
+    if isinstance(groups, str) or not isinstance(groups, Iterable):
+        raise InputError(
+            f"groups takes a label for each column, or lists of columns; got {groups!r}"
+        )
+    items = list(groups.values() if isinstance(groups, Mapping) else groups)
+    if isinstance(groups, Mapping) or all(
+        isinstance(item, Iterable) and not isinstance(item, str) for item in items
+    ):
+        members = [column_indices("groups", item, names, n_columns) for item in items]
+        column_indices("groups", [j for group in members for j in group], None, n_columns)
+        for group in filter(None, members):
+            labels[group] = min(group)
+        return labels
+    if len(items) != n_columns or not all(isinstance(item, Hashable) for item in items):
+        raise InputError(
+            f"groups needs one label for each of the {n_columns} columns, or lists of columns; "
+            f"got {len(items)} entries"
+        )
+    first: dict[Hashable, int] = {}
+    return np.array([first.setdefault(item, j) for j, item in enumerate(items)], dtype=np.int64)
+
+
+class Fits(NamedTuple):
+    """Least-squares fits in the caller's units, one a row. A dependent column has coefficient 0."""
+
+    support: Flags
+    coef: Floats
+    rank: Ints
+    rss: Floats
+
+
+class Design:
+    """Columns of norm 1 with their rounding levels, split into forced ones and candidate terms."""
+
+    def __init__(self, reduced: Reduced, intercept: bool, forced: list[int], labels: Ints) -> None:
+        self.reduced, self.intercept, self.labels = reduced, intercept, labels
+        level = np.sqrt(reduced.total_weight) * (reduced.mean / reduced.scale)
+        rows = reduced.factor if intercept else np.vstack([level, reduced.factor])
+        vectors = np.array(rows.T, order="C")
+        norms = row_norms(vectors)
+        # Stored values are rounded relative to their level, which centring does not take away.
+        rounding = 2 * EPS * np.hypot(norms, level * intercept) + ARITHMETIC_ROUNDING * norms
+        flat = norms <= rounding
+        vectors[flat], norms[flat], rounding[flat] = 0.0, 1.0, 0.0
+        vectors /= norms[:, None]
+        self.vectors, self.rounding, self.norms = vectors, rounding / norms, norms
+        with np.errstate(over="ignore", under="ignore"):
+            self.rss_unit = float((norms[-1] * reduced.scale[-1]) ** 2) if not flat[-1] else 1.0
+        if not 1e-300 < self.rss_unit < 1e300:
+            raise InputError("the squares of y are beyond the range of a float; rescale y")
+
+        is_forced = np.isin(labels, labels[forced]) if forced else np.zeros(len(labels), bool)
+        self.forced = np.flatnonzero(is_forced)
+        counted = np.zeros(len(labels), bool)
+        counted[labels[~is_forced & ~(flat[:-1] & intercept)]] = True
+        members = np.flatnonzero(counted[labels])
+        self.constant = np.flatnonzero(~is_forced & ~counted[labels])
+        self.members: Ints = members[np.argsort(labels[members], kind="stable")]
+        self.starts: Ints = np.flatnonzero(np.diff(labels[self.members], prepend=-1, append=-2))
+        self.n_terms = len(self.starts) - 1
+        self.owner = np.repeat(np.arange(self.n_terms), np.diff(self.starts))  # of each member
+        self._project()
+
+    def _project(self) -> None:
+        """Set ``columns``: the members and the response, projected off the forced columns."""
+        order = np.concatenate([self.forced, self.members, [len(self.labels)]])
+        whole = len(self.members) == len(self.labels) == self.n_terms
+        work, rounding = self.vectors if whole else self.vectors[order], self.rounding[order]
+        self.base_rank, self.score_unit = int(self.intercept), self.rss_unit
+        if count := len(self.forced):
+            kept = np.empty(count, bool)
+            rank = eliminate(work, rounding, kept)
+            self.base_rank += rank
+            coef = np.linalg.solve(work[:count][kept, :rank].T, work[count:, :rank].T)
+            coef[:, -1] = coef[:, -1].clip(-1e3, 1e3)
+            rounding = np.sqrt(rounding[count:] ** 2 + rounding[:count][kept] ** 2 @ coef**2)
+            work = work[count:, rank:]
+            norms = row_norms(work)
+            spanned = norms <= rounding
+            norms[spanned] = np.inf
+            work, rounding = work / norms[:, None], rounding / norms
+            self.score_unit *= 1.0 if spanned[-1] else float(norms[-1] ** 2)
+        self.columns, self.column_rounding = work, rounding
+
+    def terms_in_order(self, columns: list[int]) -> Ints:
+        """The candidate terms of these columns, each at its first mention."""
+        term = np.full(len(self.labels), -1)
+        term[self.members] = self.owner
+        return np.array([u for u in dict.fromkeys(term[columns]) if u >= 0], dtype=np.int64)
+
+    def fit(self, members: Flags) -> Fits:
+        """Refit by QR the forced columns with the terms flagged in each row of ``members``."""
+        order = np.concatenate([self.forced, self.members, [len(self.labels)]])
+        chosen = np.ones((len(members), len(order)), bool)
+        chosen[:, len(self.forced) : -1] = members[:, self.owner]
+        used = chosen.any(axis=0)
+        order, chosen = order[used], np.ascontiguousarray(chosen[:, used])
+        standard, rank, rss = _refit(self.vectors[order], self.rounding[order], chosen)
+        columns, scale = order[:-1], self.reduced.scale
+        shape = (len(members), len(self.labels))
+        coef, support = np.zeros(shape), np.zeros(shape, bool)
+        with np.errstate(over="ignore"):
+            ratio = np.where(standard != 0, scale[-1] / scale[columns], 0.0)
+            coef[:, columns] = standard * (self.norms[-1] / self.norms[columns]) * ratio
+        support[:, columns] = chosen[:, :-1]
+        return Fits(support, coef, rank + self.intercept, rss * self.rss_unit)
+
+
+@kernel
+def _refit(vectors: Floats, rounding: Floats, chosen: Flags) -> tuple[Floats, Ints, Floats]:
+    """Coefficients, rank and RSS of the last vector on each chosen set of the others."""
+    n_models, count = chosen.shape
+    coef, ranks = np.zeros((n_models, count - 1)), np.empty(n_models, np.int64)
+    rss, standard = np.empty(n_models), np.empty(count)
+    work, levels, kept = np.empty(vectors.shape), np.empty(count), np.empty(count, np.bool_)
+    for model in range(n_models):
+        size = 0
+        for j in range(count):
+            if chosen[model, j]:
+                for i in range(vectors.shape[1]):
+                    work[size, i] = vectors[j, i]
+                levels[size] = rounding[j]
+                size += 1
+        size -= 1
+        rank = ranks[model] = eliminate(work[: size + 1], levels, kept[:size])
+        rss[model] = residual(work[: size + 1], levels, kept[:size], rank)[0]
+        regress(work, kept[:size], rank, size, standard)
+        for j in range(count - 2, -1, -1):
+            if chosen[model, j]:
+                size -= 1
+                coef[model, j] = standard[size]
+    return coef, ranks, rss

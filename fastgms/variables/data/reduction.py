@@ -1,0 +1,256 @@
+"""One pass over the rows, after which nothing depends on their number."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from fastgms.errors import InputError
+from fastgms.inputs.arrays import check_finite
+from fastgms.numerics.arrays import Array, Floats
+from fastgms.numerics.dense import factorise, gram_of, qr_factor
+from fastgms.runtime.control import Control
+from fastgms.runtime.threads import thread_map
+from fastgms.storage.state import Stored, public
+from fastgms.variables.data.encoding import Encoding
+from fastgms.variables.data.rows import Rows, check_shape, checked_rows, load_block
+
+_GRAM_TRACE = 1e5  # keeps every RSS from a Gram matrix to about 1e-11; past it QR takes over
+_NARROW = 160  # wider blocks go to BLAS, which brings its own threads
+_BLOCK_ROWS = 4096
+_CACHED_CELLS = 80_000  # a narrow block stays in the second-level cache
+_CHUNK_CELLS = 1 << 22
+_NO_SCALE = 2.0**-1000  # of an all-zero column, so that any other block's scale wins a merge
+
+
+@public
+@dataclass(frozen=True, repr=False, eq=False)
+class Reduced(Stored):
+    """Regression rows reduced to a small factor. ``a.merge(b)`` or ``a + b`` joins two.
+
+    With the response as last column, ``factor.T @ factor`` is the centred cross-product matrix of
+    the columns divided by ``scale`` (powers of two). Their mean is ``origin + offset``, held in
+    two parts so that a large level costs no digits.
+    """
+
+    n_samples: int
+    total_weight: float
+    origin: Floats
+    offset: Floats
+    scale: Floats
+    factor: Floats
+    encoding: Encoding | None = None
+    n_dropped: int = 0
+
+    @property
+    def names(self) -> tuple[str, ...] | None:
+        return self.encoding.names if self.encoding else None
+
+    @property
+    def n_columns(self) -> int:
+        return self.factor.shape[1] - 1
+
+    @property
+    def mean(self) -> Floats:
+        return self.origin + self.offset
+
+    def __repr__(self) -> str:
+        return f"<Reduced: {self.n_samples} rows, {self.n_columns} columns>"
+
+    def merge(self, other: "Reduced") -> "Reduced":
+        """The reduction of both sets of rows."""
+        if not isinstance(other, Reduced):
+            raise InputError(f"only reductions can be merged; got {type(other).__name__}")
+        if self.encoding and other.encoding and self.encoding.levels != other.encoding.levels:
+            raise InputError(
+                "a text column has other levels than in earlier rows; give it a categorical type "
+                "that lists all of them"
+            )
+        check_shape(self.n_samples + other.n_samples, self.n_columns)
+        if other.n_columns != self.n_columns:
+            raise InputError(
+                f"cannot merge rows of {other.n_columns} columns with rows of {self.n_columns}"
+            )
+        if self.names and other.names and self.names != other.names:
+            a, b = next(p for p in zip(self.names, other.names, strict=True) if p[0] != p[1])
+            raise InputError(f"column {b!r} stands where earlier rows have {a!r}; reorder them")
+        big, small = (self, other) if self.total_weight >= other.total_weight else (other, self)
+        big = replace(
+            big,
+            encoding=self.encoding or other.encoding,
+            n_dropped=self.n_dropped + other.n_dropped,
+        )
+        if not small.n_samples:
+            return big
+        total = big.total_weight + small.total_weight
+        share = small.total_weight / total
+        scale = np.maximum(big.scale, small.scale)
+        step = (small.origin - big.origin) + (small.offset - big.offset)
+        between = np.sqrt(big.total_weight * share) * (step / scale)
+        factor = np.vstack([*(r.factor * (r.scale / scale) for r in (big, small)), between])
+        return replace(
+            big,
+            n_samples=big.n_samples + small.n_samples,
+            total_weight=total,
+            offset=big.offset + share * step,
+            scale=scale,
+            factor=qr_factor(factor) if len(factor) > factor.shape[1] else factor,
+        )
+
+    __add__ = merge
+
+
+def reduce_rows(
+    blocks: Iterable[Any], *, missing: str = "raise", n_jobs: int | None = None
+) -> Reduced:
+    """Reduce ``(X, y)`` or ``(X, y, sample_weight)`` blocks, holding one at a time in memory.
+
+    The result stands in for ``X, y`` in `select_variables`, `select_ordered` and `best_subsets`.
+    """
+    n_threads = Control(None, n_jobs, False).n_threads
+    if not isinstance(blocks, Iterable):
+        raise InputError(f"blocks must be an iterable of (X, y) pairs; got {type(blocks).__name__}")
+    total: Reduced | None = None
+    for index, block in enumerate(blocks):
+        if not isinstance(block, tuple | list) or len(block) not in (2, 3):
+            raise InputError(f"block {index} is not an (X, y) pair; pass [(X, y), ...]")
+        try:
+            X, y, weight = (*block, None)[:3]
+            part = reduce(checked_rows(X, y, weight, missing, whole=False), n_threads)
+            total = part if total is None else total.merge(part)
+        except InputError as error:
+            raise InputError(f"block {index}: {error}") from None
+    if total is None:
+        raise InputError("blocks is empty; was the iterator already used?")
+    return total
+
+
+def _power_of_two(magnitude: Floats) -> Floats:
+    exponent = np.clip(np.frexp(magnitude)[1], -1000, 1023)
+    return np.where(magnitude > 0, np.ldexp(1.0, exponent), _NO_SCALE)
+
+
+class _Pass:
+    """Blocks of ``[1, X - origin, y - origin] / scale``, weighted, in one reused buffer."""
+
+    def __init__(self, rows: Rows, n_threads: int) -> None:
+        self.rows = rows
+        self.width = rows.X.shape[1] + 2
+        sample = rows.sample(64)
+        if not np.isfinite(sample).all():
+            self.refuse()
+        # Within the range of the sample, so that a constant column centres to exact zeros.
+        self.origin = np.clip((sample / len(sample)).sum(axis=0), sample.min(0), sample.max(0))
+        self.magnitude = np.abs(sample).max(axis=0)
+        self.scale = np.ones(self.width - 1)
+        n = len(rows.y)
+        chunk = _BLOCK_ROWS * max(1, _CHUNK_CELLS // (_BLOCK_ROWS * self.width))
+        if self.width > _NARROW:
+            chunk = n
+        self.chunks = [range(start, min(n, start + chunk)) for start in range(0, n, chunk)]
+        self.n_threads = n_threads
+
+    def refuse(self) -> None:
+        mend = 'pass missing="drop" to leave out incomplete rows'
+        check_finite(self.rows.X, "X", self.rows.names, mend=mend)
+        check_finite(self.rows.y, "y", mend=mend)
+        raise InputError("X or y has values too large to subtract from one another; rescale them")
+
+    def blocks(self, chunk: range, size: int) -> Iterator[Floats]:
+        X, root = self.rows.X, self.rows.root_weight
+        transposed = self.width <= _NARROW or abs(X.strides[0]) < abs(X.strides[1])
+        buffer = np.empty(min(size, len(chunk)) * self.width)
+        scaled = (self.scale != 1).any()
+        for start in chunk[::size]:
+            part = slice(start, min(start + size, chunk.stop))
+            X, y = self.rows.block(part)
+            cells = buffer[: len(y) * self.width]
+            block = cells.reshape(self.width, -1).T if transposed else cells.reshape(len(y), -1)
+            if transposed:
+                load_block(X, y, self.origin, block.T)
+            else:
+                np.subtract(X, self.origin[:-1], out=block[:, 1:-1])
+                block[:, 0], block[:, -1] = 1.0, y - self.origin[-1]
+            if scaled:
+                block[:, 1:] /= self.scale
+            if root is not None:
+                block[root[part] == 0] = 0.0  # a dropped row may hold NaN
+                block *= root[part, None]
+            yield block
+
+    @np.errstate(all="ignore")
+    def _gram(self, chunk: range) -> Any:
+        size = _BLOCK_ROWS if self.width > _NARROW else _CACHED_CELLS // self.width // 16 * 16 + 8
+        return sum(gram_of(block.T, _NARROW) for block in self.blocks(chunk, size))
+
+    @np.errstate(all="ignore")
+    def _largest(self, chunk: range) -> Floats:
+        sizes = [np.abs(block).max(axis=0) for block in self.blocks(chunk, _BLOCK_ROWS)]
+        return np.max(sizes, axis=0)[1:]
+
+    def _triangle(self, chunk: range) -> Floats:
+        upper: Floats = np.empty((0, self.width))
+        for block in self.blocks(chunk, max(1024, 4 * self.width)):
+            upper = qr_factor(np.vstack([upper, block]))
+        return upper
+
+    def largest(self) -> Floats:
+        largest = np.max(thread_map(self._largest, self.chunks, self.n_threads), axis=0)
+        if not np.isfinite(largest).all():
+            self.refuse()
+        return largest
+
+    def by_gram(self) -> Array | None:
+        """The triangle through a Gram matrix, or None where that would lose digits."""
+        with np.errstate(all="ignore"):
+            gram = np.sum(thread_map(self._gram, self.chunks, self.n_threads), axis=0)
+        squares = gram.diagonal()
+        live = squares != 0
+        if not (squares < 1e280).all() or (squares[live] < 1e-280).any():
+            return None
+        if (self.magnitude[~live[1:]] < 1e-100).any() and self.largest()[~live[1:]].any():
+            return None  # the squares of a tiny column underflowed
+        norm, kept = np.sqrt(squares[live]), np.ix_(live, live)
+        factors = factorise(gram[kept] / norm / norm[:, None], _GRAM_TRACE)
+        if factors is None:
+            return None
+        upper = np.zeros_like(gram)
+        upper[kept] = factors[0] * norm
+        return upper
+
+    def by_qr(self) -> Array:
+        self.scale = _power_of_two(np.maximum(self.magnitude, self.largest()))
+        if self.rows.n_samples <= self.width:  # nothing to shrink: only take the mean out
+            with np.errstate(all="ignore"):
+                block = next(self.blocks(range(len(self.rows.y)), len(self.rows.y)))
+            block = block[block[:, 0] > 0]
+            ones = block[:, 0] / np.linalg.norm(block[:, 0])
+            first = ones @ block
+            return np.vstack([first, block - np.outer(ones, first)])
+        with np.errstate(all="ignore"):
+            parts = thread_map(self._triangle, self.chunks, self.n_threads)
+        return parts[0] if len(parts) == 1 else qr_factor(np.vstack(parts))
+
+
+def reduce(rows: Rows, n_threads: int) -> Reduced:
+    """Reduce checked rows. The result does not depend on the number of threads."""
+    width = rows.X.shape[1] + 1
+    if not rows.n_samples:
+        zeros, scale = np.zeros(width), np.full(width, _NO_SCALE)
+        return Reduced(
+            0, 0.0, zeros, zeros, scale, np.empty((0, width)), rows.encoding, rows.n_dropped
+        )
+    sweep = _Pass(rows, n_threads)
+    upper = sweep.by_gram() if rows.n_samples > sweep.width else None
+    if upper is None:
+        upper = sweep.by_qr()
+    factor = upper[1:, 1:]
+    offset = upper[0, 1:] / upper[0, 0] * sweep.scale
+    spread = np.abs(factor).max(axis=0) / abs(upper[0, 0]) * sweep.scale
+    scale = _power_of_two(np.maximum(sweep.magnitude, spread))
+    factor = factor * (sweep.scale / scale)
+    total = float(upper[0, 0] ** 2) if rows.weighted else float(rows.n_samples)
+    return Reduced(
+        rows.n_samples, total, sweep.origin, offset, scale, factor, rows.encoding, rows.n_dropped
+    )

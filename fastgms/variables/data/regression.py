@@ -1,0 +1,65 @@
+"""The caller's data, in whatever form, reduced and ready to be made a design."""
+
+from typing import Any
+
+import numpy as np
+
+from fastgms.errors import InputError
+from fastgms.inputs.options import check_choice, check_flag
+from fastgms.runtime.control import Control
+from fastgms.variables.data.design import Design, column_indices, group_labels
+from fastgms.variables.data.partitioned import is_partitioned, reduce_partitions
+from fastgms.variables.data.reduction import Reduced, reduce
+from fastgms.variables.data.rows import Rows, checked_rows
+
+
+class Regression:
+    """The caller's rows, if they were given, and their reduction."""
+
+    def __init__(
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: Any,
+        missing: str,
+        intercept: bool,
+        control: Control,
+        executor: Any = None,
+    ) -> None:
+        self.intercept, self.n_threads = check_flag("intercept", intercept), control.n_threads
+        self.rows: Rows | None = None
+        check_choice("missing", missing, ("raise", "drop"))
+        if isinstance(X, Reduced):
+            if y is not None or sample_weight is not None:
+                raise InputError("reduced rows already hold y and any weights; pass them alone")
+            if X.encoding and X.encoding.levels and X.encoding.baseline and not intercept:
+                raise InputError("reduced rows with text columns need intercept=True")
+            self.reduced = X
+        elif y is None:
+            raise InputError("y is missing; it can be left out only with the result of reduce_rows")
+        elif is_partitioned(X):
+            self.reduced = reduce_partitions(X, y, sample_weight, missing, intercept, executor)
+        else:
+            self.rows = checked_rows(X, y, sample_weight, missing, intercept)
+            self.reduced = reduce(self.rows, self.n_threads)
+        if self.reduced.n_samples < 2 + self.intercept:
+            raise InputError(
+                f"too few rows: {self.reduced.n_samples} are usable, and at least "
+                f"{2 + self.intercept} are needed"
+            )
+
+    def indices(self, argument: str, columns: Any) -> list[int]:
+        """Positions in the design. Of a text column, that of its first dummy."""
+        if (encoding := self.reduced.encoding) is None:
+            return column_indices(argument, columns, None, self.reduced.n_columns)
+        sources = column_indices(argument, columns, encoding.sources, len(encoding.sources))
+        return np.searchsorted(encoding.owner, sources).tolist()
+
+    def design(self, force: Any, groups: Any) -> Design:
+        if (encoding := self.reduced.encoding) is None:
+            labels = group_labels(groups, None, self.reduced.n_columns)
+        else:
+            labels = group_labels(groups, encoding.sources, len(encoding.sources))
+            labels = np.searchsorted(encoding.owner, labels[encoding.owner])
+        forced = [] if force is None else self.indices("force", force)
+        return Design(self.reduced, self.intercept, forced, labels)

@@ -1,0 +1,162 @@
+"""The checked rows of a regression, left where and as the caller has them."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fastgms.errors import InputError
+from fastgms.inputs.arrays import as_regression, as_vector, check_finite, complete_rows
+from fastgms.inputs.options import check_choice
+from fastgms.numerics.arrays import Array, Floats, Ints
+from fastgms.runtime.jit import kernel
+from fastgms.runtime.threads import thread_map
+from fastgms.variables.data.encoding import Encoding, encoding_of
+
+MAX_COLUMNS = 1_000_000
+MAX_FACTOR_CELLS = 200_000_000
+_BLOCK_CELLS = 1 << 20
+
+
+@dataclass(frozen=True)
+class Rows:
+    """``root_weight`` is the square root of each row's weight, 0 for a row left out, or None."""
+
+    X: Array
+    y: Array
+    encoding: Encoding | None
+    root_weight: Floats | None
+    weighted: bool
+    n_samples: int
+    n_dropped: int
+
+    @property
+    def names(self) -> tuple[str, ...] | None:
+        return self.encoding.names if self.encoding else None
+
+    def sample(self, count: int) -> Floats:
+        """About ``count`` evenly spread rows of ``[X, y]``."""
+        step = max(1, self.n_samples // count)
+        used = self.root_weight
+        picked = slice(None, None, step) if used is None else np.flatnonzero(used)[::step]
+        with np.errstate(over="ignore"):
+            return np.column_stack([self.X[picked], self.y[picked]]).astype(np.float64)
+
+    def fits(
+        self, columns: Ints, coef: Floats, origin: Floats, level: Floats, n_threads: int
+    ) -> tuple[Floats, Floats]:
+        """Fitted values and residuals, one row for each model, in one pass.
+
+        Model ``i`` is ``y - origin[-1] = level[i] + (X[:, columns] - origin[columns]) @ coef[i]``.
+        """
+        fitted, residuals = (np.empty((len(coef), len(self.y))) for _ in range(2))
+
+        def fill(start: int) -> None:
+            part = slice(start, start + size)
+            X, y = self.block(part)
+            _fill_fits(X, y, columns, coef, origin, level, fitted, residuals, start)
+
+        size = max(16, _BLOCK_CELLS // (self.X.shape[1] + 1))
+        coef = np.ascontiguousarray(coef)
+        thread_map(fill, range(0, len(self.y), size), n_threads)
+        return fitted, residuals
+
+    def block(self, part: slice) -> tuple[Array, Floats]:
+        """Some rows, in one of the few array types that the kernels are compiled for."""
+        X = self.X[part]
+        with np.errstate(over="ignore"):
+            if X.dtype not in (np.float64, np.float32) or not X.flags.aligned:
+                X = X.astype(np.float64)
+            X.flags.writeable = False
+            return X, self.y[part].astype(np.float64)
+
+
+@kernel
+def load_block(X: Array, y: Floats, origin: Floats, vectors: Floats) -> None:
+    """Set the rows of ``vectors`` to 1, the columns of ``X`` and ``y``, less their origins."""
+    n, width = X.shape
+    if abs(X.strides[0]) > abs(X.strides[1]):  # always read in memory order
+        for i in range(n):
+            for j in range(width):
+                vectors[j + 1, i] = X[i, j] - origin[j]
+    else:
+        for j in range(width):
+            for i in range(n):
+                vectors[j + 1, i] = X[i, j] - origin[j]
+    for i in range(n):
+        vectors[0, i], vectors[width + 1, i] = 1.0, y[i] - origin[width]
+
+
+@kernel
+def _fill_fits(
+    X: Array,
+    y: Floats,
+    columns: Ints,
+    coef: Floats,
+    origin: Floats,
+    level: Floats,
+    fitted: Floats,
+    residuals: Floats,
+    offset: int,
+) -> None:
+    tile = 256
+    centred, total = np.empty((columns.size, tile)), np.empty(tile)
+    for start in range(0, y.size, tile):
+        count = min(tile, y.size - start)
+        for i in range(count):
+            for j in range(columns.size):
+                centred[j, i] = X[start + i, columns[j]] - origin[columns[j]]
+        for model in range(coef.shape[0]):
+            for i in range(count):
+                total[i] = level[model]
+            for j in range(columns.size):
+                weight = coef[model, j]
+                if weight != 0:
+                    for i in range(count):
+                        total[i] += weight * centred[j, i]
+            values = fitted[model, offset + start :]
+            rests = residuals[model, offset + start :]
+            for i in range(count):
+                values[i] = total[i] + origin[-1]
+                rests[i] = (y[start + i] - origin[-1]) - total[i]
+
+
+def _root_weight(sample_weight: Any, n_rows: int) -> Floats:
+    weight = as_vector(sample_weight, "sample_weight").astype(np.float64)
+    if len(weight) != n_rows:
+        raise InputError(f"sample_weight has {len(weight)} values for {n_rows} rows")
+    check_finite(weight, "sample_weight")
+    if (weight < 0).any():
+        raise InputError(f"sample_weight is negative at row {np.argmax(weight < 0)}")
+    return np.sqrt(weight)
+
+
+def check_shape(n_rows: int, n_columns: int) -> None:
+    if n_columns > MAX_COLUMNS:
+        raise InputError(f"X has {n_columns:,} columns; the limit is {MAX_COLUMNS:,}")
+    if min(n_rows, n_columns) * n_columns > MAX_FACTOR_CELLS:
+        raise InputError(
+            f"X has too many columns for its rows: min(rows, columns) * columns is "
+            f"{min(n_rows, n_columns) * n_columns:,}, and the limit is {MAX_FACTOR_CELLS:,}; "
+            "screen the columns first"
+        )
+
+
+def checked_rows(
+    X: Any, y: Any, sample_weight: Any, missing: str, baseline: bool = True, whole: bool = True
+) -> Rows:
+    """Check everything but finiteness, which the reduction finds out at no extra cost."""
+    check_choice("missing", missing, ("raise", "drop"))
+    encoding = encoding_of(X, baseline, whole)
+    (values, names), response = as_regression(
+        encoding.apply(X) if encoding and encoding.levels else X, y
+    )
+    check_shape(*values.shape)
+    root = None if sample_weight is None else _root_weight(sample_weight, len(response))
+    n_dropped = 0
+    if missing == "drop":
+        keep = complete_rows(values, "X", names) & complete_rows(response, "y")
+        if n_dropped := int((~keep).sum()):
+            root = keep * (1.0 if root is None else root)
+    n_samples = len(response) if root is None else int(np.count_nonzero(root))
+    return Rows(values, response, encoding, root, sample_weight is not None, n_samples, n_dropped)

@@ -1,0 +1,1 @@
+"""Compiled routines of the subset search. They take arrays and numbers."""

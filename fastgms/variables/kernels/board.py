@@ -1,0 +1,264 @@
+"""The best models so far, and the only place where a model is accepted.
+
+Searches work in fast, slightly inexact arithmetic. They prune against *ceilings*, which are set a
+little too high, and pass whatever stays under one to `offer`, which refits it by QR. So a model's
+score never depends on the search, or the thread, that found it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fastgms.numerics.arrays import Flags, Floats, Ints
+from fastgms.numerics.dense import eliminate, residual
+from fastgms.numerics.tolerances import TIE, WIDEST_TIE
+from fastgms.runtime.jit import inline_kernel, inner_kernel, kernel, vector_kernel
+
+
+class SubsetProblem(NamedTuple):
+    """A subset problem as kernels see it. A *term* is a column, or a group that enters whole."""
+
+    columns: Floats  # one row each, projected off the forced ones; norm 1 or 0; the response last
+    rounding: Floats  # how far rounding can have moved each of them
+    starts: Ints  # term u is columns[starts[u] : starts[u + 1]]
+    factor: Floats  # w by (terms, rank - terms); inf where there is no such model
+    place: Ints  # of each term in `order`; leading terms are scored apart, with their own weights
+    per_size: bool  # keep the best model of each size, not the best overall
+    tolerance: float  # relative error allowed to a search's arithmetic
+    n_samples: int
+
+
+class Board(NamedTuple):
+    """Ranked lists of models: one list, or one for each size. An empty place scores inf."""
+
+    score: Floats
+    floor: Floats  # the residual norm that rounding alone could give the model
+    width: Floats  # relative width of its ties
+    rank: Ints
+    member: Flags
+
+
+class Scope(NamedTuple):
+    """A node of the search: the ``fixed`` terms and any of the single-column ``free`` ones."""
+
+    fixed: Ints
+    free: Ints
+    excess: int  # rank of the fixed terms less their number
+    scale: float  # RSS of the fixed terms, which is the kernels' unit of RSS
+    limit: Floats  # ceiling by number of free terms taken; -inf where that number is settled
+
+
+def empty_board(problem: SubsetProblem, n_best: int) -> Board:
+    shape = (len(problem.factor) if problem.per_size else 1, n_best)
+    member = np.zeros((*shape, len(problem.place)), bool)
+    return Board(
+        np.full(shape, np.inf), np.zeros(shape), np.zeros(shape), np.zeros(shape, np.int64), member
+    )
+
+
+@inner_kernel
+def ceiling(problem: SubsetProblem, board: Board, size: int, excess: int) -> float:
+    """An RSS above which no model of this size and rank can enter the board."""
+    ranking = size if problem.per_size else 0
+    score, factor = board.score[ranking, -1], problem.factor[size, excess]
+    if factor == np.inf or (score == 0.0 and size + excess > board.rank[ranking, -1]):
+        return -np.inf
+    return (np.sqrt(score / factor) * (1 + problem.tolerance) + 4 * board.floor[ranking, -1]) ** 2
+
+
+@kernel
+def ceilings(problem: SubsetProblem, board: Board) -> Floats:
+    result = np.empty(problem.factor.shape)
+    for size in range(problem.factor.shape[0]):
+        for excess in range(problem.factor.shape[1]):
+            result[size, excess] = ceiling(problem, board, size, excess)
+    return result
+
+
+@kernel
+def open_limits(
+    problem: SubsetProblem,
+    board: Board,
+    size: int,
+    excess: int,
+    scale: float,
+    lower: Floats,
+    most: Ints,
+) -> Floats:
+    """A node's ceilings by added rank, up to the last one open; -inf for those that are closed.
+
+    The node has ``size`` fixed terms, and ``k`` free ones add a rank of at most ``k + most[k]``.
+    Sets ``lower`` to inf where it is above the ceiling.
+    """
+    limit = np.empty(lower.size)
+    for rank in range(lower.size):
+        limit[rank] = -np.inf
+    for k in range(min(most.size, problem.factor.shape[0] - size)):
+        for more in range(min(most[k] + 1, problem.factor.shape[1] - excess, lower.size - k)):
+            bound = ceiling(problem, board, size + k, excess + more) / scale
+            limit[k + more] = max(limit[k + more], bound)
+    end = 0
+    for rank in range(lower.size):
+        if lower[rank] <= limit[rank] and lower[rank] < np.inf:
+            end = rank + 1
+        else:
+            lower[rank], limit[rank] = np.inf, -np.inf
+    return limit[:end]
+
+
+@inline_kernel
+def _first_difference(a: Flags, b: Flags) -> int:
+    for term in range(a.size):
+        if a[term] != b[term]:
+            return term
+    return -1
+
+
+@inline_kernel
+def _precedes(a: Flags, b: Flags) -> bool:
+    """Lexicographic order of two different supports, where a list precedes its extensions."""
+    first = _first_difference(a, b)
+    for term in range(first + 1, a.size):
+        if b[term] if a[first] else a[term]:
+            return a[first]
+    return b[first]
+
+
+@kernel
+def insert(
+    board: Board, ranking: int, score: float, floor: float, width: float, rank: int, member: Flags
+) -> bool:
+    """Rank a scored model. Ties go to the smaller rank, then to the first support."""
+    last = board.score.shape[1] - 1
+    place = last + 1
+    for i in range(last + 1):
+        other = board.score[ranking, i]
+        if other < np.inf and _first_difference(member, board.member[ranking, i]) < 0:
+            return False
+        if place <= last:
+            continue
+        if abs(score - other) > max(width, board.width[ranking, i]) * score:
+            before = score < other
+        elif rank != board.rank[ranking, i]:
+            before = rank < board.rank[ranking, i]
+        else:
+            before = _precedes(member, board.member[ranking, i])
+        if before:
+            place = i
+    if place > last or score == np.inf:
+        return False
+    for i in range(last, place - 1, -1):
+        new = i == place
+        board.score[ranking, i] = score if new else board.score[ranking, i - 1]
+        board.floor[ranking, i] = floor if new else board.floor[ranking, i - 1]
+        board.width[ranking, i] = width if new else board.width[ranking, i - 1]
+        board.rank[ranking, i] = rank if new else board.rank[ranking, i - 1]
+        for term in range(member.size):
+            board.member[ranking, i, term] = (
+                member[term] if new else board.member[ranking, i - 1, term]
+            )
+    return True
+
+
+def copy_board(board: Board) -> Board:
+    return Board._make(field.copy() for field in board)
+
+
+def merge(board: Board, other: Board) -> None:
+    """Add the models of ``other`` to ``board``."""
+    for ranking, i in np.argwhere(
+        (other.score != board.score) | (other.member != board.member).any(2)
+    ):
+        entry = (other.score, other.floor, other.width, other.rank, other.member)
+        insert(board, ranking, *(field[ranking, i] for field in entry))
+
+
+@vector_kernel
+def gather(problem: SubsetProblem, terms: Ints) -> tuple[Floats, Floats]:
+    """Copies of these terms' columns and their rounding, followed by the response's."""
+    count = 1
+    for term in terms:
+        count += problem.starts[term + 1] - problem.starts[term]
+    work, rounding = np.empty((count, problem.columns.shape[1])), np.empty(count)
+    row = 0
+    for u in range(terms.size + 1):
+        start = problem.starts[terms[u]] if u < terms.size else problem.starts[-1]
+        stop = problem.starts[terms[u] + 1] if u < terms.size else start + 1
+        for column in range(start, stop):
+            for i in range(work.shape[1]):
+                work[row, i] = problem.columns[column, i]
+            rounding[row] = problem.rounding[column]
+            row += 1
+    return work, rounding
+
+
+@kernel
+def each_adds_rank(problem: SubsetProblem, terms: Ints, kept: Flags) -> bool:
+    row = 0
+    for term in terms:
+        adds = False
+        for _ in range(problem.starts[term + 1] - problem.starts[term]):
+            adds |= kept[row]
+            row += 1
+        if not adds:
+            return False
+    return True
+
+
+@kernel
+def tie_width(rss: float, floor: float, n_samples: int) -> float:
+    """Rounding errors are all but orthogonal to the residual, hence the square root of n."""
+    if rss == 0.0:
+        return 0.0
+    return min(max(8 * floor / np.sqrt(rss * n_samples), TIE), WIDEST_TIE)
+
+
+@kernel
+def offer(problem: SubsetProblem, board: Board, member: Flags) -> bool:
+    """Refit a set of terms and rank it. False if one of them adds nothing to those before it.
+
+    O(rows * size^2).
+    """
+    terms = np.empty(member.size, np.int64)
+    size, furthest = 0, -1
+    for term in range(member.size):
+        if member[term]:
+            terms[size] = term
+            size += 1
+            furthest = max(furthest, problem.place[term])
+    if size >= problem.factor.shape[0] or 0 <= furthest < size:
+        return True
+    ranking = size if problem.per_size else 0
+    if board.score[ranking, 0] < np.inf and _first_difference(member, board.member[ranking, 0]) < 0:
+        return True
+    work, rounding = gather(problem, terms[:size])
+    kept = np.empty(rounding.size - 1, np.bool_)
+    rank = eliminate(work, rounding, kept)
+    if not each_adds_rank(problem, terms[:size], kept):
+        return False
+    if rank - size < problem.factor.shape[1] and problem.factor[size, rank - size] < np.inf:
+        rss, floor = residual(work, rounding, kept, rank)
+        width = tie_width(rss, floor, problem.n_samples)
+        insert(board, ranking, rss * problem.factor[size, rank - size], floor, width, rank, member)
+    return True
+
+
+@inner_kernel
+def submit(problem: SubsetProblem, board: Board, scope: Scope, picks: Ints) -> bool:
+    """`offer` the fixed terms with these free ones, and lower the scope's limits to match."""
+    member = np.zeros(problem.place.size, np.bool_)
+    for term in scope.fixed:
+        member[term] = True
+    for pick in picks:
+        member[scope.free[pick]] = True
+    independent = offer(problem, board, member)
+    for taken in range(scope.limit.size):
+        bound = ceiling(problem, board, scope.fixed.size + taken, scope.excess) / scope.scale
+        scope.limit[taken] = min(scope.limit[taken], bound)
+    return independent
+
+
+@inline_kernel
+def submit_cost(problem: SubsetProblem, scope: Scope, taken: int) -> int:
+    """Of `submit`, in the searches' unit of work, which is about a nanosecond."""
+    return 1000 + problem.columns.shape[1] * (scope.fixed.size + taken) ** 2 // 4

@@ -1,0 +1,166 @@
+"""Branch and bound on the dropping tree, for a node whose Gram matrix is well conditioned.
+
+Each step fixes or drops the free column that costs most to drop. Dropping is one step of a
+Cholesky factorisation of the inverse Gram matrix, and fixing is one step of that of the Gram
+matrix, so both are a few vectorised passes over a row, and no chain of updates is longer than
+the number of columns.
+"""
+
+import numpy as np
+
+from fastgms.numerics.arrays import Floats, Ints
+from fastgms.numerics.dense import aligned, cholesky_row
+from fastgms.runtime.jit import inline_kernel, vector_kernel
+from fastgms.variables.kernels.board import Board, Scope, SubsetProblem, submit, submit_cost
+
+# Positive floats order like their bits, and integer maxima vectorise. A drop cost is kept as such
+# a key, with its column in the low bits.
+MAX_COLUMNS = 1 << 10
+_FIX, _DROP = 0, 1  # a node's next move
+
+
+@inline_kernel
+def _key(value: float) -> int:
+    return np.float64(value).view(np.int64)  # type: ignore[return-value]
+
+
+@inline_kernel
+def _pivot(
+    matrix: Floats, rows: Floats, diagonal: Floats, target: Floats, depth: int, pivot: int
+) -> float:
+    """Eliminate ``pivot`` into level ``depth + 1``; returns the change in the RSS."""
+    cholesky_row(matrix, rows, depth, pivot, 0)
+    scale = 1.0 / np.sqrt(diagonal[depth, pivot])
+    step = target[depth, pivot] * scale
+    for j in range(rows.shape[1]):
+        entry = rows[depth, j] * scale
+        rows[depth, j] = entry
+        diagonal[depth + 1, j] = diagonal[depth, j] - entry * entry
+        target[depth + 1, j] = target[depth, j] - entry * step
+    return step * step
+
+
+@inline_kernel
+def _price(keys: Ints, diagonal: Floats, coef: Floats, depth: int) -> None:
+    for j in range(keys.shape[1]):
+        keys[depth, j] = _key(coef[depth, j] ** 2 / diagonal[depth, j]) & -MAX_COLUMNS | j
+
+
+@inline_kernel
+def _count_dearer(keys: Ints, depth: int, free: Ints, slack: float) -> int:
+    threshold = _key(slack) | (MAX_COLUMNS - 1)
+    count = 0
+    for j in range(free.size):
+        count += (keys[depth, j] & free[j]) > threshold
+    return count
+
+
+@vector_kernel
+def search_dropping_tree(
+    problem: SubsetProblem,
+    board: Board,
+    scope: Scope,
+    gram: Floats,
+    inverse: Floats,
+    full_rss: float,
+    budget: int,
+) -> int:
+    """Settle every size from 2 up, or give up. Returns the unspent budget, negative on giving up.
+
+    Row ``m`` of ``gram`` holds the products with the response and row ``m`` of ``inverse`` the
+    full model's coefficients; both are padded with zero columns. Invariant: at a node with ``f``
+    columns fixed, sizes up to ``f + 1`` and the size with nothing more dropped are settled.
+    Taking ``j`` more columns is ruled out when over ``j`` of them are too dear to drop.
+    A node costs O(m * depth).
+    """
+    m, width, limit = scope.free.size, gram.shape[1], scope.limit
+    in_rows, out_rows = aligned(m, width), aligned(m, width)
+    in_diagonal, out_diagonal = aligned(m + 1, width), aligned(m + 1, width)
+    product, coef = aligned(m + 1, width), aligned(m + 1, width)
+    in_rss, out_rss = np.empty(m + 1), np.empty(m + 1)
+    keys, free = np.empty((m + 1, width), np.int64), np.empty(width, np.int64)
+    picks, stack = np.empty(m + 1, np.int64), np.empty((m + 1, 4), np.int64)
+    for j in range(width):
+        free[j] = -1 if j < m else 0
+        in_diagonal[0, j], out_diagonal[0, j] = 1.0, inverse[j, j] if j < m else 1.0
+        product[0, j], coef[0, j] = gram[m, j], inverse[m, j]
+    in_rss[0], out_rss[0] = 1.0, full_rss
+    _price(keys, out_diagonal, coef, 0)
+
+    fixed = dropped = ready = 0  # `ready` of the fixed columns have been eliminated
+    low, high = 2, limit.size - 1
+    entering = fresh = True
+    while budget >= 0:
+        depth = fixed + dropped
+        if entering:
+            entering = False
+            rss = out_rss[dropped]
+            if fresh and low <= m - dropped <= high and rss <= limit[m - dropped]:
+                count = fixed
+                for j in range(m):
+                    picks[count] = j
+                    count -= free[j]
+                submit(problem, board, scope, picks[:count])
+                budget -= submit_cost(problem, scope, count)
+            low, high = max(low, fixed + 2), min(high, m - dropped - 1)
+            while high >= low and limit[high] < rss:
+                high -= 1
+            while low <= high and (
+                limit[low] < rss
+                or _count_dearer(keys, dropped, free, limit[low] - rss) > low - fixed
+            ):
+                low += 1
+            dearest = 0
+            if low <= high:
+                for j in range(width):
+                    dearest = max(dearest, keys[dropped, j] & free[j])
+                free[dearest & (MAX_COLUMNS - 1)] = 0
+                stack[depth, 0], stack[depth, 1] = dearest & (MAX_COLUMNS - 1), _FIX
+                stack[depth, 2], stack[depth, 3] = low, high
+                budget -= width
+                continue
+        else:
+            column, move = stack[depth, 0], stack[depth, 1]
+            low, high = stack[depth, 2], stack[depth, 3]
+            stack[depth, 1] += 1
+            if move == _FIX:
+                picks[fixed] = column
+                ready = min(ready, fixed)
+                fixed += 1
+                if low == fixed + 1:
+                    while ready < fixed:
+                        gain = _pivot(gram, in_rows, in_diagonal, product, ready, picks[ready])
+                        in_rss[ready + 1] = in_rss[ready] - gain
+                        ready += 1
+                        budget -= width * (ready + 8) // 12
+                    needed, hits = in_rss[fixed] - limit[low], 0
+                    for j in range(width):
+                        hits += (product[fixed, j] ** 2 >= needed * in_diagonal[fixed, j]) & free[j]
+                    for j in range(m if hits else 0):
+                        needed = in_rss[fixed] - limit[low]
+                        if free[j] and product[fixed, j] ** 2 >= needed * in_diagonal[fixed, j]:
+                            picks[fixed] = j
+                            submit(problem, board, scope, picks[:low])
+                            budget -= submit_cost(problem, scope, low)
+                entering, fresh = True, False
+                continue
+            if move == _DROP:
+                rss = out_rss[dropped] + coef[dropped, column] ** 2 / out_diagonal[dropped, column]
+                while low <= high and limit[low] < rss:
+                    low += 1
+                if low <= high:
+                    _pivot(inverse, out_rows, out_diagonal, coef, dropped, column)
+                    dropped += 1
+                    out_rss[dropped] = rss
+                    _price(keys, out_diagonal, coef, dropped)
+                    budget -= width * (dropped + 12) // 12
+                    entering = fresh = True
+                    continue
+            free[column] = -1
+        if depth == 0:
+            return max(budget, 0)
+        if stack[depth - 1, 1] == _DROP:  # the parent's last move fixed its column
+            fixed -= 1
+        else:
+            dropped -= 1
+    return budget

@@ -1,0 +1,102 @@
+"""Every subset of a few columns, whatever the rank or conditioning of the rest."""
+
+import math
+
+import numpy as np
+
+from fastgms.numerics.arrays import Floats
+from fastgms.numerics.dense import cholesky_row
+from fastgms.numerics.tolerances import EPS
+from fastgms.runtime.jit import vector_kernel
+from fastgms.variables.kernels.board import Board, Scope, SubsetProblem, submit
+
+
+def count_subsets(n_columns: int, largest: int, enough: float = math.inf) -> int:
+    """Subsets of at most ``largest`` columns; the sum stops once it passes ``enough``."""
+    total = 0
+    for size in range(min(largest, n_columns) + 1):
+        total += math.comb(n_columns, size)
+        if total > enough:
+            break
+    return total
+
+
+def enumeration_cost(n_columns: int, largest: int, enough: float) -> int:
+    """Work of `enumerate_small`: a pass over a row for each subset that is extended."""
+    return count_subsets(n_columns, largest - 1, enough) * (60 + n_columns // 5)
+
+
+@vector_kernel
+def enumerate_small(
+    problem: SubsetProblem,
+    board: Board,
+    scope: Scope,
+    gram: Floats,
+    products: Floats,
+    largest: int,
+    leading: int,
+) -> None:
+    """Screen each subset of 1 to ``largest`` free columns that starts in the first ``leading``.
+
+    ``gram`` needs only its ``leading`` rows when ``largest <= 2``. Each subset's RSS comes from a
+    partial Cholesky factorisation and is lowered by a bound on its rounding error, which grows
+    with the trace of the subset's inverse Gram matrix. So a nearly dependent subset always
+    passes the screen and is judged by QR. O(largest) a subset.
+    """
+    m, limit = products.size, scope.limit
+    rows = np.empty((largest, m))
+    diagonal, product = np.empty((largest, m)), np.empty((largest, m))
+    rss, trace, coef = np.empty(largest), np.empty(largest), np.empty(largest)
+    picks = np.empty(largest, np.int64)
+    for j in range(m):
+        diagonal[0, j], product[0, j] = 1.0, products[j]
+    rss[0], trace[0] = 1.0, 0.0
+    unit_error = 16 * EPS * (largest + np.sqrt(problem.columns.shape[1]))
+
+    depth, entering = 0, True
+    while depth >= 0:
+        stop = m if depth else leading
+        error = unit_error * (1 + trace[depth])
+        if entering:
+            entering = False
+            start = picks[depth - 1] + 1 if depth else 0
+            if limit[depth + 1] > -np.inf:
+                needed, hits = rss[depth] - limit[depth + 1] - error, 0
+                for j in range(np.uint64(start), np.uint64(stop)):
+                    hits += not needed * diagonal[depth, j] > product[depth, j] ** 2 + error
+                for j in range(start, stop if hits or not needed > 0 else 0):
+                    needed = rss[depth] - limit[depth + 1] - error
+                    pivot = max(diagonal[depth, j], 0.0)
+                    if needed != np.inf and not needed * pivot > product[depth, j] ** 2 + error:
+                        picks[depth] = j
+                        submit(problem, board, scope, picks[: depth + 1])
+            picks[depth] = start - 1
+        picks[depth] += 1
+        column = picks[depth]
+        if depth + 1 == largest or column >= min(stop, m - 1):
+            depth -= 1
+            continue
+        pivot = diagonal[depth, column]
+        trusted = pivot > error
+        if not trusted and not submit(problem, board, scope, picks[: depth + 1]):
+            continue  # dependent, and so is every extension
+        growth = 1.0
+        for i in range(depth - 1, -1, -1):
+            value = rows[i, column]
+            for later in range(i + 1, depth):
+                value -= rows[i, picks[later]] * coef[later]
+            coef[i] = value / rows[i, picks[i]]
+            growth += coef[i] ** 2
+        first = max(0, m - (m - column + 15) // 16 * 16)  # whole vectors, covering what is needed
+        cholesky_row(gram, rows, depth, column, first)
+        scale = 1.0 / np.sqrt(pivot) if trusted else 0.0
+        step = product[depth, column] * scale
+        for j in range(np.uint64(first), np.uint64(m)):
+            entry = rows[depth, j] * scale
+            rows[depth, j] = entry
+            diagonal[depth + 1, j] = diagonal[depth, j] - entry * entry
+            product[depth + 1, j] = product[depth, j] - entry * step
+        rss[depth + 1] = rss[depth] - step * step
+        trace[depth + 1] = trace[depth] + growth / pivot if trusted else np.inf
+        depth += 1
+        entering = True

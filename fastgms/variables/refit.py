@@ -1,0 +1,71 @@
+"""From the sets of terms that a search picked to results in the caller's units."""
+
+from typing import Any
+
+import numpy as np
+
+from fastgms.inputs.options import dropped_note
+from fastgms.numerics.arrays import Flags, Floats
+from fastgms.penalty.scores import ByDimension, criteria, scored
+from fastgms.variables.data.regression import Regression
+from fastgms.variables.result import VariablesResult
+from fastgms.variables.search.collection import SubsetCollection
+
+MAX_FITTED_CELLS = 100_000_000  # rows times models; past it only the first model keeps its rows
+
+
+def refit(
+    data: Regression,
+    collection: SubsetCollection,
+    members: list[Flags],
+    exact: list[bool],
+    gaps: list[float],
+    paddings: list[list[int]] | None = None,
+) -> list[VariablesResult]:
+    """A result for each set of terms. ``paddings`` are dependent columns to list with them."""
+    design, reduced = collection.design, data.reduced
+    support, coef, rank, rss = design.fit(np.array(members))
+    for row, padding in zip(support, paddings or (), strict=False):
+        row[padding] = True
+    weight = np.array([collection.weight_of(member) for member in members])
+    table = collection.table(rank - design.base_rank, weight)
+    origin = reduced.origin * data.intercept
+    level = (reduced.offset[-1] - coef @ reduced.offset[:-1]) * data.intercept
+    rows = _fitted(data, coef, origin, level)
+    intercepts = level + (origin[-1] - coef @ origin[:-1])
+    supports = [row.nonzero()[0] for row in support]
+    names = reduced.names or {j: f"x{j}" for j in np.flatnonzero(support.any(axis=0)).tolist()}
+    notes = dropped_note(reduced.n_dropped) + (reduced.encoding.notes() if reduced.encoding else ())
+    spreads = design.norms[:-1] / np.sqrt(reduced.total_weight) * reduced.scale[:-1]
+    listed = ByDimension.of_models(
+        rank, criteria(rss, table.factor), all(exact) and collection.per_size
+    )
+    return [
+        VariablesResult(
+            **scored(reduced.n_samples, float(rss[i]), table, i),
+            penalty_name=collection.criterion.name,
+            exact=exact[i],
+            gap=0.0 if exact[i] else gaps[i],
+            notes=notes,
+            _fit=rows[i],
+            support=columns,
+            names=tuple([names[j] for j in columns.tolist()]),
+            coef=coef[i],
+            intercept=float(intercepts[i]),
+            has_intercept=data.intercept,
+            forced=design.forced,
+            _encoding=reduced.encoding,
+            _spreads=spreads,
+            _by_dimension=listed,
+        )
+        for i, columns in enumerate(supports)
+    ]
+
+
+def _fitted(data: Regression, coef: Floats, origin: Floats, level: Floats) -> list[Any]:
+    if data.rows is None:
+        return [None] * len(coef)
+    count = len(coef) if len(coef) * len(data.rows.y) <= MAX_FITTED_CELLS else 1
+    used = np.flatnonzero(coef[:count].any(axis=0))
+    rows = data.rows.fits(used, coef[:count, used], origin, level, data.n_threads)
+    return [*zip(*rows, strict=True), *[None] * (len(coef) - count)]

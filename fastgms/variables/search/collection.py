@@ -1,0 +1,135 @@
+"""A collection of subsets: its size bound, its weights and its table of factors."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from fastgms.errors import InputError
+from fastgms.inputs.options import check_count
+from fastgms.numerics.arrays import Flags, Floats, Ints
+from fastgms.numerics.dense import eliminate, residual
+from fastgms.numerics.tolerances import search_tolerance
+from fastgms.penalty.criteria import Criterion, PenaltyTable, require_finite
+from fastgms.penalty.scores import ByDimension
+from fastgms.penalty.weights import subset_weights
+from fastgms.variables.data.design import Design
+from fastgms.variables.kernels.board import Board, SubsetProblem, gather, insert, tie_width
+from fastgms.variables.search.node import Node
+
+
+class SubsetCollection:
+    """Subsets of at most ``largest`` terms, and the leading parts of ``order``.
+
+    ``bound`` is the paper's p. It is ``largest`` too, except that `best_subsets` goes on past the
+    default bound.
+    """
+
+    def __init__(
+        self,
+        design: Design,
+        criterion: Criterion,
+        weights: Any,
+        max_size: int | None,
+        order: Ints,
+        per_size: bool = False,
+        nested_only: bool = False,
+    ) -> None:
+        self.index = 0.0 if nested_only else math.log(max(design.n_terms, 1))
+        criterion, self.nested_only = criterion.on_collection(self.index), nested_only
+        self.design, self.criterion, self.order, self.per_size = design, criterion, order, per_size
+        self.n = design.reduced.n_samples
+        self.room = self.n - criterion.spare_rows - design.base_rank  # for the candidates' rank
+        if self.room < 0:
+            raise InputError(
+                f"too few rows: {self.n} are usable, and this penalty with these forced "
+                f"columns needs at least {self.n - self.room}"
+            )
+        most = min(design.n_terms, self.room)
+        self.bound = min(
+            most, self.n // 2 if max_size is None else check_count("max_size", max_size)
+        )
+        self.largest = most if per_size and max_size is None else self.bound
+        self.capped_by_default = max_size is None and self.largest < design.n_terms
+        self.weight = subset_weights(weights, design.n_terms, self.bound, self.largest)
+
+    def table(self, rank: Ints, weight: Floats) -> PenaltyTable:
+        return self.criterion.table(self.n, self.design.base_rank + rank, weight)
+
+    def weight_of(self, member: Flags) -> float:
+        size = int(member.sum())
+        nested = 0 < len(self.order) >= size and member[self.order[:size]].all()
+        return float(size if nested else self.weight[size])
+
+    def problem(self) -> SubsetProblem:
+        design, size = self.design, np.arange(self.largest + 1)
+        most = np.append(0, np.sort(np.diff(design.starts) - 1)[::-1].cumsum())[size]
+        most = np.minimum(most, self.room - size)
+        factor = np.full((len(size), most.max() + 1), np.inf)
+        terms, excess = np.nonzero(np.arange(factor.shape[1]) <= most[:, None])
+        if self.per_size:
+            factor[:] = 1.0
+        elif not self.nested_only:
+            factor[terms, excess] = self.table(terms + excess, self.weight[terms]).factor
+            if not len(self.order):
+                require_finite(factor)
+        if len(self.order):
+            factor[0] = np.inf  # the empty model is the first of the nested ones
+        place = np.full(design.n_terms, design.n_terms)
+        place[self.order] = np.arange(len(self.order))
+        return SubsetProblem(
+            design.columns,
+            design.column_rounding,
+            design.starts,
+            factor,
+            place,
+            self.per_size,
+            search_tolerance(self.n),
+            self.n,
+        )
+
+    def root(self, problem: SubsetProblem, drop_copies: bool) -> Node:
+        free = np.arange(self.design.n_terms)
+        if drop_copies and len(free) + 1 == len(problem.columns):
+            free = free[~_copies(problem.columns[:-1], problem.rounding[:-1])]
+        return Node(free[:0], free, np.zeros(sum(problem.factor.shape) - 1))
+
+    def score_nested(self, problem: SubsetProblem, board: Board) -> ByDimension:
+        """Put the leading parts of ``order`` on the board, with weight 1 for each term."""
+        order = self.order[: self.largest]
+        work, rounding = gather(problem, order)
+        kept = np.empty(len(work) - 1, bool)
+        eliminate(work, rounding, kept)
+        ends = np.append(0, np.diff(problem.starts)[order].cumsum())
+        rank = np.append(0, kept.cumsum())[ends]
+        rank = rank[rank <= self.room]
+        factor = self.table(rank, np.arange(len(rank), dtype=float)).factor
+        require_finite(np.append(factor, problem.factor))
+        member, sums = np.zeros(self.design.n_terms, bool), np.full(len(rank), np.inf)
+        for size in np.flatnonzero((factor < np.inf) & (np.diff(rank, prepend=-1) > 0)):
+            member[order[:size]] = True
+            rss, floor = residual(work, rounding, kept[: ends[size]], rank[size])
+            sums[size], width = rss, tie_width(rss, floor, self.n)
+            insert(board, 0, rss * factor[size], floor, width, rank[size], member)
+        return ByDimension(self.design.base_rank + rank, sums, sums, factor, self.design.score_unit)
+
+
+def _copies(columns: Floats, rounding: Floats) -> Flags:
+    """Columns parallel to an earlier one. They only tie with it, and double the search."""
+    probe = np.cos(np.arange(columns.shape[1]) ** 2.0)
+    key = np.abs(columns @ probe) / (np.linalg.norm(probe) or 1.0)
+    order = np.argsort(key, kind="stable")
+    apart = np.diff(key[order]) > rounding[order][1:] + rounding[order][:-1]
+    copy = np.zeros(len(columns), bool)
+    if apart.all():
+        return copy
+    for run in np.split(order, np.flatnonzero(apart) + 1):
+        run.sort()
+        for _ in range(8):  # a longer run of distinct columns is left to the search
+            if len(run) < 2:
+                break
+            first, rest = columns[run[0]], run[1:]
+            away = np.linalg.norm(columns[rest] - np.outer(columns[rest] @ first, first), axis=1)
+            copy[rest] = away <= np.hypot(rounding[rest], rounding[run[0]])
+            run = rest[~copy[rest]]
+    return copy

@@ -1,0 +1,74 @@
+"""The criterion by dimension, worked out only when a picture asks for it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fastgms.numerics.arrays import Flags, Floats, Ints
+from fastgms.numerics.tolerances import search_tolerance
+from fastgms.penalty.scores import ByDimension
+from fastgms.runtime.control import Control
+from fastgms.variables.kernels.board import SubsetProblem, empty_board
+from fastgms.variables.search.budgets import DEFAULT_BUDGETS
+from fastgms.variables.search.node import Node, by_rank
+from fastgms.variables.search.search import SubsetSearch
+
+_MOST_CELLS = 1 << 20  # that a result keeps for this
+_RIVALS = 40  # terms kept beside the selected ones, where not all fit
+_FURTHER_SIZES = 10  # drawn beyond twice the selected one
+
+
+class Sketch(NamedTuple):
+    """The arrays of a `SubsetProblem`: ``whole``, or only its strongest terms if it is large."""
+
+    columns: Floats
+    rounding: Floats
+    starts: Ints
+    factor: Floats
+    n_samples: int
+    whole: bool
+    base_rank: int
+    unit: float
+
+    @classmethod
+    def of(cls, problem: SubsetProblem, member: Flags, base_rank: int, unit: float) -> "Sketch":
+        columns, rounding, starts = problem.columns, problem.rounding, problem.starts
+        if not (whole := columns.size <= _MOST_CELLS):
+            widths = np.diff(starts)
+            strength: Floats = np.abs(columns[:-1] @ columns[-1])[starts[:-1]]
+            kept = member.copy()
+            kept[np.argsort(-strength)[:_RIVALS]] = True
+            rows = np.append(np.repeat(kept, widths), True)
+            columns, rounding = columns[rows], rounding[rows]
+            starts = np.append(0, widths[kept].cumsum())
+        return cls(
+            columns, rounding, starts, problem.factor, problem.n_samples, whole, base_rank, unit
+        )
+
+    def by_dimension(self, dimension: int) -> ByDimension:
+        """The best of each size that a short search finds, and the bounds that it proves."""
+        n_terms = len(self.starts) - 1
+        factor = self.factor[: min(2 * (dimension - self.base_rank) + _FURTHER_SIZES, n_terms) + 1]
+        problem = SubsetProblem(
+            self.columns.copy(),  # stored arrays can be read-only, which kernels are not built for
+            self.rounding.copy(),
+            self.starts.copy(),
+            np.where(factor < np.inf, 1.0, np.inf),
+            np.full(n_terms, n_terms),
+            True,
+            search_tolerance(self.n_samples),
+            self.n_samples,
+        )
+        board, least = empty_board(problem, 1), by_rank(factor, np.minimum, np.inf)
+        root = Node(np.arange(0), np.arange(n_terms), np.zeros(len(least)))
+        search = SubsetSearch(problem, board, root, False, Control(None, 1, False))
+        search.run_within(DEFAULT_BUDGETS.picture)
+        rss = np.full(len(least), np.inf)
+        for size in np.flatnonzero(board.score[:, 0] < np.inf):
+            rank = board.rank[size, 0]
+            rss[rank] = min(
+                rss[rank], board.score[size, 0] * factor[size, rank - size] / least[rank]
+            )
+        # Bounds by size say nothing by rank when there are groups, nor of columns left out.
+        lower = search.lower() if self.whole and factor.shape[1] == 1 else np.zeros(len(least))
+        return ByDimension(self.base_rank + np.arange(len(least)), rss, lower, least, self.unit)
