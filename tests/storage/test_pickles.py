@@ -1,0 +1,142 @@
+"""What any release stored loads whole; what is stored now names nothing private."""
+
+import copy
+import dataclasses
+import io
+import json
+import pickle
+import subprocess
+import sys
+from pathlib import Path
+
+import joblib
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+
+import fastgms as gms
+from fastgms.storage import migration
+from tests.storage import samples
+
+FOLDERS = [Path(__file__).with_name(f"format{n + 1}") for n in range(migration.FORMAT)]
+NAMES = list(json.loads((FOLDERS[0] / "answers.json").read_text()))
+each_format = pytest.mark.parametrize("folder", FOLDERS, ids=lambda folder: folder.name)
+each_sample = pytest.mark.parametrize("name", NAMES)
+
+
+@pytest.fixture(scope="module")
+def fresh():
+    return samples.samples()
+
+
+def load(folder, name):
+    return pickle.loads((folder / f"{name}.pickle").read_bytes())
+
+
+def assert_holds(found, expected):
+    """Keys may have been added since."""
+    if isinstance(expected, dict):
+        for key, value in expected.items():
+            assert_holds(found[key], value)
+    elif isinstance(expected, list):
+        for pair in zip(found, expected, strict=True):
+            assert_holds(*pair)
+    else:
+        assert found == (pytest.approx(expected) if isinstance(expected, float) else expected)
+
+
+def layout(value):
+    """The field names and types of an object, all the way down."""
+    if dataclasses.is_dataclass(value):
+        return type(value), {
+            f.name: layout(getattr(value, f.name)) for f in dataclasses.fields(value)
+        }
+    if isinstance(value, tuple):
+        return type(value), list(map(layout, value))
+    return type(value)
+
+
+class Plain(pickle.Unpickler):
+    """Loads the state as it was stored, and lists the classes of fastgms that it names."""
+
+    def __init__(self, stored):
+        super().__init__(io.BytesIO(stored))
+        self.named = set()
+
+    def find_class(self, module, name):
+        if not module.startswith("fastgms"):
+            return super().find_class(module, name)
+        self.named.add(f"{module}.{name}")
+        return type(name, (), {})
+
+
+def keys(state):
+    if isinstance(state, dict):
+        return {key: keys(value) for key, value in state.items()}
+    if isinstance(state, tuple):
+        return list(map(keys, state))
+    return keys(vars(state)) if hasattr(state, "fastgms_format") else None
+
+
+@each_format
+@each_sample
+def test_stored_objects_answer_as_they_did(folder, name, fresh):
+    expected = json.loads((folder / "answers.json").read_text())[name]
+    oldest_protocol = pickle.loads((folder / "all.protocol0").read_bytes())[name]
+    stored = load(folder, name)
+    for sample in (stored, oldest_protocol, pickle.loads(pickle.dumps(stored))):
+        assert_holds(samples.answers(name, sample), expected)
+        assert vars(sample).keys() == vars(fresh[name]).keys()
+        assert layout(sample) == layout(fresh[name])
+
+
+@each_format
+@pytest.mark.parametrize("name", [name for name in NAMES if not name.startswith("reduced")])
+def test_stored_results_summarise_and_draw_and_stay_read_only(folder, name, fresh):
+    stored, new = (getattr(s, "result_", s) for s in (load(folder, name), fresh[name]))
+    assert stored.summary() == new.summary()
+    drawings = [Figure().subplots(1, 2) for _ in range(2)]
+    stored.plot(drawings[0]), new.plot(drawings[1])
+    for ours, theirs in zip(*drawings, strict=True):
+        assert ours.has_data()
+        for a, b in zip(ours.lines, theirs.lines, strict=True):
+            if a.get_label() != "proved lower bound":  # those depend on the order of threads
+                np.testing.assert_allclose(a.get_ydata(), b.get_ydata(), atol=1e-9)
+    for result in (stored, *getattr(stored, "alternatives", ()), copy.deepcopy(new)):
+        arrays = [getattr(result, name, None) for name in (*vars(result), "fitted", "residuals")]
+        assert not any(a.flags.writeable for a in arrays if isinstance(a, np.ndarray))
+
+
+@each_sample
+def test_new_pickles_are_plain_state_in_the_recorded_format(name, fresh):
+    """If the keys differ, raise ``FORMAT``, add a step, and write a new folder of samples."""
+    reader = Plain(pickle.dumps(fresh[name]))
+    state = reader.load()
+    public = {f"fastgms.{name}" for name in gms.__all__} | {"fastgms.sklearn.SubsetRegressor"}
+    assert reader.named <= public
+    assert state.fastgms_format == migration.FORMAT
+    assert keys(state) == keys(Plain((FOLDERS[-1] / f"{name}.pickle").read_bytes()).load())
+
+
+@each_sample
+def test_a_newer_format_is_refused(name, fresh):
+    state = fresh[name].__getstate__() | {"fastgms_format": migration.FORMAT + 1}
+    blank = object.__new__(type(fresh[name]))
+    with pytest.raises(gms.InputError, match=f"{type(blank).__name__} was stored by a newer"):
+        blank.__setstate__(state)
+
+
+@pytest.mark.parametrize("name", ["variables", "reduced", "regressor"])
+def test_joblib_can_map_the_arrays(name, fresh, tmp_path):
+    joblib.dump(fresh[name], tmp_path / "stored")
+    mapped = joblib.load(tmp_path / "stored", mmap_mode="r")
+    assert_holds(samples.answers(name, mapped), samples.answers(name, fresh[name]))
+
+
+def test_an_old_pickle_loads_before_fastgms_is_imported():
+    script = "import pickle, sys; print(pickle.load(sys.stdin.buffer).n_samples)"
+    stored = (FOLDERS[0] / "reduced_frame.pickle").read_bytes()
+    done = subprocess.run(
+        [sys.executable, "-c", script], input=stored, capture_output=True, check=True
+    )
+    assert int(done.stdout) == samples.N_ROWS

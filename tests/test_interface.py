@@ -1,0 +1,37 @@
+"""A program written against the last release keeps working."""
+
+import json
+from pathlib import Path
+
+import fastgms
+from tests.interface import interface
+
+RELEASED = json.loads(Path(__file__).with_name("released.json").read_text())
+
+
+def test_every_released_name_and_flag_is_still_there():
+    assert not RELEASED.keys() - interface().keys()
+
+
+def test_released_arguments_keep_their_places_and_defaults_and_new_ones_are_optional():
+    for name, arguments in interface().items():
+        released = RELEASED.get(name, arguments)
+        assert not set(released) - set(arguments), name
+        positional = [argument for argument in released if "POSITIONAL" in argument]
+        assert arguments[: len(positional)] == positional, name
+        assert all(" = " in argument for argument in set(arguments) - set(released)), name
+
+
+def test_theory_is_a_module_of_its_own():
+    import fastgms.penalty.theory
+
+    import fastgms.theory
+    from fastgms.theory import risk_bound
+
+    assert fastgms.theory.risk_bound is fastgms.penalty.theory.risk_bound is risk_bound
+
+
+def test_public_functions_are_found_where_their_pickles_look():
+    from fastgms.variables.reduction import reduce_rows
+
+    assert reduce_rows is fastgms.reduce_rows
