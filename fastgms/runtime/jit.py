@@ -2,8 +2,8 @@
 
 Kernels release the GIL and run on plain threads, because Numba's own ``parallel=True`` breaks
 after ``fork`` or under two Python threads. Numba's disk cache has three gaps that are closed
-here: it misses changes to a callee in another file, it raises when no folder is writable, and it
-raises when its files are damaged.
+here: it misses changes to a callee or a constant in another file, it raises when no folder is
+writable, and it raises when its files are damaged.
 """
 
 import contextlib
@@ -12,9 +12,11 @@ import time
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
+from types import FunctionType
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core.caching import FunctionCache
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.dispatcher import Dispatcher
@@ -57,21 +59,25 @@ def _digest(path: str) -> str:
     return hashlib.sha256(Path(path).read_bytes()).hexdigest()
 
 
-def _call_graph(function: Any, seen: set[Any]) -> set[Any]:
-    seen.add(function)
+def _ingredients(function: Any, found: dict[Any, str]) -> dict[Any, str]:
+    """All that is compiled into a kernel: the source of its callees, and the constants of each."""
+    found[function] = _digest(function.__code__.co_filename)
     for name in function.__code__.co_names:
-        callee = function.__globals__.get(name)
-        if isinstance(callee, Dispatcher) and callee.py_func not in seen:
-            _call_graph(callee.py_func, seen)
-    return seen
+        value = function.__globals__.get(name)
+        value = value.py_func if isinstance(value, Dispatcher) else value
+        if isinstance(value, FunctionType):
+            if value not in found:
+                _ingredients(value, found)
+        elif isinstance(value, int | float | tuple | np.generic | np.ndarray):
+            found[function, name] = f"{name} = {np.asarray(value, object).tolist()!r}"
+    return found
 
 
 class _Cache(FunctionCache):
     """A disk cache keyed on a kernel's whole call graph, whose failures only cost a compilation."""
 
     def _index_key(self, signature: Any, codegen: Any) -> tuple[Any, ...]:
-        paths = {__file__} | {f.__code__.co_filename for f in _call_graph(self._py_func, set())}
-        sources = tuple(sorted(map(_digest, paths)))
+        sources = (_digest(__file__), *sorted(_ingredients(self._py_func, {}).values()))
         return (*super()._index_key(signature, codegen), sources, bool(numba.config.BOUNDSCHECK))
 
     def load_overload(self, signature: Any, context: Any) -> Any:

@@ -127,6 +127,14 @@ def test_no_writable_cache(tmp_path):
     assert "compiling" in done.stderr
 
 
+def test_a_changed_constant_is_never_served_stale(tmp_path):
+    head = "from fastgms.runtime.jit import kernel\nfrom inner import C\n"
+    (tmp_path / "outer.py").write_text(head + "@kernel\ndef f(): return C\n")
+    for value in ("1", "22"):
+        (tmp_path / "inner.py").write_text(f"C = {value}\n")
+        assert python("import outer; print(outer.f())", cwd=tmp_path).stdout.strip() == value
+
+
 def test_a_changed_callee_is_never_served_stale(tmp_path):
     head = "from fastgms.runtime.jit import kernel\n"
     (tmp_path / "outer.py").write_text(head + "from inner import g\n@kernel\ndef f(): return g()\n")
