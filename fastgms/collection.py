@@ -28,9 +28,27 @@ from fastgms.storage.state import public
 @public
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class ModelResult(Result):
-    """``index`` is the winner's place in the collection, and ``coef`` its coefficients, if known.
+    """The winner of a collection of your own. It also has all that a `Result` has.
 
-    ``criteria`` and ``dimensions`` list every model; one that time did not reach has NaN and -1.
+    Attributes
+    ----------
+    index : int
+        The winner's place in the collection.
+    criteria : ndarray of float
+        The criterion of every model; NaN for one that time did not reach.
+    dimensions : ndarray of int
+        The dimension of every model; -1 for one that time did not reach.
+    coef : ndarray of float or None
+        The winner's coefficients, with 0 for a dependent column. None from `select_rss`.
+
+    Examples
+    --------
+    >>> import fastgms as gms
+    >>> result = gms.select_rss([90.0, 41.0, 40.5], [1, 2, 3], [1, 2, 3], n_samples=50)
+    >>> result.index, result.dimensions
+    (1, array([1, 2, 3]))
+    >>> result.criteria.round(1)
+    array([94.2, 45.9, 49.1])
     """
 
     index: int
@@ -96,7 +114,48 @@ def _choose(
 def select_rss(
     rss: Any, dimensions: Any, weights: Any, n_samples: int, *, penalty: Penalty = "bgh"
 ) -> ModelResult:
-    """Apply the criterion to fits from a search of your own. ``exact`` is about those given."""
+    """Apply the criterion to fits from a search of your own.
+
+    Parameters
+    ----------
+    rss : array-like of shape (m,)
+        The residual sum of squares of each model.
+    dimensions : int or array-like of shape (m,)
+        The rank of each model, with any intercept, or one for all.
+    weights : float or array-like of shape (m,)
+        ``L`` for each model, or one for all.
+    n_samples : int
+        The number of rows that the models were fitted on.
+    penalty : str or callable, default="bgh"
+        As in `select_variables`.
+
+    Returns
+    -------
+    ModelResult
+        The winner. ``exact`` is about the models given. It has no ``coef``, ``fitted`` or
+        ``residuals``.
+
+    Raises
+    ------
+    InputError
+        If there are no models, the lengths differ, or a value is negative or not finite. If a
+        dimension is not whole, or is above ``n_samples - 2`` (``n_samples - 5`` under `Kullback`).
+        If ``n_samples`` or the penalty is invalid, or the penalty bars every model.
+
+    Warns
+    -----
+    SelectionWarning
+        If the penalty is known to overfit on so many models.
+
+    Examples
+    --------
+    The third model fits best, but not by enough to pay for its dimension:
+
+    >>> import fastgms as gms
+    >>> rss = [90.0, 41.0, 40.5]
+    >>> gms.select_rss(rss, dimensions=[1, 2, 3], weights=[1, 2, 3], n_samples=50).index
+    1
+    """
     criterion, count = Criterion(penalty), len(as_vector(rss, "rss"))
     if not count:
         raise InputError("rss is empty; at least one model is needed")
@@ -155,13 +214,43 @@ def select_model(
 
     Parameters
     ----------
-    models
+    y : array-like of shape (n,)
+        The response.
+    models : iterable of array-like
         Matrices with a row for each value of ``y``. No intercept is added. None, or a matrix
         without columns, is the zero model. The dimension is the rank.
-    weights
+    weights : float or array-like
         ``L`` for each model, or one for all. The risk bound grows with ``sum((D + 1) exp(-L))``.
     penalty, time_limit, n_jobs, progress
         As in `select_variables`.
+
+    Returns
+    -------
+    ModelResult
+        The winner among the models that time reached.
+
+    Raises
+    ------
+    InputError
+        If there are no models, a shape does not match, a value is not finite, or a weight is
+        negative. If a rank is above ``n - 2`` (``n - 5`` under `Kullback`). If an option is
+        invalid, or the penalty bars every model.
+
+    Warns
+    -----
+    SelectionWarning
+        If time runs out, or the penalty is known to overfit on so many models.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import fastgms as gms
+    >>> t = np.linspace(-1, 1, 200)
+    >>> y = 1 + 2 * t - 4 * t**2 + 0.1 * np.random.default_rng(0).standard_normal(200)
+    >>> polynomials = [np.vander(t, k, increasing=True) for k in range(8)]
+    >>> result = gms.select_model(y, polynomials, weights=np.arange(8))
+    >>> result.index, result.coef.round()
+    (3, array([ 1.,  2., -4.]))
     """
     control, criterion = Control(time_limit, n_jobs, progress), Criterion(penalty)
     response = as_floats(as_vector(y))

@@ -38,7 +38,25 @@ _SORT_ALL_BELOW = 1 << 15
 @public
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class NonzeroResult(Result):
-    """``support`` holds the sorted positions of the entries whose mean is taken to be non-zero."""
+    """The entries of a vector whose mean is not zero. It also has all that a `Result` has.
+
+    ``fitted`` is ``y`` on the support and 0 elsewhere.
+
+    Attributes
+    ----------
+    support : ndarray of int
+        The sorted positions of the entries whose mean is taken to be non-zero.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import fastgms as gms
+    >>> y = np.random.default_rng(0).standard_normal(200)
+    >>> y[[7, 42]] = 9.0, -8.0
+    >>> result = gms.select_nonzero(y)
+    >>> result.fitted[result.support]
+    array([ 9., -8.])
+    """
 
     support: Ints
 
@@ -68,8 +86,43 @@ def select_nonzero(
 ) -> NonzeroResult:
     """Select the entries of ``y`` whose mean is not zero.
 
-    ``max_size`` is the most entries to select, by default ``n / log n``. The other options are
-    those of `select_variables`; this is one scan and no search, so the answer is always exact.
+    This is one scan and no search, so the answer is always exact.
+
+    Parameters
+    ----------
+    y : array-like of shape (n,)
+        The vector. Its noise must be centred on 0.
+    max_size : int, optional
+        The most entries to select. Default ``n / log n``.
+    penalty, n_jobs
+        As in `select_variables`.
+    time_limit, progress
+        Checked as in `select_variables`, but without effect.
+
+    Returns
+    -------
+    NonzeroResult
+        The selected entries.
+
+    Raises
+    ------
+    InputError
+        If ``y`` is not a vector of finite numbers, or is too short. If an option is invalid, or the
+        penalty bars every model.
+
+    Warns
+    -----
+    SelectionWarning
+        If the winner sits on the default ``max_size``, or the penalty is known to overfit.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import fastgms as gms
+    >>> y = np.random.default_rng(0).standard_normal(200)
+    >>> y[[7, 42]] = 9.0, -8.0
+    >>> gms.select_nonzero(y).support
+    array([ 7, 42])
     """
     n_threads = Control(time_limit, n_jobs, progress).n_threads
     rows = as_floats(as_vector(y))[None]
@@ -88,9 +141,45 @@ def select_nonzero_many(
     progress: bool | None = None,
     executor: Any = None,
 ) -> list[NonzeroResult]:
-    """`select_nonzero` on each row of a 2-D array, item of a list or column of a frame.
+    """Run `select_nonzero` on each of many vectors.
 
-    ``executor`` is a Dask ``Client`` or a ``concurrent.futures.Executor`` to spread them over.
+    Parameters
+    ----------
+    series : 2-D array, list or data frame
+        A series in each row of an array, item of a list or column of a frame. Lengths may differ.
+    max_size : int, optional
+        As in `select_nonzero`.
+    penalty, time_limit, n_jobs, progress
+        As in `select_variables`. Every vector is solved exactly, whatever the time limit.
+    executor : Dask Client or concurrent.futures.Executor, optional
+        Spreads batches of series over its workers.
+
+    Returns
+    -------
+    list of NonzeroResult
+        One for each vector, in order.
+
+    Raises
+    ------
+    InputError
+        If ``series`` has none of these forms or ``executor`` is not an executor, and as in
+        `select_nonzero`. The message gives the number of a bad series.
+    ExecutorError
+        If tasks on the executor keep failing.
+
+    Warns
+    -----
+    SelectionWarning
+        Once, if any vector has a doubt. Each result has its own in ``notes``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import fastgms as gms
+    >>> series = np.random.default_rng(0).standard_normal((3, 100))
+    >>> series[1, 60] = 9.0
+    >>> [r.support.tolist() for r in gms.select_nonzero_many(series)]
+    [[], [60], []]
     """
     control = Control(time_limit, n_jobs, progress)
     select = partial(_select_batch, max_size, Criterion(penalty))

@@ -17,11 +17,50 @@ from fastgms.storage.state import Stored, public
 @public
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Result(Stored):
-    """A selected model.
+    """A selected model. Every selector returns a subclass of this.
 
-    ``criterion`` is ``rss * (1 + penalty / (n_samples - dimension))`` and ``weight`` is the
-    model's L. ``exact`` says that no model of the collection has a lower criterion. Otherwise the
-    least criterion is at least ``(1 - gap) * criterion``. ``notes`` are remarks and doubts.
+    Results are frozen and picklable, and their arrays are read-only.
+
+    Attributes
+    ----------
+    n_samples : int
+        n, the number of rows that were used.
+    dimension : int
+        D, the rank of the model, with any intercept.
+    rss : float
+        The residual sum of squares.
+    sigma2 : float
+        The estimate of the noise variance, ``rss / (n - D)``.
+    weight : float
+        The model's weight L.
+    penalty : float
+        The model's penalty.
+    penalty_name : str
+        The kind of penalty, and its constants.
+    criterion : float
+        ``rss * (1 + penalty / (n - D))``.
+    exact : bool
+        Whether it is proved that no model of the collection has a lower criterion.
+    gap : float
+        The least criterion is at least ``(1 - gap) * criterion``. It is 0 when ``exact``.
+    notes : tuple of str
+        Remarks, and the text of any warning.
+    fitted : ndarray of float
+        The fit at each row. It raises `UnavailableError` if the result does not keep the rows.
+    residuals : ndarray of float
+        ``y - fitted``. It is available when ``fitted`` is.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import fastgms as gms
+    >>> from fastgms.data import load_diabetes
+    >>> X, y, names = load_diabetes()
+    >>> result = gms.select_variables(X, y)
+    >>> result.n_samples, result.dimension, result.exact, result.gap
+    (442, 7, True, 0.0)
+    >>> np.allclose(result.fitted + result.residuals, y)
+    True
     """
 
     n_samples: int
@@ -81,10 +120,37 @@ class Result(Stored):
         return self._by_dimension or ByDimension.of_models(*own, exact=True)
 
     def plot(self, ax: Any = None, *, kind: str = "fit") -> Any:
-        """Draw the fit, and the criterion by dimension. Returns the first Axes.
+        """Draw the fit, and the criterion by dimension.
 
-        By default both go side by side in a new figure; so they do on a pair of Axes. On one Axes,
-        ``kind`` chooses between ``"fit"`` and ``"criterion"``.
+        Parameters
+        ----------
+        ax : matplotlib Axes or a pair of them, optional
+            Where to draw; by default in a new figure. A pair gets both panels.
+        kind : {"fit", "criterion"}, default="fit"
+            The panel to draw on one Axes. A new figure gets both panels for ``"fit"``, and one for
+            ``"criterion"``.
+
+        Returns
+        -------
+        matplotlib Axes
+            The first Axes that was drawn on.
+
+        Raises
+        ------
+        InputError
+            If ``ax`` or ``kind`` is none of these.
+        MissingExtraError
+            If matplotlib, the ``plot`` extra, is not installed.
+
+        Examples
+        --------
+        >>> import fastgms as gms
+        >>> from fastgms.data import load_diabetes
+        >>> from matplotlib.figure import Figure
+        >>> X, y, names = load_diabetes()
+        >>> axes = Figure().subplots(1, 2)
+        >>> gms.select_variables(X, y).plot(axes).get_title()
+        '6 of 10 variables'
         """
         fit_axes, criterion_axes = plots.axes_for(ax, kind)
         if fit_axes is not None:
@@ -102,7 +168,26 @@ class Result(Stored):
         )
 
     def summary(self) -> str:
-        """A report for people to read."""
+        """Write a report for people to read.
+
+        Returns
+        -------
+        str
+            The model, whether it is proved, its criterion, a table of its parts, and any notes.
+
+        Examples
+        --------
+        >>> import fastgms as gms
+        >>> result = gms.select_rss([90.0, 41.0], [1, 2], 0, n_samples=51, penalty="fpe")
+        >>> print(result.summary())
+        Selected model 1 of 2 (proved optimal)
+        Criterion 44.34693878 (FPE), RSS 41
+        n = 51, dimension 2, noise standard deviation 0.9147
+        <BLANKLINE>
+        model  dimension    criterion
+            1          2  44.34693878
+            0          1         93.6
+        """
         proof = "proved optimal" if self.exact else f"not proved optimal, gap {100 * self.gap:.3g}%"
         lines = [
             f"Selected {self._headline()} ({proof})",
@@ -117,7 +202,23 @@ class Result(Stored):
         return "\n".join(map(printable, lines))
 
     def to_dict(self) -> dict[str, Any]:
-        """Everything but the per-row arrays, as strict JSON types; a non-finite number is None."""
+        """Convert the result to strict JSON types.
+
+        Returns
+        -------
+        dict
+            The model and its scores, without the per-row arrays. A non-finite number is None.
+
+        Examples
+        --------
+        >>> import fastgms as gms
+        >>> from fastgms.data import load_diabetes
+        >>> import json
+        >>> X, y, names = load_diabetes()
+        >>> fields = gms.select_variables(X, y).to_dict()
+        >>> json.dumps({key: fields[key] for key in ("support", "exact")})
+        '{"support": [1, 2, 3, 4, 5, 8], "exact": true}'
+        """
         shared = ("n_samples", "dimension", "rss", "sigma2", "weight", "penalty", "penalty_name")
         names = (*shared, "criterion", "exact", "gap", "notes")
         return plain(self._fields() | {name: getattr(self, name) for name in names})

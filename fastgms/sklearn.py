@@ -34,18 +34,40 @@ def _merge_copies(
 
 
 class SubsetRegressor(RegressorMixin, SelectorMixin, BaseEstimator):
-    """Least squares on the columns that `fastgms.select_variables` selects; also a selector.
+    """Least squares on the columns that `select_variables` selects; also a feature selector.
 
-    The parameters are that function's, with ``fit_intercept`` for ``intercept``.
+    ``score``, ``transform``, ``get_support`` and the like come from scikit-learn.
+
+    Parameters
+    ----------
+    fit_intercept : bool, default=True
+        Put a constant in every model.
+    penalty, max_size, weights, method, force, groups, order, time_limit, n_jobs
+        As in `select_variables`. They are checked by ``fit``.
 
     Attributes
     ----------
-    coef_, intercept_
-        ``coef_`` is zero off the selected columns.
-    support_
+    coef_ : ndarray of shape (n_features_in_,)
+        The coefficients, zero off the selected columns.
+    intercept_ : float
+        The constant term.
+    support_ : ndarray of bool
         A mask of the selected columns.
-    result_
-        The `fastgms.VariablesResult`, with ``exact``, ``gap`` and ``summary()``.
+    result_ : VariablesResult
+        The whole result, with ``exact``, ``gap`` and ``summary()``.
+    n_features_in_ : int
+        The number of columns seen by ``fit``.
+    feature_names_in_ : ndarray of str
+        Their names. It is set only if X had names.
+
+    Examples
+    --------
+    >>> from fastgms.data import load_diabetes
+    >>> from fastgms.sklearn import SubsetRegressor
+    >>> X, y, names = load_diabetes()
+    >>> model = SubsetRegressor().fit(X, y)
+    >>> model.transform(X).shape, round(model.score(X, y), 2)
+    ((442, 6), 0.51)
     """
 
     def __init__(
@@ -74,10 +96,46 @@ class SubsetRegressor(RegressorMixin, SelectorMixin, BaseEstimator):
         self.n_jobs = n_jobs
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        """``sample_weight`` is a known relative precision, and does not add to the number of rows.
+        """Select the columns, and fit them by least squares.
 
         Where there are more columns than distinct rows, as in a bootstrap sample of wide data,
         identical rows count as one row with their total weight.
+
+        Parameters
+        ----------
+        X : array-like of shape (n, N)
+            The candidate columns. They must be numeric.
+        y : array-like of shape (n,)
+            The response.
+        sample_weight : array-like of shape (n,), optional
+            Known relative precisions. They do not add to the number of rows.
+
+        Returns
+        -------
+        SubsetRegressor
+            This estimator, fitted.
+
+        Raises
+        ------
+        ValueError
+            If scikit-learn's checks refuse the data, as for a NaN or text.
+        TypeError
+            If ``X`` is sparse.
+        InputError
+            If every weight is zero, and as in `select_variables`.
+
+        Warns
+        -----
+        SelectionWarning
+            As in `select_variables`.
+
+        Examples
+        --------
+        >>> from fastgms.data import load_diabetes
+        >>> from fastgms.sklearn import SubsetRegressor
+        >>> X, y, names = load_diabetes()
+        >>> SubsetRegressor(max_size=2).fit(X, y).get_support(indices=True)
+        array([2, 8])
         """
         X, y = validate_data(self, X, y, y_numeric=True, ensure_min_samples=2)
         if sample_weight is not None:
@@ -94,6 +152,35 @@ class SubsetRegressor(RegressorMixin, SelectorMixin, BaseEstimator):
         return self
 
     def predict(self, X: Any) -> Floats:
+        """Predict the response for new rows.
+
+        Parameters
+        ----------
+        X : array-like of shape (m, N)
+            All the columns that ``fit`` saw, in the same order.
+
+        Returns
+        -------
+        ndarray of shape (m,)
+            The predictions.
+
+        Raises
+        ------
+        sklearn.exceptions.NotFittedError
+            If ``fit`` has not been called.
+        ValueError
+            If ``X`` has other columns, or is not finite.
+        TypeError
+            If ``X`` is sparse.
+
+        Examples
+        --------
+        >>> from fastgms.data import load_diabetes
+        >>> from fastgms.sklearn import SubsetRegressor
+        >>> X, y, names = load_diabetes()
+        >>> SubsetRegressor().fit(X[:400], y[:400]).predict(X[400:403]).round()
+        array([182.,  83., 144.])
+        """
         check_is_fitted(self)
         return validate_data(self, X, reset=False) @ self.coef_ + self.intercept_
 

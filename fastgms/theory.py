@@ -61,7 +61,35 @@ def _total(logs: Floats) -> float:
 
 
 def dimension_bound(n: int, K: float, a: float) -> int:
-    """The largest dimension that Theorem 1 allows in a collection of complexity index ``a``."""
+    """Find the largest dimension that Theorem 1 allows.
+
+    Parameters
+    ----------
+    n : int
+        The number of observations.
+    K : float
+        The theorem's constant, above 1.
+    a : float
+        The complexity index, at least 0.
+
+    Returns
+    -------
+    int
+        The bound on ``D``, at least 0.
+
+    Raises
+    ------
+    InputError
+        Unless the constants are finite, with ``K > 1`` and ``a >= 0``.
+
+    Examples
+    --------
+    A richer collection allows smaller models:
+
+    >>> from fastgms import theory
+    >>> [theory.dimension_bound(1000, K=2, a=a) for a in (0, 0.1, 1)]
+    [306, 46, 3]
+    """
     check_constant("K", K, 1, strict=True)
     t = K * phi_inverse(a)
     first, second = max(2 * t, (t + 1) / (t - 1)), 2 * phi(K) / (t - 1) ** 2
@@ -69,7 +97,33 @@ def dimension_bound(n: int, K: float, a: float) -> int:
 
 
 def complexity_remainder(K: float, a: float, M: float = 1.0) -> float:
-    """``R`` of Theorem 1, for at most ``M exp(a D)`` models of each dimension."""
+    """Compute the remainder ``R`` of Theorem 1.
+
+    Parameters
+    ----------
+    K : float
+        The theorem's constant, above 1.
+    a : float
+        The complexity index, at least 0.
+    M : float, default=1.0
+        The collection has at most ``M exp(a D)`` models of each dimension D.
+
+    Returns
+    -------
+    float
+        ``R``, in units of ``sigma^2``.
+
+    Raises
+    ------
+    InputError
+        Unless the constants are finite, with ``K > 1``, ``a >= 0`` and ``M >= 0``.
+
+    Examples
+    --------
+    >>> from fastgms import theory
+    >>> round(theory.complexity_remainder(K=2, a=1), 1)
+    1895.8
+    """
     check_constant("K", K, 1, strict=True)
     check_constant("M", M, 0, strict=False)
     crowd = 8 * K * M * math.exp(-a) / math.expm1(phi(K) / 2) ** 2
@@ -86,7 +140,42 @@ def _best_trade_off(n: int, bias: ArrayLike, D: ArrayLike, pen: ArrayLike, K: fl
 def complexity_risk_bound(
     n: int, bias: ArrayLike, D: ArrayLike, K: float, a: float, M: float = 1.0, pen: Any = None
 ) -> float:
-    """The risk bound of Theorem 1; ``pen`` defaults to its least value, ``K^2 phi^-1(a) D``."""
+    """Compute the risk bound of Theorem 1.
+
+    Parameters
+    ----------
+    n : int
+        The number of observations.
+    bias : array-like
+        ``|mu - mu_m|^2 / sigma^2`` for each model. For a class of models, the least among them.
+    D : array-like
+        The dimension of each model.
+    K : float
+        The theorem's constant, above 1.
+    a : float
+        The complexity index, at least 0.
+    M : float, default=1.0
+        The collection has at most ``M exp(a D)`` models of each dimension D.
+    pen : array-like, optional
+        The penalty of each model. The default is its least value, ``K^2 phi^-1(a) D``.
+
+    Returns
+    -------
+    float
+        A bound on ``E|mu - fitted|^2 / sigma^2``.
+
+    Raises
+    ------
+    InputError
+        If an array has a negative value or a NaN, or the arrays do not broadcast. If a constant is
+        out of its range, ``D`` is above `dimension_bound`, or ``pen`` is below its least value.
+
+    Examples
+    --------
+    >>> from fastgms import theory
+    >>> round(theory.complexity_risk_bound(100, bias=[90, 10, 0], D=[0, 1, 2], K=2, a=0), 1)
+    5061.6
+    """
     (dimension,), largest = _arrays(D=D), dimension_bound(n, K, a)
     least = K**2 * phi_inverse(a) * dimension
     if dimension.max() > largest:
@@ -98,7 +187,38 @@ def complexity_risk_bound(
 
 
 def implied_weights(n: int, D: ArrayLike, pen: ArrayLike, K: float = 1.1) -> Any:
-    """The weights ``L`` under which the BGH penalty equals ``pen``."""
+    """Find the weights ``L`` under which the BGH penalty equals ``pen``.
+
+    Parameters
+    ----------
+    n : int
+        The number of observations.
+    D : array-like
+        The dimension of each model.
+    pen : array-like
+        The penalty of each model.
+    K : float, default=1.1
+        The constant of `BGH`, at least 1.
+
+    Returns
+    -------
+    float or ndarray
+        ``L``, in the shape that ``D`` and ``pen`` broadcast to.
+
+    Raises
+    ------
+    InputError
+        If an array has a negative value or a NaN, or the arrays do not broadcast. If ``D > n - 2``
+        or ``K < 1``.
+
+    Examples
+    --------
+    The penalty ``2 D`` of FPE stands for low weights:
+
+    >>> from fastgms import theory
+    >>> theory.implied_weights(100, D=[1, 5, 20], pen=[2, 10, 40]).round(2)
+    array([0.89, 2.41, 4.68])
+    """
     dimension, penalty = _arrays(D=D, pen=pen)
     rest = _rest(n, dimension, 2)
     x = np.asarray((rest - 1) / (BGH(K).K * rest) * penalty)
@@ -106,7 +226,35 @@ def implied_weights(n: int, D: ArrayLike, pen: ArrayLike, K: float = 1.1) -> Any
 
 
 def weight_sum(D: ArrayLike, L: ArrayLike, log_counts: ArrayLike = 0.0) -> float:
-    """``sum((D + 1) exp(-L))``, which a choice of weights should keep small."""
+    """Compute ``sum((D + 1) exp(-L))``, which a choice of weights should keep small.
+
+    Parameters
+    ----------
+    D : array-like
+        The dimension of each model.
+    L : array-like
+        The weight of each model.
+    log_counts : array-like, default=0.0
+        The logarithm of how many models share each entry.
+
+    Returns
+    -------
+    float
+        The sum over all the models; ``inf`` if it overflows.
+
+    Raises
+    ------
+    InputError
+        If an array has a negative value or a NaN, or the arrays do not broadcast.
+
+    Examples
+    --------
+    Nested models with ``L = D`` keep the sum bounded, however many they are:
+
+    >>> from fastgms import theory
+    >>> round(theory.weight_sum(D=range(1000), L=range(1000)), 3)
+    2.503
+    """
     dimension, weight, logs = _arrays(D=D, L=L, log_counts=log_counts)
     return _total(logs + np.log1p(dimension) - weight)
 
@@ -119,7 +267,43 @@ def remainder(
     c: float = 0.0,
     log_counts: ArrayLike = 0.0,
 ) -> float:
-    """``Sigma`` of Theorem 2, for any penalty."""
+    """Compute the remainder ``Sigma`` of Theorem 2, for any penalty.
+
+    Parameters
+    ----------
+    n : int
+        The number of observations.
+    D : array-like
+        The dimension of each model.
+    pen : array-like
+        The penalty of each model.
+    K : float, default=1.1
+        The theorem's constant, above 1.
+    c : float, default=0.0
+        The theorem's free constant, at least 0. It is added to each penalty in the remainder.
+    log_counts : array-like, default=0.0
+        The logarithm of how many models share each entry.
+
+    Returns
+    -------
+    float
+        ``Sigma``, in units of ``sigma^2``.
+
+    Raises
+    ------
+    InputError
+        If an array has a negative value or a NaN, or the arrays do not broadcast. If ``D > n - 2``,
+        ``K <= 1`` or ``c < 0``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import fastgms as gms
+    >>> from fastgms import theory
+    >>> D = np.arange(20)
+    >>> round(theory.remainder(100, D, pen=gms.BGH(K=2)(100, D, L=D), K=2), 2)
+    20.02
+    """
     check_constant("K", K, 1, strict=True)
     check_constant("c", c, 0, strict=False)
     weights = implied_weights(n, D, _arrays(pen=pen)[0] + c, K)
@@ -135,7 +319,45 @@ def risk_bound(
     c: float = 0.0,
     log_counts: ArrayLike = 0.0,
 ) -> float:
-    """The risk bound of Theorem 2. For a class of models, ``bias`` is the least among them."""
+    """Compute the risk bound of Theorem 2, for any penalty.
+
+    Parameters
+    ----------
+    n : int
+        The number of observations.
+    bias : array-like
+        ``|mu - mu_m|^2 / sigma^2`` for each model. For a class of models, the least among them.
+    D : array-like
+        The dimension of each model.
+    pen : array-like
+        The penalty of each model.
+    K : float, default=1.1
+        The theorem's constant, above 1.
+    c : float, default=0.0
+        The theorem's free constant, at least 0. It is added to each penalty in the remainder.
+    log_counts : array-like, default=0.0
+        The logarithm of how many models share each entry.
+
+    Returns
+    -------
+    float
+        A bound on ``E|mu - fitted|^2 / sigma^2``.
+
+    Raises
+    ------
+    InputError
+        If an array has a negative value or a NaN, or the arrays do not broadcast. If ``D > n - 2``,
+        ``K <= 1`` or ``c < 0``.
+
+    Examples
+    --------
+    >>> import fastgms as gms
+    >>> from fastgms import theory
+    >>> D = [0, 1, 2]
+    >>> pen = gms.BGH(K=2)(100, D, L=D)
+    >>> round(theory.risk_bound(100, bias=[90, 10, 0], D=D, pen=pen, K=2), 1)
+    33.4
+    """
     return remainder(n, D, pen, K, c, log_counts) + _best_trade_off(n, bias, D, pen, K)
 
 
@@ -148,7 +370,37 @@ def _bracket(D: Floats, N: Floats, L: Floats) -> Floats:
 
 
 def penalty_bound(n: int, D: ArrayLike, L: ArrayLike, K: float = 1.1) -> Any:
-    """Proposition 4: an upper bound on the BGH penalty."""
+    """Compute the upper bound of Proposition 4 on the BGH penalty.
+
+    Parameters
+    ----------
+    n : int
+        The number of observations.
+    D : array-like
+        The dimension of each model.
+    L : array-like
+        The weight of each model.
+    K : float, default=1.1
+        The constant of `BGH`, at least 1.
+
+    Returns
+    -------
+    float or ndarray
+        The bound, in the shape that ``D`` and ``L`` broadcast to.
+
+    Raises
+    ------
+    InputError
+        If an array has a negative value or a NaN, or the arrays do not broadcast. If ``K < 1``. If
+        ``n - D`` is below 7, or below 4 where ``D = 0``.
+
+    Examples
+    --------
+    >>> import fastgms as gms
+    >>> from fastgms import theory
+    >>> print(gms.BGH()(100, 5, 12.0).round(1), theory.penalty_bound(100, 5, 12.0).round(1))
+    41.4 114.0
+    """
     dimension, weight = _arrays(D=D, L=L)
     N = _rest(n, dimension, np.where(dimension > 0, 7, 4)) - 1
     with np.errstate(all="ignore"):
@@ -158,7 +410,35 @@ def penalty_bound(n: int, D: ArrayLike, L: ArrayLike, K: float = 1.1) -> Any:
 
 
 def kullback_loss(mu: ArrayLike, sigma2: float, nu: ArrayLike, tau2: float) -> float:
-    """The Kullback divergence of ``N(nu, tau2 I)`` from the truth ``N(mu, sigma2 I)``."""
+    """Compute the Kullback divergence of ``N(nu, tau2 I)`` from the truth ``N(mu, sigma2 I)``.
+
+    Parameters
+    ----------
+    mu : array-like
+        The true mean.
+    sigma2 : float
+        The true variance.
+    nu : array-like
+        The estimated mean, such as a result's ``fitted``.
+    tau2 : float
+        The estimated variance, such as a result's ``sigma2``.
+
+    Returns
+    -------
+    float
+        The divergence, which is 0 for a perfect estimate.
+
+    Raises
+    ------
+    InputError
+        If a variance is not finite and positive, or the means are not real arrays of one shape.
+
+    Examples
+    --------
+    >>> import fastgms as gms
+    >>> gms.kullback_loss(mu=[0, 0], sigma2=1.0, nu=[1, 2], tau2=1.0)
+    2.5
+    """
     check_constant("sigma2", sigma2, 0, strict=True)
     check_constant("tau2", tau2, 0, strict=True)
     truth, estimate = real_array(mu, "mu").astype(float), real_array(nu, "nu").astype(float)
@@ -174,7 +454,41 @@ def kullback_loss(mu: ArrayLike, sigma2: float, nu: ArrayLike, tau2: float) -> f
 def kullback_remainders(
     n: int, D: ArrayLike, pen_star: ArrayLike, K1: float, K2: float, log_counts: ArrayLike = 0.0
 ) -> tuple[float, float]:
-    """``Sigma_1`` and ``Sigma_2`` of Theorem 3."""
+    """Compute the two remainders of Theorem 3.
+
+    Parameters
+    ----------
+    n : int
+        The number of observations.
+    D : array-like
+        The dimension of each model.
+    pen_star : array-like
+        ``pen*`` of each model, as from `Kullback.star`.
+    K1, K2 : float
+        The constants of `Kullback`, with ``K2 >= K1 > 1``.
+    log_counts : array-like, default=0.0
+        The logarithm of how many models share each entry.
+
+    Returns
+    -------
+    tuple of float
+        ``Sigma_1`` and ``Sigma_2``.
+
+    Raises
+    ------
+    InputError
+        If an array has a negative value or a NaN, or the arrays do not broadcast. If ``D > n - 5``,
+        or the constants are out of their range.
+
+    Examples
+    --------
+    >>> import fastgms as gms
+    >>> from fastgms import theory
+    >>> D = [0, 1, 2]
+    >>> star = gms.Kullback(2, 2).star(200, D, L=D)
+    >>> [round(value, 3) for value in theory.kullback_remainders(200, D, star, K1=2, K2=2)]
+    [0.002, 5.354]
+    """
     Kullback(K1, K2)
     dimension, star, logs = _arrays(D=D, pen_star=pen_star, log_counts=log_counts)
     rest = _rest(n, dimension, 5)
@@ -194,7 +508,45 @@ def kullback_risk_bound(
     K2: float,
     log_counts: ArrayLike = 0.0,
 ) -> float:
-    """The risk bound of Theorem 3, with each model's own risk bounded as in Proposition 5."""
+    """Compute the risk bound of Theorem 3.
+
+    Each model's own risk is bounded as in Proposition 5.
+
+    Parameters
+    ----------
+    n : int
+        The number of observations.
+    bias : array-like
+        ``|mu - mu_m|^2 / sigma^2`` for each model. For a class of models, the least among them.
+    D : array-like
+        The dimension of each model.
+    pen_star : array-like
+        ``pen*`` of each model, as from `Kullback.star`.
+    K1, K2 : float
+        The constants of `Kullback`, with ``K2 >= K1 > 1``.
+    log_counts : array-like, default=0.0
+        The logarithm of how many models share each entry.
+
+    Returns
+    -------
+    float
+        A bound on the mean `kullback_loss` of the selected model.
+
+    Raises
+    ------
+    InputError
+        If an array has a negative value or a NaN, or the arrays do not broadcast. If ``D > n - 5``,
+        or the constants are out of their range.
+
+    Examples
+    --------
+    >>> import fastgms as gms
+    >>> from fastgms import theory
+    >>> D = [0, 1, 2]
+    >>> star = gms.Kullback(2, 2).star(200, D, L=D)
+    >>> round(theory.kullback_risk_bound(200, [90, 10, 0], D, star, K1=2, K2=2), 1)
+    52.3
+    """
     remainders = sum(kullback_remainders(n, D, pen_star, K1, K2, log_counts))
     biases, dimension, star = _arrays(bias=bias, D=D, pen_star=pen_star)
     variance = (dimension + 2) / (n - dimension - 2) - np.log1p(-dimension / n)
@@ -203,7 +555,38 @@ def kullback_risk_bound(
 
 
 def kullback_penalty_bound(n: int, D: ArrayLike, L: ArrayLike, K1: float, K2: float) -> Any:
-    """Proposition 6: an upper bound on ``pen*``, for ``D >= 1``."""
+    """Compute the upper bound of Proposition 6 on ``pen*``.
+
+    Parameters
+    ----------
+    n : int
+        The number of observations.
+    D : array-like
+        The dimension of each model.
+    L : array-like
+        The weight of each model.
+    K1, K2 : float
+        The constants of `Kullback`, with ``K2 >= K1 > 1``.
+
+    Returns
+    -------
+    float or ndarray
+        The bound, in the shape that ``D`` and ``L`` broadcast to.
+
+    Raises
+    ------
+    InputError
+        If an array has a negative value or a NaN, or the arrays do not broadcast. If ``D < 1``,
+        ``D > n - 9``, or the constants are out of their range.
+
+    Examples
+    --------
+    >>> import fastgms as gms
+    >>> from fastgms import theory
+    >>> star = gms.Kullback(2, 2).star(100, 5, 12.0)
+    >>> print(star.round(1), theory.kullback_penalty_bound(100, 5, 12.0, K1=2, K2=2).round(1))
+    144.4 429.1
+    """
     Kullback(K1, K2)
     dimension, weight = _arrays(D=D, L=L)
     if (dimension < 1).any():

@@ -17,14 +17,35 @@ from fastgms.storage.state import public
 @public
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class ChangepointsResult(Result):
-    """A piecewise constant fit.
+    """A piecewise constant fit. It also has all that a `Result` has.
 
-    ``changepoints`` holds the first row of each new segment and ``locations`` the same in ``x``.
-    ``means`` has one level for each segment. ``gains[i]`` is how much the criterion worsens when
-    change ``i`` is left out and the others stay.
+    Attributes
+    ----------
+    changepoints : ndarray of int
+        The first row of each new segment, from 0.
+    locations : ndarray
+        The same in ``x``.
+    means : ndarray of float
+        The level of each segment.
+    gains : ndarray of float
+        How much the criterion worsens when each change is left out and the others stay.
+    segments : list of dict
+        Each has rows ``start:stop``, ``first`` and ``last`` in x, ``mean`` and ``gain``.
+    rho : float
+        The fitted autocorrelation under ``noise="ar1"``, and otherwise 0. The RSS, the criterion
+        and ``n_samples`` then refer to the filtered series ``y[t] - rho * y[t-1]``.
 
-    ``rho`` is the fitted autocorrelation under ``noise="ar1"``. The RSS, the criterion and
-    ``n_samples`` then refer to the filtered series ``y[t] - rho * y[t-1]``.
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import fastgms as gms
+    >>> noise = np.random.default_rng(0).standard_normal(300)
+    >>> y = np.repeat([0.0, 8.0, 2.0], 100) + noise
+    >>> result = gms.select_changepoints(y, x=np.arange(1700, 2000))
+    >>> result.locations
+    array([1800, 1900])
+    >>> [(s["start"], s["stop"], round(s["mean"])) for s in result.segments]
+    [(0, 100, 0), (100, 200, 8), (200, 300, 2)]
     """
 
     changepoints: Ints

@@ -48,19 +48,48 @@ def select_changepoints(
 
     Parameters
     ----------
-    x
+    y : array-like of shape (n,)
+        The series.
+    x : array-like of shape (n,), optional
         Sorted numbers or dates that label the rows; by default the index of a pandas Series.
-    max_changes
-        Default ``n / log n``.
-    min_length
+    max_changes : int, optional
+        The most changes. Default ``n / log n``.
+    min_length : int, default=1
         The fewest points in a segment.
-    noise
+    noise : {"iid", "ar1"}, default="iid"
         ``"ar1"`` also selects an autocorrelation, and makes ``min_length`` at least 5. The
         paper's risk bound does not cover that.
-    missing
+    missing : {"raise", "drop"}, default="raise"
         ``"drop"`` skips NaN. Positions still count the original rows.
     penalty, time_limit, n_jobs, progress
         As in `select_variables`.
+
+    Returns
+    -------
+    ChangepointsResult
+        The best segmentation found.
+
+    Raises
+    ------
+    InputError
+        If ``y`` is not a vector of finite numbers, or has too few or too many points. If ``x`` is
+        not sorted or has another length. If an option is invalid, or the penalty bars every model.
+
+    Warns
+    -----
+    SelectionWarning
+        If time runs out, the winner sits on the default ``max_changes``, the residuals are
+        autocorrelated, or the penalty is known to overfit.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import fastgms as gms
+    >>> noise = np.random.default_rng(0).standard_normal(300)
+    >>> y = np.repeat([0.0, 8.0, 2.0], 100) + noise
+    >>> result = gms.select_changepoints(y)
+    >>> result.changepoints, result.exact
+    (array([100, 200]), True)
     """
     control = Control(time_limit, n_jobs, progress)
     options = _Options(Criterion(penalty), max_changes, min_length, noise)
@@ -87,10 +116,47 @@ def select_changepoints_many(
     progress: bool | None = None,
     executor: Any = None,
 ) -> list[ChangepointsResult]:
-    """`select_changepoints` on each row of a 2-D array, item of a list or column of a frame.
+    """Run `select_changepoints` on each of many series.
 
-    ``x`` is shared by all, and ``time_limit`` is for the whole call. ``executor`` is a Dask
-    ``Client`` or a ``concurrent.futures.Executor`` to spread batches of series over.
+    Parameters
+    ----------
+    series : 2-D array, list or data frame
+        A series in each row of an array, item of a list or column of a frame. Lengths may differ.
+    x : array-like, optional
+        Sorted numbers or dates, shared by all the series.
+    max_changes, min_length, noise, missing
+        As in `select_changepoints`.
+    penalty, time_limit, n_jobs, progress
+        As in `select_variables`. The time limit is for the whole call.
+    executor : Dask Client or concurrent.futures.Executor, optional
+        Spreads batches of series over its workers.
+
+    Returns
+    -------
+    list of ChangepointsResult
+        One for each series, in order.
+
+    Raises
+    ------
+    InputError
+        If ``series`` has none of these forms or ``executor`` is not an executor, and as in
+        `select_changepoints`. The message gives the number of a bad series.
+    ExecutorError
+        If tasks on the executor keep failing.
+
+    Warns
+    -----
+    SelectionWarning
+        Once, if any series has a doubt. Each result has its own in ``notes``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import fastgms as gms
+    >>> series = np.random.default_rng(0).standard_normal((3, 100))
+    >>> series[1, 60:] += 8
+    >>> [r.changepoints.tolist() for r in gms.select_changepoints_many(series)]
+    [[], [60], []]
     """
     control = Control(time_limit, n_jobs, progress)
     options = _Options(Criterion(penalty), max_changes, min_length, noise)

@@ -13,9 +13,25 @@ DIABETES_CREDIT = (
 
 
 def load_diabetes() -> tuple[Floats, Floats, tuple[str, ...]]:
-    """Ten baseline measurements of 442 patients, their disease progression, and the ten names.
+    """Load ten baseline measurements of 442 patients, and their disease progression.
 
-    See ``DIABETES_CREDIT`` for the source.
+    See `DIABETES_CREDIT` for the source.
+
+    Returns
+    -------
+    X : ndarray of shape (442, 10)
+        The measurements, in raw units.
+    y : ndarray of shape (442,)
+        The progression of the disease.
+    names : tuple of str
+        The names of the columns of ``X``.
+
+    Examples
+    --------
+    >>> from fastgms.data import load_diabetes
+    >>> X, y, names = load_diabetes()
+    >>> X.shape, y.shape, names[:4]
+    ((442, 10), (442,), ('age', 'sex', 'bmi', 'bp'))
     """
     header, *lines = files(__name__).joinpath("diabetes.csv").read_text("utf-8").splitlines()
     table = np.loadtxt(lines, delimiter=",")

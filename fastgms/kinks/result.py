@@ -22,10 +22,26 @@ def interpolate(u: Floats, edges: Floats, values: Floats) -> Floats:
 @public
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class KinksResult(Result):
-    """A continuous piecewise-linear fit.
+    """A continuous piecewise-linear fit. It also has all that a `Result` has.
 
-    ``knots`` are in the units of ``x``, and lie on the dyadic grid of this ``level``. ``slopes``
-    has one entry for each piece, per unit of ``x``, or per day for dates.
+    Attributes
+    ----------
+    knots : ndarray
+        The places of the bends, in the units of ``x``.
+    slopes : ndarray of float
+        The slope of each piece, per unit of ``x``, or per day for dates.
+    level : int
+        The level of the dyadic grid that the knots lie on; 0 without knots.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import fastgms as gms
+    >>> x = np.arange(128)
+    >>> y = np.abs(x - 32) + 0.1 * np.random.default_rng(0).standard_normal(128)
+    >>> result = gms.select_kinks(y, x)
+    >>> result.slopes.round(1), result.level
+    (array([-1.,  1.]), 2)
     """
 
     knots: Array
@@ -37,7 +53,33 @@ class KinksResult(Result):
     _values: Floats
 
     def predict(self, x: Any) -> Floats:
-        """The fit at these numbers or dates. Beyond the data the end pieces go on."""
+        """Evaluate the fit. Beyond the data the end pieces go on.
+
+        Parameters
+        ----------
+        x : scalar or array-like of shape (m,)
+            Numbers or dates, as in the fit, in any order.
+
+        Returns
+        -------
+        float or ndarray of shape (m,)
+            The fit at each place.
+
+        Raises
+        ------
+        InputError
+            If ``x`` is not 1-D or has a missing or infinite value. If it holds dates where the fit
+            had numbers, or the reverse.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import fastgms as gms
+        >>> x = np.arange(128)
+        >>> y = np.abs(x - 32) + 0.1 * np.random.default_rng(0).standard_normal(128)
+        >>> gms.select_kinks(y, x).predict([22, 232]).round()
+        array([ 10., 200.])
+        """
         if np.ndim(x) == 0:
             return self.predict([x])[0]
         return interpolate(self._map(as_axis(x)), self._edges, self._values)

@@ -36,17 +36,48 @@ def select_kinks(
 
     Parameters
     ----------
-    x
+    y : array-like of shape (n,)
+        The series.
+    x : array-like of shape (n,), optional
         Sorted numbers or dates, evenly spaced or not; by default the index of a pandas Series,
         or else the row numbers.
-    max_kinks
-        Default ``n / log n``.
-    max_level
-        Level ``j`` cuts the range of ``x`` into ``2^j`` parts. Default ``ceil(log2 n)``.
-    missing
+    max_kinks : int, optional
+        The most knots. Default ``n / log n``.
+    max_level : int, optional
+        The finest grid, up to 22. Level ``j`` cuts the range of ``x`` into ``2^j`` parts. Default
+        ``ceil(log2 n)``.
+    missing : {"raise", "drop"}, default="raise"
         ``"drop"`` skips NaN.
     penalty, time_limit, n_jobs, progress
         As in `select_variables`.
+
+    Returns
+    -------
+    KinksResult
+        The best broken line found.
+
+    Raises
+    ------
+    InputError
+        If ``y`` is not a vector of finite numbers, is too short, or has over ``2^22`` points and no
+        ``max_level``. If ``x`` is not sorted, is constant or has another length. If an option is
+        invalid, or the penalty bars every model.
+
+    Warns
+    -----
+    SelectionWarning
+        If the search runs out of time or memory, the winner sits on the default ``max_kinks``, or
+        the penalty is known to overfit.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import fastgms as gms
+    >>> x = np.arange(128)
+    >>> y = np.abs(x - 32) + 0.1 * np.random.default_rng(0).standard_normal(128)
+    >>> result = gms.select_kinks(y, x)
+    >>> result.knots, result.exact
+    (array([32.]), True)
     """
     control, criterion = Control(time_limit, n_jobs, progress), Criterion(penalty)
     series = as_series(y, x, missing)

@@ -42,7 +42,27 @@ def _quantile(n: int, D: ArrayLike, L: ArrayLike, lost: int, spare: int) -> tupl
 class BGH(Stored):
     """The penalty of Baraud, Giraud and Huet: ``K N/(N-1) EDkhi[D+1, N-1, exp(-L)]``, N = n - D.
 
-    The risk bound needs ``K > 1``. ``K = 1`` is allowed, outside that guarantee.
+    This is the default ``penalty`` of every selector.
+
+    Parameters
+    ----------
+    K : float, default=1.1
+        The risk bound needs ``K > 1``. ``K = 1`` is allowed, outside that guarantee.
+
+    Raises
+    ------
+    InputError
+        If ``K`` is not a finite number of at least 1.
+
+    Examples
+    --------
+    A larger ``K`` selects fewer variables:
+
+    >>> import fastgms as gms
+    >>> from fastgms.data import load_diabetes
+    >>> X, y, names = load_diabetes()
+    >>> [len(gms.select_variables(X, y, penalty=gms.BGH(K)).support) for K in (1.1, 5)]
+    [6, 2]
     """
 
     K: float = 1.1
@@ -51,6 +71,35 @@ class BGH(Stored):
         check_constant("K", self.K, 1, strict=False)
 
     def __call__(self, n: int, D: ArrayLike, L: ArrayLike) -> Floats:
+        """Compute the penalty of some models.
+
+        Parameters
+        ----------
+        n : int
+            The number of observations.
+        D : array-like
+            The dimension of each model.
+        L : array-like
+            The weight of each model.
+
+        Returns
+        -------
+        float or ndarray
+            ``pen``, in the shape that ``D`` and ``L`` broadcast to; ``inf`` if it overflows.
+
+        Raises
+        ------
+        InputError
+            Unless ``0 <= D <= n - 2`` and ``L >= 0``.
+        ValueError
+            If ``D`` and ``L`` do not broadcast.
+
+        Examples
+        --------
+        >>> import fastgms as gms
+        >>> gms.BGH()(100, D=[1, 2, 3], L=[1, 2, 3]).round(2)
+        array([2.25, 5.57, 9.48])
+        """
         rest, x = _quantile(n, D, L, 1, 2)
         with np.errstate(over="ignore"):
             return self.K * rest / (rest - 1) * x
@@ -59,9 +108,31 @@ class BGH(Stored):
 @public
 @dataclass(frozen=True)
 class Kullback(Stored):
-    """The penalty for estimating the mean and the variance together, with ``K2 >= K1 > 1``.
+    """The penalty for estimating the mean and the variance together.
 
     Models are limited to ``D <= n - 5``. The defaults come from ``benchmarks/kullback.py``.
+
+    Parameters
+    ----------
+    K1 : float, default=1.1
+        The factor on the quantile, above 1.
+    K2 : float, default=20.0
+        At least ``K1``. ``pen*`` has the factor ``K2 / (K2 - 1)``.
+
+    Raises
+    ------
+    InputError
+        Unless the constants are finite numbers with ``K2 >= K1 > 1``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import fastgms as gms
+    >>> y = np.random.default_rng(0).standard_normal(200)
+    >>> y[[7, 42]] = 9.0, -8.0
+    >>> result = gms.select_nonzero(y, penalty=gms.Kullback(K2=10))
+    >>> result.support, result.penalty_name
+    (array([ 7, 42]), 'Kullback, K1 = 1.1, K2 = 10')
     """
 
     K1: float = 1.1
@@ -72,13 +143,70 @@ class Kullback(Stored):
         check_constant("K2", self.K2, self.K1, strict=False)
 
     def star(self, n: int, D: ArrayLike, L: ArrayLike) -> Floats:
-        """``pen*``, which is added to ``n log(RSS / (n - D))``."""
+        """Compute ``pen*``, which is added to ``n log(RSS / (n - D))``.
+
+        Parameters
+        ----------
+        n : int
+            The number of observations.
+        D : array-like
+            The dimension of each model.
+        L : array-like
+            The weight of each model.
+
+        Returns
+        -------
+        float or ndarray
+            ``pen*``, in the shape that ``D`` and ``L`` broadcast to.
+
+        Raises
+        ------
+        InputError
+            Unless ``0 <= D <= n - 5`` and ``L >= 0``.
+        ValueError
+            If ``D`` and ``L`` do not broadcast.
+
+        Examples
+        --------
+        >>> import fastgms as gms
+        >>> gms.Kullback().star(100, D=[1, 2, 3], L=[1, 2, 3]).round(2)
+        array([1.36, 3.88, 7.04])
+        """
         rest, x = _quantile(n, D, L, 3, 5)
         with np.errstate(over="ignore"):
             excess = self.K1 * rest / (rest - 3) * x - (n - rest)
             return self.K2 / (self.K2 - 1) * np.maximum(excess, 0.0)
 
     def __call__(self, n: int, D: ArrayLike, L: ArrayLike) -> Floats:
+        """Compute the penalty that selects as ``pen*`` does: ``n exp(pen* / n) - (n - D)``.
+
+        Parameters
+        ----------
+        n : int
+            The number of observations.
+        D : array-like
+            The dimension of each model.
+        L : array-like
+            The weight of each model.
+
+        Returns
+        -------
+        float or ndarray
+            ``pen``, in the shape that ``D`` and ``L`` broadcast to; ``inf`` if it overflows.
+
+        Raises
+        ------
+        InputError
+            Unless ``0 <= D <= n - 5`` and ``L >= 0``.
+        ValueError
+            If ``D`` and ``L`` do not broadcast.
+
+        Examples
+        --------
+        >>> import fastgms as gms
+        >>> gms.Kullback()(100, D=[1, 2, 3], L=[1, 2, 3]).round(2)
+        array([ 2.37,  5.96, 10.29])
+        """
         with np.errstate(over="ignore"):
             return n * np.expm1(self.star(n, D, L) / n) + np.asarray(D, float)
 
@@ -86,7 +214,34 @@ class Kullback(Stored):
 @public
 @dataclass(frozen=True)
 class Complexity(Stored):
-    """The penalty ``K^2 phi^-1(a) D`` of Theorem 1. By default ``a`` is the collection's index."""
+    """The penalty ``K^2 phi^-1(a) D`` of Theorem 1.
+
+    It does not enforce that theorem's `dimension_bound`.
+
+    Parameters
+    ----------
+    K : float, default=1.1
+        The risk bound needs ``K > 1``. ``K = 1`` is allowed, outside that guarantee.
+    a : float, optional
+        The complexity index. By default a selector puts in that of its collection.
+
+    Raises
+    ------
+    InputError
+        Unless the constants are finite numbers with ``K >= 1`` and ``a >= 0``.
+
+    Examples
+    --------
+    For non-zero means the index is ``log n``:
+
+    >>> import numpy as np
+    >>> import fastgms as gms
+    >>> y = np.random.default_rng(0).standard_normal(200)
+    >>> y[[7, 42]] = 9.0, -8.0
+    >>> result = gms.select_nonzero(y, penalty=gms.Complexity())
+    >>> result.support, result.penalty_name
+    (array([ 7, 42]), 'Complexity, K = 1.1, a = 5.29832')
+    """
 
     K: float = 1.1
     a: float | None = None
@@ -97,6 +252,31 @@ class Complexity(Stored):
             check_constant("a", self.a, 0, strict=False)
 
     def __call__(self, n: int, D: ArrayLike, L: ArrayLike) -> Floats:
+        """Compute the penalty of some models.
+
+        Parameters
+        ----------
+        n, L
+            Not used. Every penalty takes ``(n, D, L)``.
+        D : array-like
+            The dimension of each model.
+
+        Returns
+        -------
+        float or ndarray
+            ``pen``, in the shape of ``D``.
+
+        Raises
+        ------
+        InputError
+            If the object was made without ``a``.
+
+        Examples
+        --------
+        >>> import fastgms as gms
+        >>> gms.Complexity(K=2, a=0)(100, D=[1, 2, 3], L=0)
+        array([ 4.,  8., 12.])
+        """
         if self.a is None:
             raise InputError("outside a select function, Complexity needs its index: pass a=...")
         return np.asarray(D, float) * float(self.K**2 * phi_inverse(self.a))

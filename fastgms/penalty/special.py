@@ -130,7 +130,29 @@ def log_dkhi(D: Floats, N: Floats, x: Floats) -> Floats:
 
 
 def phi(x: ArrayLike) -> Any:
-    """``(x - 1 - log x) / 2``, for ``x >= 1``."""
+    """Compute ``(x - 1 - log x) / 2``.
+
+    Parameters
+    ----------
+    x : array-like
+        Values of at least 1.
+
+    Returns
+    -------
+    float or ndarray
+        In the shape of ``x``.
+
+    Raises
+    ------
+    InputError
+        If a value is below 1, NaN or not a real number.
+
+    Examples
+    --------
+    >>> from fastgms import theory
+    >>> theory.phi([1, 2, 10]).round(4)
+    array([0.    , 0.1534, 3.3487])
+    """
     values = real_array(x, "x").astype(np.float64)
     if not (values >= 1).all():
         raise InputError("phi needs x >= 1")
@@ -138,7 +160,29 @@ def phi(x: ArrayLike) -> Any:
 
 
 def phi_inverse(a: ArrayLike) -> Any:
-    """The ``x >= 1`` with ``phi(x) = a``. Newton's method descends on it from a bound."""
+    """Find the ``x >= 1`` with ``phi(x) = a``. Newton's method descends on it from a bound.
+
+    Parameters
+    ----------
+    a : array-like
+        Finite values of at least 0.
+
+    Returns
+    -------
+    float or ndarray
+        In the shape of ``a``.
+
+    Raises
+    ------
+    InputError
+        If a value is negative or not a finite real number.
+
+    Examples
+    --------
+    >>> from fastgms import theory
+    >>> theory.phi_inverse(theory.phi([1, 2, 10])).round(6)
+    array([ 1.,  2., 10.])
+    """
     values = real_array(a, "a").astype(np.float64)
     if not ((values >= 0) & (values < np.inf)).all():
         raise InputError("phi_inverse needs a finite a >= 0")
@@ -173,25 +217,125 @@ def _arguments(
 
 
 def dkhi(D: ArrayLike, N: ArrayLike, x: ArrayLike) -> Any:
-    """``E[(X_D - x X_N / N)+] / D`` for independent chi-squares. The arguments broadcast."""
+    """Compute ``E[(X_D - x X_N / N)+] / D`` for independent chi-squares ``X_D`` and ``X_N``.
+
+    Parameters
+    ----------
+    D, N : array-like
+        Degrees of freedom, finite and above 0.
+    x : array-like
+        At least 0. The function falls from 1 to 0 as ``x`` grows.
+
+    Returns
+    -------
+    float or ndarray
+        In the shape that the arguments broadcast to.
+
+    Raises
+    ------
+    InputError
+        If an argument is out of its range or NaN, or the shapes do not broadcast.
+
+    Examples
+    --------
+    >>> import fastgms as gms
+    >>> gms.dkhi(2, 2, [0, 2, 6]).round(6)
+    array([1.  , 0.5 , 0.25])
+    """
     return np.exp(log_dkhi(*_arguments(D, N, x, "x", 0)))[()]
 
 
 def edkhi(D: ArrayLike, N: ArrayLike, L: ArrayLike) -> Any:
-    """The ``x`` with ``dkhi(D, N, x) = exp(-L)``; ``inf`` if it is too large for a float."""
+    """Find the ``x`` with ``dkhi(D, N, x) = exp(-L)``.
+
+    Parameters
+    ----------
+    D, N : array-like
+        Degrees of freedom, finite and above 0.
+    L : array-like
+        At least 0. The paper's level ``q`` is ``exp(-L)``, which may be too small for a float.
+
+    Returns
+    -------
+    float or ndarray
+        In the shape that the arguments broadcast to; ``inf`` where ``x`` is too large for a float.
+
+    Raises
+    ------
+    InputError
+        If an argument is out of its range or NaN, or the shapes do not broadcast.
+        If the equation cannot be solved in double precision.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import fastgms as gms
+    >>> gms.edkhi(2, 2, -np.log([0.5, 0.25])).round(6)
+    array([2., 6.])
+    """
     d, n, weight = _arguments(D, N, L, "L", 0)
     return solve_edkhi(d.ravel(), n.ravel(), weight.ravel()).reshape(d.shape)[()]
 
 
 def fish(D: ArrayLike, N: ArrayLike, x: ArrayLike) -> Any:
-    """``E[(F - x)+] / E[F]`` for a Fisher variable with ``D`` and ``N > 2`` degrees of freedom."""
+    """Compute ``E[(F - x)+] / E[F]`` for a Fisher variable ``F``.
+
+    Parameters
+    ----------
+    D, N : array-like
+        Degrees of freedom, finite, with ``D > 0`` and ``N > 2``.
+    x : array-like
+        At least 0. The function falls from 1 to 0 as ``x`` grows.
+
+    Returns
+    -------
+    float or ndarray
+        In the shape that the arguments broadcast to.
+
+    Raises
+    ------
+    InputError
+        If an argument is out of its range or NaN, or the shapes do not broadcast.
+
+    Examples
+    --------
+    >>> import fastgms as gms
+    >>> gms.fish(2, 4, [0, 2, 6]).round(6)
+    array([1.  , 0.5 , 0.25])
+    """
     d, n, level = _arguments(D, N, x, "x", 2)
     with np.errstate(over="ignore"):
         return np.exp(log_dkhi(d, n - 2, np.asarray((n - 2) / n * d * level)))[()]
 
 
 def efish(D: ArrayLike, N: ArrayLike, L: ArrayLike) -> Any:
-    """The ``x`` with ``fish(D, N, x) = exp(-L)``; ``inf`` if it is too large for a float."""
+    """Find the ``x`` with ``fish(D, N, x) = exp(-L)``.
+
+    Parameters
+    ----------
+    D, N : array-like
+        Degrees of freedom, finite, with ``D > 0`` and ``N > 2``.
+    L : array-like
+        At least 0. The paper's level ``q`` is ``exp(-L)``, which may be too small for a float.
+
+    Returns
+    -------
+    float or ndarray
+        In the shape that the arguments broadcast to; ``inf`` where ``x`` is too large for a float.
+
+    Raises
+    ------
+    InputError
+        If an argument is out of its range or NaN, or the shapes do not broadcast.
+        If the equation cannot be solved in double precision.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import fastgms as gms
+    >>> gms.efish(2, 4, -np.log([0.5, 0.25])).round(6)
+    array([2., 6.])
+    """
     d, n, weight = _arguments(D, N, L, "L", 2)
     with np.errstate(over="ignore"):
         return edkhi(d, n - 2, weight) * (n / ((n - 2) * d))

@@ -18,9 +18,26 @@ from fastgms.storage.state import public
 @public
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class SignalResult(Result):
-    """A polynomial of this ``degree`` in each variable on each of a regular array of ``cells``.
+    """A polynomial on each cell of a regular partition. It also has all that a `Result` has.
 
     ``fitted`` and ``residuals`` have the shape of ``y``.
+
+    Attributes
+    ----------
+    degree : int
+        The degree of the polynomials in each variable.
+    cells : tuple of int
+        The number of cells along each axis.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import fastgms as gms
+    >>> blocks = np.kron([[0, 4, 1], [3, 0, 5]], np.ones((12, 8)))
+    >>> image = blocks + 0.2 * np.random.default_rng(0).standard_normal((24, 24))
+    >>> result = gms.select_signal(image)
+    >>> result.cells, result.dimension, result.fitted.shape
+    ((2, 3), 6, (24, 24))
     """
 
     degree: int
@@ -31,9 +48,35 @@ class SignalResult(Result):
     _level: float
 
     def predict(self, x: Any) -> Floats:
-        """The fit at points given like ``x``; for a gridded ``y``, index i of m stands at i / m.
+        """Evaluate the fit.
 
         Outer cells reach beyond the data. A cell that had no points predicts the mean of ``y``.
+
+        Parameters
+        ----------
+        x : array or data frame of shape (m,) or (m, d)
+            Points given like the ``x`` of the fit. For a gridded ``y``, index i of k stands at
+            ``i / k``.
+
+        Returns
+        -------
+        ndarray of shape (m,)
+            The fit at each point.
+
+        Raises
+        ------
+        InputError
+            If ``x`` has the wrong number of columns, or a missing or infinite value. If it holds
+            dates where the fit had numbers, or the reverse.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import fastgms as gms
+        >>> blocks = np.kron([[0, 4, 1], [3, 0, 5]], np.ones((12, 8)))
+        >>> image = blocks + 0.2 * np.random.default_rng(0).standard_normal((24, 24))
+        >>> gms.select_signal(image).predict([[0.25, 0.5], [0.75, 0.9]]).round()
+        array([4., 5.])
         """
         axes = as_axes(x)
         if len(axes) != len(self.cells):

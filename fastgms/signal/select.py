@@ -42,19 +42,48 @@ def select_signal(
 
     Parameters
     ----------
-    y, x
-        An array of any shape, on an even grid; or n values and their n by d places. An axis of
-        ``x`` inside [0, 1) is used as it is, and any other is rescaled.
-    max_degree
-        ``"auto"`` is 8 on one axis, 5 on two and 3 on more.
-    max_dimension
+    y : array-like
+        An array with d axes, on an even grid; or, with ``x``, n values. d is at most 16.
+    x : array or data frame of shape (n,) or (n, d), optional
+        The places of the values. An axis inside [0, 1) is used as it is, and any other is rescaled.
+    max_degree : int, "auto" or None, default="auto"
+        The highest degree in each variable. ``"auto"`` is 8 on one axis, 5 on two and 3 on more.
+    max_dimension : int, "auto" or None, default="auto"
         The most coefficients, ``(degree + 1)^d`` times the number of cells. ``"auto"`` is
         ``min(1024, n // 2)``, or less with many axes. With None for both caps the collection is
         the paper's whole one.
-    missing
-        ``"drop"`` skips NaN.
+    missing : {"raise", "drop"}, default="raise"
+        ``"drop"`` skips NaN in ``y``.
     penalty, time_limit, n_jobs, progress
         As in `select_variables`.
+
+    Returns
+    -------
+    SignalResult
+        The best piecewise polynomial found.
+
+    Raises
+    ------
+    InputError
+        If the data are not finite, their shapes disagree, or the points are too few. If there are
+        too many axes, models or basis values. If an option is invalid, or the penalty bars every
+        model.
+
+    Warns
+    -----
+    SelectionWarning
+        If time runs out, or the winner is on the default ``max_degree`` or near the default
+        ``max_dimension``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import fastgms as gms
+    >>> blocks = np.kron([[0, 4, 1], [3, 0, 5]], np.ones((12, 8)))
+    >>> image = blocks + 0.2 * np.random.default_rng(0).standard_normal((24, 24))
+    >>> result = gms.select_signal(image)
+    >>> result.degree, result.cells
+    (0, (2, 3))
     """
     control, criterion = Control(time_limit, n_jobs, progress), Criterion(penalty)
     check_choice("missing", missing, ("raise", "drop"))

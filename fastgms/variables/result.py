@@ -20,12 +20,44 @@ from fastgms.variables.search.sketch import Sketch
 @public
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class VariablesResult(Result):
-    """A selected subset of columns.
+    """A selected subset of columns. It also has all that a `Result` has.
 
-    ``support`` holds their sorted positions, forced ones included, and ``names`` their names
-    (``x0``, ``x1``, ... where X had none). ``coef`` has an entry for every column of X, zero off
-    the support. ``alternatives`` are the runners-up, best first. A text column of a frame
-    stands for its dummies, named ``column=level``, in all of these.
+    A text column of a frame stands for its dummies, named ``column=level``, in every attribute but
+    ``variables``.
+
+    Attributes
+    ----------
+    support : ndarray of int
+        The sorted positions of the selected columns, forced ones included.
+    names : tuple of str
+        Their names; ``x0``, ``x1``, ... where X had none.
+    variables : tuple of str
+        The same, with a text column named once for all its dummies.
+    coef : ndarray of float
+        An entry for every column of X, zero off the support.
+    column_names : tuple of str or None
+        The name of each entry of ``coef``, if X had names.
+    intercept : float
+        The constant term; 0 in a model without one.
+    has_intercept : bool
+        Whether a constant was fitted.
+    forced : ndarray of int
+        The positions of the forced columns.
+    alternatives : tuple of VariablesResult
+        The runners-up that ``n_best`` asked for, best first.
+
+    Examples
+    --------
+    >>> import fastgms as gms
+    >>> from fastgms.data import load_diabetes
+    >>> X, y, names = load_diabetes()
+    >>> result = gms.select_variables(X, y, n_best=2)
+    >>> result.names
+    ('x1', 'x2', 'x3', 'x4', 'x5', 'x8')
+    >>> result.coef[result.support].round(1).tolist()
+    [-21.6, 5.7, 1.1, -1.0, 0.8, 73.3]
+    >>> result.alternatives[0].criterion > result.criterion
+    True
     """
 
     support: Ints
@@ -54,7 +86,33 @@ class VariablesResult(Result):
         )
 
     def predict(self, X: Any) -> Floats:
-        """Predictions for new rows. A frame is matched by name if the model was fitted on one."""
+        """Predict the response for new rows.
+
+        Parameters
+        ----------
+        X : array or data frame of shape (m, N)
+            A frame is matched by name if the model was fitted on one, and then needs only the
+            selected columns. Otherwise ``X`` needs a column for each entry of ``coef``.
+
+        Returns
+        -------
+        ndarray of shape (m,)
+            The predictions.
+
+        Raises
+        ------
+        InputError
+            If ``X`` has the wrong shape. If a selected column is absent, is not finite, or holds a
+            level that the fit did not see.
+
+        Examples
+        --------
+        >>> import fastgms as gms
+        >>> from fastgms.data import load_diabetes
+        >>> X, y, names = load_diabetes()
+        >>> gms.select_variables(X[:400], y[:400]).predict(X[400:403]).round()
+        array([182.,  83., 144.])
+        """
         if self._encoding is not None and is_frame_like(X):
             if not self.names:
                 return np.full(len(X), self.intercept)

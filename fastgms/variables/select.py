@@ -46,36 +46,77 @@ def select_variables(
 
     Parameters
     ----------
-    X, y
-        An n by N array or data frame, in memory or of Dask, and a response of length n; or, alone,
-        the result of `reduce_rows`. Text and categorical columns become groups of dummies.
-    intercept
+    X : array or data frame of shape (n, N), or Reduced
+        The candidate columns, in memory or of Dask; or the result of `reduce_rows`. Text and
+        categorical columns become groups of dummies.
+    y : array-like of shape (n,), optional
+        The response. Leave it out if, and only if, ``X`` is a `Reduced`.
+    intercept : bool, default=True
         Put a constant in every model.
-    max_size
+    max_size : int, optional
         The most columns or groups to choose, beside the forced ones. Default ``min(N, n // 2)``.
-    weights
-        ``"default"``, ``"paper"``, ``"linear"`` (stricter), or an array of L by size.
-    method
+    weights : str or array-like, default="default"
+        ``"default"``, ``"paper"``, ``"linear"`` (stricter), or an array of L by size, from 0.
+    method : {"auto", "gray", "bound"}, default="auto"
         ``"gray"`` visits every subset, ``"bound"`` prunes, and ``"auto"`` picks the faster.
-    force
+    force : sequence of int or str, default=()
         Columns that are in every model, by position or name.
-    groups
+    groups : sequence, optional
         Columns that enter or leave together: a label for each column, or lists of columns.
-    order
+    order : sequence of int or str, optional
         Columns by decreasing prior importance. Its leading parts get the low weight ``L = k``.
-    n_best
-        How many models to rank. The runners-up go to ``alternatives``.
-    missing
-        ``"raise"`` or ``"drop"``, for rows with a NaN.
-    sample_weight
-        Known relative precisions: row i has variance ``sigma2 / sample_weight[i]``.
-    penalty
-        A name, an object such as ``BGH(K=1.1)``, or a function ``(n, D, L) -> pen`` on arrays.
-    time_limit, n_jobs, progress
-        Seconds of search, threads, and whether to draw a bar. When time runs out the result has
-        ``exact=False`` and a ``gap``.
-    executor
-        A Dask ``Client`` or a ``concurrent.futures.Executor`` to spread the search over.
+    n_best : int, default=1
+        How many models to rank, up to 1,000. The runners-up go to ``alternatives``.
+    missing : {"raise", "drop"}, default="raise"
+        What to do about rows with a NaN.
+    sample_weight : array-like of shape (n,), optional
+        Known relative precisions: row i has variance ``sigma2 / sample_weight[i]``. A weight of 0
+        leaves the row out.
+    penalty : str or callable, default="bgh"
+        ``"bgh"``, ``"kullback"``, ``"complexity"``, ``"aic"``, ``"bic"``, ``"fpe"`` or ``"amdl"``;
+        a `BGH`, `Kullback` or `Complexity` object; or a function ``(n, D, L) -> pen`` on arrays.
+    time_limit : float or None, default=60.0
+        Seconds of search, or None for no limit. When time runs out the result has ``exact=False``
+        and a ``gap``.
+    n_jobs : int, optional
+        The number of threads. None or -1 is every available core.
+    progress : bool, optional
+        Whether to draw a bar. By default one appears on a terminal or in a notebook.
+    executor : Dask Client or concurrent.futures.Executor, optional
+        Spreads the search over its workers.
+
+    Returns
+    -------
+    VariablesResult
+        The best model found. Its ``exact`` says whether it is proved to be the best.
+
+    Raises
+    ------
+    InputError
+        If the data are not finite real numbers, their shapes disagree, or the rows are too few. If
+        an option is invalid or names an unknown column. If the problem is past a size limit, as
+        with too many subsets for ``method="gray"``. If the penalty bars every model.
+
+    Warns
+    -----
+    SelectionWarning
+        If time runs out, the executor's tasks keep failing, the winner sits on the default
+        ``max_size``, or the penalty is known to overfit with so many columns.
+
+    Examples
+    --------
+    >>> import fastgms as gms
+    >>> from fastgms.data import load_diabetes
+    >>> X, y, names = load_diabetes()
+    >>> result = gms.select_variables(X, y)
+    >>> [names[j] for j in result.support], result.exact
+    (['sex', 'bmi', 'bp', 'tc', 'ldl', 'ltg'], True)
+
+    Keep age in the model, and choose at most two more columns:
+
+    >>> result = gms.select_variables(X, y, force=[0], max_size=2)
+    >>> [names[j] for j in result.support]
+    ['age', 'bmi', 'ltg']
     """
     control, criterion = Control(time_limit, n_jobs, progress), Criterion(penalty)
     check_choice("method", method, METHODS)
@@ -108,7 +149,44 @@ def select_ordered(
 ) -> VariablesResult:
     """Select among the nested models "the first k columns", with weights ``L = k``.
 
-    The arguments are those of `select_variables`. There is no search, so the answer is exact.
+    There is no search, so the answer is exact.
+
+    Parameters
+    ----------
+    X : array or data frame of shape (n, N), or Reduced
+        As in `select_variables`, with the most important columns first.
+    y, intercept, max_size, force, groups, missing, sample_weight, penalty, n_jobs
+        As in `select_variables`.
+    time_limit, progress
+        Checked as in `select_variables`, but without effect.
+
+    Returns
+    -------
+    VariablesResult
+        The best of the nested models.
+
+    Raises
+    ------
+    InputError
+        If the data are not finite real numbers, their shapes disagree, or the rows are too few. If
+        an option is invalid, the data are past a size limit, or the penalty bars every model.
+
+    Warns
+    -----
+    SelectionWarning
+        If the winner sits on the default ``max_size``.
+
+    Examples
+    --------
+    Find the degree of a polynomial:
+
+    >>> import numpy as np
+    >>> import fastgms as gms
+    >>> t = np.linspace(-1, 1, 200)
+    >>> y = t - 4 * t**3 + 0.1 * np.random.default_rng(0).standard_normal(200)
+    >>> powers = t[:, None] ** np.arange(1, 9)
+    >>> gms.select_ordered(powers, y).support
+    array([0, 1, 2])
     """
     criterion = Criterion(penalty)
     data = Regression(
@@ -145,12 +223,50 @@ def best_subsets(
     progress: bool | None = None,
     executor: Any = None,
 ) -> list[VariablesResult]:
-    """The least-RSS model of each size: item ``k`` has ``k`` columns beside the forced ones.
+    """Find the least-RSS model of each size.
 
-    Sizes run up to ``max_size``, or as far as two degrees of freedom are left. Past the rank of
-    ``X`` a model is filled up with dependent columns, at coefficient 0. ``exact`` and ``gap`` are
-    about the RSS of that size; ``penalty`` and ``weights`` only fill in each ``criterion``.
-    The arguments are those of `select_variables`.
+    Past the rank of ``X`` a model is filled up with dependent columns, at coefficient 0.
+
+    Parameters
+    ----------
+    X, y, intercept, method, force, groups, missing, sample_weight
+        As in `select_variables`.
+    max_size : int, optional
+        The largest size. By default sizes run as far as the columns go, while two degrees of
+        freedom are left (five under `Kullback`).
+    weights, penalty
+        As in `select_variables`. They fill in each ``criterion``, and do not pick the columns.
+    time_limit, n_jobs, progress, executor
+        As in `select_variables`. The time limit is for all sizes together.
+
+    Returns
+    -------
+    list of VariablesResult
+        Item ``k`` has ``k`` columns or groups beside the forced ones. Its ``exact`` and ``gap`` are
+        about the RSS of that size.
+
+    Raises
+    ------
+    InputError
+        If the data are not finite real numbers, their shapes disagree, or the rows are too few. If
+        an option is invalid, or the problem is past a size limit.
+
+    Warns
+    -----
+    SelectionWarning
+        If some size is not proved, because time ran out or the executor's tasks kept failing.
+
+    Examples
+    --------
+    >>> import fastgms as gms
+    >>> from fastgms.data import load_diabetes
+    >>> X, y, names = load_diabetes()
+    >>> for model in gms.best_subsets(X, y, max_size=3):
+    ...     print([names[j] for j in model.support], round(model.rss))
+    [] 2621009
+    ['bmi'] 1719582
+    ['bmi', 'ltg'] 1416694
+    ['bmi', 'bp', 'ltg'] 1362709
     """
     control, criterion = Control(time_limit, n_jobs, progress), Criterion(penalty)
     check_choice("method", method, METHODS)

@@ -27,11 +27,44 @@ _NO_SCALE = 2.0**-1000  # of an all-zero column, so that any other block's scale
 @public
 @dataclass(frozen=True, repr=False, eq=False)
 class Reduced(Stored):
-    """Regression rows reduced to a small factor. ``a.merge(b)`` or ``a + b`` joins two.
+    """Regression rows reduced to a small factor, as `reduce_rows` returns them.
 
-    With the response as last column, ``factor.T @ factor`` is the centred cross-product matrix of
-    the columns divided by ``scale`` (powers of two). Their mean is ``origin + offset``, held in
-    two parts so that a large level costs no digits.
+    ``a.merge(b)`` or ``a + b`` joins two. In the arrays below the response is the last column.
+
+    Attributes
+    ----------
+    n_samples : int
+        The number of rows that were used.
+    n_dropped : int
+        The number of rows left out for a missing value.
+    n_columns : int
+        The number of columns of X, with text columns expanded to dummies.
+    names : tuple of str or None
+        Their names, if X had names.
+    total_weight : float
+        The sum of the sample weights; ``n_samples`` if there were none.
+    mean : ndarray of shape (n_columns + 1,)
+        The weighted mean of each column.
+    origin : ndarray of shape (n_columns + 1,)
+        A point near the mean.
+    offset : ndarray of shape (n_columns + 1,)
+        The rest of the mean, held apart so that a large level costs no digits.
+    scale : ndarray of shape (n_columns + 1,)
+        A power of two for each column.
+    factor : ndarray
+        ``factor.T @ factor`` is the centred cross-product matrix of the columns divided by
+        ``scale``.
+    encoding : object or None
+        How a frame's columns were expanded. Its contents are private.
+
+    Examples
+    --------
+    >>> import fastgms as gms
+    >>> reduced = gms.reduce_rows([([[1.0], [2.0], [6.0]], [10.0, 30.0, 20.0])])
+    >>> reduced
+    <Reduced: 3 rows, 1 columns>
+    >>> reduced.mean.round(6)
+    array([ 3., 20.])
     """
 
     n_samples: int
@@ -59,7 +92,33 @@ class Reduced(Stored):
         return f"<Reduced: {self.n_samples} rows, {self.n_columns} columns>"
 
     def merge(self, other: "Reduced") -> "Reduced":
-        """The reduction of both sets of rows."""
+        """Join two reductions. ``a + b`` does the same.
+
+        Parameters
+        ----------
+        other : Reduced
+            A reduction of other rows of the same columns.
+
+        Returns
+        -------
+        Reduced
+            The reduction of both sets of rows. Neither operand changes.
+
+        Raises
+        ------
+        InputError
+            If ``other`` is not a `Reduced`, or its columns differ in number, names or text levels.
+            If the joined rows are past the size limit.
+
+        Examples
+        --------
+        >>> import fastgms as gms
+        >>> from fastgms.data import load_diabetes
+        >>> X, y, names = load_diabetes()
+        >>> first = gms.reduce_rows([(X[:300], y[:300])])
+        >>> first.merge(gms.reduce_rows([(X[300:], y[300:])]))
+        <Reduced: 442 rows, 10 columns>
+        """
         if not isinstance(other, Reduced):
             raise InputError(f"only reductions can be merged; got {type(other).__name__}")
         if self.encoding and other.encoding and self.encoding.levels != other.encoding.levels:
@@ -104,9 +163,36 @@ class Reduced(Stored):
 def reduce_rows(
     blocks: Iterable[Any], *, missing: str = "raise", n_jobs: int | None = None
 ) -> Reduced:
-    """Reduce ``(X, y)`` or ``(X, y, sample_weight)`` blocks, holding one at a time in memory.
+    """Reduce blocks of regression rows, holding one at a time in memory.
 
-    The result stands in for ``X, y`` in `select_variables`, `select_ordered` and `best_subsets`.
+    Parameters
+    ----------
+    blocks : iterable of tuples
+        ``(X, y)`` or ``(X, y, sample_weight)`` blocks with the same columns. A text column needs a
+        categorical type that lists all its levels.
+    missing, n_jobs
+        As in `select_variables`.
+
+    Returns
+    -------
+    Reduced
+        It stands in for ``X, y`` in `select_variables`, `select_ordered` and `best_subsets`. Their
+        results then have no ``fitted`` or ``residuals``.
+
+    Raises
+    ------
+    InputError
+        If ``blocks`` is empty or does not yield such tuples, or an option is invalid. If a block
+        has bad data, or other columns than earlier ones; the message gives its number.
+
+    Examples
+    --------
+    >>> import fastgms as gms
+    >>> from fastgms.data import load_diabetes
+    >>> X, y, names = load_diabetes()
+    >>> blocks = ((X[i : i + 100], y[i : i + 100]) for i in range(0, 442, 100))
+    >>> gms.select_variables(gms.reduce_rows(blocks)).support
+    array([1, 2, 3, 4, 5, 8])
     """
     n_threads = Control(None, n_jobs, False).n_threads
     if not isinstance(blocks, Iterable):
