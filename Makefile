@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-bounds lint bench compare
+.PHONY: demo test test-bounds lint docs bench compare
 
 demo: .venv/.base
 	$(BIN)/fastgms demo
@@ -22,6 +22,10 @@ lint: .venv/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# The manual and the reference, in site/.
+docs: .venv/.docs
+	$(BIN)/mkdocs build --strict
+
 # Time and peak memory of the working tree.
 bench: .venv/.bench
 	$(BIN)/asv machine --yes
@@ -36,6 +40,6 @@ compare: .venv/.bench
 	$(BIN)/python -m pip install -q -e .
 	touch $@
 
-.venv/.dev .venv/.bench: .venv/.%: .venv/.base
+.venv/.dev .venv/.docs .venv/.bench: .venv/.%: .venv/.base
 	$(BIN)/python -m pip install -q -e ".[$*]"
 	touch $@

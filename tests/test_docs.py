@@ -9,6 +9,7 @@ import polars as pl
 import pytest
 
 from fastgms.cli import main, parser
+from tests import public
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -55,3 +56,11 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"(?m)^#+ (.*)", (page.parent / name).read_text("utf-8"))
             assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+
+
+def test_the_reference_has_every_public_name_once():
+    page = (ROOT / "docs" / "reference.md").read_text("utf-8")
+    listed, names = re.findall(r"(?m)^::: (\S+)", page), public.names()
+    assert not set(listed) - names.keys()
+    shown = [names[name] for name in listed]
+    assert not [name for name, value in names.items() if shown.count(value) != 1]

@@ -1,0 +1,53 @@
+"""What the site adds to the sources: a home page from README.md, and links in docstrings."""
+
+import re
+from pathlib import Path
+
+import griffe
+from mkdocs.structure.files import File
+
+ROOT = Path(__file__).parents[1]
+
+
+def on_files(files, config):
+    """README.md links to ``docs/page.md``, and the home page stands inside that folder."""
+    text = (ROOT / "README.md").read_text("utf-8").replace("](docs/", "](")
+    files.append(File.generated(config, "index.md", content=text))
+    return files
+
+
+class Docstrings(griffe.Extension):
+    """Show numpydoc's `name` as a link, and parameters as they are written."""
+
+    def on_package(self, *, pkg, **kwargs):
+        paths = re.findall(r"(?m)^::: (\S+)", (ROOT / "docs/reference.md").read_text("utf-8"))
+        targets = {path.rpartition(".")[2]: path for path in reversed(paths)}
+
+        def link(match):
+            owner, dot, member = match[1].partition(".")
+            return f"[{match[0]}][{targets[owner]}{dot}{member}]" if owner in targets else match[0]
+
+        for docstring in _docstrings(pkg):
+            docstring.value = re.sub(r"(?<!`)`([\w.]+)`(?!`)", link, docstring.value)
+            if docstring.parent.is_function or docstring.parent.is_class:
+                _restore_parameters(docstring)
+
+
+def _docstrings(parent):
+    for member in parent.members.values():
+        if not member.is_alias:
+            if member.docstring:
+                yield member.docstring
+            yield from _docstrings(member)
+
+
+def _restore_parameters(docstring):
+    """Griffe reads ``array-like`` as a subtraction, and gives ``a, b`` the default of ``a``."""
+    heads = re.findall(r"(?m)^(\w+(?:, \w+)*)(?: : (.*))?\n    \S", docstring.value)
+    head_of = {name: head for head in reversed(heads) for name in head[0].split(", ")}
+    for section in docstring.parsed if heads else ():
+        if section.kind.value == "parameters":
+            entries = {head_of[entry.name]: entry for entry in section.value}
+            for (names, kind), entry in entries.items():
+                entry.name, entry.annotation, entry.value = names, kind or None, None
+            section.value = list(entries.values())
