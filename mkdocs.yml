@@ -53,7 +53,8 @@ plugins:
             docstring_section_style: list
             docstring_options:
               warn_missing_types: false
-            extensions: [docs/hooks.py]
+            # The hook parses docstrings, so dataclasses must get their signatures before it runs.
+            extensions: [dataclasses, docs/hooks.py]
             filters: ["!^_", "^__call__$"]
             heading_level: 3
             line_length: 80
