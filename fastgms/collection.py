@@ -272,7 +272,7 @@ def select_model(
 
     with control, contextlib.suppress(OutOfTime):
         fit(0)
-        thread_map(fit, range(1, len(listed)), control.n_threads, control.cancel)
+        thread_map(fit, range(1, len(listed)), control.n_threads, control.cancel, OutOfTime)
     fields, doubts = _choose(criterion, n, rss, dimensions, weight)
     exact = bool((dimensions >= 0).all())
     gap = 0.0 if exact or fields["rss"] == 0 else 1.0

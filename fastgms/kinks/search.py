@@ -34,7 +34,11 @@ class KinkSearch:
                 if self.incumbent.best.score > 0
             ]
             thread_map(
-                Level.prove, levels, self.incumbent.control.n_threads, self.incumbent.control.cancel
+                Level.prove,
+                levels,
+                self.incumbent.control.n_threads,
+                self.incumbent.control.cancel,
+                OutOfTime,
             )
             if self.incumbent.best.score == 0 and len(self.incumbent.best.knots):
                 self._shrink_perfect_fit()

@@ -34,11 +34,12 @@ class Remote:
 
     def __init__(self, executor: Any, control: Control) -> None:
         self.executor, self.control, self.dask = executor, control, is_dask_client(executor)
-        self.failure: BaseException | None = None  # set once tasks keep failing
+        self.failure: BaseException | None = None  # once tasks keep failing, the first in the row
         self._flying: dict[Any, Any] = {}
         self._finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self._shared: list[Any] = []
-        self._failures, self._slots, self._counted = 0, 1, -float("inf")
+        self._failures: list[Exception] = []  # since the last success
+        self._slots, self._counted = 1, -float("inf")
 
     def __enter__(self) -> Self:
         return self
@@ -100,11 +101,11 @@ class Remote:
         except InputError:
             raise
         except Exception as error:
-            self._failures += 1
-            if self._failures >= ATTEMPTS + self._slots:
-                self.failure = error
+            self._failures.append(error)
+            if len(self._failures) >= ATTEMPTS + self._slots:
+                self.failure = self._failures[0]
             return tag, None
-        self._failures = 0
+        self._failures.clear()
         return tag, value
 
 

@@ -15,11 +15,22 @@ def available_cores() -> int:
     return os.cpu_count() or 1
 
 
-def run_together(work: Callable[[], None], stop: Callable[[], None], n_threads: int) -> None:
+def _gravest(errors: list[BaseException], stopped: type[Exception] | None) -> BaseException:
+    """Ctrl-C, or else the first real error, or else the first."""
+    return min(errors, key=lambda e: (isinstance(e, Exception), isinstance(e, stopped or ())))
+
+
+def run_together(
+    work: Callable[[], None],
+    stop: Callable[[], None],
+    n_threads: int,
+    stopped: type[Exception] | None = None,
+) -> None:
     """Run ``work`` on this thread and ``n_threads - 1`` more.
 
-    An error on any of them, Ctrl-C included, calls ``stop`` and is raised here once all have
-    returned. ``stop`` must make ``work`` return soon.
+    An error on any of them, Ctrl-C included, calls ``stop``, which must make ``work`` return soon.
+    Once all have returned, the first error is raised here. Ctrl-C goes before any other, and
+    ``stopped``, which ``work`` raises only to unwind, after any other.
     """
     errors: list[BaseException] = []
 
@@ -37,14 +48,17 @@ def run_together(work: Callable[[], None], stop: Callable[[], None], n_threads: 
         work()
         for helper in helpers:
             helper.join()
-    except BaseException:
+    except BaseException as error:
+        errors.append(error)
         stop()
         for helper in helpers:
             if helper.is_alive():
                 helper.join()
-        raise
-    if errors:
-        raise errors[0]
+    try:
+        if errors:
+            raise _gravest(errors, stopped)
+    finally:
+        errors.clear()  # their tracebacks lead back here, a cycle that would hold large arrays
 
 
 def thread_map(
@@ -52,10 +66,12 @@ def thread_map(
     items: Sequence[Item],
     n_threads: int,
     cancel: Callable[[], None] = lambda: None,
+    stopped: type[Exception] | None = None,
 ) -> list[Value]:
     """``[function(item) for item in items]`` on up to ``n_threads`` threads.
 
     After an error no more items start, and ``cancel`` is called to end the running ones.
+    If ``function`` has checkpoints, pass `OutOfTime` as ``stopped``, so that it hides no error.
     """
     if n_threads == 1 or len(items) < 2:
         return [function(item) for item in items]
@@ -74,5 +90,5 @@ def thread_map(
         waiting.clear()
         cancel()
 
-    run_together(work, stop, min(n_threads, len(items)))
+    run_together(work, stop, min(n_threads, len(items)), stopped)
     return [values[index] for index in range(len(items))]

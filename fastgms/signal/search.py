@@ -69,7 +69,7 @@ class SignalSearch:
             work(group)
 
         with contextlib.suppress(OutOfTime):
-            thread_map(step, groups, self.control.n_threads, self.control.cancel)
+            thread_map(step, groups, self.control.n_threads, self.control.cancel, OutOfTime)
 
     def run_scattered(self) -> None:
         self._in_groups(self.models[:, 1:], self.refit)

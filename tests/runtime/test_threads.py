@@ -1,0 +1,79 @@
+"""Which error a caller sees when several threads or tasks fail."""
+
+import signal
+import threading
+from concurrent.futures import Executor, Future
+
+import pytest
+
+from fastgms import ExecutorError
+from fastgms.runtime.control import Control, OutOfTime
+from fastgms.runtime.remote import remote_map
+from fastgms.runtime.threads import thread_map
+
+PATIENCE = 30  # seconds; only a failing test waits this long
+
+
+def fail_in_turn(first, second, caller_first):
+    """One thread fails in ``first``. Told to stop, the other calls ``second``."""
+    caller, both, stopped = threading.current_thread(), threading.Barrier(2), threading.Event()
+
+    def work(_):
+        both.wait(PATIENCE)
+        if (threading.current_thread() is caller) == caller_first:
+            first()
+        assert stopped.wait(PATIENCE)
+        second()
+
+    thread_map(work, range(2), 2, stopped.set, OutOfTime)
+
+
+def raising(kind):
+    def act():
+        raise kind
+
+    return act
+
+
+@pytest.mark.parametrize("caller_first", [True, False])
+@pytest.mark.parametrize(
+    ("first", "second", "winner"),
+    [
+        (MemoryError, OutOfTime, MemoryError),
+        (OutOfTime, MemoryError, MemoryError),
+        (MemoryError, ValueError, MemoryError),
+        (OutOfTime, OutOfTime, OutOfTime),
+        (KeyboardInterrupt, ValueError, KeyboardInterrupt),
+        (ValueError, KeyboardInterrupt, KeyboardInterrupt),
+        (OutOfTime, KeyboardInterrupt, KeyboardInterrupt),
+    ],
+)
+def test_the_first_real_error_wins(first, second, winner, caller_first):
+    before = threading.active_count()
+    with pytest.raises(winner):
+        fail_in_turn(raising(first), raising(second), caller_first)
+    assert threading.active_count() <= before
+
+
+@pytest.mark.skipif(not hasattr(signal, "pthread_kill"), reason="needs POSIX signals")
+def test_ctrl_c_while_waiting_for_the_helpers_is_not_swallowed():
+    caller = threading.get_ident()
+    with pytest.raises(KeyboardInterrupt):
+        fail_in_turn(raising(ValueError), lambda: signal.pthread_kill(caller, signal.SIGINT), True)
+
+
+class Collapsing(Executor):
+    """Its first task fails for a reason, and the later ones because of that."""
+
+    count = 0
+
+    def submit(self, *_):
+        self.count += 1
+        future = Future()
+        future.set_exception(OSError("the cause") if self.count == 1 else RuntimeError("closed"))
+        return future
+
+
+def test_an_executor_is_blamed_for_the_first_of_its_failures():
+    with pytest.raises(ExecutorError, match="the cause"):
+        remote_map(max, range(3), Collapsing(), Control(None, 2, False))
