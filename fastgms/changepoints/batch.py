@@ -20,12 +20,12 @@ from fastgms.runtime.jit import kernel
 
 
 @kernel
-def tie_width(y: Floats, variance: float) -> float:
+def cost_blur(y: Floats, variance: float) -> float:
     """How far the rounding of the values themselves can move a cost, capped at a trifle."""
-    level = 0.0
+    magnitude = 0.0
     for i in range(0, y.size, 1 + y.size // 64):
-        level = max(level, abs(y[i]))
-    return min(128 * EPS * level * np.sqrt(variance), 1e-5 * variance)
+        magnitude = max(magnitude, abs(y[i]))
+    return min(128 * EPS * magnitude * np.sqrt(variance), 1e-5 * variance)
 
 
 @kernel
@@ -85,7 +85,7 @@ def search_rows(
         for t in range(y.size):
             flipped[t] = y[y.size - 1 - t]
         ledger = new_ledger(factor, np.inf)
-        backward = make_track(flipped, min_length, tie_width(y, variance))
+        backward = make_track(flipped, min_length, cost_blur(y, variance))
         if _search(y, backward, ledger, cuts[i], variance):
             counts[i] = ledger.marks[BEST]
             for q in range(factor.size):

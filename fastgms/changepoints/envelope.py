@@ -29,11 +29,11 @@ class Track(NamedTuple):
     min_length: int
     window_mean: Floats  # of the min_length - 1 points after each point, less that point
     window_rss: Floats
-    tie: float  # costs closer than this are equal
+    blur: float  # absolute: costs closer than this are equal
 
 
 @kernel
-def make_track(y: Floats, min_length: int, tie: float) -> Track:
+def make_track(y: Floats, min_length: int, blur: float) -> Track:
     """Each window is summed around one of its own points. O(n)."""
     width = min_length - 1
     size = max(0, y.size - width) if width else 0
@@ -52,7 +52,7 @@ def make_track(y: Floats, min_length: int, tie: float) -> Track:
             centre = (mean[j] + total) / width
             rss[j] = max(0.0, rss[j] + squares - centre * centre * width)
             mean[j] = (y[pivot] - y[j]) + centre
-    return Track(y, min_length, mean, rss, tie)
+    return Track(y, min_length, mean, rss, blur)
 
 
 @strict_inline_kernel
@@ -140,7 +140,7 @@ def _advance(
     while j < stop and budget > 0 and 2 * size + 1 <= half:
         entry = source[j] + price if j else source[0]
         if entry < np.inf:
-            bar = entry * (1 - RELATIVE_TIE) - track.tie
+            bar = entry * (1 - RELATIVE_TIE) - track.blur
             size, least = _step(pieces, base, size, half - base, entry, bar, y[j])
             base = half - base
         else:
@@ -150,13 +150,13 @@ def _advance(
             least = np.inf
             for i in span:
                 least = min(least, _with_window(pieces, i, y[j], track.window_mean[j], width))
-            bar = (least + track.window_rss[j]) * RELATIVE_TIE + least + track.tie
+            bar = (least + track.window_rss[j]) * RELATIVE_TIE + least + track.blur
             for i in span:
                 if _with_window(pieces, i, y[j], track.window_mean[j], width) <= bar:
                     shortest = min(shortest, pieces[i, COUNT])
             least += track.window_rss[j]
         else:
-            bar = least * (1 + RELATIVE_TIE) + track.tie
+            bar = least * (1 + RELATIVE_TIE) + track.blur
             for i in span:
                 shortest = min(shortest, pieces[i, COUNT] if pieces[i, VALUE] <= bar else np.inf)
         j += 1

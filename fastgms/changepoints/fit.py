@@ -9,7 +9,7 @@ from fastgms.changepoints.result import ChangepointsResult
 from fastgms.changepoints.search import Outcome
 from fastgms.changepoints.segments import segment_sums
 from fastgms.errors import InputError
-from fastgms.inputs.series import Series
+from fastgms.inputs.series import CheckedSeries
 from fastgms.numerics.arrays import Floats, Ints
 from fastgms.penalty.scores import relative_gap, scored
 from fastgms.penalty.table import CountTable
@@ -17,7 +17,7 @@ from fastgms.runtime.control import time_out_note
 from fastgms.runtime.jit import kernel
 
 
-class Fit(NamedTuple):
+class ChangepointFit(NamedTuple):
     """Cuts of ``y``, which is the series times ``scale``, and filtered if ``unfiltered`` is set."""
 
     y: Floats
@@ -31,7 +31,7 @@ class Fit(NamedTuple):
     unfiltered: Floats | None = None
 
     @classmethod
-    def of(cls, y: Floats, scale: float, table: CountTable, outcome: Outcome) -> "Fit":
+    def of(cls, y: Floats, scale: float, table: CountTable, outcome: Outcome) -> "ChangepointFit":
         if outcome.cuts is None:
             raise InputError("no model with a finite penalty was found; check the penalty function")
         return cls(y, scale, table, outcome.cuts, outcome.bounds, outcome.least, outcome.score == 0)
@@ -64,7 +64,7 @@ def fill_steps(y: Floats, cuts: Ints, means: Floats, fitted: Floats, residuals: 
         start = stop
 
 
-def _dependence(fit: Fit, rss: float, product: float) -> list[str]:
+def _dependence(fit: ChangepointFit, rss: float, product: float) -> list[str]:
     """Independent noise passes 3.3 standard errors once in 1,000; each mean biases downward."""
     n, correlation = len(fit.y), product / rss if rss else 0.0
     threshold = max(0.1, 3.3 / math.sqrt(n))
@@ -79,7 +79,7 @@ def _dependence(fit: Fit, rss: float, product: float) -> list[str]:
 
 
 def build_result(
-    series: Series, fit: Fit, default_cap: int | None, time_limit: float
+    series: CheckedSeries, fit: ChangepointFit, default_cap: int | None, time_limit: float
 ) -> tuple[ChangepointsResult, list[str]]:
     cuts, table, unit = fit.cuts, fit.table, fit.scale**-2
     count = len(cuts)

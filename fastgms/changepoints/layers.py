@@ -24,11 +24,11 @@ class Layer(NamedTuple):
 
 
 class Layers:
-    """Every segmentation with ``RSS + price * q <= budget``, by number of segments."""
+    """Every segmentation with ``RSS + price * q <= cost_limit``, by number of segments."""
 
-    def __init__(self, passes: Passes, price: float, budget: float) -> None:
+    def __init__(self, passes: Passes, price: float, cost_limit: float) -> None:
         self.passes, self.price, self.n = passes, price, len(passes.y)
-        self.budget = budget * (1 + 1e-9) + passes.tie * self.n
+        self.cost_limit = cost_limit * (1 + 1e-9) + passes.blur * self.n
         self.rest = passes.partition(passes.forward, price).target[::-1]
         self.rest[-1] = -price  # no cut at the very end
         self.source, self.target = np.full(self.n + 1, np.inf), np.empty(self.n + 1)
@@ -37,7 +37,7 @@ class Layers:
 
     def _after(self, layer: Layer) -> Layer:
         n, length, low = self.n, self.passes.min_length, int(layer.ends[0])
-        limit = self.budget - self.price * (layer.segments + 1)
+        limit = self.cost_limit - self.price * (layer.segments + 1)
         self.source[layer.ends] = layer.rss
         run = Sweep(self.passes.backward, self.source, self.target, self.last, 0.0, low)
         # Past the last start, ending later than t saves at most one price on ending at t.
@@ -61,7 +61,7 @@ class Layers:
             yield layer
 
     def least_rss(self, largest: int) -> Floats:
-        """By count up to ``largest``; inf where it is over the budget."""
+        """By count up to ``largest``; inf where it is over the cost limit."""
         rss = np.full(largest + 1, np.inf)
         for layer in self._from(self.first, largest + 1):
             if layer.ends.size and layer.ends[-1] == self.n:

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fastgms.changepoints.batch import tie_width
+from fastgms.changepoints.batch import cost_blur
 from fastgms.changepoints.envelope import (
     ANCHOR,
     COUNT,
@@ -62,17 +62,17 @@ class Passes:
         self.y, self.min_length = y, min_length
         self.n_threads, self.checkpoint = n_threads, checkpoint
         self.variance = noise_variance(y)
-        self.tie = tie_width(y, self.variance)
+        self.blur = cost_blur(y, self.variance)
         self.splits = min_length == 1 and len(y) >= SPLIT_FROM
         self._halves: dict[int, tuple[Track, Floats, Array]] = {}
 
     @cached_property
     def forward(self) -> Track:
-        return make_track(self.y, self.min_length, self.tie)
+        return make_track(self.y, self.min_length, self.blur)
 
     @cached_property
     def backward(self) -> Track:
-        return make_track(self.y[::-1].copy(), self.min_length, self.tie)
+        return make_track(self.y[::-1].copy(), self.min_length, self.blur)
 
     def partition(self, track: Track, price: float) -> Sweep:
         """The least cost of each prefix."""
@@ -96,7 +96,7 @@ class Passes:
             middle = len(self.y) // 2
             y = self.y[middle:][::-1].copy() if side else self.y[:middle]
             buffers = np.zeros(len(y) + 1), np.empty(len(y) + 1, np.int32)
-            self._halves[side] = (make_track(y, 1, self.tie), *buffers)
+            self._halves[side] = (make_track(y, 1, self.blur), *buffers)
         track, costs, last = self._halves[side]
         run = Sweep(track, costs, costs, last, price)
         run.run(len(track.y), self.checkpoint)

@@ -145,8 +145,8 @@ class ChangepointSearch:
         if not counts.size:
             return
         price = hull.edge_price(ledger, aim)
-        budget = max(hull.ceiling(ledger, q) + price * q for q in counts)
-        layers = Layers(self.passes, price, budget)
+        cost_limit = max(hull.ceiling(ledger, q) + price * q for q in counts)
+        layers = Layers(self.passes, price, cost_limit)
         with np.errstate(invalid="ignore"):
             scores = layers.least_rss(int(counts[-1]))[counts] * ledger.factor[counts]
         if scores.min() < np.inf:
@@ -165,7 +165,7 @@ class ChangepointSearch:
         prices = ledger.vertices[list(hull.bracket(ledger, aim)), hull.PRICE]
         few, many = (self.passes.cuts(p) if p < np.inf else _NO_CUTS for p in prices)
         cuts = splice(self.y, few, many, aim, self.min_length)
-        tied = ledger.lower[aim] * (1 + TIE) + aim * self.passes.tie  # as in a pass, for each cut
+        tied = ledger.lower[aim] * (1 + TIE) + aim * self.passes.blur  # as in a pass, for each cut
         if len(cuts) == aim and self._offer(cuts, None) <= tied:
             ledger.lower[aim] = np.inf
         return aim not in hull.open_counts(ledger)

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from fastgms.changepoints.batch import search_rows
-from fastgms.changepoints.fit import Fit, build_result
+from fastgms.changepoints.fit import ChangepointFit, build_result
 from fastgms.changepoints.result import ChangepointsResult
 from fastgms.changepoints.search import ChangepointSearch
 from fastgms.changepoints.serial import AR1_MIN_LENGTH, search_filters
 from fastgms.errors import InputError
 from fastgms.inputs.options import check_choice, check_count
-from fastgms.inputs.series import Series, as_many_series, as_series, binary_scale
+from fastgms.inputs.series import CheckedSeries, as_many_series, as_series, binary_scale
 from fastgms.numerics.arrays import Floats, Ints
 from fastgms.penalty.criteria import Criterion, Penalty
 from fastgms.penalty.table import CountTable
@@ -173,7 +173,7 @@ def select_changepoints_many(
         batches += [(plan, {i: checked[i] for i in part}) for part in parts]
     built: dict[int, tuple[ChangepointsResult, list[str]]] = {}
 
-    def work(batch: tuple[_Plan, dict[int, Series]]) -> None:
+    def work(batch: tuple[_Plan, dict[int, CheckedSeries]]) -> None:
         if control.wants_report():
             control.report(f"{len(built)} of {len(checked)} series")
         built.update(_select_batch(control.time_limit, batch, control))
@@ -191,7 +191,7 @@ def select_changepoints_many(
 
 
 def _select_batch(
-    time_limit: float, batch: "tuple[_Plan, dict[int, Series]]", control: Control
+    time_limit: float, batch: "tuple[_Plan, dict[int, CheckedSeries]]", control: Control
 ) -> dict[int, tuple[ChangepointsResult, list[str]]]:
     plan, items = batch
     fits = plan.search_batch([item.values for item in items.values()], list(items), control)
@@ -210,7 +210,9 @@ class _Plan:
     min_length: int
     default_cap: int | None
 
-    def search(self, y: Floats, label: str, control: Control, alone: bool = False) -> Fit:
+    def search(
+        self, y: Floats, label: str, control: Control, alone: bool = False
+    ) -> ChangepointFit:
         scale = binary_scale(max(y.max(), -y.min()), label)
         n_threads, unit = (control.n_threads, scale**-2) if alone else (1, None)
         table = self.table.fork()
@@ -224,11 +226,11 @@ class _Plan:
         if self.filtered is not None:
             return search_filters(y * scale, scale, table, self.filtered.fork(), search)
         scaled = y * scale
-        return Fit.of(scaled, scale, table, search(scaled, table).run())
+        return ChangepointFit.of(scaled, scale, table, search(scaled, table).run())
 
     def search_batch(
         self, vectors: list[Floats], indices: list[int], control: Control
-    ) -> list[Fit]:
+    ) -> list[ChangepointFit]:
         labels = [f"series {i}" for i in indices]
         table, counts = self.table, np.full(len(vectors), -1)
         if len(vectors[0]) > _BATCHED_UP_TO or self.filtered is not None or control.expired():
@@ -242,7 +244,7 @@ class _Plan:
         bounds = np.empty((len(rows), 2, len(table.factor)))
         search_rows(rows, table.factor, self.min_length, counts, cuts, bounds)
         return [
-            Fit(rows[i], scales[i], table, cuts[i, :count].copy(), bounds[i])
+            ChangepointFit(rows[i], scales[i], table, cuts[i, :count].copy(), bounds[i])
             if count >= 0
             else self.search(vectors[i], labels[i], control)
             for i, count in enumerate(counts.tolist())

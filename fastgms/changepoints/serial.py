@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fastgms.changepoints.fit import Fit
+from fastgms.changepoints.fit import ChangepointFit
 from fastgms.changepoints.search import ChangepointSearch, Outcome
 from fastgms.numerics.arrays import Floats
 from fastgms.penalty.table import CountTable
@@ -37,7 +37,7 @@ def search_filters(
     plain: CountTable,
     dearer: CountTable,
     search: Callable[..., ChangepointSearch],
-) -> Fit:
+) -> ChangepointFit:
     """The likeliest ``rho`` goes early, so that its score rules out the others in a pass or two."""
     guess = _guess(y)
     best, best_rho, least = Outcome(None, np.inf), 0.0, np.inf
@@ -51,5 +51,5 @@ def search_filters(
         if best.score == 0 or least == 0:
             break
     table = dearer if best_rho else plain
-    fit = Fit.of(filtered(y, best_rho), scale, table, best._replace(least=least))
+    fit = ChangepointFit.of(filtered(y, best_rho), scale, table, best._replace(least=least))
     return fit._replace(rho=best_rho, unfiltered=y)

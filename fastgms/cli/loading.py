@@ -12,7 +12,7 @@ import polars as pl
 from fastgms.cli.files import open_table
 from fastgms.cli.files.dialect import DELIMITERS
 from fastgms.cli.files.source import Source
-from fastgms.cli.files.table import Block, ReadOptions, Table
+from fastgms.cli.files.table import Block, FileTable, ReadOptions
 from fastgms.cli.output import say
 from fastgms.errors import InputError
 from fastgms.inputs.options import check_count
@@ -21,7 +21,7 @@ MAX_LOADED_CELLS = 1_000_000_000
 
 
 @contextmanager
-def table_of(args: Namespace, *expected: str | None) -> Iterator[Table]:
+def table_of(args: Namespace, *expected: str | None) -> Iterator[FileTable]:
     delimiter = {**DELIMITERS, "\\t": "\t"}.get(args.delimiter, args.delimiter)
     options = ReadOptions(
         delimiter=delimiter,
@@ -40,7 +40,7 @@ def table_of(args: Namespace, *expected: str | None) -> Iterator[Table]:
         yield open_table(source, options)
 
 
-def check_cells(table: Table, block: Block, may_drop: Iterable[str], hint: str) -> Block:
+def check_cells(table: FileTable, block: Block, may_drop: Iterable[str], hint: str) -> Block:
     """Report gaps and infinities by their line, which the library could not."""
     droppable = set(may_drop)
     for column in block.frame.iter_columns():
@@ -63,7 +63,7 @@ def check_cells(table: Table, block: Block, may_drop: Iterable[str], hint: str) 
     return block
 
 
-def checked_blocks(table: Table, kinds: dict[str, str], missing: str | None) -> Iterator[Block]:
+def checked_blocks(table: FileTable, kinds: dict[str, str], missing: str | None) -> Iterator[Block]:
     """``missing`` is None for a command that cannot drop rows. An axis can have no gaps."""
     may_drop = [name for name, kind in kinds.items() if missing == "drop" and kind != "axis"]
     hint = (
@@ -87,13 +87,13 @@ def joined(blocks: Iterable[Block]) -> Block:
     return Block(pl.concat([b.frame for b in kept]), np.concatenate([b.places for b in kept]))
 
 
-def load(table: Table, kinds: dict[str, str], missing: str | None) -> Block:
+def load(table: FileTable, kinds: dict[str, str], missing: str | None) -> Block:
     frame, places = joined(checked_blocks(table, kinds, missing))
     axes = [table.axis(frame[name], places) for name, kind in kinds.items() if kind == "axis"]
     return Block(frame.with_columns(axes), places)
 
 
-def check_sorted(table: Table, block: Block, name: str) -> None:
+def check_sorted(table: FileTable, block: Block, name: str) -> None:
     column = block.frame[name]
     if (falls := column[1:] < column[:-1]).any():
         i = falls.arg_true()[0] + 1

@@ -12,7 +12,7 @@ import numpy as np
 import polars as pl
 
 import fastgms as gms
-from fastgms.cli.files.table import Block, Table
+from fastgms.cli.files.table import Block, FileTable
 from fastgms.cli.loading import checked_blocks, columns_of, joined, load, table_of
 from fastgms.cli.options import cluster, search_options
 from fastgms.cli.output import fit_columns, report
@@ -24,7 +24,7 @@ STREAM_FROM_CELLS = 4_000_000
 class _Columns:
     """The response, the candidates and the row weights of one table."""
 
-    def __init__(self, table: Table, args: Namespace) -> None:
+    def __init__(self, table: FileTable, args: Namespace) -> None:
         self.table, self.args = table, args
         self.target = table.find(args.target, "--target")
         self.weight = args.sample_weight and table.find(args.sample_weight, "--sample-weight")

@@ -6,13 +6,13 @@ from typing import Any
 
 import fastgms as gms
 from fastgms.cli.files.binary import ArrayTable
-from fastgms.cli.files.table import Table
+from fastgms.cli.files.table import FileTable
 from fastgms.cli.loading import check_sorted, columns_of, load, table_of
 from fastgms.cli.options import search_options
 from fastgms.cli.output import fit_columns, report
 
 
-def _value_column(table: Table, args: Namespace, axes: Sequence[str]) -> str:
+def _value_column(table: FileTable, args: Namespace, axes: Sequence[str]) -> str:
     others = [name for name in table.names if name not in axes and name != table.row_labels]
     if args.column is None and len(others) != 1:
         raise gms.InputError(
@@ -25,7 +25,11 @@ def _value_column(table: Table, args: Namespace, axes: Sequence[str]) -> str:
 
 
 def _run(
-    args: Namespace, table: Table, select: Callable[..., gms.Result], sorted_x: bool, **options: Any
+    args: Namespace,
+    table: FileTable,
+    select: Callable[..., gms.Result],
+    sorted_x: bool,
+    **options: Any,
 ) -> None:
     axes = list(dict.fromkeys(table.find(name, "--x") for name in args.x))
     name = _value_column(table, args, axes)

@@ -99,7 +99,7 @@ def _own_axis(y: Any) -> Axis | None:
 
 
 @dataclass(frozen=True)
-class Series:
+class CheckedSeries:
     """``y`` has every row. ``rows`` lists those without a gap, or is None if all are."""
 
     y: Floats
@@ -126,7 +126,7 @@ def as_floats(values: Array) -> Floats:
     return view
 
 
-def as_series(y: Any, x: Any, missing: str, label: str = "y") -> Series:
+def as_series(y: Any, x: Any, missing: str, label: str = "y") -> CheckedSeries:
     check_choice("missing", missing, ("raise", "drop"))
     values = as_floats(as_vector(y, label))
     rows = None
@@ -144,7 +144,7 @@ def as_series(y: Any, x: Any, missing: str, label: str = "y") -> Series:
                 f"{name} is not sorted: {axis.values[row]} at row {row} follows "
                 f"{axis.values[row - 1]}; sort the rows by it"
             )
-    return Series(values, axis, rows)
+    return CheckedSeries(values, axis, rows)
 
 
 def each_series(series: Any) -> Floats | list[Any]:
@@ -162,12 +162,12 @@ def each_series(series: Any) -> Floats | list[Any]:
     return list(series)
 
 
-def as_many_series(series: Any, x: Any, missing: str) -> list[Series]:
+def as_many_series(series: Any, x: Any, missing: str) -> list[CheckedSeries]:
     check_choice("missing", missing, ("raise", "drop"))
     items, axis = each_series(series), None if x is None else as_axis(x)
     if isinstance(items, np.ndarray) and len(items) and np.isfinite(items).all():
         axis = as_series(items[0], axis, missing, "series 0").axis
-        return [Series(row, axis) for row in items]
+        return [CheckedSeries(row, axis) for row in items]
     return [as_series(item, axis, missing, f"series {i}") for i, item in enumerate(items)]
 
 

@@ -60,7 +60,7 @@ class Level:
                     line = cost * (1 - 1e-12) - price * np.arange(len(ledger.lower))
                     np.maximum(ledger.lower, line, out=ledger.lower)
 
-    def _budget(self, counts: Ints, price: float) -> float:
+    def _cost_limit(self, counts: Ints, price: float) -> float:
         ceilings = self.ledger.score[0] * (1 + TIE) / self.ledger.factor[counts]
         return float((ceilings + price * counts).max(initial=0.0))
 
@@ -151,11 +151,11 @@ class Level:
         if self._helped(aim):
             return
         known = (ledger.upper + price * np.arange(len(ledger.upper))).min()
-        budget = min(known, self._budget(self._open(), price)) * SLACK + incumbent.floor
-        problem = KinkProblem(self.cells, self.edges, rest, price, budget, -1)
+        cost_limit = min(known, self._cost_limit(self._open(), price)) * SLACK + incumbent.floor
+        problem = KinkProblem(self.cells, self.edges, rest, price, cost_limit, -1)
         found = deepen(problem, price, incumbent.checkpoint)
         if not found:
-            self._raise(price, budget)
+            self._raise(price, cost_limit)
             if aim in (counts := self._open()):  # only through rounding; do not try it again
                 self._count_by_count(aim, counts)
             return
@@ -172,8 +172,10 @@ class Level:
         counts = counts[(counts > ledger.vertices[left, hull.COUNT]) & (counts < high)]
         price, idle = hull.edge_price(ledger, aim), self.idle * int(self.padded[counts].any())
         most = min(int(counts[-1]) + idle, len(ledger.lower) - 1)
-        budget = min(self._budget(counts, price) + price * idle, 1e200) * SLACK + incumbent.floor
-        problem = KinkProblem(self.cells, self.edges, self._relax(price), price, budget, most)
+        cost_limit = (
+            min(self._cost_limit(counts, price) + price * idle, 1e200) * SLACK + incumbent.floor
+        )
+        problem = KinkProblem(self.cells, self.edges, self._relax(price), price, cost_limit, most)
         for knots in solve(problem, incumbent.checkpoint):
             incumbent.offer(self.edges[knots])
         hull.rule_out(ledger._replace(score=np.array([incumbent.best.score])), counts)

@@ -3,7 +3,7 @@
 A *candidate* is a choice of knots so far, held as the line of its last piece. At each edge, the
 candidates on the lower envelope of the cost of the value there may place a knot. A candidate is
 dropped when it is above that envelope for every value, or when the relaxed cost to go puts it
-over the budget.
+over the cost limit.
 """
 
 from collections.abc import Callable
@@ -28,7 +28,7 @@ class KinkProblem(NamedTuple):
     edges: Floats
     rest: Floats
     price: float
-    budget: float
+    cost_limit: float
     most_knots: int  # -1: any number, and all counts compete. Otherwise each count is kept apart.
 
 
@@ -92,7 +92,7 @@ def _advance(problem: KinkProblem, lines: Floats, tags: Ints, nodes: Ints, curso
         budget -= size + 20
         if edge == last:
             break
-        u, cap, old, count = problem.edges[edge], problem.budget - problem.rest[edge], size, 0
+        u, cap, old, count = problem.edges[edge], problem.cost_limit - problem.rest[edge], size, 0
         for i in range(size):
             if lines[RSS, i] + price < cap and not (apart and tags[KNOTS, i] >= problem.most_knots):
                 idle = tags[IDLE, i] + (lines[WEIGHT, i] == 0)
@@ -135,7 +135,7 @@ def _grown(array: Array, axis: int, needed: int) -> Array:
 
 
 def solve(problem: KinkProblem, checkpoint: Callable[[], None]) -> list[Ints]:
-    """The knots, as edge indices, of the best splines with ``RSS + price * knots`` in the budget.
+    """The knots, as edge indices, of the best splines with ``RSS + price * knots`` in the limit.
 
     That is the one cheapest, or with ``most_knots`` the best for each count and rank.
     """
@@ -148,7 +148,7 @@ def solve(problem: KinkProblem, checkpoint: Callable[[], None]) -> list[Ints]:
         _advance(problem, lines, tags, nodes, cursor)
     lines, tags = lines[:, : cursor[SIZE]], tags[:, : cursor[SIZE]]
     order = np.argsort(lines[RSS], kind="stable")
-    order = order[lines[RSS, order] <= problem.budget]
+    order = order[lines[RSS, order] <= problem.cost_limit]
     idle = tags[IDLE] + (lines[WEIGHT] == 0) + (lines[SPREAD] == 0)
     labels = (tags[KNOTS] << 32 | idle) * (problem.most_knots >= 0)
     found = []
@@ -162,9 +162,9 @@ def solve(problem: KinkProblem, checkpoint: Callable[[], None]) -> list[Ints]:
 
 
 def deepen(problem: KinkProblem, step: float, checkpoint: Callable[[], None]) -> list[Ints]:
-    """`solve` under budgets that rise from the relaxed cost, since a tight one prunes far more."""
-    while (budget := problem.rest[0] + step) + step < problem.budget and step > 0:
-        if found := solve(problem._replace(budget=budget), checkpoint):
+    """`solve` under limits that rise from the relaxed cost, since a tight one prunes far more."""
+    while (limit := problem.rest[0] + step) + step < problem.cost_limit and step > 0:
+        if found := solve(problem._replace(cost_limit=limit), checkpoint):
             return found
         step *= 1.6
     return solve(problem, checkpoint)

@@ -50,11 +50,13 @@ class KinkSearch:
             return False
         return True
 
-    def _cheapest(self, edges: Floats, price: float, budget: float, most: int = -1) -> list[Floats]:
+    def _cheapest(
+        self, edges: Floats, price: float, cost_limit: float, most: int = -1
+    ) -> list[Floats]:
         cells = cell_lines(self.incumbent.u, self.incumbent.y, edges)
         rest = relaxed_rest(cells, price, self.incumbent.checkpoint)
         problem = KinkProblem(
-            cells, edges, rest, price, budget * SLACK + self.incumbent.floor, most
+            cells, edges, rest, price, cost_limit * SLACK + self.incumbent.floor, most
         )
         return [edges[knots] for knots in solve(problem, self.incumbent.checkpoint)]
 

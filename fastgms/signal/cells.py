@@ -95,7 +95,7 @@ def _to_box(u: Floats, local: Floats, is_sorted: bool) -> tuple[float, float]:
 
 
 @inner_kernel
-def _next_vector(basis: Floats, m: int, size: int, weights: Floats, noise: float) -> float:
+def _next_vector(basis: Floats, m: int, size: int, weights: Floats, cutoff: float) -> float:
     """Orthonormalise ``basis[m]``, twice if most of it went. Returns its norm; 0 if dependent."""
     vector, norm = basis[m, :size], 0.0
     for earlier in range(m):
@@ -110,7 +110,7 @@ def _next_vector(basis: Floats, m: int, size: int, weights: Floats, noise: float
         norm = np.sqrt(dot(vector, vector))
         if norm * norm > 0.01 * removed:
             break
-    norm *= norm > noise
+    norm *= norm > cutoff
     scale = 1 / norm if norm else 0.0
     for i in range(size):
         vector[i] *= scale
@@ -136,10 +136,10 @@ def fit_cells(
         start, size = starts[cell], starts[cell + 1] - starts[cell]
         if not size:
             continue
-        noise, own_rank, values = 1e-9, 0, y[start : start + size]
+        cutoff, own_rank, values = 1e-9, 0, y[start : start + size]
         for axis in range(n_axes if degree else 0):
             centre, scale = _to_box(u[axis, start : start + size], local[axis], n_axes == 1)
-            noise = max(noise, 8 * blur[axis] * scale)
+            cutoff = max(cutoff, 8 * blur[axis] * scale)
             if keep:
                 polynomials.box[cell, axis, 0], polynomials.box[cell, axis, 1] = centre, scale
         for i in range(size):
@@ -151,7 +151,7 @@ def fit_cells(
                 for i in range(size):
                     vector[i] = local[axis, i] * basis[parent, i]
                 norms[m] = _next_vector(
-                    basis, m, size, weights, noise if own_rank < size else np.inf
+                    basis, m, size, weights, cutoff if own_rank < size else np.inf
                 )
             else:
                 norms[0] = np.sqrt(size)
@@ -237,7 +237,7 @@ def fit_even_cells(y: Floats, starts: Ints, degree: int) -> tuple[Floats, Ints]:
 @kernel
 def axis_basis(length: int, n_cells: int, degree: int) -> tuple[Floats, Ints, int]:
     """For an even grid: the basis of every cell side by side, the cells' starts, and the rank."""
-    table, starts = np.empty((degree + 1, length)), np.empty(n_cells + 1, np.int64)
+    vectors, starts = np.empty((degree + 1, length)), np.empty(n_cells + 1, np.int64)
     basis, size, rank = np.empty((degree + 1, length // n_cells + 1)), 0, 0
     for cell in range(n_cells + 1):
         starts[cell] = (cell * length + n_cells - 1) // n_cells
@@ -248,19 +248,19 @@ def axis_basis(length: int, n_cells: int, degree: int) -> tuple[Floats, Ints, in
         rank += min(degree + 1, size)
         for m in range(degree + 1):
             for i in range(size):
-                table[m, starts[cell] + i] = basis[m, i]
-    return table, starts, rank
+                vectors[m, starts[cell] + i] = basis[m, i]
+    return vectors, starts, rank
 
 
 @kernel
-def contract(array: Floats, table: Floats, starts: Ints) -> Floats:
+def contract(array: Floats, vectors: Floats, starts: Ints) -> Floats:
     """The coefficients of each column of ``array`` in an `axis_basis`. O(degree * array.size)."""
-    count = table.shape[0]
+    count = vectors.shape[0]
     result = np.zeros(((starts.size - 1) * count, array.shape[1]))
     for cell in range(starts.size - 1):
         for i in range(starts[cell], starts[cell + 1]):
             for m in range(count):
-                weight, row = table[m, i], cell * count + m
+                weight, row = vectors[m, i], cell * count + m
                 for j in range(array.shape[1]):
                     result[row, j] += weight * array[i, j]
     return result

@@ -85,8 +85,8 @@ class SignalSearch:
             counts, firsts = np.unique(self.models[group, axes[0] + 1], return_index=True)
             ends: list[Any] = [*firsts[1:].tolist(), None]
             for count, first, end in zip(counts.tolist(), firsts.tolist(), ends, strict=True):
-                table, starts, own_rank = basis(length, count, degree)
-                coef = contract(array.reshape(length, -1), table, starts)
+                vectors, starts, own_rank = basis(length, count, degree)
+                coef = contract(array.reshape(length, -1), vectors, starts)
                 if axes[1:]:
                     descend(coef.T.copy(), axes[1:], rank * own_rank, group[first:end])
                 else:

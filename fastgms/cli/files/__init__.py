@@ -2,7 +2,7 @@
 
 from fastgms.cli.files.binary import ArrayTable, ParquetTable, workbook_as_text
 from fastgms.cli.files.source import Source
-from fastgms.cli.files.table import ReadOptions, Table
+from fastgms.cli.files.table import FileTable, ReadOptions
 from fastgms.cli.files.text import TextTable
 from fastgms.errors import InputError
 
@@ -14,7 +14,7 @@ _UNSUPPORTED = {
 }
 
 
-def open_table(source: Source, options: ReadOptions) -> Table:
+def open_table(source: Source, options: ReadOptions) -> FileTable:
     start = source.start()
     for magic, what in _UNSUPPORTED.items():
         if start.startswith(magic):

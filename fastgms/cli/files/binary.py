@@ -13,7 +13,7 @@ import polars as pl
 
 from fastgms.cli.files.dates import to_dates
 from fastgms.cli.files.source import Source, check_unpacked
-from fastgms.cli.files.table import Block, ReadOptions, Table
+from fastgms.cli.files.table import Block, FileTable, ReadOptions
 from fastgms.errors import InputError
 from fastgms.inputs.options import nearest
 from fastgms.numerics.arrays import Ints
@@ -37,7 +37,7 @@ def _reading(name: str, what: str) -> Iterator[None]:
         raise InputError(f"{name} is not a readable {what}: {reason}") from None
 
 
-class _TypedTable(Table):
+class _TypedTable(FileTable):
     def _typed(self, frame: pl.DataFrame, kinds: dict[str, str], start: int) -> Block:
         columns = []
         for name, kind in kinds.items():

@@ -12,7 +12,7 @@ import polars as pl
 MISSING_TEXT = ("", "na", "n/a", "#n/a", "<na>", "nan", "null", "\\n")
 _MISSING_WORDS = ("n.a.", "-nan", "nat", "none", "nil", "missing")
 MISSING = (*MISSING_TEXT, *_MISSING_WORDS, "-", "--", ".", "..", "?", "\u2013", "\u2014")
-_UNIT = "[$\u20ac\u00a3\u00a5%]"
+_SYMBOL = "[$\u20ac\u00a3\u00a5%]"
 _SPACE = "[ '\u2019]"
 
 
@@ -28,7 +28,7 @@ _COMPILED = {decimal: re.compile(pattern) for decimal, pattern in PATTERNS.items
 # Each is a pattern and its replacement, in a syntax that both `re` and polars read.
 _REWRITES = (
     ("\u2212", "-"),
-    (rf" ?{_UNIT} ?", ""),
+    (rf" ?{_SYMBOL} ?", ""),
     (r"^\((.+)\)$", r"-\1"),
     (r"^([0-9.,].*)-$", r"-\1"),
 )
@@ -100,6 +100,6 @@ def to_numbers(cells: pl.Series, decimal: str) -> pl.Series:
     return text.cast(pl.Float64, strict=False)
 
 
-def units_of(cells: pl.Series) -> list[str]:
+def symbols_of(cells: pl.Series) -> list[str]:
     """The currency or per cent signs in a column of numbers; "" stands for none."""
-    return sorted(cells.drop_nulls().str.extract(f"({_UNIT})").fill_null("").unique())
+    return sorted(cells.drop_nulls().str.extract(f"({_SYMBOL})").fill_null("").unique())

@@ -21,7 +21,7 @@ _MARKS = (
 )
 
 
-class Lines:
+class TextLines:
     """Bytes that are not UTF-8 are taken for cp1252, unless the encoding is known."""
 
     def __init__(self, source: Source, options: ReadOptions) -> None:

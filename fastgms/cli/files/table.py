@@ -42,7 +42,7 @@ def folded(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
-class Table(ABC):
+class FileTable(ABC):
     names: list[str]
     options: ReadOptions
     place = "row"

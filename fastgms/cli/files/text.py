@@ -14,9 +14,9 @@ import polars as pl
 from fastgms.cli.files import cells as spelling
 from fastgms.cli.files.dates import to_dates
 from fastgms.cli.files.dialect import ONE_COLUMN, filled, records, sniff
-from fastgms.cli.files.lines import Lines
+from fastgms.cli.files.lines import TextLines
 from fastgms.cli.files.source import Source
-from fastgms.cli.files.table import Block, ReadOptions, Table
+from fastgms.cli.files.table import Block, FileTable, ReadOptions
 from fastgms.errors import InputError
 from fastgms.numerics.arrays import Ints
 
@@ -26,11 +26,11 @@ _SERIAL_OF_1970 = 25_569
 _CAREFUL_CELLS = 1 << 20
 
 
-class TextTable(Table):
+class TextTable(FileTable):
     place = "line"
 
     def __init__(self, source: Source, options: ReadOptions) -> None:
-        self.options, self.lines = options, Lines(source, options)
+        self.options, self.lines = options, TextLines(source, options)
         self.dialect = sniff(next(iter(self.lines), b"").decode(), source.name, options)
         self.names, self.row_labels = self.dialect.names, self.dialect.row_labels
         self.check_unique(self.names)
@@ -210,10 +210,10 @@ class TextTable(Table):
                 f"line {places[i]}: {text[i][:40]!r} in column {name!r} is not a number; mend it, "
                 f"or see --na, --decimal, --skip-footer{other}"
             )
-        if (units := spelling.units_of(text)) not in ([], [""]):
-            if len(units) > 1 and ("%" in units or "" not in units or len(units) > 2):
-                raise InputError(f"column {name!r} mixes the units {units}; write them all alike")
-            self.options.tell(f"the sign {units[-1]} in column {name!r} is ignored")
+        if (symbols := spelling.symbols_of(text)) not in ([], [""]):
+            if len(symbols) > 1 and ("%" in symbols or "" not in symbols or len(symbols) > 2):
+                raise InputError(f"column {name!r} mixes the units {symbols}; write them all alike")
+            self.options.tell(f"the sign {symbols[-1]} in column {name!r} is ignored")
         return numbers
 
     def axis(self, column: pl.Series, places: Ints) -> pl.Series:
