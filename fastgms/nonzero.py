@@ -1,7 +1,6 @@
 """The non-zero means of a vector: the best model of each size keeps the largest squares."""
 
 import math
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -12,7 +11,7 @@ import numpy as np
 from fastgms.errors import InputError
 from fastgms.inputs.arrays import as_vector, check_finite
 from fastgms.inputs.options import check_count
-from fastgms.inputs.series import as_floats, binary_scale, each_series
+from fastgms.inputs.series import as_floats, binary_scale, each_series, group_by_length
 from fastgms.numerics.arrays import Floats, Ints
 from fastgms.numerics.tolerances import TIE
 from fastgms.penalty.criteria import Criterion, Penalty
@@ -190,11 +189,9 @@ def select_nonzero_many(
         batches = [(items, range(len(items)))]
     else:
         vectors = [as_vector(item, f"series {i}") for i, item in enumerate(items)]
-        by_length = defaultdict(list)
-        for i, vector in enumerate(vectors):
-            by_length[len(vector)].append(i)
         batches = [
-            (as_floats(np.array([vectors[i] for i in same])), same) for same in by_length.values()
+            (as_floats(np.array([vectors[i] for i in same])), same)
+            for same in group_by_length(map(len, vectors)).values()
         ]
     if executor is None:
         parts = [select(batch, control) for batch in batches]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fastgms.changepoints.envelope import Track, make_track, sweep, trace
-from fastgms.changepoints.evidence import bound_fewer, coarsenings, consider
+from fastgms.changepoints.evidence import coarsenings, enter_pass
 from fastgms.changepoints.segments import noise_variance, run_starts
 from fastgms.numerics.arrays import Floats, Ints
 from fastgms.numerics.hull import (
@@ -13,7 +13,6 @@ from fastgms.numerics.hull import (
     next_aim,
     next_price,
     open_counts,
-    record,
 )
 from fastgms.numerics.tolerances import EPS
 from fastgms.runtime.jit import kernel
@@ -36,22 +35,13 @@ def first_price(factor: Floats, n: int, variance: float) -> float:
 
 
 @kernel
-def _enter(
-    ledger: Ledger, best: Ints, y: Floats, cuts: Ints, price: float, min_length: int
-) -> None:
-    path, needs = coarsenings(y, cuts)
-    consider(ledger, best, cuts, path, needs, record(ledger, price, cuts.size, path[-1]))
-    if min_length == 1 and cuts.size:
-        bound_fewer(ledger, y, cuts, price, path[-1])
-
-
-@kernel
 def _search(y: Floats, backward: Track, ledger: Ledger, best: Ints, variance: float) -> bool:
     n, width = y.size, backward.min_length - 1
     costs, last = np.empty(n + 1), np.empty(n + 1, np.int32)
     pieces: Floats = np.empty((64, 5))
     cursor = np.empty(3, np.int64)
-    _enter(ledger, best, y, best[:0], np.inf, backward.min_length)
+    cuts = best[:0]
+    enter_pass(ledger, best, y, cuts, coarsenings(y, cuts), np.inf, backward.min_length)
     price = first_price(ledger.factor, n, variance)
     while price >= 0:
         for t in range(width + 1):
@@ -63,7 +53,7 @@ def _search(y: Floats, backward: Track, ledger: Ledger, best: Ints, variance: fl
         cuts = trace(last, n)
         for i in range(cuts.size):
             cuts[i] = n - cuts[i]
-        _enter(ledger, best, y, cuts, price, backward.min_length)
+        enter_pass(ledger, best, y, cuts, coarsenings(y, cuts), price, backward.min_length)
         counts = open_counts(ledger)
         if not counts.size:
             return True

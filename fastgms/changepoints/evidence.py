@@ -4,7 +4,7 @@ import numpy as np
 
 from fastgms.changepoints.segments import merge_path, segment_sums, window_gains
 from fastgms.numerics.arrays import Floats, Ints
-from fastgms.numerics.hull import BEST, Ledger
+from fastgms.numerics.hull import BEST, Ledger, record
 from fastgms.numerics.tolerances import TIE
 from fastgms.runtime.jit import kernel
 
@@ -58,3 +58,20 @@ def bound_fewer(ledger: Ledger, y: Floats, cuts: Ints, price: float, rss: float)
     for q in range(min(cuts.size - weak, ledger.lower.size)):
         bound = rss + price * (cuts.size - q) + least * (cuts.size - weak - q)
         ledger.lower[q] = max(ledger.lower[q], bound * (1 - TIE))
+
+
+@kernel
+def enter_pass(
+    ledger: Ledger,
+    best_cuts: Ints,
+    y: Floats,
+    cuts: Ints,
+    coarser: tuple[Floats, Ints],
+    price: float,
+    min_length: int,
+) -> None:
+    """Enter all that a pass shows. ``coarser`` holds the `coarsenings` of the cuts it found."""
+    path, needs = coarser
+    consider(ledger, best_cuts, cuts, path, needs, record(ledger, price, cuts.size, path[-1]))
+    if min_length == 1 and cuts.size:
+        bound_fewer(ledger, y, cuts, price, path[-1])

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastgms.changepoints.batch import first_price
-from fastgms.changepoints.evidence import bound_fewer, coarsenings, consider
+from fastgms.changepoints.evidence import coarsenings, consider, enter_pass
 from fastgms.changepoints.layers import Layers
 from fastgms.changepoints.passes import Passes
 from fastgms.changepoints.segments import run_starts, splice
@@ -95,18 +95,20 @@ class ChangepointSearch:
             self.table.refine(counts)
         return counts
 
-    def _offer(self, cuts: Ints, price: float | None, optimal: bool = False) -> float:
+    def _coarsenings(self, cuts: Ints) -> tuple[Floats, Ints]:
+        """With the factors solved for those that could become the incumbent."""
         path, needs = coarsenings(self.y, cuts)
         self.table.settle_least(path[: len(self.table.factor)], self.ledger.score[0])
-        if price is not None:
-            optimal = hull.record(self.ledger, price, len(cuts), path[-1])
+        return path, needs
+
+    def _offer(self, cuts: Ints, optimal: bool) -> float:
+        path, needs = self._coarsenings(cuts)
         consider(self.ledger, self.best_cuts, cuts, path, needs, optimal)
         return float(path[-1])
 
     def _enter(self, cuts: Ints, price: float) -> None:
-        rss = self._offer(cuts, price)
-        if self.min_length == 1 and cuts.size:
-            bound_fewer(self.ledger, self.y, cuts, price, rss)
+        coarser = self._coarsenings(cuts)
+        enter_pass(self.ledger, self.best_cuts, self.y, cuts, coarser, price, self.min_length)
 
     def _close_all(self) -> None:
         ledger, passes = self.ledger, self.passes
@@ -130,7 +132,7 @@ class ChangepointSearch:
         if prices.size and prices.max() < np.inf:
             cuts = self.passes.whole(prices.min())
             if len(cuts) == self.ledger.marks[hull.BEST]:
-                self._offer(cuts, None, True)
+                self._offer(cuts, optimal=True)
 
     def _settle_around(self, aim: int) -> None:
         """Settle the open counts between the vertices around ``aim``: they lie off the hull."""
@@ -151,7 +153,7 @@ class ChangepointSearch:
             scores = layers.least_rss(int(counts[-1]))[counts] * ledger.factor[counts]
         if scores.min() < np.inf:
             self._offer(
-                layers.cuts(counts[np.argmax(scores <= scores.min() * (1 + TIE))]), None, True
+                layers.cuts(counts[np.argmax(scores <= scores.min() * (1 + TIE))]), optimal=True
             )
         hull.rule_out(ledger, counts)
 
@@ -166,6 +168,6 @@ class ChangepointSearch:
         few, many = (self.passes.cuts(p) if p < np.inf else _NO_CUTS for p in prices)
         cuts = splice(self.y, few, many, aim, self.min_length)
         tied = ledger.lower[aim] * (1 + TIE) + aim * self.passes.blur  # as in a pass, for each cut
-        if len(cuts) == aim and self._offer(cuts, None) <= tied:
+        if len(cuts) == aim and self._offer(cuts, optimal=False) <= tied:
             ledger.lower[aim] = np.inf
         return aim not in hull.open_counts(ledger)

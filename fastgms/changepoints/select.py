@@ -1,7 +1,6 @@
 """The public functions of change-point selection."""
 
 import math
-from collections import defaultdict
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -15,7 +14,13 @@ from fastgms.changepoints.search import ChangepointSearch
 from fastgms.changepoints.serial import AR1_MIN_LENGTH, search_filters
 from fastgms.errors import InputError
 from fastgms.inputs.options import check_choice, check_count
-from fastgms.inputs.series import CheckedSeries, as_many_series, as_series, binary_scale
+from fastgms.inputs.series import (
+    CheckedSeries,
+    as_many_series,
+    as_series,
+    binary_scale,
+    group_by_length,
+)
 from fastgms.numerics.arrays import Floats, Ints
 from fastgms.penalty.criteria import Criterion, Penalty
 from fastgms.penalty.table import CountTable
@@ -162,11 +167,8 @@ def select_changepoints_many(
     options = _Options(Criterion(penalty), max_changes, min_length, noise)
     check_executor(executor)
     checked = as_many_series(series, x, missing)
-    by_length = defaultdict(list)
-    for i, item in enumerate(checked):
-        by_length[item.n_used].append(i)
     batches = []
-    for n, same in by_length.items():
+    for n, same in group_by_length(item.n_used for item in checked).items():
         plan = options.plan(n, f"series {same[0]}")
         step = max(1, (_BATCH_POINTS if executor is None else 10 * _BATCH_POINTS) // n)
         parts = (same[start : start + step] for start in range(0, len(same), step))

@@ -10,6 +10,7 @@ import numpy as np
 
 from fastgms.changepoints.fit import ChangepointFit
 from fastgms.changepoints.search import ChangepointSearch, Outcome
+from fastgms.inputs.series import rough_centre
 from fastgms.numerics.arrays import Floats
 from fastgms.penalty.table import CountTable
 
@@ -20,7 +21,7 @@ RHOS = (*(k / 10 for k in range(-9, 10) if k), 0.95, 0.99)
 def filtered(y: Floats, rho: float) -> Floats:
     if rho == 0:
         return y[1:].copy()
-    centred = y - np.median(y[:: 1 + len(y) // 100])
+    centred = y - rough_centre(y)
     return centred[1:] - rho * centred[:-1]
 
 

@@ -171,6 +171,14 @@ def as_many_series(series: Any, x: Any, missing: str) -> list[CheckedSeries]:
     return [as_series(item, axis, missing, f"series {i}") for i, item in enumerate(items)]
 
 
+def group_by_length(lengths: Iterable[int]) -> dict[int, list[int]]:
+    """The positions of the series of each length, which can share a penalty table."""
+    groups: dict[int, list[int]] = {}
+    for position, length in enumerate(lengths):
+        groups.setdefault(length, []).append(position)
+    return groups
+
+
 @dataclass(frozen=True)
 class UnitMap:
     """``u = (x - origin) / width``, which sends ``count`` even points to ``i / count``.
@@ -197,6 +205,11 @@ class UnitMap:
         if not isinstance(self.origin, np.datetime64):
             return self.origin + u * self.width
         return self.origin + np.round(u * self.width * 86_400e6).astype("m8[us]")
+
+
+def rough_centre(y: Floats) -> float:
+    """An offset to take off, so that sums do not hold it."""
+    return float(np.median(y[:: 1 + len(y) // 100]))
 
 
 def rounding_rss(y: Floats) -> float:

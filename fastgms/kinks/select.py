@@ -7,7 +7,7 @@ import numpy as np
 
 from fastgms.errors import InputError
 from fastgms.inputs.options import check_count
-from fastgms.inputs.series import Axis, UnitMap, as_series, binary_scale, rounding_rss
+from fastgms.inputs.series import Axis, UnitMap, as_series, binary_scale, rough_centre, rounding_rss
 from fastgms.kinks.incumbent import Incumbent
 from fastgms.kinks.result import KinksResult, interpolate
 from fastgms.kinks.search import KinkSearch
@@ -108,7 +108,7 @@ def select_kinks(
     u = np.where(
         (np.abs(u - on_grid) <= min(to_unit.blur, 0.1 / 2**level)) & (on_grid < 1), on_grid, u
     )
-    scale, centre = binary_scale(np.abs(values).max()), float(np.median(values[:: 1 + n // 100]))
+    scale, centre = binary_scale(np.abs(values).max()), rough_centre(values)
     floor = rounding_rss(values * scale) + n * (to_unit.blur * np.ptp(values) * scale) ** 2
     index = level * math.log(2)
     criterion = criterion.on_collection(index)
