@@ -24,6 +24,8 @@ from fastgms.runtime.control import Control, OutOfTime
 from fastgms.runtime.threads import thread_map
 from fastgms.storage.state import public
 
+_ABSURD_DIMENSION = 2**62  # larger ones are clipped to fit an integer, and refused like it
+
 
 @public
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -166,7 +168,7 @@ def select_rss(
         criterion,
         check_count("n_samples", n_samples, 2),
         _per_model(as_vector(rss, "rss"), "rss", count),
-        ranks.clip(max=2**62).astype(np.int64),
+        ranks.clip(max=_ABSURD_DIMENSION).astype(np.int64),
         _per_model(weights, "weights", count),
     )
     warn(doubts)

@@ -13,7 +13,7 @@ from fastgms.inputs.arrays import as_vector, check_finite
 from fastgms.inputs.options import check_count
 from fastgms.inputs.series import as_floats, binary_scale, each_series, group_by_length
 from fastgms.numerics.arrays import Floats, Ints
-from fastgms.numerics.tolerances import TIE
+from fastgms.numerics.tolerances import PAST_TIE, TIE
 from fastgms.penalty.criteria import Criterion, Penalty
 from fastgms.penalty.scores import criteria, scored
 from fastgms.penalty.table import CountTable
@@ -338,7 +338,7 @@ def _scan_long(
     least = np.minimum.reduceat(np.append(table.factor[1:], np.inf), edges)
     with np.errstate(invalid="ignore"):
         best = np.nanmin(below[: len(edges)] * table.factor[edges], initial=np.inf)
-        is_open = below[1 : len(edges) + 1] * least <= best * (1 + 2 * TIE)
+        is_open = below[1 : len(edges) + 1] * least <= best * (1 + PAST_TIE)
     is_open &= (below[: len(edges)] > 0) | (best > 0)
     depth = int(is_open.nonzero()[0].max(initial=-1)) + 1
     cut = floors[depth - 1] if depth else np.inf

@@ -14,7 +14,7 @@ from fastgms.numerics.hull import (
     next_price,
     open_counts,
 )
-from fastgms.numerics.tolerances import EPS
+from fastgms.numerics.tolerances import COST_BLUR, LARGEST_COST_BLUR, MAGNITUDE_SAMPLE
 from fastgms.runtime.jit import kernel
 
 
@@ -22,9 +22,9 @@ from fastgms.runtime.jit import kernel
 def cost_blur(y: Floats, variance: float) -> float:
     """How far the rounding of the values themselves can move a cost, capped at a trifle."""
     magnitude = 0.0
-    for i in range(0, y.size, 1 + y.size // 64):
+    for i in range(0, y.size, 1 + y.size // MAGNITUDE_SAMPLE):
         magnitude = max(magnitude, abs(y[i]))
-    return min(128 * EPS * magnitude * np.sqrt(variance), 1e-5 * variance)
+    return min(COST_BLUR * magnitude * np.sqrt(variance), LARGEST_COST_BLUR * variance)
 
 
 @kernel

@@ -16,6 +16,10 @@ from fastgms.penalty.table import CountTable
 from fastgms.runtime.control import time_out_note
 from fastgms.runtime.jit import kernel
 
+# The residuals' autocorrelation is warned of past both of these.
+_NOTABLE_CORRELATION = 0.1
+_STANDARD_ERRORS = 3.3  # independent noise passes it once in 1,000
+
 
 class ChangepointFit(NamedTuple):
     """Cuts of ``y``, which is the series times ``scale``, and filtered if ``unfiltered`` is set."""
@@ -65,9 +69,9 @@ def fill_steps(y: Floats, cuts: Ints, means: Floats, fitted: Floats, residuals: 
 
 
 def _dependence(fit: ChangepointFit, rss: float, product: float) -> list[str]:
-    """Independent noise passes 3.3 standard errors once in 1,000; each mean biases downward."""
+    """The lower threshold is wider, since each fitted mean biases the correlation downward."""
     n, correlation = len(fit.y), product / rss if rss else 0.0
-    threshold = max(0.1, 3.3 / math.sqrt(n))
+    threshold = max(_NOTABLE_CORRELATION, _STANDARD_ERRORS / math.sqrt(n))
     if -threshold - 2 * (len(fit.cuts) + 1) / n < correlation < threshold:
         return []
     advice = 'noise="ar1", ' * (fit.unfiltered is None)

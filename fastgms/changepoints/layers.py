@@ -12,6 +12,7 @@ import numpy as np
 
 from fastgms.changepoints.passes import Passes, Sweep
 from fastgms.numerics.arrays import Array, Floats, Ints
+from fastgms.numerics.tolerances import COST_SLACK
 
 STATES_PER_POINT = 2  # kept for tracing back; past that, layers are computed again
 
@@ -28,7 +29,7 @@ class Layers:
 
     def __init__(self, passes: Passes, price: float, cost_limit: float) -> None:
         self.passes, self.price, self.n = passes, price, len(passes.y)
-        self.cost_limit = cost_limit * (1 + 1e-9) + passes.blur * self.n
+        self.cost_limit = cost_limit * (1 + COST_SLACK) + passes.blur * self.n
         self.rest = passes.partition(passes.forward, price).target[::-1]
         self.rest[-1] = -price  # no cut at the very end
         self.source, self.target = np.full(self.n + 1, np.inf), np.empty(self.n + 1)

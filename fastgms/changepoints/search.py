@@ -12,7 +12,7 @@ from fastgms.changepoints.passes import Passes
 from fastgms.changepoints.segments import run_starts, splice
 from fastgms.numerics import hull
 from fastgms.numerics.arrays import Floats, Ints
-from fastgms.numerics.tolerances import TIE
+from fastgms.numerics.tolerances import REPEATS_SAMPLE, TIE
 from fastgms.penalty.scores import relative_gap
 from fastgms.penalty.table import CountTable
 from fastgms.runtime.control import Control, OutOfTime
@@ -121,7 +121,7 @@ class ChangepointSearch:
                 self._enter(passes.cuts(price), price)
             else:
                 self._settle_around(aim)
-        sample = self.y[:: 1 + len(self.y) // 2000]
+        sample = self.y[:: 1 + len(self.y) // REPEATS_SAMPLE]
         if passes.splits and len(np.unique(sample)) < len(sample):
             self._prefer_first()
 

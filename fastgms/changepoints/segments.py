@@ -8,18 +8,22 @@ import heapq
 import numpy as np
 
 from fastgms.numerics.arrays import Floats, Ints
-from fastgms.numerics.tolerances import EPS
+from fastgms.numerics.tolerances import (
+    RUN_ROUNDING,
+    SUM_BLOCK,
+    VARIANCE_SAMPLE,
+    VARIANCE_SETTLED,
+    VARIANCE_TRIM,
+)
 from fastgms.runtime.jit import kernel, strict_inline_kernel
-
-_BLOCK = 512
 
 
 @strict_inline_kernel
 def span_sums(y: Floats, start: int, stop: int) -> tuple[float, float]:
     """The mean, less ``y[start]``, and the RSS of ``y[start:stop]``, by merging short blocks."""
     mean = rss = 0.0
-    for first in range(start, stop, _BLOCK):
-        block = y[first : min(first + _BLOCK, stop)]
+    for first in range(start, stop, SUM_BLOCK):
+        block = y[first : min(first + SUM_BLOCK, stop)]
         total = squares = other_total = other_squares = 0.0
         for i in range(block.size // 2):  # two chains of sums, to halve the wait for each addition
             a, b = block[i] - block[0], block[block.size - 1 - i] - block[0]
@@ -115,7 +119,7 @@ def run_starts(y: Floats, most: int) -> Ints:
     """Cuts between runs of values that are equal up to rounding; stops after ``most + 1``."""
     cuts, count, first = np.empty(most + 1, np.int64), 0, y[0]
     for i in range(1, y.size):
-        if abs(y[i] - first) > 4 * EPS * abs(first):
+        if abs(y[i] - first) > RUN_ROUNDING * abs(first):
             cuts[count], first = i, y[i]
             count += 1
             if count > most:
@@ -126,7 +130,7 @@ def run_starts(y: Floats, most: int) -> Ints:
 @kernel
 def noise_variance(y: Floats) -> float:
     """A rough guess from differences, with those that span a large jump trimmed off."""
-    stride, variance, limit = 1 + y.size // 4096, 0.0, np.inf
+    stride, variance, limit = 1 + y.size // VARIANCE_SAMPLE, 0.0, np.inf
     while True:
         total, count = 0.0, 0
         for i in range(1, y.size, stride):
@@ -135,10 +139,10 @@ def noise_variance(y: Floats) -> float:
                 total, count = total + square, count + 1
         if total == 0:
             return variance
-        if variance and total > 0.7 * variance * count:
+        if variance and total > VARIANCE_SETTLED * variance * count:
             return total / count
         variance = total / count
-        limit = 16 * variance
+        limit = VARIANCE_TRIM * variance
 
 
 @kernel

@@ -11,7 +11,7 @@ from fastgms.changepoints.batch import search_rows
 from fastgms.changepoints.fit import ChangepointFit, build_result
 from fastgms.changepoints.result import ChangepointsResult
 from fastgms.changepoints.search import ChangepointSearch
-from fastgms.changepoints.serial import AR1_MIN_LENGTH, search_filters
+from fastgms.changepoints.serial import AR1_MIN_LENGTH, AR1_WEIGHT, search_filters
 from fastgms.errors import InputError
 from fastgms.inputs.options import check_choice, check_count
 from fastgms.inputs.series import (
@@ -277,6 +277,6 @@ class _Options:
         weight = partial(changepoint_weights, n)
         criterion = self.criterion.on_collection(math.log(n))
         table = CountTable(criterion, n, 1, largest, weight)
-        filtered = CountTable(criterion, n, 2, largest, weight, 2.0) if self.serial else None
+        filtered = CountTable(criterion, n, 2, largest, weight, AR1_WEIGHT) if self.serial else None
         capped = self.max_changes is None and largest < most
         return _Plan(table, filtered, min_length, largest if capped else None)

@@ -15,6 +15,7 @@ from fastgms.numerics.arrays import Floats
 from fastgms.penalty.table import CountTable
 
 AR1_MIN_LENGTH = 5  # the filter turns a jump into a spike, which must not get a segment of its own
+AR1_WEIGHT = 2.0  # added to L for a non-zero rho
 RHOS = (*(k / 10 for k in range(-9, 10) if k), 0.95, 0.99)
 
 

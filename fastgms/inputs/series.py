@@ -12,9 +12,18 @@ from fastgms.errors import InputError
 from fastgms.inputs.arrays import as_vector, check_finite, is_frame_like, real_array
 from fastgms.inputs.options import check_choice, dropped_note
 from fastgms.numerics.arrays import Array, Floats, Ints
-from fastgms.numerics.tolerances import EPS
+from fastgms.numerics.tolerances import (
+    CENTRE_SAMPLE,
+    FIT_ROUNDING,
+    LARGEST_BLUR,
+    LARGEST_MAGNITUDE,
+    MAPPED_BLUR,
+    SMALLEST_MAGNITUDE,
+    VALUE_ROUNDING,
+)
 
 DROP_HINT = 'pass missing="drop" to skip gaps'
+_MICROSECONDS_A_DAY = 86_400e6
 
 
 @dataclass(frozen=True)
@@ -196,7 +205,7 @@ class UnitMap:
         extent = float(axis.since(origin).max())
         width = extent * count / (count - 1) if extent else 1.0
         level = abs(float(origin)) if axis.values.dtype.kind == "f" else 0.0
-        return cls(origin, width, min(4 * EPS * (1 + level / width), 1e-3 / count))
+        return cls(origin, width, min(MAPPED_BLUR * (1 + level / width), LARGEST_BLUR / count))
 
     def __call__(self, axis: Axis) -> Floats:
         return axis.since(self.origin) / self.width
@@ -204,21 +213,21 @@ class UnitMap:
     def back(self, u: Floats) -> Array:
         if not isinstance(self.origin, np.datetime64):
             return self.origin + u * self.width
-        return self.origin + np.round(u * self.width * 86_400e6).astype("m8[us]")
+        return self.origin + np.round(u * self.width * _MICROSECONDS_A_DAY).astype("m8[us]")
 
 
 def rough_centre(y: Floats) -> float:
     """An offset to take off, so that sums do not hold it."""
-    return float(np.median(y[:: 1 + len(y) // 100]))
+    return float(np.median(y[:: 1 + len(y) // CENTRE_SAMPLE]))
 
 
 def rounding_rss(y: Floats) -> float:
     """The RSS that rounding alone can leave in a fit of centred ``y``."""
-    return float(y.size * (EPS * (2 * np.abs(y).max() + 64 * np.ptp(y))) ** 2)
+    return float(y.size * (VALUE_ROUNDING * np.abs(y).max() + FIT_ROUNDING * np.ptp(y)) ** 2)
 
 
 def binary_scale(largest: float, label: str = "y") -> float:
     """The power of two that brings a magnitude to about 1."""
-    if largest and not 1e-145 < largest < 1e145:
+    if largest and not SMALLEST_MAGNITUDE < largest < LARGEST_MAGNITUDE:
         raise InputError(f"the squares of {label} are beyond the range of a float; rescale it")
     return math.ldexp(1.0, -math.frexp(largest)[1])

@@ -8,7 +8,7 @@ import numpy as np
 from fastgms.kinks.lines import cell_lines, fit_spline
 from fastgms.numerics import hull
 from fastgms.numerics.arrays import Floats
-from fastgms.numerics.tolerances import TIE
+from fastgms.numerics.tolerances import COST_SLACK, HUGE, TIE
 from fastgms.penalty.criteria import Criterion, PenaltyTable
 from fastgms.penalty.scores import ByDimension, criteria, relative_gap
 from fastgms.penalty.weights import kink_weights
@@ -87,6 +87,10 @@ class Incumbent:
                     seen[len(knots)] = min(seen.get(len(knots), np.inf), spline.rss)
         return spline
 
+    def widened(self, cost: float) -> float:
+        """A cost limit that rounding cannot push a spline of this cost over."""
+        return cost * (1 + COST_SLACK) + self.floor
+
     def least(self) -> float:
         """A bound on the scores not yet ruled out; inf when there are none."""
         least = np.inf
@@ -96,7 +100,7 @@ class Incumbent:
             ledger = self.ledgers[level]
             counts = hull.open_counts(ledger._replace(score=np.array([self.best.score])))
             least = min(
-                least, (ledger.lower * ledger.factor.clip(max=1e300))[counts].min(initial=np.inf)
+                least, (ledger.lower * ledger.factor.clip(max=HUGE))[counts].min(initial=np.inf)
             )
         return float(least)
 

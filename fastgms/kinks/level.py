@@ -12,11 +12,11 @@ import numpy as np
 
 from fastgms.kinks.incumbent import Incumbent
 from fastgms.kinks.lines import cell_lines, fit_spline
-from fastgms.kinks.programme import SLACK, KinkProblem, deepen, solve
+from fastgms.kinks.programme import KinkProblem, deepen, solve
 from fastgms.kinks.relaxed import relaxed_rest
 from fastgms.numerics import hull
 from fastgms.numerics.arrays import Floats, Ints
-from fastgms.numerics.tolerances import TIE
+from fastgms.numerics.tolerances import LARGEST_COST_LIMIT, LINE_MARGIN, TIE
 from fastgms.penalty.scores import criteria
 from fastgms.penalty.weights import kink_weights
 
@@ -57,7 +57,7 @@ class Level:
         with self.incumbent.lock:
             for level, ledger in self.incumbent.ledgers.items():
                 if level <= self.level:
-                    line = cost * (1 - 1e-12) - price * np.arange(len(ledger.lower))
+                    line = cost * (1 - LINE_MARGIN) - price * np.arange(len(ledger.lower))
                     np.maximum(ledger.lower, line, out=ledger.lower)
 
     def _cost_limit(self, counts: Ints, price: float) -> float:
@@ -115,7 +115,7 @@ class Level:
                 relaxed_rest(cells, price, incumbent.checkpoint),
                 self._cost(part, knots, price),
             )
-            problem = KinkProblem(cells, edges, own, price, cost * SLACK + incumbent.floor, -1)
+            problem = KinkProblem(cells, edges, own, price, incumbent.widened(cost), -1)
             for found in deepen(problem, price, incumbent.checkpoint):
                 cost = min(cost, self._cost(part, edges[found], price))
             own[0] = cost
@@ -151,7 +151,7 @@ class Level:
         if self._helped(aim):
             return
         known = (ledger.upper + price * np.arange(len(ledger.upper))).min()
-        cost_limit = min(known, self._cost_limit(self._open(), price)) * SLACK + incumbent.floor
+        cost_limit = incumbent.widened(min(known, self._cost_limit(self._open(), price)))
         problem = KinkProblem(self.cells, self.edges, rest, price, cost_limit, -1)
         found = deepen(problem, price, incumbent.checkpoint)
         if not found:
@@ -172,8 +172,8 @@ class Level:
         counts = counts[(counts > ledger.vertices[left, hull.COUNT]) & (counts < high)]
         price, idle = hull.edge_price(ledger, aim), self.idle * int(self.padded[counts].any())
         most = min(int(counts[-1]) + idle, len(ledger.lower) - 1)
-        cost_limit = (
-            min(self._cost_limit(counts, price) + price * idle, 1e200) * SLACK + incumbent.floor
+        cost_limit = incumbent.widened(
+            min(self._cost_limit(counts, price) + price * idle, LARGEST_COST_LIMIT)
         )
         problem = KinkProblem(self.cells, self.edges, self._relax(price), price, cost_limit, most)
         for knots in solve(problem, incumbent.checkpoint):

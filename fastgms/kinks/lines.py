@@ -10,11 +10,11 @@ from typing import TypeAlias
 import numpy as np
 
 from fastgms.numerics.arrays import Floats
+from fastgms.numerics.tolerances import TINY
 from fastgms.runtime.jit import kernel, strict_inline_kernel
 
 Line: TypeAlias = tuple[float, float, float, float, float, float]
 WEIGHT, MEAN_U, MEAN_Y, SPREAD, SLOPE, RSS = range(6)
-_TINY = 1e-300
 
 
 @strict_inline_kernel
@@ -30,10 +30,10 @@ def store(lines: Floats, i: int, line: Line) -> None:
 @strict_inline_kernel
 def merged(a: Line, b: Line) -> Line:
     """The line through both sets of points. The RSS only ever has squares added to it."""
-    share = b[WEIGHT] / max(a[WEIGHT] + b[WEIGHT], _TINY)
+    share = b[WEIGHT] / max(a[WEIGHT] + b[WEIGHT], TINY)
     pair, du, dy = a[WEIGHT] * share, b[MEAN_U] - a[MEAN_U], b[MEAN_Y] - a[MEAN_Y]
     spread = a[SPREAD] + b[SPREAD] + pair * du * du
-    slope = (a[SPREAD] * a[SLOPE] + b[SPREAD] * b[SLOPE] + pair * du * dy) / max(spread, _TINY)
+    slope = (a[SPREAD] * a[SLOPE] + b[SPREAD] * b[SLOPE] + pair * du * dy) / max(spread, TINY)
     misfit = a[SPREAD] * (a[SLOPE] - slope) ** 2 + b[SPREAD] * (b[SLOPE] - slope) ** 2
     rss = a[RSS] + b[RSS] + misfit + pair * (dy - slope * du) ** 2
     mean_u = a[MEAN_U] + share * du if a[WEIGHT] > 0 else b[MEAN_U]
@@ -44,7 +44,7 @@ def merged(a: Line, b: Line) -> Line:
 def at_knot(line: Line, u: float) -> Line:
     """The weighted point that stands for a line at a later ``u``. At weight 0 the value is free."""
     distance = u - line[MEAN_U]
-    weight = line[WEIGHT] * line[SPREAD] / max(line[SPREAD] + line[WEIGHT] * distance**2, _TINY)
+    weight = line[WEIGHT] * line[SPREAD] / max(line[SPREAD] + line[WEIGHT] * distance**2, TINY)
     value = line[MEAN_Y] + line[SLOPE] * distance if weight > 0 else 0.0
     return weight, u, value, 0.0, 0.0, line[RSS]
 
@@ -81,6 +81,6 @@ def fit_spline(cells: Floats, edges: Floats) -> tuple[Floats, float, int]:
         weight, mean_u, mean_y, spread, slope, _ = load(chain, i)
         distance = edges[i + 1] - mean_u
         pull = spread * slope + weight * distance * (values[i + 1] - mean_y)
-        slope = pull / max(spread + weight * distance**2, _TINY)
+        slope = pull / max(spread + weight * distance**2, TINY)
         values[i] = values[i + 1] - slope * (edges[i + 1] - edges[i])
     return values, point[RSS], rank + (point[WEIGHT] > 0)

@@ -7,10 +7,10 @@ A piece is (right edge, weight, centre, least value, owner): the parabola
 import numpy as np
 
 from fastgms.numerics.arrays import Floats
+from fastgms.numerics.tolerances import FAR
 from fastgms.runtime.jit import strict_inline_kernel
 
 RIGHT, WEIGHT, CENTRE, LEAST, OWNER = range(5)
-FAR = 1e100
 
 
 @strict_inline_kernel

@@ -12,11 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from fastgms.kinks.lines import MEAN_Y, RSS, SPREAD, WEIGHT, at_knot, load, merged, store
-from fastgms.kinks.parabolas import FAR, OWNER, dips_below, insert, put
+from fastgms.kinks.parabolas import OWNER, dips_below, insert, put
 from fastgms.numerics.arrays import Array, Floats, Ints
+from fastgms.numerics.tolerances import ENVELOPE_MARGIN, FAR
 from fastgms.runtime.jit import inner_kernel, kernel
 
-SLACK = 1 + 1e-9  # on a budget, for the rounding of the costs compared with it
 SLICE = 3_000_000  # steps of about 5 ns
 MAX_STATES = 1 << 24  # candidates or stored knots; a search that needs more stops with a gap
 NODE, KNOTS, IDLE, LABEL = range(4)  # of a candidate; idle knots add nothing to the rank
@@ -47,7 +47,7 @@ def _envelope(
         if tags[LABEL, i] == label:
             point = at_knot(load(lines, i), u)
             weight, centre, least = point[WEIGHT], point[MEAN_Y], point[RSS] + price
-            if dips_below(pieces, size, cap, weight, centre, least * (1 + 1e-14)):
+            if dips_below(pieces, size, cap, weight, centre, least * (1 + ENVELOPE_MARGIN)):
                 if spare.shape[0] < 3 * size:
                     spare = np.empty((6 * size, 5))
                 size = insert(pieces, size, spare, weight, centre, least, float(i))

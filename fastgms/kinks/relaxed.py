@@ -7,11 +7,11 @@ import numpy as np
 
 from fastgms.kinks.lines import RSS, Line, load, merged
 from fastgms.numerics.arrays import Floats, Ints
+from fastgms.numerics.tolerances import HUGE
 from fastgms.runtime.jit import kernel, strict_inline_kernel
 
 SLICE = 15_000_000  # merges of two lines, about 20 ms
 _LANES = 32  # lines are stored in tiles of 6 fields by this many, whose fixed strides vectorise
-_HUGE = 1e300
 
 
 @strict_inline_kernel
@@ -42,14 +42,14 @@ def _at(i: int) -> Any:
 def _advance(cells: Floats, price: float, rest: Floats, tiles: Floats, cursor: Ints) -> None:
     """Optimal partitioning from the right. An end that falls a price behind never recovers."""
     cell, size, budget = cursor[0], cursor[1], SLICE
-    unused = (0.0, 0.0, 0.0, 0.0, 0.0, _HUGE)
+    unused = (0.0, 0.0, 0.0, 0.0, 0.0, HUGE)
     while cell > 0 and budget > 0:
         for i in range(size, size + _LANES * (size % _LANES == 0)):
             _set(tiles, _at(i), unused)
         entry = rest[cell] + price if cell < cells.shape[1] else 0.0
         _set(tiles, _at(size), (0.0, 0.0, 0.0, 0.0, 0.0, entry))
         cell, size = cell - 1, size + 1
-        new, bits = load(cells, cell), np.float64(_HUGE).view(np.int64)
+        new, bits = load(cells, cell), np.float64(HUGE).view(np.int64)
         for first in range(0, size, _LANES):
             base = _at(first)
             for lane in range(np.uint64(_LANES)):

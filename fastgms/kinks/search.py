@@ -7,9 +7,10 @@ import numpy as np
 from fastgms.kinks.incumbent import Incumbent, Spline, edges_of
 from fastgms.kinks.level import Level
 from fastgms.kinks.lines import cell_lines
-from fastgms.kinks.programme import SLACK, KinkProblem, TooManyStates, deepen, solve
+from fastgms.kinks.programme import KinkProblem, TooManyStates, deepen, solve
 from fastgms.kinks.relaxed import relaxed_rest
 from fastgms.numerics.arrays import Floats
+from fastgms.numerics.tolerances import PERFECT_FIT_PRICE
 from fastgms.penalty.weights import kink_weights
 from fastgms.runtime.control import OutOfTime
 from fastgms.runtime.threads import thread_map
@@ -55,9 +56,7 @@ class KinkSearch:
     ) -> list[Floats]:
         cells = cell_lines(self.incumbent.u, self.incumbent.y, edges)
         rest = relaxed_rest(cells, price, self.incumbent.checkpoint)
-        problem = KinkProblem(
-            cells, edges, rest, price, cost_limit * SLACK + self.incumbent.floor, most
-        )
+        problem = KinkProblem(cells, edges, rest, price, self.incumbent.widened(cost_limit), most)
         return [edges[knots] for knots in solve(problem, self.incumbent.checkpoint)]
 
     def _refine_level_by_level(self) -> None:
@@ -101,7 +100,8 @@ class KinkSearch:
 
     def _shrink_perfect_fit(self) -> None:
         """At a price above any rounding, the cheapest spline is the smallest perfect fit."""
-        price, grid = 4 * self.incumbent.floor, np.linspace(0, 1, 2 ** self.incumbent.levels[0] + 1)
+        price = PERFECT_FIT_PRICE * self.incumbent.floor
+        grid = np.linspace(0, 1, 2 ** self.incumbent.levels[0] + 1)
         cells = cell_lines(self.incumbent.u, self.incumbent.y, grid)
         rest = relaxed_rest(cells, price, self.incumbent.checkpoint)
         for most in (

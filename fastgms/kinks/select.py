@@ -11,6 +11,7 @@ from fastgms.inputs.series import Axis, UnitMap, as_series, binary_scale, rough_
 from fastgms.kinks.incumbent import Incumbent
 from fastgms.kinks.result import KinksResult, interpolate
 from fastgms.kinks.search import KinkSearch
+from fastgms.numerics.tolerances import LARGEST_SNAP
 from fastgms.penalty.criteria import Criterion, Penalty, require_finite
 from fastgms.penalty.scores import relative_gap, scored
 from fastgms.penalty.weights import default_count
@@ -105,9 +106,8 @@ def select_kinks(
     to_unit = UnitMap.spanning(used, n)
     u = to_unit(used)
     on_grid = np.round(u * 2**level) / 2**level  # a point that is on a knot must be exactly on it
-    u = np.where(
-        (np.abs(u - on_grid) <= min(to_unit.blur, 0.1 / 2**level)) & (on_grid < 1), on_grid, u
-    )
+    reach = min(to_unit.blur, LARGEST_SNAP / 2**level)
+    u = np.where((np.abs(u - on_grid) <= reach) & (on_grid < 1), on_grid, u)
     scale, centre = binary_scale(np.abs(values).max()), rough_centre(values)
     floor = rounding_rss(values * scale) + n * (to_unit.blur * np.ptp(values) * scale) ** 2
     index = level * math.log(2)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastgms.numerics.arrays import Floats, Ints
-from fastgms.numerics.tolerances import RELATIVE_TIE, TIE
+from fastgms.numerics.tolerances import PASS_ROUNDING, PAST_TIE, TIE
 from fastgms.runtime.jit import kernel
 
 MAX_PASSES = 200
@@ -63,7 +63,7 @@ def record(ledger: Ledger, price: float, count: int, rss: float) -> bool:
     ledger.marks[PASSES] += 1
     if price == np.inf:
         return True
-    error = 4 * RELATIVE_TIE * price * count
+    error = PASS_ROUNDING * price * count
     for q in range(ledger.lower.size):
         ledger.lower[q] = max(ledger.lower[q], rss - error + price * (count - q))
     return error <= TIE * rss
@@ -145,5 +145,5 @@ def next_aim(ledger: Ledger, counts: Ints) -> int:
 
 def rule_out(ledger: Ledger, counts: Ints) -> None:
     """Enter that none of these counts beats the incumbent."""
-    bound = np.nextafter(ledger.score[0] * (1 + 2 * TIE) / ledger.factor[counts], np.inf)
+    bound = np.nextafter(ledger.score[0] * (1 + PAST_TIE) / ledger.factor[counts], np.inf)
     ledger.lower[counts] = np.maximum(ledger.lower[counts], bound)

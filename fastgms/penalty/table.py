@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from fastgms.numerics.arrays import Floats, Ints
+from fastgms.numerics.tolerances import FACTOR_SLACK
 from fastgms.penalty.criteria import Criterion, PenaltyTable, require_finite
 from fastgms.penalty.scores import ByDimension
 
@@ -97,5 +98,7 @@ class CountTable:
         while not self.complete:
             scores = rss * self.factor[: len(rss)]
             best = min(ceiling, scores.min(initial=np.inf, where=self.known[: len(rss)]))
-            if not self.refine(np.flatnonzero((scores <= best * (1 + 1e-9)) & (scores < np.inf))):
+            if not self.refine(
+                np.flatnonzero((scores <= best * (1 + FACTOR_SLACK)) & (scores < np.inf))
+            ):
                 return

@@ -11,6 +11,7 @@ import numpy as np
 
 from fastgms.numerics.arrays import Floats, Ints
 from fastgms.numerics.dense import dot, subtract_multiple
+from fastgms.numerics.tolerances import ONE_SWEEP_SHARE, RANK_BLURS, RANK_CUTOFF
 from fastgms.runtime.jit import inner_kernel, kernel, strict_inline_kernel
 
 
@@ -108,7 +109,7 @@ def _next_vector(basis: Floats, m: int, size: int, weights: Floats, cutoff: floa
             weights[earlier] += part
             removed += part * part
         norm = np.sqrt(dot(vector, vector))
-        if norm * norm > 0.01 * removed:
+        if norm * norm > ONE_SWEEP_SHARE * removed:
             break
     norm *= norm > cutoff
     scale = 1 / norm if norm else 0.0
@@ -136,10 +137,10 @@ def fit_cells(
         start, size = starts[cell], starts[cell + 1] - starts[cell]
         if not size:
             continue
-        cutoff, own_rank, values = 1e-9, 0, y[start : start + size]
+        cutoff, own_rank, values = RANK_CUTOFF, 0, y[start : start + size]
         for axis in range(n_axes if degree else 0):
             centre, scale = _to_box(u[axis, start : start + size], local[axis], n_axes == 1)
-            cutoff = max(cutoff, 8 * blur[axis] * scale)
+            cutoff = max(cutoff, RANK_BLURS * blur[axis] * scale)
             if keep:
                 polynomials.box[cell, axis, 0], polynomials.box[cell, axis, 1] = centre, scale
         for i in range(size):

@@ -7,10 +7,10 @@ import numpy as np
 from fastgms.errors import InputError
 from fastgms.inputs.arrays import check_finite, real_array
 from fastgms.inputs.series import Axis, UnitMap, as_axis
-from fastgms.numerics.tolerances import EPS
+from fastgms.numerics.tolerances import GIVEN_BLUR
 
 MAX_AXES = 16
-AS_IT_IS = UnitMap(0.0, 1.0, 2 * EPS)
+AS_IT_IS = UnitMap(0.0, 1.0, GIVEN_BLUR)
 
 
 def as_axes(x: Any) -> tuple[Axis, ...]:

@@ -6,6 +6,8 @@ from fastgms.errors import InputError
 from fastgms.numerics.arrays import Ints
 
 MAX_MODELS = 5_000_000
+DEFAULT_DIMENSION = 1024
+DEFAULT_MODELS = 50_000  # times their axes; the default dimension stops doubling past it
 
 
 def list_models(most_cells: list[int], max_degree: int, max_dimension: int) -> Ints:
@@ -34,8 +36,11 @@ def nominal_dimensions(models: Ints) -> Ints:
 
 
 def default_dimension(most_cells: list[int], max_degree: int, n: int) -> int:
-    """1,024, or less where ``n`` is small or many axes would make over 50,000 models."""
+    """`DEFAULT_DIMENSION`, or less where ``n`` is small or many axes would make too many models."""
     cap = 1
-    while cap < 1024 and len(list_models(most_cells, max_degree, cap)) * len(most_cells) <= 50_000:
+    while (
+        cap < DEFAULT_DIMENSION
+        and len(list_models(most_cells, max_degree, cap)) * len(most_cells) <= DEFAULT_MODELS
+    ):
         cap *= 2
     return max(1, min(cap, n // 2))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from fastgms.numerics.arrays import Floats, Ints
-from fastgms.numerics.tolerances import EPS
+from fastgms.numerics.tolerances import EVEN_BLURS, GRID_ROUNDING
 from fastgms.runtime.control import Control, OutOfTime
 from fastgms.runtime.threads import thread_map
 from fastgms.signal.cells import (
@@ -32,9 +32,11 @@ class SignalSearch:
         self.rss, self.error = np.full(len(models), np.inf), np.zeros(len(models))
         self.rank = np.ones(len(models), np.int64)
         self._no_polynomials = no_polynomials()
-        self.even = len(points.u) == 1 and np.ptp(np.diff(points.u[0])) <= 4 * points.blur[
-            0
-        ] < np.ptp(points.u) / len(points.y)
+        self.even = len(points.u) == 1 and (
+            np.ptp(np.diff(points.u[0]))
+            <= EVEN_BLURS * points.blur[0]
+            < np.ptp(points.u) / len(points.y)
+        )
 
     def checkpoint(self) -> None:
         self.control.checkpoint(lambda: f"{np.isfinite(self.rss).sum()} of {len(self.rss)} models")
@@ -103,6 +105,6 @@ class SignalSearch:
 
         # The axis with the fewest cells goes first: it shrinks the array most.
         coarsest = self.models[:, 1:].argmin(axis=1)
-        self.error[:] = 64 * EPS * total * np.sqrt(max(shape))
+        self.error[:] = GRID_ROUNDING * total * np.sqrt(max(shape))
         keys = [self.models[:, 0], coarsest, self.models[:, 1:].min(axis=1)]
         self._in_groups(np.column_stack(keys), start)

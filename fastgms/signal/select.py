@@ -23,7 +23,9 @@ from fastgms.signal.result import SignalResult
 from fastgms.signal.search import SignalSearch
 
 MAX_BASIS_CELLS = 2**28  # points times polynomials in a cell
-_DEFAULT_DEGREE = {1: 8, 2: 5}  # 3 with more axes
+_DEFAULT_DEGREE = {1: 8, 2: 5}  # by number of axes
+_DEFAULT_DEGREE_BEYOND = 3
+_NEAR_CAP = 1.25  # a model within this factor of the default dimension cap is warned of
 
 
 def select_signal(
@@ -106,7 +108,9 @@ def select_signal(
         u = np.array([to_unit(axis) for to_unit, axis in zip(maps, axes, strict=True)])
         most_cells = [most if np.ptp(axis) else 1 for axis in u]
 
-    degree_cap = _cap("max_degree", max_degree, _DEFAULT_DEGREE.get(len(u), 3), 0, most)
+    degree_cap = _cap(
+        "max_degree", max_degree, _DEFAULT_DEGREE.get(len(u), _DEFAULT_DEGREE_BEYOND), 0, most
+    )
     default = default_dimension(most_cells, degree_cap, n) if max_dimension == "auto" else most
     dimension_cap = _cap("max_dimension", max_dimension, default, 1, most)
     models = list_models(most_cells, degree_cap, dimension_cap)
@@ -140,7 +144,7 @@ def select_signal(
     doubts = [] if exact else [control.time_out_note(1.0)]
     if max_degree == "auto" and degree == degree_cap and search.rss[best] > 0:
         doubts.append(f"the selected degree, {degree}, is the default cap; raise max_degree")
-    roomy = search.nominal[best] * max(1.25, 1 + 1 / cells.max()) <= dimension_cap
+    roomy = search.nominal[best] * max(_NEAR_CAP, 1 + 1 / cells.max()) <= dimension_cap
     if max_dimension == "auto" and not roomy and dimension_cap < most and search.rss[best] > 0:
         doubts.append(
             f"the selected model has {search.nominal[best]} coefficients, at or near the default "

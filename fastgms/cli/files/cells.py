@@ -13,6 +13,7 @@ MISSING_TEXT = ("", "na", "n/a", "#n/a", "<na>", "nan", "null", "\\n")
 _MISSING_WORDS = ("n.a.", "-nan", "nat", "none", "nil", "missing")
 MISSING = (*MISSING_TEXT, *_MISSING_WORDS, "-", "--", ".", "..", "?", "\u2013", "\u2014")
 _SYMBOL = "[$\u20ac\u00a3\u00a5%]"
+_LONGEST_VALUE = 400  # characters; any float fits, written out in full
 _SPACE = "[ '\u2019]"
 
 
@@ -53,7 +54,7 @@ def is_missing(cell: str, extra: Sequence[str] = ()) -> bool:
 
 def is_value(cell: str) -> bool:
     """Whether a cell looks like a number or a date, as opposed to a name."""
-    return len(cell) < 400 and bool(marks_of(cell) or _DATE.match(cell.lower()))
+    return len(cell) < _LONGEST_VALUE and bool(marks_of(cell) or _DATE.match(cell.lower()))
 
 
 class Evidence(NamedTuple):

@@ -9,6 +9,7 @@ import polars as pl
 
 from fastgms.errors import InputError
 
+_LAYOUT_SAMPLE = 8  # cells, one of which a layout must fit to be tried on all
 # Separators are made uniform first. A missing day or month is filled in with 1.
 _LAYOUTS = {
     "ymd": ("%Y %m %d", "%Y %B %d", "%y %m %d"),
@@ -76,7 +77,7 @@ def to_dates(cells: pl.Series, order: str | None, tell: Callable[[str], None]) -
     days = text.str.replace(_TIME, "")
     for pattern, replacement in _REWRITES:
         days = days.str.replace_all(pattern, replacement)
-    samples = days.drop_nulls().gather_every(1 + len(days) // 8).to_list()
+    samples = days.drop_nulls().gather_every(1 + len(days) // _LAYOUT_SAMPLE).to_list()
     readings = [
         (own, _parse(days, layout))
         for own, layouts in _LAYOUTS.items()

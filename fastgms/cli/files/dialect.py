@@ -15,6 +15,12 @@ from fastgms.variables.data.rows import MAX_COLUMNS
 DELIMITERS = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "space": " "}
 ONE_COLUMN = "\x1f"
 _SAMPLE_ROWS, _SAMPLE_CELLS = 300, 100_000
+_FEWEST_SAMPLE_ROWS = 8  # however wide they are
+_ONE_COLUMN_SHARE = 0.9  # of the lines: if so many are values as they stand, nothing separates
+_REGULAR_SHARE = 0.6  # of the rows: a separator that gives so many one width is accepted
+_FULL_SHARE, _FULL_LEEWAY = 0.6, 0.3  # a row with this share of cells, less the leeway, is no title
+_HEADER_WITHIN = 100  # rows
+_TYPICAL_ROWS, _TYPICAL_COLUMNS = 40, 200  # looked at for what a row of data is like
 
 Record = tuple[int, list[str]]  # its first line, and its trimmed cells
 
@@ -59,7 +65,7 @@ def _sample(text: str, delimiter: str, skip: int) -> list[Record]:
         if cells and line > skip:
             found.append((line, cells))
             room -= len(cells)
-            if len(found) >= _SAMPLE_ROWS or (room < 0 and len(found) >= 8):
+            if len(found) >= _SAMPLE_ROWS or (room < 0 and len(found) >= _FEWEST_SAMPLE_ROWS):
                 break
     return found
 
@@ -76,7 +82,11 @@ def _is_one_column(text: str, delimiter: str, skip: int) -> bool:
     """Whether the separator is really part of the values: decimal commas, or spaces in numbers."""
     lines = [cells[0] for _, cells in _sample(text, ONE_COLUMN, skip)]
     body = lines[max(1, len(lines) // 3) :]
-    if delimiter not in ", " or not body or sum(map(is_value, body)) < 0.9 * len(body):
+    if (
+        delimiter not in ", "
+        or not body
+        or sum(map(is_value, body)) < _ONE_COLUMN_SHARE * len(body)
+    ):
         return False
     names = [line for line in lines[: len(lines) - len(body)] if not is_value(line)]
     return (delimiter not in names[-1]) if names else not all(delimiter in line for line in body)
@@ -95,7 +105,9 @@ def _delimiter(text: str, skip: int) -> str:
                 shares[delimiter] = share
     if not shares:
         return ONE_COLUMN
-    best = next(d for d, share in shares.items() if share >= min(0.6, max(shares.values())))
+    best = next(
+        d for d, share in shares.items() if share >= min(_REGULAR_SHARE, max(shares.values()))
+    )
     if best == "\t" and shares.get(" ", 0) > shares[best] and "\t\t" in text:
         best = " "  # columns lined up with runs of tabs
     return ONE_COLUMN if _is_one_column(text, best, skip) else best
@@ -105,17 +117,17 @@ def _header_index(sample: list[Record], options: ReadOptions) -> tuple[int | Non
     """Which row is the header, if any, and which is the first of the data."""
     if options.header is False or (options.header and options.skip_rows is not None):
         return (0, 1) if options.header else (None, 0)
-    body = [cells for _, cells in sample[len(sample) // 2 :]][:40]
+    body = [cells for _, cells in sample[len(sample) // 2 :]][:_TYPICAL_ROWS]
     width = max(1, sorted(map(filled, body))[len(body) // 2])
     valued = [
         j
-        for j in range(min(width, 200))
+        for j in range(min(width, _TYPICAL_COLUMNS))
         if 2 * sum(j < len(c) and is_value(c[j]) for c in body) >= len(body)
     ]
 
     def is_full(cells: list[str]) -> bool:
         return sum(map(bool, cells)) >= (
-            width if width <= 2 and cells[0] else max(1, 0.6 * width - 0.3)
+            width if width <= 2 and cells[0] else max(1, _FULL_SHARE * width - _FULL_LEEWAY)
         )
 
     def is_data(cells: list[str]) -> bool:
@@ -131,12 +143,12 @@ def _header_index(sample: list[Record], options: ReadOptions) -> tuple[int | Non
 
     rows = [cells for _, cells in sample]
     expected = {folded(name) for name in options.expected if not marks_of(name)}
-    full = [i for i, cells in enumerate(rows[:100]) if is_full(cells)] or [0]
+    full = [i for i, cells in enumerate(rows[:_HEADER_WITHIN]) if is_full(cells)] or [0]
     for i in full:
         if expected and expected <= set(map(folded, rows[i])):
             return i, i + 1
     # A line of export details can look like data, so the data start where such rows keep coming.
-    looks = [is_data(cells) for cells in rows[:101]]
+    looks = [is_data(cells) for cells in rows[: _HEADER_WITHIN + 1]]
     start = next(
         (i for i, ok in enumerate(looks) if ok and sum(looks[i : i + 4]) >= min(3, len(looks) - i)),
         None,

@@ -23,6 +23,12 @@ from fastgms.numerics.arrays import Ints
 _TOTAL = re.compile(r"(?i)^(grand |sub ?)?(totals?|sum|mean|average):?$")
 _QUICK_GAPS = ["NA", "NaN", "nan", "N/A", "NULL", "null"]
 _SERIAL_OF_1970 = 25_569
+_LIKELY_SERIALS = 20_000, 80_000  # 1954 to 2119
+_KIND_SAMPLE = 200  # cells that decide whether a column holds numbers
+_MARK_SAMPLE = 50  # cells of a column that decide its decimal mark, from the top and throughout
+_MARK_COLUMNS = 500  # whose first rows decide the file's decimal mark
+_ROWS_ABOVE_TOTAL = 50  # a last row named like a total is data if one of these is named so too
+_BLANKS_AFTER_FOOTER = 1000  # lines allowed for when the last blocks are joined
 _CAREFUL_CELLS = 1 << 20
 
 
@@ -39,7 +45,7 @@ class TextTable(FileTable):
         self._kinds: dict[str, str] = {}
         self._last_rows: list[tuple[int, list[str]]] = []
         self._evidence = spelling.evidence_of(
-            c for _, cells in self.dialect.sample for c in cells[:500]
+            c for _, cells in self.dialect.sample for c in cells[:_MARK_COLUMNS]
         )
 
     def _raw_blocks(self) -> Iterator[tuple[bytes, int, int, bool]]:
@@ -49,7 +55,11 @@ class TextTable(FileTable):
         block = next(blocks, None)
         while block is not None:
             following = next(blocks, None)
-            if footer and following is not None and following.count(b"\n") <= footer + 1000:
+            if (
+                footer
+                and following is not None
+                and following.count(b"\n") <= footer + _BLANKS_AFTER_FOOTER
+            ):
                 block += following
                 continue
             if (skipped := self.dialect.first_data_line - line) > 0:
@@ -127,7 +137,7 @@ class TextTable(FileTable):
                         "--skip-footer, --skip-rows and --delimiter"
                     )
             if rows:
-                self._last_rows = (self._last_rows + rows[-50:])[-50:]
+                self._last_rows = (self._last_rows + rows[-_ROWS_ABOVE_TOTAL:])[-_ROWS_ABOVE_TOTAL:]
                 columns = {
                     n: [cells[j] for _, cells in rows] for n, j in zip(kinds, wanted, strict=True)
                 }
@@ -166,7 +176,7 @@ class TextTable(FileTable):
         name, extra = column.name, self.options.na
         text = spelling.without_gaps(column, spelling.MISSING, extra)
         if kind == "either" and name not in self._kinds:
-            seen = text.drop_nulls().gather_every(1 + len(text) // 200).to_list()
+            seen = text.drop_nulls().gather_every(1 + len(text) // _KIND_SAMPLE).to_list()
             numbers = sum(bool(spelling.marks_of(cell)) for cell in seen)
             self._kinds[name] = "number" if 2 * numbers >= len(seen) else "text"
         resolved = self._kinds[name] if kind == "either" else kind
@@ -181,7 +191,7 @@ class TextTable(FileTable):
             marked = text.filter(text.str.contains("[.,]"))
             clear = marked.filter(~marked.str.contains(r"^\D*[1-9]\d{0,2}[.,]\d{3}\D*$"))
             own = spelling.evidence_of(
-                [*clear.gather_every(1 + len(clear) // 50), *marked.head(50)]
+                [*clear.gather_every(1 + len(clear) // _MARK_SAMPLE), *marked.head(_MARK_SAMPLE)]
             )
             whole = self._evidence
             mark = own.mark or (None if whole.point and whole.comma else whole.mark)
@@ -219,13 +229,13 @@ class TextTable(FileTable):
     def axis(self, column: pl.Series, places: Ints) -> pl.Series:
         if column.has_nulls():
             return column
-        seen = column.gather_every(1 + len(column) // 200).to_list()
+        seen = column.gather_every(1 + len(column) // _KIND_SAMPLE).to_list()
         numeric = 2 * sum(bool(spelling.marks_of(cell)) for cell in seen) > len(seen)
         compact = column.str.contains(r"^(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])$").all()
         if numeric and not compact:
             whole = column.cast(pl.Int64, strict=False)
             numbers = self._numbers(column, places, False) if whole.has_nulls() else whole
-            if "date" not in column.name.lower() or not numbers.is_between(20_000, 80_000).all():
+            if "date" not in column.name.lower() or not numbers.is_between(*_LIKELY_SERIALS).all():
                 return numbers
             self.options.tell(f"column {column.name!r} is read as a spreadsheet's serial dates")
             seconds = ((numbers - _SERIAL_OF_1970) * 86_400).round().cast(pl.Int64)
