@@ -16,7 +16,7 @@ from fastgms.numerics.arrays import Floats, Ints
 from fastgms.numerics.tolerances import PAST_TIE, TIE
 from fastgms.penalty.criteria import Criterion, Penalty
 from fastgms.penalty.scores import criteria, scored
-from fastgms.penalty.table import CountTable
+from fastgms.penalty.table import DEFAULT_TABLE_BUDGETS, CountTable, TableBudgets
 from fastgms.penalty.weights import default_count, nonzero_weights
 from fastgms.report.doubts import summarise_doubts, warn
 from fastgms.report.plots import draw_selected
@@ -28,10 +28,26 @@ from fastgms.runtime.remote import check_executor, remote_map
 from fastgms.runtime.threads import thread_map
 from fastgms.storage.state import public
 
+_PLOTTED_BEYOND = 11  # the RSS is kept for a plot this far past twice the chosen size
+
+# How the work is divided. These tune speed alone: no answer depends on them.
 _SHIFT = 47  # a bucket is the exponent and five more bits: magnitudes within 3% of each other
 _BUCKETS = 1 << (63 - _SHIFT)
-_CHUNK = 1 << 21
-_SORT_ALL_BELOW = 1 << 15
+_SURELY_IN_RANGE = 1e-100, 1e100  # well inside what `binary_scale` allows, so it is not asked
+
+
+@dataclass(frozen=True)
+class NonzeroBudgets:
+    """All but ``table`` count entries."""
+
+    sort_all_below: int = 1 << 15  # in a vector; a longer one goes through buckets
+    sorted_at_once: int = 1 << 17  # of short vectors, on one thread
+    chunk: int = 1 << 21  # for one thread or task
+    copied_at_once: int = 1 << 15  # few enough to stay in the cache
+    table: TableBudgets = DEFAULT_TABLE_BUDGETS
+
+
+DEFAULT_BUDGETS = NonzeroBudgets()
 
 
 @public
@@ -125,7 +141,7 @@ def select_nonzero(
     """
     n_threads = Control(time_limit, n_jobs, progress).n_threads
     rows = as_floats(as_vector(y))[None]
-    (result,) = _select(rows, ["y"], max_size, Criterion(penalty), n_threads)
+    (result,) = find_nonzero(rows, ["y"], max_size, Criterion(penalty), n_threads)
     warn(result.notes)
     return result
 
@@ -199,7 +215,7 @@ def select_nonzero_many(
         batches = [
             (rows[start : start + step], same[start : start + step])
             for rows, same in batches
-            for step in [1 + _CHUNK // (1 + rows.shape[1])]
+            for step in [1 + DEFAULT_BUDGETS.chunk // (1 + rows.shape[1])]
             for start in range(0, len(rows), step)
         ]
         parts = remote_map(select, batches, executor, control)
@@ -216,15 +232,21 @@ def _select_batch(
     control: Control,
 ) -> dict[int, NonzeroResult]:
     rows, indices = batch
-    results = _select(
+    results = find_nonzero(
         rows, [f"series {i}" for i in indices], max_size, criterion, control.n_threads
     )
     return dict(zip(indices, results, strict=True))
 
 
-def _select(
-    rows: Floats, labels: list[str], max_size: int | None, criterion: Criterion, n_threads: int
+def find_nonzero(
+    rows: Floats,
+    labels: list[str],
+    max_size: int | None,
+    criterion: Criterion,
+    n_threads: int,
+    budgets: NonzeroBudgets = DEFAULT_BUDGETS,
 ) -> list[NonzeroResult]:
+    """The result of `select_nonzero` for each row. Its notes are the doubts to warn of."""
     if not len(rows):
         return []
     n = rows.shape[1]
@@ -234,20 +256,19 @@ def _select(
     largest = min(most, default_count(n) if max_size is None else check_count("max_size", max_size))
     criterion = criterion.on_collection(math.log(n))
     overfit = tuple(criterion.overfit_doubts(n, math.log(n)))
-    table = CountTable(criterion, n, 0, largest, partial(nonzero_weights, n))
+    table = CountTable(criterion, n, 0, largest, partial(nonzero_weights, n), budgets=budgets.table)
     fitted, residuals = np.zeros(rows.shape), np.empty(rows.shape)
-    if n < _SORT_ALL_BELOW:
+    if n < budgets.sort_all_below:
         while table.refine(np.arange(largest + 1)):
             pass
-        step = max(1, 2**17 // n)
+        step = max(1, budgets.sorted_at_once // n)
         parts = [slice(start, start + step) for start in range(0, len(rows), step)]
         scans = thread_map(lambda p: _scan_short(rows[p], labels[p], table), parts, n_threads)
         picks = [pick for scan in scans for pick in scan]
         residuals[:] = rows
     else:
-        picks = list(
-            map(partial(_scan_long, table=table, n_threads=n_threads), rows, labels, residuals)
-        )
+        scan_long = partial(_scan_long, table=table, n_threads=n_threads, budgets=budgets)
+        picks = list(map(scan_long, rows, labels, residuals))
     scores = table.rows(np.array([len(support) for support, _ in picks]))
     doubt = (
         f"the selected model has {largest} non-zero means, the most that the default bound allows; "
@@ -287,7 +308,8 @@ def _check(y: Floats, label: str, largest: float) -> None:
 def _scan_short(rows: Floats, labels: list[str], table: CountTable) -> list[tuple[Ints, Floats]]:
     magnitudes = np.abs(rows)
     ranked = np.sort(magnitudes, axis=1)
-    for row in np.flatnonzero(~((ranked[:, -1] > 1e-100) & (ranked[:, -1] < 1e100))):
+    low, high = _SURELY_IN_RANGE
+    for row in np.flatnonzero(~((ranked[:, -1] > low) & (ranked[:, -1] < high))):
         _check(rows[row], labels[row], ranked[row, -1])
     rss = np.cumsum(ranked**2, axis=1)[:, ::-1][:, : len(table.factor)]  # small squares first
     picks = []
@@ -296,7 +318,7 @@ def _scan_short(rows: Floats, labels: list[str], table: CountTable) -> list[tupl
         support = (magnitudes[i] >= cut).nonzero()[0]
         if len(support) > size:  # equal magnitudes at the cut go to the first positions
             support = np.sort(support[np.argsort(-magnitudes[i, support], kind="stable")[:size]])
-        picks.append((support, rss[i, : 2 * size + 11].copy()))
+        picks.append((support, rss[i, : 2 * size + _PLOTTED_BEYOND].copy()))
     return picks
 
 
@@ -314,16 +336,17 @@ def bucket_squares(y: Floats, counts: Ints, sums: Floats) -> None:
 
 
 def _scan_long(
-    y: Floats, label: str, copy: Floats, table: CountTable, n_threads: int
+    y: Floats, label: str, copy: Floats, table: CountTable, n_threads: int, budgets: NonzeroBudgets
 ) -> tuple[Ints, Floats]:
     """Sort only the buckets that bounds leave open. Also copies ``y``, while it is in the cache."""
+    chunk, step = budgets.chunk, budgets.copied_at_once
 
     def histogram(start: int) -> tuple[Ints, Floats]:
         counts, sums = np.zeros(_BUCKETS, np.int64), np.zeros(_BUCKETS)
-        bucket_squares(y[start : start + _CHUNK], counts, sums)
+        bucket_squares(y[start : start + chunk], counts, sums)
         return counts, sums
 
-    parts = thread_map(histogram, range(0, len(y), _CHUNK), n_threads)
+    parts = thread_map(histogram, range(0, len(y), chunk), n_threads)
     counts, sums = (np.sum(column, axis=0) for column in zip(*parts, strict=True))
     used = np.flatnonzero(counts)[::-1]
     floors = (used << _SHIFT).view(np.float64)
@@ -345,14 +368,14 @@ def _scan_long(
 
     def collect(start: int) -> Ints:
         found = []
-        for first in range(start, min(start + _CHUNK, len(y)), _SORT_ALL_BELOW):
-            part = copy[first : first + _SORT_ALL_BELOW] = y[first : first + _SORT_ALL_BELOW]
+        for first in range(start, min(start + chunk, len(y)), step):
+            part = copy[first : first + step] = y[first : first + step]
             found.append(first + (np.abs(part) >= cut).nonzero()[0])
         return np.concatenate(found)
 
-    top = np.concatenate(thread_map(collect, range(0, len(y), _CHUNK), n_threads))
+    top = np.concatenate(thread_map(collect, range(0, len(y), chunk), n_threads))
     top = top[np.argsort(-np.abs(y[top]), kind="stable")]
     rss = np.append(below[depth], y[top[::-1]] ** 2).cumsum()[::-1][: len(table.factor)]
     table.settle_least(rss)
     size = int(_best_sizes(rss, table.factor[: len(rss)]))
-    return np.sort(top[:size]), rss[: 2 * size + 11].copy()
+    return np.sort(top[:size]), rss[: 2 * size + _PLOTTED_BEYOND].copy()

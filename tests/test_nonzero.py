@@ -8,7 +8,10 @@ from hypothesis import strategies as st
 
 import fastgms as gms
 from fastgms import nonzero
-from fastgms.penalty import cache, table
+from fastgms.inputs.series import as_floats
+from fastgms.penalty import cache
+from fastgms.penalty.criteria import Criterion
+from fastgms.penalty.table import TableBudgets
 from tests import cases
 from tests.naive.variables import Model, cached_factor, ranked
 
@@ -42,12 +45,11 @@ def test_equals_full_enumeration(y, penalty, max_size):
 def test_buckets_equal_a_full_sort(y, penalty, max_size, sparse):
     y = y * (np.arange(len(y)) % 11 == 0) if sparse else y
     order = np.argsort(-np.abs(y), kind="stable")
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(nonzero, "_SORT_ALL_BELOW", 2)
-        patch.setattr(nonzero, "_CHUNK", 50)
-        patch.setattr(table, "_SOLVE_ALL_UP_TO", 0)
-        patch.setattr(table, "_BATCH", 1)
-        result = gms.select_nonzero(y, penalty=penalty, max_size=max_size)
+    table = TableBudgets(solve_all_up_to=0, batch=1)
+    budgets = nonzero.NonzeroBudgets(sort_all_below=2, chunk=50, copied_at_once=2, table=table)
+    (result,) = nonzero.find_nonzero(
+        as_floats(y)[None], ["y"], max_size, Criterion(penalty), 2, budgets
+    )
     best = naive_select(y, lambda k: [sorted(order[:k])], penalty, max_size)
     assert (tuple(result.support), result.criterion) == (
         best.support,

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from fastgms.changepoints.budgets import BATCHED_WORK, CHORD_SHARE, FALLBACK_PRICE, FIRST_PIECES
 from fastgms.changepoints.envelope import Track, make_track, sweep, trace
 from fastgms.changepoints.evidence import coarsenings, enter_pass
 from fastgms.changepoints.segments import noise_variance, run_starts
@@ -31,14 +32,14 @@ def cost_blur(y: Floats, variance: float) -> float:
 def first_price(factor: Floats, n: int, variance: float) -> float:
     """A price that rules out the largest counts if the series is mostly noise."""
     chord = n * (1 - factor[0] / factor[-1]) / max(factor.size - 1, 1)
-    return (0.9 * chord if 1 < chord < np.inf else 2.0) * variance
+    return (CHORD_SHARE * chord if 1 < chord < np.inf else FALLBACK_PRICE) * variance
 
 
 @kernel
 def _search(y: Floats, backward: Track, ledger: Ledger, best: Ints, variance: float) -> bool:
     n, width = y.size, backward.min_length - 1
     costs, last = np.empty(n + 1), np.empty(n + 1, np.int32)
-    pieces: Floats = np.empty((64, 5))
+    pieces: Floats = np.empty((FIRST_PIECES, 5))
     cursor = np.empty(3, np.int64)
     cuts = best[:0]
     enter_pass(ledger, best, y, cuts, coarsenings(y, cuts), np.inf, backward.min_length)
@@ -47,7 +48,9 @@ def _search(y: Floats, backward: Track, ledger: Ledger, best: Ints, variance: fl
         for t in range(width + 1):
             costs[t] = np.inf if t else 0.0
         cursor[0] = cursor[1] = cursor[2] = 0
-        pieces = sweep(backward, costs, costs, last, price, pieces, cursor, n - width, 200 * n)
+        pieces = sweep(
+            backward, costs, costs, last, price, pieces, cursor, n - width, BATCHED_WORK * n
+        )
         if cursor[0] < n - width:
             return False
         cuts = trace(last, n)

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fastgms.changepoints.budgets import POINT_WORK
 from fastgms.numerics.arrays import Array, Floats, Ints
 from fastgms.numerics.tolerances import RELATIVE_TIE
 from fastgms.runtime.jit import kernel, strict_inline_kernel
@@ -162,7 +163,7 @@ def _advance(
         j += 1
         target[j + width] = least
         last[j + width] = j - int(shortest) if size else 0
-        budget -= size + 4
+        budget -= size + POINT_WORK
     cursor[0], cursor[1], cursor[2] = j, size, base
     return budget
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from fastgms.changepoints.budgets import STRONG_GAIN
 from fastgms.changepoints.segments import merge_path, segment_sums, window_gains
 from fastgms.numerics.arrays import Floats, Ints
 from fastgms.numerics.hull import BEST, Ledger, record
@@ -51,7 +52,7 @@ def bound_fewer(ledger: Ledger, y: Floats, cuts: Ints, price: float, rss: float)
     gains = window_gains(y, cuts)
     weak, least = 0, np.inf
     for gain in gains:
-        if gain > 6 * price:
+        if gain > STRONG_GAIN * price:
             least = min(least, gain - 3 * price)
         else:
             weak += 1

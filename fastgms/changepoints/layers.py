@@ -10,11 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastgms.changepoints.budgets import FIRST_REACH
 from fastgms.changepoints.passes import Passes, Sweep
 from fastgms.numerics.arrays import Array, Floats, Ints
 from fastgms.numerics.tolerances import COST_SLACK
-
-STATES_PER_POINT = 2  # kept for tracing back; past that, layers are computed again
 
 
 class Layer(NamedTuple):
@@ -42,14 +41,14 @@ class Layers:
         self.source[layer.ends] = layer.rss
         run = Sweep(self.passes.backward, self.source, self.target, self.last, 0.0, low)
         # Past the last start, ending later than t saves at most one price on ending at t.
-        end, reach, over = int(layer.ends[-1]) + length, 16, False
+        end, reach, over = int(layer.ends[-1]) + length, FIRST_REACH, False
         while end < n and not over:
             end = min(n, end + reach)
-            run.run(end - length + 1, self.passes.checkpoint)
+            self.passes.advance(run, end - length + 1)
             over = limit + self.price < self.target[end] + self.rest[end] < np.inf
             reach *= 2
         end = min(n, end + length)
-        run.run(end - length + 1, self.passes.checkpoint)
+        self.passes.advance(run, end - length + 1)
         self.source[layer.ends] = np.inf
         part = slice(low + length, end + 1)
         total = self.target[part] + self.rest[part]
@@ -74,7 +73,7 @@ class Layers:
 
     def _trace(self, base: Layer, segments: int, end: int) -> list[int]:
         """The starts of the segments between layer ``base`` and a state, the latest first."""
-        kept, room = [], STATES_PER_POINT * self.n
+        kept, room = [], self.passes.budgets.states_per_point * self.n
         middle, halfway = base, (base.segments + segments) // 2
         for layer in self._from(base, segments):
             room -= layer.ends.size

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from fastgms.changepoints.batch import cost_blur
+from fastgms.changepoints.budgets import FIRST_PIECES, ChangepointBudgets
 from fastgms.changepoints.envelope import (
     ANCHOR,
     COUNT,
@@ -22,9 +23,6 @@ from fastgms.numerics.arrays import Array, Floats, Ints
 from fastgms.runtime.control import OutOfTime
 from fastgms.runtime.threads import thread_map
 
-SLICE = 4_000_000  # pieces, about 30 ms
-SPLIT_FROM = 50_000
-
 
 class Sweep:
     """A resumable `sweep`."""
@@ -40,14 +38,14 @@ class Sweep:
     ) -> None:
         self.track, self.source, self.target, self.last = track, source, target, last
         self.price = price
-        self.pieces: Floats = np.empty((64, 5))
+        self.pieces: Floats = np.empty((FIRST_PIECES, 5))
         self.cursor = np.array([start, 0, 0])
 
-    def run(self, stop: int, checkpoint: Callable[[], None]) -> None:
+    def run(self, stop: int, checkpoint: Callable[[], None], work: int) -> None:
         arrays = (self.track, self.source, self.target, self.last, self.price)
         while self.cursor[0] < stop:
             checkpoint()
-            self.pieces = sweep(*arrays, self.pieces, self.cursor, stop, SLICE)
+            self.pieces = sweep(*arrays, self.pieces, self.cursor, stop, work)
 
     def envelope(self) -> Floats:
         return self.pieces[self.cursor[2] :][: self.cursor[1]]
@@ -57,13 +55,18 @@ class Passes:
     """Passes run backward: preferring late starts then gives the first optimal cuts."""
 
     def __init__(
-        self, y: Floats, min_length: int, n_threads: int, checkpoint: Callable[[], None]
+        self,
+        y: Floats,
+        min_length: int,
+        n_threads: int,
+        checkpoint: Callable[[], None],
+        budgets: ChangepointBudgets,
     ) -> None:
         self.y, self.min_length = y, min_length
-        self.n_threads, self.checkpoint = n_threads, checkpoint
+        self.n_threads, self.checkpoint, self.budgets = n_threads, checkpoint, budgets
         self.variance = noise_variance(y)
         self.blur = cost_blur(y, self.variance)
-        self.splits = min_length == 1 and len(y) >= SPLIT_FROM
+        self.splits = min_length == 1 and len(y) >= budgets.split_from
         self._halves: dict[int, tuple[Track, Floats, Array]] = {}
 
     @cached_property
@@ -74,13 +77,16 @@ class Passes:
     def backward(self) -> Track:
         return make_track(self.y[::-1].copy(), self.min_length, self.blur)
 
+    def advance(self, run: Sweep, stop: int) -> None:
+        run.run(stop, self.checkpoint, self.budgets.slice)
+
     def partition(self, track: Track, price: float) -> Sweep:
         """The least cost of each prefix."""
         n = len(self.y)
         costs = np.empty(n + 1)
         costs[0], costs[1 : self.min_length] = 0.0, np.inf
         run = Sweep(track, costs, costs, np.empty(n + 1, np.int32), price)
-        run.run(n - self.min_length + 1, self.checkpoint)
+        self.advance(run, n - self.min_length + 1)
         return run
 
     def whole(self, price: float) -> Ints:
@@ -99,7 +105,7 @@ class Passes:
             self._halves[side] = (make_track(y, 1, self.blur), *buffers)
         track, costs, last = self._halves[side]
         run = Sweep(track, costs, costs, last, price)
-        run.run(len(track.y), self.checkpoint)
+        self.advance(run, len(track.y))
         return run
 
     def _from_both_ends(self, price: float) -> Ints:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastgms.changepoints.batch import first_price
+from fastgms.changepoints.budgets import ChangepointBudgets
 from fastgms.changepoints.evidence import coarsenings, consider, enter_pass
 from fastgms.changepoints.layers import Layers
 from fastgms.changepoints.passes import Passes
@@ -17,7 +18,6 @@ from fastgms.penalty.scores import relative_gap
 from fastgms.penalty.table import CountTable
 from fastgms.runtime.control import Control, OutOfTime
 
-SPLICE_FROM = 10**7  # points times changes; below it, layers also find the first of tied optima
 _NO_CUTS = np.empty(0, np.int64)
 
 
@@ -57,6 +57,7 @@ class ChangepointSearch:
         min_length: int,
         control: Control,
         n_threads: int,
+        budgets: ChangepointBudgets,
         unit: float | None = None,
         score: float = np.inf,
     ) -> None:
@@ -64,7 +65,7 @@ class ChangepointSearch:
         self.ledger = hull.new_ledger(table.factor, score)
         self.best_cuts = np.empty(len(table.factor), np.int64)
         status = None if unit is None else self._status
-        self.passes = Passes(y, min_length, n_threads, lambda: control.checkpoint(status))
+        self.passes = Passes(y, min_length, n_threads, lambda: control.checkpoint(status), budgets)
 
     def run(self) -> Outcome:
         if (cuts := perfect_cuts(self.y, self.table.factor, self.min_length)) is not None:
@@ -140,7 +141,8 @@ class ChangepointSearch:
         left, right = hull.bracket(ledger, aim)
         low = ledger.vertices[left, hull.COUNT] if left >= 0 else -1
         high = ledger.vertices[right, hull.COUNT] if right >= 0 else np.inf
-        if left >= 0 and right >= 0 and aim * len(self.y) >= SPLICE_FROM and self._splice(aim):
+        dear = aim * len(self.y) >= self.passes.budgets.splice_from
+        if left >= 0 and right >= 0 and dear and self._splice(aim):
             return
         while self.table.refine(counts := self._between(low, high)):
             pass

@@ -7,6 +7,7 @@ import heapq
 
 import numpy as np
 
+from fastgms.changepoints.budgets import BRIDGE_SEGMENTS
 from fastgms.numerics.arrays import Floats, Ints
 from fastgms.numerics.tolerances import (
     RUN_ROUNDING,
@@ -159,7 +160,7 @@ def splice(y: Floats, few: Ints, many: Ints, count: int, min_length: int) -> Int
     for i in range(min(few.size, count) + 1):
         j = many.size - (count - i) + 1
         start, stop = _edge(few, i, n), _edge(many, j, n)
-        if j > 0 and start + min_length <= stop <= _edge(few, i + 3, n):
+        if j > 0 and start + min_length <= stop <= _edge(few, i + BRIDGE_SEGMENTS, n):
             rss = head + span_sums(y, start, stop)[1] + tail[j]
             if rss < best:
                 best, taken = rss, i

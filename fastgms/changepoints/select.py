@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from fastgms.changepoints.batch import search_rows
+from fastgms.changepoints.budgets import DEFAULT_BUDGETS, ChangepointBudgets
 from fastgms.changepoints.fit import ChangepointFit, build_result
 from fastgms.changepoints.result import ChangepointsResult
 from fastgms.changepoints.search import ChangepointSearch
@@ -32,8 +33,6 @@ from fastgms.runtime.threads import thread_map
 
 NOISES = ("iid", "ar1")
 MAX_POINTS = 2**31 - 2
-_BATCHED_UP_TO = 8000  # points in a series
-_BATCH_POINTS = 50_000
 
 
 def select_changepoints(
@@ -97,14 +96,23 @@ def select_changepoints(
     (array([100, 200]), True)
     """
     control = Control(time_limit, n_jobs, progress)
-    options = _Options(Criterion(penalty), max_changes, min_length, noise)
-    series = as_series(y, x, missing)
-    plan = options.plan(series.n_used, "y")
-    with control:
-        fit = plan.search(series.values, "y", control, alone=True)
-    result, doubts = build_result(series, fit, plan.default_cap, control.time_limit)
+    options = ChangepointOptions(Criterion(penalty), max_changes, min_length, noise)
+    result, doubts = find_changepoints(as_series(y, x, missing), options, control)
     warn(doubts)
     return result
+
+
+def find_changepoints(
+    series: CheckedSeries,
+    options: "ChangepointOptions",
+    control: Control,
+    budgets: ChangepointBudgets = DEFAULT_BUDGETS,
+) -> tuple[ChangepointsResult, list[str]]:
+    """The result of `select_changepoints`, and the doubts to warn of."""
+    plan = options.plan(series.n_used, "y", budgets)
+    with control:
+        fit = plan.search(series.values, "y", control, alone=True)
+    return build_result(series, fit, plan.default_cap, control.time_limit)
 
 
 def select_changepoints_many(
@@ -164,13 +172,13 @@ def select_changepoints_many(
     [[], [60], []]
     """
     control = Control(time_limit, n_jobs, progress)
-    options = _Options(Criterion(penalty), max_changes, min_length, noise)
+    options = ChangepointOptions(Criterion(penalty), max_changes, min_length, noise)
     check_executor(executor)
     checked = as_many_series(series, x, missing)
-    batches = []
+    batches, budgets = [], DEFAULT_BUDGETS
     for n, same in group_by_length(item.n_used for item in checked).items():
-        plan = options.plan(n, f"series {same[0]}")
-        step = max(1, (_BATCH_POINTS if executor is None else 10 * _BATCH_POINTS) // n)
+        plan = options.plan(n, f"series {same[0]}", budgets)
+        step = max(1, (budgets.batch_points if executor is None else budgets.task_points) // n)
         parts = (same[start : start + step] for start in range(0, len(same), step))
         batches += [(plan, {i: checked[i] for i in part}) for part in parts]
     built: dict[int, tuple[ChangepointsResult, list[str]]] = {}
@@ -211,6 +219,7 @@ class _Plan:
     filtered: CountTable | None
     min_length: int
     default_cap: int | None
+    budgets: ChangepointBudgets
 
     def search(
         self, y: Floats, label: str, control: Control, alone: bool = False
@@ -223,6 +232,7 @@ class _Plan:
             min_length=self.min_length,
             control=control,
             n_threads=n_threads,
+            budgets=self.budgets,
             unit=unit,
         )
         if self.filtered is not None:
@@ -235,7 +245,8 @@ class _Plan:
     ) -> list[ChangepointFit]:
         labels = [f"series {i}" for i in indices]
         table, counts = self.table, np.full(len(vectors), -1)
-        if len(vectors[0]) > _BATCHED_UP_TO or self.filtered is not None or control.expired():
+        long = len(vectors[0]) > self.budgets.batched_up_to
+        if long or self.filtered is not None or control.expired():
             return [
                 self.search(y, label, control) for y, label in zip(vectors, labels, strict=True)
             ]
@@ -253,7 +264,7 @@ class _Plan:
         ]
 
 
-class _Options:
+class ChangepointOptions:
     def __init__(
         self, criterion: Criterion, max_changes: int | None, min_length: int, noise: str
     ) -> None:
@@ -262,7 +273,7 @@ class _Options:
         self.max_changes = None if max_changes is None else check_count("max_changes", max_changes)
         self.min_length = check_count("min_length", min_length, 1)
 
-    def plan(self, n_points: int, label: str) -> _Plan:
+    def plan(self, n_points: int, label: str, budgets: ChangepointBudgets) -> _Plan:
         n, spare = n_points - self.serial, self.criterion.spare_rows + self.serial
         min_length = max(self.min_length, AR1_MIN_LENGTH * self.serial)
         needed = max(spare + 1, AR1_MIN_LENGTH * self.serial) + self.serial
@@ -276,7 +287,11 @@ class _Options:
         largest = min(most, default_count(n) if self.max_changes is None else self.max_changes)
         weight = partial(changepoint_weights, n)
         criterion = self.criterion.on_collection(math.log(n))
-        table = CountTable(criterion, n, 1, largest, weight)
-        filtered = CountTable(criterion, n, 2, largest, weight, AR1_WEIGHT) if self.serial else None
+        table = CountTable(criterion, n, 1, largest, weight, budgets=budgets.table)
+        filtered = (
+            CountTable(criterion, n, 2, largest, weight, AR1_WEIGHT, budgets.table)
+            if self.serial
+            else None
+        )
         capped = self.max_changes is None and largest < most
-        return _Plan(table, filtered, min_length, largest if capped else None)
+        return _Plan(table, filtered, min_length, largest if capped else None, budgets)

@@ -8,6 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from fastgms.changepoints.budgets import RHO_SAMPLE
 from fastgms.changepoints.fit import ChangepointFit
 from fastgms.changepoints.search import ChangepointSearch, Outcome
 from fastgms.inputs.series import rough_centre
@@ -28,7 +29,7 @@ def filtered(y: Floats, rho: float) -> Floats:
 
 def _guess(y: Floats) -> float:
     """Squared differences at lags 2 and 1 have the ratio ``1 + rho``, whatever the jumps."""
-    part = y[:100_000]
+    part = y[:RHO_SAMPLE]
     one, two = (np.median(np.abs(part[lag:] - part[:-lag])) for lag in (1, 2))
     return float((two / one) ** 2 - 1) if one > 0 else 0.0
 

@@ -36,7 +36,7 @@ def table_of(args: Namespace, *expected: str | None) -> Iterator[FileTable]:
         expected=tuple(filter(None, expected)),
         tell=cache(say),  # each assumption once
     )
-    with Source(args.file) as source:
+    with Source(args.file, args.budgets) as source:
         yield open_table(source, options)
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 from fastgms import __version__
 from fastgms.changepoints.select import NOISES
+from fastgms.cli.budgets import DEFAULT_BUDGETS
 from fastgms.penalty.criteria import NAMED
 from fastgms.penalty.weights import SUBSET_WEIGHTS
 from fastgms.variables.select import METHODS
@@ -182,6 +183,7 @@ def build_parser() -> argparse.ArgumentParser:
         **style,
     )
     parser.add_argument("--version", action="version", version=f"fastgms {__version__}")
+    parser.set_defaults(budgets=DEFAULT_BUDGETS)
     subparsers = parser.add_subparsers(required=True, metavar="COMMAND")
     for name, (module, about, _) in _COMMANDS.items():
         command = subparsers.add_parser(

@@ -18,8 +18,6 @@ from fastgms.cli.options import cluster, search_options
 from fastgms.cli.output import fit_columns, report
 from fastgms.variables.data.encoding import MAX_LEVELS, Encoding, check_levels
 
-STREAM_FROM_CELLS = 4_000_000
-
 
 class _Columns:
     """The response, the candidates and the row weights of one table."""
@@ -106,7 +104,8 @@ def _select(columns: _Columns, select: Callable[..., gms.VariablesResult], **opt
     options["groups"] = [columns.table.find_all(group, "--group") for group in args.group] or None
     for block in blocks:
         held.append(block)
-        if (cells := cells + block.frame.height * block.frame.width) > STREAM_FROM_CELLS:
+        cells += block.frame.height * block.frame.width
+        if cells > args.budgets.stream_from_cells:
             encoding = columns.encoding(held[0].frame)
             result = select(columns.reduced(encoding, itertools.chain(held, blocks)), **options)
             return report(result, args, columns.predictions(result))

@@ -5,12 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastgms.kinks.budgets import KinkBudgets
 from fastgms.kinks.lines import cell_lines, fit_spline
 from fastgms.numerics import hull
 from fastgms.numerics.arrays import Floats
 from fastgms.numerics.tolerances import COST_SLACK, HUGE, TIE
 from fastgms.penalty.criteria import Criterion, PenaltyTable
 from fastgms.penalty.scores import ByDimension, criteria, relative_gap
+from fastgms.penalty.table import PLOTTED_BEYOND
 from fastgms.penalty.weights import kink_weights
 from fastgms.runtime.control import Control
 
@@ -54,9 +56,10 @@ class Incumbent:
         floor: float,
         unit: float,
         control: Control,
+        budgets: KinkBudgets,
     ) -> None:
         self.u, self.y, self.criterion, self.max_kinks = u, y, criterion, max_kinks
-        self.floor, self.unit, self.control = floor, unit, control
+        self.floor, self.unit, self.control, self.budgets = floor, unit, control, budgets
         self.levels = range(max_level if max_kinks else 0, 0, -1)
         self.ledgers: dict[int, hull.Ledger] = {}
         self.lock = threading.Lock()
@@ -105,7 +108,7 @@ class Incumbent:
         return float(least)
 
     def by_dimension(self) -> ByDimension:
-        size = min(self.max_kinks, 2 * len(self.best.knots) + 14) + 1
+        size = min(self.max_kinks, 2 * len(self.best.knots) + PLOTTED_BEYOND) + 1
         lower = np.full(size, np.inf if len(self.ledgers) == len(self.levels) else 0.0)
         for ledger in self.ledgers.values():
             bound = np.where(ledger.lower < np.inf, ledger.lower, ledger.upper)

@@ -10,6 +10,17 @@ import math
 
 import numpy as np
 
+from fastgms.kinks.budgets import (
+    BLOCK_GROWTH,
+    BLOCK_PRICE_SHARE,
+    CLIMB_FACTORS,
+    CLIMB_STEPS,
+    FEWEST_BLOCKS,
+    HELPED_SHARE,
+    SHORTEST_BLOCK,
+    SHORTEST_LAST_SHARE,
+    SHORTEST_SHARE,
+)
 from fastgms.kinks.incumbent import Incumbent
 from fastgms.kinks.lines import cell_lines, fit_spline
 from fastgms.kinks.programme import KinkProblem, deepen, solve
@@ -19,8 +30,6 @@ from fastgms.numerics.arrays import Floats, Ints
 from fastgms.numerics.tolerances import LARGEST_COST_LIMIT, LINE_MARGIN, TIE
 from fastgms.penalty.scores import criteria
 from fastgms.penalty.weights import kink_weights
-
-SHORTEST_BLOCK = 32  # cells
 
 
 class Level:
@@ -76,7 +85,7 @@ class Level:
         """Whether the open counts have moved well back from the aim."""
         counts, held = self._open(), self.ledger.marks[hull.BEST]
         reach = (np.sign(aim - held) * (counts - held)).max(initial=-1)
-        return bool(not counts.size or reach < 0.7 * abs(aim - held))
+        return bool(not counts.size or reach < HELPED_SHARE * abs(aim - held))
 
     def _relax(self, price: float) -> Floats:
         rest = relaxed_rest(self.cells, price, self.incumbent.checkpoint)
@@ -100,7 +109,7 @@ class Level:
         ]
         kept = [0]
         for end in np.concatenate(ends).astype(int).tolist():
-            if kept[-1] + 0.7 * length < end < places[-1] - 0.3 * length:
+            if kept[-1] + SHORTEST_SHARE * length < end < places[-1] - SHORTEST_LAST_SHARE * length:
                 kept.append(end)
         return np.array([*kept, 2**self.level])
 
@@ -116,7 +125,7 @@ class Level:
                 self._cost(part, knots, price),
             )
             problem = KinkProblem(cells, edges, own, price, incumbent.widened(cost), -1)
-            for found in deepen(problem, price, incumbent.checkpoint):
+            for found in deepen(problem, price, incumbent.checkpoint, incumbent.budgets):
                 cost = min(cost, self._cost(part, edges[found], price))
             own[0] = cost
             rest[part] = own[:-1] + rest[stop]
@@ -126,9 +135,9 @@ class Level:
     def _climb(self, aim: int, price: float, cost: float) -> float:
         """Relax at other prices while the bound at the aim rises. Returns the best of them."""
         best = cost - price * aim
-        for change in (0.7, 1.5):
+        for change in CLIMB_FACTORS:
             start = price
-            for _ in range(10):
+            for _ in range(CLIMB_STEPS):
                 if self._helped(aim):
                     return price
                 bound = self._relax(price * change)[0] - price * change * aim
@@ -143,17 +152,17 @@ class Level:
         incumbent, ledger = self.incumbent, self.ledger
         rest = self._relax(price)
         loose_price, length = self._climb(aim, price, rest[0]), SHORTEST_BLOCK
-        while not self._helped(aim) and 3 * length <= 2**self.level:
-            self._by_blocks(0.95 * math.sqrt(loose_price * price), length)
-            if 12 * length > 2**self.level and not self._helped(aim):
+        while not self._helped(aim) and FEWEST_BLOCKS * length <= 2**self.level:
+            self._by_blocks(BLOCK_PRICE_SHARE * math.sqrt(loose_price * price), length)
+            if FEWEST_BLOCKS * BLOCK_GROWTH * length > 2**self.level and not self._helped(aim):
                 rest = np.maximum(rest, self._by_blocks(price, length))
-            length *= 4
+            length *= BLOCK_GROWTH
         if self._helped(aim):
             return
         known = (ledger.upper + price * np.arange(len(ledger.upper))).min()
         cost_limit = incumbent.widened(min(known, self._cost_limit(self._open(), price)))
         problem = KinkProblem(self.cells, self.edges, rest, price, cost_limit, -1)
-        found = deepen(problem, price, incumbent.checkpoint)
+        found = deepen(problem, price, incumbent.checkpoint, incumbent.budgets)
         if not found:
             self._raise(price, cost_limit)
             if aim in (counts := self._open()):  # only through rounding; do not try it again
@@ -176,6 +185,6 @@ class Level:
             min(self._cost_limit(counts, price) + price * idle, LARGEST_COST_LIMIT)
         )
         problem = KinkProblem(self.cells, self.edges, self._relax(price), price, cost_limit, most)
-        for knots in solve(problem, incumbent.checkpoint):
+        for knots in solve(problem, incumbent.checkpoint, incumbent.budgets):
             incumbent.offer(self.edges[knots])
         hull.rule_out(ledger._replace(score=np.array([incumbent.best.score])), counts)

@@ -11,14 +11,24 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastgms.kinks.budgets import (
+    CANDIDATE_WORK,
+    DEEPENING,
+    DROP_ALWAYS_BELOW,
+    DROP_EVERY,
+    EDGE_WORK,
+    FIRST_CANDIDATES,
+    FIRST_NODES,
+    FIRST_PIECES,
+    PROGRAMME_SLICE,
+    KinkBudgets,
+)
 from fastgms.kinks.lines import MEAN_Y, RSS, SPREAD, WEIGHT, at_knot, load, merged, store
 from fastgms.kinks.parabolas import OWNER, dips_below, insert, put
 from fastgms.numerics.arrays import Array, Floats, Ints
 from fastgms.numerics.tolerances import ENVELOPE_MARGIN, FAR
 from fastgms.runtime.jit import inner_kernel, kernel
 
-SLICE = 3_000_000  # steps of about 5 ns
-MAX_STATES = 1 << 24  # candidates or stored knots; a search that needs more stops with a gap
 NODE, KNOTS, IDLE, LABEL = range(4)  # of a candidate; idle knots add nothing to the rank
 EDGE, SIZE, NODES = range(3)  # of the cursor
 
@@ -41,7 +51,7 @@ def _envelope(
     lines: Floats, tags: Ints, waiting: Ints, label: int, u: float, price: float, cap: float
 ) -> Floats:
     """Of the cost with a knot at ``u``, over the waiting candidates with this label."""
-    pieces, spare = np.empty((16, 5)), np.empty((16, 5))
+    pieces, spare = np.empty((FIRST_PIECES, 5)), np.empty((FIRST_PIECES, 5))
     size = put(pieces, 0, FAR, 0.0, 0.0, cap, -1.0)
     for i in waiting:
         if tags[LABEL, i] == label:
@@ -78,7 +88,7 @@ def _drop(
 @kernel
 def _advance(problem: KinkProblem, lines: Floats, tags: Ints, nodes: Ints, cursor: Ints) -> None:
     """Go on until the last edge, the end of a slice, or the arrays could overflow."""
-    edge, size, n_nodes, budget = cursor[EDGE], cursor[SIZE], cursor[NODES], SLICE
+    edge, size, n_nodes, budget = cursor[EDGE], cursor[SIZE], cursor[NODES], PROGRAMME_SLICE
     last, apart, price = problem.cells.shape[1], problem.most_knots >= 0, problem.price
     waiting = np.empty(lines.shape[1], np.int64)
     nothing: Floats = np.empty((0, 5))
@@ -89,7 +99,7 @@ def _advance(problem: KinkProblem, lines: Floats, tags: Ints, nodes: Ints, curso
         for i in range(size):
             store(lines, i, merged(load(lines, i), cell))
         edge += 1
-        budget -= size + 20
+        budget -= size + EDGE_WORK
         if edge == last:
             break
         u, cap, old, count = problem.edges[edge], problem.cost_limit - problem.rest[edge], size, 0
@@ -104,7 +114,7 @@ def _advance(problem: KinkProblem, lines: Floats, tags: Ints, nodes: Ints, curso
         while count:
             label = tags[LABEL, waiting[0]]
             pieces = _envelope(lines, tags, waiting[:count], label, u, price, cap)
-            budget -= count * (4 + len(pieces))
+            budget -= count * (CANDIDATE_WORK + len(pieces))
             for piece in range(len(pieces)):
                 i = int(pieces[piece, OWNER])
                 if i >= 0 and tags[LABEL, i] == label:
@@ -121,30 +131,32 @@ def _advance(problem: KinkProblem, lines: Floats, tags: Ints, nodes: Ints, curso
                     waiting[left] = i
                     left += 1
             count = left
-        if edge % 4 == 0 or last < 256:
+        if edge % DROP_EVERY == 0 or last < DROP_ALWAYS_BELOW:
             size = _drop(lines, tags, size, old, nothing if apart else pieces, u, cap)
     cursor[EDGE], cursor[SIZE], cursor[NODES] = edge, size, n_nodes
 
 
-def _grown(array: Array, axis: int, needed: int) -> Array:
+def _grown(array: Array, axis: int, needed: int, most: int) -> Array:
     if array.shape[axis] >= needed:
         return array
-    if needed > MAX_STATES:
+    if needed > most:
         raise TooManyStates
     return np.concatenate([array, np.empty_like(array)], axis)
 
 
-def solve(problem: KinkProblem, checkpoint: Callable[[], None]) -> list[Ints]:
+def solve(problem: KinkProblem, checkpoint: Callable[[], None], budgets: KinkBudgets) -> list[Ints]:
     """The knots, as edge indices, of the best splines with ``RSS + price * knots`` in the limit.
 
     That is the one cheapest, or with ``most_knots`` the best for each count and rank.
     """
-    lines, tags = np.zeros((6, 64)), np.zeros((4, 64), np.int64)
-    nodes, cursor = np.zeros((256, 2), np.int64), np.array([0, 1, 1])
+    lines, tags = np.zeros((6, FIRST_CANDIDATES)), np.zeros((4, FIRST_CANDIDATES), np.int64)
+    nodes, cursor = np.zeros((FIRST_NODES, 2), np.int64), np.array([0, 1, 1])
     while cursor[EDGE] < problem.cells.shape[1]:
         checkpoint()
-        lines, tags = (_grown(array, 1, 2 * cursor[SIZE]) for array in (lines, tags))
-        nodes = _grown(nodes, 0, cursor[NODES] + cursor[SIZE])
+        lines, tags = (
+            _grown(array, 1, 2 * cursor[SIZE], budgets.max_states) for array in (lines, tags)
+        )
+        nodes = _grown(nodes, 0, cursor[NODES] + cursor[SIZE], budgets.max_states)
         _advance(problem, lines, tags, nodes, cursor)
     lines, tags = lines[:, : cursor[SIZE]], tags[:, : cursor[SIZE]]
     order = np.argsort(lines[RSS], kind="stable")
@@ -161,10 +173,12 @@ def solve(problem: KinkProblem, checkpoint: Callable[[], None]) -> list[Ints]:
     return found
 
 
-def deepen(problem: KinkProblem, step: float, checkpoint: Callable[[], None]) -> list[Ints]:
+def deepen(
+    problem: KinkProblem, step: float, checkpoint: Callable[[], None], budgets: KinkBudgets
+) -> list[Ints]:
     """`solve` under limits that rise from the relaxed cost, since a tight one prunes far more."""
     while (limit := problem.rest[0] + step) + step < problem.cost_limit and step > 0:
-        if found := solve(problem._replace(cost_limit=limit), checkpoint):
+        if found := solve(problem._replace(cost_limit=limit), checkpoint, budgets):
             return found
-        step *= 1.6
-    return solve(problem, checkpoint)
+        step *= DEEPENING
+    return solve(problem, checkpoint, budgets)

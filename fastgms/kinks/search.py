@@ -4,6 +4,16 @@ import contextlib
 
 import numpy as np
 
+from fastgms.kinks.budgets import (
+    COARSE_CELLS,
+    FEW_KNOTS,
+    LEAST_GAIN,
+    LEAST_PRICE,
+    NEAR_CELLS,
+    PRICE_RISE,
+    PRICE_RISES,
+    REFINEMENTS,
+)
 from fastgms.kinks.incumbent import Incumbent, Spline, edges_of
 from fastgms.kinks.level import Level
 from fastgms.kinks.lines import cell_lines
@@ -14,8 +24,6 @@ from fastgms.numerics.tolerances import PERFECT_FIT_PRICE
 from fastgms.penalty.weights import kink_weights
 from fastgms.runtime.control import OutOfTime
 from fastgms.runtime.threads import thread_map
-
-_FEW_KNOTS = 8  # on a small grid, this many can be placed count by count
 
 
 class KinkSearch:
@@ -57,17 +65,21 @@ class KinkSearch:
         cells = cell_lines(self.incumbent.u, self.incumbent.y, edges)
         rest = relaxed_rest(cells, price, self.incumbent.checkpoint)
         problem = KinkProblem(cells, edges, rest, price, self.incumbent.widened(cost_limit), most)
-        return [edges[knots] for knots in solve(problem, self.incumbent.checkpoint)]
+        return [
+            edges[knots]
+            for knots in solve(problem, self.incumbent.checkpoint, self.incumbent.budgets)
+        ]
 
     def _refine_level_by_level(self) -> None:
         """Find incumbents on small grids: around the last knots, between them, and a coarse one."""
         current, n = self.incumbent.best, len(self.incumbent.y)
         for level in reversed(self.incumbent.levels):
             cells = 2**level
-            for _ in range(8):
+            for _ in range(REFINEMENTS):
                 edges = edges_of(current.knots)
-                near = np.add.outer(edges * cells, np.arange(-3, 4)).ravel()
-                spread = np.append((edges[1:] + edges[:-1]) / 2, np.arange(32) / 32) * cells
+                near = np.add.outer(edges * cells, np.arange(-NEAR_CELLS, NEAR_CELLS + 1)).ravel()
+                coarse = np.arange(COARSE_CELLS) / COARSE_CELLS
+                spread = np.append((edges[1:] + edges[:-1]) / 2, coarse) * cells
                 grid = np.unique(np.append(near, spread.round()).clip(0, cells)) / cells
                 counts = np.arange(2) + min(
                     len(current.knots), self.incumbent.max_kinks - 1, cells - 2
@@ -76,11 +88,11 @@ class KinkSearch:
                     n, counts + 2, kink_weights(level, counts)
                 ).factor
                 rise = factor[1] / factor[0] - 1 if factor.max() < np.inf else 0.0
-                price = current.rss * max(rise, 2 / n)
+                price = current.rss * max(rise, LEAST_PRICE / n)
                 found = self._within_bound(grid, price, current)
                 if found is None or found.rss + price * len(found.knots) > (
                     current.rss + price * len(current.knots)
-                ) * (1 - 0.1 / n):
+                ) * (1 - LEAST_GAIN / n):
                     break
                 current = found
             if current.rss == 0:
@@ -88,14 +100,14 @@ class KinkSearch:
 
     def _within_bound(self, grid: Floats, price: float, start: Spline) -> Spline | None:
         """The cheapest spline on the grid, at a higher price if it has too many knots."""
-        for _ in range(40):
+        for _ in range(PRICE_RISES):
             found = self._cheapest(grid, price, start.rss + price * len(start.knots))
             if not found or len(found[0]) <= self.incumbent.max_kinks:
                 return self.incumbent.offer(found[0]) if found else None
-            if self.incumbent.max_kinks <= _FEW_KNOTS:
+            if self.incumbent.max_kinks <= FEW_KNOTS:
                 found = self._cheapest(grid, 0.0, start.rss, self.incumbent.max_kinks)
                 return min(map(self.incumbent.offer, found), key=lambda s: s.score, default=None)
-            price *= 1.5
+            price *= PRICE_RISE
         return None
 
     def _shrink_perfect_fit(self) -> None:
@@ -112,9 +124,9 @@ class KinkSearch:
                 cells, grid, rest, price, price * (len(self.incumbent.best.knots) - 0.5), most
             )
             found = (
-                solve(problem, self.incumbent.checkpoint)
+                solve(problem, self.incumbent.checkpoint, self.incumbent.budgets)
                 if most >= 0
-                else deepen(problem, price, self.incumbent.checkpoint)
+                else deepen(problem, price, self.incumbent.checkpoint, self.incumbent.budgets)
             )
             if max((self.incumbent.offer(grid[knots]).score for knots in found), default=0) == 0:
                 return

@@ -7,7 +7,16 @@ import numpy as np
 
 from fastgms.errors import InputError
 from fastgms.inputs.options import check_count
-from fastgms.inputs.series import Axis, UnitMap, as_series, binary_scale, rough_centre, rounding_rss
+from fastgms.inputs.series import (
+    Axis,
+    CheckedSeries,
+    UnitMap,
+    as_series,
+    binary_scale,
+    rough_centre,
+    rounding_rss,
+)
+from fastgms.kinks.budgets import DEFAULT_BUDGETS, KinkBudgets
 from fastgms.kinks.incumbent import Incumbent
 from fastgms.kinks.result import KinksResult, interpolate
 from fastgms.kinks.search import KinkSearch
@@ -81,7 +90,20 @@ def select_kinks(
     (array([32.]), True)
     """
     control, criterion = Control(time_limit, n_jobs, progress), Criterion(penalty)
-    series = as_series(y, x, missing)
+    result, doubts = find_kinks(as_series(y, x, missing), criterion, max_kinks, max_level, control)
+    warn(doubts)
+    return result
+
+
+def find_kinks(
+    series: CheckedSeries,
+    criterion: Criterion,
+    max_kinks: int | None,
+    max_level: int | None,
+    control: Control,
+    budgets: KinkBudgets = DEFAULT_BUDGETS,
+) -> tuple[KinksResult, list[str]]:
+    """The result of `select_kinks`, and the doubts to warn of."""
     values, axis = series.values, series.axis or Axis(np.arange(len(series.y)))
     n = len(values)
     most = n - criterion.spare_rows - 2
@@ -122,6 +144,7 @@ def select_kinks(
             float(floor),
             scale**-2,
             control,
+            budgets,
         )
         search = KinkSearch(incumbent)
         exact = search.run()
@@ -138,10 +161,9 @@ def select_kinks(
             "which suggests dependent or very little noise; set max_kinks"
         )
     doubts += criterion.overfit_doubts(n, index)
-    warn(doubts)
     edges, heights = np.concatenate([[0.0], best.knots, [1.0]]), best.values / scale
     centred = interpolate(u if series.rows is None else to_unit(axis), edges, heights)
-    return KinksResult(
+    result = KinksResult(
         **scored(n, best.rss / scale**2, best.row, 0),
         penalty_name=criterion.name,
         exact=exact,
@@ -157,3 +179,4 @@ def select_kinks(
         _edges=edges,
         _values=heights + centre,
     )
+    return result, doubts

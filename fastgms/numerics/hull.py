@@ -13,7 +13,16 @@ from fastgms.numerics.arrays import Floats, Ints
 from fastgms.numerics.tolerances import PASS_ROUNDING, PAST_TIE, TIE
 from fastgms.runtime.jit import kernel
 
+# The choice of prices. These tune speed alone: a pass at any price gives a valid bound, and counts
+# that no price closes are settled one by one.
 MAX_PASSES = 200
+_ABOVE_LOW = 1.5  # times the lowest price that would close the incumbent's own count
+_TANGENT_MARGIN = 0.05  # how far inside the useful prices a pass stays, as a share of them
+_NEGLIGIBLE_PRICES = 1e-3  # of the RSS: once all prices together are less, 0 is tried
+_PRICE_FALL = 4  # from one pass to the next, past the last vertex
+_PRICE_RISE = 16  # the most from one pass to the next, before the first vertex
+_SAME_PRICE = 1e-9  # a price this near an earlier one, relatively, would find nothing new
+
 PRICE, COUNT, RSS = range(3)  # of a vertex
 BEST, PASSES, AIM = range(3)  # of the marks: the incumbent's count, and the last pass's aim
 
@@ -120,19 +129,21 @@ def next_price(ledger: Ledger, aim: int) -> float:
     ledger.marks[AIM] = aim
     if low < high < np.inf and not again:
         if aim == ledger.marks[BEST] and low > 0:  # any price in between will do
-            return min(1.5 * low, (low + high) / 2)
-        margin = 0.05 * min(high - low, high if aim >= ledger.marks[BEST] or low == 0 else low)
+            return min(_ABOVE_LOW * low, (low + high) / 2)
+        margin = _TANGENT_MARGIN * min(
+            high - low, high if aim >= ledger.marks[BEST] or low == 0 else low
+        )
         return high - margin if aim >= ledger.marks[BEST] else low + margin
     if right < 0:
         if highest == 0 or highest == np.inf:
             return -1.0 if highest == 0 else 0.0
-        exhausted = highest * ledger.factor.size < 1e-3 * ledger.vertices[left, RSS]
-        return 0.0 if exhausted else highest / 4
+        exhausted = highest * ledger.factor.size < _NEGLIGIBLE_PRICES * ledger.vertices[left, RSS]
+        return 0.0 if exhausted else highest / _PRICE_FALL
     price = edge_price(ledger, aim)
-    if highest == np.inf and price > 16 * lowest > 0:  # needlessly long segments are slow
-        return 16 * lowest
+    if highest == np.inf and price > _PRICE_RISE * lowest > 0:  # needlessly long segments are slow
+        return _PRICE_RISE * lowest
     for i in range(ledger.marks[PASSES]):
-        if abs(price - ledger.vertices[i, PRICE]) <= 1e-9 * price:
+        if abs(price - ledger.vertices[i, PRICE]) <= _SAME_PRICE * price:
             return -1.0
     return price
 

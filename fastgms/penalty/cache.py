@@ -16,9 +16,14 @@ class EDkhiCache:
     """Solves each ``(D, N, L)`` once. When full, it forgets the older half."""
 
     def __init__(self, capacity: int = CAPACITY) -> None:
-        self._capacity = capacity
-        self._values: dict[tuple[float, float, float], float] = {}
         self.renew_lock()
+        self.reset(capacity)
+
+    def reset(self, capacity: int = CAPACITY) -> None:
+        """Forget every value, and hold at most this many from now on."""
+        with self._lock:
+            self._capacity = capacity
+            self._values: dict[tuple[float, float, float], float] = {}
 
     def renew_lock(self) -> None:
         """A forked child needs this: the thread that held the lock is not there to release it."""

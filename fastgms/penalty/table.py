@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,8 +11,19 @@ from fastgms.numerics.tolerances import FACTOR_SLACK
 from fastgms.penalty.criteria import Criterion, PenaltyTable, require_finite
 from fastgms.penalty.scores import ByDimension
 
-_SOLVE_ALL_UP_TO = 1024
-_BATCH = 64
+PLOTTED_BEYOND = 14  # a plot by dimension goes this far past twice the chosen count
+
+
+@dataclass(frozen=True)
+class TableBudgets:
+    """How many factors are solved at a time. These tune speed alone."""
+
+    solve_all_up_to: int = 1024  # counts
+    batch: int = 64  # factors in one refinement
+    first_batches: int = 4  # spread over all counts at the start
+
+
+DEFAULT_TABLE_BUDGETS = TableBudgets()
 
 
 class CountTable:
@@ -30,18 +42,22 @@ class CountTable:
         largest: int,
         weight: Callable[[Ints], Floats],
         extra_weight: float = 0.0,
+        budgets: TableBudgets = DEFAULT_TABLE_BUDGETS,
     ) -> None:
-        self.extra_weight = extra_weight
+        self.extra_weight, self.budgets = extra_weight, budgets
         self.criterion, self.n, self.base, self.weight = criterion, n, base, weight
         self.factor = np.ones(largest + 1)
         self.known = np.zeros(largest + 1, bool)
-        self.complete = largest <= _SOLVE_ALL_UP_TO or 2 * largest >= n or not criterion.increasing
+        self.complete = (
+            largest <= budgets.solve_all_up_to or 2 * largest >= n or not criterion.increasing
+        )
         if self.complete:
             self._all = self._solve(np.arange(largest + 1))
             self.factor[:], self.known[:] = self._all.factor, True
             require_finite(self.factor)
         else:
-            self._fill(np.unique(np.geomspace(1, largest + 1, 4 * _BATCH).round()).astype(int) - 1)
+            spread = np.geomspace(1, largest + 1, budgets.first_batches * budgets.batch)
+            self._fill(np.unique(spread.round()).astype(int) - 1)
 
     def _solve(self, counts: Ints) -> PenaltyTable:
         return self.criterion.table(
@@ -65,7 +81,7 @@ class CountTable:
             return ByDimension(
                 self._all.dimension[: len(rss)], rss, lower, self.factor[: len(rss)], unit
             )
-        counts = np.flatnonzero(self.known[: min(len(rss), 2 * chosen + 14)])
+        counts = np.flatnonzero(self.known[: min(len(rss), 2 * chosen + PLOTTED_BEYOND)])
         return ByDimension(
             self.base + counts, rss[counts], lower[counts], self.factor[counts], unit
         )
@@ -90,7 +106,8 @@ class CountTable:
         """Solve a batch spread over these sorted counts. False if all were known."""
         counts = counts[~self.known[counts]]
         if counts.size:
-            self._fill(np.union1d(counts[:: -(-counts.size // _BATCH)], counts[-1:]))
+            stride = -(-counts.size // self.budgets.batch)
+            self._fill(np.union1d(counts[::stride], counts[-1:]))
         return bool(counts.size)
 
     def settle_least(self, rss: Floats, ceiling: float = np.inf) -> None:

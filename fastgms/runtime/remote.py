@@ -10,7 +10,11 @@ from fastgms.errors import ExecutorError, InputError
 from fastgms.runtime.control import Control
 
 ATTEMPTS = 3  # failures in a row, beyond one for each task in flight, before giving up
-_DRAIN_SECONDS = 0.7
+_DRAIN_SECONDS = 0.7  # the longest wait, on leaving, for tasks that are running
+_DRAIN_POLL_SECONDS = 0.005
+_WAIT_SECONDS = 0.05  # for a finished task, before the clock and the bar are seen to
+_RECOUNT_SECONDS = 2  # between counts of a cluster's threads
+_GRACE_SECONDS = 0.2  # past the time limit, for tasks that stopped at it to report
 
 
 def is_dask_client(executor: Any) -> bool:
@@ -53,7 +57,7 @@ class Remote:
             and time.monotonic() < deadline
             and not all(f.done() for f in waiting)
         ):
-            time.sleep(0.005)
+            time.sleep(_DRAIN_POLL_SECONDS)
         if self.dask and self.executor.status == "running":
             self.executor.cancel([*waiting, *self._shared])
 
@@ -62,7 +66,7 @@ class Remote:
 
     def slots(self) -> int:
         """How many tasks can run at once. A cluster may grow or shrink."""
-        if time.monotonic() > self._counted + 2:
+        if time.monotonic() > self._counted + _RECOUNT_SECONDS:
             self._counted = time.monotonic()
             client: Any = self.executor if self.dask else getattr(self.executor, "_client", None)
             if not is_dask_client(client):
@@ -92,7 +96,7 @@ class Remote:
     def next_done(self) -> tuple[Any, Any] | None:
         """A finished task's tag and value, None if it failed; or None after a short wait."""
         try:
-            future = self._finished.get(timeout=0.05)
+            future = self._finished.get(timeout=_WAIT_SECONDS)
         except queue.Empty:
             return None
         tag = self._flying.pop(future)
@@ -132,7 +136,7 @@ def remote_map(
     values: dict[int, Any] = {}
     waiting = list(reversed(range(len(items))))
     with Remote(executor, control) as remote:
-        while (waiting or remote) and control.elapsed() < control.time_limit + 0.2:
+        while (waiting or remote) and control.elapsed() < control.time_limit + _GRACE_SECONDS:
             while waiting and len(remote) <= remote.slots():
                 i = waiting.pop()
                 remote.submit(

@@ -1,6 +1,5 @@
 import csv
 import datetime
-import itertools
 import json
 import math
 import pickle
@@ -14,10 +13,15 @@ from hypothesis import strategies as st
 from scipy.signal import lfilter
 
 import fastgms as gms
-from fastgms.changepoints import envelope, layers, passes, search, segments, serial
-from fastgms.penalty import table
+from fastgms.changepoints import envelope, segments, serial
+from fastgms.changepoints.budgets import ChangepointBudgets
+from fastgms.changepoints.select import ChangepointOptions, find_changepoints
+from fastgms.inputs.series import as_series
+from fastgms.penalty.criteria import Criterion
+from fastgms.penalty.table import TableBudgets
 from fastgms.runtime.control import Control
 from tests import cases
+from tests.controls import StopsAfter
 from tests.naive import changepoints as naive
 
 pytestmark = pytest.mark.filterwarnings("ignore::fastgms.SelectionWarning")
@@ -28,6 +32,14 @@ def assert_same(result, model):
     assert tuple(result.changepoints) == model.support
     assert result.criterion == pytest.approx(model.criterion, rel=1e-9)
     assert (result.exact, result.gap, result.dimension) == (True, 0, model.dimension)
+
+
+def find(y, control=None, *, penalty="bgh", max_changes=None, min_length=1, **budgets):
+    options = ChangepointOptions(Criterion(penalty), max_changes, min_length, "iid")
+    control = control or Control(60, None, False)
+    return find_changepoints(
+        as_series(y, None, "raise"), options, control, ChangepointBudgets(**budgets)
+    )
 
 
 def steps(seed, n, cuts, size=1.0):
@@ -59,14 +71,8 @@ def test_equals_unpruned_programme(y, penalty, max_changes, min_length):
 @given(cases.some_series(20, 150), cases.penalties, bounds, st.sampled_from([1, 1, 3]))
 def test_the_means_for_long_series_give_the_same_criterion(y, penalty, max_changes, min_length):
     options = {"penalty": penalty, "max_changes": max_changes, "min_length": min_length}
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(passes, "SPLIT_FROM", 0)
-        patch.setattr(passes, "SLICE", 50)
-        patch.setattr(search, "SPLICE_FROM", 0)
-        patch.setattr(layers, "STATES_PER_POINT", 0)
-        patch.setattr(table, "_SOLVE_ALL_UP_TO", 0)
-        patch.setattr(table, "_BATCH", 1)
-        result = gms.select_changepoints(y, **options)
+    budgets = {"split_from": 0, "slice": 50, "splice_from": 0, "states_per_point": 0}
+    result, _ = find(y, **options, **budgets, table=TableBudgets(solve_all_up_to=0, batch=1))
     expected = naive.select(y, naive.best_by_count, **options)
     assert (result.dimension, result.exact) == (expected.dimension, True)
     assert result.criterion == pytest.approx(expected.criterion, rel=1e-9)
@@ -143,23 +149,26 @@ def test_a_long_shallow_ramp_is_proved():
 
 
 @pytest.mark.parametrize("rounded", [False, True])
-def test_long_series_agree_with_unsplit_passes(monkeypatch, rounded):
+def test_long_series_agree_with_unsplit_passes(rounded):
     y = steps(1, 100_000, np.arange(500, 100_000, 500))
     y = np.round(y) if rounded else y
     found = [list(gms.select_changepoints(y, n_jobs=n_jobs).changepoints) for n_jobs in (1, 2)]
-    monkeypatch.setattr(passes, "SPLIT_FROM", 10**9)
-    assert found == [list(gms.select_changepoints(y).changepoints)] * 2
+    assert found == [list(find(y, split_from=10**9)[0].changepoints)] * 2
 
 
 @pytest.mark.parametrize("checks", range(5))
-def test_gap_is_valid_wherever_the_search_stops(monkeypatch, checks):
+def test_gap_is_valid_wherever_the_search_stops(checks):
     y = cases.series(0, "walk", 2000)
-    best, calls = gms.select_changepoints(y), itertools.count()
-    monkeypatch.setattr(Control, "expired", lambda _: next(calls) >= checks)
-    with pytest.warns(gms.SelectionWarning, match="time limit"):
-        result = gms.select_changepoints(y)
+    best, (result, doubts) = gms.select_changepoints(y), find(y, StopsAfter(checks))
+    assert "time limit" in doubts[0]
     assert not result.exact
     assert result.criterion * (1 - result.gap) <= best.criterion <= result.criterion
+
+
+def test_a_time_out_warns():
+    with pytest.warns(gms.SelectionWarning, match="time limit") as caught:
+        assert not gms.select_changepoints(steps(0, 200, [50]), time_limit=0).exact
+    assert caught[0].filename == __file__
 
 
 def test_gains_are_the_cost_of_each_change():

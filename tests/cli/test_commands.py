@@ -9,7 +9,8 @@ import pytest
 
 import fastgms as gms
 from fastgms.cli import main, output, regression
-from fastgms.cli.files import lines
+from fastgms.cli.budgets import ReadBudgets
+from fastgms.cli.parser import build_parser
 from fastgms.data import load_diabetes
 from tests import cases
 
@@ -128,7 +129,7 @@ def test_each_command_mirrors_its_function(tmp_path, capsys, flags, call):
 @pytest.mark.parametrize(
     "flags", [[], ["--no-intercept"], ["--sample-weight", "w", "--group", "a", "c"]]
 )
-def test_a_streamed_file_gives_the_same_model(tmp_path, capsys, monkeypatch, flags):
+def test_a_streamed_file_gives_the_same_model(tmp_path, capsys, flags):
     X, y = cases.sparse_regression(0, 3000, 3, true=2)
     kind = np.where(np.arange(3000) > 2500, "late", np.resize(["p", "q"], 3000))
     a = np.where(np.arange(3000) % 700 == 699, "NA", X[:, 0].astype(str))
@@ -152,10 +153,14 @@ def test_a_streamed_file_gives_the_same_model(tmp_path, capsys, monkeypatch, fla
             "--output",
             str(tmp_path / name),
         ]
-        assert main(["variables", path, *arguments, *flags]) == 0
+        command = ["variables", path, *arguments, *flags]
+        if name == "whole":
+            assert main(command) == 0
+        else:
+            args = build_parser().parse_args(command)
+            args.budgets = ReadBudgets(stream_from_cells=1000, block_bytes=30_000)
+            regression.variables(args)
         found.append((json.loads(capsys.readouterr().out), read(tmp_path / name)))
-        monkeypatch.setattr(regression, "STREAM_FROM_CELLS", 1000)
-        monkeypatch.setattr(lines, "BLOCK_BYTES", 30_000)
     (whole, whole_rows), (streamed, rows) = found
     assert "kind" in whole["variables"]
     assert (streamed["names"], streamed["notes"]) == (whole["names"], whole["notes"])

@@ -5,6 +5,7 @@ import gzip
 import io
 import pickle
 import zipfile
+from functools import partial
 
 import numpy as np
 import polars as pl
@@ -14,7 +15,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fastgms import InputError
-from fastgms.cli.files import lines, open_table, source
+from fastgms.cli.budgets import DEFAULT_BUDGETS, ReadBudgets
+from fastgms.cli.files import open_table, source
 from fastgms.cli.files.table import ReadOptions
 from fastgms.cli.loading import load
 
@@ -30,9 +32,9 @@ def text(separator=",", end="\n", cell=str, rows=ROWS):
 def read(tmp_path_factory):
     path = tmp_path_factory.mktemp("files") / "table"
 
-    def read(content, kinds=None, missing="raise", **options):
+    def read(content, kinds=None, missing="raise", budgets=DEFAULT_BUDGETS, **options):
         path.write_bytes(content.encode() if isinstance(content, str) else content)
-        with source.Source(str(path)) as opened:
+        with source.Source(str(path), budgets) as opened:
             table = open_table(opened, ReadOptions(**options))
             kinds = kinds or {n: "either" for n in table.names if n != table.row_labels}
             return load(table, kinds, missing).frame.to_dict(as_series=False)
@@ -175,8 +177,8 @@ def test_doubt_is_an_error_that_a_flag_settles(read, content, cause, flags):
     ],
 )
 @pytest.mark.parametrize("end", ["\n", "\r\n"])
-def test_a_surprise_after_many_whole_numbers(read, monkeypatch, late, outcome, end):
-    monkeypatch.setattr(lines, "BLOCK_BYTES", 20_001)
+def test_a_surprise_after_many_whole_numbers(read, late, outcome, end):
+    read = partial(read, budgets=ReadBudgets(block_bytes=20_001))
     content = end.join(["u,v", *["7,8"] * 50_000, late, *["7,8"] * 9000])
     if isinstance(outcome, str):
         with pytest.raises(InputError, match=outcome):
@@ -250,8 +252,8 @@ def test_npy_never_unpickles(read, monkeypatch):
         read(content)
 
 
-def test_limits_on_unpacking(read, monkeypatch):
-    monkeypatch.setattr(source, "UNPACKED_ALLOWANCE", 10_000)
+def test_limits_on_unpacking(read):
+    read = partial(read, budgets=ReadBudgets(unpacked_allowance=10_000))
     with pytest.raises(InputError, match="unpack it first"):
         read(gzip.compress(b"1,5\n" * 100_000))
     with zipfile.ZipFile(file := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:

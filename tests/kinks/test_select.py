@@ -8,9 +8,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import fastgms as gms
+from fastgms.inputs.series import as_series
 from fastgms.kinks import lines, programme, relaxed
+from fastgms.kinks.budgets import DEFAULT_BUDGETS, KinkBudgets
+from fastgms.kinks.select import find_kinks
+from fastgms.penalty.criteria import Criterion
 from fastgms.runtime.control import Control
 from tests import cases
+from tests.controls import StopsAfter
 from tests.naive import splines as naive
 from tests.naive.variables import least_squares
 
@@ -28,6 +33,11 @@ def bent(seed, spacing, n, noise):
     u = (x - x[0]) / np.ptp(x) * (n - 1) / n
     knots = np.unique(np.append([0, 1], rng.integers(1, 8, seed % 6) / 8))
     return np.interp(u, knots, rng.integers(-4, 5, len(knots))) + noise * rng.standard_normal(n), x
+
+
+def find(y, control, **budgets):
+    series = as_series(y, None, "raise")
+    return find_kinks(series, Criterion("bgh"), None, None, control, KinkBudgets(**budgets))
 
 
 def bent_series(most=30):
@@ -73,11 +83,13 @@ def test_programme_and_relaxation(data, price):
         fits[2, 3, 4, 7], abs=1e-9
     )
     (found,) = programme.solve(
-        programme.KinkProblem(cells, edges, rest, price, 1e6, -1), lambda: None
+        programme.KinkProblem(cells, edges, rest, price, 1e6, -1), lambda: None, DEFAULT_BUDGETS
     )
     least = min(rss + price * len(knots) for knots, (rss, _) in fits.items())
     assert fits[tuple(found)][0] + price * len(found) == pytest.approx(least, abs=1e-9)
-    apart = programme.solve(programme.KinkProblem(cells, edges, rest, price, 1e6, 7), lambda: None)
+    apart = programme.solve(
+        programme.KinkProblem(cells, edges, rest, price, 1e6, 7), lambda: None, DEFAULT_BUDGETS
+    )
     best = {(len(knots), fits[tuple(knots)][1]): fits[tuple(knots)][0] for knots in apart}
     assert all(best[len(knots), rank] <= rss + 1e-9 for knots, (rss, rank) in fits.items())
 
@@ -120,20 +132,25 @@ def test_dates_and_gaps():
 
 
 @pytest.mark.parametrize("checks", [0, 10, 45, 60])
-def test_gap_is_valid_wherever_the_search_stops(monkeypatch, checks):
+def test_gap_is_valid_wherever_the_search_stops(checks):
     y = cases.series(0, "walk", 200)
-    best, calls = gms.select_kinks(y), itertools.count()
-    monkeypatch.setattr(Control, "expired", lambda _: next(calls) >= checks)
-    with pytest.warns(gms.SelectionWarning, match="time limit"):
-        result = gms.select_kinks(y, n_jobs=1)
+    best, (result, doubts) = gms.select_kinks(y), find(y, StopsAfter(checks))
+    assert "time limit" in doubts[0]
     assert not result.exact
     assert result.criterion * (1 - result.gap) <= best.criterion <= result.criterion
 
 
-def test_too_many_states_is_no_proof(monkeypatch):
-    monkeypatch.setattr(programme, "MAX_STATES", 0)
-    with pytest.warns(gms.SelectionWarning, match="too much memory"):
-        assert not gms.select_kinks(cases.series(0, "walk", 300)).exact
+def test_a_time_out_warns():
+    with pytest.warns(gms.SelectionWarning, match="time limit") as caught:
+        assert not gms.select_kinks(cases.series(0, "walk", 200), time_limit=0).exact
+    assert caught[0].filename == __file__
+
+
+@pytest.mark.parametrize("n_jobs", [1, 2, 4])
+def test_too_many_states_is_no_proof(n_jobs):
+    result, doubts = find(cases.series(0, "walk", 300), Control(60, n_jobs, False), max_states=0)
+    assert not result.exact
+    assert "too much memory" in doubts[0]
 
 
 @pytest.mark.parametrize(

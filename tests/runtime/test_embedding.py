@@ -144,9 +144,9 @@ def test_a_changed_callee_is_never_served_stale(tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore::fastgms.SelectionWarning")
-def test_many_different_sizes_do_not_grow_memory(monkeypatch):
-    monkeypatch.setattr(cache.cached_edkhi, "_capacity", 2000)
-    monkeypatch.setattr(cache.cached_edkhi, "_values", {})
+def test_many_different_sizes_do_not_grow_memory(request):
+    request.addfinalizer(cache.cached_edkhi.reset)
+    cache.cached_edkhi.reset(capacity=2000)
     y, held = np.random.default_rng(0).standard_normal(2000), []
     gms.select_nonzero(y)
     tracemalloc.start()

@@ -12,7 +12,7 @@ import numpy as np
 import polars as pl
 
 from fastgms.cli.files.dates import to_dates
-from fastgms.cli.files.source import Source, check_unpacked
+from fastgms.cli.files.source import Source
 from fastgms.cli.files.table import Block, FileTable, ReadOptions
 from fastgms.errors import InputError
 from fastgms.inputs.options import nearest
@@ -22,6 +22,8 @@ from fastgms.variables.data.rows import check_shape
 
 MAX_SHEET_CELLS = 50_000_000
 _BLOCK_CELLS = 1 << 22
+_PARQUET_BLOCK_CELLS = 4 * _BLOCK_CELLS
+_SCAN_BYTES, _SCAN_OVERLAP = 1 << 22, 64  # of a sheet; the overlap holds a whole cell address
 _CELL = re.compile(rb"""\sr=["']([A-Z]{1,7})([0-9]{1,10})["']""")
 
 
@@ -80,7 +82,7 @@ class ParquetTable(_TypedTable):
         self.row_labels = next((n for n in self.names if n == "__index_level_0__"), None)
 
     def blocks(self, kinds: dict[str, str]) -> Iterator[Block]:
-        step = max(1, 4 * _BLOCK_CELLS // len(kinds))
+        step = max(1, _PARQUET_BLOCK_CELLS // len(kinds))
         wanted = self.scan.select(pl.nth([self.names.index(name) for name in kinds]))
         for start in range(0, self.height, step):
             with _reading(self.name, "Parquet file"):
@@ -134,10 +136,13 @@ def check_extent(archive: zipfile.ZipFile, name: str) -> None:
         if part.startswith("xl/worksheets/") and part.endswith(".xml"):
             columns, rows, rest = {b"A"}, 1, b""
             with archive.open(part) as file:
-                while chunk := file.read(1 << 22):
+                while chunk := file.read(_SCAN_BYTES):
                     found = _CELL.findall(rest + chunk)
                     columns.update(column for column, _ in found)
-                    rows, rest = max([rows, *(int(row) for _, row in found)]), chunk[-64:]
+                    rows, rest = (
+                        max([rows, *(int(row) for _, row in found)]),
+                        chunk[-_SCAN_OVERLAP:],
+                    )
             last = max(columns, key=lambda column: (len(column), column))
             width = sum((letter - 64) * 26**i for i, letter in enumerate(last[::-1]))
             if rows * width > MAX_SHEET_CELLS:
@@ -151,7 +156,7 @@ def workbook_as_text(source: Source, options: ReadOptions) -> tuple[Source, Read
     """One sheet as CSV, a line for each row, so that titles and footers are handled alike."""
     path = source.unpacked()
     with _reading(source.name, "xlsx workbook"), zipfile.ZipFile(path) as archive:
-        check_unpacked(source.name, sum(part.file_size for part in archive.infolist()), source.size)
+        source.check_unpacked(sum(part.file_size for part in archive.infolist()))
         if "xl/workbook.xml" not in archive.namelist():
             raise InputError(
                 f"{source.name} is a zip archive but no xlsx workbook; unpack it first"

@@ -11,7 +11,8 @@ from fastgms.errors import InputError
 
 MAX_LINE_BYTES = 1 << 25
 FIRST_BLOCK_BYTES = 1 << 19
-BLOCK_BYTES = 1 << 23
+_FIRST_BLOCK_LINES = 200  # a first block with no more is too short to guess the layout from
+_QUOTED_LINES = 1000  # looked back over for the start of a quoted cell
 _CP1252 = {0xDC00 + b: bytes([b]).decode("cp1252", "surrogateescape") for b in range(128, 256)}
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -44,7 +45,7 @@ class TextLines:
             self.tell(f"the encoding is {self.encoding}")
 
     def _transcoded(self) -> Iterator[bytes]:
-        chunks = self.source.chunks(BLOCK_BYTES)
+        chunks = self.source.chunks(self.source.budgets.block_bytes)
         if self.encoding is None:
             yield from chunks
             return
@@ -84,7 +85,7 @@ class TextLines:
             if (
                 first
                 and (end := _last_record_end(rest[:FIRST_BLOCK_BYTES]))
-                and rest.count(b"\n", 0, end) > 200
+                and rest.count(b"\n", 0, end) > _FIRST_BLOCK_LINES
             ):
                 yield self._as_utf8(rest[:end])
                 rest, first = rest[end:], False
@@ -104,7 +105,7 @@ def _last_record_end(data: bytes) -> int:
     """Just past the last line feed that follows an even number of quotes, if one is near."""
     end = last = data.rfind(b"\n") + 1
     quotes = data.count(b'"', 0, end) if b'"' in data else 0
-    for _ in range(1000):
+    for _ in range(_QUOTED_LINES):
         if quotes % 2 == 0 or not end:
             return end
         before = data.rfind(b"\n", 0, end - 1) + 1

@@ -11,27 +11,22 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Self
 
+from fastgms.cli.budgets import DEFAULT_BUDGETS, ReadBudgets
 from fastgms.errors import InputError
 
-# Compressed input may unpack to this much, or to this many times its size if that is more.
-UNPACKED_ALLOWANCE = 1 << 30
-UNPACKED_RATIO = 100
-
-
-def check_unpacked(name: str, unpacked: int, packed: int) -> None:
-    if unpacked > max(UNPACKED_ALLOWANCE, UNPACKED_RATIO * packed):
-        raise InputError(
-            f"{name} unpacks to over {UNPACKED_ALLOWANCE >> 20} MiB and {UNPACKED_RATIO} times its "
-            "size; if you trust it, unpack it first"
-        )
+UNPACKED_RATIO = 100  # past its allowance, compressed input may unpack to this many times its size
+_BEST_GZIP_RATIO = 1032
+_SUSPECT_RATIO = UNPACKED_RATIO / 4  # under the quickest compression
+_START_BYTES = 4096  # that tell the format and the encoding
+_COPY_BYTES = 1 << 24
 
 
 class Source:
     """A context manager, since a stream is copied to a temporary file."""
 
-    def __init__(self, path: str) -> None:
+    def __init__(self, path: str, budgets: ReadBudgets = DEFAULT_BUDGETS) -> None:
         self.name, self._cleanup = "standard input" if path == "-" else path, ExitStack()
-        self.path = Path(path)
+        self.path, self.budgets = Path(path), budgets
         try:
             if path == "-" or not self.path.is_file():
                 self.path = self._spool(path)
@@ -65,7 +60,7 @@ class Source:
         """A temporary source with this content and the same name."""
         with (path := self._scratch()).open("wb") as file:
             file.writelines(chunks)
-        source = self._cleanup.enter_context(Source(os.fspath(path)))
+        source = self._cleanup.enter_context(Source(os.fspath(path), self.budgets))
         source.name = self.name
         return source
 
@@ -75,21 +70,29 @@ class Source:
             with gzip.open(self.path) if self.gzipped else self.path.open("rb") as file:
                 while chunk := file.read(size):
                     total += len(chunk)
-                    check_unpacked(self.name, total, self.size)
+                    self.check_unpacked(total)
                     yield chunk
         except (OSError, EOFError, zlib.error) as error:
             raise InputError(f"cannot read {self.name}: {error}") from None
 
+    def check_unpacked(self, unpacked: int) -> None:
+        allowance = self.budgets.unpacked_allowance
+        if unpacked > max(allowance, UNPACKED_RATIO * self.size):
+            raise InputError(
+                f"{self.name} unpacks to over {allowance >> 20} MiB and {UNPACKED_RATIO} times its "
+                "size; if you trust it, unpack it first"
+            )
+
     def check_size(self) -> None:
         """If the start is suspiciously repetitive, meet the limit before parsing anything."""
-        if self.gzipped and self.size * 1032 > UNPACKED_ALLOWANCE:  # gzip's best ratio
-            start = next(self.chunks(1 << 24), b"")
-            if len(zlib.compress(start, 1)) * UNPACKED_RATIO / 4 < len(start):
-                for _ in self.chunks(1 << 24):
+        if self.gzipped and self.size * _BEST_GZIP_RATIO > self.budgets.unpacked_allowance:
+            start = next(self.chunks(_COPY_BYTES), b"")
+            if len(zlib.compress(start, 1)) * _SUSPECT_RATIO < len(start):
+                for _ in self.chunks(_COPY_BYTES):
                     pass
 
     def start(self) -> bytes:
-        return next(self.chunks(4096), b"")
+        return next(self.chunks(_START_BYTES), b"")
 
     def unpacked(self) -> Path:
-        return self.derived(self.chunks(1 << 24)).path if self.gzipped else self.path
+        return self.derived(self.chunks(_COPY_BYTES)).path if self.gzipped else self.path
