@@ -58,6 +58,20 @@ def test_buckets_equal_a_full_sort(y, penalty, max_size, sparse):
     np.testing.assert_array_equal(result.fitted + result.residuals, y)
 
 
+@given(st.lists(st.floats(-1e100, 1e100, allow_subnormal=False), max_size=50))
+def test_bucket_squares(values):
+    counts, sums = np.zeros(2**16, np.int64), np.zeros(2**16)
+    nonzero.bucket_squares(as_floats(np.array(values)), counts, sums)
+    for value in values:
+        fraction, exponent = math.frexp(abs(value))
+        bucket = 32 * (exponent + 1022) + int(64 * fraction) - 32 if value else 0
+        counts[bucket] -= 1
+        alike = [v for v in values if math.frexp(abs(v))[1] == exponent]
+        alike = [v for v in alike if int(64 * math.frexp(abs(v))[0]) == int(64 * fraction)]
+        assert sums[bucket] == pytest.approx(sum(v * v for v in alike), abs=0)
+    assert not counts.any()
+
+
 @pytest.mark.parametrize("n", [1000, 300_000])
 def test_a_huge_entry_swamps_nothing_and_units_do_not_matter(n):
     y = np.random.default_rng(0).standard_normal(n)

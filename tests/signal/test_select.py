@@ -62,6 +62,35 @@ def test_axis_projection(seed, length, count, degree):
     assert (rank, energy) == (expected, pytest.approx(fitted @ fitted))
 
 
+@given(signals, cases.seeds, st.integers(0, 2))
+def test_grouping_fitting_and_evaluating(data, seed, degree):
+    order = np.argsort(data[0][:, 0], kind="stable")
+    u, y = data[0][order], data[1][order]
+    counts, blur = (
+        np.random.default_rng(seed).integers(1, 4, u.shape[1]),
+        np.full(u.shape[1], 1e-15),
+    )
+    points, n_cells = cells.Points(u.T.copy(), y, blur), int(counts.prod())
+    index = np.ravel_multi_index(np.floor(u * counts + 1e-12).astype(int).T, counts)
+    grouped = cells.group_by_cell(points, counts, n_cells)
+    np.testing.assert_array_equal(grouped[1], y[np.argsort(index, kind="stable")])
+    np.testing.assert_array_equal(np.diff(grouped[2]), np.bincount(index, minlength=n_cells))
+    polynomials = cells.no_polynomials(n_cells, len(counts), (degree + 1) ** len(counts))
+    rss, rank = cells.fit_cells(*grouped, blur, degree, polynomials)
+    fitted, expected = naive.polynomial_fit(u, y, degree, counts)
+    assert (rank[-1], rss[-1]) == (expected, pytest.approx(np.sum((y - fitted) ** 2), abs=1e-9))
+    found = cells.evaluate(points.u, blur, counts, degree, polynomials)
+    np.testing.assert_allclose(found, fitted, atol=1e-7)
+
+
+@given(cases.some_series(1, 40), st.integers(1, 50), st.integers(0, 4))
+def test_fit_even_cells(y, count, most):
+    starts = -(-np.arange(count + 1) * len(y) // count)
+    for degree, (rss, rank) in enumerate(zip(*cells.fit_even_cells(y, starts, most), strict=True)):
+        fitted, expected = naive.polynomial_fit(grid((len(y),)), y, degree, [count])
+        assert (rank, rss) == (expected, pytest.approx(np.sum((y - fitted) ** 2), abs=1e-9))
+
+
 @given(signals, st.sampled_from([-100, 100]))
 def test_units_and_offsets_do_not_matter(data, power):
     u, y, layout = data

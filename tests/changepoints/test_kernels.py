@@ -1,0 +1,73 @@
+"""Kernels beside plain twins."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from fastgms.changepoints import evidence, fit, segments
+from fastgms.changepoints.budgets import BRIDGE_SEGMENTS, STRONG_GAIN
+from fastgms.numerics import hull
+from fastgms.numerics.tolerances import VARIANCE_SAMPLE, VARIANCE_SETTLED, VARIANCE_TRIM
+from tests import cases
+from tests.naive import changepoints as naive
+
+
+def some_cuts(rng, n, most):
+    return np.unique(rng.integers(1, n, rng.integers(most + 1)))
+
+
+@given(cases.some_series(2, 60), cases.seeds, st.integers(1, 3))
+def test_splice(y, seed, min_length):
+    n, rng = len(y), np.random.default_rng(seed)
+    few, many = sorted((some_cuts(rng, n, 12) for _ in range(2)), key=len)
+    starts, count = [0, *few, *[n] * BRIDGE_SEGMENTS], int(rng.integers(len(few), len(many) + 1))
+    joins = []
+    for i in range(len(few) + 1):
+        tail = many[len(many) - count + i :]
+        if starts[i] + min_length <= [*tail, n][0] <= starts[i + BRIDGE_SEGMENTS]:
+            joins.append([*few[:i], *tail])
+    found = list(segments.splice(y, few, many, count, min_length))
+    assert found in (joins or [[]])
+    assert all(naive.rss(y, found) <= naive.rss(y, cuts) + 1e-9 for cuts in joins)
+
+
+@given(cases.some_series(3, 40), st.sampled_from([0.01, 0.3, 2.0]))
+def test_bound_fewer(y, price):
+    best = list(naive.best_by_count(y, len(y) - 1))
+    least = np.array([naive.rss(y, cuts) for cuts in best])
+    count = int(np.argmin(least + price * np.arange(len(y))))
+    cuts, ledger = np.array(best[count], np.int64), hull.new_ledger(np.ones(len(y)), np.inf)
+    evidence.bound_fewer(ledger, y, cuts, price, least[count])
+    assert (ledger.lower <= least + 1e-9).all()
+
+    gains = segments.window_gains(y, cuts)
+    strong, expected = gains[gains > STRONG_GAIN * price], np.zeros(len(y))
+    for q in range(len(strong)):
+        line = least[count] + price * (count - q)
+        expected[q] = line + (strong.min() - 3 * price) * (len(strong) - q)
+    np.testing.assert_allclose(ledger.lower, expected, rtol=1e-9)
+
+
+@given(cases.some_series(2, 3 * VARIANCE_SAMPLE))
+def test_noise_variance(y):
+    squares, guesses = np.diff(y)[:: 1 + len(y) // VARIANCE_SAMPLE] ** 2 / 2, [0.0]
+    while squares.any():
+        guesses.append(squares.mean())
+        if guesses[-1] > VARIANCE_SETTLED * guesses[-2] > 0:
+            break
+        squares = squares[squares <= VARIANCE_TRIM * guesses[-1]]
+    assert segments.noise_variance(y) == pytest.approx(guesses[-1])
+
+
+@given(cases.some_series(2, 60), cases.seeds)
+def test_describe_and_fill_steps(y, seed):
+    cuts = some_cuts(np.random.default_rng(seed), len(y), 8)
+    steps = np.concatenate([np.full(len(part), part.mean()) for part in np.split(y, cuts)])
+    means, losses, rss, product = fit.describe(y, cuts)
+    without = [naive.rss(y, np.delete(cuts, i)) for i in range(len(cuts))]
+    np.testing.assert_allclose([rss, *(rss + losses)], [naive.rss(y, cuts), *without], atol=1e-9)
+    assert product == pytest.approx((y - steps)[1:] @ (y - steps)[:-1], abs=1e-9)
+    filled = np.empty((2, len(y)))
+    fit.fill_steps(y, cuts, means, *filled)
+    np.testing.assert_allclose(filled, [steps, y - steps], atol=1e-9)
