@@ -1,4 +1,4 @@
-"""How much of a file is read or held at a time. No value that is read depends on these."""
+"""How much of a file is read, held or unpacked. No proof depends on these."""
 
 from dataclasses import dataclass
 
