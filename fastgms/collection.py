@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from fastgms.errors import InputError
+from fastgms.errors import InputError, OutOfTime
 from fastgms.inputs.arrays import as_vector, check_finite, real_array
 from fastgms.inputs.options import check_count
 from fastgms.inputs.series import as_floats, binary_scale
@@ -20,7 +20,7 @@ from fastgms.penalty.weights import complexity_index
 from fastgms.report.doubts import warn
 from fastgms.report.text import text_table
 from fastgms.result import Result
-from fastgms.runtime.control import Control, OutOfTime
+from fastgms.runtime.control import Control
 from fastgms.runtime.threads import thread_map
 from fastgms.storage.state import public
 
@@ -274,7 +274,7 @@ def select_model(
 
     with control, contextlib.suppress(OutOfTime):
         fit(0)
-        thread_map(fit, range(1, len(listed)), control.n_threads, control.cancel, OutOfTime)
+        thread_map(fit, range(1, len(listed)), control.n_threads, control.cancel)
     fields, doubts = _choose(criterion, n, rss, dimensions, weight)
     exact = bool((dimensions >= 0).all())
     gap = 0.0 if exact or fields["rss"] == 0 else 1.0

@@ -86,3 +86,7 @@ class ExecutorError(RuntimeError):
     ...     print(error.__cause__)
     cannot schedule new futures after shutdown
     """
+
+
+class OutOfTime(Exception):
+    """Unwinds a search that has reached its time limit, or was told to stop. It never escapes."""

@@ -42,7 +42,7 @@ class SubsetRegressor(RegressorMixin, SelectorMixin, BaseEstimator):
     ----------
     fit_intercept : bool, default=True
         Put a constant in every model.
-    penalty, max_size, weights, method, force, groups, order, time_limit, n_jobs
+    penalty, max_size, weights, method, force, groups, order, time_limit, n_jobs, patience
         As in `select_variables`. They are checked by ``fit``.
 
     Attributes
@@ -83,6 +83,7 @@ class SubsetRegressor(RegressorMixin, SelectorMixin, BaseEstimator):
         order: Any = None,
         time_limit: float | None = 60.0,
         n_jobs: int | None = None,
+        patience: int | str | None = "auto",
     ) -> None:
         self.penalty = penalty
         self.fit_intercept = fit_intercept
@@ -94,6 +95,7 @@ class SubsetRegressor(RegressorMixin, SelectorMixin, BaseEstimator):
         self.order = order
         self.time_limit = time_limit
         self.n_jobs = n_jobs
+        self.patience = patience
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Select the columns, and fit them by least squares.

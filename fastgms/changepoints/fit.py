@@ -13,7 +13,7 @@ from fastgms.inputs.series import CheckedSeries
 from fastgms.numerics.arrays import Floats, Ints
 from fastgms.penalty.scores import relative_gap, scored
 from fastgms.penalty.table import CountTable
-from fastgms.runtime.control import time_out_note
+from fastgms.runtime.control import unproved_note
 from fastgms.runtime.jit import kernel
 
 # The residuals' autocorrelation is warned of past both of these.
@@ -83,7 +83,7 @@ def _dependence(fit: ChangepointFit, rss: float, product: float) -> list[str]:
 
 
 def build_result(
-    series: CheckedSeries, fit: ChangepointFit, default_cap: int | None, time_limit: float
+    series: CheckedSeries, fit: ChangepointFit, default_cap: int | None, cause: str
 ) -> tuple[ChangepointsResult, list[str]]:
     cuts, table, unit = fit.cuts, fit.table, fit.scale**-2
     count = len(cuts)
@@ -96,7 +96,7 @@ def build_result(
 
     exact = fit.least == math.inf
     gap = 0.0 if exact else relative_gap(fit.least * unit, fields["criterion"])
-    doubts = [] if exact else [time_out_note(time_limit, gap)]
+    doubts = [] if exact else [unproved_note(cause, gap)]
     if count == default_cap:
         doubts.append(
             f"the selected model has {count} changes, the most that the default bound allows, "

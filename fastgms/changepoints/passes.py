@@ -20,7 +20,6 @@ from fastgms.changepoints.envelope import (
 )
 from fastgms.changepoints.segments import noise_variance
 from fastgms.numerics.arrays import Array, Floats, Ints
-from fastgms.runtime.control import OutOfTime
 from fastgms.runtime.threads import thread_map
 
 
@@ -111,9 +110,7 @@ class Passes:
     def _from_both_ends(self, price: float) -> Ints:
         """Two threads meet in the middle, where the segment that spans it is chosen."""
         n, middle = len(self.y), len(self.y) // 2
-        left, right = thread_map(
-            lambda side: self._half(side, price), (0, 1), self.n_threads, stopped=OutOfTime
-        )
+        left, right = thread_map(lambda side: self._half(side, price), (0, 1), self.n_threads)
         a, b = left.envelope(), right.envelope()
         edges = np.union1d(a[:, EDGE], b[:, EDGE])  # pair the pieces that overlap
         a, b = a[np.searchsorted(a[:, EDGE], edges)], b[np.searchsorted(b[:, EDGE], edges)]

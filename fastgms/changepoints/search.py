@@ -11,12 +11,13 @@ from fastgms.changepoints.evidence import coarsenings, consider, enter_pass
 from fastgms.changepoints.layers import Layers
 from fastgms.changepoints.passes import Passes
 from fastgms.changepoints.segments import run_starts, splice
+from fastgms.errors import OutOfTime
 from fastgms.numerics import hull
 from fastgms.numerics.arrays import Floats, Ints
 from fastgms.numerics.tolerances import REPEATS_SAMPLE, TIE
 from fastgms.penalty.scores import relative_gap
 from fastgms.penalty.table import CountTable
-from fastgms.runtime.control import Control, OutOfTime
+from fastgms.runtime.control import Control
 
 _NO_CUTS = np.empty(0, np.int64)
 

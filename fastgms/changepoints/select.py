@@ -112,7 +112,7 @@ def find_changepoints(
     plan = options.plan(series.n_used, "y", budgets)
     with control:
         fit = plan.search(series.values, "y", control, alone=True)
-    return build_result(series, fit, plan.default_cap, control.time_limit)
+    return build_result(series, fit, plan.default_cap, control.cause())
 
 
 def select_changepoints_many(
@@ -186,14 +186,14 @@ def select_changepoints_many(
     def work(batch: tuple[_Plan, dict[int, CheckedSeries]]) -> None:
         if control.wants_report():
             control.report(f"{len(built)} of {len(checked)} series")
-        built.update(_select_batch(control.time_limit, batch, control))
+        built.update(_select_batch(control.cause(), batch, control))
 
     with control:
         if executor is None:
             thread_map(work, batches, control.n_threads, control.cancel)
         else:
             for part in remote_map(
-                partial(_select_batch, control.time_limit), batches, executor, control
+                partial(_select_batch, control.cause()), batches, executor, control
             ):
                 built.update(part)
     warn(summarise_doubts([built[i][1] for i in range(len(checked))]))
@@ -201,12 +201,12 @@ def select_changepoints_many(
 
 
 def _select_batch(
-    time_limit: float, batch: "tuple[_Plan, dict[int, CheckedSeries]]", control: Control
+    cause: str, batch: "tuple[_Plan, dict[int, CheckedSeries]]", control: Control
 ) -> dict[int, tuple[ChangepointsResult, list[str]]]:
     plan, items = batch
     fits = plan.search_batch([item.values for item in items.values()], list(items), control)
     return {
-        i: build_result(item, fit, plan.default_cap, time_limit)
+        i: build_result(item, fit, plan.default_cap, cause)
         for (i, item), fit in zip(items.items(), fits, strict=True)
     }
 

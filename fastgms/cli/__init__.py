@@ -11,6 +11,7 @@ from typing import Any
 
 from numba.core import event
 
+from fastgms.cli.interrupts import finishing_on_interrupt
 from fastgms.cli.output import check_destinations, say
 from fastgms.cli.parser import build_parser
 from fastgms.errors import InputError, MissingExtraError, SelectionWarning
@@ -45,11 +46,13 @@ def main(argv: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")
     args = build_parser().parse_args(argv)
     try:
-        with _messages():
+        # The paper's tables are made of many searches, and one cut short would spoil them.
+        one_search = args.run[0] != "reproduce"
+        with _messages(), finishing_on_interrupt() if one_search else contextlib.nullcontext():
             check_destinations(args)
             module, function = args.run
             getattr(importlib.import_module(f"fastgms.cli.{module}"), function)(args)
-        sys.stdout.flush()
+            sys.stdout.flush()
     except (InputError, MissingExtraError) as error:
         say(f"error: {error}")
         return 2

@@ -131,6 +131,8 @@ def _add_regression(name: str, add: Any) -> None:
         add("--n-best", type=int, default=1, metavar="M", help="also list the runners-up")
         add("--weights", choices=SUBSET_WEIGHTS, default="default", help="linear is stricter")
         add("--method", choices=METHODS, default="auto", help="gray visits every subset")
+        about = "moves without a better model, where no proof is in reach; none uses all the time"
+        add("--patience", type=_cap, default="auto", metavar="MOVES|auto|none", help=about)
         add("--scheduler", metavar="ADDRESS", help="spread the search over this Dask cluster")
 
 

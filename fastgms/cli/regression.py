@@ -116,7 +116,7 @@ def _select(columns: _Columns, select: Callable[..., gms.VariablesResult], **opt
 
 def variables(args: Namespace) -> None:
     options = search_options(args) | {
-        flag: getattr(args, flag) for flag in ("weights", "method", "n_best")
+        flag: getattr(args, flag) for flag in ("weights", "method", "n_best", "patience")
     }
     with table_of(args, args.target) as table, cluster(args.scheduler) as client:
         columns = _Columns(table, args)

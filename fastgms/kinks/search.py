@@ -4,6 +4,7 @@ import contextlib
 
 import numpy as np
 
+from fastgms.errors import OutOfTime
 from fastgms.kinks.budgets import (
     COARSE_CELLS,
     FEW_KNOTS,
@@ -22,7 +23,6 @@ from fastgms.kinks.relaxed import relaxed_rest
 from fastgms.numerics.arrays import Floats
 from fastgms.numerics.tolerances import PERFECT_FIT_PRICE
 from fastgms.penalty.weights import kink_weights
-from fastgms.runtime.control import OutOfTime
 from fastgms.runtime.threads import thread_map
 
 
@@ -43,11 +43,7 @@ class KinkSearch:
                 if self.incumbent.best.score > 0
             ]
             thread_map(
-                Level.prove,
-                levels,
-                self.incumbent.control.n_threads,
-                self.incumbent.control.cancel,
-                OutOfTime,
+                Level.prove, levels, self.incumbent.control.n_threads, self.incumbent.control.cancel
             )
             if self.incumbent.best.score == 0 and len(self.incumbent.best.knots):
                 self._shrink_perfect_fit()

@@ -6,13 +6,16 @@ import sys
 import threading
 import time
 from collections.abc import Callable
+from contextvars import ContextVar
 from typing import Any, Self
 
-from fastgms.errors import InputError
+from fastgms.errors import InputError, OutOfTime
 from fastgms.runtime.jit import compile_time
 from fastgms.runtime.threads import available_cores
 
 QUIET_SECONDS = 2.0
+# A front end that sets a list here finds the searches of its thread in it, to interrupt them.
+running_searches: ContextVar[list["Control"] | None] = ContextVar("searches", default=None)
 
 
 def _watched() -> bool:
@@ -23,10 +26,6 @@ def _watched() -> bool:
 
 def _is(value: object, kind: type) -> bool:
     return isinstance(value, kind) and not isinstance(value, bool)
-
-
-class OutOfTime(Exception):
-    """Unwinds a search that has reached its time limit, or that was told to stop."""
 
 
 class Control:
@@ -51,7 +50,7 @@ class Control:
         self._next_draw = math.inf if not shown else 0.0 if progress else QUIET_SECONDS
         self._bar: Any = None
         self._drawing = threading.Lock()
-        self._cancelled = False
+        self._cancelled = self._interrupted = False
         self._started = self._now()
 
     @staticmethod
@@ -60,9 +59,13 @@ class Control:
 
     def __enter__(self) -> Self:
         self._started = self._now()
+        if (searches := running_searches.get()) is not None:
+            searches.append(self)
         return self
 
     def __exit__(self, *_: object) -> None:
+        if (searches := running_searches.get()) is not None:
+            searches.remove(self)
         if self._bar is not None:
             self._bar.close()
 
@@ -71,6 +74,14 @@ class Control:
 
     def expired(self) -> bool:
         return self._cancelled or self.elapsed() >= self.time_limit
+
+    def expired_for(self, seconds: float) -> bool:
+        """Whether even work that may overrun by this much must end."""
+        return self._cancelled or self.elapsed() > self.time_limit + seconds
+
+    def interrupt(self) -> None:
+        """End the search as a time-out would, with the best model so far."""
+        self._cancelled = self._interrupted = True
 
     def cancel(self) -> None:
         self._cancelled = True
@@ -95,12 +106,14 @@ class Control:
             self._bar.n = elapsed
             self._bar.set_description_str(status)
 
+    def cause(self) -> str:
+        """Why a search that this stopped has no proof."""
+        if self._interrupted:
+            return "the search was interrupted"
+        return f"the time limit of {self.time_limit:g} s ran out"
+
     def time_out_note(self, gap: float) -> str:
-        return time_out_note(self.time_limit, gap)
-
-
-def time_out_note(time_limit: float, gap: float) -> str:
-    return unproved_note(f"the time limit of {time_limit:g} s ran out", gap)
+        return unproved_note(self.cause(), gap)
 
 
 def unproved_note(cause: str, gap: float) -> str:

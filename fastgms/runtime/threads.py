@@ -5,6 +5,8 @@ import threading
 from collections.abc import Callable, Sequence
 from typing import TypeVar
 
+from fastgms.errors import OutOfTime
+
 Item = TypeVar("Item")
 Value = TypeVar("Value")
 
@@ -15,22 +17,21 @@ def available_cores() -> int:
     return os.cpu_count() or 1
 
 
-def _gravest(errors: list[BaseException], stopped: type[Exception] | None) -> BaseException:
+def _gravest(errors: list[BaseException]) -> BaseException:
     """Ctrl-C, or else the first real error, or else the first."""
-    return min(errors, key=lambda e: (isinstance(e, Exception), isinstance(e, stopped or ())))
+    return min(errors, key=lambda e: (isinstance(e, Exception), isinstance(e, OutOfTime)))
 
 
 def run_together(
     work: Callable[[], None],
     stop: Callable[[], None],
     n_threads: int,
-    stopped: type[Exception] | None = None,
 ) -> None:
     """Run ``work`` on this thread and ``n_threads - 1`` more.
 
     An error on any of them, Ctrl-C included, calls ``stop``, which must make ``work`` return soon.
     Once all have returned, the first error is raised here. Ctrl-C goes before any other, and
-    ``stopped``, which ``work`` raises only to unwind, after any other.
+    `OutOfTime`, which ``work`` raises only to unwind, after any other.
     """
     errors: list[BaseException] = []
 
@@ -56,7 +57,7 @@ def run_together(
                 helper.join()
     try:
         if errors:
-            raise _gravest(errors, stopped)
+            raise _gravest(errors)
     finally:
         errors.clear()  # their tracebacks lead back here, a cycle that would hold large arrays
 
@@ -66,12 +67,10 @@ def thread_map(
     items: Sequence[Item],
     n_threads: int,
     cancel: Callable[[], None] = lambda: None,
-    stopped: type[Exception] | None = None,
 ) -> list[Value]:
     """``[function(item) for item in items]`` on up to ``n_threads`` threads.
 
     After an error no more items start, and ``cancel`` is called to end the running ones.
-    If ``function`` has checkpoints, pass `OutOfTime` as ``stopped``, so that it hides no error.
     """
     if n_threads == 1 or len(items) < 2:
         return [function(item) for item in items]
@@ -90,5 +89,5 @@ def thread_map(
         waiting.clear()
         cancel()
 
-    run_together(work, stop, min(n_threads, len(items)), stopped)
+    run_together(work, stop, min(n_threads, len(items)))
     return [values[index] for index in range(len(items))]

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from fastgms.errors import OutOfTime
 from fastgms.numerics.arrays import Floats, Ints
 from fastgms.numerics.tolerances import EVEN_BLURS, GRID_ROUNDING
-from fastgms.runtime.control import Control, OutOfTime
+from fastgms.runtime.control import Control
 from fastgms.runtime.threads import thread_map
 from fastgms.signal.cells import (
     Points,
@@ -71,7 +72,7 @@ class SignalSearch:
             work(group)
 
         with contextlib.suppress(OutOfTime):
-            thread_map(step, groups, self.control.n_threads, self.control.cancel, OutOfTime)
+            thread_map(step, groups, self.control.n_threads, self.control.cancel)
 
     def run_scattered(self) -> None:
         self._in_groups(self.models[:, 1:], self.refit)

@@ -56,10 +56,20 @@ def _plain(value: Any) -> Any:
     return tuple(map(_plain, value)) if type(value) is tuple else value
 
 
+def _proved_size(fields: dict[str, Any]) -> int:
+    """Only a result with a sketch says how large its collection was."""
+    sketch = fields["_sketch"]
+    return len(sketch["problem"]["factor"]) - 1 if sketch and fields["exact"] else 0
+
+
 def _from_format_1(kinds: set[str], fields: dict[str, Any]) -> dict[str, Any]:
     fields = {name: _plain(value) for name, value in fields.items()}
     if "SignalResult" in kinds:
         fields["_polynomials"] = fields.pop("_pieces")
+    if "SubsetRegressor" in kinds:
+        fields["patience"] = "auto"
+    if "VariablesResult" in kinds:
+        fields["proved_size"] = _proved_size(fields)
     if "VariablesResult" in kinds and (sketch := fields["_sketch"]):
         problem = sketch.pop("problem")
         sketch |= {name: problem[name] for name in ("columns", "starts", "factor")}

@@ -8,19 +8,21 @@ from typing import Any
 import numpy as np
 
 from fastgms.errors import InputError
-from fastgms.numerics.arrays import Flags
+from fastgms.numerics.arrays import Flags, Floats
 from fastgms.penalty.scores import relative_gap
 from fastgms.runtime.control import Control, unproved_note
 from fastgms.variables.data.regression import Regression
 from fastgms.variables.kernels.board import Board, SubsetProblem, empty_board
 from fastgms.variables.kernels.enumeration import count_subsets
-from fastgms.variables.refit import refit
+from fastgms.variables.refit import Proof, refit
 from fastgms.variables.result import VariablesResult
 from fastgms.variables.search.budgets import DEFAULT_BUDGETS, Budgets
 from fastgms.variables.search.collection import SubsetCollection
+from fastgms.variables.search.node import least_score
 from fastgms.variables.search.search import SubsetSearch
 from fastgms.variables.search.sketch import Sketch
 from fastgms.variables.search.spread import run_spread
+from fastgms.variables.search.wide import WideSearch, out_of_reach
 
 GRAY_REFUSES_ABOVE = 2**42  # subsets; about half an hour on one machine
 _CLUSTER_REACH = 256  # times as many, with an executor
@@ -36,6 +38,7 @@ class Job:
     control: Control
     method: str = "auto"
     executor: Any = None
+    patience: int | str | None = "auto"
     budgets: Budgets = DEFAULT_BUDGETS
 
     def ranked(self, n_best: int = 1) -> tuple[VariablesResult, list[str]]:
@@ -47,14 +50,16 @@ class Job:
             collection.score_nested(problem, board)
         search, why_open = self._search(problem, board)
         lower = search.lower()
-        exact, least = bool(np.isinf(lower).all()), search.pool.bound(lower)
+        exact, least = bool(np.isinf(lower).all()), least_score(lower, problem.factor)
         scores = board.score[0][board.score[0] < np.inf]
         if not len(scores):
             raise InputError("no model with a finite penalty was found; check the penalty function")
         members = list(board.member[0, : len(scores)])
         gaps = [relative_gap(least, score) for score in scores]
-        results = refit(self.data, collection, members, [exact] * len(scores), gaps)
-        doubts = [] if exact else [why_open(gaps[0])]
+        proved = _proved_size(lower)
+        proofs = [Proof(exact, gap, proved) for gap in gaps]
+        results = refit(self.data, collection, members, proofs)
+        doubts = [] if exact else [why_open(gaps[0], proved)]
         doubts += size_doubts(collection, members[0], results[0])
         doubts += collection.criterion.overfit_doubts(collection.n, collection.index)
         sketch = Sketch.of(problem, members[0], design.base_rank, design.score_unit)
@@ -89,21 +94,23 @@ class Job:
                     padding = list(design.constant[: len(padding) + 1])
                 else:
                     member[member.argmin()] = True
-            least = lower[size : size + problem.factor.shape[1]].min(initial=np.inf)
+            least = lower[size : size + 1].min(initial=np.inf)
             proved = least == np.inf and (size <= collection.largest or exact[-1])
             members.append(member)
             paddings.append(padding)
             exact.append(bool(proved))
             gaps.append(relative_gap(least, score) if size <= collection.largest else gaps[-1])
-        results = refit(self.data, collection, members, exact, gaps, paddings)
+        reach = exact.index(False) - 1 if False in exact else len(exact)
+        proofs = [Proof(exact[k], gaps[k], max(0, min(k, reach))) for k in range(len(exact))]
+        results = refit(self.data, collection, members, proofs, paddings)
         if all(exact):
             return results, []
-        doubt = f"for {exact.count(False)} sizes {why_open(max(gaps))}"
+        doubt = f"for {exact.count(False)} sizes {why_open(max(gaps), 0)}"
         return [r if r.exact else replace(r, notes=(*r.notes, doubt)) for r in results], [doubt]
 
     def _search(
         self, problem: SubsetProblem, board: Board
-    ) -> tuple[SubsetSearch, Callable[[float], str]]:
+    ) -> tuple[SubsetSearch, Callable[[float, int], str]]:
         """The finished search, and the words for a gap that it leaves."""
         collection, method, control, executor = (
             self.collection,
@@ -124,15 +131,57 @@ class Job:
         root = collection.root(problem, board.score.shape[1] == 1 and not len(collection.order))
         search = SubsetSearch(problem, board, root, exhaustive, control, self.budgets)
         search.unit = collection.design.score_unit
-        with control:
-            failure = None if executor is None else run_spread(search, executor)
-            if executor is None:
-                search.run()
-        if failure is None:
-            return search, control.time_out_note
-        return search, partial(
-            unproved_note, f"the executor's tasks kept failing ({failure!r:.200})"
+        threads, stalled, failure = (
+            control.n_threads if executor is None else _CLUSTER_REACH,
+            0,
+            None,
         )
+        with control:
+            if out_of_reach(search, threads):
+                wide = WideSearch(search, self.patience, threads)
+                stalled = wide.run() and wide.idle_moves
+            else:
+                search.start()
+            # A wide search keeps the sizes that it gave up among the busy nodes.
+            if not search.pools[0].busy:
+                if executor is None:
+                    search.run()
+                else:
+                    failure = run_spread(search, executor)
+        if stalled:
+            cause = f"no proof is in reach with so many columns, and {stalled:,} more moves "
+            cause += "found nothing better"
+            return search, partial(_stall_note, cause)
+        if failure is not None:
+            return search, partial(
+                _unproved_note, f"the executor's tasks kept failing ({failure!r:.200})"
+            )
+        return search, partial(_unproved_note, control.cause())
+
+
+def _proved_size(lower: Floats) -> int:
+    open_sizes = (lower < np.inf).nonzero()[0]
+    return max(0, int(open_sizes[0]) - 1) if open_sizes.size else len(lower) - 1
+
+
+def _none_better(size: int) -> str:
+    return f"no model of up to {size} variable{'s' * (size != 1)} is better"
+
+
+def _unproved_note(cause: str, gap: float, proved_size: int) -> str:
+    if proved_size and gap == 1:
+        return (
+            f"{cause} before a proof: this is the best model found, and {_none_better(proved_size)}"
+        )
+    return unproved_note(cause, gap) + f"; {_none_better(proved_size)}" * bool(proved_size)
+
+
+def _stall_note(cause: str, gap: float, proved_size: int) -> str:
+    return (
+        f"the search stopped early, because {cause}: this is the best model found"
+        + f", and {_none_better(proved_size)}" * bool(proved_size)
+        + "; to search until the time limit, pass patience=None (--patience none)"
+    )
 
 
 def size_doubts(collection: SubsetCollection, member: Flags, result: VariablesResult) -> list[str]:

@@ -1,6 +1,6 @@
 """From the sets of terms that a search picked to results in the caller's units."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,12 +14,19 @@ from fastgms.variables.search.collection import SubsetCollection
 MAX_FITTED_CELLS = 100_000_000  # rows times models; past it only the first model keeps its rows
 
 
+class Proof(NamedTuple):
+    """What a search has shown of one model."""
+
+    exact: bool
+    gap: float
+    size: int
+
+
 def refit(
     data: Regression,
     collection: SubsetCollection,
     members: list[Flags],
-    exact: list[bool],
-    gaps: list[float],
+    proofs: list[Proof],
     paddings: list[list[int]] | None = None,
 ) -> list[VariablesResult]:
     """A result for each set of terms. ``paddings`` are dependent columns to list with them."""
@@ -38,14 +45,15 @@ def refit(
     notes = dropped_note(reduced.n_dropped) + (reduced.encoding.notes() if reduced.encoding else ())
     spreads = design.norms[:-1] / np.sqrt(reduced.total_weight) * reduced.scale[:-1]
     listed = ByDimension.of_models(
-        rank, criteria(rss, table.factor), all(exact) and collection.per_size
+        rank, criteria(rss, table.factor), all(p.exact for p in proofs) and collection.per_size
     )
     return [
         VariablesResult(
             **scored(reduced.n_samples, float(rss[i]), table, i),
             penalty_name=collection.criterion.name,
-            exact=exact[i],
-            gap=0.0 if exact[i] else gaps[i],
+            exact=proofs[i].exact,
+            gap=0.0 if proofs[i].exact else proofs[i].gap,
+            proved_size=proofs[i].size,
             notes=notes,
             _fit=rows[i],
             support=columns,

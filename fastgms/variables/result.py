@@ -43,6 +43,9 @@ class VariablesResult(Result):
         Whether a constant was fitted.
     forced : ndarray of int
         The positions of the forced columns.
+    proved_size : int
+        No model of up to this many columns or groups, beside the forced ones, is better. It is
+        the largest size of the collection when ``exact``. In `best_subsets` it is about the RSS.
     alternatives : tuple of VariablesResult
         The runners-up that ``n_best`` asked for, best first.
 
@@ -66,6 +69,7 @@ class VariablesResult(Result):
     intercept: float
     has_intercept: bool
     forced: Ints
+    proved_size: int = 0
     alternatives: tuple["VariablesResult", ...] = ()
     _encoding: Encoding | None
     _spreads: Floats
@@ -169,5 +173,6 @@ class VariablesResult(Result):
             "coef": self.coef,
             "intercept": self.intercept,
             "forced": self.forced,
+            "proved_size": self.proved_size,
             "alternatives": [other.to_dict() for other in self.alternatives],
         }

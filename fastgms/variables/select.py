@@ -13,13 +13,20 @@ from fastgms.runtime.remote import check_executor
 from fastgms.variables.data.regression import Regression
 from fastgms.variables.job import Job, size_doubts
 from fastgms.variables.kernels.board import empty_board
-from fastgms.variables.refit import refit
+from fastgms.variables.refit import Proof, refit
 from fastgms.variables.result import VariablesResult
 from fastgms.variables.search.collection import SubsetCollection
 
 METHODS = ("auto", "gray", "bound")
 MAX_BEST = 1000
 _NO_ORDER = np.empty(0, np.int64)
+
+
+def check_patience(patience: object) -> None:
+    if isinstance(patience, str):
+        check_choice("patience", patience, ("auto",), "None, or a number of moves")
+    elif patience is not None:
+        check_count("patience", patience, 1)
 
 
 def select_variables(
@@ -41,6 +48,7 @@ def select_variables(
     n_jobs: int | None = None,
     progress: bool | None = None,
     executor: Any = None,
+    patience: int | str | None = "auto",
 ) -> VariablesResult:
     """Select the subset of the columns of ``X`` that minimises the criterion.
 
@@ -84,6 +92,10 @@ def select_variables(
         Whether to draw a bar. By default one appears on a terminal or in a notebook.
     executor : Dask Client or concurrent.futures.Executor, optional
         Spreads the search over its workers.
+    patience : "auto", int or None, default="auto"
+        Where no proof is in reach, as with far more columns than rows, stop after this many moves
+        without a better model. ``"auto"`` is a second or two of them. None uses the whole
+        ``time_limit``.
 
     Returns
     -------
@@ -100,8 +112,8 @@ def select_variables(
     Warns
     -----
     SelectionWarning
-        If time runs out, the executor's tasks keep failing, the winner sits on the default
-        ``max_size``, or the penalty is known to overfit with so many columns.
+        If time or patience runs out, the executor's tasks keep failing, the winner sits on the
+        default ``max_size``, or the penalty is known to overfit with so many columns.
 
     Examples
     --------
@@ -121,13 +133,14 @@ def select_variables(
     control, criterion = Control(time_limit, n_jobs, progress), Criterion(penalty)
     check_choice("method", method, METHODS)
     check_executor(executor)
+    check_patience(patience)
     n_best = check_count("n_best", n_best, 1, MAX_BEST)
     data = Regression(X, y, sample_weight, missing, intercept, control, executor)
     ordered = None if order is None else data.indices("order", order)
     design = data.design(force, groups)
     terms = _NO_ORDER if ordered is None else design.terms_in_order(ordered)
     collection = SubsetCollection(design, criterion, weights, max_size, terms)
-    result, doubts = Job(data, collection, control, method, executor).ranked(n_best)
+    result, doubts = Job(data, collection, control, method, executor, patience).ranked(n_best)
     warn(doubts)
     return result
 
@@ -199,7 +212,9 @@ def select_ordered(
     problem = collection.problem()
     board = empty_board(problem, 1)
     by_dimension = collection.score_nested(problem, board)
-    (result,) = refit(data, collection, [board.member[0, 0]], [True], [0.0])
+    (result,) = refit(
+        data, collection, [board.member[0, 0]], [Proof(True, 0.0, collection.largest)]
+    )
     doubts = size_doubts(collection, board.member[0, 0], result)
     warn(doubts)
     return replace(result, notes=(*result.notes, *doubts), _by_dimension=by_dimension)
@@ -222,6 +237,7 @@ def best_subsets(
     n_jobs: int | None = None,
     progress: bool | None = None,
     executor: Any = None,
+    patience: int | str | None = "auto",
 ) -> list[VariablesResult]:
     """Find the least-RSS model of each size.
 
@@ -236,7 +252,7 @@ def best_subsets(
         freedom are left (five under `Kullback`).
     weights, penalty
         As in `select_variables`. They fill in each ``criterion``, and do not pick the columns.
-    time_limit, n_jobs, progress, executor
+    time_limit, n_jobs, progress, executor, patience
         As in `select_variables`. The time limit is for all sizes together.
 
     Returns
@@ -271,9 +287,10 @@ def best_subsets(
     control, criterion = Control(time_limit, n_jobs, progress), Criterion(penalty)
     check_choice("method", method, METHODS)
     check_executor(executor)
+    check_patience(patience)
     data = Regression(X, y, sample_weight, missing, intercept, control, executor)
     design = data.design(force, groups)
     collection = SubsetCollection(design, criterion, weights, max_size, _NO_ORDER, per_size=True)
-    results, doubts = Job(data, collection, control, method, executor).by_size(max_size)
+    results, doubts = Job(data, collection, control, method, executor, patience).by_size(max_size)
     warn(doubts)
     return results

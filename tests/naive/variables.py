@@ -59,20 +59,20 @@ def all_models(
     order=(),
     penalty="bgh",
 ):
-    """Every model in which each unit adds to the rank, and the leading parts of ``order``."""
+    """Every model in which each term adds to the others, and the leading parts of ``order``."""
     n, N = X.shape
     labels = list(range(N) if groups is None else groups)
-    units = [tuple(j for j in range(N) if labels[j] == g) for g in dict.fromkeys(labels)]
-    forced = tuple(j for unit in units if set(unit) & set(force) for j in unit)
-    units = [
-        u for u in units if not set(u) & set(force) and (not intercept or np.ptp(X[:, u], 0).any())
+    terms = [tuple(j for j in range(N) if labels[j] == g) for g in dict.fromkeys(labels)]
+    forced = tuple(j for term in terms if set(term) & set(force) for j in term)
+    terms = [
+        u for u in terms if not set(u) & set(force) and (not intercept or np.ptp(X[:, u], 0).any())
     ]
     base = least_squares(X, y, forced, intercept)[1]
-    p = min(len(units), n - 2 - base, n // 2 if max_size is None else max_size)
-    leading = list(dict.fromkeys(u for j in order for u in units if j in u))
+    p = min(len(terms), n - 2 - base, n // 2 if max_size is None else max_size)
+    leading = list(dict.fromkeys(u for j in order for u in terms if j in u))
     models, ranks = [], {}
     for k in range(p + 1):
-        for chosen in itertools.combinations(units, k):
+        for chosen in itertools.combinations(terms, k):
             support = tuple(sorted(forced + sum(chosen, ())))
             rss, rank = least_squares(X, y, support, intercept)
             nested = leading and set(chosen) == set(leading[:k])
@@ -80,10 +80,10 @@ def all_models(
                 nested = rank > least_squares(X, y, sum(leading[: k - 1], forced), intercept)[1]
                 if not nested:
                     continue
-            if not k or ranks.get(chosen[:-1], n) < rank:
+            if all(ranks.get(chosen[:i] + chosen[i + 1 :], n) < rank for i in range(k)):
                 ranks[chosen] = rank
             if (chosen in ranks or nested) and rank <= n - 2:
-                L = k if nested else weight(weights, len(units), p, k)
+                L = k if nested else weight(weights, len(terms), p, k)
                 w = cached_factor(penalty, n, rank, L)
                 models.append(Model(rss * w if w < math.inf else w, rank, support, rss, k))
     return models

@@ -7,7 +7,8 @@ from concurrent.futures import Executor, Future
 import pytest
 
 from fastgms import ExecutorError
-from fastgms.runtime.control import Control, OutOfTime
+from fastgms.errors import OutOfTime
+from fastgms.runtime.control import Control
 from fastgms.runtime.remote import remote_map
 from fastgms.runtime.threads import thread_map
 

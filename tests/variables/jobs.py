@@ -1,26 +1,15 @@
 """Searches with budgets and a control of the test's own choosing."""
 
-import itertools
-
 import numpy as np
 
 from fastgms.penalty.criteria import Criterion
 from fastgms.runtime.control import Control
 from fastgms.variables.data.regression import Regression
 from fastgms.variables.job import Job
+from fastgms.variables.kernels.board import empty_board
 from fastgms.variables.search.budgets import Budgets
 from fastgms.variables.search.collection import SubsetCollection
-
-
-class StopsAfter(Control):
-    """One thread, and a time limit that runs out at a given check of it."""
-
-    def __init__(self, checks):
-        super().__init__(60, 1, False)
-        self.checks = itertools.count(-checks)
-
-    def expired(self):
-        return next(self.checks) >= 0
+from fastgms.variables.search.view import NodeView
 
 
 def job(
@@ -35,6 +24,7 @@ def job(
     method="auto",
     control=None,
     executor=None,
+    patience="auto",
     **budgets,
 ):
     control = control or Control(None, None, False)
@@ -42,4 +32,18 @@ def job(
     collection = SubsetCollection(
         data.design(force, groups), Criterion(penalty), "default", max_size, np.arange(0), per_size
     )
-    return Job(data, collection, control, method, executor, Budgets(**budgets))
+    return Job(data, collection, control, method, executor, patience, Budgets(**budgets))
+
+
+def root_view(X, y, **options):
+    """The root of a search with only the empty model known, and the unit of its RSS."""
+    collection = job(X, y, **options).collection
+    problem = collection.problem()
+    view = NodeView(problem, empty_board(problem, 1), collection.root(problem, False))
+    return view, collection.design.score_unit
+
+
+def some_groups(seed, n_columns):
+    """A label for each column; half of the time, no two alike."""
+    rng = np.random.default_rng(seed)
+    return np.cumsum(rng.random(n_columns) < (1 if seed % 2 else 0.6))

@@ -156,3 +156,20 @@ def test_default_bound_warns():
     with warnings.catch_warnings():
         warnings.filterwarnings("error", ".*default bound")
         gms.select_variables(X, X @ 5.0 ** np.arange(9), penalty="aic", max_size=6)
+
+
+@pytest.mark.parametrize("method", ["gray", "bound"])
+def test_ties_at_exactly_zero_go_to_the_first_supports(method):
+    X = cases.sparse_regression(0, 30, 12)[0]
+    result = gms.select_variables(X, np.zeros(30), intercept=False, n_best=4, method=method)
+    assert [list(r.support) for r in result.alternatives] == [[0], [1], [2]]
+
+
+@pytest.mark.parametrize("method", ["gray", "bound"])
+def test_a_column_that_a_later_group_spans_is_in_no_model_with_it(method):
+    X, y = cases.sparse_regression(0, 50, 5, true=5)
+    X[:, 0] = X[:, 1] + X[:, 2]
+    result = gms.select_variables(X, y, groups=[[1, 2]], penalty="aic", n_best=20, method=method)
+    supports = [list(r.support) for r in (result, *result.alternatives)]
+    assert supports[0] == [1, 2, 3, 4]
+    assert len(supports) == 12

@@ -10,7 +10,13 @@ from fastgms.errors import InputError
 from fastgms.inputs.options import nearest
 from fastgms.numerics.arrays import Flags, Floats, Ints
 from fastgms.numerics.dense import eliminate, regress, residual, row_norms
-from fastgms.numerics.tolerances import ARITHMETIC_ROUNDING, EPS
+from fastgms.numerics.tolerances import (
+    ARITHMETIC_ROUNDING,
+    HUGE,
+    LARGEST_TRUSTED_COEFFICIENT,
+    TINY,
+    VALUE_ROUNDING,
+)
 from fastgms.runtime.jit import kernel
 from fastgms.variables.data.reduction import Reduced
 
@@ -93,14 +99,14 @@ class Design:
         vectors = np.array(rows.T, order="C")
         norms = row_norms(vectors)
         # Stored values are rounded relative to their level, which centring does not take away.
-        rounding = 2 * EPS * np.hypot(norms, level * intercept) + ARITHMETIC_ROUNDING * norms
+        rounding = VALUE_ROUNDING * np.hypot(norms, level * intercept) + ARITHMETIC_ROUNDING * norms
         flat = norms <= rounding
         vectors[flat], norms[flat], rounding[flat] = 0.0, 1.0, 0.0
         vectors /= norms[:, None]
         self.vectors, self.rounding, self.norms = vectors, rounding / norms, norms
         with np.errstate(over="ignore", under="ignore"):
             self.rss_unit = float((norms[-1] * reduced.scale[-1]) ** 2) if not flat[-1] else 1.0
-        if not 1e-300 < self.rss_unit < 1e300:
+        if not TINY < self.rss_unit < HUGE:
             raise InputError("the squares of y are beyond the range of a float; rescale y")
 
         is_forced = np.isin(labels, labels[forced]) if forced else np.zeros(len(labels), bool)
@@ -126,7 +132,9 @@ class Design:
             rank = eliminate(work, rounding, kept)
             self.base_rank += rank
             coef = np.linalg.solve(work[:count][kept, :rank].T, work[count:, :rank].T)
-            coef[:, -1] = coef[:, -1].clip(-1e3, 1e3)
+            coef[:, -1] = coef[:, -1].clip(
+                -LARGEST_TRUSTED_COEFFICIENT, LARGEST_TRUSTED_COEFFICIENT
+            )
             rounding = np.sqrt(rounding[count:] ** 2 + rounding[:count][kept] ** 2 @ coef**2)
             work = work[count:, rank:]
             norms = row_norms(work)

@@ -10,17 +10,20 @@ from fastgms.errors import InputError
 from fastgms.inputs.arrays import check_finite
 from fastgms.numerics.arrays import Array, Floats
 from fastgms.numerics.dense import factorise, gram_of, qr_factor
+from fastgms.numerics.tolerances import GRAM_TRACE
 from fastgms.runtime.control import Control
 from fastgms.runtime.threads import thread_map
 from fastgms.storage.state import Stored, public
 from fastgms.variables.data.encoding import Encoding
 from fastgms.variables.data.rows import Rows, check_shape, checked_rows, load_block
 
-_GRAM_TRACE = 1e5  # keeps every RSS from a Gram matrix to about 1e-11; past it QR takes over
 _NARROW = 160  # wider blocks go to BLAS, which brings its own threads
 _BLOCK_ROWS = 4096
 _CACHED_CELLS = 80_000  # a narrow block stays in the second-level cache
 _CHUNK_CELLS = 1 << 22
+_ORIGIN_ROWS = 64  # whose mean is taken off; any origin near the data would do
+_LEAST_SQUARE = 1e-280  # beyond it or its inverse, a Gram matrix is near the ends of the floats
+_SMALL_VALUE = 1e-100  # a column this small may have squares that underflow
 _NO_SCALE = 2.0**-1000  # of an all-zero column, so that any other block's scale wins a merge
 
 
@@ -223,7 +226,7 @@ class _Pass:
     def __init__(self, rows: Rows, n_threads: int) -> None:
         self.rows = rows
         self.width = rows.X.shape[1] + 2
-        sample = rows.sample(64)
+        sample = rows.sample(_ORIGIN_ROWS)
         if not np.isfinite(sample).all():
             self.refuse()
         # Within the range of the sample, so that a constant column centres to exact zeros.
@@ -293,12 +296,12 @@ class _Pass:
             gram = np.sum(thread_map(self._gram, self.chunks, self.n_threads), axis=0)
         squares = gram.diagonal()
         live = squares != 0
-        if not (squares < 1e280).all() or (squares[live] < 1e-280).any():
+        if not (squares < 1 / _LEAST_SQUARE).all() or (squares[live] < _LEAST_SQUARE).any():
             return None
-        if (self.magnitude[~live[1:]] < 1e-100).any() and self.largest()[~live[1:]].any():
+        if (self.magnitude[~live[1:]] < _SMALL_VALUE).any() and self.largest()[~live[1:]].any():
             return None  # the squares of a tiny column underflowed
         norm, kept = np.sqrt(squares[live]), np.ix_(live, live)
-        factors = factorise(gram[kept] / norm / norm[:, None], _GRAM_TRACE)
+        factors = factorise(gram[kept] / norm / norm[:, None], GRAM_TRACE)
         if factors is None:
             return None
         upper = np.zeros_like(gram)

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fastgms.numerics.arrays import Flags, Floats, Ints
-from fastgms.numerics.dense import eliminate, residual
-from fastgms.numerics.tolerances import TIE, WIDEST_TIE
+from fastgms.numerics.dense import eliminate, regress, residual
+from fastgms.numerics.tolerances import TIE, TINY, WIDEST_TIE
 from fastgms.runtime.jit import inline_kernel, inner_kernel, kernel, vector_kernel
 
 
@@ -63,7 +63,8 @@ def ceiling(problem: SubsetProblem, board: Board, size: int, excess: int) -> flo
     score, factor = board.score[ranking, -1], problem.factor[size, excess]
     if factor == np.inf or (score == 0.0 and size + excess > board.rank[ranking, -1]):
         return -np.inf
-    return (np.sqrt(score / factor) * (1 + problem.tolerance) + 4 * board.floor[ranking, -1]) ** 2
+    norm = np.sqrt(score / factor) * (1 + problem.tolerance) + 4 * board.floor[ranking, -1]
+    return norm**2 + 2 * TINY  # a node counts an RSS of exactly 0 as TINY, and its ties stay open
 
 
 @kernel
@@ -83,27 +84,27 @@ def open_limits(
     excess: int,
     scale: float,
     lower: Floats,
-    most: Ints,
+    limits: Floats,
 ) -> Floats:
-    """A node's ceilings by added rank, up to the last one open; -inf for those that are closed.
+    """A node's highest open ceiling by added rank, up to the last; -inf where none is open.
 
-    The node has ``size`` fixed terms, and ``k`` free ones add a rank of at most ``k + most[k]``.
-    Sets ``lower`` to inf where it is above the ceiling.
+    ``lower`` and ``limits`` are by the terms and the excess added to those of the fixed terms.
+    Sets ``limits`` to the ceilings; where one is below its bound, sets both to infinities.
     """
-    limit = np.empty(lower.size)
-    for rank in range(lower.size):
-        limit[rank] = -np.inf
-    for k in range(min(most.size, problem.factor.shape[0] - size)):
-        for more in range(min(most[k] + 1, problem.factor.shape[1] - excess, lower.size - k)):
-            bound = ceiling(problem, board, size + k, excess + more) / scale
-            limit[k + more] = max(limit[k + more], bound)
-    end = 0
-    for rank in range(lower.size):
-        if lower[rank] <= limit[rank] and lower[rank] < np.inf:
-            end = rank + 1
-        else:
-            lower[rank], limit[rank] = np.inf, -np.inf
-    return limit[:end]
+    by_rank, end = np.empty(lower.shape[0] + lower.shape[1]), 0
+    for rank in range(by_rank.size):
+        by_rank[rank] = -np.inf
+    for k in range(lower.shape[0]):
+        for more in range(lower.shape[1]):
+            limit = -np.inf
+            if lower[k, more] < np.inf:
+                limit = ceiling(problem, board, size + k, excess + more) / scale
+            if lower[k, more] <= limit:
+                by_rank[k + more], end = max(by_rank[k + more], limit), max(end, k + more + 1)
+            else:
+                lower[k, more], limit = np.inf, -np.inf
+            limits[k, more] = limit
+    return by_rank[:end]
 
 
 @inline_kernel
@@ -164,13 +165,14 @@ def copy_board(board: Board) -> Board:
     return Board._make(field.copy() for field in board)
 
 
-def merge(board: Board, other: Board) -> None:
-    """Add the models of ``other`` to ``board``."""
+def merge(board: Board, other: Board) -> bool:
+    """Add the models of ``other`` to ``board``. True if any enters."""
+    entry, gained = (other.score, other.floor, other.width, other.rank, other.member), False
     for ranking, i in np.argwhere(
         (other.score != board.score) | (other.member != board.member).any(2)
     ):
-        entry = (other.score, other.floor, other.width, other.rank, other.member)
-        insert(board, ranking, *(field[ranking, i] for field in entry))
+        gained |= insert(board, ranking, *(field[ranking, i] for field in entry))
+    return gained
 
 
 @vector_kernel
@@ -205,6 +207,33 @@ def each_adds_rank(problem: SubsetProblem, terms: Ints, kept: Flags) -> bool:
     return True
 
 
+@inner_kernel
+def _one_is_spanned(
+    problem: SubsetProblem, terms: Ints, work: Floats, rounding: Floats, kept: Flags
+) -> bool:
+    """After `eliminate`: whether groups that come later make up for one of the terms."""
+    coef, replaceable, rank = np.empty(kept.size), np.zeros(kept.size, np.bool_), 0
+    for j in range(kept.size):
+        rank += kept[j]
+        if not kept[j]:
+            regress(work, kept[:j], rank, j, coef)
+            for i in range(j + 1):
+                replaceable[i] |= i == j or abs(coef[i]) > rounding[j]
+    row, others = 0, np.empty(max(0, terms.size - 1), np.int64)
+    for t, term in enumerate(terms):
+        suspect = True
+        for _ in range(problem.starts[term + 1] - problem.starts[term]):
+            suspect &= replaceable[row]
+            row += 1
+        if suspect:
+            for i in range(others.size):
+                others[i] = terms[i + (i >= t)]
+            rest, rest_rounding = gather(problem, others)
+            if eliminate(rest, rest_rounding, np.empty(len(rest) - 1, np.bool_)) >= rank:
+                return True
+    return False
+
+
 @kernel
 def tie_width(rss: float, floor: float, n_samples: int) -> float:
     """Rounding errors are all but orthogonal to the residual, hence the square root of n."""
@@ -215,7 +244,7 @@ def tie_width(rss: float, floor: float, n_samples: int) -> float:
 
 @kernel
 def offer(problem: SubsetProblem, board: Board, member: Flags) -> bool:
-    """Refit a set of terms and rank it. False if one of them adds nothing to those before it.
+    """Refit a set of terms and rank it. False if one of them adds nothing to the others.
 
     O(rows * size^2).
     """
@@ -229,12 +258,17 @@ def offer(problem: SubsetProblem, board: Board, member: Flags) -> bool:
     if size >= problem.factor.shape[0] or 0 <= furthest < size:
         return True
     ranking = size if problem.per_size else 0
-    if board.score[ranking, 0] < np.inf and _first_difference(member, board.member[ranking, 0]) < 0:
-        return True
+    for i in range(board.score.shape[1]):
+        if board.score[ranking, i] == np.inf:
+            break
+        if _first_difference(member, board.member[ranking, i]) < 0:
+            return True
     work, rounding = gather(problem, terms[:size])
     kept = np.empty(rounding.size - 1, np.bool_)
     rank = eliminate(work, rounding, kept)
-    if not each_adds_rank(problem, terms[:size], kept):
+    if not each_adds_rank(problem, terms[:size], kept) or _one_is_spanned(
+        problem, terms[:size], work, rounding, kept
+    ):
         return False
     if rank - size < problem.factor.shape[1] and problem.factor[size, rank - size] < np.inf:
         rss, floor = residual(work, rounding, kept, rank)
@@ -259,6 +293,11 @@ def submit(problem: SubsetProblem, board: Board, scope: Scope, picks: Ints) -> b
 
 
 @inline_kernel
+def refit_cost(problem: SubsetProblem, rank: int) -> int:
+    """Of `offer`, in the searches' unit of work, which is about a nanosecond."""
+    return 1000 + problem.place.size + problem.columns.shape[1] * (rank + 2) ** 2 // 4
+
+
+@inline_kernel
 def submit_cost(problem: SubsetProblem, scope: Scope, taken: int) -> int:
-    """Of `submit`, in the searches' unit of work, which is about a nanosecond."""
-    return 1000 + problem.columns.shape[1] * (scope.fixed.size + taken) ** 2 // 4
+    return refit_cost(problem, scope.fixed.size + scope.excess + taken) + 8 * scope.limit.size

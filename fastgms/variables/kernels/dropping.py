@@ -9,19 +9,13 @@ the number of columns.
 import numpy as np
 
 from fastgms.numerics.arrays import Floats, Ints
-from fastgms.numerics.dense import aligned, cholesky_row
+from fastgms.numerics.dense import aligned, cholesky_row, ordered_bits
 from fastgms.runtime.jit import inline_kernel, vector_kernel
 from fastgms.variables.kernels.board import Board, Scope, SubsetProblem, submit, submit_cost
 
-# Positive floats order like their bits, and integer maxima vectorise. A drop cost is kept as such
-# a key, with its column in the low bits.
+# A drop cost is kept as a key of `ordered_bits`, with its column in the low bits.
 MAX_COLUMNS = 1 << 10
 _FIX, _DROP = 0, 1  # a node's next move
-
-
-@inline_kernel
-def _key(value: float) -> int:
-    return np.float64(value).view(np.int64)  # type: ignore[return-value]
 
 
 @inline_kernel
@@ -43,12 +37,12 @@ def _pivot(
 @inline_kernel
 def _price(keys: Ints, diagonal: Floats, coef: Floats, depth: int) -> None:
     for j in range(keys.shape[1]):
-        keys[depth, j] = _key(coef[depth, j] ** 2 / diagonal[depth, j]) & -MAX_COLUMNS | j
+        keys[depth, j] = ordered_bits(coef[depth, j] ** 2 / diagonal[depth, j]) & -MAX_COLUMNS | j
 
 
 @inline_kernel
 def _count_dearer(keys: Ints, depth: int, free: Ints, slack: float) -> int:
-    threshold = _key(slack) | (MAX_COLUMNS - 1)
+    threshold = ordered_bits(slack) | (MAX_COLUMNS - 1)
     count = 0
     for j in range(free.size):
         count += (keys[depth, j] & free[j]) > threshold

@@ -6,9 +6,9 @@ import numpy as np
 
 from fastgms.numerics.arrays import Floats
 from fastgms.numerics.dense import cholesky_row
-from fastgms.numerics.tolerances import EPS
+from fastgms.numerics.tolerances import SCREEN_ROUNDING
 from fastgms.runtime.jit import vector_kernel
-from fastgms.variables.kernels.board import Board, Scope, SubsetProblem, submit
+from fastgms.variables.kernels.board import Board, Scope, SubsetProblem, submit, submit_cost
 
 
 def count_subsets(n_columns: int, largest: int, enough: float = math.inf) -> int:
@@ -35,13 +35,16 @@ def enumerate_small(
     products: Floats,
     largest: int,
     leading: int,
-) -> None:
+    budget: int,
+) -> tuple[int, int]:
     """Screen each subset of 1 to ``largest`` free columns that starts in the first ``leading``.
 
     ``gram`` needs only its ``leading`` rows when ``largest <= 2``. Each subset's RSS comes from a
     partial Cholesky factorisation and is lowered by a bound on its rounding error, which grows
     with the trace of the subset's inverse Gram matrix. So a nearly dependent subset always
     passes the screen and is judged by QR. O(largest) a subset.
+
+    Refits spend the ``budget``. Returns the leading columns that were finished, and what is left.
     """
     m, limit = products.size, scope.limit
     rows = np.empty((largest, m))
@@ -51,12 +54,12 @@ def enumerate_small(
     for j in range(m):
         diagonal[0, j], product[0, j] = 1.0, products[j]
     rss[0], trace[0] = 1.0, 0.0
-    unit_error = 16 * EPS * (largest + np.sqrt(problem.columns.shape[1]))
+    step_error = SCREEN_ROUNDING * (largest + np.sqrt(problem.columns.shape[1]))
 
     depth, entering = 0, True
     while depth >= 0:
         stop = m if depth else leading
-        error = unit_error * (1 + trace[depth])
+        error = step_error * (1 + trace[depth])
         if entering:
             entering = False
             start = picks[depth - 1] + 1 if depth else 0
@@ -70,6 +73,11 @@ def enumerate_small(
                     if needed != np.inf and not needed * pivot > product[depth, j] ** 2 + error:
                         picks[depth] = j
                         submit(problem, board, scope, picks[: depth + 1])
+                        budget -= submit_cost(problem, scope, depth + 1)
+                        if budget < 0:
+                            return (
+                                picks[0] + 1 if largest == 1 else picks[0] * (depth > 0)
+                            ), budget
             picks[depth] = start - 1
         picks[depth] += 1
         column = picks[depth]
@@ -78,8 +86,12 @@ def enumerate_small(
             continue
         pivot = diagonal[depth, column]
         trusted = pivot > error
-        if not trusted and not submit(problem, board, scope, picks[: depth + 1]):
-            continue  # dependent, and so is every extension
+        if not trusted:
+            budget -= submit_cost(problem, scope, depth + 1)
+            if budget < 0:
+                return picks[0], budget
+            if not submit(problem, board, scope, picks[: depth + 1]):
+                continue  # dependent, and so is every extension
         growth = 1.0
         for i in range(depth - 1, -1, -1):
             value = rows[i, column]
@@ -100,3 +112,4 @@ def enumerate_small(
         trace[depth + 1] = trace[depth] + growth / pivot if trusted else np.inf
         depth += 1
         entering = True
+    return leading, budget

@@ -11,13 +11,14 @@ import numpy as np
 
 from fastgms.numerics.arrays import Floats, Ints
 from fastgms.numerics.dense import aligned
-from fastgms.numerics.tolerances import EPS
+from fastgms.numerics.tolerances import LARGEST_SCREEN_ERROR, SCREEN_ROUNDING
 from fastgms.runtime.jit import inline_kernel, inner_kernel, vector_kernel
 from fastgms.variables.kernels.board import Board, Scope, SubsetProblem, submit, submit_cost
 
 INNER_COLUMNS = 14
 _TAIL = 3  # the last columns of a block are expanded in registers
 _FEWEST_INNER = 4
+_LEAST_NORM = 1e-140  # below it, squares underflow and a rotation is left out
 
 
 @inline_kernel
@@ -29,7 +30,7 @@ def _leave_out(triangles: Floats, source: int, column: int, carry: Floats) -> No
     for i in range(column + 1, end):
         a, b = triangles[source, i, i], carry[i]
         norm = np.sqrt(a * a + b * b)
-        cos, sin = (a / norm, b / norm) if norm > 1e-140 else (1.0, 0.0)
+        cos, sin = (a / norm, b / norm) if norm > _LEAST_NORM else (1.0, 0.0)
         for j in range(np.uint64(i), np.uint64(end)):
             upper, lower = triangles[source, i, j], carry[j]
             triangles[column + 1, i, j] = cos * upper + sin * lower
@@ -64,7 +65,7 @@ def _load_block(triangle: Floats, first: int, lanes: Floats, offsets: Ints, row:
             inverse[j] = -total * row[j]
             squares += inverse[j] ** 2
         trace += squares * lanes[offsets[i - first, i - first]]
-    return 16 * size * EPS * trace
+    return SCREEN_ROUNDING * size * trace
 
 
 @inner_kernel
@@ -160,6 +161,12 @@ def _lane_layout(inner: int) -> tuple[Ints, Ints, int]:
 
 
 @vector_kernel
+def block_cost(inner: int) -> int:
+    """Work of an inner block of this many columns."""
+    return 3500 + (1 << inner) // 2
+
+
+@vector_kernel
 def walk(
     problem: SubsetProblem,
     board: Board,
@@ -203,7 +210,7 @@ def walk(
                 continue
             if _FEWEST_INNER <= rest <= inner:
                 error = _load_block(triangles[slot], depth, lanes, offsets, carry)
-                if error < 1e-4:
+                if error < LARGEST_SCREEN_ERROR:
                     _expand_block(lanes, offsets, rest, ratio, scale)
                     error *= lanes[offsets[rest, rest]]
                     head = rest - _TAIL
@@ -230,7 +237,7 @@ def walk(
                                     count += (s | tail << head) >> j & 1
                                 submit(problem, board, scope, picks[:count])
                                 budget -= submit_cost(problem, scope, count)
-                    budget -= 3000 + (1 << rest) // 2
+                    budget -= block_cost(rest)
                     depth -= 1
                     continue
             takes[depth] |= prune

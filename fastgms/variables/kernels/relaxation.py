@@ -20,12 +20,15 @@ import numpy as np
 
 from fastgms.numerics.arrays import Array, Floats
 from fastgms.numerics.dense import cholesky, dot
-from fastgms.numerics.tolerances import EPS
+from fastgms.numerics.tolerances import DIAGONAL_ROUNDING
 from fastgms.runtime.jit import inline_kernel, vector_kernel
 
 RANK = 8
 _SHRINKS = (0.97, 0.92, 0.82, 0.65, 0.4, 0.1)
 _OVERRELAXATION = 1.5
+_SETTLING = 3  # the last sweeps keep their price, and do not overshoot
+_LARGEST_RETUNE = 4.0  # of the ratio of sizes that moves a price
+_NUDGE = 1e-6  # keeps a row off the saddle at zero
 
 
 @dataclass(frozen=True)
@@ -43,7 +46,7 @@ class Relaxed:
 
 @inline_kernel
 def _retune(price: float, size: float, target: int) -> float:
-    return price * min(max((size + 1) / (target + 1), 0.25), 4.0) ** 0.5
+    return price * min(max((size + 1) / (target + 1), 1 / _LARGEST_RETUNE), _LARGEST_RETUNE) ** 0.5
 
 
 @vector_kernel
@@ -74,9 +77,7 @@ def fit_diagonal(
             pull[0], pull[1], pull[2], pull[3] = p0, p1, p2, p3
             pull[4], pull[5], pull[6], pull[7] = p4, p5, p6, p7
             along = gram[m, j] - p0 + vectors[0, j]
-            pull[1 + j % (RANK - 1)] -= 1e-6 * np.sqrt(
-                price
-            )  # keeps the row off the saddle at zero
+            pull[1 + j % (RANK - 1)] -= _NUDGE * np.sqrt(price)
             across = 1e-24 * price
             for r in range(1, RANK):
                 pull[r] = vectors[r, j] - pull[r]
@@ -91,14 +92,14 @@ def fit_diagonal(
             norm = 1.0 / np.sqrt(cos * cos + sin * sin)
             cos, sin = cos * norm, sin * norm
             length = along * cos + np.sqrt(across) * sin
-            step = _OVERRELAXATION if sweep < sweeps - 3 else 1.0
+            step = _OVERRELAXATION if sweep < sweeps - _SETTLING else 1.0
             vectors[0, j] += step * (length * cos - vectors[0, j])
             scale = length * sin / np.sqrt(across)
             for r in range(1, RANK):
                 vectors[r, j] += step * (scale * pull[r] - vectors[r, j])
             diagonal[j] = price * (cos / length) ** 2
             size += cos * cos
-        if sweep < sweeps - 3:
+        if sweep < sweeps - _SETTLING:
             price = _retune(price, size, target)
     return price
 
@@ -131,7 +132,7 @@ def fit_dual(
                 shrunk = max(abs(pull) - threshold, 0.0) / (1 - diagonal[j])
                 g[j] = shrunk if pull > 0 else -shrunk
                 size += shrunk * diagonal[j] / threshold
-        if sweep < sweeps - 3:
+        if sweep < sweeps - _SETTLING:
             price = _retune(price, size, target)
     constant, length = 1.0, 1.0
     for j in range(m):
@@ -139,7 +140,7 @@ def fit_dual(
         constant -= g[j] * image
         scores[j] = (gram[m, j] - image) ** 2 / diagonal[j]
         length += abs(g[j])
-    return constant - 4 * m * EPS * length**2, price
+    return constant - DIAGONAL_ROUNDING * m * length**2, price
 
 
 def cold_start(width: int, price: float) -> Relaxed:

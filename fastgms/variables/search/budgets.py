@@ -10,11 +10,24 @@ from dataclasses import dataclass
 class Budgets:
     slice: int = 60_000_000  # the most that one kernel call gets
     step_share: float = 1.0  # scales what is tried at a node before it is bounded or split
-    polish: bool = True  # whether local moves look for incumbents
+    polish: bool = True  # whether the local search looks for incumbents
+    run_moves: int = 3000  # of one run of the local search
     solo_seconds: float = 0.01  # easy searches end before a thread would pay for itself
-    pool_cells: int = 200_000  # nodes times columns; bounds the memory of the best-first pool
+    pool_cells: int = 1_000_000  # nodes times columns; bounds the memory of a best-first pool
     task_seconds: float = 0.4  # of a task on an executor
     picture: int = 300_000_000  # for the criterion by dimension in a plot
+    # The block bound joins a search that has cost as much as this many fits of it; at 0, it
+    # takes the search over from the start.
+    blocks_after: float = 8.0
+    block_terms: int = 13  # the most in a block
+    # Where no proof is in reach: the local search's work without a gain that `patience="auto"`
+    # allows, and the work for proving small sizes.
+    patience: int = 3_000_000_000
+    small_proofs: int = 3_000_000_000
+
+    def step_cost(self, m: int) -> int:
+        """Of viewing a node with ``m`` free columns, and fitting the diagonal bound to it."""
+        return int(self.step_share * (400_000 + 60 * m * m + m**3 // 12)) + 1
 
 
 DEFAULT_BUDGETS = Budgets()

@@ -17,6 +17,8 @@ from fastgms.variables.data.design import Design
 from fastgms.variables.kernels.board import Board, SubsetProblem, gather, insert, tie_width
 from fastgms.variables.search.node import Node
 
+_MOST_ALIKE = 8  # distinct columns with one key that are told apart; the search has the rest
+
 
 class SubsetCollection:
     """Subsets of at most ``largest`` terms, and the leading parts of ``order``.
@@ -92,7 +94,7 @@ class SubsetCollection:
         free = np.arange(self.design.n_terms)
         if drop_copies and len(free) + 1 == len(problem.columns):
             free = free[~_copies(problem.columns[:-1], problem.rounding[:-1])]
-        return Node(free[:0], free, np.zeros(sum(problem.factor.shape) - 1))
+        return Node(free[:0], free, np.zeros(problem.factor.shape))
 
     def score_nested(self, problem: SubsetProblem, board: Board) -> ByDimension:
         """Put the leading parts of ``order`` on the board, with weight 1 for each term."""
@@ -125,7 +127,7 @@ def _copies(columns: Floats, rounding: Floats) -> Flags:
         return copy
     for run in np.split(order, np.flatnonzero(apart) + 1):
         run.sort()
-        for _ in range(8):  # a longer run of distinct columns is left to the search
+        for _ in range(_MOST_ALIKE):
             if len(run) < 2:
                 break
             first, rest = columns[run[0]], run[1:]

@@ -5,37 +5,42 @@ from dataclasses import dataclass
 import numpy as np
 
 from fastgms.numerics.arrays import Floats, Ints
-from fastgms.variables.kernels.board import (
-    Board,
-    SubsetProblem,
-    offer,
-)
+from fastgms.variables.kernels.ascent import BlockStart
+from fastgms.variables.kernels.board import Board, SubsetProblem, offer
 from fastgms.variables.kernels.relaxation import Relaxed
+
+NOTHING = np.empty(0, np.int64)
 
 
 @dataclass(frozen=True)
 class Node:
     """All models made of the ``fixed`` terms and some of the ``free`` ones.
 
-    ``lower[r]`` bounds from below the RSS of those of rank ``r`` that have not been ruled out or
-    offered; it is inf when none is left. ``polished`` is the RSS of the fixed terms when stepwise
-    moves last ran above this node.
+    ``lower`` is the `window` of a table by (terms, rank - terms) that starts at ``corner``. It
+    bounds from below the RSS of the models that have not been ruled out or offered, and is inf
+    where none is left; none is left outside the window. ``polished`` is the RSS of the fixed terms
+    when the local search last ran above this node. A node with ``blockwise`` uses the block bound.
     """
 
     fixed: Ints
     free: Ints
     lower: Floats
+    corner: tuple[int, int] = (0, 0)
     polished: float = np.inf
     relaxed: Relaxed | None = None
+    blockwise: bool = False
+    block_start: BlockStart | None = None
+
+    @property
+    def window(self) -> tuple[slice, slice]:
+        (size, excess), (rows, columns) = self.corner, self.lower.shape
+        return slice(size, size + rows), slice(excess, excess + columns)
 
 
-def by_rank(table: Floats, pick: np.ufunc, neutral: float) -> Floats:
-    """Reduce a table by (terms, rank - terms) to one by rank."""
-    if table.shape[1] == 1:
-        return table[:, 0]
-    result = np.full(sum(table.shape) - 1, neutral)
-    pick.at(result, np.add.outer(np.arange(len(table)), np.arange(table.shape[1])), table)
-    return result
+def least_score(lower: Floats, factor: Floats) -> float:
+    """The least score that these bounds allow."""
+    possible = (lower < np.inf) & (factor < np.inf)
+    return float((lower[possible] * factor[possible]).min(initial=np.inf))
 
 
 def offer_terms(problem: SubsetProblem, board: Board, *parts: Ints) -> bool:

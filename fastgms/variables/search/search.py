@@ -1,8 +1,14 @@
-"""The pool of open nodes, worked by threads until it is empty or time runs out."""
+"""Pools of open nodes, worked by threads until one is empty or time runs out.
+
+A search starts with one pool, whose nodes use the tree and the diagonal bound. If that proves
+slow, a second pool starts again from the root with the block bound. Either one is a whole proof,
+and they share the time by what the block bound has achieved.
+"""
 
 import contextlib
 import itertools
 import threading
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -13,18 +19,30 @@ from fastgms.penalty.scores import relative_gap
 from fastgms.runtime.control import Control
 from fastgms.runtime.threads import run_together
 from fastgms.variables.kernels.board import Board, SubsetProblem, ceilings, copy_board, merge
-from fastgms.variables.kernels.enumeration import count_subsets
+from fastgms.variables.search.blockwise import MOST_COLUMNS, fit_cost
 from fastgms.variables.search.budgets import DEFAULT_BUDGETS, Budgets
 from fastgms.variables.search.expand import Expander
-from fastgms.variables.search.node import Node, by_rank
+from fastgms.variables.search.local import LocalSearch
+from fastgms.variables.search.node import Node, least_score
 from fastgms.variables.search.pool import Pool
 from fastgms.variables.search.view import NodeView
 
-_HOPELESS = 10**13  # subsets
+_GRACE_SECONDS = 0.25  # past the time limit, for the steps that give a first answer
+_WAIT_SECONDS = 0.1
+# The block bound's pool.
+_LONGEST_WAIT_SECONDS = 1.0  # for each of those fits
+_TRIAL_FITS = 25  # it has half the time for this many fits, or until it shows what it achieves
+_WEAK = 0.28  # where it leaves more of the full fit's gap, the tree is usually quicker
+_LEAST_SHARE = 0.04
+_EVEN_SECONDS = 100.0  # a weak one's share grows to a half over this, since its gap is narrower
+# The local search's share of the time: early, until enough runs have come to the incumbent; later.
+_EARLY_SHARE, _LATE_SHARE = 0.5, 0.03
+_QUIET_SECONDS, _EARLY_SECONDS, _TURN_SECONDS = 0.05, 1.5, 0.2
+_CONFIRMATIONS = 3
 
 
 class SubsetSearch:
-    """Every model that could enter ``board`` is in a node that is pooled or being expanded."""
+    """Every model that could enter ``board`` is in a node of each pool."""
 
     def __init__(
         self,
@@ -37,39 +55,67 @@ class SubsetSearch:
         first_seed: int = 0,
     ) -> None:
         self.problem, self.board, self.root = problem, board, root
-        self.exhaustive, self.control = exhaustive, control
+        self.exhaustive, self.control, self.budgets = exhaustive, control, budgets
         self.unit = 1.0  # of the scores, for the progress bar
-        self.pool = Pool(problem, budgets.pool_cells)
-        self.budgets = budgets
-        self.busy: dict[int, list[Node]] = {}
+        self.pools = [Pool(problem, budgets.pool_cells)]
+        count, length = problem.columns.shape
+        self.may_add_blocks = not exhaustive and count <= min(length, MOST_COLUMNS)
+        self.solo = Expander(problem, board, lambda: control.expired_for(_GRACE_SECONDS), budgets)
         self._changed = threading.Condition()
         self._blas = threading.Lock()  # large nodes take turns, since BLAS threads each of them
         self._stopped = False
-        self._restart_seconds = 0.0
-        self._solo = Expander(
-            problem, board, lambda: control.elapsed() > control.time_limit + 0.25, budgets
-        )
         self._seeds = itertools.count(first_seed)
-        self._root_view: NodeView | None = None
+        self._restart_seconds, self._confirmations = 0.0, 0
 
     def step_alone(self, node: Node) -> None:
         """Expand a node even if time is up, so that there is always an answer and a bound."""
-        self.pool.push(self._solo.expand(node, self.exhaustive))
+        started = self.control.elapsed()
+        self.pools[0].push(self.solo.expand(node, self.exhaustive))
+        self.pools[0].seconds += self.control.elapsed() - started
+
+    def start(self) -> None:
+        if self.may_add_blocks and not self.budgets.blocks_after:
+            self.root, self.may_add_blocks = replace(self.root, blockwise=True), False
+        self.step_alone(self.root)
 
     def run(self) -> None:
-        control = self.control
-        self.step_alone(self.root)
+        """Go on from `start`, or from whatever the first pool holds."""
+        control, pool = self.control, self.pools[0]
         alone = min(0.0 if self.exhaustive else self.budgets.solo_seconds, control.time_limit)
-        while self.pool and control.elapsed() < alone:
-            self.step_alone(self.pool.pop())
-        if self.pool:
+        while pool and control.elapsed() < alone:
+            self.step_alone(pool.pop())
+        if pool:
             run_together(self.work, self._stop, control.n_threads)
 
-    def run_within(self, work: int) -> None:
-        """Search on this thread alone, until about this much work is spent."""
-        self.step_alone(self.root)
-        while self.pool and self._solo.spent < work:
-            self.step_alone(self.pool.pop())
+    def run_within(self, work: float) -> None:
+        """Go on with this thread alone, for about this much work."""
+        pool, end = self.pools[0], self.solo.spent + work
+        while pool and self.solo.spent < end and not self.control.expired():
+            self.step_alone(pool.pop())
+            self.report()
+
+    @property
+    def finished(self) -> bool:
+        return any(pool.finished for pool in self.pools)
+
+    def next_pool(self) -> Pool | None:
+        """Of those with a node waiting, the one that is furthest behind its share of the time."""
+        first, fit_seconds = self.pools[0], 1e-9 * fit_cost(len(self.problem.columns))
+        due = self.budgets.blocks_after * min(fit_seconds, _LONGEST_WAIT_SECONDS)
+        if self.may_add_blocks and first.seconds > due:
+            self.may_add_blocks, first.seconds = False, 0.0
+            root = replace(self.root, lower=self.lower(), blockwise=True)
+            self.pools.append(Pool(self.problem, self.budgets.pool_cells))
+            self.pools[1].push([root])
+        second = self.pools[-1]
+        if 0 < second.gap_left < _WEAK:
+            share = 1 - _LEAST_SHARE
+        elif not second.gap_left and second.seconds < _TRIAL_FITS * fit_seconds:
+            share = 0.5
+        else:
+            share = min(max(_LEAST_SHARE, first.seconds / _EVEN_SECONDS / 2), 0.5)
+        behind = second.seconds <= share * (first.seconds + second.seconds)
+        return (second or first or None) if behind else (first or second or None)
 
     @cached_property
     def _least_rss(self) -> float:
@@ -80,14 +126,12 @@ class SubsetSearch:
         return view.full.rss * view.scale if view.full else 0.0
 
     def lower(self) -> Floats:
-        """By rank, a bound on the RSS of the models still open; inf where there are none."""
-        lower = np.full(len(self.root.lower), np.inf)
-        for node in (*self.pool.nodes(), *itertools.chain(*self.busy.values())):
-            np.minimum(lower, node.lower, out=lower)
-        if lower.min() < np.inf:
-            np.maximum(lower, self._least_rss, out=lower)
-        limit = by_rank(ceilings(self.problem, self.board), np.maximum, -np.inf)
-        return np.where(lower <= limit, lower / (1 + self.problem.tolerance) ** 2, np.inf)
+        """By (terms, rank - terms), a bound on the RSS of the open models; else inf."""
+        if self.finished:
+            return np.full(self.problem.factor.shape, np.inf)
+        lower = np.max([pool.lower() for pool in self.pools], axis=0).clip(min=self._least_rss)
+        is_open = lower <= ceilings(self.problem, self.board)
+        return np.where(is_open, lower / (1 + self.problem.tolerance) ** 2, np.inf)
 
     def _stop(self) -> None:
         with self._changed:
@@ -97,18 +141,15 @@ class SubsetSearch:
     def _should_stop(self) -> bool:
         return self._stopped or self.control.expired()
 
-    def _take(self, board: Board) -> Node | None:
+    def _take(self, board: Board) -> tuple[Pool, Node] | None:
         with self._changed:
             while not self._should_stop():
-                if self.control.wants_report():
-                    self.control.report(self.status())
-                if self.pool:
+                self.report()
+                if pool := self.next_pool():
                     merge(board, self.board)
-                    self.busy[threading.get_ident()] = [self.pool.pop()]
-                    return self.busy[threading.get_ident()][0]
-                if not self.busy:
-                    break
-                self._changed.wait(0.1)
+                    pool.busy[threading.get_ident()] = [node := pool.pop()]
+                    return pool, node
+                self._changed.wait(_WAIT_SECONDS)
         return None
 
     def work(self) -> None:
@@ -116,42 +157,60 @@ class SubsetSearch:
             expander = Expander(
                 self.problem, copy_board(self.board), self._should_stop, self.budgets
             )
-        while (node := self._take(expander.board)) is not None:
-            on_blas = not self.exhaustive and SMALL < len(node.free) < self.problem.columns.shape[1]
-            with self._blas if on_blas else contextlib.nullcontext():
+            self._stopped |= self.finished
+        local = None
+        while taken := self._take(expander.board):
+            pool, node = taken
+            large = SMALL < len(node.free) < self.problem.columns.shape[1]
+            with (
+                self._blas
+                if large and not (self.exhaustive or node.blockwise)
+                else contextlib.nullcontext()
+            ):
+                started = self.control.elapsed()
                 children = [node] if self._should_stop() else expander.expand(node, self.exhaustive)
-            if not self.exhaustive:
-                self._restart(expander)
             with self._changed:
                 merge(self.board, expander.board)
-                self.pool.push(children)
-                del self.busy[threading.get_ident()]
+                pool.seconds += self.control.elapsed() - started
+                pool.push(children)
+                del pool.busy[threading.get_ident()]
+                self._stopped |= pool.finished
                 self._changed.notify_all()
+            if self._restart_is_due():
+                local = local or LocalSearch(
+                    NodeView(self.problem, expander.board, self.root),
+                    self._should_stop,
+                    self.budgets,
+                )
+                self._restart(local, expander.board)
 
-    def _restart(self, expander: Expander) -> None:
-        """Spend a share of a long search on restarts: most of it when no bound can apply."""
-        control, (n_columns, n_rows) = self.control, self.problem.columns.shape
-        share = 0.03
-        if n_columns > n_rows:
-            largest = (ceilings(self.problem, expander.board) > -np.inf).nonzero()[0].max(initial=0)
-            share = 0.8 if count_subsets(n_columns, largest, _HOPELESS) > _HOPELESS else share
-        started = control.elapsed()
-        while (
-            self._restart_seconds < share * control.n_threads * (control.elapsed() - 0.05)
-            and control.elapsed() < started + 0.2
-            and not self._should_stop()
-        ):
-            before = control.elapsed()
-            if self._root_view is None:
-                self._root_view = NodeView(self.problem, expander.board, self.root)
-            expander.restart(self._root_view, np.random.default_rng(next(self._seeds)))
-            self._restart_seconds += control.elapsed() - before
+    def _restart_is_due(self) -> bool:
+        if self.exhaustive or not self.budgets.polish:
+            return False
+        elapsed = self.control.elapsed()
+        early = self._confirmations < _CONFIRMATIONS and elapsed < _EARLY_SECONDS
+        allowed = (_EARLY_SHARE if early else _LATE_SHARE) * (elapsed - _QUIET_SECONDS)
+        return self._restart_seconds < allowed * self.control.n_threads and not self._should_stop()
 
-    def status(self) -> str:
-        lower = self.lower()
+    def _restart(self, local: LocalSearch, board: Board) -> None:
+        end = self.control.elapsed() + _TURN_SECONDS
+        while self._restart_is_due() and (started := self.control.elapsed()) < end:
+            confirmed = local.restart(board, next(self._seeds))
+            with self._changed:
+                gained = merge(self.board, board)
+                merge(board, self.board)
+                self._confirmations = 0 if gained else self._confirmations + confirmed
+                self._restart_seconds += self.control.elapsed() - started
+
+    def report(self) -> None:
+        if not self.control.wants_report():
+            return
+        lower, best = self.lower(), self.board.score[0, 0]
         if self.problem.per_size:
-            return f"{np.isinf(lower).sum()} of {len(lower)} sizes proved"
-        best = self.board.score[0, 0]
-        gap = relative_gap(self.pool.bound(lower), best)
-        size = self.board.member[0, 0].sum()
-        return f"best {best * self.unit:.7g} ({size} variables), gap {gap:.2%}"
+            self.control.report(f"{np.isinf(lower).all(axis=1).sum()} of {len(lower)} sizes proved")
+            return
+        gap, size = (
+            relative_gap(least_score(lower, self.problem.factor), best),
+            self.board.member[0, 0].sum(),
+        )
+        self.control.report(f"best {best * self.unit:.7g} ({size} variables), gap {gap:.2%}")

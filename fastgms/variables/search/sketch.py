@@ -10,7 +10,7 @@ from fastgms.penalty.scores import ByDimension
 from fastgms.runtime.control import Control
 from fastgms.variables.kernels.board import SubsetProblem, empty_board
 from fastgms.variables.search.budgets import DEFAULT_BUDGETS
-from fastgms.variables.search.node import Node, by_rank
+from fastgms.variables.search.node import Node
 from fastgms.variables.search.search import SubsetSearch
 
 _MOST_CELLS = 1 << 20  # that a result keeps for this
@@ -59,9 +59,11 @@ class Sketch(NamedTuple):
             search_tolerance(self.n_samples),
             self.n_samples,
         )
-        board, least = empty_board(problem, 1), by_rank(factor, np.minimum, np.inf)
-        root = Node(np.arange(0), np.arange(n_terms), np.zeros(len(least)))
+        board, least = empty_board(problem, 1), np.full(sum(factor.shape) - 1, np.inf)
+        np.minimum.at(least, np.add.outer(*map(np.arange, factor.shape)), factor)
+        root = Node(np.arange(0), np.arange(n_terms), np.zeros(factor.shape))
         search = SubsetSearch(problem, board, root, False, Control(None, 1, False))
+        search.start()
         search.run_within(DEFAULT_BUDGETS.picture)
         rss = np.full(len(least), np.inf)
         for size in np.flatnonzero(board.score[:, 0] < np.inf):
@@ -70,5 +72,7 @@ class Sketch(NamedTuple):
                 rss[rank], board.score[size, 0] * factor[size, rank - size] / least[rank]
             )
         # Bounds by size say nothing by rank when there are groups, nor of columns left out.
-        lower = search.lower() if self.whole and factor.shape[1] == 1 else np.zeros(len(least))
+        lower = (
+            search.lower()[:, 0] if self.whole and factor.shape[1] == 1 else np.zeros(len(least))
+        )
         return ByDimension(self.base_rank + np.arange(len(least)), rss, lower, least, self.unit)

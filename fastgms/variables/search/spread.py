@@ -17,6 +17,7 @@ from fastgms.variables.search.pool import Pool
 from fastgms.variables.search.search import SubsetSearch
 
 _FIRST_TASK_SECONDS = 0.03  # while there are too few nodes to go round
+_SPARE_NODES = 8  # a task goes depth first once it has this many more than it was given
 _MOST_NODES = 48  # those that a task does not reach travel back with it
 
 
@@ -29,39 +30,38 @@ def explore(shared: Any, task: Parcel) -> tuple[Board, list[Node]]:
     search = SubsetSearch(
         problem, copy_board(board), root, exhaustive, control, budgets, first_seed=number << 32
     )
-    search.pool = Pool(problem, budgets.pool_cells, len(nodes) + 8)
-    search.pool.push(nodes)
+    pool = search.pools[0] = Pool(problem, budgets.pool_cells, len(nodes) + _SPARE_NODES)
+    pool.push(nodes)
+    search.may_add_blocks = False
     with control:
-        search.step_alone(search.pool.pop())
+        search.step_alone(pool.pop())
         search.work()
-    return search.board, search.pool.nodes()
+    return search.board, pool.nodes()
 
 
 def run_spread(search: SubsetSearch, executor: Any) -> BaseException | None:
-    """Returns the last error if tasks kept failing. Their nodes are then still open."""
-    control, pool, number = search.control, search.pool, 0
-    search.step_alone(search.root)
-    if not pool:
+    """Go on from `start`. Returns the first error if tasks kept failing; their nodes stay open."""
+    control, number = search.control, 0
+    if search.finished:
         return None
     with Remote(executor, control) as remote:
         shared = remote.share((search.problem, search.root, search.exhaustive, search.budgets))
-        while (pool or remote) and not control.expired() and remote.failure is None:
-            while pool and (idle := remote.slots() - len(remote)) > 0:
-                seconds = (
-                    search.budgets.task_seconds if len(pool) >= idle + 1 else _FIRST_TASK_SECONDS
-                )
+        while not search.finished and not control.expired() and remote.failure is None:
+            while (idle := remote.slots() - len(remote)) > 0 and (pool := search.next_pool()):
+                seconds = search.budgets.task_seconds if len(pool) > idle else _FIRST_TASK_SECONDS
                 count = max(1, min(_MOST_NODES, len(pool) // (idle + remote.slots())))
                 number += 1
-                nodes = search.busy[number] = [pool.pop() for _ in range(count)]
+                nodes = pool.busy[number] = [pool.pop() for _ in range(count)]
                 seconds = max(0.0, min(seconds, control.time_limit - control.elapsed()))
+                pool.seconds += seconds
                 task = Parcel((copy_board(search.board), nodes, seconds, number))
-                remote.submit(number, explore, shared, task)
+                remote.submit((pool, number), explore, shared, task)
             if done := remote.next_done():
-                nodes = search.busy.pop(done[0])
-                if done[1] is not None:
-                    merge(search.board, copy_board(done[1][0]))
-                    nodes = done[1][1]
+                (pool, ended), outcome = done
+                nodes = pool.busy.pop(ended)
+                if outcome is not None:
+                    merge(search.board, copy_board(outcome[0]))
+                    nodes = outcome[1]
                 pool.push(nodes)
-            if control.wants_report():
-                control.report(search.status())
+            search.report()
         return remote.failure

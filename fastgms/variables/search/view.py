@@ -7,25 +7,21 @@ import numpy as np
 
 from fastgms.numerics.arrays import Array, Flags, Floats, Ints
 from fastgms.numerics.dense import (
-    eliminate,
     factorise,
     gram_of,
     invert_upper,
     qr_factor,
-    residual,
-    row_norms,
 )
-from fastgms.numerics.tolerances import EPS
+from fastgms.numerics.tolerances import EPS, GRAM_ROUNDING
 from fastgms.variables.kernels.board import (
     Board,
     Scope,
     SubsetProblem,
-    each_adds_rank,
-    gather,
     open_limits,
 )
+from fastgms.variables.kernels.projection import project
 from fastgms.variables.kernels.relaxation import Relaxed
-from fastgms.variables.search.node import Node, by_rank, offer_terms
+from fastgms.variables.search.node import NOTHING, Node, offer_terms
 
 
 @dataclass(frozen=True)
@@ -52,74 +48,72 @@ class FullFit:
 class NodeView:
     """A node's free columns and response, projected off its fixed terms and scaled to norm 1.
 
-    Within a view an RSS is a fraction of ``scale``, the RSS of the fixed terms, and arrays by
-    size count the dimensions added to them.
+    Within a view an RSS is a fraction of ``scale``, the RSS of the fixed terms, and sizes and
+    ranks count what is added to them. Free term ``t`` has columns ``starts[t] : starts[t + 1]``.
     """
 
     def __init__(self, problem: SubsetProblem, board: Board, node: Node) -> None:
         self.problem, self.board, self.node = problem, board, node
         self.fixed, self.relaxed, self.polished = node.fixed.copy(), node.relaxed, node.polished
-        work, rounding = gather(problem, np.concatenate([node.fixed, node.free]))
-        widths = problem.starts[1:] - problem.starts[:-1]
-        kept = np.empty(widths[node.fixed].sum(), bool)
-        self.rank = eliminate(work, rounding, kept)
-        self.excess = self.rank - len(node.fixed)
-        self.independent = each_adds_rank(problem, node.fixed, kept)
-        self.perfect = residual(work, rounding, kept, self.rank)[0] == 0
-
-        vectors, rounding = work[len(kept) :, self.rank :], rounding[len(kept) :]
-        norms = row_norms(vectors)
-        self.scale = float(norms[-1] ** 2) or 1.0
-        live = norms > rounding
-        live[-1] = True
-        self.owner: Ints = np.repeat(node.free, widths[node.free])[live[:-1]]  # of each column
-        if not live.all():
-            vectors, rounding, norms = vectors[live], rounding[live], norms[live]
-            self.relaxed = None
-        norms[-1] = np.sqrt(self.scale)
-        self.vectors, self.rounding = vectors / norms[:, None], rounding[:-1] / norms[:-1]
-        self.m = len(self.owner)
-        self.grouped: Flags = widths[self.owner] > 1
-        self.free, self.most = self.owner, np.zeros(self.m + 1, np.int64)
-        if self.grouped.any():  # k free terms add a rank of at most k + most[k]
-            self.free, counts = np.unique(self.owner, return_counts=True)
-            self.most = np.append(0, np.sort(counts - 1)[::-1].cumsum())
-
-        self.lower = node.lower[self.rank : self.rank + self.m + 1] / self.scale
-        self.lower[:1] = np.inf
-        if self.independent:
-            offer_terms(problem, board, node.fixed)
+        self.block_start = node.block_start
+        self.owner: Ints  # the term of each column
+        (
+            self.vectors,
+            self.norms,
+            self.rounding,
+            self.owner,
+            self.columns,
+            rank,
+            self.scale,
+            self.perfect,
+        ) = project(problem, np.concatenate([node.fixed, node.free]), len(node.fixed))
+        self.m, self.excess = len(self.owner), rank - len(node.fixed)
+        if self.m < len(node.free) or len(problem.columns) > len(problem.starts):
+            self.starts = np.flatnonzero(np.diff(self.owner, prepend=-1, append=-1 - self.m))
+            self.starts = self.starts if self.m else np.zeros(1, np.int64)
         else:
-            self.lower[:] = np.inf
+            self.starts = np.arange(self.m + 1)
+        self.free = self.owner[self.starts[:-1]]
+        self.widths = self.starts[1:] - self.starts[:-1]
+        self.has_groups = len(self.free) < self.m
+        if self.relaxed and self.relaxed.vectors.shape[1] != self.m:
+            self.relaxed = None
 
-    def least_factors(self) -> Floats:
-        """The lowest factor ``w`` at each size."""
-        table = self.problem.factor[len(self.fixed) :, self.excess :][: len(self.most)]
-        width = self.most[-1] + 1
-        if width > 1:
-            reached = np.arange(table.shape[1]) <= self.most[: len(table), None]
-            table = np.where(reached, table, np.inf)
-        return by_rank(table[:, :width], np.minimum, np.inf)[: self.m + 1]
+        if rank < 0:
+            self.lower: Floats = np.empty((0, 1))
+        else:
+            offer_terms(problem, board, node.fixed)
+            window = node.lower[len(node.fixed) - node.corner[0] :, self.excess - node.corner[1] :]
+            self.lower = window[: len(self.free) + 1, : self.m - len(self.free) + 1] / self.scale
+            self.lower[:1] = np.inf
+        if self.has_groups:
+            most = np.append(0, np.sort(self.widths - 1)[::-1].cumsum())[: len(self.lower)]
+            self.lower[np.arange(self.lower.shape[1]) > most[:, None]] = np.inf
+        self.ceilings = np.empty(self.lower.shape)  # as of the last call of `limits`
+
+    @cached_property
+    def grouped(self) -> Flags:
+        return np.repeat(self.widths > 1, self.widths)
 
     def limits(self) -> Floats:
-        """Ceilings up to the largest size that is still open, and -inf for those that are not."""
-        return open_limits(
-            self.problem,
-            self.board,
-            len(self.fixed),
-            self.excess,
-            self.scale,
-            self.lower,
-            self.most,
-        )
+        """Ceilings by rank, up to the largest that is still open; -inf for those that are not."""
+        place = (len(self.fixed), self.excess, self.scale)
+        return open_limits(self.problem, self.board, *place, self.lower, self.ceilings)
 
     def scope(self, limit: Floats, order: Ints | None = None) -> Scope:
         free = self.owner if order is None else self.owner[order]
         return Scope(self.fixed, free, self.excess, self.scale, limit)
 
+    @cached_property
+    def ranks(self) -> Ints:
+        """The added rank of each entry of ``lower``."""
+        return np.add.outer(np.arange(len(self.lower)), np.arange(self.lower.shape[1]))
+
     def raise_lower(self, bound: Floats | float) -> None:
-        part = bound if isinstance(bound, float) else bound[: len(self.lower)]
-        np.maximum(self.lower, part, out=self.lower)
+        """By one bound for all, or by one for each rank from 0 to ``m``."""
+        np.maximum(
+            self.lower, bound if isinstance(bound, float) else bound[self.ranks], out=self.lower
+        )
 
     @cached_property
     def products(self) -> Floats:
@@ -162,7 +156,7 @@ class NodeView:
         m = self.m
         if m >= self.vectors.shape[1]:
             return None
-        if factors := factorise(self.gram, self.problem.tolerance / (8 * (m + 1) * EPS)):
+        if factors := factorise(self.gram, self.problem.tolerance / (GRAM_ROUNDING * (m + 1))):
             upper, root = factors[0], factors[1][:m, :m]
         else:
             # Exact for columns moved by a rounding error, which makes dependent ones independent.
@@ -174,14 +168,42 @@ class NodeView:
         with np.errstate(all="ignore"):
             return FullFit(upper[m, m] ** 2, root, root @ upper[:m, m], factors is not None)
 
-    def child(self, take: Ints, leave: Ints) -> Node:
-        """The node in which these free terms are fixed and those are gone."""
-        decided = np.zeros(len(self.problem.place), bool)
-        decided[take] = decided[leave] = True
-        lower = np.full(len(self.node.lower), np.inf)
-        lower[self.rank : self.rank + len(self.lower)] = self.lower * self.scale
+    @cached_property
+    def blur(self) -> float:
+        """How far rounding can have moved the inverse Gram matrix, at a unit diagonal."""
+        if self.full is None:
+            return np.inf
+        with np.errstate(all="ignore"):
+            return float(
+                np.fmin(np.sqrt(self.m * (self.rounding**2 @ self.full.inflation)), np.inf)
+            )
+
+    def split(self, column: int, left_out: float = 0.0) -> list[Node]:
+        """With and without the term of this column; ``left_out`` bounds the RSS without it."""
+        term = self.owner[column : column + 1]
+        taken = self.child(term, NOTHING)
+        self.raise_lower(left_out)
+        return [self.child(NOTHING, term), taken] if self.limits().size else [taken]
+
+    def child(self, take: Ints, leave: Ints, only: Flags | None = None) -> Node:
+        """The node with these free terms fixed and those gone, at ``only`` some sizes."""
+        undecided = np.ones(len(self.problem.place), bool)
+        undecided[take] = undecided[leave] = False
+        lower = self.lower if only is None else np.where(only, self.lower, np.inf)
+        sizes, excesses = (lower < np.inf).nonzero()
+        lower = lower[: sizes.max(initial=0) + 1, : excesses.max(initial=0) + 1] * self.scale
         relaxed = self.relaxed and Relaxed(
-            self.relaxed.vectors[:, : self.m][:, ~decided[self.owner]], self.relaxed.price
+            self.relaxed.vectors[:, : self.m][:, undecided[self.owner]], self.relaxed.price
         )
-        fixed = np.sort(np.concatenate([self.fixed, take]))
-        return Node(fixed, self.free[~decided[self.free]], lower, self.polished, relaxed)
+        fixed, free = np.sort(np.concatenate([self.fixed, take])), self.free[undecided[self.free]]
+        corner = (len(self.fixed), self.excess)
+        return Node(
+            fixed,
+            free,
+            lower,
+            corner,
+            self.polished,
+            relaxed,
+            self.node.blockwise,
+            self.block_start,
+        )

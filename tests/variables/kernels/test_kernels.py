@@ -1,7 +1,5 @@
 """Each subset kernel on its own, against plain NumPy; then all of them through larger searches."""
 
-import itertools
-
 import numpy as np
 import pytest
 from hypothesis import assume, given, settings
@@ -9,33 +7,22 @@ from hypothesis import strategies as st
 
 import fastgms as gms
 from fastgms.numerics import dense
-from fastgms.penalty.criteria import Criterion
-from fastgms.variables.data.design import Design
 from fastgms.variables.kernels import relaxation
-from fastgms.variables.kernels.board import empty_board
 from fastgms.variables.kernels.dropping import search_dropping_tree
 from fastgms.variables.kernels.enumeration import enumerate_small
 from fastgms.variables.kernels.gray import walk
-from fastgms.variables.kernels.stepwise import Stepwise
-from fastgms.variables.search.collection import SubsetCollection
-from fastgms.variables.search.view import NodeView
 from tests import cases
 from tests.naive import variables as naive
-from tests.variables.jobs import job
+from tests.variables import jobs
 
 pytestmark = pytest.mark.filterwarnings("ignore:the selected model has", "ignore:.*overfits")
 
 
 def root_view(X, y):
-    """The root of a search for the best model of each size, with only the empty one known."""
-    design = Design(gms.reduce_rows([(X, y)]), True, [], np.arange(X.shape[1]))
-    collection = SubsetCollection(
-        design, Criterion("fpe"), "default", None, np.arange(0), per_size=True
-    )
-    problem = collection.problem()
-    view = NodeView(problem, empty_board(problem, 1), collection.root(problem, False))
+    """The root of a search for the best model of each size."""
+    view, unit = jobs.root_view(X, y, penalty="fpe", per_size=True)
     assume(view.m and len(view.limits()) > 1 and not view.perfect)
-    return view, design.rss_unit
+    return view, unit
 
 
 def least_rss(X, y):
@@ -60,7 +47,7 @@ def test_walk(data, prune):
 def test_enumeration(data):
     view, unit = root_view(*data)
     limit = view.limits()
-    arguments = (view.scope(limit), view.gram, view.products, len(limit) - 1, view.m)
+    arguments = (view.scope(limit), view.gram, view.products, len(limit) - 1, view.m, 10**12)
     enumerate_small(view.problem, view.board, *arguments)
     assert_found(view, unit, *data)
 
@@ -78,6 +65,7 @@ def test_dropping_tree(data):
         view.products,
         1,
         view.m,
+        10**12,
     )
     inverse = view.padded(full.root @ full.root.T, full.coef)
     arguments = (view.scope(view.limits()), view.padded_gram, inverse, full.rss, 10**12)
@@ -148,23 +136,6 @@ def test_gram_cholesky_and_inverse(m):
     assert dense.cholesky(gram, np.full(m, 1.001 * np.linalg.eigvalsh(gram)[0])) is None
 
 
-@given(cases.seeds)
-def test_stepwise_ends_at_a_local_minimum(seed):
-    X, y = cases.sparse_regression(seed, 30, 10, 0.9)
-    view, unit = root_view(X, y)
-    moves = Stepwise(view.vectors, 1.2 ** np.arange(11), lambda: False)
-    moves.scatter(np.arange(5), np.random.default_rng(seed))
-    moves.grow(2)
-    moves.descend()
-
-    def score(support):
-        return naive.least_squares(X, y, support)[0] / unit * 1.2 ** len(support)
-
-    assert moves.score() == pytest.approx(score(moves.support))
-    for out, new in itertools.product([None, *moves.support], [None, *range(10)]):
-        assert score(set(moves.support) - {out} - {None} | {new} - {None}) > moves.score() - 1e-8
-
-
 @settings(max_examples=settings().max_examples // 2)
 @given(
     st.builds(cases.regression, cases.seeds, st.sampled_from(cases.KINDS), st.integers(15, 19)),
@@ -177,7 +148,7 @@ def test_bounds_agree_with_enumeration_when_made_to_do_the_work(data, penalty, n
     options = {"penalty": penalty, "max_size": 5 if len(data[1]) < 24 else None}
     expected = gms.select_variables(*data, method="gray", n_best=n_best, **options)
     tiny = {"slice": slice_, "step_share": slice_ / 400_000}
-    result, _ = job(*data, method="bound", **tiny, **options).ranked(n_best)
+    result, _ = jobs.job(*data, method="bound", **tiny, **options).ranked(n_best)
     assert result.exact
     for a, b in zip(
         (result, *result.alternatives), (expected, *expected.alternatives), strict=True

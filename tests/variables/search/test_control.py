@@ -9,7 +9,8 @@ import fastgms as gms
 from fastgms.runtime.control import Control
 from fastgms.variables.search.pool import Pool
 from tests import cases
-from tests.variables.jobs import StopsAfter, job
+from tests.controls import StopsAfter
+from tests.variables.jobs import job
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*overfits")
 HARD = cases.sparse_regression(0, 1000, 100, 0.9, 30, 0.15)
@@ -79,7 +80,7 @@ def test_open_nodes_stay_bounded(monkeypatch):
     monkeypatch.setattr(Pool, "push", lambda p, nodes: push(p, nodes) or sizes.append(len(p)))
     control = Control(None, 1, False)
     control.expired = lambda: len(sizes) > 300
-    assert not job(*HARD, control=control, pool_cells=0).ranked()[0].exact
+    assert not job(*HARD, control=control, pool_cells=0, blocks_after=np.inf).ranked()[0].exact
     assert max(sizes) <= 8 + 100
 
 

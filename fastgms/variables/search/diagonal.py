@@ -13,18 +13,24 @@ from fastgms.variables.kernels.relaxation import (
     fit_diagonal,
     fit_dual,
 )
+from fastgms.variables.search.node import NOTHING
 from fastgms.variables.search.view import FullFit, NodeView
 
-_NOTHING = np.empty(0, np.int64)
+_FEWEST_SWEEPS, _MOST_SWEEPS, _SWEEP_CELLS = 15, 80, 1e5
+_FEWEST_DUAL_SWEEPS = 8
+_FIRST_PRICE = 8  # noise variances
+_UNIFORM_PART = 0.01  # of the diagonal, which keeps the scores of idle columns from being 0/0
+_WEAK = 0.35  # of the full fit's gap
+_FAR_APART = 8  # with a larger ratio of open sizes, aim between them
 
 
-class Relaxer:
+class DiagonalBound:
     """Raises a view's bounds. ``weak`` says that it did little better than the full model."""
 
     def __init__(self, view: NodeView, full: FullFit, stop: Callable[[], bool]) -> None:
         self.view, self.full, self.stop = view, full, stop
         self.weak = False
-        self.sweeps = int(min(80, 15 + 1e5 / view.m**2))
+        self.sweeps = int(min(_MOST_SWEEPS, _FEWEST_SWEEPS + _SWEEP_CELLS / view.m**2))
 
     def _open(self) -> Ints:
         return np.flatnonzero(self.view.limits() > -np.inf)
@@ -34,9 +40,8 @@ class Relaxer:
         vectors, diagonal = np.zeros((RANK, gram.shape[1]), np.float32), np.empty(m)
         vectors[:, :m] = start.vectors[:, :m]
         price = fit_diagonal(gram, vectors, diagonal, start.price, target, sweeps)
-        # The small uniform part keeps the scores of idle columns from being 0/0.
         return Relaxed(vectors, price), feasible(
-            self.view.gram, diagonal + 0.01 / self.full.inflation
+            self.view.gram, diagonal + _UNIFORM_PART / self.full.inflation
         )
 
     def _bound(self, relaxed: Relaxed, diagonal: Floats, target: int) -> tuple[Floats, Floats]:
@@ -44,7 +49,13 @@ class Relaxer:
         scores = np.empty(self.view.m)
         g, gram = relaxed.vectors[0].astype(np.float64), self.view.padded_gram
         constant = fit_dual(
-            gram, diagonal, g, scores, relaxed.price, target, max(8, self.sweeps // 3)
+            gram,
+            diagonal,
+            g,
+            scores,
+            relaxed.price,
+            target,
+            max(_FEWEST_DUAL_SWEEPS, self.sweeps // 3),
         )[0]
         bound = constant - np.append(0.0, np.sort(scores)[::-1].cumsum())
         self.view.raise_lower(bound)
@@ -57,9 +68,11 @@ class Relaxer:
         """
         view, sizes = self.view, self._open()
         if not sizes.size:
-            return _NOTHING, _NOTHING
+            return NOTHING, NOTHING
         sweeps = self.sweeps if view.relaxed else self.sweeps * 3 // 2
-        relaxed = view.relaxed or cold_start(view.m, 8 * self.full.rss / view.problem.n_samples)
+        relaxed = view.relaxed or cold_start(
+            view.m, _FIRST_PRICE * self.full.rss / view.problem.n_samples
+        )
         while sizes.size and not self.stop():
             target = int(sizes[0])
             relaxed, diagonal = self._solve(relaxed, target, sweeps)
@@ -74,18 +87,18 @@ class Relaxer:
                 sizes = self._open()
             if sizes.size and aim == target:
                 limit = view.limits()[target]
-                self.weak = limit - bound[target] > 0.35 * (limit - self.full.rss)
+                self.weak = limit - bound[target] > _WEAK * (limit - self.full.rss)
                 if not self.weak:
                     self._close_largest(relaxed, diagonal, sizes)
                 return self._decided(bound, scores)
-        return _NOTHING, _NOTHING
+        return NOTHING, NOTHING
 
     def _close_largest(self, relaxed: Relaxed, diagonal: Floats, sizes: Ints) -> None:
         """What is closed here stays closed in every descendant."""
         while sizes.size and sizes[-1] > 2 * sizes[0] + 2 and not self.stop():
             aim = (
                 int(np.sqrt(sizes[0] * sizes[-1]) + 1)
-                if sizes[-1] > 8 * sizes[0]
+                if sizes[-1] > _FAR_APART * sizes[0]
                 else int(sizes[-1])
             )
             relaxed, fitted = self._solve(relaxed, aim, self.sweeps)
@@ -101,8 +114,8 @@ class Relaxer:
         limit, owner = self.view.limits(), self.view.owner
         sizes = np.flatnonzero(limit > -np.inf)
         if not sizes.size:
-            return _NOTHING, _NOTHING
+            return NOTHING, NOTHING
         ranked, slack = np.append(np.sort(scores)[::-1], 0.0), limit[sizes] - bound[sizes]
         take = np.unique(owner[scores > (ranked[sizes] + slack).max()])
         leave = owner[scores < (ranked[sizes - 1] - slack).min()]
-        return take, np.setdiff1d(leave, take) if len(leave) else _NOTHING
+        return take, np.setdiff1d(leave, take) if len(leave) else NOTHING

@@ -1,0 +1,347 @@
+"""Tabu search over single adds and drops. It finds good models quickly, and proves nothing.
+
+The state is the Gram matrix swept on the model's columns. Only their rows are kept, with the
+diagonal and the response's row, so a move costs O(size * columns) and no matrix of all pairs is
+needed. Flipping column ``j``, in or out, changes the RSS by ``-product[j]^2 / diagonal[j]``.
+Sweeps drift, so whatever looks good is refitted by `offer`.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fastgms.numerics.arrays import Flags, Floats, Ints
+from fastgms.numerics.dense import dot, ordered_bits
+from fastgms.runtime.jit import inline_kernel, inner_kernel, vector_kernel
+from fastgms.variables.kernels.board import Board, SubsetProblem, offer, refit_cost
+
+RESOLUTION = 1e-12  # Gram arithmetic cannot tell smaller squared norms from zero
+_LEAST_PIVOT = 100 * RESOLUTION
+_PROGRESS = 1 - 1e-9  # a score must fall by more than its drift
+_INDICES = 1 << 20  # a column's number rides in the low bits of its gain
+MOVE, BEST_MOVE, SIZE, RANK, PLANNED, RANDOM = range(6)  # of the counters
+
+
+class Ground(NamedTuple):
+    """What is searched: free terms on top of ``fixed`` ones, whose RSS is ``scale``."""
+
+    vectors: Floats  # of norm 1; the response last
+    starts: Ints  # free term t has the vectors starts[t] : starts[t + 1]
+    free: Ints
+    fixed: Ints
+    excess: int
+    scale: float
+    single: Ints  # for each vector, its term if it is alone in it, and otherwise -1
+    groups: Ints  # the terms of several vectors
+    gram: Floats  # a cache: row j of the Gram matrix goes to gram[j % len(gram)]
+    cached: Ints  # which row each slot holds
+
+
+class Trail(NamedTuple):
+    """One run, which can be resumed."""
+
+    guide: Floats  # what multiplies the RSS, by (terms, rank - terms); inf bars a model
+    plan: Ints  # terms to add before the search starts
+    rows: Floats  # of the swept columns
+    swept: Ints  # those columns
+    diagonal: Floats
+    product: Floats
+    within: Floats  # the square of each group, at `corners`
+    corners: Ints
+    inside: Flags  # by term
+    until: Ints  # by first column: the move from which a term may flip again
+    counters: Ints
+    best: Floats  # the run's least score
+
+
+@inner_kernel
+def _gram_row(ground: Ground, j: int) -> Floats:
+    slot = j % len(ground.gram)
+    row = ground.gram[slot]
+    if ground.cached[slot] != j:
+        ground.cached[slot] = j
+        for i in range(row.size):
+            row[i] = dot(ground.vectors[j], ground.vectors[i])
+    return row
+
+
+@inner_kernel
+def _sweep(ground: Ground, trail: Trail, j: int, row: Floats, sign: float) -> None:
+    """Pivot on column ``j``, whose ``row`` is not among the kept ones. Leaves its new row there."""
+    rows, pivot, response = trail.rows, trail.diagonal[j], row[-1]
+    scale = 1 / pivot
+    for i in range(trail.counters[RANK]):
+        ratio = rows[i, j] * scale
+        for b in range(row.size):
+            rows[i, b] -= ratio * row[b]
+        rows[i, j] = sign * ratio
+    for b in range(row.size):
+        trail.diagonal[b] -= row[b] * scale * row[b]
+        trail.product[b] -= response * scale * row[b]
+    for g, term in enumerate(ground.groups):
+        first, width = ground.starts[term], ground.starts[term + 1] - ground.starts[term]
+        for a in range(width):
+            at = trail.corners[g] + a * width
+            for b in range(a):
+                trail.within[at + b] -= row[first + a] * scale * row[first + b]
+            if first + a == j:
+                for b in range(a):
+                    trail.within[at + b] = sign * scale * row[first + b]
+            elif first <= j < first + a:
+                trail.within[at + j - first] = sign * scale * row[first + a]
+    for b in range(row.size):
+        row[b] *= sign * scale
+    trail.diagonal[j] = row[j] = -scale
+    trail.product[j] = row[-1]
+
+
+@inner_kernel
+def _add(ground: Ground, trail: Trail, term: int) -> None:
+    """Sweep those of a term's columns that are independent of the model."""
+    rows, swept = trail.rows, trail.swept
+    for j in range(ground.starts[term], ground.starts[term + 1]):
+        rank = trail.counters[RANK]
+        if not trail.diagonal[j] > _LEAST_PIVOT or rank == len(rows):
+            continue
+        gram, row = _gram_row(ground, j), rows[rank]
+        for b in range(row.size):
+            row[b] = gram[b]
+        for i in range(rank):
+            weight = gram[swept[i]]
+            for b in range(row.size):
+                row[b] -= weight * rows[i, b]
+        for i in range(rank):
+            row[swept[i]] = rows[i, j]
+        _sweep(ground, trail, j, row, 1.0)
+        swept[rank] = j
+        trail.counters[RANK] += 1
+
+
+@inner_kernel
+def flip(ground: Ground, trail: Trail, term: int) -> None:
+    """Add a term to the model, or drop it."""
+    rows, swept, counters = trail.rows, trail.swept, trail.counters
+    trail.inside[term] = not trail.inside[term]
+    counters[SIZE] += 1 if trail.inside[term] else -1
+    if trail.inside[term]:
+        _add(ground, trail, term)
+        return
+    for i in range(counters[RANK] - 1, -1, -1):
+        j = swept[i]
+        if ground.starts[term] <= j < ground.starts[term + 1]:
+            last = counters[RANK] = counters[RANK] - 1
+            for b in range(rows.shape[1]):
+                rows[i, b], rows[last, b] = rows[last, b], rows[i, b]
+            swept[i] = swept[last]
+            _sweep(ground, trail, j, rows[last], -1.0)
+    for group in ground.groups:  # a column that depended on the dropped ones may now count
+        if trail.inside[group]:
+            _add(ground, trail, group)
+
+
+@inner_kernel
+def group_change(ground: Ground, trail: Trail, g: int, scratch: Floats) -> tuple[float, int]:
+    """What flipping the ``g``-th group does to the RSS and to the rank."""
+    term = ground.groups[g]
+    first, width = ground.starts[term], ground.starts[term + 1] - ground.starts[term]
+    sign, change, count = -1 if trail.inside[term] else 1, 0.0, 0
+    steps, scales = scratch[-1], scratch[-2]
+    for a in range(width):
+        row, pivot, step = scratch[a], sign * trail.diagonal[first + a], trail.product[first + a]
+        for b in range(a):
+            entry = sign * trail.within[trail.corners[g] + a * width + b]
+            for c in range(b):
+                entry -= row[c] * scratch[b, c]
+            row[b] = entry * scales[b]
+            pivot -= row[b] ** 2
+            step -= row[b] * steps[b]
+        scales[a] = 1 / np.sqrt(pivot) if pivot > _LEAST_PIVOT else 0.0
+        steps[a] = step * scales[a]
+        change -= sign * steps[a] ** 2
+        count += sign * (pivot > _LEAST_PIVOT)
+    return change, count
+
+
+@inline_kernel
+def _score(trail: Trail, change: float, step: int, rank_step: int) -> float:
+    size, rank = trail.counters[SIZE] + step, trail.counters[RANK] + rank_step
+    if size >= trail.guide.shape[0] or rank - size >= trail.guide.shape[1]:
+        return np.inf
+    return max(trail.product[-1] + change, RESOLUTION) * trail.guide[size, max(rank - size, 0)]
+
+
+@inline_kernel
+def _gain_key(ground: Ground, trail: Trail, j: int) -> Any:
+    """What adding column ``j`` gains, with ``j`` in the low bits; 0 if it cannot be added alone."""
+    key = ordered_bits(trail.product[j] ** 2 / trail.diagonal[j]) & -_INDICES | j | _INDICES
+    return key & -np.int64((trail.diagonal[j] > _LEAST_PIVOT) & (ground.single[j] >= 0))
+
+
+@inner_kernel
+def _best_move(ground: Ground, trail: Trail, scratch: Floats) -> tuple[int, float]:
+    """The term to flip, -1 if there is none, and the score. A new best overrides a ban."""
+    diagonal, product, until, single = trail.diagonal, trail.product, trail.until, ground.single
+    move, record = trail.counters[MOVE], trail.best[0] * _PROGRESS
+    of_all = allowed = 0
+    for j in range(single.size):
+        key = _gain_key(ground, trail, j)
+        of_all, allowed = max(of_all, key), max(allowed, key & -np.int64(until[j] <= move))
+    pick, least = -1, np.inf
+    for key in (of_all, allowed):
+        j = key & (_INDICES - 1)
+        score = _score(trail, -(product[j] ** 2) / diagonal[j], 1, 1) if key else np.inf
+        if score < least and (until[j] <= move or score < record) and not trail.inside[single[j]]:
+            pick, least = single[j], score
+    for j in trail.swept[: trail.counters[RANK]]:
+        score = _score(trail, -(product[j] ** 2) / diagonal[j], -1, -1)
+        if score <= least and single[j] >= 0 and (until[j] <= move or score < record):
+            pick, least = single[j], score
+    for g, term in enumerate(ground.groups):
+        change, count = group_change(ground, trail, g, scratch)
+        score = _score(trail, change, -1 if trail.inside[term] else 1, count)
+        movable = count != 0 or trail.inside[term]
+        if score < least and movable and (until[ground.starts[term]] <= move or score < record):
+            pick, least = term, score
+    return pick if least < np.inf else -1, least
+
+
+@inner_kernel
+def _report(
+    problem: SubsetProblem, board: Board, ground: Ground, trail: Trail, extra: int, change: float
+) -> int:
+    """Offer the model, with an ``extra`` column flipped, if it seems to belong on the board."""
+    step = 0 if extra < 0 else -1 if trail.inside[ground.single[extra]] else 1
+    size = ground.fixed.size + trail.counters[SIZE] + step
+    excess = ground.excess + max(trail.counters[RANK] - trail.counters[SIZE], 0)
+    if size >= problem.factor.shape[0] or excess >= problem.factor.shape[1]:
+        return 0
+    rss = max(trail.product[-1] + change, 0.0) * ground.scale
+    held = board.score[size if problem.per_size else 0, -1]
+    if not rss * problem.factor[size, excess] < held * _PROGRESS:
+        return 0
+    member = np.zeros(problem.place.size, np.bool_)
+    for term in ground.fixed:
+        member[term] = True
+    for t, term in enumerate(ground.free):
+        member[term] = trail.inside[t] != (extra >= 0 and t == ground.single[extra])
+    offer(problem, board, member)
+    return refit_cost(problem, size + excess)
+
+
+@inline_kernel
+def _draw(trail: Trail, most: int) -> int:
+    """From 1 to ``most``, by Lehmer's generator."""
+    trail.counters[RANDOM] = trail.counters[RANDOM] * 48271 % (2**31 - 1)
+    return 1 + trail.counters[RANDOM] % most
+
+
+@inline_kernel
+def _move_cost(ground: Ground, trail: Trail) -> int:
+    return 100 + trail.product.size * (trail.counters[RANK] + 12) // 5 + 4 * trail.within.size
+
+
+@vector_kernel
+def wander(
+    problem: SubsetProblem,
+    board: Board,
+    ground: Ground,
+    trail: Trail,
+    tenure: int,
+    patience: int,
+    most: int,
+    budget: int,
+) -> tuple[bool, int]:
+    """Always take the best allowed move, even uphill. Returns whether it ended, and the work.
+
+    An added term stays for up to ``tenure`` moves, and a dropped one stays out for up to four
+    times that. A run ends after ``most`` moves, or ``patience`` without a new best of its own.
+    With no budget it only offers the model that it stands on.
+    """
+    counters, widest, spent = trail.counters, 0, 0
+    for term in ground.groups:
+        widest = max(widest, ground.starts[term + 1] - ground.starts[term])
+    scratch = np.empty((widest + 2, widest))
+    if not budget:
+        return True, _report(problem, board, ground, trail, -1, 0.0)
+    while spent < budget:
+        if counters[PLANNED] < trail.plan.size:
+            term, score = trail.plan[counters[PLANNED]], 0.0
+            counters[PLANNED] += 1
+            if (
+                not trail.diagonal[ground.starts[term]] > _LEAST_PIVOT
+                and ground.single[ground.starts[term]] >= 0
+            ):
+                continue
+        else:
+            now = _score(trail, 0.0, 0, 0)
+            record = now < trail.best[0] * _PROGRESS
+            if record:
+                trail.best[0], counters[BEST_MOVE] = now, counters[MOVE]
+            term, score = _best_move(ground, trail, scratch)
+            ended = term < 0 or counters[MOVE] >= min(most, counters[BEST_MOVE] + patience)
+            bottom = ended or not score < now * _PROGRESS
+            if bottom or not record or problem.per_size:  # not on the way down
+                spent += _report(problem, board, ground, trail, -1, 0.0)
+            if bottom and record and board.score.shape[1] > 1:  # runners-up are often next door
+                spent += _report_neighbours(problem, board, ground, trail)
+            if ended:
+                return True, spent
+        first = ground.starts[term]
+        width = ground.starts[term + 1] - first
+        if not trail.inside[term] and ground.cached[first % len(ground.gram)] != first:
+            spent += width * ground.vectors.size // 4
+        flip(ground, trail, term)
+        spent += width * _move_cost(ground, trail)
+        counters[MOVE] += 1
+        trail.until[first] = counters[MOVE] + _draw(
+            trail, tenure if trail.inside[term] else 4 * tenure
+        )
+    return False, spent
+
+
+@inner_kernel
+def _report_neighbours(problem: SubsetProblem, board: Board, ground: Ground, trail: Trail) -> int:
+    """The best adds, as many as the board holds, and the drops."""
+    spent, below = 0, np.iinfo(np.int64).max
+    for _ in range(board.score.shape[1]):
+        best = 0
+        for j in range(ground.single.size):
+            key = _gain_key(ground, trail, j)
+            if key < below:
+                best = max(best, key)
+        j, below = best & (_INDICES - 1), best
+        change = -(trail.product[j] ** 2) / trail.diagonal[j]
+        cost = _report(problem, board, ground, trail, j, change) if best else 0
+        if not cost:
+            break
+        spent += cost
+    for j in trail.swept[: trail.counters[RANK]]:
+        if ground.single[j] >= 0:
+            change = -(trail.product[j] ** 2) / trail.diagonal[j]
+            spent += _report(problem, board, ground, trail, j, change)
+    return spent
+
+
+@vector_kernel
+def new_trail(ground: Ground, guide: Floats, plan: Ints, seed: int) -> Trail:
+    """At the model without free terms."""
+    count, corners = len(ground.vectors), np.zeros(ground.groups.size + 1, np.int64)
+    for g, term in enumerate(ground.groups):
+        corners[g + 1] = corners[g] + (ground.starts[term + 1] - ground.starts[term]) ** 2
+    within, diagonal, product = np.empty(corners[-1]), np.empty(count), np.empty(count)
+    for g, term in enumerate(ground.groups):
+        vectors = ground.vectors[ground.starts[term] : ground.starts[term + 1]]
+        for a in range(len(vectors)):
+            for b in range(a):
+                within[corners[g] + a * len(vectors) + b] = dot(vectors[a], vectors[b])
+    response = _gram_row(ground, count - 1)
+    for j in range(count):
+        diagonal[j], product[j] = 1.0, response[j]
+    most = min(count - 1, ground.vectors.shape[1], guide.shape[0] + guide.shape[1] - 2)
+    counters, best = np.zeros(6, np.int64), np.empty(1)
+    counters[RANDOM], best[0] = seed, np.inf
+    rows, swept = np.empty((most, count)), np.empty(most, np.int64)
+    inside, until = np.zeros(ground.free.size, np.bool_), np.zeros(count, np.int64)
+    return Trail(
+        guide, plan, rows, swept, diagonal, product, within, corners, inside, until, counters, best
+    )

@@ -1,0 +1,94 @@
+"""Runs of the tabu search on a node's free terms."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from fastgms.numerics.arrays import Floats, Ints
+from fastgms.variables.kernels.board import Board
+from fastgms.variables.kernels.tabu import MOVE, RESOLUTION, Ground, new_trail, wander
+from fastgms.variables.search.budgets import Budgets
+from fastgms.variables.search.node import NOTHING
+from fastgms.variables.search.view import NodeView
+
+_CACHED_CELLS = 1 << 22  # of the Gram matrix, where all of it would be too much
+_FIRST_TENURE, _FIRST_PATIENCE = 4, 25
+_TENURES = (3, 30)  # a restart draws one from this range, evenly in its logarithm
+_PATIENCE = 500  # moves of a restart without a best of its own; fewer where they are dear
+_RANDOM_TERMS = 2  # that every other restart begins with
+_KEEP_POWER = 0.3  # the rest keep a share of an incumbent: a uniform number to this power
+_SIZE_PULL = 0.02  # a size further from the one aimed at, relatively, in a search for each size
+_SEEDS = 2**31 - 1
+_SAME = 1e-6  # scores this close, relatively, come from one model
+
+
+class LocalSearch:
+    """One thread's. ``moves`` and ``spent`` count all its runs."""
+
+    def __init__(self, view: NodeView, stop: Callable[[], bool], budgets: Budgets) -> None:
+        self.view, self.stop, self.budgets = view, stop, budgets
+        self.moves = self.spent = 0
+        count = view.m + 1
+        if view.m < view.vectors.shape[1] or view.has_gram:
+            gram, cached = view.gram, np.arange(count)
+        else:
+            gram = np.empty((max(1, min(count, _CACHED_CELLS // count)), count))
+            cached = np.full(len(gram), -1)
+        single, groups = np.arange(view.m), NOTHING
+        if view.has_groups:
+            single = np.where(view.grouped, -1, np.repeat(np.arange(len(view.free)), view.widths))
+            groups = np.flatnonzero(view.widths > 1)
+        place = (view.starts, view.free, view.fixed, view.excess, view.scale)
+        self.ground = Ground(view.vectors, *place, single, groups, gram, cached)
+        factor = view.problem.factor[len(view.fixed) :, view.excess :]
+        factor = factor[: len(view.free) + 1, : view.m - len(view.free) + 1]
+        # A barred size takes a later one's factor, so that a run can pass through it.
+        later = np.minimum.accumulate(np.minimum.accumulate(factor[::-1, ::-1]), 1)[::-1, ::-1]
+        self.guide = np.where(factor < np.inf, factor, later)
+
+    def move_cost(self, board: Board) -> int:
+        """About what a move costs near the incumbent."""
+        view, rank = self.view, int(board.rank[:, 0].max())
+        missed = 1 - len(self.ground.gram) / (view.m + 1)
+        each = 100 + view.m * (rank + 12) // 5 + int(missed * view.vectors.size / 16)
+        return each * view.m // max(1, len(view.free))
+
+    def _run(
+        self, board: Board, guide: Floats, plan: Ints, seed: int, tenure: int, patience: int
+    ) -> float:
+        problem, trail = self.view.problem, new_trail(self.ground, guide, plan, seed)
+        most, ended = len(guide) + self.budgets.run_moves, False
+        while not ended:
+            budget = 0 if trail.counters[MOVE] and self.stop() else self.budgets.slice // 2 + 1
+            ended, spent = wander(
+                problem, board, self.ground, trail, tenure, patience, most, budget
+            )
+            self.spent += spent
+        self.moves += int(trail.counters[MOVE])
+        return float(trail.best[0])
+
+    def first(self, board: Board) -> None:
+        """A short run, which is enough on easy problems. For each size, it only adds."""
+        if self.view.problem.per_size:
+            falling = self.guide / np.arange(1, len(self.guide) + 1)[:, None]
+            self._run(board, falling, NOTHING, 1, 1, 1)
+        else:
+            self._run(board, self.guide, NOTHING, 1, _FIRST_TENURE, _FIRST_PATIENCE)
+
+    def restart(self, board: Board, seed: int) -> bool:
+        """A run from chance or from part of an incumbent. True if chance led to the incumbent."""
+        view, guide, rng = self.view, self.guide, np.random.default_rng(seed)
+        ranking = int(rng.integers(len(board.score)))
+        if seed % 2:
+            plan = np.flatnonzero(board.member[ranking, 0][view.free])
+            plan = plan[rng.random(len(plan)) < rng.random() ** _KEEP_POWER]
+        else:
+            plan = rng.choice(len(view.free), min(_RANDOM_TERMS, len(guide) - 1), replace=False)
+        if view.problem.per_size:  # each size counts by how near it is to the best known
+            away = np.abs(np.arange(len(guide)) - ranking)[:, None]
+            guide = guide * (1 + _SIZE_PULL * away) / board.score[: len(guide)].clip(RESOLUTION, 1)
+        tenure = int(np.exp(rng.uniform(*np.log(_TENURES))))
+        patience = min(max(self.budgets.slice // self.move_cost(board), _FIRST_PATIENCE), _PATIENCE)
+        best = self._run(board, guide, plan, int(rng.integers(1, _SEEDS)), tenure, patience)
+        return not seed % 2 and math.isclose(best * view.scale, board.score[0, 0], rel_tol=_SAME)

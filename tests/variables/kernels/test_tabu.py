@@ -1,0 +1,120 @@
+"""The local search and the projection of a node, against least squares."""
+
+import numpy as np
+import pytest
+from hypothesis import assume, given
+from hypothesis import strategies as st
+
+from fastgms.runtime.jit import kernel
+from fastgms.variables.kernels import tabu
+from fastgms.variables.kernels.projection import project
+from fastgms.variables.kernels.tabu import flip, group_change
+from fastgms.variables.search.budgets import Budgets
+from fastgms.variables.search.local import LocalSearch
+from fastgms.variables.search.node import NOTHING
+from tests import cases
+from tests.naive import variables as naive
+from tests.variables.jobs import root_view, some_groups
+
+KINDS = ["plain", "integer", "copies", "dummies", "orthogonal", "wide"]
+
+
+@kernel
+def flip_and_price_groups(ground, trail, term):
+    flip(ground, trail, term)
+    scratch = np.empty((len(ground.vectors) + 2, len(ground.vectors)))
+    return [group_change(ground, trail, g, scratch) for g in range(ground.groups.size)]
+
+
+def local_search(data, seed, **options):
+    view, unit = root_view(*data, groups=some_groups(seed, data[0].shape[1]), **options)
+    assume(view.m and not view.perfect)
+    return LocalSearch(view, lambda: False, Budgets(run_moves=60)), unit
+
+
+def fit(view, inside):
+    columns = np.flatnonzero(np.repeat(inside, view.widths))
+    return naive.least_squares(view.vectors[:-1].T, view.vectors[-1], columns, False)[:2]
+
+
+@given(cases.regressions(9, KINDS), cases.seeds)
+def test_sweeps_keep_the_rss_of_the_model_and_of_every_move(data, seed):
+    local, _ = local_search(data, seed)
+    view, ground = local.view, local.ground
+    trail = tabu.new_trail(ground, np.ones((view.m + 2, 1)), NOTHING, 1)
+    for term in np.random.default_rng(seed).integers(len(view.free), size=12):
+        first = view.starts[term]
+        if view.widths[term] == 1 and not trail.inside[term] and trail.diagonal[first] < 1e-6:
+            continue
+        changes = flip_and_price_groups(ground, trail, term)
+        if trail.diagonal.min() < -1e4:  # sweeps lose digits on nearly dependent models
+            return
+        rss, rank = fit(view, trail.inside)
+        assert (trail.product[-1], trail.counters[tabu.RANK]) == pytest.approx(
+            (rss, rank), abs=1e-5
+        )
+        independent = rank == view.widths[trail.inside].sum()
+        for other in np.flatnonzero(~trail.inside | independent):
+            expected = np.subtract(
+                fit(view, trail.inside ^ (np.arange(len(view.free)) == other)), (rss, rank)
+            )
+            j = view.starts[other]
+            if view.widths[other] > 1:
+                assert changes[list(ground.groups).index(other)] == pytest.approx(
+                    expected, abs=1e-5
+                )
+            elif expected[1]:
+                assert -(trail.product[j] ** 2) / trail.diagonal[j] == pytest.approx(
+                    expected[0], abs=1e-5
+                )
+
+
+@given(
+    cases.regressions(8, ["plain", "collinear", "perfect", "copies"]),
+    cases.seeds,
+    st.sampled_from(["bgh", "aic", "amdl"]),
+)
+def test_restarts_find_the_best_model_of_a_small_problem(data, seed, penalty):
+    local, unit = local_search(data, seed, penalty=penalty)
+    board = local.view.board
+    local.first(board)
+    for run in range(12):
+        local.restart(board, run)
+    groups = some_groups(seed, data[0].shape[1])
+    best = naive.select(*data, groups=groups, penalty=penalty)[0]
+    assert board.score[0, 0] * unit == pytest.approx(best.criterion, rel=1e-7, abs=1e-12)
+
+
+def test_a_cache_of_one_row_changes_nothing():
+    boards = []
+    for slots in (1, 61):
+        view, _ = root_view(*cases.sparse_regression(0, 20, 60))
+        local = LocalSearch(view, lambda: False, Budgets())
+        local.ground = local.ground._replace(gram=np.empty((slots, 61)), cached=np.full(slots, -1))
+        local.restart(local.view.board, 0)
+        boards.append((local.moves, local.view.board.member.tolist(), local.view.board.score[0, 0]))
+    assert boards[0] == boards[1]
+
+
+@given(cases.regressions(9), cases.seeds, st.integers(0, 3))
+def test_projection(data, seed, n_fixed):
+    problem = root_view(*data, groups=some_groups(seed, data[0].shape[1]))[0].problem
+    terms = np.random.default_rng(seed).permutation(len(problem.place))
+    n_fixed = min(n_fixed, len(terms))
+    vectors, norms, _, owner, columns, rank, rss, perfect = project(problem, terms, n_fixed)
+    Z, y = problem.columns[:-1].T, problem.columns[-1]
+
+    def fit_of(some):
+        own = [j for term in some for j in range(*problem.starts[term : term + 2])]
+        return own, *naive.least_squares(Z, y, own, False)[:2]
+
+    ranks = [fit_of(terms[:k])[2] for k in range(n_fixed + 1)]
+    assert rank == (ranks[-1] if (np.diff(ranks) > 0).all() else -1)
+    fixed, least, _ = fit_of(terms[:n_fixed])
+    assert perfect == (least < 1e-20)
+    assert perfect or rss == pytest.approx(least)
+    for term in terms[n_fixed:]:
+        assert (owner == term).sum() == fit_of([*terms[:n_fixed], term])[2] - ranks[-1]
+    rest = Z[:, columns] - Z[:, fixed] @ np.linalg.lstsq(Z[:, fixed], Z[:, columns], 1e-10)[0]
+    scaled = vectors[:-1] * norms[:, None]
+    np.testing.assert_allclose(scaled @ scaled.T, rest.T @ rest, atol=1e-9)
