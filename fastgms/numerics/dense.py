@@ -5,12 +5,16 @@ from typing import cast
 import numpy as np
 
 from fastgms.numerics.arrays import Flags, Floats
-from fastgms.numerics.tolerances import LARGEST_TRUSTED_COEFFICIENT
+from fastgms.numerics.tiles import factor_in_place, invert_factor, padded
+from fastgms.numerics.tolerances import LARGEST_TRUSTED_COEFFICIENT, LEAST_NORM
 from fastgms.runtime.jit import inline_kernel, inner_kernel, vector_kernel
+from fastgms.runtime.simd import LANES
 
 # Up to this many vectors the kernels below replace BLAS, whose own threads cost more to wake than
 # they save and would compete with the search's.
 SMALL = 512
+_UNBLOCKED = 160  # vectors whose QR factorisation stays in the cache
+_ALIASED = 128  # rows of a multiple of this many cells would share their cache sets
 
 
 @inner_kernel
@@ -64,6 +68,42 @@ def rounding_floor(rounding: Floats, own: float, coef: Floats, cap: float) -> fl
     return np.sqrt(total)
 
 
+@inline_kernel
+def _reflect(work: Floats, j: int, start: int, end: int, norm: float) -> None:
+    """Turn ``work[j, start:end]``, of this norm, onto its first entry; later vectors follow."""
+    head = work[j, start:end]
+    if head.size > 1:
+        pivot = -norm if head[0] > 0 else norm
+        head[0] -= pivot
+        scale = -1.0 / (pivot * head[0])
+        for other in range(j + 1, work.shape[0]):
+            tail = work[other, start:end]
+            subtract_multiple(tail, scale * dot(head, tail), head)
+        for i in range(head.size):
+            head[i] = 0.0
+        head[0] = pivot
+
+
+@vector_kernel
+def _triangulate(work: Floats, square: Floats) -> None:
+    for j in range(len(work)):
+        norm = np.sqrt(dot(work[j, j:], work[j, j:]))
+        if norm > LEAST_NORM:
+            _reflect(work, j, j, work.shape[1], norm)
+        for i in range(min(j + 1, work.shape[1])):
+            square[i, j] = work[j, i]
+
+
+def square_factor(vectors: Floats) -> Floats:
+    """The square triangle of a QR factorisation of the vectors, which are overwritten."""
+    square = np.zeros((len(vectors), len(vectors)))
+    if len(vectors) <= _UNBLOCKED:
+        _triangulate(vectors, square)
+    else:
+        square[: min(vectors.shape)] = qr_factor(vectors.T)
+    return square
+
+
 @vector_kernel
 def eliminate(work: Floats, rounding: Floats, kept: Flags) -> int:
     """Householder QR of the first ``kept.size`` vectors, applied to all. Returns their rank.
@@ -84,16 +124,7 @@ def eliminate(work: Floats, rounding: Floats, kept: Flags) -> int:
         kept[j] = norm > rounding_floor(rounding, rounding[j], coef[:j], np.inf)
         if not kept[j]:
             continue
-        if head.size > 1:
-            pivot = -norm if head[0] > 0 else norm
-            head[0] -= pivot
-            scale = -1.0 / (pivot * head[0])
-            for other in range(j + 1, work.shape[0]):
-                tail = work[other, rank:end]
-                subtract_multiple(tail, scale * dot(head, tail), head)
-            for i in range(head.size):
-                head[i] = 0.0
-            head[0] = pivot
+        _reflect(work, j, rank, end, norm)
         rank += 1
     return rank
 
@@ -131,43 +162,56 @@ def cholesky_row(matrix: Floats, rows: Floats, depth: int, pivot: int, first: in
             rows[depth, j] -= a * rows[i, j]
 
 
+@inner_kernel
+def _square(matrix: Floats, m: int) -> Floats:
+    """The upper triangle of a leading block, padded with the identity for the tiles."""
+    width = padded(m) + LANES * (padded(m) % _ALIASED == 0)
+    square = aligned(width, width)
+    for i in range(width):
+        for j in range(np.uint64(i // LANES * LANES), np.uint64(width)):
+            square[i, j] = 0.0
+        square[i, i] = 1.0
+        for j in range(np.uint64(i), np.uint64(m)):
+            square[i, j] = matrix[i, j]
+    return square
+
+
 @vector_kernel
-def _substitute(upper: Floats, inverse: Floats) -> None:
-    """Invert a triangle into zeroed ``inverse``. Each row is backward stable. O(m^3 / 6)."""
-    for i in range(upper.shape[0]):
-        inverse[i, i] = 1.0
-        for j in range(i, upper.shape[0]):
-            inverse[i, j] /= upper[j, j]
-            subtract_multiple(inverse[i, j + 1 :], inverse[i, j], upper[j, j + 1 :])
+def _invert(upper: Floats) -> Floats:
+    m, square = len(upper), _square(upper, len(upper))
+    lower, inverse = aligned(len(square), len(square)), np.zeros(upper.shape)
+    invert_factor(square, lower)
+    for first in range(0, m, LANES):
+        for j in range(first, m):
+            for i in range(first, min(first + LANES, j + 1)):
+                inverse[i, j] = lower[j, i]
+    return inverse
 
 
-def invert_upper(upper: Floats, *, stable: bool = False, outermost: bool = True) -> Floats:
-    """The inverse of an upper triangle. Unless ``stable``, a large one goes by matrix products."""
-    inverse = np.zeros(upper.shape)
-    if stable or len(upper) <= (SMALL if outermost else 128):
-        _substitute(np.ascontiguousarray(upper), inverse)
-        return inverse
-    half = len(upper) // 2
-    first = inverse[:half, :half] = invert_upper(upper[:half, :half], outermost=False)
-    last = inverse[half:, half:] = invert_upper(upper[half:, half:], outermost=False)
+def invert_upper(upper: Floats, *, stable: bool = False) -> Floats:
+    """The inverse of an upper triangle.
+
+    Each row is backward stable, except that a large triangle goes by products unless ``stable``.
+    """
+    if stable or len(upper) <= SMALL:
+        return _invert(np.ascontiguousarray(upper))
+    half, inverse = len(upper) // 2, np.zeros(upper.shape)
+    first = inverse[:half, :half] = invert_upper(upper[:half, :half])
+    last = inverse[half:, half:] = invert_upper(upper[half:, half:])
     inverse[:half, half:] = -(first @ upper[:half, half:]) @ last
     return inverse
 
 
 @vector_kernel
 def _cholesky(gram: Floats, shift: Floats, upper: Floats) -> bool:
-    m = shift.size
-    for i in range(m):
-        first = max(0, m - (m - i + 7) // 8 * 8)  # whole vectors
-        cholesky_row(gram, upper, i, i, first)
-        upper[i, i] -= shift[i]
-        if not upper[i, i] > 0:
-            return False
-        scale = 1.0 / np.sqrt(upper[i, i])
-        for j in range(np.uint64(first), np.uint64(m)):
-            upper[i, j] *= scale
-        for j in range(first, i):
-            upper[i, j] = 0.0
+    square = _square(gram, shift.size)
+    for i in range(shift.size):
+        square[i, i] -= shift[i]
+    if not factor_in_place(square):
+        return False
+    for i in range(len(upper)):
+        for j in range(np.uint64(i), np.uint64(len(upper))):
+            upper[i, j] = square[i, j]
     return True
 
 
@@ -183,6 +227,13 @@ def cholesky(gram: Floats, shift: Floats) -> Floats | None:
         return np.linalg.cholesky(shifted.T).T
     except np.linalg.LinAlgError:
         return None
+
+
+def is_definite(gram: Floats, shift: Floats) -> bool:
+    """Whether `cholesky` has a factor."""
+    if len(shift) <= SMALL:
+        return _cholesky(gram, shift, np.empty((0, 0)))
+    return cholesky(gram, shift) is not None
 
 
 def factorise(gram: Floats, largest_trace: float) -> tuple[Floats, Floats] | None:
@@ -225,9 +276,9 @@ def add_gram(vectors: Floats, gram: Floats) -> None:
                     gram[j, i] = gram[i, j] = gram[i, j] + tile[i - top, j - left]
 
 
-def gram_of(vectors: Floats, small: int = SMALL) -> Floats:
+def gram_of(vectors: Floats) -> Floats:
     """``vectors @ vectors.T``."""
-    if len(vectors) > small:
+    if len(vectors) > SMALL:
         return vectors @ vectors.T
     gram = np.zeros((len(vectors), len(vectors)))
     add_gram(np.ascontiguousarray(vectors), gram)

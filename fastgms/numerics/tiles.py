@@ -10,6 +10,7 @@ from fastgms.runtime.jit import inline_kernel, inner_kernel
 from fastgms.runtime.simd import LANES, Pack, load, splat, store
 
 ROWS = 4  # of a tile, which is one pack wide
+_BAND = 32  # rows that share a column of tiles while it is in the cache
 
 
 @inline_kernel
@@ -78,39 +79,37 @@ def factor_in_place(matrix: Floats) -> bool:
     Below the diagonal, the tiles that meet it are left as scratch and the rest is untouched.
     """
     m = matrix.shape[0]
-    for i in range(0, m, ROWS):
-        first = i // LANES * LANES
-        store_tile(
-            matrix, i, first, _less(matrix, i, first, tile_product(matrix, matrix, i, first, 0, i))
-        )
-        for row in range(i, i + ROWS):
-            pack = load(matrix, row * m + first)
-            for k in range(i, row):
-                pack = pack - splat(matrix[k, row]) * load(matrix, k * m + first)
-            store(matrix, row * m + first, pack)
-            if not matrix[row, row] > 0:
-                return False
-            store(matrix, row * m + first, pack * splat(1 / np.sqrt(matrix[row, row])))
-        corner = _corner(matrix, i)
-        for j in range(first + LANES, m, LANES):
-            rest = _less(matrix, i, j, tile_product(matrix, matrix, i, j, 0, i))
-            store_tile(matrix, i, j, _solved(corner, rest))
+    for top in range(0, m, _BAND):
+        for j in range(top, m, LANES):
+            for i in range(top, min(top + _BAND, j + LANES), ROWS):
+                rest = _less(matrix, i, j, tile_product(matrix, matrix, i, j, 0, i))
+                store_tile(matrix, i, j, _solved(_corner(matrix, i), rest) if i < j else rest)
+                for row in range(i, i + ROWS if i >= j else i):
+                    pack = load(matrix, row * m + j)
+                    for k in range(i, row):
+                        pack = pack - splat(matrix[k, row]) * load(matrix, k * m + j)
+                    store(matrix, row * m + j, pack)
+                    if not matrix[row, row] > 0:
+                        return False
+                    store(matrix, row * m + j, pack * splat(1 / np.sqrt(matrix[row, row])))
     return True
 
 
 @inner_kernel
 def invert_factor(upper: Floats, lower: Floats) -> None:
-    """Set ``lower`` to the transposed inverse of a factor. Its upper tiles must be zero already."""
+    """Set ``lower`` to the transposed inverse of a factor. Its upper tiles must be zero already.
+
+    Each column is a forward substitution, and so is backward stable. O(m^3 / 6).
+    """
     m, zero = upper.shape[0], splat(0.0)
-    for i in range(0, m, ROWS):
-        corner = _corner(upper, i)
-        for j in range(0, i + ROWS, LANES):
-            store_tile(lower, i, j, (zero, zero, zero, zero))
-        for row in range(i, i + ROWS):
-            lower[row, row] = 1.0
-        for j in range(0, i + ROWS, LANES):
-            rest = _less(lower, i, j, tile_product(upper, lower, i, j, j, i))
-            store_tile(lower, i, j, _solved(corner, rest))
+    for top in range(0, m, _BAND):
+        for j in range(0, min(top + _BAND, m), LANES):
+            for i in range(max(top, j), min(top + _BAND, m), ROWS):
+                store_tile(lower, i, j, (zero, zero, zero, zero))
+                for row in range(i, i + ROWS if i < j + LANES else i):
+                    lower[row, row] = 1.0
+                rest = _less(lower, i, j, tile_product(upper, lower, i, j, j, i))
+                store_tile(lower, i, j, _solved(_corner(upper, i), rest))
 
 
 @inner_kernel

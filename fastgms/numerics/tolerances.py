@@ -13,14 +13,16 @@ ARITHMETIC_ROUNDING = 256 * EPS  # of a vector of norm 1, after a factorisation
 # A fit with larger standardised coefficients than this is not taken to be perfect on their
 # account: a barely independent column would otherwise excuse any residual.
 LARGEST_TRUSTED_COEFFICIENT = 1e3
+LEAST_NORM = 1e-140  # below it squares underflow, and a rotation or a reflection is left out
 GRAM_TRACE = 1e5  # of the inverse: rows are reduced through a Gram matrix up to it, to about 1e-11
 GRAM_ROUNDING = 8 * EPS  # of an RSS from a Gram matrix, for each column and unit of that trace
 SCREEN_ROUNDING = 16 * EPS  # the same where subsets are screened, for each column taken
 LARGEST_SCREEN_ERROR = 1e-4  # past it, the Gray walk keeps to QR factors
 DIAGONAL_ROUNDING = 4 * EPS  # of the diagonal bound, for each column, by its squared length
 BLOCK_ROUNDING = 4 * EPS  # of a block matrix's diagonal, by the square of the number of columns
+SUM_ROUNDING = 4 * EPS  # of the block bound's sums, for each column, by the size of their terms
 LARGEST_BLOCK_BLUR = 1e-4  # of the inverse Gram matrix; past it the columns may be dependent
-BLUR_ALLOWANCE = 4  # blurs off the block bound: for the columns, the inverse, the fit and the sums
+BLUR_ALLOWANCE = 4  # blurs off the block bound: for the columns, their inverse, and their fit
 
 
 def search_tolerance(n_samples: int) -> float:

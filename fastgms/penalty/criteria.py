@@ -370,7 +370,8 @@ class Criterion:
                 f"the penalty function returned shape {penalty.shape} for D of shape "
                 f"{dimension.shape}; return one value for each D"
             )
-        penalty = np.broadcast_to(penalty, dimension.shape)
+        if not penalty.ndim:
+            penalty = np.full(dimension.shape, penalty)
         if not (penalty >= 0).all():
             i = np.argmin(penalty >= 0)
             raise InputError(

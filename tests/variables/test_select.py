@@ -169,7 +169,9 @@ def test_ties_at_exactly_zero_go_to_the_first_supports(method):
 def test_a_column_that_a_later_group_spans_is_in_no_model_with_it(method):
     X, y = cases.sparse_regression(0, 50, 5, true=5)
     X[:, 0] = X[:, 1] + X[:, 2]
-    result = gms.select_variables(X, y, groups=[[1, 2]], penalty="aic", n_best=20, method=method)
+    result = gms.select_variables(
+        X, y + X[:, 1], groups=[[1, 2]], penalty="aic", n_best=20, method=method
+    )
     supports = [list(r.support) for r in (result, *result.alternatives)]
     assert supports[0] == [1, 2, 3, 4]
     assert len(supports) == 12

@@ -9,7 +9,7 @@ import numpy as np
 from fastgms.errors import InputError
 from fastgms.inputs.arrays import check_finite
 from fastgms.numerics.arrays import Array, Floats
-from fastgms.numerics.dense import factorise, gram_of, qr_factor
+from fastgms.numerics.dense import add_gram, factorise, qr_factor
 from fastgms.numerics.tolerances import GRAM_TRACE
 from fastgms.runtime.control import Control
 from fastgms.runtime.threads import thread_map
@@ -271,7 +271,13 @@ class _Pass:
     @np.errstate(all="ignore")
     def _gram(self, chunk: range) -> Any:
         size = _BLOCK_ROWS if self.width > _NARROW else _CACHED_CELLS // self.width // 16 * 16 + 8
-        return sum(gram_of(block.T, _NARROW) for block in self.blocks(chunk, size))
+        gram = np.zeros((self.width, self.width))
+        for block in self.blocks(chunk, size):
+            if self.width > _NARROW:
+                gram += block.T @ block
+            else:
+                add_gram(block.T, gram)
+        return gram
 
     @np.errstate(all="ignore")
     def _largest(self, chunk: range) -> Floats:

@@ -16,6 +16,7 @@ from fastgms.variables.kernels.board import Board, Scope, SubsetProblem, submit,
 # A drop cost is kept as a key of `ordered_bits`, with its column in the low bits.
 MAX_COLUMNS = 1 << 10
 _FIX, _DROP = 0, 1  # a node's next move
+FIXED = _DROP
 
 
 @inline_kernel
@@ -58,8 +59,11 @@ def search_dropping_tree(
     inverse: Floats,
     full_rss: float,
     budget: int,
-) -> int:
+) -> tuple[int, Ints]:
     """Settle every size from 2 up, or give up. Returns the unspent budget, negative on giving up.
+
+    It also returns the path that it stopped on. A row has a column and `FIXED` if the models
+    without that column are still to come, and anything else if those with it are settled.
 
     Row ``m`` of ``gram`` holds the products with the response and row ``m`` of ``inverse`` the
     full model's coefficients; both are padded with zero columns. Invariant: at a node with ``f``
@@ -152,9 +156,9 @@ def search_dropping_tree(
                     continue
             free[column] = -1
         if depth == 0:
-            return max(budget, 0)
+            return max(budget, 0), stack[:0]
         if stack[depth - 1, 1] == _DROP:  # the parent's last move fixed its column
             fixed -= 1
         else:
             dropped -= 1
-    return budget
+    return budget, stack[: fixed + dropped]

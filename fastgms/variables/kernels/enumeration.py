@@ -7,7 +7,8 @@ import numpy as np
 from fastgms.numerics.arrays import Floats
 from fastgms.numerics.dense import cholesky_row
 from fastgms.numerics.tolerances import SCREEN_ROUNDING
-from fastgms.runtime.jit import vector_kernel
+from fastgms.runtime.jit import inline_kernel, vector_kernel
+from fastgms.runtime.simd import LANES, lane_max, larger, load, splat
 from fastgms.variables.kernels.board import Board, Scope, SubsetProblem, submit, submit_cost
 
 
@@ -24,6 +25,36 @@ def count_subsets(n_columns: int, largest: int, enough: float = math.inf) -> int
 def enumeration_cost(n_columns: int, largest: int, enough: float) -> int:
     """Work of `enumerate_small`: a pass over a row for each subset that is extended."""
     return count_subsets(n_columns, largest - 1, enough) * (60 + n_columns // 5)
+
+
+@inline_kernel
+def _most_gain(
+    gram: Floats,
+    rows: Floats,
+    diagonal: Floats,
+    product: Floats,
+    depth: int,
+    column: int,
+    needed: float,
+) -> float:
+    """Once ``column`` is taken, the most by which a later one passes the screen. Stores nothing."""
+    m = rows.shape[1]
+    source, at = gram, column * gram.shape[1]
+    if depth > 1:
+        cholesky_row(gram, rows, depth, column, column + 1)
+        source, at = rows, depth * m
+    inverse = 1 / diagonal[depth, column]
+    weight, step = rows[0, column] if depth == 1 else 0.0, product[depth, column] * inverse
+    most, j = splat(-np.inf), m - LANES
+    while j > column:
+        entry = load(source, at + j)
+        if depth == 1:
+            entry = entry - splat(weight) * load(rows, j)
+        rest = load(product, depth * m + j) - entry * splat(step)
+        pivot = load(diagonal, depth * m + j) - entry * entry * splat(inverse)
+        most = larger(rest * rest - splat(needed) * pivot, most)
+        j = max(j - LANES, column + 1) if j > column + 1 else -1
+    return lane_max(most) if m - LANES > column else np.inf
 
 
 @vector_kernel
@@ -99,6 +130,14 @@ def enumerate_small(
                 value -= rows[i, picks[later]] * coef[later]
             coef[i] = value / rows[i, picks[i]]
             growth += coef[i] ** 2
+        if trusted and depth + 2 == largest:  # most last columns have no extension worth a look
+            last_error = step_error * (1 + trace[depth] + growth / pivot)
+            needed = rss[depth] - product[depth, column] ** 2 / pivot - limit[largest] - last_error
+            if needed == np.inf or (
+                needed > 0
+                and _most_gain(gram, rows, diagonal, product, depth, column, needed) < -last_error
+            ):
+                continue
         first = max(0, m - (m - column + 15) // 16 * 16)  # whole vectors, covering what is needed
         cholesky_row(gram, rows, depth, column, first)
         scale = 1.0 / np.sqrt(pivot) if trusted else 0.0

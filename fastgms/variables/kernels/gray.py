@@ -11,14 +11,13 @@ import numpy as np
 
 from fastgms.numerics.arrays import Floats, Ints
 from fastgms.numerics.dense import aligned
-from fastgms.numerics.tolerances import LARGEST_SCREEN_ERROR, SCREEN_ROUNDING
+from fastgms.numerics.tolerances import LARGEST_SCREEN_ERROR, LEAST_NORM, SCREEN_ROUNDING
 from fastgms.runtime.jit import inline_kernel, inner_kernel, vector_kernel
 from fastgms.variables.kernels.board import Board, Scope, SubsetProblem, submit, submit_cost
 
 INNER_COLUMNS = 14
 _TAIL = 3  # the last columns of a block are expanded in registers
 _FEWEST_INNER = 4
-_LEAST_NORM = 1e-140  # below it, squares underflow and a rotation is left out
 
 
 @inline_kernel
@@ -30,7 +29,7 @@ def _leave_out(triangles: Floats, source: int, column: int, carry: Floats) -> No
     for i in range(column + 1, end):
         a, b = triangles[source, i, i], carry[i]
         norm = np.sqrt(a * a + b * b)
-        cos, sin = (a / norm, b / norm) if norm > _LEAST_NORM else (1.0, 0.0)
+        cos, sin = (a / norm, b / norm) if norm > LEAST_NORM else (1.0, 0.0)
         for j in range(np.uint64(i), np.uint64(end)):
             upper, lower = triangles[source, i, j], carry[j]
             triangles[column + 1, i, j] = cos * upper + sin * lower

@@ -19,15 +19,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from fastgms.numerics.arrays import Array, Floats
-from fastgms.numerics.dense import cholesky, dot
+from fastgms.numerics.dense import dot, is_definite
 from fastgms.numerics.tolerances import DIAGONAL_ROUNDING
 from fastgms.runtime.jit import inline_kernel, vector_kernel
 
 RANK = 8
-_SHRINKS = (0.97, 0.92, 0.82, 0.65, 0.4, 0.1)
+_SHRINKS = (0.93, 0.87, 0.8, 0.65, 0.4, 0.1)
 _OVERRELAXATION = 1.5
 _SETTLING = 3  # the last sweeps keep their price, and do not overshoot
 _LARGEST_RETUNE = 4.0  # of the ratio of sizes that moves a price
+_FIRST_GAIN, _DAMPING = 0.5, 0.6
+_SCATTER = 0.1 * np.sin(np.arange(1009) ** 2.0)  # a prime number of them, so no two rows agree
 _NUDGE = 1e-6  # keeps a row off the saddle at zero
 
 
@@ -45,8 +47,14 @@ class Relaxed:
 
 
 @inline_kernel
-def _retune(price: float, size: float, target: int) -> float:
-    return price * min(max((size + 1) / (target + 1), 1 / _LARGEST_RETUNE), _LARGEST_RETUNE) ** 0.5
+def _retune(price: float, gain: float, size: float, target: int) -> tuple[float, float]:
+    """The next price and gain. Among many weak columns the size is so sensitive to the price that
+    a fixed gain would swing ever wider, so the gain, signed as the last miss, falls at each turn.
+    """
+    miss = min(max((size + 1) / (target + 1), 1 / _LARGEST_RETUNE), _LARGEST_RETUNE)
+    turned = (miss > 1) != (gain > 0)
+    gain = -_DAMPING * gain if turned else gain
+    return price * miss ** abs(gain), gain
 
 
 @vector_kernel
@@ -58,7 +66,7 @@ def fit_diagonal(
     Row ``m`` of ``gram`` is ``c``; single precision is enough for both arrays. Sets ``diagonal``
     to the multipliers and returns the last price. O(RANK * m^2) a sweep.
     """
-    m = diagonal.size
+    m, gain = diagonal.size, _FIRST_GAIN
     pull = np.empty(RANK)
     for sweep in range(sweeps):
         size = 0.0
@@ -100,7 +108,7 @@ def fit_diagonal(
             diagonal[j] = price * (cos / length) ** 2
             size += cos * cos
         if sweep < sweeps - _SETTLING:
-            price = _retune(price, size, target)
+            price, gain = _retune(price, gain, size, target)
     return price
 
 
@@ -119,7 +127,7 @@ def fit_dual(
     Sets ``scores`` to the terms of the bound. Returns its constant, lowered by its rounding error,
     and the last price. O(m^2) a sweep.
     """
-    m = diagonal.size
+    m, gain = diagonal.size, _FIRST_GAIN
     for sweep in range(sweeps):
         size = 0.0
         for j in range(m):
@@ -133,7 +141,7 @@ def fit_dual(
                 g[j] = shrunk if pull > 0 else -shrunk
                 size += shrunk * diagonal[j] / threshold
         if sweep < sweeps - _SETTLING:
-            price = _retune(price, size, target)
+            price, gain = _retune(price, gain, size, target)
     constant, length = 1.0, 1.0
     for j in range(m):
         image = dot(gram[j], g) - diagonal[j] * g[j]
@@ -144,7 +152,7 @@ def fit_dual(
 
 
 def cold_start(width: int, price: float) -> Relaxed:
-    vectors = np.sin(np.arange(RANK * width) ** 2.0).reshape(RANK, width) * 0.1 * np.sqrt(price)
+    vectors = np.resize(_SCATTER, (RANK, width)) * np.sqrt(price)
     vectors[0] = 0.0
     return Relaxed(vectors, price)
 
@@ -153,6 +161,6 @@ def feasible(gram: Floats, diagonal: Floats) -> Floats | None:
     """``diagonal``, shrunk until ``gram`` less it has a Cholesky factor."""
     if np.isfinite(diagonal).all():
         for shrink in _SHRINKS:
-            if cholesky(gram, shrink * diagonal) is not None:
+            if is_definite(gram, shrink * diagonal):
                 return shrink * diagonal
     return None

@@ -6,7 +6,7 @@ import numpy as np
 
 from fastgms.numerics.arrays import Flags, Floats, Ints
 from fastgms.numerics.dense import gram_of
-from fastgms.numerics.tolerances import BLUR_ALLOWANCE
+from fastgms.numerics.tolerances import BLUR_ALLOWANCE, SUM_ROUNDING
 from fastgms.runtime.simd import LANES
 from fastgms.variables.kernels.ascent import (
     MEMORY,
@@ -73,7 +73,8 @@ class BlockBound:
         self.free, self.widths = view.free[terms], view.widths[terms]
         starts = np.append(0, self.widths.cumsum())
         order = np.arange(view.m) + np.repeat(view.starts[terms] - starts[:-1], self.widths)
-        edges = np.append(0, np.bincount(labels)[np.unique(labels)].cumsum())
+        counts = np.bincount(labels)
+        edges = np.append(0, counts[counts > 0].cumsum())
         padded = np.zeros((-(-view.m // LANES) * LANES,) * 2)
         padded[: view.m, : view.m] = inverse[order][:, order]
         self.blocks = Blocks(
@@ -124,6 +125,8 @@ class BlockBound:
         view, fit, (term, further) = self.view, self.fit, self.x[-2:].tolist()
         prices = term + further * (self.widths - 1)
         constant, costs = certify(self.blocks, fit.lanes, fit.matrices, fit.h, prices, view.blur)
+        # A fit can run off to huge prices, whose sums then round by more than the blur.
+        constant -= SUM_ROUNDING * view.m * (abs(constant) + view.m * (abs(term) + abs(further)))
         plane = (
             (self.full.rss - BLUR_ALLOWANCE * view.blur) / self.price + constant,
             -term,

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from fastgms.numerics.arrays import Ints
 from fastgms.numerics.dense import eliminate, gram_of
 from fastgms.numerics.tolerances import LARGEST_BLOCK_BLUR
-from fastgms.variables.kernels.dropping import MAX_COLUMNS, search_dropping_tree
+from fastgms.variables.kernels.dropping import FIXED, MAX_COLUMNS, search_dropping_tree
 from fastgms.variables.kernels.enumeration import count_subsets, enumeration_cost
 from fastgms.variables.kernels.gray import INNER_COLUMNS, block_cost
 from fastgms.variables.search.blockwise import WIDEST_GROUP, BlockBound
@@ -27,6 +28,8 @@ _LEAST_EFFORT, _MOST_EFFORT, _EFFORT_UP, _EFFORT_DOWN = 0.2, 100.0, 2.0, 0.6
 _WIDE_TREE_COLUMNS = 160  # a wider tree is tried only with a whole step of effort
 # Up to about 45 columns the tree nearly always ends sooner than bounds would.
 _SMALL_TREE_COLUMNS, _SMALL_TREE_WORK, _SMALL_TREE_FALL = 42, 3e7, 0.8
+_MOST_PENDING = 5  # nodes that a tree leaves behind, beside the one that it was in
+_RECHECK = 8  # of that many trees in a row that leave nodes, one asks the diagonal bound instead
 _WORTH_LEAVING = 1 / 8  # of the columns: with that many ruled out, a node is viewed again
 _ENTANGLED = 1e-4  # of the largest variance inflation
 
@@ -34,7 +37,7 @@ _ENTANGLED = 1e-4  # of the largest variance inflation
 class Expander(Visitor):
     """One thread's means of expanding nodes."""
 
-    effort = _LEAST_EFFORT
+    effort, _given_up = _LEAST_EFFORT, 0
 
     def expand(self, node: Node, exhaustive: bool) -> list[Node]:
         """Nodes that hold every model of ``node`` that could still enter the board."""
@@ -102,12 +105,11 @@ class Expander(Visitor):
                 return [view.child(np.unique(view.owner[needed]), NOTHING)]
         if self.settle_small(view, _ENUMERATE_FIRST * step):
             return []
-        if full is not None and full.trusted and self._try_tree(view, full):
-            return []
-        if full is not None and view.node.blockwise:
+        children = self._try_tree(view, full) if full is not None and full.trusted else None
+        if children is None and full is not None and view.node.blockwise:
             children = self._bound_by_blocks(view, full)
-            if children is not None:
-                return children
+        if children is not None:
+            return children
         if full is None or not full.trusted:
             return self._bound_singular(view, full)
         return self._bound_by_diagonal(view, full)
@@ -148,23 +150,41 @@ class Expander(Visitor):
         column = int((np.where(view.grouped, merit, -1.0) if view.has_groups else merit).argmax())
         return view.split(column, full.rss + full.drop_costs[column])
 
-    def _try_tree(self, view: NodeView, full: FullFit) -> bool:
+    def _try_tree(self, view: NodeView, full: FullFit) -> list[Node] | None:
+        """None if it was not tried, or if bounds should have the node after all."""
         m = view.m
         if view.has_groups or m > MAX_COLUMNS or (m > _WIDE_TREE_COLUMNS and self.effort < 1):
-            return False
+            return None
         if view.lower[1, 0] < np.inf:  # the tree takes single columns to be settled
-            return False
+            return None
         small = _SMALL_TREE_WORK * _SMALL_TREE_FALL ** (m - _SMALL_TREE_COLUMNS)
         usual = 0 if view.node.blockwise else self.effort * self.budgets.step_cost(m)
         if (budget := int(min(self.budgets.slice, max(usual, small)))) < m * m:
-            return False
+            return None
         inverse = view.padded(gram_of(full.root), full.coef)
         scope = view.scope(view.limits())
-        left = search_dropping_tree(
+        left, path = search_dropping_tree(
             self.problem, self.board, scope, view.padded_gram, inverse, full.rss, budget
         )
         self.spent += budget - left
-        return left >= 0
+        if left >= 0:
+            return []
+        if usual < self.budgets.slice:
+            return None
+        self._given_up += 1
+        return self._rest_of_tree(view, path) if self._given_up % _RECHECK and len(path) else None
+
+    @staticmethod
+    def _rest_of_tree(view: NodeView, path: Ints) -> list[Node]:
+        """Where nothing does better than the tree, its finished branches need not be lost."""
+        terms, fixed = view.owner[path[:, 0]], path[:, 1] == FIXED
+        pending = np.flatnonzero(fixed)
+        depth = pending[_MOST_PENDING] if len(pending) > _MOST_PENDING else len(path)
+        taken, left = (np.flatnonzero(flags[:depth]) for flags in (fixed, ~fixed))
+        nodes = [
+            view.child(terms[taken[taken < d]], terms[np.append(left[left < d], d)]) for d in taken
+        ]
+        return [*nodes, view.child(terms[taken], terms[left])]
 
     @staticmethod
     def _most_entangled(view: NodeView, full: FullFit) -> int:

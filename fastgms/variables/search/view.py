@@ -10,7 +10,7 @@ from fastgms.numerics.dense import (
     factorise,
     gram_of,
     invert_upper,
-    qr_factor,
+    square_factor,
 )
 from fastgms.numerics.tolerances import EPS, GRAM_ROUNDING
 from fastgms.variables.kernels.board import (
@@ -145,10 +145,7 @@ class NodeView:
 
     def triangle(self, order: Ints) -> Floats:
         """The square QR factor of the columns in this order and the response."""
-        upper = qr_factor(self.vectors[np.append(order, self.m)].T)
-        square = np.zeros((self.m + 1, self.m + 1))
-        square[: len(upper)] = upper
-        return square
+        return square_factor(self.vectors[np.append(order, self.m)])
 
     @cached_property
     def full(self) -> FullFit | None:

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import fastgms as gms
@@ -37,6 +37,7 @@ def models(result):
     st.sampled_from([1, 3]),
     st.booleans(),
 )
+@example(cases.regression(4490644, "perfect", 12), 0, "bgh", 3, False)  # the prices run off
 def test_it_agrees_with_enumeration(data, seed, penalty, n_best, polish):
     options = {"penalty": penalty, "groups": some_groups(seed, data[0].shape[1])}
     options["force"] = [0] * (seed % 3 == 0)
