@@ -106,6 +106,9 @@ class Result(Stored):
     def _headline(self) -> str:
         return f"dimension {self.dimension}"
 
+    def _proof(self) -> str:
+        return "proved optimal" if self.exact else f"not proved optimal, gap {100 * self.gap:.3g}%"
+
     def _details(self) -> list[str]:
         return []
 
@@ -188,9 +191,8 @@ class Result(Stored):
             1          2  44.34693878
             0          1         93.6
         """
-        proof = "proved optimal" if self.exact else f"not proved optimal, gap {100 * self.gap:.3g}%"
         lines = [
-            f"Selected {self._headline()} ({proof})",
+            f"Selected {self._headline()} ({self._proof()})",
             f"Criterion {self.criterion:.10g} ({self.penalty_name}), RSS {self.rss:.10g}",
             f"n = {self.n_samples}, dimension {self.dimension}, "
             f"noise standard deviation {math.sqrt(self.sigma2):.4g}",

@@ -5,9 +5,9 @@ from pathlib import Path
 import fastgms as gms
 from fastgms.runtime.threads import available_cores
 
-from . import curves, scale, series, variables
+from . import curves, real, scale, series, variables
 
-SECTIONS = variables.SECTIONS | series.SECTIONS | curves.SECTIONS | scale.SECTIONS
+SECTIONS = variables.SECTIONS | real.SECTIONS | series.SECTIONS | curves.SECTIONS | scale.SECTIONS
 
 
 def main():
@@ -15,7 +15,10 @@ def main():
     parser.add_argument("sections", nargs="*", metavar="SECTION", help=", ".join(SECTIONS))
     parser.add_argument("--seeds", type=int, default=5, help="for synthetic designs")
     parser.add_argument("--cap", type=float, default=30, help="seconds before a peer is stopped")
-    parser.add_argument("--data", type=Path, help="a folder with regression/*.csv")
+    parser.add_argument(
+        "--data", type=Path, help="a folder with regression/*.csv and real/*.csv.gz"
+    )
+    parser.add_argument("--baseline", type=Path, help="another checkout, timed on the real designs")
     args = parser.parse_args()
     if unknown := set(args.sections) - set(SECTIONS):
         parser.error(f"unknown sections {sorted(unknown)}; choose from {', '.join(SECTIONS)}")

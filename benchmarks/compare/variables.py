@@ -91,6 +91,13 @@ def sparse(args):
         yield from beside_lmselect(args, str(design), seeded(args, design), penalty)
 
 
+def floor(args):
+    problems = list(seeded(args, (1000, 80, 0.5, 5)))
+    pairs = [(warm(gms.select_variables, *p), warm(np.linalg.lstsq, *p)) for p in problems]
+    ours, theirs = zip(*pairs, strict=True)
+    yield row("(1000, 80, 0.5, 5)", ours, "one `numpy.linalg.lstsq`", theirs, proofs(ours))
+
+
 def large(args):
     for design in [(20000, 500, 0.5, 20), (20000, 1000, 0.5, 20), (1_000_000, 30, 0.5, 5)]:
         ours, theirs = [], []
@@ -149,5 +156,6 @@ def hard(args):
 
 
 SECTIONS = {
-    f.__name__: f for f in (gray, best_subsets, startup, collinear, sparse, large, heuristic, hard)
+    f.__name__: f
+    for f in (gray, best_subsets, startup, collinear, sparse, floor, large, heuristic, hard)
 }

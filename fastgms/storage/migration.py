@@ -9,6 +9,8 @@ from collections import namedtuple
 from types import ModuleType
 from typing import Any
 
+import numpy as np
+
 from fastgms.errors import InputError
 
 FORMAT = 2
@@ -74,6 +76,7 @@ def _from_format_1(kinds: set[str], fields: dict[str, Any]) -> dict[str, Any]:
         problem = sketch.pop("problem")
         sketch |= {name: problem[name] for name in ("columns", "starts", "factor")}
         sketch |= {"rounding": problem["noise"], "n_samples": problem["n"]}
+        sketch["selected"] = np.zeros(len(problem["place"]), bool)  # only a start for a search
     return fields
 
 

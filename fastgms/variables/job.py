@@ -15,7 +15,7 @@ from fastgms.variables.data.regression import Regression
 from fastgms.variables.kernels.board import Board, SubsetProblem, empty_board
 from fastgms.variables.kernels.enumeration import count_subsets
 from fastgms.variables.refit import Proof, refit
-from fastgms.variables.result import VariablesResult
+from fastgms.variables.result import VariablesResult, none_better
 from fastgms.variables.search.budgets import DEFAULT_BUDGETS, Budgets
 from fastgms.variables.search.collection import SubsetCollection
 from fastgms.variables.search.node import least_score
@@ -164,22 +164,18 @@ def _proved_size(lower: Floats) -> int:
     return max(0, int(open_sizes[0]) - 1) if open_sizes.size else len(lower) - 1
 
 
-def _none_better(size: int) -> str:
-    return f"no model of up to {size} variable{'s' * (size != 1)} is better"
-
-
 def _unproved_note(cause: str, gap: float, proved_size: int) -> str:
     if proved_size and gap == 1:
         return (
-            f"{cause} before a proof: this is the best model found, and {_none_better(proved_size)}"
+            f"{cause} before a proof: this is the best model found, and {none_better(proved_size)}"
         )
-    return unproved_note(cause, gap) + f"; {_none_better(proved_size)}" * bool(proved_size)
+    return unproved_note(cause, gap) + f"; {none_better(proved_size)}" * bool(proved_size)
 
 
 def _stall_note(cause: str, gap: float, proved_size: int) -> str:
     return (
         f"the search stopped early, because {cause}: this is the best model found"
-        + f", and {_none_better(proved_size)}" * bool(proved_size)
+        + f", and {none_better(proved_size)}" * bool(proved_size)
         + "; to search until the time limit, pass patience=None (--patience none)"
     )
 

@@ -17,6 +17,10 @@ from fastgms.variables.data.encoding import Encoding
 from fastgms.variables.search.sketch import Sketch
 
 
+def none_better(size: int) -> str:
+    return f"no model of up to {size} variable{'s' * (size != 1)} is better"
+
+
 @public
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class VariablesResult(Result):
@@ -134,6 +138,11 @@ class VariablesResult(Result):
     def _headline(self) -> str:
         listed = f": {shorten(self.names)}" if self.names else ""
         return f"{len(self.support)} of {len(self.coef)} variables{listed}"
+
+    def _proof(self) -> str:
+        if self.gap == 1 and self.proved_size:
+            return f"not proved optimal; {none_better(self.proved_size)}"
+        return super()._proof()
 
     def _details(self) -> list[str]:
         rows = [["(intercept)", f"{self.intercept:.6g}"]] if self.has_intercept else []

@@ -73,3 +73,9 @@ def test_a_long_series_is_thinned_but_keeps_its_extremes():
         lines = drawn(result.plot(pyplot.figure().gca()))
         assert max(len(line.get_xdata()) for line in lines.values()) < 5000
         assert lines["data"].get_ydata().max() == pytest.approx(30)
+
+
+def test_the_curve_of_a_hard_design_passes_through_the_selected_model():
+    result = gms.select_variables(*cases.sparse_regression(0, 1000, 70, 0.9, 21, 0.15))
+    dimension, attained = drawn(result.plot(pyplot.gca(), kind="criterion"))["attained"].get_data()
+    assert attained[dimension == result.dimension] == pytest.approx(result.criterion)

@@ -22,7 +22,7 @@ from tests.variables.jobs import job
 
 pytestmark = pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::DeprecationWarning")
 MEDIUM = cases.sparse_regression(0, 1000, 60, 0.9, 18, 0.15)
-HARD = cases.sparse_regression(0, 1000, 100, 0.9, 30, 0.15)
+HARD = cases.sparse_regression(0, 300, 150, 0.9, 40, 0.3)
 
 
 @pytest.fixture(scope="module")
@@ -134,11 +134,9 @@ def test_a_lost_subtree_is_redone_or_leaves_a_gap(expected):
     with Lossy(lambda number: number % 3 == 0) as executor:
         result, _ = job(*MEDIUM, executor=executor, task_seconds=0.02).ranked(3)
     assert supports(result) == supports(expected)
-    with (
-        Lossy(lambda number: number > 2) as executor,
-        pytest.warns(gms.SelectionWarning, match="kept failing"),
-    ):
-        result = gms.select_variables(*MEDIUM, executor=executor)
+    with Lossy(lambda number: number > 2) as executor:
+        result, doubts = job(*MEDIUM, executor=executor, task_seconds=0, slice=10**5).ranked()
+    assert "kept failing" in doubts[0]
     assert not result.exact
     assert result.criterion * (1 - result.gap) <= expected.criterion
     with Lossy(lambda _: True) as executor, pytest.raises(gms.ExecutorError):
@@ -180,9 +178,14 @@ def test_a_folder_of_parquet_files_and_the_command(client, tmp_path, capsys):
     )
 
 
+def test_the_block_bound_runs_on_workers(client, expected):
+    result, _ = job(*MEDIUM, executor=client, blocks_after=0, task_seconds=0.02).ranked(3)
+    assert supports(result) == supports(expected)
+
+
 def test_a_killed_worker_changes_nothing(client, expected, monkeypatch):
     victim = min(client.run(os.getpid).values())
     calls = after_tasks(monkeypatch, 4, lambda: os.kill(victim, signal.SIGKILL))
-    result, _ = job(*MEDIUM, executor=client, task_seconds=0.02).ranked(3)
+    result, _ = job(*MEDIUM, executor=client, task_seconds=0.02, blocks_after=np.inf).ranked(3)
     assert supports(result) == supports(expected)
     assert len(calls) > 4

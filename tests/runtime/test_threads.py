@@ -26,7 +26,7 @@ def fail_in_turn(first, second, caller_first):
         assert stopped.wait(PATIENCE)
         second()
 
-    thread_map(work, range(2), 2, stopped.set, OutOfTime)
+    thread_map(work, range(2), 2, stopped.set)
 
 
 def raising(kind):

@@ -19,6 +19,7 @@ _PATIENCE = 500  # moves of a restart without a best of its own; fewer where the
 _RANDOM_TERMS = 2  # that every other restart begins with
 _KEEP_POWER = 0.3  # the rest keep a share of an incumbent: a uniform number to this power
 _SIZE_PULL = 0.02  # a size further from the one aimed at, relatively, in a search for each size
+_STEEP = 30  # the power of the size in a guide that only ever adds, or only drops
 _SEEDS = 2**31 - 1
 _SAME = 1e-6  # scores this close, relatively, come from one model
 
@@ -75,6 +76,14 @@ class LocalSearch:
             self._run(board, falling, NOTHING, 1, 1, 1)
         else:
             self._run(board, self.guide, NOTHING, 1, _FIRST_TENURE, _FIRST_PATIENCE)
+
+    def around(self, board: Board, terms: Ints, factor: Floats) -> None:
+        """For each size, the models on the way from these terms: up, down, and by the criterion."""
+        steep = np.arange(1.0, len(factor) + 1)[:, None] ** _STEEP
+        for guide, patience in ((1 / steep, 1), (steep, 1), (factor, _PATIENCE)):
+            self._run(
+                board, np.where(factor < np.inf, guide, np.inf), terms, 1, _FIRST_TENURE, patience
+            )
 
     def restart(self, board: Board, seed: int) -> bool:
         """A run from chance or from part of an incumbent. True if chance led to the incumbent."""

@@ -10,8 +10,10 @@ from fastgms.penalty.scores import ByDimension
 from fastgms.runtime.control import Control
 from fastgms.variables.kernels.board import SubsetProblem, empty_board
 from fastgms.variables.search.budgets import DEFAULT_BUDGETS
+from fastgms.variables.search.local import LocalSearch
 from fastgms.variables.search.node import Node
 from fastgms.variables.search.search import SubsetSearch
+from fastgms.variables.search.view import NodeView
 
 _MOST_CELLS = 1 << 20  # that a result keeps for this
 _RIVALS = 40  # terms kept beside the selected ones, where not all fit
@@ -26,6 +28,7 @@ class Sketch(NamedTuple):
     starts: Ints
     factor: Floats
     n_samples: int
+    selected: Flags  # by term
     whole: bool
     base_rank: int
     unit: float
@@ -40,9 +43,17 @@ class Sketch(NamedTuple):
             kept[np.argsort(-strength)[:_RIVALS]] = True
             rows = np.append(np.repeat(kept, widths), True)
             columns, rounding = columns[rows], rounding[rows]
-            starts = np.append(0, widths[kept].cumsum())
+            starts, member = np.append(0, widths[kept].cumsum()), member[kept]
         return cls(
-            columns, rounding, starts, problem.factor, problem.n_samples, whole, base_rank, unit
+            columns,
+            rounding,
+            starts,
+            problem.factor,
+            problem.n_samples,
+            member.copy(),
+            whole,
+            base_rank,
+            unit,
         )
 
     def by_dimension(self, dimension: int) -> ByDimension:
@@ -64,6 +75,13 @@ class Sketch(NamedTuple):
         root = Node(np.arange(0), np.arange(n_terms), np.zeros(factor.shape))
         search = SubsetSearch(problem, board, root, False, Control(None, 1, False))
         search.start()
+        if not search.finished:
+            local = LocalSearch(NodeView(problem, board, root), lambda: False, DEFAULT_BUDGETS)
+            start, (sizes, excesses) = (
+                np.flatnonzero(self.selected[local.view.free]),
+                local.guide.shape,
+            )
+            local.around(board, start, factor[:sizes, :excesses])
         search.run_within(DEFAULT_BUDGETS.picture)
         rss = np.full(len(least), np.inf)
         for size in np.flatnonzero(board.score[:, 0] < np.inf):

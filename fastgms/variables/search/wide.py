@@ -17,7 +17,9 @@ from fastgms.variables.search.search import SubsetSearch
 from fastgms.variables.search.view import NodeView
 from fastgms.variables.search.visit import GRAM_COLUMNS
 
-_SUBSETS_A_SECOND = 1e10  # on one thread; several times more than any search settles
+# Several times more subsets than one thread settles in a second: small ones, and any others.
+_ENUMERATED_A_SECOND, _ENUMERATED_SIZES, _WALKED_A_SECOND = 1e10, 10, 1e8
+_SPARE_ROWS = 3  # a full fit that leaves fewer degrees of freedom bounds nothing
 _LONGEST_SECONDS = 1e4  # stands for no time limit
 _SHARED_GRAM_COLUMNS = 4500
 _ROUND = 8  # runs that start from the same board
@@ -32,9 +34,12 @@ def out_of_reach(search: SubsetSearch, threads: int) -> bool:
     if surplus <= 0 or search.exhaustive:
         return False
     # No bound applies until this many terms have been left out, whichever are taken meanwhile.
-    surplus = 1 + int(np.searchsorted(np.sort(np.diff(problem.starts))[::-1].cumsum(), surplus))
+    surplus = 1 + int(
+        np.searchsorted(np.sort(np.diff(problem.starts))[::-1].cumsum(), surplus + _SPARE_ROWS)
+    )
     largest = int((ceilings(problem, search.board) > -np.inf).nonzero()[0].max(initial=0))
-    reach = _SUBSETS_A_SECOND * threads * min(max(search.control.time_limit, 1), _LONGEST_SECONDS)
+    rate = _ENUMERATED_A_SECOND if largest <= _ENUMERATED_SIZES else _WALKED_A_SECOND
+    reach = rate * threads * min(max(search.control.time_limit, 1), _LONGEST_SECONDS)
     return math.comb(min(surplus + largest, len(search.root.free)), min(largest, surplus)) > reach
 
 

@@ -13,7 +13,7 @@ from tests.controls import StopsAfter
 from tests.variables.jobs import job
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*overfits")
-HARD = cases.sparse_regression(0, 1000, 100, 0.9, 30, 0.15)
+HARD = cases.sparse_regression(0, 300, 150, 0.9, 40, 0.3)
 
 
 @pytest.mark.parametrize("steps", [0, 3, 10, 30])

@@ -37,6 +37,11 @@ def test_proved_size_holds_wherever_it_stops(checks, groups):
         assert criterion >= result.alternatives[0].criterion or list(small.support) in listed
 
 
+def test_the_summary_leads_with_what_is_proved():
+    headline = job(*WIDE, **SHORT).ranked()[0].summary().splitlines()[0]
+    assert headline.endswith("(not proved optimal; no model of up to 3 variables is better)")
+
+
 def test_without_patience_it_uses_its_time():
     with pytest.warns(gms.SelectionWarning, match="time limit of 0.5 s .* up to . variables"):
         gms.select_variables(*WIDE, patience=None, time_limit=0.5)
