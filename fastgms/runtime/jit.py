@@ -1,9 +1,9 @@
 """The one decorator that compiles kernels.
 
 Kernels release the GIL and run on plain threads, because Numba's own ``parallel=True`` breaks
-after ``fork`` or under two Python threads. Numba's disk cache has three gaps that are closed
+after ``fork`` or under two Python threads. Numba's disk cache has four gaps that are closed
 here: it misses changes to a callee or a constant in another file, it raises when no folder is
-writable, and it raises when its files are damaged.
+writable, it raises when its files are damaged, and a key can lead to another key's code.
 """
 
 import contextlib
@@ -17,7 +17,6 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core.caching import FunctionCache
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.dispatcher import Dispatcher
 from numba.core.types.misc import unliteral
@@ -73,32 +72,59 @@ def _ingredients(function: Any, found: dict[Any, str]) -> dict[Any, str]:
     return found
 
 
-class _Cache(FunctionCache):
-    """A disk cache keyed on a kernel's whole call graph, whose failures only cost a compilation."""
+class _CheckedFiles:
+    """Numba writes its index before its data and reuses numbered files, so after a failed save, or
+    two first compilations at once, a key can lead to other code. Here the data carry their key."""
 
-    def _index_key(self, signature: Any, codegen: Any) -> tuple[Any, ...]:
-        sources = (_digest(__file__), *sorted(_ingredients(self._py_func, {}).values()))
-        return (*super()._index_key(signature, codegen), sources, bool(numba.config.BOUNDSCHECK))
+    def __init__(self, files: Any) -> None:
+        self._files, self.flush = files, files.flush
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        try:
-            return super().load_overload(signature, context)
-        except Exception:  # unpickling a damaged file can raise anything
-            with contextlib.suppress(OSError):
-                self.flush()
-            return None
+    def save(self, key: Any, data: Any) -> None:
+        self._files.save(key, (key, data))
 
-    def save_overload(self, signature: Any, result: Any) -> None:
-        with contextlib.suppress(OSError):
-            super().save_overload(signature, result)
+    def load(self, key: Any) -> Any:
+        stored = self._files.load(key)
+        return stored[1] if stored is not None and stored[0] == key else None
+
+
+@cache
+def _cache_class() -> type:
+    from numba.core.caching import FunctionCache
+
+    class Cache(FunctionCache):
+        """Keyed on all of a kernel's ingredients. Its failures only cost a compilation."""
+
+        def __init__(self, function: Any) -> None:
+            super().__init__(function)
+            self._cache_file: Any = _CheckedFiles(self._cache_file)
+            self._numba_key = super()._index_key  # without it, a subclass's key would go unused
+
+        def _index_key(self, signature: Any, codegen: Any) -> tuple[Any, ...]:
+            sources = (_digest(__file__), *sorted(_ingredients(self._py_func, {}).values()))
+            return (*self._numba_key(signature, codegen), sources, bool(numba.config.BOUNDSCHECK))
+
+        def load_overload(self, signature: Any, context: Any) -> Any:
+            try:
+                return super().load_overload(signature, context)
+            except Exception:  # unpickling a damaged file can raise anything
+                with contextlib.suppress(Exception):
+                    self.flush()
+                return None
+
+        def save_overload(self, signature: Any, result: Any) -> None:
+            with contextlib.suppress(Exception):
+                super().save_overload(signature, result)
+
+    return Cache
 
 
 def _compile(function: Function, **options: Any) -> Function:
     options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     dispatcher: Any = numba.njit(**options)(function)
     if dispatcher is not function:  # as it is under NUMBA_DISABLE_JIT
-        with contextlib.suppress(RuntimeError, OSError):  # no writable folder
-            dispatcher._cache = _Cache(function)
+        with contextlib.suppress(Exception):  # no writable folder, or Numba's classes have changed
+            _digest(function.__code__.co_filename)  # now, before the file can change
+            dispatcher._cache = _cache_class()(function)
         dispatcher.compile = compile_time.timed(dispatcher.compile)
         # Numba would compile a callee once more for each constant that it is called with.
         typed = dispatcher.get_call_template

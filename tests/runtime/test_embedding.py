@@ -135,6 +135,31 @@ def test_a_changed_constant_is_never_served_stale(tmp_path):
         assert python("import outer; print(outer.f())", cwd=tmp_path).stdout.strip() == value
 
 
+def test_a_failed_save_never_leaves_other_code_under_its_key(tmp_path):
+    fail = """
+    from numba.core import caching
+    def full(*_): raise OSError("no space left")
+    caching.IndexDataCacheFile._save_data = full
+    """
+    for value, first in (("1", ""), ("22", fail), ("22", "")):
+        path = tmp_path / "own.py"
+        source = f"from fastgms.runtime.jit import kernel\n@kernel\ndef f(): return {value}\n"
+        if not path.exists() or path.read_text() != source:
+            path.write_text(source)
+        script = textwrap.dedent(first) + "import own; print(own.f())"
+        assert python(script, cwd=tmp_path).stdout.strip() == value
+
+
+def test_kernels_are_compiled_if_the_cache_classes_of_numba_change(tmp_path):
+    change = """
+    from numba.core import caching
+    del caching.Cache._index_key
+    """
+    done = python(change + SMALL_RUN, tmp_path / "y.npy")
+    assert "1 non-zero means" in done.stdout, done.stderr
+    assert "compiling" in done.stderr
+
+
 def test_a_changed_callee_is_never_served_stale(tmp_path):
     head = "from fastgms.runtime.jit import kernel\n"
     (tmp_path / "outer.py").write_text(head + "from inner import g\n@kernel\ndef f(): return g()\n")
