@@ -15,7 +15,7 @@ from fastgms.numerics.hull import (
     next_price,
     open_counts,
 )
-from fastgms.numerics.tolerances import COST_BLUR, LARGEST_COST_BLUR, MAGNITUDE_SAMPLE
+from fastgms.numerics.tolerances import BLUR_EXCESS, COST_BLUR, LARGEST_COST_BLUR, MAGNITUDE_SAMPLE
 from fastgms.runtime.jit import kernel
 
 
@@ -26,6 +26,17 @@ def cost_blur(y: Floats, variance: float) -> float:
     for i in range(0, y.size, 1 + y.size // MAGNITUDE_SAMPLE):
         magnitude = max(magnitude, abs(y[i]))
     return min(COST_BLUR * magnitude * np.sqrt(variance), LARGEST_COST_BLUR * variance)
+
+
+@kernel
+def blur_holds(y: Floats, blur: float, ledger: Ledger) -> tuple[bool, float]:
+    """Whether a blur from a guessed variance is a trifle beside the incumbent's own; and that.
+
+    Frequent huge steps can make the guess far too high, and then it ties costs that differ.
+    """
+    held = ledger.marks[BEST]
+    variance = ledger.score[0] / (ledger.factor[held] if held >= 0 else 1.0) / y.size
+    return not 0 < variance < np.inf or blur <= BLUR_EXCESS * cost_blur(y, variance), variance
 
 
 @kernel
@@ -59,7 +70,7 @@ def _search(y: Floats, backward: Track, ledger: Ledger, best: Ints, variance: fl
         enter_pass(ledger, best, y, cuts, coarsenings(y, cuts), price, backward.min_length)
         counts = open_counts(ledger)
         if not counts.size:
-            return True
+            return blur_holds(y, backward.blur, ledger)[0]
         price = next_price(ledger, next_aim(ledger, counts))
     return False
 

@@ -18,7 +18,6 @@ from fastgms.changepoints.envelope import (
     sweep,
     trace,
 )
-from fastgms.changepoints.segments import noise_variance
 from fastgms.numerics.arrays import Array, Floats, Ints
 from fastgms.runtime.threads import thread_map
 
@@ -60,10 +59,11 @@ class Passes:
         n_threads: int,
         checkpoint: Callable[[], None],
         budgets: ChangepointBudgets,
+        variance: float,
     ) -> None:
         self.y, self.min_length = y, min_length
         self.n_threads, self.checkpoint, self.budgets = n_threads, checkpoint, budgets
-        self.variance = noise_variance(y)
+        self.variance = variance
         self.blur = cost_blur(y, self.variance)
         self.splits = min_length == 1 and len(y) >= budgets.split_from
         self._halves: dict[int, tuple[Track, Floats, Array]] = {}

@@ -1,16 +1,17 @@
 """The search of one series."""
 
 import contextlib
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from fastgms.changepoints.batch import first_price
+from fastgms.changepoints.batch import blur_holds, first_price
 from fastgms.changepoints.budgets import ChangepointBudgets
 from fastgms.changepoints.evidence import coarsenings, consider, enter_pass
 from fastgms.changepoints.layers import Layers
 from fastgms.changepoints.passes import Passes
-from fastgms.changepoints.segments import run_starts, splice
+from fastgms.changepoints.segments import noise_variance, run_starts, splice
 from fastgms.errors import OutOfTime
 from fastgms.numerics import hull
 from fastgms.numerics.arrays import Floats, Ints
@@ -66,14 +67,23 @@ class ChangepointSearch:
         self.ledger = hull.new_ledger(table.factor, score)
         self.best_cuts = np.empty(len(table.factor), np.int64)
         status = None if unit is None else self._status
-        self.passes = Passes(y, min_length, n_threads, lambda: control.checkpoint(status), budgets)
+        self._passes_for = partial(
+            Passes, y, min_length, n_threads, lambda: control.checkpoint(status), budgets
+        )
+        self.passes = self._passes_for(noise_variance(y))
 
     def run(self) -> Outcome:
         if (cuts := perfect_cuts(self.y, self.table.factor, self.min_length)) is not None:
             return Outcome(cuts, 0.0)
-        self._enter(_NO_CUTS, np.inf)
-        with contextlib.suppress(OutOfTime):
-            self._close_all()
+        while True:
+            self._enter(_NO_CUTS, np.inf)
+            with contextlib.suppress(OutOfTime):
+                self._close_all()
+            holds, variance = blur_holds(self.y, self.passes.blur, self.ledger)
+            if holds:
+                break
+            self.passes = self._passes_for(variance)
+            hull.forget_bounds(self.ledger)
         ledger, count = self.ledger, self.ledger.marks[hull.BEST]
         cuts = self.best_cuts[:count].copy() if count >= 0 else None
         return Outcome(

@@ -154,6 +154,12 @@ def next_aim(ledger: Ledger, counts: Ints) -> int:
     return counts[-1] if counts[-1] >= ledger.marks[BEST] else counts[0]
 
 
+def forget_bounds(ledger: Ledger) -> None:
+    """Start the proof again, with the models seen so far."""
+    ledger.lower[:] = np.where(ledger.factor < np.inf, 0.0, np.inf)
+    ledger.marks[PASSES], ledger.marks[AIM] = 0, -1
+
+
 def rule_out(ledger: Ledger, counts: Ints) -> None:
     """Enter that none of these counts beats the incumbent."""
     bound = np.nextafter(ledger.score[0] * (1 + PAST_TIE) / ledger.factor[counts], np.inf)

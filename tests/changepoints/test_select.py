@@ -301,3 +301,17 @@ def test_reference_series(reference, name):
     result = gms.select_changepoints(y)
     assert result.exact
     assert result.criterion <= scores[: int(n / math.log(n)) + 1].min() * (1 + 1e-9)
+
+
+@given(cases.seeds, st.integers(4, 10), st.integers(1, 4), st.booleans())
+def test_frequent_huge_steps_hide_no_small_ones(seed, digits, min_length, batched):
+    rng = np.random.default_rng(seed)
+    small = rng.standard_normal(200) + 8 * (rng.random(40) < 0.05).repeat(5)
+    huge, large = (small + step * (np.arange(200) // 10 % 2) for step in (10.0**digits, 1e3))
+    expected = gms.select_changepoints(large, min_length=min_length)
+    if batched:
+        (result,) = gms.select_changepoints_many([huge], min_length=min_length)
+    else:
+        result = gms.select_changepoints(huge, min_length=min_length)
+    assert result.exact
+    assert result.criterion == pytest.approx(expected.criterion, rel=1e-4)
