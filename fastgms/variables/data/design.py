@@ -116,9 +116,12 @@ class Design:
         members = np.flatnonzero(counted[labels])
         self.constant = np.flatnonzero(~is_forced & ~counted[labels])
         self.members: Ints = members[np.argsort(labels[members], kind="stable")]
-        self.starts: Ints = np.flatnonzero(np.diff(labels[self.members], prepend=-1, append=-2))
+        fenced = np.concatenate([[-1], labels[self.members], [-2]])
+        self.starts: Ints = (fenced[1:] != fenced[:-1]).nonzero()[0]
         self.n_terms = len(self.starts) - 1
-        self.owner = np.repeat(np.arange(self.n_terms), np.diff(self.starts))  # of each member
+        self.owner = np.arange(self.n_terms).repeat(
+            self.starts[1:] - self.starts[:-1]
+        )  # of each member
         self._project()
 
     def _project(self) -> None:

@@ -1,5 +1,6 @@
 """One pass over the rows, after which nothing depends on their number."""
 
+import functools
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
@@ -21,7 +22,7 @@ _NARROW = 160  # wider blocks go to BLAS, which brings its own threads
 _BLOCK_ROWS = 4096
 _CACHED_CELLS = 80_000  # a narrow block stays in the second-level cache
 _CHUNK_CELLS = 1 << 22
-_ORIGIN_ROWS = 64  # whose mean is taken off; any origin near the data would do
+_ORIGIN_ROWS = 64  # whose weighted mean is taken off; any origin near the data would do
 _LEAST_SQUARE = 1e-280  # beyond it or its inverse, a Gram matrix is near the ends of the floats
 _SMALL_VALUE = 1e-100  # a column this small may have squares that underflow
 _NO_SCALE = 2.0**-1000  # of an all-zero column, so that any other block's scale wins a merge
@@ -216,7 +217,7 @@ def reduce_rows(
 
 
 def _power_of_two(magnitude: Floats) -> Floats:
-    exponent = np.clip(np.frexp(magnitude)[1], -1000, 1023)
+    exponent = np.minimum(np.maximum(np.frexp(magnitude)[1], -1000), 1023)
     return np.where(magnitude > 0, np.ldexp(1.0, exponent), _NO_SCALE)
 
 
@@ -226,12 +227,13 @@ class _Pass:
     def __init__(self, rows: Rows, n_threads: int) -> None:
         self.rows = rows
         self.width = rows.X.shape[1] + 2
-        sample = rows.sample(_ORIGIN_ROWS)
-        if not np.isfinite(sample).all():
+        sample, shares = rows.sample(_ORIGIN_ROWS)
+        low, high = sample.min(axis=0), sample.max(axis=0)
+        self.magnitude = np.maximum(-low, high)
+        if not np.isfinite(self.magnitude).all():
             self.refuse()
         # Within the range of the sample, so that a constant column centres to exact zeros.
-        self.origin = np.clip((sample / len(sample)).sum(axis=0), sample.min(0), sample.max(0))
-        self.magnitude = np.abs(sample).max(axis=0)
+        self.origin = np.minimum(np.maximum(shares @ sample, low), high)
         self.scale = np.ones(self.width - 1)
         n = len(rows.y)
         chunk = _BLOCK_ROWS * max(1, _CHUNK_CELLS // (_BLOCK_ROWS * self.width))
@@ -299,14 +301,15 @@ class _Pass:
     def by_gram(self) -> Array | None:
         """The triangle through a Gram matrix, or None where that would lose digits."""
         with np.errstate(all="ignore"):
-            gram = np.sum(thread_map(self._gram, self.chunks, self.n_threads), axis=0)
+            gram = functools.reduce(np.add, thread_map(self._gram, self.chunks, self.n_threads))
         squares = gram.diagonal()
         live = squares != 0
         if not (squares < 1 / _LEAST_SQUARE).all() or (squares[live] < _LEAST_SQUARE).any():
             return None
         if (self.magnitude[~live[1:]] < _SMALL_VALUE).any() and self.largest()[~live[1:]].any():
             return None  # the squares of a tiny column underflowed
-        norm, kept = np.sqrt(squares[live]), np.ix_(live, live)
+        norm = np.sqrt(squares[live])
+        kept: Any = np.s_[:] if live.all() else np.ix_(live, live)
         factors = factorise(gram[kept] / norm / norm[:, None], GRAM_TRACE)
         if factors is None:
             return None

@@ -34,13 +34,21 @@ class Rows:
     def names(self) -> tuple[str, ...] | None:
         return self.encoding.names if self.encoding else None
 
-    def sample(self, count: int) -> Floats:
-        """About ``count`` evenly spread rows of ``[X, y]``."""
-        step = max(1, self.n_samples // count)
-        used = self.root_weight
-        picked = slice(None, None, step) if used is None else np.flatnonzero(used)[::step]
+    def sample(self, count: int) -> tuple[Floats, Floats]:
+        """About ``count`` evenly spread rows of ``[X, y]`` and the heaviest, with their shares.
+
+        A row of tiny weight may hold a huge value, which must not become the origin of the rest.
+        """
+        step, root = max(1, self.n_samples // count), self.root_weight
+        picked: Any = slice(None, None, step)
+        if root is not None:
+            picked = np.append(np.flatnonzero(root)[::step], root.argmax())
         with np.errstate(over="ignore"):
-            return np.column_stack([self.X[picked], self.y[picked]]).astype(np.float64)
+            rows = np.concatenate(
+                [self.X[picked], self.y[picked, None]], axis=1, dtype=np.float64, casting="unsafe"
+            )
+        weight = np.ones(len(rows)) if root is None else (root[picked] / root.max()) ** 2
+        return rows, weight / weight.sum()
 
     def fits(
         self, columns: Ints, coef: Floats, origin: Floats, level: Floats, n_threads: int

@@ -81,3 +81,15 @@ def test_reduced_rows_say_what_they_lack():
     ]:
         with pytest.raises(gms.InputError, match=cause):
             gms.reduce_rows(blocks)
+
+
+@given(cases.seeds, st.integers(0, 20), st.integers(1, 90))
+def test_huge_rows_of_tiny_weight_leave_the_rest_alone(seed, digits, count):
+    rng = np.random.default_rng(seed)
+    X, spread = rng.standard_normal((100, 4)), np.ones(100)
+    spread[rng.permutation(100)[:count]] = 10.0**digits
+    y = X[:, 0] + spread * rng.standard_normal(100)
+    result = gms.best_subsets(X, y, sample_weight=spread**-2)[-1]
+    whitened = np.column_stack([np.ones(100), X]) / spread[:, None]
+    rest = y / spread - whitened @ np.linalg.lstsq(whitened, y / spread, 0)[0]
+    assert result.rss == pytest.approx(rest @ rest, rel=1e-8)
