@@ -29,6 +29,7 @@ nav:
   - reproduction.md
   - performance.md
   - architecture.md
+  - bounds.md
 
 validation:
   omitted_files: warn
