@@ -10,7 +10,7 @@ test: .venv/.dev
 	$(BIN)/python -m pytest -q
 
 # The kernels' tests again, with every array index checked.
-KERNEL_TESTS := variables/kernels variables/test_select.py variables/data/test_reduction.py \
+KERNEL_TESTS := numerics variables/kernels variables/test_select.py variables/data/test_reduction.py \
 	changepoints test_nonzero.py kinks signal
 test-bounds: .venv/.dev
 	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=.venv/bounds-cache $(BIN)/python -m pytest -q \

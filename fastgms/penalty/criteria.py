@@ -29,7 +29,9 @@ def check_constant(name: str, value: Any, least: float, strict: bool) -> None:
 
 def _quantile(n: int, D: ArrayLike, L: ArrayLike, lost: int, spare: int) -> tuple[Floats, Floats]:
     """``N = n - D`` and ``EDkhi[D + 1, N - lost, exp(-L)]``."""
-    dimension, weight = np.broadcast_arrays(np.asarray(D, float), np.asarray(L, float))
+    dimension, weight = np.asarray(D, float), np.asarray(L, float)
+    if dimension.shape != weight.shape:
+        dimension, weight = np.broadcast_arrays(dimension, weight)
     rest = n - dimension
     if not ((dimension >= 0) & (rest >= spare) & (weight >= 0)).all():
         raise InputError(f"this penalty needs 0 <= D <= n - {spare} and L >= 0, with n = {n}")

@@ -24,7 +24,8 @@ class ByDimension(NamedTuple):
 
     @classmethod
     def of_models(cls, dimensions: Ints, scores: Floats, exact: bool) -> "ByDimension":
-        dimension, index = np.unique(dimensions, return_inverse=True)
+        dimension = np.array(sorted(set(dimensions.tolist())), np.int64)
+        index = dimension.searchsorted(dimensions)
         least = np.full(len(dimension), np.inf)
         np.fmin.at(least, index, scores)
         return cls(

@@ -81,6 +81,8 @@ def _emits(function: Callable[..., Any], result: Any, *arguments: Any) -> Callab
             key = function
 
             def generic(self, given: Any, _: Any) -> Any:
+                if any(b is _PACK and a != _PACK for a, b in zip(given, arguments, strict=False)):
+                    return None  # operators are shared with all other code that Numba compiles
                 pairs = zip(given, arguments, strict=False)
                 fitted = [a if b is types.Array and _is_flat(a) else b for a, b in pairs]
                 if len(given) != len(arguments) or types.Array in fitted:

@@ -6,7 +6,7 @@ import numpy as np
 
 from fastgms.numerics.arrays import Flags, Floats, Ints
 from fastgms.numerics.dense import gram_of
-from fastgms.numerics.tolerances import BLUR_ALLOWANCE, SUM_ROUNDING
+from fastgms.numerics.tolerances import BLUR_ALLOWANCE, EPS, SUM_ROUNDING
 from fastgms.runtime.simd import LANES
 from fastgms.variables.kernels.ascent import (
     MEMORY,
@@ -33,9 +33,12 @@ _SHRINKS, _SHRINK = 8, 0.85  # for a first point that is not feasible
 _STAGES = tuple((0.35 * 0.7**stage, 0.3 * 0.6**stage) for stage in range(11))
 _WARM_STAGE, _FIRST_TO_QUIT = 5, 7
 _STEPS = 10  # of a stage
-_QUIT = 8  # a fit ends when the gap is this many times a stage's gain
+_EASY_GAP, _MOST_STEPS = 4.0, 40  # a gap of more prices converges slowly, and gets more steps
+_QUIT = 8  # a fit ends when the gap is this many times a stage's gain,
+_WORTH_A_STAGE = 0.15  # unless that gain is this many prices
 _REFIT_BELOW = 0.8  # with fewer of its terms undecided, a node is fitted again and not split
 _BEND = 0.5  # of the gap: ceilings that bend by more are split by size
+_LARGEST_BEND = 0.7  # in prices, whatever the gap
 _LEAN = 1.2  # above 1, a term that is mostly in makes a better split than one that is mostly out
 
 
@@ -146,10 +149,11 @@ class BlockBound:
             return []
         history, count, last = np.empty((MEMORY, 2, len(x))), 0, -np.inf
         for stage in range(_WARM_STAGE if self.warm else 0, len(_STAGES)):
+            steps = int(min(_STEPS * max(1, -last / _EASY_GAP), _MOST_STEPS)) if count else _STEPS
             goals = list_goals(view.ceilings, self.full.rss, self.price)
             for _ in range(_SHRINKS):
                 count, margin = climb(
-                    self.blocks, self.fit, x, history, count, goals, *_STAGES[stage], _STEPS
+                    self.blocks, self.fit, x, history, count, goals, *_STAGES[stage], steps
                 )
                 if margin > -np.inf:
                     break
@@ -158,7 +162,9 @@ class BlockBound:
                 return None
             if not self.check():
                 return []
-            if stop() or (stage >= _FIRST_TO_QUIT and -margin > _QUIT * (margin - last) > 0):
+            if stop() or (
+                stage >= _FIRST_TO_QUIT and 0 < margin - last < min(-margin / _QUIT, _WORTH_A_STAGE)
+            ):
                 break
             last = margin
         return self._branch(margin)
@@ -173,7 +179,9 @@ class BlockBound:
         if (small := self._smaller_half(share, margin)) is not None:
             return [view.child(take, leave, small), view.child(take, leave, ~small)]
         whole_gap = max(view.ceilings.max() - self.full.rss, self.price)
-        view.block_start = start._replace(gap_left=float(abs(margin) * self.price / whole_gap))
+        # Only the tree on Gram matrices is a rival; without it, any bound counts as a strong one.
+        left = abs(margin) * self.price / whole_gap if self.full.trusted else 0.0
+        view.block_start = start._replace(gap_left=float(max(left, EPS)))
         loose = np.add.reduceat(variances(self.blocks, self.fit), self.blocks.starts[:-1])
         term = self.free[np.where(undecided, share * (_LEAN - share) * loose, -1).argmax()]
         return [view.child(take, np.append(leave, term)), view.child(np.append(take, term), leave)]
@@ -185,7 +193,7 @@ class BlockBound:
         sizes, excess = (view.ceilings > -np.inf).nonzero()
         goal = view.ceilings[sizes, excess] / self.price + self.x[-2] * sizes + self.x[-1] * excess
         nearest = np.hypot(sizes - size, (excess - further) / stretch).argmin()
-        if not goal.max() - goal[nearest] > _BEND * abs(margin):
+        if not goal.max() - goal[nearest] > min(_BEND * abs(margin), _LARGEST_BEND):
             return None
         if np.ptp(sizes) == np.ptp(excess) == 0:
             return None

@@ -65,8 +65,10 @@ class SubsetCollection:
 
     def problem(self) -> SubsetProblem:
         design, size = self.design, np.arange(self.largest + 1)
-        most = np.append(0, np.sort(np.diff(design.starts) - 1)[::-1].cumsum())[size]
-        most = np.minimum(most, self.room - size)
+        most = np.zeros(len(size), np.int64)
+        if len(design.members) > design.n_terms:
+            most[1:] = np.sort(np.diff(design.starts) - 1)[::-1].cumsum()[: self.largest]
+            most = np.minimum(most, self.room - size)
         factor = np.full((len(size), most.max() + 1), np.inf)
         terms, excess = np.nonzero(np.arange(factor.shape[1]) <= most[:, None])
         if self.per_size:
@@ -119,9 +121,10 @@ class SubsetCollection:
 def _copies(columns: Floats, rounding: Floats) -> Flags:
     """Columns parallel to an earlier one. They only tie with it, and double the search."""
     probe = np.cos(np.arange(columns.shape[1]) ** 2.0)
-    key = np.abs(columns @ probe) / (np.linalg.norm(probe) or 1.0)
+    key = np.abs(columns @ probe) / (math.sqrt(probe @ probe) or 1.0)
     order = np.argsort(key, kind="stable")
-    apart = np.diff(key[order]) > rounding[order][1:] + rounding[order][:-1]
+    key, near = key[order], rounding[order]
+    apart = key[1:] - key[:-1] > near[1:] + near[:-1]
     copy = np.zeros(len(columns), bool)
     if apart.all():
         return copy

@@ -16,7 +16,7 @@ from fastgms.variables.kernels.relaxation import (
 from fastgms.variables.search.node import NOTHING
 from fastgms.variables.search.view import FullFit, NodeView
 
-_FEWEST_SWEEPS, _MOST_SWEEPS, _SWEEP_CELLS = 15, 80, 6e4
+_FEWEST_SWEEPS, _MOST_SWEEPS, _SWEEP_CELLS = 15, 80, 3e4
 _FEWEST_DUAL_SWEEPS = 8
 _FIRST_PRICE = 8  # noise variances
 _UNIFORM_PART = 0.04  # of the diagonal, which keeps the scores of idle columns from being 0/0

@@ -65,6 +65,9 @@ class WideSearch:
             if not out_of_reach(search, self.threads):
                 pool.push(pool.busy.pop(_ASIDE))
                 return False
+            if not pool and self.size >= len(self.view.free):  # the rest of the terms are zero
+                del pool.busy[_ASIDE]
+                return False
             cost, stalled = self._proof_cost(), self.idle_moves >= self._allowed_moves()
             affordable = self.patience is None or cost <= search.budgets.small_proofs
             paid = search.solo.spent + cost <= self.moves * self.local.move_cost(search.board)

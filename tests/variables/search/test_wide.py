@@ -73,3 +73,9 @@ def test_many_dependent_columns_cannot_hold_up_an_enumeration():
 def test_bad_patience(patience):
     with pytest.raises(gms.InputError, match="patience must be"):
         gms.select_variables(*WIDE, patience=patience)
+
+
+def test_columns_of_zeros_end_the_search():
+    X = np.zeros((40, 150))
+    X[:, :2] = WIDE[0][:, :2]
+    assert gms.select_variables(X, WIDE[1], intercept=False, n_best=2, patience=None).exact
