@@ -16,7 +16,8 @@ from fastgms.variables.kernels.relaxation import (
 from fastgms.variables.search.node import NOTHING
 from fastgms.variables.search.view import FullFit, NodeView
 
-_FEWEST_SWEEPS, _MOST_SWEEPS, _SWEEP_CELLS = 15, 80, 3e4
+_FEWEST_SWEEPS, _MOST_SWEEPS = 15, 80
+_COLD_CELLS, _WARM_CELLS = 3e4, 1e5  # buy further sweeps; easy problems end at a cold node
 _FEWEST_DUAL_SWEEPS = 8
 _FIRST_PRICE = 8  # noise variances
 _UNIFORM_PART = 0.04  # of the diagonal, which keeps the scores of idle columns from being 0/0
@@ -30,7 +31,8 @@ class DiagonalBound:
     def __init__(self, view: NodeView, full: FullFit, stop: Callable[[], bool]) -> None:
         self.view, self.full, self.stop = view, full, stop
         self.weak = False
-        self.sweeps = int(min(_MOST_SWEEPS, _FEWEST_SWEEPS + _SWEEP_CELLS / view.m**2))
+        cells = _WARM_CELLS if view.relaxed else _COLD_CELLS
+        self.sweeps = int(min(_MOST_SWEEPS, _FEWEST_SWEEPS + cells / view.m**2))
 
     def _open(self) -> Ints:
         return np.flatnonzero(self.view.limits() > -np.inf)

@@ -30,7 +30,7 @@ from fastgms.variables.search.view import NodeView
 _GRACE_SECONDS = 0.25  # past the time limit, for the steps that give a first answer
 _WAIT_SECONDS = 0.1
 # The block bound's pool.
-_LONGEST_WAIT_SECONDS = 1.0  # for each of those fits
+_WAITS = (0.04, 1.0)  # the least and the most seconds that a fit counts for in `blocks_after`
 _TRIAL_FITS = 25  # it has half the time for this many fits, or until it shows what it achieves
 _WEAK = 0.28  # where it leaves more of the full fit's gap, the tree is usually quicker
 _LEAST_SHARE = 0.04
@@ -101,7 +101,7 @@ class SubsetSearch:
     def next_pool(self) -> Pool | None:
         """Of those with a node waiting, the one that is furthest behind its share of the time."""
         first, fit_seconds = self.pools[0], 1e-9 * fit_cost(len(self.problem.columns))
-        due = self.budgets.blocks_after * min(fit_seconds, _LONGEST_WAIT_SECONDS)
+        due = self.budgets.blocks_after * min(max(fit_seconds, _WAITS[0]), _WAITS[1])
         if self.may_add_blocks and first.seconds > due:
             self.may_add_blocks, first.seconds = False, 0.0
             root = replace(self.root, lower=self.lower(), blockwise=True)
