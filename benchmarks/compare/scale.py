@@ -74,7 +74,7 @@ def _traffic():
 
     def receiving(remote):
         if done := next_done(remote):
-            sizes[done[0] - 1] += len(pickle.dumps(done[1]))
+            sizes[done[0][1] - 1] += len(pickle.dumps(done[1]))
         return done
 
     Remote.submit, Remote.next_done = sending, receiving
