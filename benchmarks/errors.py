@@ -37,6 +37,13 @@ def folds(X):
         yield train, test
 
 
+def add_error(errors, name, predicted, y, train, test):
+    """Also that of the predictions clipped to the range of the training rows' response."""
+    clipped = predicted.clip(y[train].min(), y[train].max())
+    errors[name] += np.sum((y[test] - predicted) ** 2)
+    errors[f"{name}, clipped"] += np.sum((y[test] - clipped) ** 2)
+
+
 def peer_errors(X, y):
     values = X
     if isinstance(X, pl.DataFrame):
@@ -45,7 +52,7 @@ def peer_errors(X, y):
     for train, test in folds(X):
         for name, peer in PEERS.items():
             model = make_pipeline(StandardScaler(), peer).fit(values[train], y[train])
-            errors[name] += np.sum((y[test] - model.predict(values[test])) ** 2)
+            add_error(errors, name, model.predict(values[test]), y, train, test)
     return errors
 
 
@@ -57,7 +64,7 @@ def our_errors(X, y):
         wins[result.method] += 1
         fits = {"selected": result} | {fit.method: fit for fit in (result, *result.alternatives)}
         for name, fit in fits.items():
-            errors[name] += np.sum((y[test] - fit.predict(X[test])) ** 2)
+            add_error(errors, name, fit.predict(X[test]), y, train, test)
     return errors, wins
 
 
@@ -75,16 +82,18 @@ def main():
     warnings.simplefilter("ignore")
     names = args.sets or sorted(p.name.partition(".")[0] for p in args.data.glob("real/*.csv.gz"))
     cache = json.loads(args.cache.read_text()) if args.cache and args.cache.exists() else {}
-    columns, ratios = ("selected", "RidgeCV", *METHODS), []
+    columns, ratios, clipped = ("selected", "RidgeCV", *METHODS), [], []
     print("| set | shape | " + " | ".join(columns) + " | winners |\n" + "|---" * 8 + "|")
     for name in names:
         X, y = load(args.data, name)
-        if name not in cache:
+        if "LassoCV, clipped" not in cache.get(name, ()):
             cache[name] = peer_errors(X, y)
             if args.cache:
                 args.cache.write_text(json.dumps(cache))
         ours, wins = our_errors(X, y)
-        ratios.append([{**ours, **cache[name]}[c] / cache[name]["LassoCV"] for c in columns])
+        errors = {**ours, **cache[name]}
+        ratios.append([errors[c] / errors["LassoCV"] for c in columns])
+        clipped.append([errors[f"{c}, clipped"] / errors["LassoCV, clipped"] for c in columns])
         winners = ", ".join(f"{method} {count}" for method, count in wins.most_common())
         print_row(name, ratios[-1], "{} x {}".format(*X.shape), winners)
     logs, worst = np.log(ratios), np.argmax(ratios, axis=0)[0]
@@ -92,6 +101,7 @@ def main():
     if len(names) > 1:
         rest = np.delete(logs, worst, axis=0)
         print_row(f"the same without {names[worst]}", np.exp(rest.mean(axis=0)), places=3)
+    print_row("all sets, every method clipped", np.exp(np.log(clipped).mean(axis=0)), places=3)
     print_row("median", np.median(ratios, axis=0), places=3)
 
 

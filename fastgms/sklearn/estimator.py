@@ -131,6 +131,11 @@ class BGHRegressor(_Regressor):
         ValueError
             If ``X`` has other columns, is not finite, or holds a level that ``fit`` did not see.
 
+        Warns
+        -----
+        SelectionWarning
+            As in `VariablesResult.predict`.
+
         Examples
         --------
         >>> from fastgms.data import load_diabetes
@@ -139,4 +144,6 @@ class BGHRegressor(_Regressor):
         >>> BGHRegressor().fit(X[:400], y[:400]).predict(X[400:403]).round()
         array([182.,  91., 150.])
         """
-        return self._predict(X)
+        predicted = self._predict(X)
+        warn(self.result_._doubts_about(predicted))
+        return predicted

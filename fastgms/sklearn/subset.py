@@ -146,6 +146,11 @@ class SubsetRegressor(SelectorMixin, _Regressor):
         ValueError
             If ``X`` has other columns, is not finite, or holds a level that ``fit`` did not see.
 
+        Warns
+        -----
+        SelectionWarning
+            As in `VariablesResult.predict`.
+
         Examples
         --------
         >>> from fastgms.data import load_diabetes
@@ -154,7 +159,9 @@ class SubsetRegressor(SelectorMixin, _Regressor):
         >>> SubsetRegressor().fit(X[:400], y[:400]).predict(X[400:403]).round()
         array([182.,  83., 144.])
         """
-        return self._predict(X)
+        predicted = self._predict(X)
+        warn(self.result_._doubts_about(predicted))
+        return predicted
 
     def _get_support_mask(self) -> Flags:
         check_is_fitted(self)

@@ -10,6 +10,7 @@ import numpy as np
 from fastgms.numerics.arrays import Floats, Ints
 from fastgms.penalty.scores import ByDimension
 from fastgms.report.coefficients import Term, draw_terms
+from fastgms.report.doubts import warn
 from fastgms.report.text import shorten, text_table
 from fastgms.result import Result
 from fastgms.runtime.interpreter import SMALL_TERMS, small_step
@@ -17,6 +18,7 @@ from fastgms.storage.state import public
 from fastgms.variables.data.encoding import Encoding
 from fastgms.variables.data.new_rows import as_table_like, selected_values
 from fastgms.variables.data.table import is_frame
+from fastgms.variables.extrapolation import far_predictions
 from fastgms.variables.search.sketch import Sketch
 
 _RIVALS_DRAWN = 4
@@ -146,6 +148,12 @@ class VariablesResult(Result):
             level that no row of the fit had. A gap in a text column is a level only after
             ``missing="level"``.
 
+        Warns
+        -----
+        SelectionWarning
+            If a prediction is outside the range of ``fitted`` by over ten times its width. A result
+            without ``fitted`` does not check.
+
         Examples
         --------
         >>> import fastgms as gms
@@ -154,7 +162,12 @@ class VariablesResult(Result):
         >>> gms.select_variables(X[:400], y[:400]).predict(X[400:403]).round()
         array([182.,  83., 144.])
         """
-        return self._predict(X, strict=True)
+        predicted = self._predict(X, strict=True)
+        warn(self._doubts_about(predicted))
+        return predicted
+
+    def _doubts_about(self, predicted: Floats) -> list[str]:
+        return [] if self._fit is None else far_predictions(predicted, self._fit[0])
 
     def _predict(self, X: Any, strict: bool) -> Floats:
         """Unless ``strict``, a row with a gap or an unseen level gets NaN."""
