@@ -82,7 +82,11 @@ class Result(Stored):
     )
 
     def __post_init__(self) -> None:
-        for value in (*vars(self).values(), *(self._fit or ())):
+        fields = vars(self)
+        for name, value in fields.items():
+            if type(value) is np.ndarray and not value.size:  # it may be a constant of the search
+                fields[name] = value.copy()
+        for value in (*fields.values(), *(self._fit or ())):
             if type(value) is np.ndarray:
                 value.setflags(write=False)
 

@@ -34,12 +34,6 @@ def dot(a: Floats, b: Floats) -> float:
 
 
 @inline_kernel
-def ordered_bits(value: float) -> int:
-    """Positive floats order like their bits, and integer maxima vectorise."""
-    return np.float64(value).view(np.int64)  # type: ignore[return-value]
-
-
-@inline_kernel
 def subtract_multiple(target: Floats, scale: float, source: Floats) -> None:
     for i in range(target.size):
         target[i] -= scale * source[i]

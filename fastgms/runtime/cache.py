@@ -20,9 +20,8 @@ import numpy as np
 from numba.core import caching
 from numba.extending import is_jitted
 
-_IN_EVERY_KERNEL = [
-    str(Path(__file__).with_name(name)) for name in ("jit.py", "packs.py", "pipeline.py")
-]
+_HERE = Path(__file__).parent
+_IN_EVERY_KERNEL = [str(path) for path in (_HERE / "jit.py", *sorted(_HERE.glob("compiler/*.py")))]
 
 
 @cache

@@ -10,6 +10,7 @@ import contextlib
 import inspect
 import time
 from collections.abc import Callable
+from functools import cache
 from typing import Any, TypeVar, cast
 
 import numba
@@ -95,14 +96,17 @@ def _forget_literals(dispatcher: Any) -> None:
 
     typed = dispatcher.get_call_template
     if list(inspect.signature(typed).parameters) == ["args", "kws"]:
-        dispatcher.get_call_template = lambda args, kws: typed(tuple(map(unliteral, args)), kws)
+        once = cache(lambda args, kws: typed(args, dict(kws)))
+        dispatcher.get_call_template = lambda args, kws: once(
+            tuple(map(unliteral, args)), tuple(dict(kws).items())
+        )
 
 
 def _compile(function: Function, **options: Any) -> Function:
     options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     known = {name: value for name, value in options.items() if _is_option(name)}
     with contextlib.suppress(Exception):  # Numba has changed
-        from fastgms.runtime.pipeline import Pipeline
+        from fastgms.runtime.compiler.pipeline import Pipeline
 
         known["pipeline_class"] = Pipeline
     dispatcher: Any = numba.njit(**known)(function)

@@ -48,11 +48,21 @@ def lane_max(pack: Pack) -> float:
     return float(pack.max())
 
 
+def ordered_bits(value: float) -> Any:
+    """Positive floats order like their bits, and integer maxima vectorise."""
+    return np.float64(value).view(np.int64)
+
+
+def from_bits(bits: Any) -> float:
+    return np.int64(bits).view(np.float64)
+
+
 def _register() -> None:
     listed: list[Callable[..., Any]] = [load, store, splat, larger, if_above, lane_sum, lane_max]
+    listed += [ordered_bits, from_bits]
     functions = {function.__name__: function for function in listed}
     try:
-        from fastgms.runtime import packs
+        from fastgms.runtime.compiler import packs
 
         packs.register(functions)
     except Exception:  # Numba's private parts have changed

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastgms.numerics.arrays import Floats
-from fastgms.numerics.dense import dot, ordered_bits, subtract_multiple
+from fastgms.numerics.dense import dot, subtract_multiple
 from fastgms.numerics.tolerances import (
     CURVE_BLURS,
     EPS,
@@ -23,6 +23,7 @@ from fastgms.numerics.tolerances import (
     SMALLEST_PRODUCT,
 )
 from fastgms.runtime.jit import inline_kernel, inner_kernel, strict_inline_kernel
+from fastgms.runtime.simd import from_bits, ordered_bits
 from fastgms.signal.cells import parent_of
 
 DEPENDENT, INDEPENDENT, OPEN = range(3)  # a vector's state; only an independent one is not 0
@@ -96,7 +97,7 @@ def _start_axis(values: Floats, factor: Floats) -> tuple[float, float]:
     for i in range(values.size):
         low, high = min(low, ordered_bits(abs(values[i]))), max(high, ordered_bits(abs(values[i])))
         factor[i] = 1.0
-    return np.int64(low).view(np.float64), np.int64(high).view(np.float64)
+    return from_bits(low), from_bits(high)
 
 
 @strict_inline_kernel
@@ -109,13 +110,13 @@ def _next_factor(
         new[i] = (values[i] - node) * old[i]
         bits = ordered_bits(abs(new[i]))
         largest, least = max(largest, bits), min(least, np.uint64(bits - 1))
-    scale, at = np.int64(largest).view(np.float64), 0
+    scale, at = from_bits(largest), 0
     while abs(new[at]) != scale:
         at += 1
     inverse = 1 / scale if scale else 0.0
     for i in range(values.size):
         new[i] *= inverse
-    return scale, values[at], np.uint64(least).view(np.float64)
+    return scale, values[at], from_bits(least)
 
 
 @inner_kernel

@@ -217,7 +217,7 @@ def test_kernels_are_compiled_if_other_private_names_of_numba_go(tmp_path):
     from fastgms.runtime import jit, simd
     sys.modules.update(real)
     import own
-    print(own.f(np.arange(16.0).reshape(2, 8)), "fastgms.runtime.packs" in sys.modules)
+    print(own.f(np.arange(16.0).reshape(2, 8)), "fastgms.runtime.compiler.packs" in sys.modules)
     """
     done = python(script, cwd=tmp_path)
     assert done.stdout.split() == [str(sum(range(8, 16)) + 15.0 + 8), "False"], done.stderr

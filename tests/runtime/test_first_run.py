@@ -1,9 +1,8 @@
-"""Small jobs without compilation, `fastgms compile`, and the shorter way through the compiler."""
+"""Small jobs without compilation, and `fastgms compile`."""
 
 import importlib
 import json
 import pkgutil
-import sys
 import warnings
 from pathlib import Path
 
@@ -12,8 +11,9 @@ import pytest
 from numba.extending import is_jitted
 
 import fastgms as gms
+from fastgms.changepoints.passes import NO_MARKS
 from fastgms.cli import compile as command
-from fastgms.runtime import cache, interpreter, jit, pipeline
+from fastgms.runtime import cache, interpreter, jit
 from tests import cases
 from tests.runtime.test_embedding import python
 
@@ -94,7 +94,8 @@ def unreached():
 
 def test_compile_reaches_every_kernel_and_none_takes_a_detour():
     script = """
-    from tests.runtime.test_first_run import command, pipeline, unreached
+    from fastgms.runtime.compiler import pipeline
+    from tests.runtime.test_first_run import command, unreached
     for job in command.JOBS:
         command.run(job)
     print(unreached(), pipeline.Pipeline.detours)
@@ -109,24 +110,6 @@ def test_compile_says_when_it_could_store_nothing(monkeypatch):
         command.compile(type("Arguments", (), {"n_jobs": 1}))
 
 
-@jit.inner_kernel
-def _first_row(table):
-    return table[0]
-
-
-@jit.inner_kernel
-def _borrowed_sum(pair):
-    return pair[0][1:].sum() + pair[1][0]
-
-
-@jit.kernel
-def _sums(table):
-    return _borrowed_sum((_first_row(table), np.ones(2))) + _borrowed_sum((table[1], table[0]))
-
-
-def test_borrowing_frees_nothing_early_and_leaks_nothing():
-    table = np.arange(6.0).reshape(2, 3)
-    held = sys.getrefcount(table)
-    assert [_sums(table) for _ in range(3)] == [13.0] * 3
-    assert sys.getrefcount(table) == held
-    assert not pipeline.Pipeline.detours
+def test_a_result_freezes_no_constant_that_kernels_would_be_compiled_for_again():
+    assert not gms.select_changepoints(np.arange(9.0) // 5).outliers.flags.writeable
+    assert NO_MARKS.flags.writeable

@@ -9,8 +9,9 @@ the number of columns.
 import numpy as np
 
 from fastgms.numerics.arrays import Floats, Ints
-from fastgms.numerics.dense import aligned, cholesky_row, ordered_bits
+from fastgms.numerics.dense import aligned, cholesky_row
 from fastgms.runtime.jit import inline_kernel, vector_kernel
+from fastgms.runtime.simd import ordered_bits
 from fastgms.variables.kernels.board import Board, Scope, SubsetProblem, submit, submit_cost
 
 # A drop cost is kept as a key of `ordered_bits`, with its column in the low bits.

@@ -11,8 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastgms.numerics.arrays import Flags, Floats, Ints
-from fastgms.numerics.dense import dot, ordered_bits
+from fastgms.numerics.dense import dot
 from fastgms.runtime.jit import inline_kernel, inner_kernel, vector_kernel
+from fastgms.runtime.simd import ordered_bits
 from fastgms.variables.kernels.board import Board, SubsetProblem, offer, refit_cost
 
 RESOLUTION = 1e-12  # Gram arithmetic cannot tell smaller squared norms from zero

@@ -101,6 +101,10 @@ def _across(operation: str, context: Any, builder: Any, signature: Any, values: 
     return builder.extract_element(pack, _INT(0))
 
 
+def _same_bits(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    return builder.bitcast(values[0], context.get_value_type(signature.return_type))
+
+
 def register(functions: Mapping[str, Callable[..., Any]]) -> None:
     """Lower calls of these functions, and arithmetic on packs, straight to LLVM's vectors."""
     pair, array, index = (_PACK, _PACK), types.Array, types.intp
@@ -116,6 +120,8 @@ def register(functions: Mapping[str, Callable[..., Any]]) -> None:
         (functions["store"], _store, types.none, (array, index, _PACK)),
         (functions["splat"], _splat, _PACK, (types.float64,)),
         (functions["load"], _load, _PACK, (array, index)),
+        (functions["ordered_bits"], _same_bits, types.int64, (types.float64,)),
+        (functions["from_bits"], _same_bits, types.float64, (types.int64,)),
     ]
     # Until the last step no call is typed as a pack, so a failure before it leaves no trace.
     typings = [_typing(function, result, arguments) for function, _, result, arguments in rules]

@@ -1,0 +1,47 @@
+"""``for i in range(...)`` as a counter and one comparison."""
+
+from typing import Any
+
+from llvmlite.ir import Constant
+from numba.core import cgutils, types
+from numba.core.types.containers import Pair
+
+
+def _record(context: Any, builder: Any, kind: Any, **fields: Any) -> Any:
+    model = context.data_model_manager[kind]
+    value = Constant(model.get_value_type(), None)
+    for name, field in fields.items():
+        value = model.set(builder, value, field, name)
+    return value
+
+
+def new_range(context: Any, builder: Any, signature: Any, values: list[Any]) -> Any:
+    zero, one = values[0].type(0), values[0].type(1)
+    start, stop, step, *_ = [zero, *values, one] if len(values) == 1 else [*values, one]
+    if len(values) == 3:
+        with builder.if_then(builder.icmp_signed("==", step, zero), likely=False):
+            context.call_conv.return_user_exc(builder, ValueError, ("a range has the step 0",))
+    return _record(context, builder, signature.return_type, start=start, stop=stop, step=step)
+
+
+def begin(context: Any, builder: Any, kind: Any, whole: Any) -> Any:
+    """An iterator that only `advance` can use."""
+    model = context.data_model_manager[kind]
+    start, stop, step = (model.get(builder, whole, name) for name in ("start", "stop", "step"))
+    counter = cgutils.alloca_once(builder, start.type)
+    builder.store(start, counter)
+    return _record(context, builder, kind.iterator_type, iter=counter, stop=stop, step=step)
+
+
+def advance(context: Any, builder: Any, kind: Any, iterator: Any) -> Any:
+    """The next value, and whether there is one."""
+    model = context.data_model_manager[kind]
+    counter, stop, step = (model.get(builder, iterator, name) for name in ("iter", "stop", "step"))
+    value = builder.load(counter)
+    builder.store(builder.add(value, step, flags=["nsw"]), counter)
+    goes_on = builder.icmp_signed("<", value, stop)
+    if not isinstance(step, Constant) or step.constant != 1:
+        is_falling = builder.icmp_signed("<", step, step.type(0))
+        goes_on = builder.select(is_falling, builder.icmp_signed(">", value, stop), goes_on)
+    pair = Pair(kind.yield_type, types.boolean)
+    return _record(context, builder, pair, first=value, second=goes_on)
