@@ -15,6 +15,8 @@ from typing import Any
 import numpy as np
 from numba.extending import is_jitted
 
+from fastgms.runtime import simd, wide
+
 SMALL_TERMS, SMALL_COLUMNS = 14, 32  # of a regression
 SMALL_POINTS = 500  # of a series
 SMALL_CELLS = 100_000  # of a table
@@ -62,6 +64,7 @@ def _plain(function: FunctionType) -> FunctionType:
     if (names := _namespaces.get(function.__module__)) is None:
         names = _namespaces[function.__module__] = dict(function.__globals__)
         names |= {name: _plain(value.py_func) for name, value in names.items() if is_jitted(value)}
+        names |= {name: wide.IN_PLACE_OF.get(v, v) for name, v in names.items() if callable(v)}
     return FunctionType(function.__code__, names, None, function.__defaults__, function.__closure__)
 
 
@@ -78,6 +81,8 @@ def _as_argument(value: Any) -> Any:
     if isinstance(value, tuple):
         items = map(_as_argument, value)
         return value._make(items) if hasattr(value, "_make") else tuple(items)
+    if isinstance(value, simd.Scratch):
+        return {}
     return np.float64(value) if isinstance(value, float) else value
 
 

@@ -72,18 +72,28 @@ def _add_interpreter(dispatcher: Any) -> None:
     compile_for = dispatcher._compile_for_args
     stored: list[bool] = []  # once known, whether the disk has it
 
+    def would_interpret() -> bool:
+        if not interpreter.is_wanted():
+            return False
+        if not stored:
+            stored.append(False)
+            with contextlib.suppress(Exception):
+                stored[0] = dispatcher._cache.has_code(dispatcher.targetctx.codegen())
+        return not stored[0]
+
     def code_for(*arguments: Any, **keywords: Any) -> Any:
-        if interpreter.is_wanted():
-            if not stored:
-                stored.append(False)
-                with contextlib.suppress(Exception):
-                    stored[0] = dispatcher._cache.has_code(dispatcher.targetctx.codegen())
-            if not stored[0]:
-                return compile_time.timed(interpreter.interpreted(dispatcher.py_func))
+        if would_interpret():
+            return compile_time.timed(interpreter.interpreted(dispatcher.py_func))
         return compile_for(*arguments, **keywords)
 
     compile_time.timed(compile_for)  # fails now if it is going to
-    dispatcher._compile_for_args = code_for
+    dispatcher._compile_for_args, dispatcher.would_interpret = code_for, would_interpret
+
+
+def is_interpreted(function: Any) -> bool:
+    """Whether a call of this kernel would now run as plain Python."""
+    has_hook = hasattr(function, "would_interpret")
+    return has_hook and not function.signatures and function.would_interpret()
 
 
 def _add_stopwatch(dispatcher: Any) -> None:

@@ -14,6 +14,18 @@ from numba.extending import register_jitable
 Pack: TypeAlias = Any
 LANES = 8
 
+# The places of packs in a vector of cells, for a loop whose turns do not depend on each other. Its
+# body may only add to a place, load and store there, use `Scratch`, and take a running `larger`.
+side_by_side = range
+
+
+class Scratch(np.ndarray):
+    """Packs that each call of a kernel stores before it loads them."""
+
+
+def scratch(n_packs: int) -> Scratch:
+    return np.zeros(n_packs * LANES).view(Scratch)
+
 
 def load(cells: Any, start: int) -> Pack:
     """Cells from ``start`` on of a C-contiguous array, counted as if it were flat."""

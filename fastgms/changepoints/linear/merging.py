@@ -18,8 +18,9 @@ from fastgms.changepoints.linear.factors import (
 from fastgms.changepoints.linear.rows import Rows
 from fastgms.numerics.arrays import Floats, Ints
 from fastgms.numerics.tolerances import SUM_BLOCK
+from fastgms.runtime import simd
 from fastgms.runtime.jit import kernel, strict_inner_kernel
-from fastgms.runtime.simd import LANES
+from fastgms.runtime.simd import LANES, splat, store
 
 
 class Scratch(NamedTuple):
@@ -31,7 +32,7 @@ class Scratch(NamedTuple):
 
 def _scratch(rows: Rows) -> Scratch:
     size, m = state_size(rows), rows.values.shape[1]
-    return Scratch(*map(np.zeros, (size * LANES, m * LANES, size, size)))
+    return Scratch(simd.scratch(size), simd.scratch(m), np.zeros(size), np.zeros(size))
 
 
 @strict_inner_kernel
@@ -71,8 +72,8 @@ def _fill_states(
     pack, step = scratch.pack, max(running.size, SUM_BLOCK)
     for i in range(starts.size):
         for first in range(starts[i] + rows.skip, stops[i], step):
-            for k in range(pack.size):
-                pack[k] = 0.0
+            for field in range(states.shape[1]):
+                store(pack, field * LANES, splat(0.0))
             _take_rows(rows, first, min(first + step, stops[i]), scratch, running)
             if first > starts[i] + rows.skip:
                 _take_state(rows, states[i], scratch)

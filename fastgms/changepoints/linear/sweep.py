@@ -30,8 +30,20 @@ from fastgms.changepoints.linear.factors import (
 from fastgms.changepoints.linear.rows import Rows
 from fastgms.numerics.arrays import Array, Floats, Ints
 from fastgms.numerics.tolerances import RELATIVE_TIE
-from fastgms.runtime.jit import kernel, strict_inline_kernel, strict_inner_kernel
-from fastgms.runtime.simd import LANES, Pack, if_above, lane_max, larger, load, splat, store
+from fastgms.runtime.interpreter import SMALL_POINTS
+from fastgms.runtime.jit import is_interpreted, kernel, strict_inline_kernel, strict_inner_kernel
+from fastgms.runtime.simd import (
+    LANES,
+    Pack,
+    if_above,
+    lane_max,
+    larger,
+    load,
+    scratch,
+    side_by_side,
+    splat,
+    store,
+)
 
 TIME, AWAKE, GROUPS, TIDY_AT = range(4)  # of the cursor
 
@@ -61,16 +73,18 @@ def new_starts(rows: Rows, start: int, packs: int) -> Starts:
     size = state_size(rows)
     guards = np.zeros((MOST_GROUPS // LANES, size, LANES))
     guards[:, BASE] = np.inf
+    # The interpreter takes all packs at the cost of one, so there sleep saves nothing.
+    first_look = SMALL_POINTS if is_interpreted(sweep) else SLEEP_BATCH
     return Starts(
         np.zeros(packs * size * LANES),
         np.zeros(packs * size * LANES),
         guards.ravel(),
         np.zeros(MOST_GROUPS + 1, np.int64),
         np.zeros(MOST_GROUPS, np.int64),
-        np.array([start, 0, 0, SLEEP_BATCH]),
+        np.array([start, 0, 0, first_look]),
         np.zeros(size),
         np.zeros(size),
-        np.zeros(rows.values.shape[1] * LANES),
+        scratch(rows.values.shape[1]),
     )
 
 
@@ -94,8 +108,8 @@ def _costs(cells: Floats, at: int, latest: float) -> Pack:
 @strict_inline_kernel
 def _least(cells: Floats, lanes: int, size: int, latest: float) -> float:
     most = splat(-np.inf)
-    for pack in range(_packs(lanes)):
-        most = larger(splat(0.0) - _costs(cells, pack * size * LANES, latest), most)
+    for at in side_by_side(0, _packs(lanes) * size * LANES, size * LANES):
+        most = larger(splat(0.0) - _costs(cells, at, latest), most)
     return -lane_max(most)
 
 
@@ -135,8 +149,8 @@ def _catch_up(rows: Rows, starts: Starts, group: int, cells: Floats, first: int,
     """Give these packs the rows that the group's guard has taken."""
     state, m = starts.state, rows.values.shape[1]
     read_lane(starts.guards, lane_at(group, state.size), state)
-    for pack in range(first, end):
-        at = pack * state.size * LANES
+    stride = state.size * LANES
+    for at in side_by_side(first * stride, end * stride, stride):
         absorb(cells, at, m, rows.cutoffs, state, starts.work)
         store(cells, at + RSS * LANES, load(cells, at + RSS * LANES) + splat(state[RSS]))
 
@@ -232,15 +246,15 @@ def sweep(
         read_row(values, weights, t, row)
         for turn in range(2):
             if turn != rows.skip:
-                for pack in range(_packs(cursor[AWAKE])):
-                    absorb_row(awake, pack * stride, m, cutoffs, row, work)
+                for at in side_by_side(0, _packs(cursor[AWAKE]) * stride, stride):
+                    absorb_row(awake, at, m, cutoffs, row, work)
             elif entry < np.inf:
                 if not cursor[AWAKE] & 7:
                     store(awake, (cursor[AWAKE] >> 3) * stride + BASE * LANES, splat(np.inf))
                 _begin(awake, cursor[AWAKE], size, t, entry)
                 cursor[AWAKE] += 1
-        for pack in range(_packs(groups)):
-            absorb_row(guards, pack * stride, m, cutoffs, row, work)
+        for at in side_by_side(0, _packs(groups) * stride, stride):
+            absorb_row(guards, at, m, cutoffs, row, work)
         budget -= size * (_packs(cursor[AWAKE]) + 2)
         t = cursor[TIME] = t + 1
         if not edges[t]:
@@ -258,7 +272,7 @@ def sweep(
                     least = _least(awake, cursor[AWAKE], size, latest)
                     tied = least * (1 + RELATIVE_TIE) + rules.blur
         best = splat(0.0)
-        for at in range(0, _packs(cursor[AWAKE]) * stride, stride):
+        for at in side_by_side(0, _packs(cursor[AWAKE]) * stride, stride):
             later = larger(load(awake, at + START * LANES), best)
             best = if_above(_costs(awake, at, latest), splat(tied), best, later)
         target[t], last[t] = least, int(lane_max(best)) if least < np.inf else 0

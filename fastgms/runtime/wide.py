@@ -1,0 +1,62 @@
+"""Packs as the interpreter has them, where a call of NumPy costs the same whatever its width.
+
+A pack with equal lanes is one number. A loop over packs `side_by_side` takes one turn, in which a
+pack has the lanes of them all. So `Scratch` is a dict here, of whatever was stored at each place.
+"""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from fastgms.runtime import simd
+from fastgms.runtime.simd import LANES, Pack
+
+
+@lru_cache(256)
+def side_by_side(start: int, stop: int, step: int) -> tuple[Any, ...]:
+    places = np.add.outer(np.arange(start, stop, step), np.arange(LANES)).ravel()
+    return (places,) if places.size else ()
+
+
+def load(cells: Any, start: Any) -> Pack:
+    if type(cells) is dict or type(start) is np.ndarray:
+        return cells[start]
+    return simd.load(cells, start)
+
+
+def store(cells: Any, start: Any, pack: Pack) -> None:
+    if type(cells) is dict or type(start) is np.ndarray:
+        cells[start] = pack
+    else:
+        simd.store(cells, start, pack)
+
+
+def if_above(a: Pack, b: Pack, then: Pack, otherwise: Pack) -> Pack:
+    if type(above := a > b) is np.ndarray:
+        return np.where(above, then, otherwise)
+    return then if above else otherwise
+
+
+def larger(a: Pack, b: Pack) -> Pack:
+    return if_above(a, b, a, b)
+
+
+def lane_sum(pack: Pack) -> float:
+    return pack.sum() if pack.ndim else LANES * pack
+
+
+def lane_max(pack: Pack) -> float:
+    return pack[pack.argmax()] if pack.ndim else pack
+
+
+IN_PLACE_OF: dict[Any, Any] = {
+    simd.side_by_side: side_by_side,
+    simd.load: load,
+    simd.store: store,
+    simd.splat: np.float64,
+    simd.if_above: if_above,
+    simd.larger: larger,
+    simd.lane_sum: lane_sum,
+    simd.lane_max: lane_max,
+}
