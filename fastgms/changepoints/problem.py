@@ -148,8 +148,11 @@ class Problem:
     def _search(self, terms: Terms, goal: Goal) -> ChangepointSearch:
         if self.is_plain:
             return MeanSearch(self.design.y[:, 0], terms, goal)
-        cost = CappedPasses if self.model.outliers else LinearPasses
-        return ChangepointSearch(cost(self.rows(), terms, self.floor), goal)
+        if self.model.outliers:
+            return ChangepointSearch(CappedPasses(self.rows(), terms, self.floor), goal)
+        # If any one pass can rule out every count, it is the one priced by the score to beat.
+        variance = goal.score / goal.table.n if goal.score < np.inf else 0.0
+        return ChangepointSearch(LinearPasses(self.rows(), terms, self.floor, variance), goal)
 
     def solve(
         self, run: Run, score: float = np.inf, known: Ints | None = None, prove: bool = True

@@ -10,7 +10,7 @@ import contextlib
 import inspect
 import time
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from typing import Any, TypeVar, cast
 
 import numba
@@ -112,13 +112,22 @@ def _forget_literals(dispatcher: Any) -> None:
         )
 
 
+def _pipeline(plain: Any, *arguments: Any, **keywords: Any) -> Any:
+    """Only a process that compiles imports ours."""
+    try:
+        from fastgms.runtime.compiler.pipeline import Pipeline
+    except Exception:  # Numba has changed
+        return plain(*arguments, **keywords)
+    return Pipeline(*arguments, **keywords)
+
+
 def _compile(function: Function, **options: Any) -> Function:
     options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     known = {name: value for name, value in options.items() if _is_option(name)}
     with contextlib.suppress(Exception):  # Numba has changed
-        from fastgms.runtime.compiler.pipeline import Pipeline
+        from numba.core.compiler import Compiler
 
-        known["pipeline_class"] = Pipeline
+        known["pipeline_class"] = partial(_pipeline, Compiler)
     dispatcher: Any = numba.njit(**known)(function)
     if dispatcher is not function:  # as it is under NUMBA_DISABLE_JIT
         outer = () if known.get("no_cpython_wrapper") else (_add_cache, _add_interpreter)

@@ -13,21 +13,35 @@ from fastgms.runtime import simd
 from fastgms.runtime.simd import LANES, Pack
 
 
+class _Places(dict[int, "_Places"]):
+    """The cells of several packs. It remembers what adding each offset to it gives."""
+
+    def __init__(self, cells: Any) -> None:
+        self.cells = cells
+
+    def __missing__(self, offset: int) -> "_Places":
+        return self.setdefault(offset, _Places(self.cells + offset))
+
+    __add__ = dict.__getitem__
+
+
 @lru_cache(256)
-def side_by_side(start: int, stop: int, step: int) -> tuple[Any, ...]:
-    places = np.add.outer(np.arange(start, stop, step), np.arange(LANES)).ravel()
-    return (places,) if places.size else ()
+def side_by_side(start: int, stop: int, step: int) -> tuple[_Places, ...]:
+    cells = np.add.outer(np.arange(start, stop, step), np.arange(LANES)).ravel()
+    return (_Places(cells),) if cells.size else ()
 
 
 def load(cells: Any, start: Any) -> Pack:
-    if type(cells) is dict or type(start) is np.ndarray:
+    if type(cells) is dict:
         return cells[start]
-    return simd.load(cells, start)
+    return cells[start.cells] if type(start) is _Places else simd.load(cells, start)
 
 
 def store(cells: Any, start: Any, pack: Pack) -> None:
-    if type(cells) is dict or type(start) is np.ndarray:
+    if type(cells) is dict:
         cells[start] = pack
+    elif type(start) is _Places:
+        cells[start.cells] = pack
     else:
         simd.store(cells, start, pack)
 
@@ -39,6 +53,8 @@ def if_above(a: Pack, b: Pack, then: Pack, otherwise: Pack) -> Pack:
 
 
 def larger(a: Pack, b: Pack) -> Pack:
+    if a.ndim and not b.ndim and b == b:
+        return np.fmax(a, b)
     return if_above(a, b, a, b)
 
 

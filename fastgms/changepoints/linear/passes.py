@@ -64,9 +64,9 @@ class LinearSweep:
 
 
 class LinearPasses(SweptPasses):
-    def __init__(self, rows: Rows, terms: Terms, floor: float) -> None:
+    def __init__(self, rows: Rows, terms: Terms, floor: float, variance: float = 0.0) -> None:
         n = len(rows.weights)
-        super().__init__(n, terms, block_variance(rows), floor / n, floor)
+        super().__init__(n, terms, variance or block_variance(rows), floor / n, floor)
         self.rows = rows
 
     @cached_property
