@@ -17,6 +17,7 @@ from fastgms.inputs.series import (
 from fastgms.penalty.criteria import Criterion, Penalty
 from fastgms.report.doubts import summarise_doubts, warn
 from fastgms.runtime.control import Control
+from fastgms.runtime.interpreter import SMALL_POINTS, small_job
 from fastgms.runtime.remote import check_executor, remote_map
 from fastgms.runtime.threads import thread_map
 
@@ -199,7 +200,7 @@ def select_changepoints_many(
             control.report(f"{len(built)} of {len(checked)} series")
         built.update(find_batch(options, None, batch, control))
 
-    with control:
+    with control, small_job(sum(item.y.size for item in checked) <= SMALL_POINTS):
         if executor is None:
             thread_map(work, batches, control.n_threads, control.cancel)
         else:

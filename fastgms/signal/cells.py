@@ -62,11 +62,11 @@ def _grouped(points: Points, cells: Ints, n_cells: int) -> tuple[Floats, Floats,
     starts = np.zeros(n_cells + 1, np.int64)
     if cells.size == 1:
         for cell in range(1, n_cells + 1):
-            low, high = starts[cell - 1], n
+            low, high, reach = starts[cell - 1], n, n // n_cells  # most cells are about that wide
             while low < high:
-                middle = (low + high) // 2
+                middle = min((low + high) // 2, low + reach)
                 if _cell_of(u, middle, points.blur, cells) < cell:
-                    low = middle + 1
+                    low, reach = middle + 1, 2 * reach + 1
                 else:
                     high = middle
             starts[cell] = low
