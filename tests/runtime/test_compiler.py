@@ -166,9 +166,10 @@ def test_nothing_leaks():
     assert done.stdout.split() == ["True", "0"], done.stderr
 
 
-def test_a_stored_caller_finds_its_callee_or_compiles_it(tmp_path):
+@pytest.mark.parametrize("one", ["1", "min((1, 2))"], ids=["direct", "by a detour"])
+def test_a_stored_caller_finds_its_callee_or_compiles_it(tmp_path, one):
     (tmp_path / "own.py").write_text(
-        textwrap.dedent("""
+        textwrap.dedent(f"""
         from fastgms.runtime import jit
         @jit.kernel
         def callee(n):
@@ -179,7 +180,7 @@ def test_a_stored_caller_finds_its_callee_or_compiles_it(tmp_path):
         @jit.inner_kernel
         def between(n): return 2 * callee(n)
         @jit.kernel
-        def caller(n): return between(n) + 1
+        def caller(n): return between(n) + {one}
         """)
     )
     script = """

@@ -16,22 +16,22 @@ _WRAPPER = "_ZN7cpython"
 
 
 class Library(JITCodeLibrary):
-    _final_module: Any
-
     def _optimize_functions(self, module: Any) -> None:
         """Left to the passes over the whole module."""
         module.data_layout = self._codegen._data_layout
 
-    def _optimize_final_module(self) -> None:
+    def add_ir_module(self, module: Any) -> None:
         """The wrapper that Python calls runs once a call, and gains nothing from the passes."""
-        for function in self._final_module.functions:
+        for function in module.functions:
             if function.name.startswith(_WRAPPER):
-                function.add_function_attribute("noinline")
-                function.add_function_attribute("optnone")
-        super()._optimize_final_module()
+                function.attributes.add("noinline")
+                function.attributes.add("optnone")
+        super().add_ir_module(module)
 
 
 class InnerLibrary(Library):
+    _final_module: Any
+
     def _optimize_final_module(self) -> None:
         pass
 

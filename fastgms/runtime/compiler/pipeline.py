@@ -34,11 +34,6 @@ class _Lowering(typed_passes.NativeLowering):
     _name = "fastgms_lowering"
     lowering_class = Lowering
 
-    def run_pass(self, state: Any) -> bool:
-        super().run_pass(state)
-        state.reload_init = loaders_for(state.library._final_module)
-        return True
-
 
 _PASSES = (
     untyped_passes.TranslateByteCode,
@@ -94,7 +89,9 @@ class Pipeline(Compiler):
             kind = InnerLibrary if state.flags.no_cpython_wrapper else Library
             state.library = kind(state.targetctx.codegen(), function.__qualname__)
             state.library.enable_object_caching()
-            return super().compile_extra(function)
+            built = super().compile_extra(function)
         except Exception:
             self.detours.append(function.__qualname__)
-            return self._plain().compile_extra(function)
+            built = self._plain().compile_extra(function)
+        built.reload_init.extend(loaders_for(built.library._final_module))
+        return built
