@@ -5,9 +5,11 @@ import subprocess
 import sys
 import tempfile
 from functools import partial
+from statistics import median
 
-from .peers import row, timed, warm
+from .peers import Timing, row, timed, warm
 
+TURNS = 5
 FLOOR = "import numba, scipy.special"
 PRELUDE = """
 import fastgms as gms, numpy as np
@@ -27,9 +29,13 @@ SMALL = (
     "select_changepoints(bend(300), model='trend')",
     "select_changepoints(steps(300), model='auto')",
     "select_changepoints(steps(300), noise='ar1')",
-    "select_kinks(bend(100))",
+    "select_changepoints(bend(300), model='auto')",
+    "select_changepoints(steps(300) + 3 * np.sin(np.arange(300) / 2), model='auto')",
+    "select_changepoints(bend(300), model='trend', noise='ar1')",
+    "select_changepoints_many([steps(150), steps(150)])",
     "select_kinks(bend(300))",
     "select_signal(bend(300))",
+    "select_signal(bend(500))",
     "select_nonzero(steps(300))",
 )
 LARGER = (
@@ -41,15 +47,18 @@ LARGER = (
 
 
 def _python(*arguments, **options):
-    subprocess.run([sys.executable, *arguments], check=True, capture_output=True, **options)
+    return subprocess.run([sys.executable, *arguments], check=True, capture_output=True, **options)
 
 
 def _cold(*arguments, checkout=None):
-    def run():
-        with tempfile.TemporaryDirectory() as cache:
-            _python(*arguments, cwd=checkout, env=os.environ | {"NUMBA_CACHE_DIR": cache})
+    with tempfile.TemporaryDirectory() as cache:
+        env = os.environ | {"NUMBA_CACHE_DIR": cache}
+        return timed(partial(_python, *arguments, cwd=checkout, env=env), repeats=1)
 
-    return timed(run, repeats=3, enough=6)
+
+def _in_turns(ours, theirs):
+    """The machine's speed drifts, so each run is compared with the one next to it."""
+    return zip(*((ours(), theirs()) for _ in range(TURNS)), strict=True)
 
 
 def startup(args):
@@ -57,14 +66,26 @@ def startup(args):
     yield row("`fastgms demo`, cache full", [demo], f"`{FLOOR}`", [floor])
     jobs = {"fastgms demo": ("-m", "fastgms", "demo")}
     for name, command in (jobs | {job: ("-c", f"{PRELUDE}gms.{job}") for job in SMALL}).items():
-        yield row(f"`{name}`", [_cold(*command)], "the same", [warm(_python, "-c", FLOOR)])
+        ours, floors = _in_turns(partial(_cold, *command), partial(_cold, "-c", FLOOR))
+        yield row(f"`{name}`", ours, "the same", floors)
+
+
+def _first_call(job, checkout=None):
+    """The time of the call, which is nearly all compilation; the value is that of the process."""
+    script = f"{PRELUDE}import time; t = time.time(); gms.{job}; print(time.time() - t)"
+    whole = _cold("-c", script, checkout=checkout)
+    return Timing(float(whole.value.stdout), whole.seconds)
 
 
 def compilation(args):
     for job in LARGER:
-        run = partial(_cold, "-c", f"{PRELUDE}gms.{job}")
-        peer = ("the baseline", [run(checkout=args.baseline)]) if args.baseline else ()
-        yield row(f"`{job}`", [run()], *peer)
+        ours, theirs = _in_turns(
+            partial(_first_call, job),
+            lambda job=job: args.baseline and _first_call(job, args.baseline),
+        )
+        whole = (median(t.value for t in side) for side in (ours, theirs) if side[0])
+        notes = "whole process " + " against ".join(f"{seconds:.3g} s" for seconds in whole)
+        yield row(f"`{job}`", ours, "the baseline" if args.baseline else "", theirs, notes)
 
 
 SECTIONS = {f.__name__: f for f in (startup, compilation)}

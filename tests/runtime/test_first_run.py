@@ -38,9 +38,7 @@ def small_jobs(seed):
         yield gms.select_signal(y)
         yield gms.select_signal(y.reshape(4, 6))
     yield gms.select_changepoints(cases.series(seed, "outliers", 40), model="auto")
-    for kind in cases.SERIES_KINDS[
-        ::3
-    ]:  # starts fill several packs, and sleep if compiled
+    for kind in cases.SERIES_KINDS[::3]:  # starts fill several packs, and sleep if compiled
         long = cases.series(seed, kind, 50)
         yield gms.select_changepoints(long, noise="ar1")
         yield gms.select_changepoints(long, covariates=np.sin(np.arange(50.0)), n_changes=3)
