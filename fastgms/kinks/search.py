@@ -49,6 +49,8 @@ class KinkSearch:
                 and len(self.incumbent.best.knots) > self.incumbent.min_kinks
             ):
                 self._shrink_perfect_fit()
+            if self.incumbent.best.score == 0:
+                self._coarsen_perfect_fit()
             self._prefer_first()
         except TooManyStates:
             self.out_of_memory = True
@@ -125,16 +127,30 @@ class KinkSearch:
             )
         incumbent.offer(knots)
 
-    def _shrink_perfect_fit(self) -> None:
-        """At a price above any rounding, the cheapest spline is the smallest perfect fit."""
-        incumbent, edges = self.incumbent, self.incumbent.grid.edges
+    def _price_above_rounding(self) -> float:
+        """At it, the cheapest spline is the smallest perfect fit."""
+        incumbent = self.incumbent
         _, y, weights = incumbent.points
-        merges = min(len(edges), len(y))
+        merges = min(len(incumbent.grid.edges), len(y))
         drift = weights.sum() * (MEAN_DRIFT * merges * float(y.max() - y.min())) ** 2
-        price, count = PERFECT_FIT_PRICE * max(incumbent.floor, drift), len(incumbent.best.knots)
+        return PERFECT_FIT_PRICE * max(incumbent.floor, drift)
+
+    def _shrink_perfect_fit(self) -> None:
+        incumbent, edges = self.incumbent, self.incumbent.grid.edges
+        price, count = self._price_above_rounding(), len(incumbent.best.knots)
         found = incumbent.passes.deepen(self._priced(edges, price, price * (count - 0.5)))
         if found and incumbent.offer(edges[found[0]]).score:  # the penalty bars that fit
             incumbent.offer_by_count(edges, np.full(count, price / 2), rough=False)
+
+    def _coarsen_perfect_fit(self) -> None:
+        """The first perfect fit stops all levels, so its own level depends on their threads."""
+        incumbent, price = self.incumbent, self._price_above_rounding()
+        for level in sorted(incumbent.levels):
+            if level >= incumbent.best.level:
+                return
+            edges, limit = incumbent.grid.edges_at(level), price * (len(incumbent.best.knots) + 0.5)
+            if found := incumbent.passes.deepen(self._priced(edges, price, limit)):
+                incumbent.offer(edges[found[0]])
 
     def _prefer_first(self) -> None:
         """A knot can sometimes slide within a gap in the data without changing the fit."""

@@ -41,7 +41,8 @@ def test_intervals_span_the_places_that_a_test_accepts(data, weigh, count, level
         assert low <= first <= knot <= last <= high
         assert (excess[(tried < first) | (tried > last)] > 1 - 1e-6).all()
         for end, at_end in zip((first, last), excess[1:3], strict=True):
-            assert np.isclose(end, [low, high]).any() or at_end == pytest.approx(1, abs=1e-4)
+            stops = [low, high, *x[kept][[0, -1]]]  # the cost jumps at the outermost points
+            assert np.isclose(end, stops).any() or at_end == pytest.approx(1, abs=1e-4)
 
 
 def test_intervals_without_knots_or_with_a_bad_level():

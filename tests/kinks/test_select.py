@@ -138,6 +138,12 @@ def test_units_and_offsets_do_not_matter(data, power):
         np.testing.assert_allclose(result.knots * 10.0**power, expected.knots, rtol=1e-9)
 
 
+@pytest.mark.parametrize("n_jobs", [1, 2])
+def test_of_tied_perfect_fits_the_coarsest_wins_on_any_threads(n_jobs):
+    result = gms.select_kinks([-14, -20, -16, -12, -8, -4], max_level=5, n_jobs=n_jobs)
+    assert (result.rss, result.level, list(result.knots)) == (0, 3, [0.75])
+
+
 @pytest.mark.parametrize("noise", [0, 0.01, 1])
 def test_finds_dyadic_kinks_in_a_long_series(noise):
     x = np.arange(1024)

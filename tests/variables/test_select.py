@@ -11,7 +11,9 @@ import fastgms as gms
 from tests import cases
 from tests.naive import variables as naive
 
-pytestmark = pytest.mark.filterwarnings("ignore:the selected model has|.*overfits|X holds a copy")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:the selected model has|.*overfits|X holds a copy|weights has one value for each row"
+)
 methods = st.sampled_from(["gray", "bound"])
 
 

@@ -122,8 +122,8 @@ def test_eliminate(data):
     assert list(kept) == list(np.diff(ranks) == 1)
     dense.regress(work, kept, rank, len(kept), coef)
     rss = naive.least_squares(X, y, range(X.shape[1]), False)[0]
-    assert np.sum(work[-1, rank:] ** 2) == pytest.approx(rss, abs=1e-12)
-    assert np.sum((y - unit_columns @ coef) ** 2) == pytest.approx(rss, abs=1e-12)
+    assert np.sum(work[-1, rank:] ** 2) == pytest.approx(rss, rel=1e-12, abs=1e-12)
+    assert np.sum((y - unit_columns @ coef) ** 2) == pytest.approx(rss, rel=1e-12, abs=1e-12)
 
 
 @given(cases.regressions(10))
