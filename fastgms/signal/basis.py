@@ -22,7 +22,7 @@ from fastgms.numerics.tolerances import (
     RANK_BLURS,
     SMALLEST_PRODUCT,
 )
-from fastgms.runtime.jit import inline_kernel, inner_kernel, strict_inline_kernel
+from fastgms.runtime.jit import inline_kernel, strict_inline_kernel, strict_inner_kernel
 from fastgms.runtime.simd import from_bits, ordered_bits
 from fastgms.signal.cells import parent_of
 
@@ -119,7 +119,7 @@ def _next_factor(
     return scale, values[at], from_bits(least)
 
 
-@inner_kernel
+@strict_inner_kernel
 def _sway(
     u: Floats, start: int, size: int, rounding: Floats, degree: int, basis: Basis, m: int
 ) -> float:

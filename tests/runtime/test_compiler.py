@@ -1,6 +1,7 @@
 """The shorter way through the compiler: each kernel here has its own Python as its twin."""
 
 import gc
+import re
 import sys
 import textwrap
 
@@ -74,6 +75,52 @@ def _numbers(a, b, count):
 @given(st.floats(), st.floats(), small)
 def test_numbers(a, b, count):
     np.testing.assert_equal(_numbers(a, b, count), _numbers.py_func(a, b, count))
+
+
+@jit.kernel
+def _arithmetic(x, n, d):
+    mixed, whole = x**2 - n**2 + n**3, n
+    mixed /= d
+    whole **= 2
+    whole -= n // d + n % d + (n << 2) + (x < n) + ((n > 0) & (d > 0))
+    return mixed, whole, x // d, x % d, n / d, np.int32(n) ** 2, 2 ** abs(n), x == n
+
+
+@given(st.floats(-1e6, 1e6), small, small.filter(bool))
+def test_arithmetic(x, n, d):
+    ours, plain = _arithmetic(x, n, d), _arithmetic.py_func(x, n, d)
+    assert ours == pytest.approx(plain, rel=1e-12, abs=1e-12)
+    assert [isinstance(value, float) for value in ours] == [isinstance(v, float) for v in plain]
+
+
+def test_a_square_is_a_product():
+    square = jit.kernel(eval("lambda x: x**2"))
+    assert square(1.5) == 2.25
+    (built,) = square.overloads.values()
+    assert not [used for used in built.library._linking_libraries if "power" in used.name]
+
+
+def _shift(values):
+    for i in range(values.size):
+        values[i] += 3.0
+
+
+def _sum(values):
+    total = 0.0
+    for i in range(values.size):
+        total += values[i]
+    return total
+
+
+def test_only_a_sum_is_repeated_and_both_are_vectorised():
+    def additions(function):
+        kernel = jit.vector_kernel(function)
+        kernel._cache.disable()
+        kernel.compile("(float64[::1],)")
+        (code,) = kernel.inspect_llvm().values()
+        return len(re.findall(r"= fadd [a-z ]*<", code))
+
+    assert additions(_shift) == 1 < additions(_sum)
 
 
 @jit.kernel

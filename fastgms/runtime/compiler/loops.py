@@ -1,9 +1,10 @@
-"""``for i in range(...)`` as a counter and one comparison."""
+"""``for i in range(...)`` as a counter and one comparison, and which loops LLVM may repeat."""
 
 from typing import Any
 
-from llvmlite.ir import Constant
-from numba.core import cgutils, types
+from llvmlite.ir import Constant, IntType, MDValue
+from numba.core import cgutils, ir, types
+from numba.core.analysis import compute_cfg_from_blocks
 from numba.core.types.containers import Pair
 
 
@@ -45,3 +46,27 @@ def advance(context: Any, builder: Any, kind: Any, iterator: Any) -> Any:
         goes_on = builder.select(is_falling, builder.icmp_signed(">", value, stop), goes_on)
     pair = Pair(kind.yield_type, types.boolean)
     return _record(context, builder, pair, first=value, second=goes_on)
+
+
+def plain_loop_ends(blocks: dict[int, Any], sums: set[str]) -> set[Any]:
+    """The blocks that jump back to the head of a loop which assigns none of ``sums``."""
+    graph, ends = compute_cfg_from_blocks(blocks), set()
+    for head, loop in graph.loops().items():
+        steps = (step for label in loop.body for step in blocks[label].find_insts(ir.Assign))
+        if sums.isdisjoint(step.target.name for step in steps):
+            ends |= {blocks[label] for label, _ in graph.predecessors(head) if label in loop.body}
+    return ends
+
+
+def forbid_copies(jump: Any) -> None:
+    """LLVM would repeat a loop's body up to eight times, and compile each copy.
+
+    That pays in a sum, whose additions would otherwise wait for each other. A loop that is marked
+    here is still vectorised, and still unrolled if its length is a constant.
+    """
+    module = jump.module
+    hints = ["llvm.loop.unroll.runtime.disable"], ["llvm.loop.interleave.count", IntType(32)(1)]
+    nodes = [module.add_metadata(hint) for hint in hints]
+    loop = MDValue(module, (), name=str(len(module.metadata)))
+    loop.operands = (loop, *nodes)  # LLVM wants it to begin with itself
+    jump.set_metadata("llvm.loop", loop)

@@ -1,7 +1,7 @@
-"""From a typed kernel to LLVM IR, with direct code for variables, elements and loops.
+"""From a typed kernel to LLVM IR, with direct code for variables, elements, arithmetic and loops.
 
-Numba sends each of these through the stack, and leaves it to LLVM to undo that. All else is lowered
-by Numba.
+Numba sends these through the stack or its general rules, and leaves it to LLVM to undo that. All
+else is lowered by Numba.
 """
 
 import operator
@@ -50,6 +50,8 @@ class Lowering(Lower):
         self._uncounted = self.context.subtarget(enable_nrt=False)
         self._values: dict[str, Any] = {}
         self._slots: dict[str, Any] = {}
+        floats = {name for name, kind in self.fndesc.typemap.items() if kind == types.float64}
+        self._loop_ends = loops.plain_loop_ends(self.blocks, floats - self._names.direct)
 
     def pre_block(self, block: Any) -> None:
         """Numba prepares its own slots here, and for ``try``, which no kernel has."""
@@ -88,6 +90,8 @@ class Lowering(Lower):
             elif isinstance(step, ir.SetItem | ir.StaticSetItem) and self._store_element(step):
                 continue
             self.lower_inst(step)
+        if block in self._loop_ends:
+            loops.forbid_copies(self.builder.block.terminator)
 
     def _assign(self, step: Any) -> None:
         name, counting = step.target.name, self.context
@@ -112,10 +116,19 @@ class Lowering(Lower):
         return self._field(expr.value, _FIELDS[expr.attr]) if is_field else None
 
     def _on_binop(self, resty: Any, expr: Any) -> Any:
-        if expr.fn is not operator.pow or expr.static_rhs != 2 or resty != types.float64:
+        signature, builder = self.fndesc.calltypes[expr], self.builder
+        if not all(isinstance(kind, types.Number) for kind in signature.args):
             return None
-        base = self._cast_var(expr.lhs, resty)
-        return self.builder.fmul(base, base)
+        operation = expr.fn if expr.op == "binop" else expr.immutable_fn
+        constant = getattr(self.typeof(expr.rhs.name), "literal_value", None)
+        if operation is operator.pow and constant == 2:
+            base = self._cast_var(expr.lhs, resty)
+            return self.context.get_function(operator.mul, resty(resty, resty))(builder, [base] * 2)
+        values = list(map(self._cast_var, (expr.lhs, expr.rhs), signature.args))
+        result = self.context.get_function(operation, signature)(builder, values)
+        return self.context.cast(builder, result, signature.return_type, resty)
+
+    _on_inplace_binop = _on_binop
 
     def _on_getiter(self, _: Any, expr: Any) -> Any:
         if not isinstance(kind := self.typeof(expr.value.name), RangeType):

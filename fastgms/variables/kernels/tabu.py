@@ -20,6 +20,7 @@ RESOLUTION = 1e-12  # Gram arithmetic cannot tell smaller squared norms from zer
 _LEAST_PIVOT = 100 * RESOLUTION
 _PROGRESS = 1 - 1e-9  # a score must fall by more than its drift
 _INDICES = 1 << 20  # a column's number rides in the low bits of its gain
+_ABOVE_ALL = np.iinfo(np.int64).max
 MOVE, BEST_MOVE, SIZE, RANK, PLANNED, RANDOM, NEIGHBOUR, BELOW = range(8)  # of the counters
 
 
@@ -312,7 +313,7 @@ def _report_neighbours(
     """
     counters, n_best, spent = trail.counters, board.score.shape[1], 0
     if not counters[BELOW]:
-        counters[NEIGHBOUR], counters[BELOW] = 0, np.iinfo(np.int64).max
+        counters[NEIGHBOUR], counters[BELOW] = 0, _ABOVE_ALL
     while counters[NEIGHBOUR] < n_best + counters[RANK]:
         if spent >= budget:
             return spent
