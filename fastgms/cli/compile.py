@@ -89,7 +89,7 @@ def compile(args: Namespace) -> None:
     n_processes = min(Control(None, args.n_jobs, False).n_threads, _MOST_PROCESSES)
     if not getattr(getattr(hull.ceiling, "_cache", None), "can_save", False):
         raise InputError("no cache folder can be written to; name one in NUMBA_CACHE_DIR")
-    say("compiling every kernel for this machine, which takes a minute or two")
+    say("compiling every kernel for this machine, which takes about a minute")
     started = time.monotonic()
     with ProcessPoolExecutor(n_processes, multiprocessing.get_context("spawn")) as pool:
         list(pool.map(run, JOBS))
