@@ -25,6 +25,7 @@ from fastgms.storage import migration as _migration
 from fastgms.theory import kullback_loss
 from fastgms.variables.by_size import BestSubsets
 from fastgms.variables.data.reduction import Reduced, reduce_rows
+from fastgms.variables.many import select_variables_many
 from fastgms.variables.result import VariablesResult
 from fastgms.variables.select import best_subsets, select_ordered, select_variables
 
@@ -71,5 +72,6 @@ __all__ = [
     "select_rss",
     "select_signal",
     "select_variables",
+    "select_variables_many",
     "theory",
 ]

@@ -39,7 +39,8 @@ class Audit:
 
     ``complete`` are the columns that can have no gaps in any case. With ``labels``, an axis may
     be text, and a text column have any number of values.
-    ``weights`` names a column that must be complete and not negative.
+    ``weights`` names a column that must be complete and not negative, and ``key`` a text column
+    that may have any number of values in any case.
     """
 
     def __init__(
@@ -50,8 +51,9 @@ class Audit:
         complete: tuple[str, ...] = (),
         labels: bool = False,
         weights: str | None = None,
+        key: str | None = None,
     ) -> None:
-        self.table, self.kinds, self.missing = table, kinds, missing
+        self.table, self.kinds, self.missing, self.key = table, kinds, missing, key
         self.complete, self.labels, self.weights = (*complete, weights), labels, weights
         self.n_rows = 0
         self.levels: dict[str, set[str]] = defaultdict(set)  # cut short past MAX_LEVELS
@@ -62,7 +64,7 @@ class Audit:
         return self.missing in (None, "raise") or name in self.complete
 
     def _is_key(self, name: str) -> bool:
-        return self.labels and self.kinds[name] == "text"
+        return name == self.key or (self.labels and self.kinds[name] == "text")
 
     def _see(self, column: pl.Series, places: Ints) -> pl.Series:
         name, table = column.name, self.table

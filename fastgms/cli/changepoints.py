@@ -13,22 +13,19 @@ from fastgms.changepoints.options import ChangepointOptions
 from fastgms.changepoints.problem import Run
 from fastgms.cli.loading import columns_of, table_of
 from fastgms.cli.options import search_options
-from fastgms.cli.output import printed, report, save_figure, with_remarks, write_rows
+from fastgms.cli.output import printed, report, save_panels, with_remarks, write_rows
 from fastgms.cli.series import SeriesColumns, read_series
 from fastgms.inputs.axis import Axis
 from fastgms.inputs.series import as_series
 from fastgms.numerics.arrays import Floats, Ints
 from fastgms.penalty.criteria import Criterion
-from fastgms.report import plots
 from fastgms.report.doubts import warn
 from fastgms.report.text import printable
 from fastgms.runtime.control import Control
-from fastgms.runtime.extras import require
 from fastgms.runtime.interpreter import SMALL_POINTS, small_job
 from fastgms.runtime.threads import thread_map
 
 _FLAGS = ("model", "outliers", "noise", "n_changes", "max_changes", "min_length", "min_share")
-_MOST_PANELS = 48
 _MOST_WARNED = 5  # groups whose doubts are repeated on standard error
 
 
@@ -102,27 +99,6 @@ def _each_group(
     return groups
 
 
-def _draw_groups(groups: list[_Group], by: str, data: SeriesColumns, name: str) -> None:
-    shown = groups[:_MOST_PANELS]
-    across = min(4, 1 + (len(shown) - 1) // 4)
-    down = -(-len(shown) // across)
-    size = (max(9, 4.5 * across), 0.6 + 2.2 * down)
-    figure = require("matplotlib.figure", "plot").Figure(figsize=size, layout="constrained")
-    entries: dict[str, Any] = {}
-    for i, (key, _, result) in enumerate(shown):
-        ax = result.plot(figure.add_subplot(down, across, i + 1))
-        ax.set_title(f"{plots.label(f'{by} {key}')}: {ax.get_title()}", fontsize="medium")
-        entries |= zip(*ax.get_legend_handles_labels()[::-1], strict=True)
-        ax.get_legend().remove()
-        ax.tick_params(labelsize="x-small")
-    figure.legend(entries.values(), entries, loc="outside upper right", ncols=len(entries))
-    for put, text in zip((figure.supxlabel, figure.supylabel), data.labels, strict=True):
-        put(plots.label(text or ""))
-    if len(shown) < len(groups):
-        figure.suptitle(f"the first {len(shown)} of {len(groups)} groups", x=0.01, ha="left")
-    save_figure(figure, name)
-
-
 def changepoints(args: Namespace) -> None:
     search = search_options(args)
     flags = {flag: getattr(args, flag) for flag in _FLAGS}
@@ -143,7 +119,7 @@ def changepoints(args: Namespace) -> None:
     if args.output:
         write_rows(args.output, [_written(data, groups, args)])
     if args.plot:
-        _draw_groups(groups, data.by, data, args.plot)
+        save_panels([(f"{data.by} {g.name}", g.result) for g in groups], data.labels, args.plot)
     if args.json:
         listed = [
             {"group": name, **result.to_dict(), "file_rows": rows[result.changepoints].tolist()}

@@ -6,7 +6,7 @@ import os
 import secrets
 import sys
 from argparse import Namespace
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -23,6 +23,7 @@ from fastgms.variables.by_size import BestSubsets
 
 Kind = TypeVar("Kind", bound=Result)
 _BUILT_IN_IMAGES = ("png", "pdf", "svg")
+_MOST_PANELS = 48
 
 
 def say(message: str, *items: str) -> None:
@@ -98,6 +99,32 @@ def atomically(name: str) -> Iterator[IO[bytes]]:
 def save_figure(figure: Any, name: str) -> None:
     with atomically(name) as file:
         _render(figure, file, name)
+
+
+def save_panels(
+    results: Sequence[tuple[str, Result]], labels: tuple[str | None, str | None], name: str
+) -> None:
+    """A picture with a titled panel for each result, and one legend. ``labels`` are of the axes."""
+    shown = results[:_MOST_PANELS]
+    across = min(4, 1 + (len(shown) - 1) // 4)
+    down = -(-len(shown) // across)
+    size = (max(9, 4.5 * across), 0.6 + 2.2 * down)
+    figure = require("matplotlib.figure", "plot").Figure(figsize=size, layout="constrained")
+    entries: dict[str, Any] = {}
+    for i, (title, result) in enumerate(shown):
+        ax = result.plot(figure.add_subplot(down, across, i + 1))
+        ax.set_title(f"{plots.label(title)}: {ax.get_title()}", fontsize="medium")
+        if legend := ax.get_legend():
+            entries |= zip(*ax.get_legend_handles_labels()[::-1], strict=True)
+            legend.remove()
+        ax.tick_params(labelsize="x-small")
+    if entries:
+        figure.legend(entries.values(), entries, loc="outside upper right", ncols=len(entries))
+    for put, text in zip((figure.supxlabel, figure.supylabel), labels, strict=True):
+        put(plots.label(text or ""))
+    if len(shown) < len(results):
+        figure.suptitle(f"the first {len(shown)} of {len(results)}", x=0.01, ha="left")
+    save_figure(figure, name)
 
 
 def inert(name: str) -> str:

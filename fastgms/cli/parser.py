@@ -20,6 +20,7 @@ _COMMANDS = {
         [
             "houses.csv --target price",
             "houses.csv --target price --exclude id --force area --missing drop --json",
+            "houses.csv --target price rent --by city",
         ],
     ),
     "subsets": (
@@ -68,7 +69,7 @@ _LIST: dict[str, Any] = {"nargs": "+", "action": "extend", "default": []}
 _MANY: dict[str, Any] = {**_LIST, "metavar": "COLUMN"}
 
 
-def _examples(*names: str, most: int = 2) -> str:
+def _examples(*names: str, most: int = 3) -> str:
     lines = (
         f"fastgms {name} {line}".rstrip() for name in names for line in _COMMANDS[name][2][:most]
     )
@@ -129,7 +130,12 @@ def _add_search(command: argparse.ArgumentParser) -> None:
 
 
 def _add_regression(name: str, add: Any) -> None:
-    add("--target", required=True, metavar="COLUMN", help="the response")
+    if name == "variables":
+        about = "the response; several get a model each, among the other columns"
+        add("--target", required=True, nargs="+", action=_BeforeFile, metavar="COLUMN", help=about)
+        add("--by", metavar="COLUMN", help="one model for each value of this column")
+    else:
+        add("--target", required=True, metavar="COLUMN", help="the response")
     add("--no-intercept", dest="intercept", action="store_false", help="fit without a constant")
     if name == "models":
         add(
@@ -173,14 +179,18 @@ class _BeforeFile(argparse.Action):
     """A list that FILE may follow. `settle_file` takes it off again."""
 
     def __call__(self, parser: Any, namespace: Any, values: Any, _: Any = None) -> None:
-        setattr(namespace, self.dest, values)
-        for action in parser._actions if len(values) > 1 else ():
-            action.required &= action.dest != "file"
+        earlier = (self.dest == "target" and namespace.target) or []  # a repeated --target adds
+        setattr(namespace, self.dest, earlier + values)
+        if len(values) > 1:
+            namespace.maybe_file = self.dest, len(earlier + values) - 1
+            for action in parser._actions:
+                action.required &= action.dest != "file"
 
 
 def settle_file(args: argparse.Namespace) -> argparse.Namespace:
     if getattr(args, "file", "") is None:
-        args.file = args.column.pop()
+        flag, place = args.maybe_file
+        args.file = getattr(args, flag).pop(place)
     return args
 
 

@@ -16,6 +16,7 @@ from fastgms.cli.files.ahead import ahead
 from fastgms.cli.files.dates import are_dates
 from fastgms.cli.files.table import Block, FileTable
 from fastgms.cli.loading import columns_of, day_counts, joined, load, table_of
+from fastgms.cli.many import report_many
 from fastgms.cli.options import cluster, search_options
 from fastgms.cli.output import fit_columns, inert, publish, report, with_remarks
 from fastgms.estimators.select import checked_options
@@ -23,13 +24,19 @@ from fastgms.variables.data.reduction import reduce_blocks
 
 
 class _Columns:
-    """The response, the candidates and the row weights of one table."""
+    """The responses, the candidates, the row weights and the groups of one table."""
 
     def __init__(self, table: FileTable, args: Namespace) -> None:
         self.table, self.args = table, args
-        self.target = table.find(args.target, "--target")
+        given = [args.target] if isinstance(args.target, str) else args.target
+        self.targets = list(dict.fromkeys(table.find(name, "--target") for name in given))
+        self.target = self.targets[0]
+        self.by = getattr(args, "by", None) and table.find(args.by, "--by")
+        self.is_many = bool(self.by or self.targets[1:])
         self.weight = args.sample_weight and table.find(args.sample_weight, "--sample-weight")
-        out = {self.target, self.weight, *self.listed("exclude")}
+        if self.by in (*self.targets, self.weight or ""):
+            raise gms.InputError(f"--by {self.by!r} is also a --target or the --sample-weight")
+        out = {*self.targets, self.weight, self.by, *self.listed("exclude")}
         if table.row_labels is not None and table.row_labels not in out and not args.columns:
             what = "first column" if args.row_labels else "column without a name"
             table.options.tell(f"the {what} is taken for row labels, and left out")
@@ -43,14 +50,29 @@ class _Columns:
         kinds = dict.fromkeys(text, "text") | dict.fromkeys(dates, "axis")
         self.kinds = {name: kinds.get(name, "either") for name in self.names}
         self.days = day_counts(table, [name for name in self.names if name in dates])
-        self.kinds |= dict.fromkeys(filter(None, [self.target, self.weight]), "number")
-        args.wording.roles = {"y": self.target}
+        self.kinds |= dict.fromkeys(filter(None, [*self.targets, self.weight]), "number")
+        self.kinds |= {self.by: "text"} if self.by else {}
+        args.wording.roles = {} if self.targets[1:] else {"y": self.target}
 
     def listed(self, flag: str) -> list[str]:
         return self.table.find_all(getattr(self.args, flag), f"--{flag}")
 
     def audit(self) -> Audit:
-        return Audit(self.table, self.kinds, self.args.missing, weights=self.weight)
+        """Among many models a gap costs only its own, which the library then reports."""
+        missing = "drop" if self.is_many else self.args.missing
+        return Audit(self.table, self.kinds, missing, weights=self.weight, key=self.by)
+
+    def options(self) -> dict[str, Any]:
+        """The keywords that every regression takes from its flags."""
+        args = self.args
+        options = {"intercept": args.intercept, "max_size": args.max_size}
+        options["force"] = self.listed("force")
+        if groups := getattr(args, "group", None):
+            options["groups"] = [self.table.find_all(group, "--group") for group in groups]
+            grouped = Counter(itertools.chain(*options["groups"]))
+            if twice := [name for name, count in grouped.items() if count > 1]:
+                raise gms.InputError(f"--group lists column {twice[0]!r} twice")
+        return options
 
     def blocks(self, audit: Audit) -> Iterator[Block]:
         start = 0
@@ -101,16 +123,7 @@ def _select(columns: _Columns, select: Callable[..., Any], **options: Any) -> tu
     """The result, and y unless the rows are gone: a large table is reduced as it is read."""
     args, audit = columns.args, columns.audit()
     blocks, held, cells = columns.blocks(audit), [], 0
-    options |= {
-        "intercept": args.intercept,
-        "max_size": args.max_size,
-        "force": columns.listed("force"),
-    }
-    if groups := getattr(args, "group", None):
-        options["groups"] = [columns.table.find_all(group, "--group") for group in groups]
-        grouped = Counter(itertools.chain(*options["groups"]))
-        if twice := [name for name, count in grouped.items() if count > 1]:
-            raise gms.InputError(f"--group lists column {twice[0]!r} twice")
+    options |= columns.options()
     for block in blocks:
         held.append(block)
         cells += block.frame.height * block.frame.width
@@ -131,14 +144,31 @@ def _fit(columns: _Columns, select: Callable[..., gms.VariablesResult], **option
     report(result, columns.args, rows)
 
 
+def _fit_many(columns: _Columns, **options: Any) -> None:
+    """A model for each target and group. The table is held whole."""
+    args, audit, by = columns.args, columns.audit(), columns.by
+    options |= columns.options() | {"missing": args.missing}
+    frame, places = joined(columns.blocks(audit))
+    columns.review_levels(audit)
+    args.wording.place = lambda row: f"{columns.table.place} {places[row]}"
+    X, y, weight = columns.split(frame)
+    Y, labels = columns_of(frame, columns.targets), frame[by] if by else None
+    found = gms.select_variables_many(
+        X, Y if Y.width > 1 else y, by=labels, sample_weight=weight, **options
+    )
+    report_many(found if by else {None: found}, Y, labels, args)
+
+
 def variables(args: Namespace) -> None:
     options = search_options(args) | {
         flag: getattr(args, flag) for flag in ("weights", "method", "n_best", "patience")
     }
-    with table_of(args, args.target) as table, cluster(args.scheduler) as client:
+    with table_of(args, *args.target, args.by) as table, cluster(args.scheduler) as client:
         columns = _Columns(table, args)
-        order = columns.listed("order") or None
-        _fit(columns, gms.select_variables, order=order, executor=client, **options)
+        options |= {"order": columns.listed("order") or None, "executor": client}
+        if columns.is_many:
+            return _fit_many(columns, **options)
+        _fit(columns, gms.select_variables, **options)
 
 
 def subsets(args: Namespace) -> None:

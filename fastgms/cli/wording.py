@@ -5,7 +5,7 @@ The flags come from the parser, so a new keyword is translated as soon as it has
 
 import argparse
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 
 from fastgms.inputs.cells import DATES_MEND
 
@@ -57,6 +57,9 @@ class Wording:
         self._flags |= {keyword: own[dest] for keyword, dest in _ALIASES.items() if dest in own}
         self.columns: Collection[str] = ()  # the table's, which notes list without quotes
         self.roles: dict[str, str] = {}  # the columns that are the library's x and y
+        self.place: Callable[[int], str] | None = (
+            None  # where a row of the library's is in the file
+        )
         self.doubts: list[str] = []
         self.settled: list[str] = []  # starts of the library's doubts that need no repeating
 
@@ -97,5 +100,7 @@ class Wording:
                 lambda match, plain=replacement: match["quoted"] or plain,  # type: ignore[misc]
                 message,
             )
+        if place := self.place:
+            message = re.sub(r"(?<= at )row (\d+)", lambda row: place(int(row[1])), message)
         message = _SPELLING.sub(lambda match: self._translated(match) or match[0], message)
         return re.sub(r"(--[\w-]+(?: \w+)?) \(\1(?: on the command line)?\)", r"\1", message)

@@ -144,6 +144,17 @@ def pick_columns(frame: Any, names: Sequence[str]) -> Any:
     return _wrap(frame, "X")[:, [position[name] for name in names]].to_native()
 
 
+def pick_rows(values: Any, rows: Array) -> Any:
+    """The rows of a frame or series at these positions."""
+    return _wrap(values, "X")[rows].to_native()
+
+
+def series_cells(series: Any) -> Array:
+    """A series as objects, with None for its nulls."""
+    wrapped = _wrap(series, "by")
+    return cells_of(wrapped) if isinstance(wrapped, nw.Series) else np.asarray(series)
+
+
 def frame_like(frame: Any, columns: dict[str, Array]) -> Any:
     """A frame of these columns, from the library that made ``frame``."""
     return nw.from_dict(columns, backend=_wrap(frame, "X").implementation).to_native()

@@ -238,5 +238,5 @@ def remote_map(
                 raise ExecutorError(f"tasks keep failing: {remote.failure!r}") from remote.failure
             if control.wants_report():
                 control.report(f"{len(values)} of {len(items)} batches")
-    results = [values[i] if i in values else function(v, control) for i, v in enumerate(items)]
+    results = [values[i] if i in values else function(items[i], control) for i in range(len(items))]
     return results, remote.doubts()

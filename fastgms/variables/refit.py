@@ -1,5 +1,6 @@
 """From the sets of terms that a search picked to results in the caller's units."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ from fastgms.numerics.arrays import Flags, Floats
 from fastgms.numerics.dense import row_norms
 from fastgms.penalty.scores import ByDimension, criteria, scored
 from fastgms.variables.data.design import Design
-from fastgms.variables.data.regression import Regression
+from fastgms.variables.data.regression import HeldRows, Regression
 from fastgms.variables.kernels.board import Board
 from fastgms.variables.result import VariablesResult
 from fastgms.variables.search.collection import SubsetCollection
@@ -105,6 +106,27 @@ def _group_spreads(design: Design, coef: Floats, spreads: Floats) -> Floats:
         columns = np.flatnonzero(design.labels == groups[place])
         found[:, place] = row_norms(coef[:, columns] * spreads[columns] @ design.vectors[columns])
     return found
+
+
+def with_rows(results: list[VariablesResult], held: list[HeldRows]) -> list[VariablesResult]:
+    """Results that came from reductions alone, with their fits to the rows.
+
+    The rows differ only in y and were reduced together, so one pass over X serves them all.
+    """
+    coefs = [np.array([model.coef for model in (r, *r.alternatives)]) for r in results]
+    levels = [h.offset[-1] - coef @ h.offset[:-1] for h, coef in zip(held, coefs, strict=True)]
+    coef, origin = np.vstack(coefs), np.append(held[0].origin[:-1], 0.0)
+    used = np.flatnonzero(coef.any(axis=0))
+    without_y = replace(held[0].rows, y=np.zeros(len(held[0].rows.y)))
+    parts, fitted = iter(without_y.fits(used, coef[:, used], origin, np.hstack(levels), 1)[0]), []
+    for result, (rows, origin, _) in zip(results, held, strict=True):
+        y = np.subtract(rows.y, origin[-1], dtype=np.float64)
+        first, *others = (
+            replace(model, _fit=(part + origin[-1], y - part))
+            for model, part in zip((result, *result.alternatives), parts, strict=False)
+        )
+        fitted.append(replace(first, alternatives=tuple(others)))
+    return fitted
 
 
 def _fitted(data: Regression, coef: Floats, origin: Floats, level: Floats) -> list[Any]:

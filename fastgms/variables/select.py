@@ -1,6 +1,6 @@
 """The public functions of variable selection."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -44,6 +44,42 @@ def _with_data_doubts(
         for result, own in zip(results, doubts, strict=True)
     ]
     return noted, doubts[int(np.argmin([result.criterion for result in results]))]
+
+
+@dataclass
+class Request:
+    """The options of `select_variables` that say what to search for, whatever the data."""
+
+    criterion: Criterion
+    max_size: int | None
+    weights: Any
+    method: str
+    force: Any
+    groups: Any
+    order: Any
+    n_best: int
+    patience: int | str | None
+
+    def __post_init__(self) -> None:
+        check_choice("method", self.method, METHODS)
+        check_patience(self.patience)
+        self.n_best = check_count("n_best", self.n_best, 1, MAX_BEST)
+
+    def select(
+        self, data: Regression, control: Control, executor: Any = None
+    ) -> tuple[VariablesResult, list[str]]:
+        """The best model of these data, and the doubts to warn of."""
+        ordered = None if self.order is None else data.indices("order", self.order)
+        with small_step(data.is_small):
+            design = data.design(self.force, self.groups)
+            terms = _NO_ORDER if ordered is None else design.terms_in_order(ordered)
+            collection = SubsetCollection(
+                design, self.criterion, self.weights, self.max_size, terms
+            )
+            job = Job(data, collection, control, self.method, executor, self.patience)
+            result, doubts = job.ranked(self.n_best)
+            (result,), in_data = _with_data_doubts([result], data, collection, self.weights)
+        return result, in_data + doubts
 
 
 def select_variables(
@@ -153,19 +189,11 @@ def select_variables(
     ['age', 'bmi', 'ltg']
     """
     control, criterion = Control(time_limit, n_jobs, progress), Criterion(penalty)
-    check_choice("method", method, METHODS)
+    request = Request(criterion, max_size, weights, method, force, groups, order, n_best, patience)
     check_executor(executor)
-    check_patience(patience)
-    n_best = check_count("n_best", n_best, 1, MAX_BEST)
     data = Regression(X, y, sample_weight, missing, intercept, control, executor)
-    ordered = None if order is None else data.indices("order", order)
-    with small_step(data.is_small):
-        design = data.design(force, groups)
-        terms = _NO_ORDER if ordered is None else design.terms_in_order(ordered)
-        collection = SubsetCollection(design, criterion, weights, max_size, terms)
-        result, doubts = Job(data, collection, control, method, executor, patience).ranked(n_best)
-        (result,), in_data = _with_data_doubts([result], data, collection, weights)
-    warn(in_data + doubts)
+    result, doubts = request.select(data, control, executor)
+    warn(doubts)
     return result
 
 

@@ -51,7 +51,8 @@ def weights_doubts(weights: Any, reduced: Reduced, sizes: tuple[int, ...]) -> li
     ]
 
 
-def target_doubts(design: Design, rows: Rows | None) -> list[str]:
+def target_doubts(design: Design, logged: str | None) -> list[str]:
+    """Whether X holds y. ``logged`` is the `logged_column`, if the rows were there to tell."""
     reduced, vectors, spell = design.reduced, design.vectors, spelled(design.reduced.names)
     with np.errstate(all="ignore"):
         spread = design.norms * reduced.scale
@@ -65,24 +66,28 @@ def target_doubts(design: Design, rows: Rows | None) -> list[str]:
     ]
     if copies:
         found = f"X holds a copy of y ({listed(copies)})"
-    elif rows and _is_log_of_namesake(rows):
-        found = f"y is the logarithm of the column {rows.response_name!r} of X"
+    elif logged is not None:
+        found = f"y is the logarithm of the column {logged!r} of X"
     else:
         return []
     return [f"{found}, so the response is explained by itself; {LEAVE_OUT}"]
 
 
-def _is_log_of_namesake(rows: Rows) -> bool:
-    """A name alone proves nothing, since a sum or a lag of a column keeps its name."""
+def logged_column(rows: Rows) -> str | None:
+    """The column of X that has the name of y, if y is its logarithm.
+
+    A name alone proves nothing, since a sum or a lag of a column keeps its name.
+    """
     if not rows.names or (name := str(rows.response_name)) not in rows.names:
-        return False
+        return None
     column = rows.X[:, rows.names.index(name), None]
     x, y = replace(rows, X=column).sample(_SAMPLE_ROWS)[0].T
     with np.errstate(all="ignore"):
         logs = (log(x) for log in (np.log, np.log1p, np.log2, np.log10))
-        return len(np.unique(y)) >= _LEAST_SAMPLE_VALUES and any(
+        is_log = len(np.unique(y)) >= _LEAST_SAMPLE_VALUES and any(
             np.allclose(values, y, rtol=_SAME_AS_LOG, atol=0) for values in logs
         )
+    return name if is_log else None
 
 
 def counter_doubts(design: Design, support: Ints) -> list[str]:

@@ -41,7 +41,7 @@ def checked_rows(
     another block may use. ``levels`` are those of all the blocks, for every categorical column.
     """
     check_choice("missing", missing, MISSING)
-    misaligned = _misaligned(X, y, sample_weight)
+    misaligned = misaligned_labels(X, y, sample_weight)
     X, y, sample_weight = take_named(X, y, sample_weight)
     table = read_table(X, missing == "level", whole, levels)
     check_shape(table.n_rows, sum(part.shape[1] for part in table.parts if len(part.shape) == 2))
@@ -88,11 +88,11 @@ def refuse_holes(rows: Rows) -> None:
     raise_all(hole_problems(in_X, in_y, rows.names, may_drop=False))
 
 
-def _misaligned(X: Any, y: Any, sample_weight: Any) -> dict[str, int]:
-    """The weights are held against y if X has no labels."""
-    found = {"y": label_imbalance(X, y), "sample_weight": label_imbalance(X, sample_weight)}
-    if row_labels(X) is None:
-        found["sample_weight"] = label_imbalance(y, sample_weight)
+def misaligned_labels(X: Any, y: Any, sample_weight: Any, by: Any = None) -> dict[str, int]:
+    """The `label_imbalance` of each argument against X, or against y if X has no labels."""
+    first = y if row_labels(X) is None else X
+    given = {"y": y, "sample_weight": sample_weight, "by": by}
+    found = {label: label_imbalance(first, values) for label, values in given.items()}
     return {label: imbalance for label, imbalance in found.items() if imbalance is not None}
 
 

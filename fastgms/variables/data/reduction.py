@@ -1,7 +1,8 @@
 """One pass over the rows, after which nothing depends on their number."""
 
 import functools
-from collections.abc import Iterable, Iterator
+import threading
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 
 from fastgms.errors import InputError
 from fastgms.inputs.options import check_choice
-from fastgms.numerics.arrays import Array, Floats
+from fastgms.numerics.arrays import Array, Floats, Ints
 from fastgms.numerics.dense import add_gram, factorise, qr_factor
 from fastgms.numerics.tolerances import GRAM_TRACE
 from fastgms.runtime.control import Control
@@ -296,6 +297,7 @@ class _Pass:
             chunk = n
         self.chunks = [range(start, min(n, start + chunk)) for start in range(0, n, chunk)]
         self.n_threads = n_threads
+        self._reach: Floats | None = None
 
     def refuse(self) -> None:
         refuse_holes(self.rows)
@@ -346,20 +348,27 @@ class _Pass:
         return upper
 
     def largest(self) -> Floats:
-        largest = np.max(thread_map(self._largest, self.chunks, self.n_threads), axis=0)
-        if not np.isfinite(largest).all():
+        """How far each column gets from its origin. It is found once, before any scaling."""
+        if self._reach is None:
+            self._reach = np.max(thread_map(self._largest, self.chunks, self.n_threads), axis=0)
+        if not np.isfinite(self._reach).all():
             self.refuse()
-        return largest
+        return self._reach
 
-    def by_gram(self) -> Array | None:
-        """The triangle through a Gram matrix, or None where that would lose digits."""
-        with np.errstate(all="ignore"):
-            gram = functools.reduce(np.add, thread_map(self._gram, self.chunks, self.n_threads))
+    @np.errstate(all="ignore")
+    def gram(self) -> Floats:
+        """The cross-products of all the columns of the blocks."""
+        return functools.reduce(np.add, thread_map(self._gram, self.chunks, self.n_threads))
+
+    def by_gram(self, gram: Floats, picked: Ints) -> Array | None:
+        """The triangle of some columns from `gram`, or None where that would lose digits."""
+        gram = gram if len(picked) == len(gram) else gram[np.ix_(picked, picked)]
         squares = gram.diagonal()
         live = squares != 0
         if not (squares < 1 / _LEAST_SQUARE).all() or (squares[live] < _LEAST_SQUARE).any():
             return None
-        if (self.magnitude[~live[1:]] < _SMALL_VALUE).any() and self.largest()[~live[1:]].any():
+        flat = picked[~live] - 1
+        if (self.magnitude[flat] < _SMALL_VALUE).any() and self.largest()[flat].any():
             return None  # the squares of a tiny column underflowed
         norm = np.sqrt(squares[live])
         kept: Any = np.s_[:] if live.all() else np.ix_(live, live)
@@ -384,23 +393,53 @@ class _Pass:
         return parts[0] if len(parts) == 1 else qr_factor(np.vstack(parts))
 
 
-def reduce(rows: Rows, n_threads: int) -> Reduced:
-    """Reduce checked rows. The result does not depend on the number of threads."""
-    width = rows.X.shape[1] + 1
+def _narrowed(upper: Floats, picked: Ints) -> Floats:
+    """From a factor of X and several responses, that of X and one: the last of ``picked``."""
+    if len(picked) == upper.shape[1]:
+        return upper
+    upper = upper[:, picked]
+    if len(upper) <= len(picked):
+        return upper
+    if upper[len(picked) - 1 :, :-1].any():  # rows that were only centred
+        return qr_factor(upper)
+    upper[len(picked) - 1, -1] = np.linalg.norm(upper[len(picked) - 1 :, -1])
+    return upper[: len(picked)]
+
+
+def reduce_each(rows: Rows, n_responses: int, n_threads: int) -> Callable[[int], Reduced]:
+    """Reduce rows whose last ``n_responses`` columns, counting y, are all responses.
+
+    The function returned gives the reduction of the other columns with one response, and any
+    thread may call it. All share one Gram matrix, and one QR factorisation if some need it.
+    """
+    width = rows.X.shape[1] + 2 - n_responses
     described = functools.partial(
         Reduced, encoding=rows.encoding, n_dropped=rows.n_dropped, _census=rows.census
     )
     if not rows.n_samples:
         zeros, scale = np.zeros(width), np.full(width, _NO_SCALE)
-        return described(0, 0.0, zeros, zeros, scale, np.empty((0, width)))
-    sweep = _Pass(rows, n_threads)
-    upper = sweep.by_gram() if rows.n_samples > sweep.width else None
-    if upper is None:
-        upper = sweep.by_qr()
-    factor = upper[1:, 1:]
-    offset = upper[0, 1:] / upper[0, 0] * sweep.scale
-    spread = np.abs(factor).max(axis=0) / abs(upper[0, 0]) * sweep.scale
-    scale = _power_of_two(np.maximum(sweep.magnitude, spread))
-    factor = factor * (sweep.scale / scale)
-    total = float(upper[0, 0] ** 2) if rows.weighted else float(rows.n_samples)
-    return described(rows.n_samples, total, sweep.origin, offset, scale, factor)
+        return lambda _: described(0, 0.0, zeros, zeros, scale, np.empty((0, width)))
+    sweep, lock = _Pass(rows, n_threads), threading.Lock()
+    gram = sweep.gram() if rows.n_samples > width + 1 else None
+    by_qr = functools.cache(sweep.by_qr)
+
+    def one(response: int) -> Reduced:
+        picked, unit = np.append(np.arange(width), width + response), np.ones(width)
+        columns = picked[1:] - 1
+        with lock:  # either way may take one more pass, which the others then share
+            if gram is None or (upper := sweep.by_gram(gram, picked)) is None:
+                upper, unit = _narrowed(by_qr(), picked), sweep.scale[columns]
+        factor = upper[1:, 1:]
+        offset = upper[0, 1:] / upper[0, 0] * unit
+        spread = np.abs(factor).max(axis=0) / abs(upper[0, 0]) * unit
+        scale = _power_of_two(np.maximum(sweep.magnitude[columns], spread))
+        total = float(upper[0, 0] ** 2) if rows.weighted else float(rows.n_samples)
+        origin = sweep.origin[columns]
+        return described(rows.n_samples, total, origin, offset, scale, factor * (unit / scale))
+
+    return one
+
+
+def reduce(rows: Rows, n_threads: int) -> Reduced:
+    """Reduce checked rows. The result does not depend on the number of threads."""
+    return reduce_each(rows, 1, n_threads)(0)

@@ -1,11 +1,12 @@
 """The caller's data, in whatever form, reduced and ready to be made a design."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fastgms.errors import InputError
 from fastgms.inputs.options import check_choice, check_flag, dropped_note
+from fastgms.numerics.arrays import Floats
 from fastgms.runtime.control import Control
 from fastgms.runtime.interpreter import (
     SMALL_CELLS,
@@ -23,16 +24,27 @@ from fastgms.variables.data.reduction import Reduced, reduce, without_unused_lev
 from fastgms.variables.data.rows import Rows
 
 
-def _is_small(data: Rows | Reduced) -> bool:
+def is_small(data: Rows | Reduced) -> bool:
     """Whether kernels that are not compiled yet had better be interpreted."""
     n_rows, n_columns = data.X.shape if isinstance(data, Rows) else (0, data.n_columns)
     n_terms = len(data.encoding.sources) if data.encoding else n_columns
     few = n_terms <= SMALL_TERMS and n_columns <= SMALL_COLUMNS
-    return few and n_rows * n_columns <= SMALL_CELLS
+    return may_start() and few and n_rows * n_columns <= SMALL_CELLS
+
+
+class HeldRows(NamedTuple):
+    """Rows, and the two parts of the point that every fit to them passes through."""
+
+    rows: Rows
+    origin: Floats
+    offset: Floats
 
 
 class Regression:
-    """The caller's rows, if they were given, and their reduction."""
+    """The caller's rows, if they were given, and their reduction.
+
+    Checked `Rows` may come with their reduction as ``y``, from a pass that ``is_shared``.
+    """
 
     def __init__(
         self,
@@ -61,16 +73,25 @@ class Regression:
             self.reduced = reduce_partitions(X, y, sample_weight, missing, intercept, executor)
         else:
             self.rows = checked_rows(X, y, sample_weight, missing, intercept)
-        self.is_small = may_start() and _is_small(self.rows or self.reduced)
+        self.is_shared = self.rows is X and y is not None
+        self.is_small = is_small(self.rows or self.reduced)
         with small_step(self.is_small):
-            whole = self.reduced if self.rows is None else reduce(self.rows, self.n_threads)
-            reduced = self.reduced = without_unused_levels(whole)
+            if self.rows is not None:
+                self.reduced = y if self.is_shared else reduce(self.rows, self.n_threads)
+            reduced = self.reduced = without_unused_levels(self.reduced)
         if reduced.n_samples < 2 + self.intercept:
             loss = loss_of_rows(reduced._census, reduced.n_samples, reduced.n_dropped)
             raise InputError(
                 f"too few rows: {reduced.n_samples} are usable, and at least "
                 f"{2 + self.intercept} are needed" + f"; {loss}" * bool(reduced.n_dropped)
             )
+        self.logged = doubts.logged_column(self.rows) if self.rows else None
+
+    def take_rows(self) -> HeldRows:
+        """Part with the rows, so that a search neither carries nor fits them."""
+        assert self.rows is not None
+        rows, self.rows, reduced = self.rows, None, self.reduced
+        return HeldRows(rows, reduced.origin * self.intercept, reduced.offset * self.intercept)
 
     def indices(self, argument: str, columns: Any) -> list[int]:
         """Positions in the design. Of a text column, that of its first dummy."""
@@ -101,6 +122,6 @@ class Regression:
         """Those that hold whichever model is selected. ``largest`` is the collection's size."""
         return [
             *doubts.row_doubts(self.reduced),
-            *doubts.target_doubts(design, self.rows),
+            *doubts.target_doubts(design, self.logged),
             *doubts.weights_doubts(weights, self.reduced, (largest, design.n_terms)),
         ]

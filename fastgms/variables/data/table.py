@@ -25,13 +25,12 @@ def is_frame(X: Any) -> bool:
     return frames.column_names(X) is not None
 
 
-def take_named(X: Any, y: Any, sample_weight: Any) -> tuple[Any, Any, Any]:
-    """Where ``y`` or the weights name a column of ``X``, take it out of ``X``."""
-    given = {"y": y, "sample_weight": sample_weight}
-    if not (names := {label: name for label, name in given.items() if isinstance(name, str)}):
-        return X, y, sample_weight
+def take_columns(X: Any, labels: dict[str, str]) -> tuple[Any, dict[str, Any]]:
+    """``X`` without some columns, and those by name. ``labels`` has the argument naming each."""
+    if not labels:
+        return X, {}
     if not is_frame(X):
-        label, name = next(iter(names.items()))
+        name, label = next(iter(labels.items()))
         raise InputError(
             f"{label} is the name {name!r}, but X has no column names; pass its values, or a "
             "data frame as X"
@@ -39,13 +38,20 @@ def take_named(X: Any, y: Any, sample_weight: Any) -> tuple[Any, Any, Any]:
     from fastgms.inputs import frames
 
     columns = frames.named_columns(X)
-    for label, name in names.items():
+    for name, label in labels.items():
         if name not in columns:
             hint = nearest(name, list(columns))
             raise InputError(f"{label} names the unknown column {name!r}; {hint}")
-        given[label] = columns[name].to_native()
-    rest = {name: column for name, column in columns.items() if name not in names.values()}
-    return NamedColumns(rest, len(X)), given["y"], given["sample_weight"]
+    taken = {name: columns.pop(name).to_native() for name in labels}
+    return NamedColumns(columns, len(X)), taken
+
+
+def take_named(X: Any, y: Any, sample_weight: Any) -> tuple[Any, Any, Any]:
+    """Where ``y`` or the weights name a column of ``X``, take it out of ``X``."""
+    given = {"y": y, "sample_weight": sample_weight}
+    X, taken = take_columns(X, {v: label for label, v in given.items() if isinstance(v, str)})
+    y, sample_weight = (taken[v] if isinstance(v, str) else v for v in given.values())
+    return X, y, sample_weight
 
 
 @dataclass

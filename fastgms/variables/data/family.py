@@ -1,0 +1,242 @@
+"""Several regressions in one table: one for each response and each group of rows."""
+
+import re
+import threading
+from collections.abc import Callable, Hashable
+from dataclasses import replace
+from typing import Any, cast
+
+import numpy as np
+
+from fastgms.errors import InputError
+from fastgms.inputs.arrays import as_matrix, as_vector, is_frame_like, real_array
+from fastgms.inputs.cells import NamedColumns, with_nulls
+from fastgms.numerics.arrays import Array, Ints
+from fastgms.numerics.tolerances import LARGEST_MAGNITUDE
+from fastgms.runtime.control import Control
+from fastgms.runtime.interpreter import small_step
+from fastgms.variables.data.intake import checked_rows, misaligned_labels
+from fastgms.variables.data.partitioned import is_partitioned
+from fastgms.variables.data.reduction import Reduced, reduce_each
+from fastgms.variables.data.regression import Regression, is_small
+from fastgms.variables.data.rows import Rows
+from fastgms.variables.data.sparse import is_sparse_matrix
+from fastgms.variables.data.table import is_frame, take_columns
+
+_BATCH = 256  # responses in a pass, whose cross-products with one another are wasted work
+
+
+class _Beside:
+    """X with further columns, joined only for the rows that are asked for."""
+
+    def __init__(self, X: Array, more: list[Array]) -> None:
+        self.X, self.more = X, more
+        self.shape, self.dtype = (len(X), X.shape[1] + len(more)), np.dtype(np.float64)
+        self.itemsize, self.strides = 8, (8, 8 * len(X))
+
+    def __len__(self) -> int:
+        return len(self.X)
+
+    def __getitem__(self, rows: Any) -> Array:
+        first = self.X[rows]
+        joined = np.empty((len(first), self.shape[1]), order="F")
+        with np.errstate(over="ignore"):
+            joined[:, : first.shape[1]] = first
+        for place, column in enumerate(self.more, first.shape[1]):
+            joined[:, place] = column[rows]
+        return joined
+
+
+def _columns_of(Y: Any) -> tuple[dict[Any, Any], bool]:
+    """The responses by name or position, and whether ``Y`` is a single vector."""
+    if is_frame(Y):
+        from fastgms.inputs import frames
+
+        return dict(zip(frames.named_columns(Y), frames.each_column(Y), strict=True)), False
+    values = real_array(Y, "Y")
+    if values.ndim not in (1, 2):
+        raise InputError(f"Y must have a column for each response; got shape {values.shape}")
+    if values.ndim == 1:
+        return {getattr(Y, "name", None) or 0: values}, True
+    return dict(enumerate(values.T)), False
+
+
+def _groups(by: Any, missing: str) -> dict[Hashable, Ints]:
+    """The rows of each label, in order of first appearance. Those with a gap are under None."""
+    if is_frame_like(by) and not is_frame(by):
+        from fastgms.inputs import frames
+
+        by = frames.series_cells(by)
+    labels = by if isinstance(by, np.ndarray) else np.array(by, dtype=object)
+    if labels.ndim != 1:
+        raise InputError(f"by must have one label for each row; got shape {labels.shape}")
+    found: dict[Hashable, list[int]] = {}
+    try:
+        for row, label in enumerate(with_nulls(labels)):
+            found.setdefault(label, []).append(row)
+    except TypeError:
+        raise InputError(f"by holds a list or the like at row {row}; labels are needed") from None
+    if None in found and missing == "raise":
+        raise InputError(
+            f'by has a missing value at row {found[None][0]}; pass missing="drop" to leave out '
+            'such rows, or missing="level" to make a group of them'
+        )
+    plain = labels.dtype.kind not in "mM"  # the item of a fine date is a bare integer
+    return {
+        key.item() if plain and isinstance(key, np.generic) else key: np.array(rows)
+        for key, rows in found.items()
+    }
+
+
+def _picked(values: Any, rows: Ints | None) -> Any:
+    """Some rows of a table or a vector, by position; None is all of them."""
+    if rows is None or values is None:
+        return values
+    if isinstance(values, NamedColumns):
+        return NamedColumns({name: c[rows] for name, c in values.by_name.items()}, len(rows))
+    if is_frame_like(values):
+        from fastgms.inputs import frames
+
+        return frames.pick_rows(values, rows)
+    return values[rows]
+
+
+class _Batch:
+    """Responses on the same rows, which the first thread to ask checks and reduces for all."""
+
+    def __init__(self) -> None:
+        self.lock, self.n_served = threading.Lock(), 0
+        self.made: tuple[Rows, dict[int, Array], Callable[[int], Reduced]] | str | None = None
+
+
+class Family:
+    """Regression ``i`` is of response ``i % len(names)`` in group ``i // len(names)``."""
+
+    def __init__(
+        self,
+        X: Any,
+        Y: Any,
+        by: Any,
+        sample_weight: Any,
+        missing: str,
+        intercept: bool,
+        control: Control,
+    ) -> None:
+        if isinstance(X, Reduced) or any(map(is_partitioned, (X, Y, by, sample_weight))):
+            raise InputError(
+                "many selections need the rows in memory or in a memory map; for reduced rows or "
+                "Dask collections, call select_variables for each response or group"
+            )
+        self.missing, self.intercept, self.n_threads = missing, intercept, control.n_threads
+        self.misaligned = misaligned_labels(X, Y, sample_weight, by)
+        names = [Y] if isinstance(Y, str) else Y if isinstance(Y, list | tuple) else ()
+        names = names if all(isinstance(name, str) for name in names) else ()
+        if len(set(names)) < len(names):
+            raise InputError(f"Y lists the column {max(names, key=names.count)!r} twice")
+        others = {"by": by, "sample_weight": sample_weight}
+        asked = {name: label for label, name in others.items() if isinstance(name, str)}
+        X, taken = take_columns(X, asked | dict.fromkeys(names, "Y"))
+        by, sample_weight = (taken[v] if isinstance(v, str) else v for v in others.values())
+        named = {name: taken[name] for name in names}
+        responses, self.is_vector = (named, isinstance(Y, str)) if named else _columns_of(Y)
+        self.names, self.responses = list(responses), list(responses.values())
+
+        if is_sparse_matrix(X):
+            X = X.tocsr()
+        elif not isinstance(X, NamedColumns) and not is_frame(X):
+            X = as_matrix(X).values
+        self.X, self.n_rows = X, X.n_rows if isinstance(X, NamedColumns) else X.shape[0]
+        self.weight = None if sample_weight is None else as_vector(sample_weight, "sample_weight")
+        groups = {} if by is None else _groups(by, missing)
+        lengths = {"Y": len(self.responses[0]) if self.responses else self.n_rows}
+        lengths |= {} if by is None else {"by": sum(map(len, groups.values()))}
+        lengths |= {} if self.weight is None else {"sample_weight": len(self.weight)}
+        for label, length in lengths.items():
+            if length != self.n_rows:
+                raise InputError(
+                    f"X has {self.n_rows} rows and {label} has {length}; they must match"
+                )
+        self.n_unlabelled = len(groups.pop(None, ())) if missing == "drop" else 0
+        self.groups = list(groups)
+        self.members: list[Ints | None] = [None] if by is None else list(groups.values())
+        if not self.names or not self.members:
+            raise InputError("by has no label" if self.names else "Y has no column")
+        self._batches: dict[tuple[int, int], _Batch] = {}
+
+    def __len__(self) -> int:
+        return len(self.members) * len(self.names)
+
+    def label(self, index: int) -> str:
+        """What messages call a regression."""
+        group, response = divmod(index, len(self.names))
+        parts = [] if self.groups and self.is_vector else [f"response {self.names[response]!r}"]
+        return " in ".join(parts + [f"group {key!r}" for key in self.groups[group : group + 1]])
+
+    def load(self, index: int) -> Regression | InputError:
+        """One regression, or why there is none. Any thread may ask; asking in order is cheapest."""
+        group, response = divmod(index, len(self.names))
+        members = self.members[group]
+        try:
+            rows, reduced = self._shared(group, response)
+            rows = rows or self._checked(members, _picked(self.responses[response], members))
+            name = self.names[response] if isinstance(self.names[response], str) else None
+            rows, alone = replace(rows, response_name=name), Control(None, 1, False)
+            return Regression(rows, reduced, None, self.missing, self.intercept, alone)
+        except InputError as error:
+            if members is None:
+                return InputError(str(error))
+            in_table = re.sub(
+                r"(?<= at row )\d+", lambda row: str(members[int(row[0])]), str(error)
+            )
+            return InputError(in_table)
+
+    def _checked(self, members: Ints | None, y: Any) -> Rows:
+        X, weight = _picked(self.X, members), _picked(self.weight, members)
+        rows = checked_rows(X, y, weight, self.missing, self.intercept)
+        return replace(rows, census=replace(rows.census, misaligned=self.misaligned))
+
+    def _shared(self, group: int, response: int) -> tuple[Rows | None, Reduced | None]:
+        """The rows and the reduction of a response from its batch's pass, if it can share that."""
+        key = group, response - response % _BATCH
+        batched = range(len(self.names))[key[1] : key[1] + _BATCH]
+        if len(batched) == 1:
+            return None, None
+        batch = self._batches.setdefault(key, _Batch())
+        with batch.lock:
+            batch.n_served += 1
+            if batch.n_served == len(batched):
+                self._batches.pop(key)
+            try:
+                batch.made = batch.made or self._reduce(self.members[group], batched)
+            except InputError as error:
+                batch.made = str(error)
+        if isinstance(batch.made, str):
+            raise InputError(batch.made)
+        rows, shared, reduction = batch.made
+        if response not in shared:
+            return None, None
+        with small_step(is_small(rows)):
+            return replace(rows, y=shared[response]), reduction(list(shared).index(response))
+
+    def _reduce(
+        self, members: Ints | None, batched: range
+    ) -> tuple[Rows, dict[int, Array], Callable[[int], Reduced]]:
+        """The rows of X, the responses that can share a pass over them, and its reductions.
+
+        One with a gap has other rows, and one with a huge value could spoil the pass.
+        """
+        shared = {}
+        for response in batched:
+            try:
+                y = as_vector(_picked(self.responses[response], members))
+            except InputError:
+                continue  # it is raised again when this response is checked alone
+            if np.abs(y.astype(np.float64)).max(initial=0) < LARGEST_MAGNITUDE:
+                shared[response] = y
+        zeros = np.zeros(self.n_rows if members is None else len(members))
+        *more, last = list(shared.values()) or [zeros]
+        rows = self._checked(members, last)
+        joined = replace(rows, X=cast(Array, _Beside(rows.X, more)))
+        with small_step(is_small(rows)):
+            n_threads = self.n_threads if members is None else 1
+            return rows, shared, reduce_each(joined, len(more) + 1, n_threads)

@@ -1,0 +1,205 @@
+"""Variable selection for many responses, or for many groups of rows."""
+
+import math
+import re
+from collections.abc import Iterable, Iterator
+from functools import partial
+from typing import Any, cast
+
+from fastgms.errors import InputError
+from fastgms.inputs.options import check_choice, check_flag
+from fastgms.penalty.criteria import Criterion, Penalty
+from fastgms.report.doubts import warn
+from fastgms.report.text import shorten
+from fastgms.runtime.control import Control
+from fastgms.runtime.interpreter import small_step
+from fastgms.runtime.remote import check_executor
+from fastgms.runtime.shares import share_time
+from fastgms.runtime.threads import thread_map
+from fastgms.variables import refit
+from fastgms.variables.data.family import Family
+from fastgms.variables.data.gaps import MISSING
+from fastgms.variables.data.regression import HeldRows, Regression, is_small
+from fastgms.variables.result import VariablesResult
+from fastgms.variables.select import Request
+
+Outcome = tuple[VariablesResult | InputError, list[str]]  # with its doubts
+_FITS_IN_A_PASS = 16
+
+
+def select_variables_many(
+    X: Any,
+    Y: Any,
+    *,
+    by: Any = None,
+    intercept: bool = True,
+    max_size: int | None = None,
+    weights: Any = "default",
+    method: str = "auto",
+    force: Any = (),
+    groups: Any = None,
+    order: Any = None,
+    n_best: int = 1,
+    missing: str = "raise",
+    sample_weight: Any = None,
+    penalty: Penalty = "bgh",
+    time_limit: float | None = 60.0,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+    executor: Any = None,
+    patience: int | str | None = "auto",
+) -> Any:
+    """Run `select_variables` for each of many responses, or for each group of rows.
+
+    Responses without gaps share their pass over ``X``.
+
+    Parameters
+    ----------
+    X : array, sparse matrix or data frame of shape (n, N)
+        The candidate columns, in memory or in a memory map.
+    Y : array-like or data frame of shape (n, m) or (n,), str, or list of str
+        A response in each column, or the names of columns to take out of ``X`` for them.
+    by : array-like of shape (n,) or str, optional
+        The group of each row, or the name of a column to take out of ``X`` for it. Rows without a
+        label are left out under ``missing="drop"``, and are the group None under ``"level"``.
+    intercept, max_size, weights, method, force, groups, order, n_best, missing, sample_weight
+        As in `select_variables`.
+    penalty, time_limit, n_jobs, progress, patience
+        As in `select_variables`. The time limit is for the whole call. Each search gets an equal
+        share of it, and what the quick ones leave goes to the others.
+    executor : Dask Client or concurrent.futures.Executor, optional
+        Spreads the searches over its workers. The rows stay in this process.
+
+    Returns
+    -------
+    list or dict
+        A list with a `VariablesResult` for each response. With ``by``, a dict from each label, in
+        order of first appearance, to such a list, or to the result itself if ``Y`` is a vector or
+        one name. What cannot be fitted has its `InputError` in place of a result.
+
+    Raises
+    ------
+    InputError
+        If an option is invalid, the arguments differ in length, or nothing can be fitted.
+    ExecutorError
+        If tasks on the executor keep failing.
+
+    Warns
+    -----
+    SelectionWarning
+        Once for each reason why some were not fitted, for constant responses, and for each kind
+        of doubt of `select_variables`. Each result has its own doubts in ``notes``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import fastgms as gms
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.standard_normal((200, 6))
+    >>> Y = 3 * X[:, [4, 1]] + rng.standard_normal((200, 2))
+    >>> [result.names for result in gms.select_variables_many(X, Y)]
+    [('x4',), ('x1',)]
+    >>> site = np.repeat(["north", "south"], 100)
+    >>> y = np.where(site == "north", Y[:, 0], Y[:, 1])
+    >>> {key: r.names for key, r in gms.select_variables_many(X, y, by=site).items()}
+    {'north': ('x4',), 'south': ('x1',)}
+    """
+    control, criterion = Control(time_limit, n_jobs, progress), Criterion(penalty)
+    force, groups, order = (
+        list(columns) if isinstance(columns, Iterator) else columns
+        for columns in (force, groups, order)
+    )
+    request = Request(criterion, max_size, weights, method, force, groups, order, n_best, patience)
+    check_executor(executor)
+    check_choice("missing", missing, MISSING)
+    family = Family(X, Y, by, sample_weight, missing, check_flag("intercept", intercept), control)
+    outcomes, doubts = _select_all(family, request, control, executor)
+    results = [result for result, _ in outcomes]
+    if all(isinstance(result, InputError) for result in results):
+        alike = len(set(map(str, results))) == 1
+        raise InputError(
+            f"nothing can be fitted; {family.label(0)}: " * (not alike) + str(results[0])
+        )
+    warn(doubts + _reports(family, outcomes))
+    if by is None:
+        return results
+    count = len(family.names)
+    parts = (
+        results
+        if family.is_vector
+        else [results[i : i + count] for i in range(0, len(results), count)]
+    )
+    return dict(zip(family.groups, parts, strict=True))
+
+
+def _search(request: Request, data: Regression | InputError, control: Control) -> Outcome:
+    """One selection, here or on a worker. An error is returned, without the frames it holds."""
+    if isinstance(data, InputError):
+        return data, []
+    try:
+        return request.select(data, control)
+    except InputError as error:
+        return InputError(str(error)), []
+
+
+def _badness(outcome: Outcome) -> tuple[float, ...]:
+    """Orders two tries at one selection: a proof first, then the lower criterion and gap."""
+    result = outcome[0]
+    if isinstance(result, InputError):
+        return (math.inf,)
+    return (not result.exact, result.criterion, result.gap)
+
+
+def _select_all(
+    family: Family, request: Request, control: Control, executor: Any
+) -> tuple[list[Outcome], list[str]]:
+    """The outcome of each regression, and doubts about the executor."""
+    keep_rows = family.n_rows * len(family.names) * request.n_best <= refit.MAX_FITTED_CELLS
+    fit_at_once = keep_rows and executor is None
+    later: dict[int, HeldRows | None] = {}  # to fit afterwards; rows of their own are read again
+
+    def load(index: int) -> Regression | InputError:
+        data = family.load(index)
+        if isinstance(data, Regression) and (data.is_shared or not fit_at_once):
+            held = data.take_rows()
+            if keep_rows:
+                later[index] = held if data.is_shared else None
+        return data
+
+    def fit_rows(indices: list[int]) -> None:
+        held = [later[i] or cast(Regression, family.load(i)).take_rows() for i in indices]
+        with small_step(is_small(held[0].rows)):
+            results = refit.with_rows([outcomes[i][0] for i in indices], held)
+        for index, result in zip(indices, results, strict=True):
+            outcomes[index] = result, outcomes[index][1]
+
+    with control:
+        search = partial(_search, request)
+        outcomes, doubts = share_time(load, search, _badness, len(family), control, executor)
+    passes: dict[tuple[int, int], list[int]] = {}
+    for index, held in later.items():
+        if not isinstance(outcomes[index][0], InputError):  # a batch has one census
+            key = (id(held.rows.census), index // _FITS_IN_A_PASS) if held else (0, index)
+            passes.setdefault(key, []).append(index)
+    thread_map(fit_rows, list(passes.values()), control.n_threads)
+    return outcomes, doubts
+
+
+def _reports(family: Family, outcomes: Iterable[Outcome]) -> list[str]:
+    """One warning for each kind of failure or doubt. Figures do not make a kind."""
+    kinds: dict[str, tuple[str, list[str]]] = {}
+    for index, (result, doubts) in enumerate(outcomes):
+        label = family.label(index)
+        if isinstance(result, InputError):
+            doubts = [f"not fitted: {result}"]
+        elif math.isnan(result.r2):
+            doubts = ["the response is constant, so there is nothing to select", *doubts]
+        for doubt in doubts:
+            kinds.setdefault(re.sub(r"\b\d[\d.,]*", "", doubt), (doubt, []))[1].append(label)
+    reports = [
+        f"{doubt} ({first}" + f"; likewise {len(rest):,} more: {shorten(rest)}" * bool(rest) + ")"
+        for doubt, (first, *rest) in kinds.values()
+    ]
+    if count := family.n_unlabelled:
+        reports.append(f"by has a missing value in {count:,} of the rows, which are left out")
+    return reports
