@@ -24,6 +24,7 @@ from fastgms.signal.select import select_signal
 from fastgms.storage import migration as _migration
 from fastgms.theory import kullback_loss
 from fastgms.variables.by_size import BestSubsets
+from fastgms.variables.data.moments import ReducedMoments, reduce_moments
 from fastgms.variables.data.reduction import Reduced, reduce_rows
 from fastgms.variables.many import select_variables_many
 from fastgms.variables.result import VariablesResult
@@ -48,6 +49,7 @@ __all__ = [
     "ModelResult",
     "NonzeroResult",
     "Reduced",
+    "ReducedMoments",
     "Result",
     "SelectionWarning",
     "SignalResult",
@@ -59,6 +61,7 @@ __all__ = [
     "efish",
     "fish",
     "kullback_loss",
+    "reduce_moments",
     "reduce_rows",
     "select_changepoints",
     "select_changepoints_many",

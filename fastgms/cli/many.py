@@ -22,20 +22,25 @@ class _Model(NamedTuple):
     result: gms.VariablesResult | None
 
 
-def _written(models: list[_Model], Y: pl.DataFrame, by: pl.Series | None) -> list[tuple[str, Any]]:
+def _written(
+    models: list[_Model], X: pl.DataFrame, Y: pl.DataFrame, by: pl.Series | None
+) -> list[tuple[str, Any]]:
     """The columns of ``--output``. Rows without a model have no fit."""
-    fits = {target: np.full((2, Y.height), np.nan) for target in Y.columns}
+    fits = {target: np.full(Y.height, np.nan) for target in Y.columns}
     members: dict[str | None, Any] = {None: slice(None)}
     if by is not None:
         keys = pl.DataFrame({"key": by}).with_row_index()
         members = dict(keys.group_by("key").agg("index").iter_rows())
     for target, group, _, result in models:
         if result is not None:
-            fits[target][:, members[group]] = result.fitted, result.residuals
+            rows = members[group]
+            fitted = result.fitted if hasattr(result, "fitted") else result._predict(X[rows], False)
+            fits[target][rows] = fitted
     columns: list[tuple[str, Any]] = [] if by is None else [(by.name, by)]
     columns += [(y.name, y) for y in Y]
-    for target, (fitted, residual) in fits.items():
+    for target, fitted in fits.items():
         suffix = f"_{target}" * (Y.width > 1)
+        residual = Y[target].to_numpy() - fitted
         columns += [(f"fitted{suffix}", fitted), (f"residual{suffix}", residual)]
     return columns
 
@@ -50,7 +55,11 @@ def _overview(result: gms.VariablesResult | None) -> list[str]:
 
 
 def report_many(
-    found: dict[str | None, Any], Y: pl.DataFrame, by: pl.Series | None, args: Namespace
+    found: dict[str | None, Any],
+    X: pl.DataFrame,
+    Y: pl.DataFrame,
+    by: pl.Series | None,
+    args: Namespace,
 ) -> None:
     """``found`` has, for each group, the outcome of each column of ``Y``, or of its only one."""
     models = []
@@ -62,7 +71,7 @@ def report_many(
             models.append(_Model(target, group, title, result))
     fitted = [(model, model.result) for model in models if model.result is not None]
     if args.output:
-        write_rows(args.output, [_written(models, Y, by)])
+        write_rows(args.output, [_written(models, X, Y, by)])
     if args.plot:
         save_panels([(model.title, result) for model, result in fitted], (None, None), args.plot)
     if args.json:

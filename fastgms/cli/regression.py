@@ -156,7 +156,7 @@ def _fit_many(columns: _Columns, **options: Any) -> None:
     found = gms.select_variables_many(
         X, Y if Y.width > 1 else y, by=labels, sample_weight=weight, **options
     )
-    report_many(found if by else {None: found}, Y, labels, args)
+    report_many(found if by else {None: found}, X, Y, labels, args)
 
 
 def variables(args: Namespace) -> None:

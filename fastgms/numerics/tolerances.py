@@ -33,6 +33,12 @@ SUM_ROUNDING = 4 * EPS  # of the block bound's sums, for each column, by the siz
 LARGEST_BLOCK_BLUR = 1e-4  # safe: past this blur of the inverse Gram matrix, a node splits instead
 BLUR_ALLOWANCE = 4  # blurs off the block bound: for the columns, their inverse, and their fit
 
+# A matrix of moments. These define how well a correlation is known, unless the caller says.
+MOMENT_ROUNDING = 16 * EPS  # for each column: the sums behind it, and the factorisations after
+SINGLE_ROUNDING = 2.0**-21  # in single precision: storing it, and the last few sums before that
+LEAST_PRINTED_DIGITS = 2  # so that correlations of 1 and 0.5 are read as 1.00 and 0.50
+MOST_PRINTED_DIGITS = 14
+
 
 def search_tolerance(n_samples: int) -> float:
     """The relative error allowed to a subset search's arithmetic, before a refit.

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from fastgms.errors import InputError
 from fastgms.numerics.arrays import Floats, Ints
 from fastgms.penalty.scores import ByDimension
 from fastgms.report.coefficients import Term, draw_terms
@@ -55,7 +56,7 @@ class VariablesResult(Result):
     column_names : tuple of str or None
         The name of each entry of ``coef``, if X had names.
     intercept : float
-        The constant term; 0 in a model without one.
+        The constant term; 0 in a model without one, and NaN after `reduce_moments` without means.
     has_intercept : bool
         Whether a constant was fitted.
     forced : ndarray of int
@@ -146,7 +147,7 @@ class VariablesResult(Result):
         InputError
             If ``X`` has the wrong shape. If a selected column is absent, is not finite, or holds a
             level that no row of the fit had. A gap in a text column is a level only after
-            ``missing="level"``.
+            ``missing="level"``. If the intercept is unknown.
 
         Warns
         -----
@@ -171,6 +172,8 @@ class VariablesResult(Result):
 
     def _predict(self, X: Any, strict: bool) -> Floats:
         """Unless ``strict``, a row with a gap or an unseen level gets NaN."""
+        if math.isnan(self.intercept):
+            raise InputError("the intercept is unknown; to predict, pass means to reduce_moments")
         used = selected_values(
             X, self._encoding, self.support, len(self.coef), "nothing" if strict else "anything"
         )
@@ -252,7 +255,10 @@ class VariablesResult(Result):
     def _coefficient_rows(self, columns: Ints) -> Iterator[list[str]]:
         """The dummies of a column come after its baseline level."""
         if self.has_intercept:
-            yield ["(intercept)", f"{self.intercept:.6g}"]
+            yield [
+                "(intercept)",
+                "unknown" if math.isnan(self.intercept) else f"{self.intercept:.6g}",
+            ]
         encoding, last = self._encoding, None
         for j in columns:
             source = encoding and encoding.sources[encoding.owner[j]]

@@ -19,6 +19,7 @@ from fastgms.variables.kernels.board import empty_board
 from fastgms.variables.refit import Proof, refit
 from fastgms.variables.result import VariablesResult
 from fastgms.variables.search.collection import SubsetCollection
+from fastgms.variables.stability import rounding_doubts
 
 METHODS = ("auto", "gray", "bound")
 MAX_BEST = 1000
@@ -38,7 +39,10 @@ def _with_data_doubts(
     """The results with doubts about the data in their notes, and those of the least criterion."""
     design = collection.design
     shared = data.doubts(design, weights, collection.largest)
-    doubts = [shared + counter_doubts(design, result.support) for result in results]
+    doubts = [
+        shared + counter_doubts(design, result.support) + rounding_doubts(collection, result)
+        for result in results
+    ]
     noted = [
         replace(result, notes=(*result.notes, *own)) if own else result
         for result, own in zip(results, doubts, strict=True)
@@ -108,8 +112,8 @@ def select_variables(
     Parameters
     ----------
     X : array, sparse matrix or data frame of shape (n, N), or Reduced
-        The candidate columns, in memory or of Dask; or the result of `reduce_rows`. Text and
-        categorical columns become groups of dummies.
+        The candidate columns, in memory or of Dask; or the result of `reduce_rows` or
+        `reduce_moments`. Text and categorical columns become groups of dummies.
     y : array-like of shape (n,) or str, optional
         The response, or the name of a column to take out of ``X`` for it. Rows are matched by
         position. Leave it out if, and only if, ``X`` is a `Reduced`.
@@ -171,7 +175,8 @@ def select_variables(
         default ``max_size``, or the penalty is known to overfit with so many columns. If the data
         may be misread: most rows are dropped, pandas labels come in two orders, ``weights`` has a
         value for each row, ``X`` holds y, a selected column counts the rows, or the levels of a
-        text column look like gaps, dates, amounts or two spellings of one word.
+        text column look like gaps, dates, amounts or two spellings of one word. If the rounding
+        of a matrix of moments could change the answer.
 
     Examples
     --------

@@ -86,6 +86,7 @@ class Design:
     def __init__(self, reduced: Reduced, intercept: bool, forced: list[int], labels: Ints) -> None:
         self.reduced, self.intercept, self.labels = reduced, intercept, labels
         level = np.sqrt(reduced.total_weight) * (reduced.mean / reduced.scale)
+        level[np.isnan(level)] = 0.0  # moments without means
         rows = reduced.factor if intercept else np.vstack([level, reduced.factor])
         vectors = np.array(rows.T, order="C")
         norms = row_norms(vectors)

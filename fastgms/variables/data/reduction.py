@@ -118,7 +118,7 @@ class Reduced(Stored):
         ------
         InputError
             If ``other`` is not a `Reduced`, or its columns differ in number, names or text levels.
-            If the joined rows are past the size limit.
+            If the joined rows are past the size limit, or either comes from moments without means.
 
         Examples
         --------
@@ -131,6 +131,8 @@ class Reduced(Stored):
         """
         if not isinstance(other, Reduced):
             raise InputError(f"only reductions can be merged; got {type(other).__name__}")
+        if np.isnan(self.offset).any() or np.isnan(other.offset).any():
+            raise InputError("moments without means cannot be merged; pass means to reduce_moments")
         if self.encoding and other.encoding and self.encoding.levels != other.encoding.levels:
             raise _other_levels(self.encoding.levels, other.encoding.levels)
         check_shape(self.n_samples + other.n_samples, self.n_columns)
@@ -141,6 +143,19 @@ class Reduced(Stored):
         if self.names and other.names and self.names != other.names:
             a, b = next(p for p in zip(self.names, other.names, strict=True) if p[0] != p[1])
             raise InputError(f"column {b!r} stands where earlier rows have {a!r}; reorder them")
+        return other._after_merge(self, self._after_merge(other, self._joined(other)))
+
+    __add__ = merge
+
+    def _after_merge(self, other: "Reduced", merged: "Reduced") -> "Reduced":
+        """``merged``, with whatever more a subclass knows of its two parts."""
+        return merged
+
+    def _notes(self) -> tuple[str, ...]:
+        """What every fit to these data should say of them."""
+        return self.encoding.notes() if self.encoding else ()
+
+    def _joined(self, other: "Reduced") -> "Reduced":
         big, small = (self, other) if self.total_weight >= other.total_weight else (other, self)
         big = replace(
             big,
@@ -164,8 +179,6 @@ class Reduced(Stored):
             scale=scale,
             factor=qr_factor(factor) if len(factor) > factor.shape[1] else factor,
         )
-
-    __add__ = merge
 
 
 def _other_levels(ours: Levels, theirs: Levels) -> InputError:
@@ -272,7 +285,8 @@ def reduce_blocks(
     return total
 
 
-def _power_of_two(magnitude: Floats) -> Floats:
+def power_of_two(magnitude: Floats) -> Floats:
+    """The scale of columns whose values are about this large."""
     exponent = np.minimum(np.maximum(np.frexp(magnitude)[1], -1000), 1023)
     return np.where(magnitude > 0, np.ldexp(1.0, exponent), _NO_SCALE)
 
@@ -380,7 +394,7 @@ class _Pass:
         return upper
 
     def by_qr(self) -> Array:
-        self.scale = _power_of_two(np.maximum(self.magnitude, self.largest()))
+        self.scale = power_of_two(np.maximum(self.magnitude, self.largest()))
         if self.rows.n_samples <= self.width:  # nothing to shrink: only take the mean out
             with np.errstate(all="ignore"):
                 block = next(self.blocks(range(len(self.rows.y)), len(self.rows.y)))
@@ -432,7 +446,7 @@ def reduce_each(rows: Rows, n_responses: int, n_threads: int) -> Callable[[int],
         factor = upper[1:, 1:]
         offset = upper[0, 1:] / upper[0, 0] * unit
         spread = np.abs(factor).max(axis=0) / abs(upper[0, 0]) * unit
-        scale = _power_of_two(np.maximum(sweep.magnitude[columns], spread))
+        scale = power_of_two(np.maximum(sweep.magnitude[columns], spread))
         total = float(upper[0, 0] ** 2) if rows.weighted else float(rows.n_samples)
         origin = sweep.origin[columns]
         return described(rows.n_samples, total, origin, offset, scale, factor * (unit / scale))

@@ -64,6 +64,8 @@ class Regression:
                 raise InputError("reduced rows already hold y and any weights; pass them alone")
             if X.encoding and X.encoding.levels and X.encoding.baseline and not intercept:
                 raise InputError("reduced rows with text columns need intercept=True")
+            if not intercept and np.isnan(X.offset).any():
+                raise InputError("intercept=False needs the means; pass them to reduce_moments")
             self.reduced = X
         elif isinstance(X, Rows):
             self.rows = X
@@ -115,7 +117,7 @@ class Regression:
         return (
             *dropped_note(reduced.n_dropped),
             *([f"the dropped rows have gaps in {columns}"] if columns else ()),
-            *(reduced.encoding.notes() if reduced.encoding else ()),
+            *reduced._notes(),
         )
 
     def doubts(self, design: Design, weights: Any, largest: int) -> list[str]:

@@ -1,0 +1,288 @@
+"""A reduction made from a covariance or correlation matrix, which knows how that was rounded."""
+
+import numbers
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from fastgms.errors import InputError
+from fastgms.inputs.arrays import as_matrix, as_vector, check_finite
+from fastgms.inputs.labels import row_labels
+from fastgms.inputs.options import check_count
+from fastgms.numerics.arrays import Floats
+from fastgms.numerics.tolerances import (
+    EPS,
+    LEAST_PRINTED_DIGITS,
+    MOMENT_ROUNDING,
+    MOST_PRINTED_DIGITS,
+    SINGLE_ROUNDING,
+)
+from fastgms.report.doubts import warn
+from fastgms.storage.state import public
+from fastgms.variables.data.census import Census
+from fastgms.variables.data.encoding import Encoding
+from fastgms.variables.data.gaps import spelled
+from fastgms.variables.data.reduction import Reduced, power_of_two
+from fastgms.variables.data.rows import check_shape
+from fastgms.variables.data.table import is_frame
+
+
+@public
+@dataclass(frozen=True, repr=False, eq=False)
+class ReducedMoments(Reduced):
+    """What `reduce_moments` returns. It also has all that a `Reduced` has.
+
+    Its ``mean`` is NaN if no means were given.
+
+    Attributes
+    ----------
+    rounding : ndarray of shape (n_columns + 1, n_columns + 1)
+        How far each centred sum of products may be from that of the rows.
+
+    Examples
+    --------
+    >>> import fastgms as gms
+    >>> reduced = gms.reduce_moments([[1.0, 0.62], [0.62, 1.0]], 101)
+    >>> float(reduced.rounding[0, 1].round(6))
+    0.5
+    """
+
+    rounding: Floats = field(kw_only=True)
+
+    def _after_merge(self, other: Reduced, merged: Reduced) -> Reduced:
+        rounding = self.rounding + getattr(other, "rounding", 0.0)
+        return ReducedMoments(**vars(merged) | {"rounding": rounding})
+
+    def _notes(self) -> tuple[str, ...]:
+        norms = np.linalg.norm(self.factor, axis=0) * self.scale
+        variances = (norms**2 / (self.n_samples - 1))[norms > 0]
+        norms[norms == 0] = np.inf
+        off = (self.rounding / norms / norms[:, None]).max()
+        notes = [
+            f"the fit is to a matrix of moments, with correlations taken as known to {off:.1g}"
+        ]
+        if np.allclose(variances, 1, rtol=max(2 * off, 1e-9), atol=0):
+            notes.append("all its variances are 1, so coefficients are in standard deviations")
+        if np.isnan(self.offset).any():
+            notes.append("no means were given, so the intercept is unknown")
+        return tuple(notes)
+
+
+def reduce_moments(
+    covariance: Any,
+    n: int,
+    means: Any = None,
+    *,
+    deviations: Any = None,
+    rounding: float | None = None,
+) -> ReducedMoments:
+    """Start from a covariance or correlation matrix, where the rows are not at hand.
+
+    Parameters
+    ----------
+    covariance : array-like or data frame of shape (N + 1, N + 1)
+        Covariances with the divisor ``n - 1``, or correlations. The response is last. A frame's
+        names are kept, and a first column of text may label its rows.
+    n : int
+        The number of rows that the matrix comes from.
+    means : array-like of shape (N + 1,), optional
+        The mean of each column. Without them a result's ``intercept`` is NaN, and it cannot
+        predict.
+    deviations : array-like of shape (N + 1,), optional
+        The standard deviations that go with a correlation matrix. Without them the coefficients
+        are standardised.
+    rounding : float, optional
+        How far a correlation may be from that of the rows; 0 for a matrix that is exact. By default
+        it is told from the entries: half of their last digit, or the precision of their floats.
+
+    Returns
+    -------
+    ReducedMoments
+        It stands in for ``X, y`` as any `Reduced` does. Variance that is below the rounding is
+        raised to it, so no fit is perfect. A selection warns if the rounding could change it.
+
+    Raises
+    ------
+    InputError
+        If the matrix is not square and finite, or is not symmetric and positive semidefinite up to
+        its rounding. If labels or lengths disagree, or ``n`` is below 2.
+
+    Warns
+    -----
+    SelectionWarning
+        If a correlation matrix comes with means but no ``deviations``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import fastgms as gms
+    >>> from fastgms.data import load_diabetes
+    >>> X, y, names = load_diabetes()
+    >>> table = np.column_stack([X, y])
+    >>> reduced = gms.reduce_moments(np.cov(table.T), len(table), table.mean(axis=0))
+    >>> gms.select_variables(reduced).support
+    array([1, 2, 3, 4, 5, 8])
+    """
+    n = check_count("n", n, 2)
+    if rounding is not None and not (isinstance(rounding, numbers.Real) and 0 <= rounding < 1):
+        raise InputError(
+            f"rounding must be at least 0 and below 1, such as 0.005; got {rounding!r}"
+        )
+    matrix, names = _labelled_matrix(covariance)
+    correlation, error, spread = _standardised(matrix, names, rounding)
+    mean = (
+        np.full(len(matrix), np.nan) if means is None else _by_column(means, "means", names, matrix)
+    )
+    is_correlation = np.allclose(spread, 1, rtol=1e-6, atol=0)
+    if deviations is not None:
+        spread = _by_column(deviations, "deviations", names, matrix)
+        if not is_correlation or (spread <= 0).any():
+            raise InputError(
+                "deviations must be positive, and need a matrix with 1 on its diagonal"
+            )
+    elif is_correlation and (np.abs(mean) > 1e-6).any():
+        doubt = "covariance has 1 on its diagonal, and if it holds correlations, means give a "
+        warn([doubt + "wrong intercept; pass the standard deviations as deviations, even if all 1"])
+    root, lift = _root(correlation, error)
+    if is_correlation:  # its ones were not rounded
+        np.fill_diagonal(error, MOMENT_ROUNDING * len(matrix))
+    norms, origin = np.sqrt(n - 1) * spread, np.nan_to_num(mean)
+    scale = power_of_two(np.maximum(np.abs(origin), spread))
+    return ReducedMoments(
+        n,
+        float(n),
+        origin,
+        mean - origin,
+        scale,
+        root * (norms / scale),
+        names and Encoding(names[:-1], {}, True),
+        _census=Census(n),
+        rounding=(error + np.abs(lift)) * norms * norms[:, None],
+    )
+
+
+def _check_labels(label: str, found: Any, names: tuple[str, ...] | None) -> None:
+    """Labels that are column names must come in the columns' order."""
+    found = () if found is None else tuple(map(str, found))
+    if names and set(found) & set(names) and found != names:
+        a, b = next(pair for pair in zip(found, names, strict=True) if pair[0] != pair[1])
+        raise InputError(f"{label} has the row {a!r} where the columns have {b!r}; reorder it")
+
+
+def _labelled_matrix(covariance: Any) -> tuple[Floats, tuple[str, ...] | None]:
+    """A finite square matrix, and the names of its columns if it has any."""
+    labels = row_labels(covariance)
+    if is_frame(covariance):
+        from fastgms.inputs import frames
+
+        first, *others = frames.named_columns(covariance).values()
+        if len(others) == len(first) and frames.may_have_levels(first):
+            labels = frames.cells_of(first)
+            covariance = frames.pick_columns(covariance, [str(column.name) for column in others])
+    values, names = as_matrix(covariance, "covariance")
+    if not 2 <= len(values) == values.shape[1]:
+        raise InputError(
+            f"covariance must be square, with the response last and at least one column before it; "
+            f"got shape {values.shape}"
+        )
+    check_shape(*values.shape)
+    check_finite(values, "covariance", names, mend="fill in both triangles")
+    _check_labels("covariance", labels, names)
+    return values.astype(np.float64), names
+
+
+def _by_column(given: Any, label: str, names: tuple[str, ...] | None, matrix: Floats) -> Floats:
+    """One finite number for each column, from a vector or from a frame of one row."""
+    labels = row_labels(given)
+    if is_frame(given) and len(given) == 1:
+        row, labels = as_matrix(given, label)
+        given = row[0]
+    values = as_vector(given, label).astype(np.float64)
+    if len(values) != len(matrix):
+        raise InputError(
+            f"{label} has {len(values)} values for {len(matrix)} columns; the response counts too"
+        )
+    check_finite(values, label)
+    _check_labels(label, labels, names)
+    return values
+
+
+def _last_digits(matrix: Floats, precision: float) -> Floats:
+    """Half of each entry's last digit, if all have few decimals or few digits; otherwise 0."""
+    size, half = np.abs(matrix), np.zeros(matrix.shape)
+    with np.errstate(all="ignore"):
+        own = np.ceil(np.log10(size)) - 1  # 1 counts with 0.99, not with 1.01
+        for leading in (np.full(size.shape, own.max()), own):
+            for digits in range(LEAST_PRINTED_DIGITS, MOST_PRINTED_DIGITS + 1):
+                unit = 10.0 ** (leading + 1 - digits)
+                if 10.0**digits * precision > 0.2:  # any float would seem to have so few
+                    break
+                if not (np.abs(size - np.rint(size / unit) * unit) > precision * size).any():
+                    half = np.maximum(half, unit / 2)
+                    break
+    return half
+
+
+def _standardised(
+    matrix: Floats, names: tuple[str, ...] | None, rounding: float | None
+) -> tuple[Floats, Floats, Floats]:
+    """The correlations, how far each may be off, and the standard deviations.
+
+    A constant column has correlation 1 with itself and 0 with the others.
+    """
+    spell = spelled(names)
+    if (matrix.diagonal() < 0).any():
+        column = spell(int(matrix.diagonal().argmin()))
+        raise InputError(
+            f"covariance is not positive semidefinite: {column} has a negative variance"
+        )
+    spread = np.sqrt(matrix.diagonal())
+    sizes = np.outer(spread, spread)
+    error = (rounding or 0.0) * sizes
+    if rounding is None:
+        with np.errstate(over="ignore"):
+            single = (matrix.astype(np.float32) == matrix).all()
+        error = _last_digits(matrix, 2.0**-24 if single else 4 * EPS)
+        error = np.maximum(error, SINGLE_ROUNDING * single * sizes)
+    error = np.maximum(error, MOMENT_ROUNDING * len(matrix) * sizes)
+    reach = np.sqrt(matrix.diagonal() + error.diagonal())
+    faults = {
+        "symmetric": np.abs(matrix - matrix.T) > (error + error.T) * (1 + 1e-6),
+        "positive semidefinite": np.abs(matrix) > np.outer(reach, reach) + error,
+    }
+    for quality, fault in faults.items():
+        for i, j in np.argwhere(fault)[:1].tolist():
+            raise InputError(
+                f"covariance is not {quality}: for {spell(i)} and {spell(j)} it has "
+                f"{matrix[i, j]:.10g} and {matrix[j, i]:.10g}, with the variances "
+                f"{matrix[i, i]:.10g} and {matrix[j, j]:.10g}; check those entries"
+            )
+    sizes[sizes == 0] = np.inf
+    correlation, error = (matrix / sizes + matrix.T / sizes) / 2, np.maximum(error, error.T) / sizes
+    np.fill_diagonal(correlation, 1.0)
+    return correlation, np.maximum(error, MOMENT_ROUNDING * len(matrix)), spread
+
+
+def _root(correlation: Floats, error: Floats) -> tuple[Floats, Floats]:
+    """A triangular factor with no variance below the rounding, and what was added for that.
+
+    In units that round all columns alike, a direction whose variance is under 1 could have none.
+    Raising it to 1 leaves no perfect fit, and no gain from dividing one rounding by another.
+    """
+    unit = np.sqrt(error.diagonal())
+    units = np.outer(unit, unit)
+    variance, directions = np.linalg.eigh(correlation / units)
+    low = directions[:, variance < 1]
+    variance = variance[variance < 1]
+    # No matrix within the rounding can lift a direction's variance by more than this.
+    slack = np.vecdot(np.abs(low), (error / units) @ np.abs(low), axis=0)
+    if (variance < -slack).any():
+        raise InputError(
+            f"covariance is not positive semidefinite: its correlations have the eigenvalue "
+            f"{np.linalg.eigvalsh(correlation)[0]:.3g}, which a rounding of {error.max():.1g} "
+            "cannot explain; check for a wrong entry, or for entries from different rows, as pairwise "
+            "deletion gives, or pass a larger rounding"
+        )
+    lift = (low * (1 - variance)) @ low.T * units
+    return np.linalg.cholesky(correlation + lift).T, lift
