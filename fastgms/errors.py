@@ -71,8 +71,8 @@ class MissingExtraError(ImportError):
 class ExecutorError(RuntimeError):
     """Tasks on the caller's executor kept failing. The last failure is its ``__cause__``.
 
-    `select_changepoints_many` and `select_nonzero_many` raise it. A search over subsets warns
-    instead, and returns the best model found.
+    The ``_many`` functions raise it. A single search over subsets warns instead, and returns the
+    best model found.
 
     Examples
     --------

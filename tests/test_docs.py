@@ -44,7 +44,12 @@ def test_command_examples(command, tmp_path, monkeypatch, capsys):
     )
     table = pl.DataFrame(rng.standard_normal((50, len(names))), names).with_row_index("year", 1900)
     table = table.with_columns(
-        ratio="flow", time="year", position="year", chromosome=pl.col("year") // 25
+        ratio="flow",
+        rent="flow",
+        city=pl.col("year") // 25,
+        time="year",
+        position="year",
+        chromosome=pl.col("year") // 25,
     )
     for name in re.findall(r"\w+\.csv", command)[:1]:
         table.write_csv(name)

@@ -144,7 +144,7 @@ def reduce_moments(
     elif is_correlation and (np.abs(mean) > 1e-6).any():
         doubt = "covariance has 1 on its diagonal, and if it holds correlations, means give a "
         warn([doubt + "wrong intercept; pass the standard deviations as deviations, even if all 1"])
-    root, lift = _root(correlation, error)
+    root = _root(correlation, error, n)
     if is_correlation:  # its ones were not rounded
         np.fill_diagonal(error, MOMENT_ROUNDING * len(matrix))
     norms, origin = np.sqrt(n - 1) * spread, np.nan_to_num(mean)
@@ -158,7 +158,7 @@ def reduce_moments(
         root * (norms / scale),
         names and Encoding(names[:-1], {}, True),
         _census=Census(n),
-        rounding=(error + np.abs(lift)) * norms * norms[:, None],
+        rounding=(error + np.abs(root.T @ root - correlation)) * norms * norms[:, None],
     )
 
 
@@ -264,8 +264,8 @@ def _standardised(
     return correlation, np.maximum(error, MOMENT_ROUNDING * len(matrix)), spread
 
 
-def _root(correlation: Floats, error: Floats) -> tuple[Floats, Floats]:
-    """A triangular factor with no variance below the rounding, and what was added for that.
+def _root(correlation: Floats, error: Floats, n: int) -> Floats:
+    """A factor of the correlations that leaves no fit closer than the rounding.
 
     In units that round all columns alike, a direction whose variance is under 1 could have none.
     Raising it to 1 leaves no perfect fit, and no gain from dividing one rounding by another.
@@ -273,16 +273,18 @@ def _root(correlation: Floats, error: Floats) -> tuple[Floats, Floats]:
     unit = np.sqrt(error.diagonal())
     units = np.outer(unit, unit)
     variance, directions = np.linalg.eigh(correlation / units)
-    low = directions[:, variance < 1]
-    variance = variance[variance < 1]
-    # No matrix within the rounding can lift a direction's variance by more than this.
-    slack = np.vecdot(np.abs(low), (error / units) @ np.abs(low), axis=0)
+    # No matrix within the rounding can move a direction's variance by more than this.
+    slack = np.vecdot(np.abs(directions), (error / units) @ np.abs(directions), axis=0)
     if (variance < -slack).any():
         raise InputError(
-            f"covariance is not positive semidefinite: its correlations have the eigenvalue "
+            "covariance is not positive semidefinite: its correlations have the eigenvalue "
             f"{np.linalg.eigvalsh(correlation)[0]:.3g}, which a rounding of {error.max():.1g} "
-            "cannot explain; check for a wrong entry, or for entries from different rows, as pairwise "
-            "deletion gives, or pass a larger rounding"
+            "cannot explain; check for a wrong entry, or for entries from different rows, as "
+            "pairwise deletion gives, or pass a larger rounding"
         )
-    lift = (low * (1 - variance)) @ low.T * units
-    return np.linalg.cholesky(correlation + lift).T, lift
+    if n < len(unit) and (variance <= slack)[: 1 - n].all():
+        # Wide rows span n - 1 directions, and the search must see that. Only y needs one more.
+        spanned = directions[:, 1 - n :] * np.sqrt(variance[1 - n :].clip(min=1))
+        return np.vstack([spanned.T, np.eye(1, len(unit), len(unit) - 1)]) * unit
+    low = directions[:, variance < 1]
+    return np.linalg.cholesky(correlation + (low * (1 - variance[variance < 1])) @ low.T * units).T
