@@ -1,13 +1,14 @@
 import argparse
+import sys
 import warnings
 from pathlib import Path
 
 import fastgms as gms
 from fastgms.runtime.threads import available_cores
 
-from . import curves, estimators, real, scale, series, startup, variables
+from . import curves, estimators, large, real, scale, series, startup, variables
 
-SECTIONS = variables.SECTIONS | real.SECTIONS | estimators.SECTIONS
+SECTIONS = variables.SECTIONS | real.SECTIONS | large.SECTIONS | estimators.SECTIONS
 SECTIONS |= series.SECTIONS | curves.SECTIONS | scale.SECTIONS | startup.SECTIONS
 
 
@@ -17,9 +18,17 @@ def main():
     parser.add_argument("--seeds", type=int, default=5, help="for synthetic designs")
     parser.add_argument("--cap", type=float, default=30, help="seconds before a peer is stopped")
     parser.add_argument(
-        "--data", type=Path, help="a folder with regression/*.csv and real/*.csv.gz"
+        "--data", type=Path, help="a folder with regression/*.csv, real/*.csv.gz and large/"
     )
     parser.add_argument("--baseline", type=Path, help="another checkout, timed beside this one")
+    add = parser.add_argument_group("the section large").add_argument
+    add("--designs", nargs="+", metavar="NAME", help="default: all")
+    add(
+        "--sizes", nargs="+", type=int, default=[0, 10, 20], help="max_size; 0 for the default call"
+    )
+    add("--limit", type=float, default=60, help="seconds for each program, in place of --cap")
+    add("--threads", type=int, default=available_cores(), help="for fastgms; default: all cores")
+    add("--peer-python", default=sys.executable, help="an interpreter that has OKRidge")
     args = parser.parse_args()
     if unknown := set(args.sections) - set(SECTIONS):
         parser.error(f"unknown sections {sorted(unknown)}; choose from {', '.join(SECTIONS)}")

@@ -1,4 +1,5 @@
-# Times one R peer. Arguments: the peer, a file of doubles, rows and columns.
+# Times one R peer. Arguments: the peer, a file of doubles, rows, columns, and
+# optionally the most variables.
 # The file holds X by columns, then y, then the factors w by dimension. Prints seconds and a value.
 args <- commandArgs(trailingOnly = TRUE)
 peer <- args[1]
@@ -17,6 +18,10 @@ run <- switch(peer,
   },
   lmSubsets = function() {
     min(lmSubsets::lmSubsets_fit(X1, y, include = 1)$submodel$RSS, na.rm = TRUE)
+  },
+  lmSubsets_capped = function() {
+    fit <- lmSubsets::lmSubsets_fit(X1, y, include = 1, nmax = as.integer(args[5]) + 1)
+    min(fit$submodel$RSS, na.rm = TRUE)
   },
   lmSelect_native = function() {
     fit <- lmSubsets::lmSelect_fit(X1, y, include = 1, penalty = 2 * log(p) + 2)

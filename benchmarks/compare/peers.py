@@ -2,6 +2,7 @@
 
 import functools
 import importlib.util
+import os
 import shutil
 import subprocess
 import tempfile
@@ -47,7 +48,14 @@ def has_r(package):
     return bool(shutil.which("Rscript")) and subprocess.run(check, check=False).returncode == 0
 
 
-def r_peer(peer, X, y, factors=(), cap=60.0):
+def one_thread(command, timeout):
+    """Run a peer with one thread for BLAS, and kill it after ``timeout`` seconds."""
+    limits = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL")}
+    options = {"stdout": subprocess.PIPE, "check": True, "env": os.environ | limits}
+    return subprocess.run(command, timeout=timeout, **options)
+
+
+def r_peer(peer, X, y, factors=(), cap=60.0, max_size=None):
     """Time a peer of ``peers.R`` inside R, or return None if it is not installed."""
     if not has_r("lmSubsets" if peer.startswith("lm") else peer):
         return None
@@ -55,10 +63,10 @@ def r_peer(peer, X, y, factors=(), cap=60.0):
         path = Path(folder, "numbers")
         np.concatenate([X.ravel("F"), y, factors]).tofile(path)
         script = Path(__file__).with_suffix(".R")
-        command = ["Rscript", script, peer, path, *map(str, X.shape)]
+        command = ["Rscript", script, peer, path, *map(str, (*X.shape, max_size))]
         try:
             # Two seconds for R to start and read, so that a stopped peer did run for `cap`.
-            done = subprocess.run(command, stdout=subprocess.PIPE, timeout=cap + 2, check=True)
+            done = one_thread(command, timeout=cap + 2)
         except subprocess.TimeoutExpired:
             return Timing(cap, None, False)
     return Timing(*map(float, done.stdout.split()))

@@ -72,7 +72,7 @@ def _known(args):
         return {line["name"]: float(line["criterion"]) for line in csv.DictReader(file)}
 
 
-def _outcome(timing, known):
+def outcome(timing, known):
     found = timing.value
     words = "proved" if found["exact"] else f"gap {found['gap']:.2%}"
     if not found["exact"] and "proved_size" in found:
@@ -89,7 +89,7 @@ def _rows(args, names, baseline_seconds=60, with_lmselect=True):
     for name in names.split():
         X, y = load(args.data, name)
         work, ours = f"{name} {X.shape}", select(args.data, name, 60)
-        notes = _outcome(ours, known.get(name))
+        notes = outcome(ours, known.get(name))
         if with_lmselect and isinstance(X, np.ndarray) and np.linalg.matrix_rank(X) == X.shape[1]:
             theirs = r_peer("lmSelect_ours", X, y, factors(*X.shape), args.cap)
             yield row(work, [ours], "lmSelect, our penalty", [theirs], notes)
@@ -97,7 +97,7 @@ def _rows(args, names, baseline_seconds=60, with_lmselect=True):
             yield row(work, [ours], notes=notes)
         if args.baseline:
             theirs = by_baseline(args, name, baseline_seconds)
-            notes += f"; the baseline: {_outcome(theirs, known.get(name))}"
+            notes += f"; the baseline: {outcome(theirs, known.get(name))}"
             yield row(work, [ours], "baseline", [theirs], notes)
 
 
@@ -123,7 +123,7 @@ def real_quick(args):
     for name, known in _known(args).items():
         limit = 5 if name in WIDE.split() else 1
         ours = select(args.data, name, limit)
-        yield row(f"{name}, {limit} s limit", [ours], notes=_outcome(ours, known))
+        yield row(f"{name}, {limit} s limit", [ours], notes=outcome(ours, known))
 
 
 SECTIONS = {f.__name__: f for f in (real_provable, real_tall, real_hard, real_wide, real_quick)}

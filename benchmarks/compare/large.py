@@ -1,0 +1,132 @@
+"""Large real designs, beside lmSubsets and OKRidge. Each program gets ``--limit`` seconds.
+
+Only the default call has a peer on the same problem: lmSelect, given our penalty. Under
+``max_size`` fastgms minimises its criterion over the sizes up to k, while
+
+- lmSubsets finds the least RSS of every size up to k, which is more work;
+- OKRidge minimises the RSS plus a small ridge term over k columns. It has no intercept, so the data
+  are centred for it, and its columns are refitted by least squares here.
+
+OKRidge needs NumPy 1, and imports requests without listing it: install both in an environment of
+their own, and name its interpreter with ``--peer-python``.
+
+Where the winner has k columns, all three are after the same model. lmSubsets has no time limit, so
+it is killed and leaves no answer. It needs columns of full rank, so it is spared dependent ones,
+and then has fewer subsets to search.
+"""
+
+import csv
+import functools
+import json
+import runpy
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+import fastgms as gms
+
+from .peers import Timing, one_thread, r_peer, row, timed
+from .real import outcome, warm_up
+from .variables import factors
+
+OVERRUN_SECONDS = 20  # OKRidge reads its clock only between nodes; it is killed this much later
+DEPENDENT = 1e-7  # a column with less than this share of its norm outside the earlier ones
+
+
+@functools.cache
+def _has_okridge(python):
+    command = [python, "-c", "import okridge.tree"]
+    return subprocess.run(command, capture_output=True, check=False).returncode == 0
+
+
+def _okridge(args, X, y, size):
+    """Its timing, whose value is the RSS of its columns, and its gap; None if not installed."""
+    if not _has_okridge(args.peer_python):
+        return None, None
+    with tempfile.TemporaryDirectory() as folder:
+        path, script = Path(folder, "data.npz"), Path(__file__).with_name("okridge_peer.py")
+        np.savez(path, X=X, y=y)
+        command = [args.peer_python, "-P", script, path, str(size), str(args.limit)]
+        try:
+            done = one_thread(command, args.limit + OVERRUN_SECONDS)
+        except subprocess.TimeoutExpired:
+            return Timing(args.limit, None, False), None
+    seconds, columns, gap, finished = json.loads(done.stdout)
+    design = np.column_stack([np.ones(len(y)), X[:, columns]])
+    residuals = y - design @ np.linalg.lstsq(design, y)[0]
+    return Timing(seconds, residuals @ residuals, finished), gap
+
+
+def _independent(X):
+    """The columns that a constant and the earlier ones do not span."""
+    factor = np.linalg.qr(X - X.mean(axis=0), mode="r")
+    basis, kept = np.empty((0, len(factor))), []
+    for j, column in enumerate(factor.T / np.linalg.norm(factor, axis=0)[:, None]):
+        for _ in range(2):
+            column = column - (basis @ column) @ basis
+        if (norm := np.linalg.norm(column)) > DEPENDENT:
+            basis = np.vstack([basis, column / norm])
+            kept.append(j)
+    return X[:, kept]
+
+
+def _theirs(timing, what, known, gap=None):
+    """The words for a peer's answer, beside the best value known."""
+    if timing is None:
+        return ""
+    if timing.value is None:
+        return "; the peer: stopped without an answer"
+    words = "; the peer: " + ("proved" if timing.finished else f"gap {gap:.2%}")
+    return words + (f", {timing.value / known:.6f} times the known {what}" if known else "")
+
+
+def _rows(args, name, X, y, known):
+    """``known`` has the least criterion and RSS known for each ``max_size``."""
+    full_rank = _independent(X)
+    spared = X.shape[1] - full_rank.shape[1]
+    label = f" (1 thread{f', less {spared} dependent columns' * bool(spared)})"
+    for size in args.sizes:
+        select = functools.partial(
+            gms.select_variables, X, y, max_size=size or None, n_jobs=args.threads
+        )
+        select(time_limit=0.1)
+        seconds, result, _ = timed(functools.partial(select, time_limit=args.limit))
+        ours, (criterion, rss) = Timing(seconds, result.to_dict()), known.get(size, (None, None))
+        work = f"{name} {X.shape}{f', max_size {size}' * bool(size)}, n_jobs {args.threads}"
+        notes = f"{len(result.support)} columns, {outcome(ours, criterion)}"
+        if not size:
+            theirs = r_peer("lmSelect_ours", full_rank, y, factors(*X.shape), args.limit)
+            about = _theirs(theirs, "criterion", criterion)
+            yield row(work, [ours], "lmSelect, our penalty" + label, [theirs], notes + about)
+            continue
+        theirs = r_peer("lmSubsets_capped", full_rank, y, cap=args.limit, max_size=size)
+        about = _theirs(theirs, "RSS", rss)
+        yield row(work, [ours], f"lmSubsets, each size to {size}{label}", [theirs], notes + about)
+        theirs, gap = _okridge(args, X, y, size)
+        about = _theirs(theirs, "RSS", rss, gap)
+        yield row(work, [ours], "OKRidge, with a ridge term (1 thread)", [theirs], notes + about)
+
+
+def large(args):
+    folder = args.data and args.data / "large"
+    if not folder or not (folder / "known.csv").exists():
+        print("the large designs are left out: --data names no folder with them", file=sys.stderr)
+        return
+    known = {}
+    with (folder / "known.csv").open() as file:
+        for line in csv.DictReader(file):
+            values = float(line["criterion"]), float(line["rss"] or 0)
+            known.setdefault(line["name"], {})[int(line["max_size"] or 0)] = values
+    if unknown := set(args.designs or ()) - set(known):
+        sys.exit(f"unknown designs {sorted(unknown)}; choose from {', '.join(known)}")
+    design = runpy.run_path(str(folder / "designs.py"))["design"]
+    warm_up()
+    for name in args.designs or known:
+        X, y = design(name)
+        yield from _rows(args, name, np.asarray(X), y, known[name])
+
+
+SECTIONS = {"large": large}
