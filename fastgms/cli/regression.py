@@ -29,7 +29,13 @@ class _Columns:
     def __init__(self, table: FileTable, args: Namespace) -> None:
         self.table, self.args = table, args
         given = [args.target] if isinstance(args.target, str) else args.target
-        self.targets = list(dict.fromkeys(table.find(name, "--target") for name in given))
+        try:
+            targets = [table.find(name, "--target") for name in given]
+        except gms.InputError:
+            if isinstance(args.target, str):
+                raise
+            targets = table.find_all(given, "--target")  # joined by commas
+        self.targets = list(dict.fromkeys(targets))
         self.target = self.targets[0]
         self.by = getattr(args, "by", None) and table.find(args.by, "--by")
         self.is_many = bool(self.by or self.targets[1:])

@@ -71,7 +71,7 @@ def share_time(
 
     ``load`` runs in this process. A search gets an equal share of the time that is left when it
     starts. Those that run out start again for as long as that gives them more, and each keeps its
-    outcome of the least ``badness``.
+    outcome of the least ``badness``. One whose badness is false is final.
     """
     outcomes: dict[int, Any] = {}
     doubts: list[str] = []
@@ -91,5 +91,7 @@ def share_time(
             done, doubts = remote_map(turn, tasks, executor, control)
         for i, (outcome, seconds) in zip(tasks.indices, done, strict=True):
             outcomes[i], had[i] = min(outcome, outcomes.get(i, outcome), key=badness), seconds
-        had = {i: seconds for i, seconds in had.items() if seconds < math.inf}
+        had = {
+            i: seconds for i, seconds in had.items() if seconds < math.inf and badness(outcomes[i])
+        }
     return [outcomes[i] for i in range(count)], doubts

@@ -143,11 +143,9 @@ def _search(request: Request, data: Regression | InputError, control: Control) -
 
 
 def _badness(outcome: Outcome) -> tuple[float, ...]:
-    """Orders two tries at one selection: a proof first, then the lower criterion and gap."""
+    """Orders two tries at one selection. It is empty where another try cannot do better."""
     result = outcome[0]
-    if isinstance(result, InputError):
-        return (math.inf,)
-    return (not result.exact, result.criterion, result.gap)
+    return () if isinstance(result, InputError) or result.exact else (result.criterion, result.gap)
 
 
 def _select_all(

@@ -17,7 +17,7 @@ TABLE = pl.DataFrame(rng.standard_normal((62, 4)), list("uvyz")).with_columns(
 
 
 def test_each_model_is_that_of_a_run_of_its_own(run):
-    done = run(TABLE.write_csv(), "variables --target y z --by site")
+    done = run(TABLE.write_csv(), "variables --target y,z --by site")
     assert [r["group"] + r["target"] for r in done.result] == ["by", "bz", "ay", "az"]
     assert "not fitted: too few rows" in done.err
     assert "group 'tiny'" in done.err

@@ -104,6 +104,10 @@ def test_rows_without_a_label():
     with pytest.warns(gms.SelectionWarning, match="in 40 of the rows"):
         assert list(gms.select_variables_many(X, Y, by=labels, missing="drop")) == ["a"]
     assert list(gms.select_variables_many(X, Y, by=labels, missing="level")) == ["a", None]
+    assert list(gms.select_variables_many(X, Y, by=[(1, "a"), (1, "b")] * 40)) == [
+        (1, "a"),
+        (1, "b"),
+    ]
 
 
 def test_labels_in_another_order_are_doubted_once():

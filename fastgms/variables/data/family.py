@@ -67,6 +67,8 @@ def _groups(by: Any, missing: str) -> dict[Hashable, Ints]:
         from fastgms.inputs import frames
 
         by = frames.series_cells(by)
+    if isinstance(by, list | tuple | np.ma.MaskedArray):  # a label may itself be a tuple
+        by = np.fromiter(by.tolist() if isinstance(by, np.ndarray) else by, object)
     labels = by if isinstance(by, np.ndarray) else np.array(by, dtype=object)
     if labels.ndim != 1:
         raise InputError(f"by must have one label for each row; got shape {labels.shape}")

@@ -51,8 +51,10 @@ class ReducedMoments(Reduced):
     rounding: Floats = field(kw_only=True)
 
     def _after_merge(self, other: Reduced, merged: Reduced) -> Reduced:
-        rounding = self.rounding + getattr(other, "rounding", 0.0)
-        return ReducedMoments(**vars(merged) | {"rounding": rounding})
+        fields: dict[str, Any] = dict(
+            vars(merged), rounding=self.rounding + getattr(other, "rounding", 0.0)
+        )
+        return ReducedMoments(**fields)
 
     def _notes(self) -> tuple[str, ...]:
         norms = np.linalg.norm(self.factor, axis=0) * self.scale
@@ -156,7 +158,7 @@ def reduce_moments(
         mean - origin,
         scale,
         root * (norms / scale),
-        names and Encoding(names[:-1], {}, True),
+        Encoding(names[:-1], {}, True) if names else None,
         _census=Census(n),
         rounding=(error + np.abs(root.T @ root - correlation)) * norms * norms[:, None],
     )
@@ -274,7 +276,7 @@ def _root(correlation: Floats, error: Floats, n: int) -> Floats:
     units = np.outer(unit, unit)
     variance, directions = np.linalg.eigh(correlation / units)
     # No matrix within the rounding can move a direction's variance by more than this.
-    slack = np.vecdot(np.abs(directions), (error / units) @ np.abs(directions), axis=0)
+    slack = (np.abs(directions) * ((error / units) @ np.abs(directions))).sum(axis=0)
     if (variance < -slack).any():
         raise InputError(
             "covariance is not positive semidefinite: its correlations have the eigenvalue "
