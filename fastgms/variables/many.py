@@ -95,7 +95,7 @@ def select_variables_many(
     >>> import numpy as np
     >>> import fastgms as gms
     >>> rng = np.random.default_rng(0)
-    >>> X = rng.standard_normal((200, 6))
+    >>> X = rng.standard_normal((200, 20))
     >>> Y = 3 * X[:, [4, 1]] + rng.standard_normal((200, 2))
     >>> [result.names for result in gms.select_variables_many(X, Y)]
     [('x4',), ('x1',)]
