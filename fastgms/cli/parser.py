@@ -162,6 +162,8 @@ def _add_regression(name: str, add: Any) -> None:
         add("--method", choices=METHODS, default="auto", help="gray visits every subset")
         about = "moves without a better model, where no proof is in reach; none uses all the time"
         add("--patience", type=_cap, default="auto", metavar="MOVES|auto|none", help=about)
+        about = "stop once no model can be better by more than this share, such as 0.001"
+        add("--gap-tolerance", type=float, default=0.0, metavar="SHARE", help=about)
     if name == "estimator":
         about = f"any of {', '.join(estimators.METHODS)} (default: subset lasso ridge)"
         methods = {"choices": estimators.METHODS, "default": estimators.DEFAULT_METHODS}

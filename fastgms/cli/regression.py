@@ -167,7 +167,8 @@ def _fit_many(columns: _Columns, **options: Any) -> None:
 
 def variables(args: Namespace) -> None:
     options = search_options(args) | {
-        flag: getattr(args, flag) for flag in ("weights", "method", "n_best", "patience")
+        flag: getattr(args, flag)
+        for flag in ("weights", "method", "n_best", "patience", "gap_tolerance")
     }
     with table_of(args, *args.target, args.by) as table, cluster(args.scheduler) as client:
         columns = _Columns(table, args)
@@ -179,7 +180,7 @@ def variables(args: Namespace) -> None:
 
 def subsets(args: Namespace) -> None:
     options = search_options(args) | {
-        flag: getattr(args, flag) for flag in ("weights", "method", "patience")
+        flag: getattr(args, flag) for flag in ("weights", "method", "patience", "gap_tolerance")
     }
     with table_of(args, args.target) as table, cluster(args.scheduler) as client:
         models, _ = _select(_Columns(table, args), gms.best_subsets, executor=client, **options)

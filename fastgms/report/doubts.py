@@ -1,5 +1,6 @@
 """Doubts about a result, raised as warnings."""
 
+import sys
 import warnings
 from collections.abc import Iterable, Sequence
 
@@ -8,9 +9,12 @@ from fastgms.report.text import shorten
 
 
 def warn(doubts: Iterable[str]) -> None:
-    """Warn on behalf of the public function that calls this."""
+    """Warn at the line that called into the package."""
     for doubt in doubts:
-        warnings.warn(doubt, SelectionWarning, stacklevel=3)
+        frame, level = sys._getframe(), 1
+        while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == "fastgms":
+            frame, level = frame.f_back, level + 1
+        warnings.warn(doubt, SelectionWarning, stacklevel=level)
 
 
 def summarise_doubts(doubts: Sequence[Sequence[str]]) -> list[str]:

@@ -1,8 +1,6 @@
 """One call's search, from a collection to its results and their doubts."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,12 +8,13 @@ import numpy as np
 from fastgms.errors import InputError
 from fastgms.numerics.arrays import Flags, Floats
 from fastgms.penalty.scores import relative_gap
-from fastgms.runtime.control import Control, unproved_note
+from fastgms.runtime.control import Control
 from fastgms.variables.data.regression import Regression
+from fastgms.variables.ending import Ending, variables_worth
 from fastgms.variables.kernels.board import Board, SubsetProblem, empty_board
 from fastgms.variables.kernels.enumeration import count_subsets
 from fastgms.variables.refit import Proof, refit
-from fastgms.variables.result import VariablesResult, none_better
+from fastgms.variables.result import VariablesResult
 from fastgms.variables.search.budgets import DEFAULT_BUDGETS, Budgets
 from fastgms.variables.search.collection import SubsetCollection
 from fastgms.variables.search.node import least_score
@@ -40,6 +39,7 @@ class Job:
     executor: Any = None
     patience: int | str | None = "auto"
     budgets: Budgets = DEFAULT_BUDGETS
+    gap_tolerance: float = 0.0
 
     def ranked(self, n_best: int = 1) -> tuple[VariablesResult, list[str]]:
         """The best model with its runners-up, and doubts."""
@@ -48,7 +48,7 @@ class Job:
         board = empty_board(problem, n_best)
         if len(collection.order):
             collection.score_nested(problem, board)
-        search, why_open = self._search(problem, board)
+        search, ending = self._search(problem, board)
         lower = search.lower()
         exact, least = bool(np.isinf(lower).all()), least_score(lower, problem.factor)
         scores = board.score[0][board.score[0] < np.inf]
@@ -59,21 +59,24 @@ class Job:
         proved = _proved_size(lower)
         proofs = [Proof(exact, gap, proved) for gap in gaps]
         results = refit(self.data, collection, members, proofs, board=board)
-        doubts = [] if exact else [why_open(gaps[0], proved)]
+        why_open = []
+        if not exact:
+            worth = variables_worth(collection, int(members[0].sum()), gaps[0])
+            why_open = [ending.note(gaps[0], worth, proved)]
+        doubts = list(why_open)
         doubts += size_doubts(collection, members[0], results[0])
         doubts += collection.criterion.overfit_doubts(collection.n, collection.index)
         sketch = Sketch.of(problem, members[0], design.base_rank, design.score_unit)
         notes = (*results[0].notes, *doubts)
-        return replace(
-            results[0], alternatives=tuple(results[1:]), notes=notes, _sketch=sketch
-        ), doubts
+        best = replace(results[0], alternatives=tuple(results[1:]), notes=notes, _sketch=sketch)
+        return best, doubts[len(why_open) :] if ending.as_asked else doubts
 
     def by_size(self, max_size: int | None = None) -> tuple[list[VariablesResult], list[str]]:
         """The least-RSS model of each size, and doubts."""
         collection, design = self.collection, self.collection.design
         problem = collection.problem()
         board = empty_board(problem, 1)
-        search, why_open = self._search(problem, board)
+        search, ending = self._search(problem, board)
         lower = search.lower()
 
         members: list[Flags] = []
@@ -105,13 +108,14 @@ class Job:
         results = refit(self.data, collection, members, proofs, paddings, board)
         if all(exact):
             return results, []
-        doubt = f"for {exact.count(False)} sizes {why_open(max(gaps), 0)}"
-        return [r if r.exact else replace(r, notes=(*r.notes, doubt)) for r in results], [doubt]
+        size = min(int(np.argmax(gaps)), collection.largest)
+        worth = variables_worth(collection, size, max(gaps))
+        note = f"for {exact.count(False)} sizes {ending.note(max(gaps), worth, 0)}"
+        results = [r if r.exact else replace(r, notes=(*r.notes, note)) for r in results]
+        return results, [] if ending.as_asked else [note]
 
-    def _search(
-        self, problem: SubsetProblem, board: Board
-    ) -> tuple[SubsetSearch, Callable[[float, int], str]]:
-        """The finished search, and the words for a gap that it leaves."""
+    def _search(self, problem: SubsetProblem, board: Board) -> tuple[SubsetSearch, Ending]:
+        """The finished search, and why it stopped if it left a gap."""
         collection, method, control, executor = (
             self.collection,
             self.method,
@@ -129,7 +133,9 @@ class Job:
         small = n_subsets <= _GRAY_IS_FASTER_UP_TO and problem.factor.shape[1] == 1
         exhaustive = method == "gray" or (method == "auto" and small)
         root = collection.root(problem, board.score.shape[1] == 1 and not len(collection.order))
-        search = SubsetSearch(problem, board, root, exhaustive, control, self.budgets)
+        search = SubsetSearch(
+            problem, board, root, exhaustive, control, self.budgets, 0, self.gap_tolerance
+        )
         search.unit = collection.design.score_unit
         threads, stalled, failure = (
             control.n_threads if executor is None else _CLUSTER_REACH,
@@ -143,41 +149,29 @@ class Job:
             else:
                 search.start()
             # A wide search keeps the sizes that it gave up among the busy nodes.
-            if not search.pools[0].busy:
+            if not search.pool.busy:
+                search.run_opening()
                 if executor is None:
                     search.run()
                 else:
                     failure = run_spread(search, executor)
         if stalled:
             cause = f"no proof is in reach with so many columns, and {stalled:,} more moves "
-            cause += "found nothing better"
-            return search, partial(_stall_note, cause)
+            return search, Ending("stall", cause + "found nothing better")
         if failure is not None:
-            return search, partial(
-                _unproved_note, f"the executor's tasks kept failing ({failure!r:.200})"
+            return search, Ending(
+                "failure", f"the executor's tasks kept failing ({failure!r:.200})"
             )
-        return search, partial(_unproved_note, control.cause())
+        if search.finished:
+            return search, Ending(
+                "tolerance", f"gap_tolerance={np.format_float_positional(self.gap_tolerance)}"
+            )
+        return search, Ending("time", control.cause())
 
 
 def _proved_size(lower: Floats) -> int:
     open_sizes = (lower < np.inf).nonzero()[0]
     return max(0, int(open_sizes[0]) - 1) if open_sizes.size else len(lower) - 1
-
-
-def _unproved_note(cause: str, gap: float, proved_size: int) -> str:
-    if proved_size and gap == 1:
-        return (
-            f"{cause} before a proof: this is the best model found, and {none_better(proved_size)}"
-        )
-    return unproved_note(cause, gap) + f"; {none_better(proved_size)}" * bool(proved_size)
-
-
-def _stall_note(cause: str, gap: float, proved_size: int) -> str:
-    return (
-        f"the search stopped early, because {cause}: this is the best model found"
-        + f", and {none_better(proved_size)}" * bool(proved_size)
-        + "; to search until the time limit, pass patience=None (--patience none)"
-    )
 
 
 def size_doubts(collection: SubsetCollection, member: Flags, result: VariablesResult) -> list[str]:

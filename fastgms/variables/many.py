@@ -48,6 +48,7 @@ def select_variables_many(
     progress: bool | None = None,
     executor: Any = None,
     patience: int | str | None = "auto",
+    gap_tolerance: float = 0.0,
 ) -> Any:
     """Run `select_variables` for each of many responses, or for each group of rows.
 
@@ -64,7 +65,7 @@ def select_variables_many(
         label are left out under ``missing="drop"``, and are the group None under ``"level"``.
     intercept, max_size, weights, method, force, groups, order, n_best, missing, sample_weight
         As in `select_variables`.
-    penalty, time_limit, n_jobs, progress, patience
+    penalty, time_limit, n_jobs, progress, patience, gap_tolerance
         As in `select_variables`. The time limit is for the whole call. Each search gets an equal
         share of it, and what the quick ones leave goes to the others.
     executor : Dask Client or concurrent.futures.Executor, optional
@@ -109,7 +110,9 @@ def select_variables_many(
         list(columns) if isinstance(columns, Iterator) else columns
         for columns in (force, groups, order)
     )
-    request = Request(criterion, max_size, weights, method, force, groups, order, n_best, patience)
+    request = Request(
+        criterion, max_size, weights, method, force, groups, order, n_best, patience, gap_tolerance
+    )
     check_executor(executor)
     check_choice("missing", missing, MISSING)
     family = Family(X, Y, by, sample_weight, missing, check_flag("intercept", intercept), control)

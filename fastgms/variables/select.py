@@ -1,10 +1,12 @@
 """The public functions of variable selection."""
 
+import numbers
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from fastgms.errors import InputError
 from fastgms.inputs.options import check_choice, check_count
 from fastgms.penalty.criteria import Criterion, Penalty
 from fastgms.report.doubts import warn
@@ -31,6 +33,15 @@ def check_patience(patience: object) -> None:
         check_choice("patience", patience, ("auto",), "None, or a number of moves")
     elif patience is not None:
         check_count("patience", patience, 1)
+
+
+def check_gap_tolerance(value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 <= float(value) < 1:
+        raise InputError(
+            "gap_tolerance must be a share of the criterion, at least 0 and below 1, such as "
+            f"0.001 for 0.1%; got {value!r}"
+        )
+    return float(value)
 
 
 def _with_data_doubts(
@@ -63,10 +74,12 @@ class Request:
     order: Any
     n_best: int
     patience: int | str | None
+    gap_tolerance: float
 
     def __post_init__(self) -> None:
         check_choice("method", self.method, METHODS)
         check_patience(self.patience)
+        self.gap_tolerance = check_gap_tolerance(self.gap_tolerance)
         self.n_best = check_count("n_best", self.n_best, 1, MAX_BEST)
 
     def select(
@@ -80,7 +93,15 @@ class Request:
             collection = SubsetCollection(
                 design, self.criterion, self.weights, self.max_size, terms
             )
-            job = Job(data, collection, control, self.method, executor, self.patience)
+            job = Job(
+                data,
+                collection,
+                control,
+                self.method,
+                executor,
+                self.patience,
+                gap_tolerance=self.gap_tolerance,
+            )
             result, doubts = job.ranked(self.n_best)
             (result,), in_data = _with_data_doubts([result], data, collection, self.weights)
         return result, in_data + doubts
@@ -106,6 +127,7 @@ def select_variables(
     progress: bool | None = None,
     executor: Any = None,
     patience: int | str | None = "auto",
+    gap_tolerance: float = 0.0,
 ) -> VariablesResult:
     """Select the subset of the columns of ``X`` that minimises the criterion.
 
@@ -155,6 +177,9 @@ def select_variables(
         Where no proof is in reach, as with far more columns than rows, stop after this many moves
         without a better model. ``"auto"`` is a second or two of them. None uses the whole
         ``time_limit``.
+    gap_tolerance : float, default=0.0
+        Stop once no model can score lower by more than this share of the criterion, such as 0.001.
+        The result then has ``exact=False``, its ``gap`` and a note, and there is no warning.
 
     Returns
     -------
@@ -194,7 +219,9 @@ def select_variables(
     ['age', 'bmi', 'ltg']
     """
     control, criterion = Control(time_limit, n_jobs, progress), Criterion(penalty)
-    request = Request(criterion, max_size, weights, method, force, groups, order, n_best, patience)
+    request = Request(
+        criterion, max_size, weights, method, force, groups, order, n_best, patience, gap_tolerance
+    )
     check_executor(executor)
     data = Regression(X, y, sample_weight, missing, intercept, control, executor)
     result, doubts = request.select(data, control, executor)
@@ -298,6 +325,7 @@ def best_subsets(
     progress: bool | None = None,
     executor: Any = None,
     patience: int | str | None = "auto",
+    gap_tolerance: float = 0.0,
 ) -> BestSubsets:
     """Find the least-RSS model of each size.
 
@@ -312,8 +340,9 @@ def best_subsets(
         freedom are left (five under `Kullback`).
     weights, penalty
         As in `select_variables`. They fill in each ``criterion``, and do not pick the columns.
-    time_limit, n_jobs, progress, executor, patience
-        As in `select_variables`. The time limit is for all sizes together.
+    time_limit, n_jobs, progress, executor, patience, gap_tolerance
+        As in `select_variables`. The time limit is for all sizes together, and the smallest are
+        proved first. The tolerance is for the RSS of each size.
 
     Returns
     -------
@@ -349,15 +378,17 @@ def best_subsets(
     check_choice("method", method, METHODS)
     check_executor(executor)
     check_patience(patience)
+    gap_tolerance = check_gap_tolerance(gap_tolerance)
     data = Regression(X, y, sample_weight, missing, intercept, control, executor)
     with small_step(data.is_small):
         design = data.design(force, groups)
         collection = SubsetCollection(
             design, criterion, weights, max_size, _NO_ORDER, per_size=True
         )
-        results, doubts = Job(data, collection, control, method, executor, patience).by_size(
-            max_size
+        job = Job(
+            data, collection, control, method, executor, patience, gap_tolerance=gap_tolerance
         )
+        results, doubts = job.by_size(max_size)
         results, in_data = _with_data_doubts(results, data, collection, weights)
         by_size = BestSubsets(results, design.full_variance())
     warn(in_data + doubts)

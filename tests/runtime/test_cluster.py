@@ -143,10 +143,14 @@ class Lossy(ThreadPoolExecutor):
 
 def test_a_lost_subtree_is_redone_or_leaves_a_gap(expected):
     with Lossy(lambda number: number % 3 == 0) as executor:
-        result, _ = job(*MEDIUM, executor=executor, task_seconds=0.02).ranked(3)
+        result, _ = job(*MEDIUM, executor=executor, task_seconds=0.02, blocks_after=np.inf).ranked(
+            3
+        )
+        assert executor.count >= 3
     assert supports(result) == supports(expected)
     with Lossy(lambda number: number > 2) as executor:
-        result, doubts = job(*MEDIUM, executor=executor, task_seconds=0, slice=10**5).ranked()
+        slow = {"task_seconds": 0, "slice": 10**5, "blocks_after": np.inf}
+        result, doubts = job(*MEDIUM, executor=executor, **slow).ranked()
     assert "kept failing" in doubts[0]
     assert not result.exact
     assert result.criterion * (1 - result.gap) <= expected.criterion
@@ -189,13 +193,13 @@ def test_a_folder_of_parquet_files_and_the_command(client, tmp_path, capsys):
     )
 
 
-@pytest.mark.parametrize("blocks_after", [0, 1e-9], ids=["alone", "as a second pool"])
+@pytest.mark.parametrize("blocks_after", [0, 1e-9], ids=["alone", "after an opening"])
 def test_the_block_bound_runs_on_workers(client, expected, monkeypatch, blocks_after):
     next_done, fitted = Remote.next_done, []
 
     def watching(remote):
         if (done := next_done(remote)) and done[1]:
-            sent = {node.block_start and node.block_start.prices for node in done[0][1].nodes}
+            sent = {node.block_start and node.block_start.prices for node in done[0].nodes}
             fitted.extend({n.block_start.prices for n in done[1].nodes if n.block_start} - sent)
         return done
 

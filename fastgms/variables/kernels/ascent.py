@@ -25,7 +25,7 @@ class BlockStart(NamedTuple):
     rows: Floats  # for each column, its row of its block of C, and last its entry of s
     prices: tuple[float, float]  # of a term, and of each further column
     clustered: int  # the number of columns when the blocks were chosen
-    gap_left: float  # of the full fit's gap; 0 if the sizes were too far apart to tell
+    gap: float  # that it left, in units of what one column must gain
 
 
 @vector_kernel

@@ -10,6 +10,7 @@ import numpy as np
 
 from fastgms.numerics.arrays import Floats, Ints
 from fastgms.numerics.dense import aligned, cholesky_row
+from fastgms.numerics.tolerances import TINY
 from fastgms.runtime.jit import inline_kernel, vector_kernel
 from fastgms.runtime.simd import ordered_bits
 from fastgms.variables.kernels.board import Board, Scope, SubsetProblem, submit, submit_cost
@@ -17,7 +18,9 @@ from fastgms.variables.kernels.board import Board, Scope, SubsetProblem, submit,
 # A drop cost is kept as a key of `ordered_bits`, with its column in the low bits.
 MAX_COLUMNS = 1 << 10
 _FIX, _DROP = 0, 1  # a node's next move
-FIXED = _DROP
+# Of the random paths that estimate a tree. Any positive odds would leave the estimate unbiased.
+_FEWEST_DROPS, _ODDS_POWER = 0.1, 0.75
+_MULTIPLIER, _MODULUS = 48271, 2**31 - 1  # Lehmer's generator
 
 
 @inline_kernel
@@ -51,6 +54,39 @@ def _count_dearer(keys: Ints, depth: int, free: Ints, slack: float) -> int:
     return count
 
 
+@inline_kernel
+def _open_sizes(
+    keys: Ints,
+    free: Ints,
+    limit: Floats,
+    rss: float,
+    m: int,
+    fixed: int,
+    dropped: int,
+    low: int,
+    high: int,
+) -> tuple[int, int]:
+    """Narrow a parent's range of open sizes to a node's. None is left if ``low > high``."""
+    low, high = max(low, fixed + 2), min(high, m - dropped - 1)
+    while high >= low and limit[high] < rss:
+        high -= 1
+    while low <= high and (
+        limit[low] < rss or _count_dearer(keys, dropped, free, limit[low] - rss) > low - fixed
+    ):
+        low += 1
+    return low, high
+
+
+@inline_kernel
+def _take_dearest(keys: Ints, depth: int, free: Ints) -> int:
+    """The free column that costs most to drop, which is then no longer free."""
+    dearest = 0
+    for j in range(free.size):
+        dearest = max(dearest, keys[depth, j] & free[j])
+    free[dearest & (MAX_COLUMNS - 1)] = 0
+    return dearest & (MAX_COLUMNS - 1)
+
+
 @vector_kernel
 def search_dropping_tree(
     problem: SubsetProblem,
@@ -60,11 +96,8 @@ def search_dropping_tree(
     inverse: Floats,
     full_rss: float,
     budget: int,
-) -> tuple[int, Ints]:
+) -> int:
     """Settle every size from 2 up, or give up. Returns the unspent budget, negative on giving up.
-
-    It also returns the path that it stopped on. A row has a column and `FIXED` if the models
-    without that column are still to come, and anything else if those with it are settled.
 
     Row ``m`` of ``gram`` holds the products with the response and row ``m`` of ``inverse`` the
     full model's coefficients; both are padded with zero columns. Invariant: at a node with ``f``
@@ -101,20 +134,9 @@ def search_dropping_tree(
                     count -= free[j]
                 submit(problem, board, scope, picks[:count])
                 budget -= submit_cost(problem, board, scope, count)
-            low, high = max(low, fixed + 2), min(high, m - dropped - 1)
-            while high >= low and limit[high] < rss:
-                high -= 1
-            while low <= high and (
-                limit[low] < rss
-                or _count_dearer(keys, dropped, free, limit[low] - rss) > low - fixed
-            ):
-                low += 1
-            dearest = 0
+            low, high = _open_sizes(keys, free, limit, rss, m, fixed, dropped, low, high)
             if low <= high:
-                for j in range(width):
-                    dearest = max(dearest, keys[dropped, j] & free[j])
-                free[dearest & (MAX_COLUMNS - 1)] = 0
-                stack[depth, 0], stack[depth, 1] = dearest & (MAX_COLUMNS - 1), _FIX
+                stack[depth, 0], stack[depth, 1] = _take_dearest(keys, dropped, free), _FIX
                 stack[depth, 2], stack[depth, 3] = low, high
                 budget -= width
                 continue
@@ -157,9 +179,56 @@ def search_dropping_tree(
                     continue
             free[column] = -1
         if depth == 0:
-            return max(budget, 0), stack[:0]
+            return max(budget, 0)
         if stack[depth - 1, 1] == _DROP:  # the parent's last move fixed its column
             fixed -= 1
         else:
             dropped -= 1
-    return budget, stack[: fixed + dropped]
+    return budget
+
+
+@vector_kernel
+def estimate_dropping_tree(
+    inverse: Floats, m: int, full_rss: float, limit: Floats, budget: int, enough: float
+) -> float:
+    """About the work that `search_dropping_tree` would spend, from random paths down its tree.
+
+    Each node on a path counts as the inverse of its chance of being reached (Knuth, 1975), so the
+    estimate is unbiased. It is usually within a factor of three, but can be far too low. Paths are
+    drawn until ``budget`` is spent, or until the estimate is sure to be over ``enough``.
+    """
+    width = inverse.shape[1]
+    rows, diagonal, coef = aligned(m, width), aligned(m + 1, width), aligned(m + 1, width)
+    keys, free = np.empty((m + 1, width), np.int64), np.empty(width, np.int64)
+    for j in range(width):
+        diagonal[0, j], coef[0, j] = inverse[j, j] if j < m else 1.0, inverse[m, j]
+    _price(keys, diagonal, coef, 0)
+    total, paths, spent, draw = 0.0, 0, 0, 1
+    while spent < budget and total * spent <= enough * paths * budget:
+        for j in range(width):
+            free[j] = -1 if j < m else 0
+        fixed = dropped = 0
+        low, high, rss, weight = 2, limit.size - 1, full_rss, 1.0
+        paths += 1
+        while True:
+            spent += width
+            low, high = _open_sizes(keys, free, limit, rss, m, fixed, dropped, low, high)
+            if low > high:
+                break
+            column = _take_dearest(keys, dropped, free)
+            total += weight * width
+            cost = coef[dropped, column] ** 2 / diagonal[dropped, column]
+            # The odds of dropping follow the sizes of the two subtrees: they rise with the drops
+            # that the ceiling has room for, and fall with the columns that are still to be taken.
+            drops = min(m - dropped - low, (limit[low] - rss) / (cost + TINY) - 1)
+            odds = max(drops, _FEWEST_DROPS) ** _ODDS_POWER / np.sqrt(low - fixed)
+            draw = draw * _MULTIPLIER % _MODULUS
+            if draw * (1 + odds) < odds * _MODULUS:
+                _pivot(inverse, rows, diagonal, coef, dropped, column)
+                dropped, rss, weight = dropped + 1, rss + cost, weight * (1 + 1 / odds)
+                _price(keys, diagonal, coef, dropped)
+                total += weight * (width * (dropped + 12) // 12)
+                spent += width * (dropped + 12) // 12
+            else:
+                fixed, weight = fixed + 1, weight * (1 + odds)
+    return total / paths

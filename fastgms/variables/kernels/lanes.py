@@ -22,7 +22,7 @@ _NO_SUBSET = -1e300
 
 
 class Lanes(NamedTuple):
-    """Scratch. Entry (i, j), for i <= j, of lane ``l`` is at ``at[i, j] + l``."""
+    """Scratch. Entry (i, j) of the symmetric matrix of lane ``l`` is at ``at[i, j] + l``."""
 
     entries: Floats
     ratios: Floats
@@ -45,7 +45,7 @@ def lay_out(starts: Ints, at: Ints) -> int:
         stop = starts[term + 1] - starts[0] if term + 1 < starts.size else size + 1
         for i in range(first, stop):
             for j in range(i, size + 1):
-                at[i, j] = total
+                at[i, j] = at[j, i] = total
                 total += _before(term + (i > first)) + LANES  # spares rows a shared cache set
     return total
 
@@ -161,9 +161,7 @@ def weighted_moments(lanes: Lanes, starts: Ints, moments: Floats, dropped: Float
                 for lane in range(0, count, LANES):
                     total = zero
                     for i in range(c + 1, size + 1):
-                        known = load(
-                            entries, at[np.uint64(min(i, j)), np.uint64(max(i, j))] + new + lane
-                        )
+                        known = load(entries, at[np.uint64(j), np.uint64(i)] + new + lane)
                         total = total - load(ratios, at[np.uint64(c), np.uint64(i)] + lane) * known
                     store(entries, entry + lane, total)
                     so_far = load(entries, square + lane) if j > c + 1 else zero

@@ -267,15 +267,15 @@ def list_goals(ceilings: Floats, rss: float, price: float) -> Floats:
 
 
 @vector_kernel
-def variances(blocks: Blocks, fit: BlockFit) -> Floats:
-    """How loosely the bound holds each coefficient: the diagonal of ``P inv(C - P) P``."""
+def covariance(blocks: Blocks, fit: BlockFit) -> Floats:
+    """``P inv(C - P) P``: how loosely the bound holds the coefficients, alone and together."""
     m = fit.h.size
-    turned, result = aligned(m, m), np.zeros(m)
+    turned, half, result = aligned(m, m), aligned(m, m), aligned(m, m)
     for i in range(m):
         for j in range(m):
             turned[i, j] = fit.lower[j, i]
     for i in range(0, m, ROWS):
         for j in range(0, m, LANES):
-            a, b, c, d = tile_product(turned, blocks.inverse, i, j, 0, i + ROWS)
-            store(result, j, load(result, j) + a * a + b * b + c * c + d * d)
-    return result[: blocks.beta.size]
+            store_tile(half, i, j, tile_product(turned, blocks.inverse, i, j, 0, i + ROWS))
+    multiply(half, half, m, result)
+    return result

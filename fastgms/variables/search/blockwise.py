@@ -6,7 +6,7 @@ import numpy as np
 
 from fastgms.numerics.arrays import Flags, Floats, Ints
 from fastgms.numerics.dense import gram_of
-from fastgms.numerics.tolerances import BLUR_ALLOWANCE, EPS, SUM_ROUNDING
+from fastgms.numerics.tolerances import BLUR_ALLOWANCE, SUM_ROUNDING
 from fastgms.runtime.simd import LANES
 from fastgms.variables.kernels.ascent import (
     MEMORY,
@@ -18,7 +18,8 @@ from fastgms.variables.kernels.ascent import (
 )
 from fastgms.variables.kernels.blocks import Blocks, certify, tighten
 from fastgms.variables.kernels.clusters import merge_clusters
-from fastgms.variables.kernels.margin import list_goals, new_fit, variances
+from fastgms.variables.kernels.margin import list_goals, new_fit
+from fastgms.variables.search.branching import split_merits
 from fastgms.variables.search.budgets import Budgets
 from fastgms.variables.search.node import Node
 from fastgms.variables.search.view import FullFit, NodeView
@@ -39,7 +40,7 @@ _WORTH_A_STAGE = 0.15  # unless that gain is this many prices
 _REFIT_BELOW = 0.8  # with fewer of its terms undecided, a node is fitted again and not split
 _BEND = 0.5  # of the gap: ceilings that bend by more are split by size
 _LARGEST_BEND = 0.7  # in prices, whatever the gap
-_LEAN = 1.2  # above 1, a term that is mostly in makes a better split than one that is mostly out
+_STEEP = 30  # in a search for each size, one with this many times fewer subsets than the next
 
 
 def block_terms(m: int) -> int:
@@ -91,12 +92,16 @@ class BlockBound:
         self.take, self.leave = np.zeros((2, len(terms)), bool)
 
     def _price(self) -> float:
+        """The unit of the fit's temperature and barrier, which converges only if that is apt.
+
+        Under a penalty it is the slope of the ceilings. Under a limit on size a column can be worth
+        a hundred times more: about its share of the gap between the ceiling and the full fit.
+        """
         view, limit = self.view, self.view.limits()
         ranks = np.flatnonzero(limit > -np.inf)
-        slope = view.block_start.prices[0] / view.scale if view.block_start else 0.0
-        if len(ranks) > 1:
-            slope = (limit[ranks[0]] - limit[-1]) / (ranks[-1] - ranks[0])
-        return float(max(slope, 2 * limit.max() / view.problem.n_samples))
+        slope = (limit[ranks[0]] - limit[-1]) / max(ranks[-1] - ranks[0], 1)
+        share = (limit[-1] - self.full.rss) / ranks[-1]
+        return float(max(slope, share, 2 * limit.max() / view.problem.n_samples))
 
     def _labels(self, start: BlockStart | None) -> Ints:
         """For each term, the first term of its inherited block."""
@@ -173,17 +178,13 @@ class BlockBound:
         view, undecided = self.view, ~(self.take | self.leave)
         take, leave = self.free[self.take], self.free[self.leave]
         share = (1 - self.fit.dropped[: len(self.free)]).clip(0, 1)
-        view.block_start = start = self.start()
+        view.block_start = self.start(abs(margin))
         if undecided.mean() < _REFIT_BELOW:
             return [view.child(take, leave)]
         if (small := self._smaller_half(share, margin)) is not None:
             return [view.child(take, leave, small), view.child(take, leave, ~small)]
-        whole_gap = max(view.ceilings.max() - self.full.rss, self.price)
-        # Only the tree on Gram matrices is a rival; without it, any bound counts as a strong one.
-        left = abs(margin) * self.price / whole_gap if self.full.trusted else 0.0
-        view.block_start = start._replace(gap_left=float(max(left, EPS)))
-        loose = np.add.reduceat(variances(self.blocks, self.fit), self.blocks.starts[:-1])
-        term = self.free[np.where(undecided, share * (_LEAN - share) * loose, -1).argmax()]
+        merits = split_merits(self.blocks, self.fit, share, abs(margin))
+        term = self.free[np.where(undecided, merits, -1).argmax()]
         return [view.child(take, np.append(leave, term)), view.child(np.append(take, term), leave)]
 
     def _smaller_half(self, share: Floats, margin: float) -> Flags | None:
@@ -191,6 +192,8 @@ class BlockBound:
         view, stretch = self.view, self.view.m / len(share)
         size, further = share.sum(), share @ (self.widths - 1)
         sizes, excess = (view.ceilings > -np.inf).nonzero()
+        if view.problem.per_size and _STEEP * sizes[0] < min(len(share), _STEEP * sizes[-1]):
+            return np.arange(len(view.lower))[:, None] <= sizes[0]  # so that it is proved first
         goal = view.ceilings[sizes, excess] / self.price + self.x[-2] * sizes + self.x[-1] * excess
         nearest = np.hypot(sizes - size, (excess - further) / stretch).argmin()
         if not goal.max() - goal[nearest] > min(_BEND * abs(margin), _LARGEST_BEND):
@@ -202,12 +205,12 @@ class BlockBound:
         totals = view.ranks if by_rank else np.arange(len(view.lower))[:, None]
         return totals <= np.clip(int(size + by_rank * further), own.min(), own.max() - 1)
 
-    def start(self) -> BlockStart:
+    def start(self, gap: float) -> BlockStart:
         return BlockStart(
             self.columns,
             self.blocks.starts[self.blocks.edges],
             fitted_rows(self.blocks, self.fit, self.scales, self.loss_scale),
             (float(self.x[-2] * self.loss_scale), float(self.x[-1] * self.loss_scale)),
             self.clustered,
-            0.0,
+            gap,
         )

@@ -12,13 +12,12 @@ class Budgets:
     step_share: float = 1.0  # scales what is tried at a node before it is bounded or split
     polish: bool = True  # whether the local search looks for incumbents
     run_moves: int = 3000  # of one run of the local search
-    solo_seconds: float = 0.01  # easy searches end before a thread would pay for itself
     pool_cells: int = 1_000_000  # nodes times columns; bounds the memory of a best-first pool
     task_seconds: float = 0.4  # of a task on a small executor
     picture: int = 300_000_000  # for the criterion by dimension in a plot
-    # The block bound joins a search that has cost as much as this many fits of it; at 0, it
-    # takes the search over from the start.
-    blocks_after: float = 8.0
+    # The block bound takes over a search that has cost as much as this many fits of it. At 0 it
+    # has the search from the root, and at inf never.
+    blocks_after: float = 1.5
     block_terms: int = 13  # the most in a block
     # Where no proof is in reach: the local search's work without a gain that `patience="auto"`
     # allows, and the work for proving small sizes.

@@ -2,13 +2,16 @@
 
 import numpy as np
 
-from fastgms.numerics.arrays import Ints
 from fastgms.numerics.dense import eliminate, gram_of
 from fastgms.numerics.tolerances import LARGEST_BLOCK_BLUR
-from fastgms.variables.kernels.dropping import FIXED, MAX_COLUMNS, search_dropping_tree
+from fastgms.variables.kernels.dropping import (
+    MAX_COLUMNS,
+    estimate_dropping_tree,
+    search_dropping_tree,
+)
 from fastgms.variables.kernels.enumeration import count_subsets, enumeration_cost
 from fastgms.variables.kernels.gray import INNER_COLUMNS, block_cost
-from fastgms.variables.search.blockwise import WIDEST_GROUP, BlockBound
+from fastgms.variables.search.blockwise import MOST_COLUMNS, WIDEST_GROUP, BlockBound, fit_cost
 from fastgms.variables.search.diagonal import DiagonalBound
 from fastgms.variables.search.local import LocalSearch
 from fastgms.variables.search.node import NOTHING, Node, offer_terms
@@ -19,25 +22,21 @@ from fastgms.variables.search.visit import WALK_COLUMNS, Visitor
 _SURE_SHARE = 1 / 8  # of a slice: a visit that should cost less than this is simply made
 _REPOLISH_AT = 1e-6  # of the RSS that the local search last saw, below which it was blind
 _UNPOLISHED_COLUMNS = 48  # a tree this small finds the best of every size soon enough
-# Enumerations, in steps: instead of any bound; before one; and for a size that a bound misses.
-_ENUMERATE_ALL, _ENUMERATE_FIRST, _ENUMERATE_MISSED = 1 / 2, 1 / 16, 3
+# Enumerations, in steps: before a bound, and for a size that a bound misses.
+_ENUMERATE_FIRST, _ENUMERATE_MISSED = 1 / 16, 3
 _WIDE_WALK_STEPS = 8
 _ENUMERATED_SIZES = 3  # where there is no full fit
-# The tree's work in steps, which rises when the diagonal bound is weak and falls when it is not.
-_LEAST_EFFORT, _MOST_EFFORT, _EFFORT_UP, _EFFORT_DOWN = 0.2, 100.0, 2.0, 0.6
-_WIDE_TREE_COLUMNS = 160  # a wider tree is tried only with a whole step of effort
-# Up to about 45 columns the tree nearly always ends sooner than bounds would.
-_SMALL_TREE_COLUMNS, _SMALL_TREE_WORK, _SMALL_TREE_FALL = 42, 3e7, 0.8
-_MOST_PENDING = 5  # nodes that a tree leaves behind, beside the one that it was in
-_RECHECK = 8  # of that many trees in a row that leave nodes, one asks the diagonal bound instead
+_OPENING_SHARE = 1 / 4
+_FEWEST_FITS, _MOST_FITS = 2, 16
+_SMALL_TREE_COLUMNS = 45  # up to here the tree nearly always ends sooner than bounds would
+_PROBE_SHARE = 1 / 32  # of the tree's allowance, for estimating its cost
+_TREE_MARGIN = 3  # a tree is given up at this many times its estimate
 _WORTH_LEAVING = 1 / 8  # of the columns: with that many ruled out, a node is viewed again
 _ENTANGLED = 1e-4  # of the largest variance inflation
 
 
 class Expander(Visitor):
     """One thread's means of expanding nodes."""
-
-    effort, _given_up = _LEAST_EFFORT, 0
 
     def expand(self, node: Node, exhaustive: bool) -> list[Node]:
         """Nodes that hold every model of ``node`` that could still enter the board."""
@@ -90,10 +89,8 @@ class Expander(Visitor):
         if not (limit := view.limits()).size:
             return []
         step = self.budgets.step_cost(view.m)
-        if (
-            not view.has_groups
-            and enumeration_cost(view.m, len(limit) - 1, step) < _ENUMERATE_ALL * step
-        ):
+        allowed = self._allowance(view)
+        if not view.has_groups and enumeration_cost(view.m, len(limit) - 1, allowed) < allowed:
             return self.enumerate(view, limit)
         if (full := view.full) is not None:
             # Taking j columns drops one of any j + 1, so it costs at least the (j+1)-th dearest.
@@ -120,8 +117,8 @@ class Expander(Visitor):
             return []
         if not 0 < limit.min(where=limit > -np.inf, initial=np.inf) <= limit.max() < np.inf:
             return None
-        if view.blur > LARGEST_BLOCK_BLUR:
-            return view.split(self._most_entangled(view, full))
+        if view.blur > LARGEST_BLOCK_BLUR or view.m > MOST_COLUMNS:
+            return None
         if view.widths.max() > WIDEST_GROUP:
             return view.split(view.starts[view.widths.argmax()])
         return BlockBound(view, full, self.budgets).children(self.stop)
@@ -140,8 +137,6 @@ class Expander(Visitor):
             self.settle_small(view, budget)
             if view.lower[smallest, 0] < np.inf:  # refits used up the budget
                 break
-        self.effort *= _EFFORT_UP if bound.weak else _EFFORT_DOWN
-        self.effort = min(max(self.effort, _LEAST_EFFORT), _MOST_EFFORT)
         if not limit.size:
             return []
         if len(take) or len(leave) > _WORTH_LEAVING * m:
@@ -150,41 +145,46 @@ class Expander(Visitor):
         column = int((np.where(view.grouped, merit, -1.0) if view.has_groups else merit).argmax())
         return view.split(column, full.rss + full.drop_costs[column])
 
+    def _allowance(self, view: NodeView) -> float:
+        """The work that a node may take if that settles it: about what bounds would spend on it.
+
+        The diagonal bound is judged by what the search has cost so far, and the block bound by the
+        gap that its last fit left.
+        """
+        if not view.node.blockwise:
+            spent = self.budgets.step_share * _OPENING_SHARE * self.spent
+            return max(self.budgets.step_cost(view.m), spent)
+        gap = view.block_start.gap if view.block_start else 0.0
+        return (
+            self.budgets.step_share * fit_cost(view.m) * min(max(gap**2, _FEWEST_FITS), _MOST_FITS)
+        )
+
     def _try_tree(self, view: NodeView, full: FullFit) -> list[Node] | None:
-        """None if it was not tried, or if bounds should have the node after all."""
-        m = view.m
-        if view.has_groups or m > MAX_COLUMNS or (m > _WIDE_TREE_COLUMNS and self.effort < 1):
+        """None if bounds should have the node, since the tree is expected to cost more."""
+        m, work = view.m, self.budgets.slice
+        if view.has_groups or m > MAX_COLUMNS:
             return None
         if view.lower[1, 0] < np.inf:  # the tree takes single columns to be settled
             return None
-        small = _SMALL_TREE_WORK * _SMALL_TREE_FALL ** (m - _SMALL_TREE_COLUMNS)
-        usual = 0 if view.node.blockwise else self.effort * self.budgets.step_cost(m)
-        if (budget := int(min(self.budgets.slice, max(usual, small)))) < m * m:
+        small = m <= _SMALL_TREE_COLUMNS
+        allowed = work / 2 if small else self._allowance(view)
+        if allowed < m**3 / 2:  # not worth the inverse
             return None
-        inverse = view.padded(gram_of(full.root), full.coef)
-        scope = view.scope(view.limits())
-        left, path = search_dropping_tree(
-            self.problem, self.board, scope, view.padded_gram, inverse, full.rss, budget
-        )
-        self.spent += budget - left
-        if left >= 0:
-            return []
-        if usual < self.budgets.slice:
-            return None
-        self._given_up += 1
-        return self._rest_of_tree(view, path) if self._given_up % _RECHECK and len(path) else None
-
-    @staticmethod
-    def _rest_of_tree(view: NodeView, path: Ints) -> list[Node]:
-        """Where nothing does better than the tree, its finished branches need not be lost."""
-        terms, fixed = view.owner[path[:, 0]], path[:, 1] == FIXED
-        pending = np.flatnonzero(fixed)
-        depth = pending[_MOST_PENDING] if len(pending) > _MOST_PENDING else len(path)
-        taken, left = (np.flatnonzero(flags[:depth]) for flags in (fixed, ~fixed))
-        nodes = [
-            view.child(terms[taken[taken < d]], terms[np.append(left[left < d], d)]) for d in taken
-        ]
-        return [*nodes, view.child(terms[taken], terms[left])]
+        budget = min(allowed, work)
+        inverse, limit = view.padded(gram_of(full.root), full.coef), view.limits()
+        if not small:
+            probes = int(_PROBE_SHARE * budget) + 1
+            expected = estimate_dropping_tree(inverse, m, full.rss, limit, probes, float(allowed))
+            if expected > allowed:
+                return None
+            if expected > work / _TREE_MARGIN:  # too long for a slice: split as the tree would
+                column = int(full.drop_costs.argmax())
+                return view.split(column, full.rss + full.drop_costs[column])
+            budget = max(budget / _TREE_MARGIN, _TREE_MARGIN * expected)
+        arguments = view.scope(limit), view.padded_gram, inverse, full.rss, int(budget)
+        left = search_dropping_tree(self.problem, self.board, *arguments)
+        self.spent += int(budget) - left
+        return [] if left >= 0 else None
 
     @staticmethod
     def _most_entangled(view: NodeView, full: FullFit) -> int:

@@ -1,12 +1,12 @@
-"""Pools of open nodes, worked by threads until one is empty or time runs out.
+"""A pool of open nodes, worked by threads until it is empty or time runs out.
 
-A search starts with one pool, whose nodes use the tree and the diagonal bound. If that proves
-slow, a second pool starts again from the root with the block bound. Either one is a whole proof,
-and they share the time by what the block bound has achieved.
+A search opens on one thread with the diagonal bound, which is cheap and settles easy problems. One
+that is still open after the work of a few fits of the block bound goes on with that bound.
 """
 
 import contextlib
 import itertools
+import math
 import threading
 from dataclasses import replace
 from functools import cached_property
@@ -29,20 +29,22 @@ from fastgms.variables.search.view import NodeView
 
 _GRACE_SECONDS = 0.25  # past the time limit, for the steps that give a first answer
 _WAIT_SECONDS = 0.1
-# The block bound's pool.
-_WAITS = (0.04, 1.0)  # the least and the most seconds that a fit counts for in `blocks_after`
-_TRIAL_FITS = 25  # it has half the time for this many fits, or until it shows what it achieves
-_WEAK = 0.28  # where it leaves more of the full fit's gap, the tree is usually quicker
-_LEAST_SHARE = 0.04
-_EVEN_SECONDS = 100.0  # a weak one's share grows to a half over this, since its gap is narrower
+# A fit counts as one on this many columns at least, so that a small search never has to compile
+# the block bound.
+_OPENING_COLUMNS = 120
 # The local search's share of the time: early, until enough runs have come to the incumbent; later.
 _EARLY_SHARE, _LATE_SHARE = 0.5, 0.03
 _QUIET_SECONDS, _EARLY_SECONDS, _TURN_SECONDS = 0.05, 1.5, 0.2
-_CONFIRMATIONS = 3
+_CONFIRMATIONS = 10
+# A thread without a node restarts it too, until this many runs in a row have gained nothing.
+_FRUITLESS_RUNS, _IDLE_SECONDS = 400, 5.0
 
 
 class SubsetSearch:
-    """Every model that could enter ``board`` is in a node of each pool."""
+    """Every model that could enter ``board`` is in a node of ``pool``, or has been set aside.
+
+    Models are set aside when none of them can gain more than ``gap_tolerance`` on the board.
+    """
 
     def __init__(
         self,
@@ -53,71 +55,78 @@ class SubsetSearch:
         control: Control,
         budgets: Budgets = DEFAULT_BUDGETS,
         first_seed: int = 0,
+        gap_tolerance: float = 0.0,
     ) -> None:
         self.problem, self.board, self.root = problem, board, root
         self.exhaustive, self.control, self.budgets = exhaustive, control, budgets
+        self.gap_tolerance = gap_tolerance
         self.unit = 1.0  # of the scores, for the progress bar
         self.earlier_seconds = 0.0  # of a larger search that this is a task of
-        self.pools = [Pool(problem, budgets.pool_cells)]
-        count, length = problem.columns.shape
-        self.may_add_blocks = not exhaustive and count <= min(length, MOST_COLUMNS)
+        self.pool = Pool(problem, board, budgets.pool_cells)
         self.solo = Expander(problem, board, lambda: control.expired_for(_GRACE_SECONDS), budgets)
+        self._aside = np.full(problem.factor.shape, np.inf)  # their bounds, as in `lower`
         self._changed = threading.Condition()
         self._blas = threading.Lock()  # large nodes take turns, since BLAS threads each of them
         self._stopped = False
         self._seeds = itertools.count(first_seed)
-        self._restart_seconds, self._confirmations = 0.0, 0
+        self._restart_seconds, self._confirmations, self._fruitless = 0.0, 0, 0
 
     def step_alone(self, node: Node) -> None:
         """Expand a node even if time is up, so that there is always an answer and a bound."""
-        started = self.control.elapsed()
-        self.pools[0].push(self.solo.expand(node, self.exhaustive))
-        self.pools[0].seconds += self.control.elapsed() - started
+        self.pool.push(self.solo.expand(node, self.exhaustive))
 
     def start(self) -> None:
-        if self.may_add_blocks and not self.budgets.blocks_after:
-            self.root, self.may_add_blocks = replace(self.root, blockwise=True), False
-        self.step_alone(self.root)
+        """Expand the root."""
+        self.step_alone(replace(self.root, blockwise=not self.budgets.blocks_after))
 
-    def run(self) -> None:
-        """Go on from `start`, or from whatever the first pool holds."""
-        control, pool = self.control, self.pools[0]
-        alone = min(0.0 if self.exhaustive else self.budgets.solo_seconds, control.time_limit)
-        while pool and control.elapsed() < alone:
-            self.step_alone(pool.pop())
-        if pool:
-            run_together(self.work, self._stop, control.n_threads)
+    def run_within(self, work: float) -> Node:
+        """Go on with this thread alone, for about this much work.
 
-    def run_within(self, work: float) -> None:
-        """Go on with this thread alone, for about this much work."""
-        pool, end = self.pools[0], self.solo.spent + work
-        while pool and self.solo.spent < end and not self.control.expired():
+        Returns the last node that held all the open models by itself.
+        """
+        pool, end, stem = self.pool, self.solo.spent + work, self.root
+        while True:
+            if len(pool) == 1:
+                (stem,) = pool.nodes()
+            if not pool or self.solo.spent >= end or self.control.expired():
+                return stem
             self.step_alone(pool.pop())
             self.report()
 
+    def run_opening(self) -> None:
+        """Go on from `start` with the diagonal bound, then hand what is left to the block bound."""
+        if self.exhaustive or not 0 < self.budgets.blocks_after < math.inf:
+            return
+        columns = min(max(len(self.problem.columns), _OPENING_COLUMNS), MOST_COLUMNS)
+        stem = self.run_within(self.budgets.blocks_after * fit_cost(columns))
+        if self.pool and not self.control.expired():
+            # The splits so far are poor ones for the block bound, so only their bounds are kept.
+            lower = self.pool.lower()[stem.window]
+            self.pool = Pool(self.problem, self.board, self.budgets.pool_cells)
+            self.pool.push([replace(stem, lower=lower, relaxed=None, blockwise=True)])
+
+    def run(self) -> None:
+        """Work the pool on all threads."""
+        if self.pool:
+            run_together(self.work, self._stop, self.control.n_threads)
+
     @property
     def finished(self) -> bool:
-        return any(pool.finished for pool in self.pools)
+        """Whether no node is left. That is a proof unless models have been set aside."""
+        return not (self.pool or self.pool.busy)
 
-    def next_pool(self, or_other: bool = True) -> Pool | None:
-        """The one that is behind its share of the time, or else the other, if it has a node."""
-        first, fit_seconds = self.pools[0], 1e-9 * fit_cost(len(self.problem.columns))
-        due = self.budgets.blocks_after * min(max(fit_seconds, _WAITS[0]), _WAITS[1])
-        if self.may_add_blocks and first.seconds > due:
-            self.may_add_blocks, first.seconds = False, 0.0
-            root = replace(self.root, lower=self.lower(), blockwise=True)
-            self.pools.append(Pool(self.problem, self.budgets.pool_cells))
-            self.pools[1].push([root])
-        second = self.pools[-1]
-        share = min(max(_LEAST_SHARE, first.seconds / _EVEN_SECONDS / 2), 0.5)
-        if 0 < second.gap_left < _WEAK:
-            share = 1 - _LEAST_SHARE
-        elif not second.gap_left:  # the trial fades out, in case its proof is nearly done
-            trials = max(1.0, second.seconds / (_TRIAL_FITS * fit_seconds))
-            share = max(share, 0.5 / trials**2)
-        behind = second.seconds <= share * (first.seconds + second.seconds)
-        due_pool, other = (second, first) if behind else (first, second)
-        return due_pool or (other if or_other and other else None)
+    def next_node(self) -> Node | None:
+        """Take a node from the pool, less its sizes that are within the tolerance."""
+        while self.pool:
+            node = self.pool.pop()
+            if not self.gap_tolerance:
+                return node
+            limit = ceilings(self.problem, self.board)[node.window]
+            near, aside = node.lower >= (1 - self.gap_tolerance) * limit, self._aside[node.window]
+            np.minimum(aside, node.lower, out=aside, where=near)
+            if not near.all():
+                return replace(node, lower=np.where(near, np.inf, node.lower))
+        return None
 
     @cached_property
     def _least_rss(self) -> float:
@@ -129,9 +138,9 @@ class SubsetSearch:
 
     def lower(self) -> Floats:
         """By (terms, rank - terms), a bound on the RSS of the open models; else inf."""
-        if self.finished:
+        if self.finished and not self.gap_tolerance:
             return np.full(self.problem.factor.shape, np.inf)
-        lower = np.max([pool.lower() for pool in self.pools], axis=0).clip(min=self._least_rss)
+        lower = np.minimum(self.pool.lower(), self._aside).clip(min=self._least_rss)
         is_open = lower <= ceilings(self.problem, self.board)
         return np.where(is_open, lower / (1 + self.problem.tolerance) ** 2, np.inf)
 
@@ -143,48 +152,59 @@ class SubsetSearch:
     def _should_stop(self) -> bool:
         return self._stopped or self.control.expired()
 
-    def _take(self, board: Board) -> tuple[Pool, Node] | None:
+    def _take(self, board: Board) -> Node | None:
+        """None if the search is over, or if it has no node now and wants a better incumbent."""
         with self._changed:
             while not self._should_stop():
                 self.report()
-                if pool := self.next_pool():
+                if node := self.next_node():
                     merge(board, self.board)
-                    pool.busy[threading.get_ident()] = [node := pool.pop()]
-                    return pool, node
-                self._changed.wait(_WAIT_SECONDS)
+                    self.pool.busy[threading.get_ident()] = [node]
+                    return node
+                # With no node at all, a search within its tolerance still has an unproved answer.
+                if self._has_hope() and (self.pool.busy or np.isfinite(self.lower()).any()):
+                    break
+                if self.finished:
+                    self._stop()
+                else:
+                    self._changed.wait(_WAIT_SECONDS)
         return None
 
     def work(self) -> None:
+        """One thread's loop: expand nodes, and restart the local search when that is due."""
         with self._changed:
-            expander = Expander(
-                self.problem, copy_board(self.board), self._should_stop, self.budgets
-            )
-            self._stopped |= self.finished
-        local = None
-        while taken := self._take(expander.board):
-            pool, node = taken
-            large = SMALL < len(node.free) < self.problem.columns.shape[1]
-            with (
-                self._blas
-                if large and not (self.exhaustive or node.blockwise)
-                else contextlib.nullcontext()
-            ):
-                started = self.control.elapsed()
-                children = [node] if self._should_stop() else expander.expand(node, self.exhaustive)
-            with self._changed:
-                merge(self.board, expander.board)
-                pool.seconds += self.control.elapsed() - started
-                pool.push(children)
-                del pool.busy[threading.get_ident()]
-                self._stopped |= pool.finished
-                self._changed.notify_all()
-            if self._restart_is_due():
+            board = copy_board(self.board)
+        expander, local = Expander(self.problem, board, self._should_stop, self.budgets), None
+        while not self._should_stop():
+            if node := self._take(board):
+                self._expand(expander, node)
+            end, idle = self.control.elapsed() + _TURN_SECONDS, node is None
+            while (idle or self._restart_is_due()) and self.control.elapsed() < end:
+                if self._should_stop():
+                    break
                 local = local or LocalSearch(
-                    NodeView(self.problem, expander.board, self.root),
-                    self._should_stop,
-                    self.budgets,
+                    NodeView(self.problem, board, self.root), self._should_stop, self.budgets
                 )
-                self._restart(local, expander.board)
+                self._restart(local, board)
+                idle = False
+
+    def _expand(self, expander: Expander, node: Node) -> None:
+        by_blocks = node.blockwise and len(node.free) <= MOST_COLUMNS
+        large = SMALL < len(node.free) < self.problem.columns.shape[1]
+        turn = large and not (self.exhaustive or by_blocks)
+        with self._blas if turn else contextlib.nullcontext():
+            children = [node] if self._should_stop() else expander.expand(node, self.exhaustive)
+        with self._changed:
+            merge(self.board, expander.board)
+            self.pool.push(children)
+            del self.pool.busy[threading.get_ident()]
+            self._stopped |= self.finished and not self.gap_tolerance
+            self._changed.notify_all()
+
+    def _has_hope(self) -> bool:
+        """Whether the local search is worth the time of a thread that has no node."""
+        stalled = self._fruitless >= _FRUITLESS_RUNS or self._restart_seconds >= _IDLE_SECONDS
+        return self.budgets.polish and not (self.exhaustive or stalled)
 
     def _restart_is_due(self) -> bool:
         if self.exhaustive or not self.budgets.polish:
@@ -193,17 +213,17 @@ class SubsetSearch:
         age = self.earlier_seconds + elapsed
         early = self._confirmations < _CONFIRMATIONS and age < _EARLY_SECONDS
         allowed = (_EARLY_SHARE if early else _LATE_SHARE) * (elapsed - _QUIET_SECONDS)
-        return self._restart_seconds < allowed * self.control.n_threads and not self._should_stop()
+        return self._restart_seconds < allowed * self.control.n_threads
 
     def _restart(self, local: LocalSearch, board: Board) -> None:
-        end = self.control.elapsed() + _TURN_SECONDS
-        while self._restart_is_due() and (started := self.control.elapsed()) < end:
-            confirmed = local.restart(board, next(self._seeds))
-            with self._changed:
-                gained = merge(self.board, board)
-                merge(board, self.board)
-                self._confirmations = 0 if gained else self._confirmations + confirmed
-                self._restart_seconds += self.control.elapsed() - started
+        started = self.control.elapsed()
+        confirmed = local.restart(board, next(self._seeds))
+        with self._changed:
+            gained = merge(self.board, board)
+            merge(board, self.board)
+            self._confirmations = 0 if gained else self._confirmations + confirmed
+            self._fruitless = 0 if gained else self._fruitless + 1
+            self._restart_seconds += self.control.elapsed() - started
 
     def report(self) -> None:
         if not self.control.wants_report():

@@ -24,6 +24,7 @@ _LONGEST_SECONDS = 1e4  # stands for no time limit
 _SHARED_GRAM_COLUMNS = 4500
 _ROUND = 8  # runs that start from the same board
 _FEWEST_MOVES, _MOST_MOVES = 300, 300_000  # of `patience="auto"`
+_SETTLED = 1 / 8  # of that patience, and of the work for proofs, when all runs agree
 _ASIDE = 0  # the key of the sizes not yet taken up, among the pool's busy nodes
 
 
@@ -54,11 +55,12 @@ class WideSearch:
         self.local = LocalSearch(self.view, search.solo.stop, search.budgets)
         self._spare = [self.local]  # each has a cache of its own, for one thread at a time
         self.moves = self.idle_moves = self.rounds = 0
+        self.agreed_moves = 0  # of the last rounds in which every random start led to the incumbent
         self.size = 0  # all sizes up to this one have been taken up
 
     def run(self) -> bool:
         """True if it stalled. If a proof comes in reach, it leaves the rest in the pool."""
-        search, pool = self.search, self.search.pools[0]
+        search, pool = self.search, self.search.pool
         self.local.first(search.board)
         self._set_aside()
         while not search.control.expired():
@@ -68,8 +70,12 @@ class WideSearch:
             if not pool and self.size >= len(self.view.free):  # the rest of the terms are zero
                 del pool.busy[_ASIDE]
                 return False
-            cost, stalled = self._proof_cost(), self.idle_moves >= self._allowed_moves()
-            affordable = self.patience is None or cost <= search.budgets.small_proofs
+            # Where the variables stand out every run finds them, and less effort is enough.
+            allowed, most = self._allowed_moves(), search.budgets.small_proofs
+            if self.patience == "auto" and self.agreed_moves >= _SETTLED * allowed:
+                allowed, most = 0, int(_SETTLED * most)
+            cost, stalled = self._proof_cost(), self.idle_moves >= allowed
+            affordable = self.patience is None or cost <= most
             paid = search.solo.spent + cost <= self.moves * self.local.move_cost(search.board)
             if affordable and (stalled or paid or cost < search.budgets.slice):
                 self._prove_next_size(cost)
@@ -83,7 +89,7 @@ class WideSearch:
     def _set_aside(self) -> None:
         lower = self.search.root.lower.copy()
         lower[: self.size + 1] = np.inf
-        self.search.pools[0].busy[_ASIDE] = [replace(self.search.root, lower=lower)]
+        self.search.pool.busy[_ASIDE] = [replace(self.search.root, lower=lower)]
 
     def _allowed_moves(self) -> float:
         if self.patience == "auto":
@@ -94,7 +100,7 @@ class WideSearch:
     def _proof_cost(self) -> float:
         """Of the next size; inf if the last one was not finished."""
         view, size = self.view, self.size + 1
-        if self.search.pools[0] or size >= len(self.search.root.lower):
+        if self.search.pool or size >= len(self.search.root.lower):
             return math.inf
         pairs = view.m * view.vectors.size // 32 * (size > 1)
         nodes = count_subsets(len(self.local.ground.groups), size)  # groups are split on
@@ -107,30 +113,34 @@ class WideSearch:
         search, self.size = self.search, self.size + 1
         lower = search.root.lower[: self.size + 1].copy()
         lower[: self.size] = np.inf
-        search.pools[0].push([replace(search.root, lower=lower, polished=0.0)])
+        search.pool.push([replace(search.root, lower=lower, polished=0.0)])
         self._set_aside()
         search.run_within(cost + max(cost, search.budgets.small_proofs))
 
     def _round(self) -> None:
         search, first = self.search, self.rounds * _ROUND
 
-        def run(seed: int) -> tuple[Board, int]:
+        def run(seed: int) -> tuple[Board, int, bool]:
             if search.control.expired():
-                return search.board, 0
+                return search.board, 0, False
             board = copy_board(search.board)
             try:
                 local = self._spare.pop()
             except IndexError:
                 local = LocalSearch(self.view, search.solo.stop, search.budgets)
             before = local.moves
-            local.restart(board, seed)
+            confirmed = local.restart(board, seed)
             moves = local.moves - before
             self._spare.append(local)
-            return board, moves
+            return board, moves, confirmed
 
         self.rounds += 1
-        for board, moves in thread_map(
+        runs = thread_map(
             run, range(first, first + _ROUND), search.control.n_threads, search.control.cancel
-        ):
+        )
+        for board, moves, _ in runs:
             self.moves += moves
             self.idle_moves = 0 if merge(search.board, board) else self.idle_moves + moves
+        unanimous = all(confirmed for *_, confirmed in runs[::2])  # the even seeds start at random
+        agreed = self.agreed_moves + sum(moves for _, moves, _ in runs)
+        self.agreed_moves = min(agreed, self.idle_moves) if unanimous else 0

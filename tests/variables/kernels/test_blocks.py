@@ -60,8 +60,9 @@ def test_margin_and_slope_are_their_definitions(data, seed, terms):
     )
     assert 2 * slope @ step == pytest.approx(ahead - back, rel=1e-3, abs=1e-8)
     C, P = naive.matrix_and_vector(bound.blocks, bound.x)[0], bound.blocks.inverse[:m, :m]
-    loose = np.diag(P @ np.linalg.solve(C - P, P))
-    np.testing.assert_allclose(margin.variances(bound.blocks, bound.fit), loose, rtol=1e-6)
+    loose = P @ np.linalg.solve(C - P, P)
+    found = margin.covariance(bound.blocks, bound.fit)[:m, :m]
+    np.testing.assert_allclose(found, loose, atol=1e-6 * loose.max())
 
 
 @given(designs, cases.seeds, block_terms)
@@ -140,7 +141,7 @@ def test_a_child_inherits_its_parents_matrix(seed, takes):
     place = np.full(len(view.problem.columns), -1)
     place[bound.columns[stay]] = np.arange(stay.sum())
     taken = np.isin(np.arange(len(place)), bound.columns[~stay]) & takes
-    inherited = ascent.inherit(bound.start(), taken, place, np.ones(stay.sum()), 1.0)
+    inherited = ascent.inherit(bound.start(0.0), taken, place, np.ones(stay.sum()), 1.0)
     np.testing.assert_allclose(inherited, np.vstack([B, r]), rtol=1e-6, atol=1e-9)
 
     view.block_start = bound.start()._replace(clustered=1)

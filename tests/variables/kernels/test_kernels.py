@@ -11,7 +11,6 @@ from fastgms.variables.kernels import relaxation
 from fastgms.variables.kernels.dropping import search_dropping_tree
 from fastgms.variables.kernels.enumeration import enumerate_small
 from fastgms.variables.kernels.gray import walk
-from fastgms.variables.search.expand import Expander
 from tests import cases
 from tests.naive import variables as naive
 from tests.variables import jobs
@@ -70,7 +69,7 @@ def test_dropping_tree(data):
     )
     inverse = view.padded(full.root @ full.root.T, full.coef)
     arguments = (view.scope(view.limits()), view.padded_gram, inverse, full.rss, 10**12)
-    assert search_dropping_tree(view.problem, view.board, *arguments)[0] >= 0
+    assert search_dropping_tree(view.problem, view.board, *arguments) >= 0
     assert_found(view, unit, *data)
 
 
@@ -132,23 +131,6 @@ def test_square_factor(data):
     square = dense.square_factor(vectors.copy())
     assert not np.tril(square, -1).any()
     np.testing.assert_allclose(square.T @ square, vectors @ vectors.T, atol=1e-9)
-
-
-@pytest.mark.parametrize("seed", range(6))
-def test_a_tree_that_gives_up_hands_on_all_that_is_left(seed, monkeypatch):
-    data, handed, rest = (
-        cases.sparse_regression(seed, 40, 22, 0.9, 8, 0.5),
-        [],
-        Expander._rest_of_tree,
-    )
-    monkeypatch.setattr(
-        Expander, "_rest_of_tree", staticmethod(lambda *a: handed.append(a) or rest(*a))
-    )
-    tiny = {"slice": 20_000, "step_share": 0.3, "polish": False, "blocks_after": np.inf}
-    results, _ = jobs.job(*data, per_size=True, method="bound", **tiny).by_size()
-    expected = gms.best_subsets(*data, method="gray")
-    assert [list(r.support) for r in results] == [list(r.support) for r in expected]
-    assert handed
 
 
 @pytest.mark.parametrize("m", [1, 2, 3, 4, 5, 13, 40, dense.SMALL + 30])

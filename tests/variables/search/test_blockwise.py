@@ -83,7 +83,7 @@ def test_nearly_dependent_columns(fits):
 
 
 def test_a_hard_problem_takes_it_up_and_an_easy_one_does_not(fits):
-    assert job(*cases.sparse_regression(0, 1000, 80, 0.5, 5), solo_seconds=9).ranked()[0].exact
+    assert job(*cases.sparse_regression(0, 1000, 80, 0.5, 5)).ranked()[0].exact
     assert not fits
     assert gms.select_variables(*cases.sparse_regression(0, 1000, 80, 0.9, 24, 0.15)).exact
     assert fits

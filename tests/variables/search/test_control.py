@@ -25,7 +25,13 @@ HARD = cases.sparse_regression(0, 300, 150, 0.9, 40, 0.3)
 def test_gap_is_valid_wherever_the_search_stops(steps, method):
     X, y = cases.sparse_regression(steps, 300, 24, 0.95, 10, 0.2)
     best, by_size = gms.select_variables(X, y, penalty="aic"), gms.best_subsets(X, y)
-    slow = {"method": method, "slice": 100, "step_share": 0, "polish": False, "solo_seconds": 0}
+    slow = {
+        "method": method,
+        "slice": 100,
+        "step_share": 0,
+        "polish": False,
+        "blocks_after": np.inf,
+    }
     result, doubts = job(X, y, penalty="aic", control=StopsAfter(steps), **slow).ranked()
     assert "time limit" in doubts[0]
     assert not result.exact
