@@ -6,10 +6,12 @@ from pathlib import Path
 import fastgms as gms
 from fastgms.runtime.threads import available_cores
 
-from . import curves, estimators, large, real, scale, series, startup, variables
+from . import curves, estimators, large, mechanisms, real, scale, series, startup, variables
 
 SECTIONS = variables.SECTIONS | real.SECTIONS | large.SECTIONS | estimators.SECTIONS
-SECTIONS |= series.SECTIONS | curves.SECTIONS | scale.SECTIONS | startup.SECTIONS
+SECTIONS |= (
+    series.SECTIONS | curves.SECTIONS | scale.SECTIONS | startup.SECTIONS | mechanisms.SECTIONS
+)
 
 
 def main():
@@ -29,6 +31,8 @@ def main():
     add("--limit", type=float, default=60, help="seconds for each program, in place of --cap")
     add("--threads", type=int, default=available_cores(), help="for fastgms; default: all cores")
     add("--peer-python", default=sys.executable, help="an interpreter that has OKRidge")
+    about = "of the section mechanisms; default: all"
+    parser.add_argument("--switch", nargs="+", choices=mechanisms.SWITCHES, help=about)
     args = parser.parse_args()
     if unknown := set(args.sections) - set(SECTIONS):
         parser.error(f"unknown sections {sorted(unknown)}; choose from {', '.join(SECTIONS)}")

@@ -110,7 +110,8 @@ def _rows(args, name, X, y, known):
         yield row(work, [ours], "OKRidge, with a ridge term (1 thread)", [theirs], notes + about)
 
 
-def large(args):
+def _designs(args):
+    """The name, the data and the known values of each design that is asked for."""
     folder = args.data and args.data / "large"
     if not folder or not (folder / "known.csv").exists():
         print("the large designs are left out: --data names no folder with them", file=sys.stderr)
@@ -126,7 +127,26 @@ def large(args):
     warm_up()
     for name in args.designs or known:
         X, y = design(name)
-        yield from _rows(args, name, np.asarray(X), y, known[name])
+        yield name, np.asarray(X), y, known[name]
 
 
-SECTIONS = {"large": large}
+def large(args):
+    for design in _designs(args):
+        yield from _rows(args, *design)
+
+
+def large_short(args):
+    """What a caller gets who will not wait for the whole proof."""
+    for name, X, y, known in _designs(args):
+        select = functools.partial(gms.select_variables, X, y, n_jobs=args.threads)
+        select(time_limit=0.1)
+        seconds, result, _ = timed(functools.partial(select, gap_tolerance=1e-3))
+        ours = Timing(seconds, result.to_dict())
+        yield row(f"{name}, gap_tolerance 0.001", [ours], notes=outcome(ours, known[0][0]))
+        options = {"max_size": 20, "time_limit": 15, "n_jobs": args.threads}
+        ours = timed(functools.partial(gms.best_subsets, X, y, **options))
+        notes = f"proved size {ours.value[-1].proved_size}"
+        yield row(f"{name}, best_subsets to 20, 15 s limit", [ours], notes=notes)
+
+
+SECTIONS = {"large": large, "large_short": large_short}

@@ -91,3 +91,26 @@ def all_models(
 
 def select(X, y, **options):
     return ranked(all_models(X, y, **options))
+
+
+def tree_work(inverse, coef, rss, limit, width, fixed=(), dropped=(), sizes=None):
+    """The work of a whole dropping tree whose ceilings never fall, node by node."""
+    m, out = len(coef), list(dropped)
+    sweep = np.linalg.solve(inverse[np.ix_(out, out)], inverse[out])
+    free = [j for j in range(m) if j not in (*fixed, *dropped)]
+    own = rss + coef[out] @ np.linalg.solve(inverse[np.ix_(out, out)], coef[out])
+    left, diagonal = coef - coef[out] @ sweep, np.diag(inverse - inverse[:, out] @ sweep)
+    costs = {j: left[j] ** 2 / diagonal[j] for j in free}
+    sizes = [
+        k
+        for k in sizes or range(len(limit))
+        if len(fixed) + 2 <= k < m - len(out) and own <= limit[k]
+    ]
+    while sizes and sum(own + c > limit[sizes[0]] for c in costs.values()) > sizes[0] - len(fixed):
+        del sizes[0]
+    if not sizes:
+        return 0
+    column, rest = max(free, key=costs.get), (inverse, coef, rss, limit, width)
+    taking = tree_work(*rest, (*fixed, column), dropped, sizes)
+    dropping = tree_work(*rest, fixed, (*dropped, column), sizes)
+    return width + taking + width * (len(out) + 13) // 12 + dropping

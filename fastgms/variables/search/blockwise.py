@@ -37,7 +37,6 @@ _STEPS = 10  # of a stage
 _EASY_GAP, _MOST_STEPS = 4.0, 40  # a gap of more prices converges slowly, and gets more steps
 _QUIT = 8  # a fit ends when the gap is this many times a stage's gain,
 _WORTH_A_STAGE = 0.15  # unless that gain is this many prices
-_REFIT_BELOW = 0.8  # with fewer of its terms undecided, a node is fitted again and not split
 _BEND = 0.5  # of the gap: ceilings that bend by more are split by size
 _LARGEST_BEND = 0.7  # in prices, whatever the gap
 _STEEP = 30  # in a search for each size, one with this many times fewer subsets than the next
@@ -179,7 +178,7 @@ class BlockBound:
         take, leave = self.free[self.take], self.free[self.leave]
         share = (1 - self.fit.dropped[: len(self.free)]).clip(0, 1)
         view.block_start = self.start(abs(margin))
-        if undecided.mean() < _REFIT_BELOW:
+        if not undecided.any():
             return [view.child(take, leave)]
         if (small := self._smaller_half(share, margin)) is not None:
             return [view.child(take, leave, small), view.child(take, leave, ~small)]

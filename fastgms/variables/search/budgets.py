@@ -17,7 +17,7 @@ class Budgets:
     picture: int = 300_000_000  # for the criterion by dimension in a plot
     # The block bound takes over a search that has cost as much as this many fits of it. At 0 it
     # has the search from the root, and at inf never.
-    blocks_after: float = 1.5
+    blocks_after: float = 4.0
     block_terms: int = 13  # the most in a block
     # Where no proof is in reach: the local search's work without a gain that `patience="auto"`
     # allows, and the work for proving small sizes.

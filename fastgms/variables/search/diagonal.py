@@ -21,16 +21,13 @@ _COLD_CELLS, _WARM_CELLS = 3e4, 1e5  # buy further sweeps; easy problems end at 
 _FEWEST_DUAL_SWEEPS = 8
 _FIRST_PRICE = 8  # noise variances
 _UNIFORM_PART = 0.04  # of the diagonal, which keeps the scores of idle columns from being 0/0
-_WEAK = 0.35  # of the full fit's gap
-_FAR_APART = 8  # with a larger ratio of open sizes, aim between them
 
 
 class DiagonalBound:
-    """Raises a view's bounds. ``weak`` says that it did little better than the full model."""
+    """Raises a view's bounds."""
 
     def __init__(self, view: NodeView, full: FullFit, stop: Callable[[], bool]) -> None:
         self.view, self.full, self.stop = view, full, stop
-        self.weak = False
         cells = _WARM_CELLS if view.relaxed else _COLD_CELLS
         self.sweeps = int(min(_MOST_SWEEPS, _FEWEST_SWEEPS + cells / view.m**2))
 
@@ -80,7 +77,6 @@ class DiagonalBound:
             relaxed, diagonal = self._solve(relaxed, target, sweeps)
             view.relaxed, sweeps = relaxed, self.sweeps
             if diagonal is None:
-                self.weak = True
                 break
             aim = -1
             while sizes.size and sizes[0] != aim:
@@ -88,21 +84,14 @@ class DiagonalBound:
                 bound, scores = self._bound(relaxed, diagonal, aim)
                 sizes = self._open()
             if sizes.size and aim == target:
-                limit = view.limits()[target]
-                self.weak = limit - bound[target] > _WEAK * (limit - self.full.rss)
-                if not self.weak:
-                    self._close_largest(relaxed, diagonal, sizes)
+                self._close_largest(relaxed, diagonal, sizes)
                 return self._decided(bound, scores)
         return NOTHING, NOTHING
 
     def _close_largest(self, relaxed: Relaxed, diagonal: Floats, sizes: Ints) -> None:
         """What is closed here stays closed in every descendant."""
         while sizes.size and sizes[-1] > 2 * sizes[0] + 2 and not self.stop():
-            aim = (
-                int(np.sqrt(sizes[0] * sizes[-1]) + 1)
-                if sizes[-1] > _FAR_APART * sizes[0]
-                else int(sizes[-1])
-            )
+            aim = int(sizes[-1])
             relaxed, fitted = self._solve(relaxed, aim, self.sweeps)
             if fitted is None:
                 return

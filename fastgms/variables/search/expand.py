@@ -22,12 +22,10 @@ from fastgms.variables.search.visit import WALK_COLUMNS, Visitor
 _SURE_SHARE = 1 / 8  # of a slice: a visit that should cost less than this is simply made
 _REPOLISH_AT = 1e-6  # of the RSS that the local search last saw, below which it was blind
 _UNPOLISHED_COLUMNS = 48  # a tree this small finds the best of every size soon enough
-# Enumerations, in steps: before a bound, and for a size that a bound misses.
-_ENUMERATE_FIRST, _ENUMERATE_MISSED = 1 / 16, 3
+_ENUMERATE_MISSED = 3  # steps, for enumerating a size that the diagonal bound misses
 _WIDE_WALK_STEPS = 8
 _ENUMERATED_SIZES = 3  # where there is no full fit
-_OPENING_SHARE = 1 / 4
-_FEWEST_FITS, _MOST_FITS = 2, 16
+_FEWEST_FITS, _MOST_FITS = 2, 16  # that the block bound is expected to need for a node
 _SMALL_TREE_COLUMNS = 45  # up to here the tree nearly always ends sooner than bounds would
 _PROBE_SHARE = 1 / 32  # of the tree's allowance, for estimating its cost
 _TREE_MARGIN = 3  # a tree is given up at this many times its estimate
@@ -84,11 +82,10 @@ class Expander(Visitor):
             self.spent += local.spent
 
     def _bound(self, view: NodeView) -> list[Node]:
-        if not self.problem.per_size or view.m > _UNPOLISHED_COLUMNS:
+        if not self.problem.per_size or view.m > _UNPOLISHED_COLUMNS or view.node.blockwise:
             self._polish(view)
         if not (limit := view.limits()).size:
             return []
-        step = self.budgets.step_cost(view.m)
         allowed = self._allowance(view)
         if not view.has_groups and enumeration_cost(view.m, len(limit) - 1, allowed) < allowed:
             return self.enumerate(view, limit)
@@ -100,7 +97,7 @@ class Expander(Visitor):
                 return []
             if (needed := full.rss + costs > limit.max()).any():
                 return [view.child(np.unique(view.owner[needed]), NOTHING)]
-        if self.settle_small(view, _ENUMERATE_FIRST * step):
+        if self.settle_small(view, 0):  # the single columns
             return []
         children = self._try_tree(view, full) if full is not None and full.trusted else None
         if children is None and full is not None and view.node.blockwise:
@@ -128,7 +125,7 @@ class Expander(Visitor):
         budget = _ENUMERATE_MISSED * self.budgets.step_cost(m)
         while True:
             take, leave = bound.run()
-            if not (limit := view.limits()).size or view.has_groups or bound.weak or self.stop():
+            if not (limit := view.limits()).size or view.has_groups or self.stop():
                 break
             # The bound often misses only a small size, which is cheaper to enumerate than to split.
             smallest = int((limit > -np.inf).argmax())
@@ -141,23 +138,20 @@ class Expander(Visitor):
             return []
         if len(take) or len(leave) > _WORTH_LEAVING * m:
             return [view.child(take, leave)]
-        merit = full.drop_costs if view.relaxed is None or bound.weak else view.relaxed.shares(m)
+        merit = full.drop_costs if view.relaxed is None else view.relaxed.shares(m)
         column = int((np.where(view.grouped, merit, -1.0) if view.has_groups else merit).argmax())
         return view.split(column, full.rss + full.drop_costs[column])
 
     def _allowance(self, view: NodeView) -> float:
         """The work that a node may take if that settles it: about what bounds would spend on it.
 
-        The diagonal bound is judged by what the search has cost so far, and the block bound by the
-        gap that its last fit left.
+        The block bound's fits are judged by the gap that the last of them left.
         """
         if not view.node.blockwise:
-            spent = self.budgets.step_share * _OPENING_SHARE * self.spent
-            return max(self.budgets.step_cost(view.m), spent)
+            return self.budgets.step_cost(view.m)
         gap = view.block_start.gap if view.block_start else 0.0
-        return (
-            self.budgets.step_share * fit_cost(view.m) * min(max(gap**2, _FEWEST_FITS), _MOST_FITS)
-        )
+        fits = min(max(_FEWEST_FITS, gap**2), _MOST_FITS)
+        return self.budgets.step_share * fits * fit_cost(view.m)
 
     def _try_tree(self, view: NodeView, full: FullFit) -> list[Node] | None:
         """None if bounds should have the node, since the tree is expected to cost more."""

@@ -1,7 +1,7 @@
 """A pool of open nodes, worked by threads until it is empty or time runs out.
 
-A search opens on one thread with the diagonal bound, which is cheap and settles easy problems. One
-that is still open after the work of a few fits of the block bound goes on with that bound.
+A search opens with the diagonal bound, which is cheap and settles easy problems. One that is still
+open after the work of a few fits of the block bound goes on with that bound.
 """
 
 import contextlib
@@ -31,7 +31,7 @@ _GRACE_SECONDS = 0.25  # past the time limit, for the steps that give a first an
 _WAIT_SECONDS = 0.1
 # A fit counts as one on this many columns at least, so that a small search never has to compile
 # the block bound.
-_OPENING_COLUMNS = 120
+_OPENING_COLUMNS = 100
 # The local search's share of the time: early, until enough runs have come to the incumbent; later.
 _EARLY_SHARE, _LATE_SHARE = 0.5, 0.03
 _QUIET_SECONDS, _EARLY_SECONDS, _TURN_SECONDS = 0.05, 1.5, 0.2
@@ -68,29 +68,32 @@ class SubsetSearch:
         self._changed = threading.Condition()
         self._blas = threading.Lock()  # large nodes take turns, since BLAS threads each of them
         self._stopped = False
+        self._spent, self._opening_work = 0, math.inf
+        self._stem = root  # the last node that held all the open models by itself
         self._seeds = itertools.count(first_seed)
         self._restart_seconds, self._confirmations, self._fruitless = 0.0, 0, 0
 
     def step_alone(self, node: Node) -> None:
         """Expand a node even if time is up, so that there is always an answer and a bound."""
-        self.pool.push(self.solo.expand(node, self.exhaustive))
+        before = self.solo.spent
+        self._push(self.solo.expand(node, self.exhaustive), self.solo.spent - before)
+
+    def _push(self, children: list[Node], work: int) -> None:
+        self.pool.push(children)
+        self._spent += work
+        if len(self.pool) == 1 and not self.pool.busy:
+            (self._stem,) = self.pool.nodes()
+        self._stopped |= self._spent > self._opening_work
 
     def start(self) -> None:
         """Expand the root."""
         self.step_alone(replace(self.root, blockwise=not self.budgets.blocks_after))
 
-    def run_within(self, work: float) -> Node:
-        """Go on with this thread alone, for about this much work.
-
-        Returns the last node that held all the open models by itself.
-        """
-        pool, end, stem = self.pool, self.solo.spent + work, self.root
-        while True:
-            if len(pool) == 1:
-                (stem,) = pool.nodes()
-            if not pool or self.solo.spent >= end or self.control.expired():
-                return stem
-            self.step_alone(pool.pop())
+    def run_within(self, work: float) -> None:
+        """Go on with this thread alone, for about this much work."""
+        end = self.solo.spent + work
+        while self.pool and self.solo.spent < end and not self._should_stop():
+            self.step_alone(self.pool.pop())
             self.report()
 
     def run_opening(self) -> None:
@@ -98,12 +101,16 @@ class SubsetSearch:
         if self.exhaustive or not 0 < self.budgets.blocks_after < math.inf:
             return
         columns = min(max(len(self.problem.columns), _OPENING_COLUMNS), MOST_COLUMNS)
-        stem = self.run_within(self.budgets.blocks_after * fit_cost(columns))
+        self._opening_work = self._spent + self.budgets.blocks_after * fit_cost(columns)
+        self.run_within(self.budgets.slice / 2)  # easy searches end before a thread would pay
+        if not self._should_stop():
+            self.run()
+        self._opening_work, self._stopped = math.inf, False
         if self.pool and not self.control.expired():
             # The splits so far are poor ones for the block bound, so only their bounds are kept.
-            lower = self.pool.lower()[stem.window]
+            lower = self.pool.lower()[self._stem.window]
             self.pool = Pool(self.problem, self.board, self.budgets.pool_cells)
-            self.pool.push([replace(stem, lower=lower, relaxed=None, blockwise=True)])
+            self.pool.push([replace(self._stem, lower=lower, relaxed=None, blockwise=True)])
 
     def run(self) -> None:
         """Work the pool on all threads."""
@@ -192,12 +199,13 @@ class SubsetSearch:
         by_blocks = node.blockwise and len(node.free) <= MOST_COLUMNS
         large = SMALL < len(node.free) < self.problem.columns.shape[1]
         turn = large and not (self.exhaustive or by_blocks)
+        before = expander.spent
         with self._blas if turn else contextlib.nullcontext():
             children = [node] if self._should_stop() else expander.expand(node, self.exhaustive)
         with self._changed:
             merge(self.board, expander.board)
-            self.pool.push(children)
             del self.pool.busy[threading.get_ident()]
+            self._push(children, expander.spent - before)
             self._stopped |= self.finished and not self.gap_tolerance
             self._changed.notify_all()
 

@@ -144,7 +144,7 @@ def test_a_child_inherits_its_parents_matrix(seed, takes):
     inherited = ascent.inherit(bound.start(0.0), taken, place, np.ones(stay.sum()), 1.0)
     np.testing.assert_allclose(inherited, np.vstack([B, r]), rtol=1e-6, atol=1e-9)
 
-    view.block_start = bound.start()._replace(clustered=1)
+    view.block_start = bound.start(0.0)._replace(clustered=1)
     child = NodeView(
         view.problem, view.board, view.child(*((term, NOTHING) if takes else (NOTHING, term)))
     )

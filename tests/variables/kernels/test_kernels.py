@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import fastgms as gms
 from fastgms.numerics import dense
 from fastgms.variables.kernels import relaxation
-from fastgms.variables.kernels.dropping import search_dropping_tree
+from fastgms.variables.kernels.dropping import estimate_dropping_tree, search_dropping_tree
 from fastgms.variables.kernels.enumeration import enumerate_small
 from fastgms.variables.kernels.gray import walk
 from tests import cases
@@ -71,6 +71,20 @@ def test_dropping_tree(data):
     arguments = (view.scope(view.limits()), view.padded_gram, inverse, full.rss, 10**12)
     assert search_dropping_tree(view.problem, view.board, *arguments) >= 0
     assert_found(view, unit, *data)
+
+
+@settings(max_examples=settings().max_examples // 2)
+@given(cases.regressions(9), st.floats(0.05, 1))
+def test_the_estimate_of_a_tree_is_its_work(data, reach):
+    view, _ = root_view(*data)
+    assume((full := view.full) is not None and full.trusted)
+    inverse = view.padded(full.root @ full.root.T, full.coef)
+    costs = np.sort(full.drop_costs)  # rounding may break a tie either way
+    assume((np.diff(costs) > 1e-9 * costs[-1]).all() and costs[0] > 1e-12)
+    limit = full.rss + reach * costs.sum() * np.linspace(1, 0.1, view.m + 1)
+    work = naive.tree_work(inverse[:-1, : view.m], full.coef, full.rss, limit, inverse.shape[1])
+    estimate = estimate_dropping_tree(inverse, view.m, full.rss, limit, 10**6, 1e30)
+    assert estimate == pytest.approx(work, rel=0.15)
 
 
 @given(cases.regressions(9, ["plain", "collinear", "integer", "orthogonal"]), st.integers(1, 40))

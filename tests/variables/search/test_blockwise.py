@@ -6,6 +6,7 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import fastgms as gms
+from fastgms.variables.search import expand
 from fastgms.variables.search.blockwise import BlockBound
 from tests import cases
 from tests.controls import StopsAfter
@@ -87,3 +88,33 @@ def test_a_hard_problem_takes_it_up_and_an_easy_one_does_not(fits):
     assert not fits
     assert gms.select_variables(*cases.sparse_regression(0, 1000, 80, 0.9, 24, 0.15)).exact
     assert fits
+
+
+def test_a_limit_on_size_among_strong_dummies_takes_few_fits(fits):
+    """A column is worth hundreds of penalties here, and a fit at the penalty's scale stalls."""
+    rng = np.random.default_rng(0)
+    X = np.hstack(
+        [np.eye(50)[rng.integers(50, size=5000), 1:], cases.correlated(rng, 5000, 16, 0.9)]
+    )
+    y = X @ rng.standard_normal(65) + 0.1 * rng.standard_normal(5000)
+    assert job(X, y, max_size=14, control=StopsAfter(10**9), blocks_after=0).ranked()[0].exact
+    assert 0 < len(fits) < 100
+
+
+def test_an_unfinished_search_for_each_size_has_proved_the_smallest(fits):
+    data, control = cases.sparse_regression(0, 300, 150, 0.9, 40, 0.3), StopsAfter(0)
+    control.expired = lambda: len(fits) >= 20
+    results, _ = job(*data, per_size=True, max_size=20, control=control).by_size(20)
+    assert [r.exact for r in results[:5]] == [True] * 5
+    assert not results[20].exact
+
+
+@pytest.mark.parametrize("blocks_after", [0, 1e-3])
+@pytest.mark.parametrize("seed", range(3))
+def test_trees_blocks_and_splits_together(seed, blocks_after, monkeypatch):
+    """With short slices, trees are estimated, split and given up on a problem that Gray can check."""
+    monkeypatch.setattr(expand, "_SMALL_TREE_COLUMNS", 0)
+    data = cases.sparse_regression(seed, 40, 22, 0.9, 8, 0.5)
+    tiny = {"slice": 20_000, "step_share": 0.02, "polish": False, "blocks_after": blocks_after}
+    results, _ = job(*data, per_size=True, method="bound", block_terms=2, **tiny).by_size()
+    assert list(map(models, results)) == list(map(models, gms.best_subsets(*data, method="gray")))

@@ -1,5 +1,7 @@
 """More columns than rows: stalling, and what is proved meanwhile."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -79,3 +81,12 @@ def test_columns_of_zeros_end_the_search():
     X = np.zeros((40, 150))
     X[:, :2] = WIDE[0][:, :2]
     assert gms.select_variables(X, WIDE[1], intercept=False, n_best=2, patience=None).exact
+
+
+def test_clear_variables_end_the_search_early():
+    def idle_moves(data):
+        note = job(*data, patience="auto", small_proofs=0).ranked()[0].notes[0]
+        return int(re.search(r"([\d,]+) more moves", note)[1].replace(",", ""))
+
+    assert idle_moves(cases.sparse_regression(0, 80, 300, 0.3, 4, 3.0)) < 60_000
+    assert idle_moves(cases.sparse_regression(0, 80, 300, 0.9, 30, 2.0)) >= 300_000
