@@ -23,7 +23,7 @@ def main():
         "--data", type=Path, help="a folder with regression/*.csv, real/*.csv.gz and large/"
     )
     parser.add_argument("--baseline", type=Path, help="another checkout, timed beside this one")
-    add = parser.add_argument_group("the section large").add_argument
+    add = parser.add_argument_group("the sections real_large and real_large_short").add_argument
     add("--designs", nargs="+", metavar="NAME", help="default: all")
     add(
         "--sizes", nargs="+", type=int, default=[0, 10, 20], help="max_size; 0 for the default call"

@@ -18,6 +18,7 @@ and then has fewer subsets to search.
 import csv
 import functools
 import json
+import math
 import runpy
 import subprocess
 import sys
@@ -54,6 +55,8 @@ def _okridge(args, X, y, size):
             done = one_thread(command, args.limit + OVERRUN_SECONDS)
         except subprocess.TimeoutExpired:
             return Timing(args.limit, None, False), None
+        except subprocess.CalledProcessError:  # 0.1.1 raises on nearly singular designs
+            return Timing(math.nan, None, False), None
     seconds, columns, gap, finished = json.loads(done.stdout)
     design = np.column_stack([np.ones(len(y)), X[:, columns]])
     residuals = y - design @ np.linalg.lstsq(design, y)[0]
@@ -106,6 +109,9 @@ def _rows(args, name, X, y, known):
         about = _theirs(theirs, "RSS", rss)
         yield row(work, [ours], f"lmSubsets, each size to {size}{label}", [theirs], notes + about)
         theirs, gap = _okridge(args, X, y, size)
+        if theirs and math.isnan(theirs.seconds):
+            yield row(work, [ours], notes=notes + "; OKRidge failed")
+            continue
         about = _theirs(theirs, "RSS", rss, gap)
         yield row(work, [ours], "OKRidge, with a ridge term (1 thread)", [theirs], notes + about)
 
@@ -130,12 +136,12 @@ def _designs(args):
         yield name, np.asarray(X), y, known[name]
 
 
-def large(args):
+def real_large(args):
     for design in _designs(args):
         yield from _rows(args, *design)
 
 
-def large_short(args):
+def real_large_short(args):
     """What a caller gets who will not wait for the whole proof."""
     for name, X, y, known in _designs(args):
         select = functools.partial(gms.select_variables, X, y, n_jobs=args.threads)
@@ -149,4 +155,4 @@ def large_short(args):
         yield row(f"{name}, best_subsets to 20, 15 s limit", [ours], notes=notes)
 
 
-SECTIONS = {"large": large, "large_short": large_short}
+SECTIONS = {f.__name__: f for f in (real_large, real_large_short)}

@@ -112,7 +112,7 @@ def test_an_unfinished_search_for_each_size_has_proved_the_smallest(fits):
 @pytest.mark.parametrize("blocks_after", [0, 1e-3])
 @pytest.mark.parametrize("seed", range(3))
 def test_trees_blocks_and_splits_together(seed, blocks_after, monkeypatch):
-    """With short slices, trees are estimated, split and given up on a problem that Gray can check."""
+    """With short slices, trees are estimated, split and given up on where Gray can check."""
     monkeypatch.setattr(expand, "_SMALL_TREE_COLUMNS", 0)
     data = cases.sparse_regression(seed, 40, 22, 0.9, 8, 0.5)
     tiny = {"slice": 20_000, "step_share": 0.02, "polish": False, "blocks_after": blocks_after}
