@@ -25,6 +25,7 @@ nav:
   - collections.md
   - command.md
   - interface.md
+  - notices.md
   - reference.md
   - scaling.md
   - coming-from.md

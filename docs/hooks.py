@@ -1,10 +1,13 @@
-"""What the site adds to the sources: a home page from README.md, and links in docstrings."""
+"""What the site adds to the sources: a home page, the list of notices, and links in docstrings."""
 
 import re
 from pathlib import Path
 
 import griffe
 from mkdocs.structure.files import File
+
+from fastgms.notices.entries import FAMILIES, catalogue
+from fastgms.notices.template import outline
 
 ROOT = Path(__file__).parents[1]
 
@@ -14,6 +17,20 @@ def on_files(files, config):
     text = (ROOT / "README.md").read_text("utf-8").replace("](docs/", "](")
     files.append(File.generated(config, "index.md", content=text))
     return files
+
+
+def on_page_markdown(markdown, **_):
+    """Put a table for each family of the catalogue in place of its marker."""
+    lines = []
+    for family, about in FAMILIES.items() if "<!-- catalogue -->" in markdown else ():
+        lines += ["", f"### {family}", "", f"{about}.", "", "| code | level | cause | remedy |"]
+        lines += ["|---|---|---|---|"]
+        lines += [
+            f"| `{code}` | {entry.level} | {outline(entry.cause)} | {outline(entry.remedy)} |"
+            for code, entry in sorted(catalogue().items())
+            if code.partition(".")[0] == family
+        ]
+    return markdown.replace("<!-- catalogue -->", "\n".join(lines))
 
 
 class Docstrings(griffe.Extension):

@@ -4,9 +4,13 @@ from fastgms.changepoints.result import ChangepointsResult
 from fastgms.changepoints.select import select_changepoints, select_changepoints_many
 from fastgms.collection import ModelResult, select_model, select_rss
 from fastgms.errors import (
+    DataWarning,
     ExecutorError,
+    FileWarning,
     InputError,
     MissingExtraError,
+    ModelWarning,
+    SearchWarning,
     SelectionWarning,
     UnavailableError,
 )
@@ -16,6 +20,7 @@ from fastgms.estimators.select import select_estimator
 from fastgms.kinks.result import KinksResult
 from fastgms.kinks.select import select_kinks
 from fastgms.nonzero import NonzeroResult, select_nonzero, select_nonzero_many
+from fastgms.notices import Notice
 from fastgms.penalty.criteria import BGH, Complexity, Kullback
 from fastgms.penalty.special import dkhi, edkhi, efish, fish
 from fastgms.result import Result
@@ -39,18 +44,23 @@ __all__ = [
     "BestSubsets",
     "ChangepointsResult",
     "Complexity",
+    "DataWarning",
     "EstimatorResult",
     "ExecutorError",
+    "FileWarning",
     "FittedResult",
     "InputError",
     "KinksResult",
     "Kullback",
     "MissingExtraError",
     "ModelResult",
+    "ModelWarning",
     "NonzeroResult",
+    "Notice",
     "Reduced",
     "ReducedMoments",
     "Result",
+    "SearchWarning",
     "SelectionWarning",
     "SignalResult",
     "UnavailableError",

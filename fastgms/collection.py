@@ -7,17 +7,17 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from fastgms.errors import InputError, OutOfTime
+from fastgms.errors import OutOfTime, refusal, warn
 from fastgms.inputs.arrays import as_vector, check_finite, real_array
 from fastgms.inputs.options import check_count
 from fastgms.inputs.series import as_floats, binary_scale
+from fastgms.notices import Notice
 from fastgms.numerics.arrays import Floats, Ints
 from fastgms.numerics.dense import eliminate, qr_factor, regress, residual, row_norms
 from fastgms.numerics.tolerances import ARITHMETIC_ROUNDING
 from fastgms.penalty.criteria import Criterion, Penalty, require_finite
 from fastgms.penalty.scores import ByDimension, criteria, first_best, scored
 from fastgms.penalty.weights import complexity_index
-from fastgms.report.doubts import warn
 from fastgms.report.text import text_table
 from fastgms.result import Result
 from fastgms.runtime.control import Control
@@ -59,7 +59,7 @@ class ModelResult(Result):
     criteria: Floats
     dimensions: Ints
     coef: Floats | None = None
-    _why_no_rows: ClassVar[str] = "select_rss is given no data"
+    _no_rows_code: ClassVar[str] = "option.rows_not_given"
 
     def _headline(self) -> str:
         return f"model {self.index} of {len(self.criteria)}"
@@ -86,22 +86,25 @@ class ModelResult(Result):
 def per_model(values: Any, label: str, count: int) -> Floats:
     array = real_array(values, label).astype(np.float64)
     if array.shape not in ((), (count,)):
-        raise InputError(f"{label} needs one value for each of {count} models; got {array.shape}")
+        raise refusal("option.one_for_each_model", argument=label, count=count, shape=array.shape)
     array = np.broadcast_to(array, (count,))
     if not (valid := np.isfinite(array) & (array >= 0)).all():
         i = valid.argmin()
-        raise InputError(f"{label}[{i}] is {array[i]}; it must be finite and at least 0")
+        raise refusal("option.value_of_model", argument=label, index=i, value=array[i])
     return array
 
 
 def _choose(
     criterion: Criterion, n: int, rss: Floats, dimensions: Ints, weights: Floats
-) -> tuple[dict[str, Any], list[str]]:
+) -> tuple[dict[str, Any], list[Notice]]:
     """The winner's fields, and doubts. A model of dimension -1 was not reached."""
     if (over := dimensions > n - criterion.spare_rows).any():
-        raise InputError(
-            f"model {over.argmax()} has dimension {dimensions[over.argmax()]}, but with {n} rows "
-            f"this penalty allows at most {n - criterion.spare_rows}; leave it out"
+        raise refusal(
+            "option.model_too_large",
+            index=over.argmax(),
+            dimension=dimensions[over.argmax()],
+            n=n,
+            most=n - criterion.spare_rows,
         )
     index, reached = complexity_index(dimensions), np.flatnonzero(dimensions >= 0)
     criterion = criterion.on_collection(index)
@@ -162,10 +165,10 @@ def select_rss(
     """
     criterion, count = Criterion(penalty), len(as_vector(rss, "rss"))
     if not count:
-        raise InputError("rss is empty; at least one model is needed")
+        raise refusal("option.no_models", arguments=["rss"])
     ranks = per_model(dimensions, "dimensions", count)
     if (ranks % 1).any():
-        raise InputError(f"dimensions[{(ranks % 1).argmax()}] is not a whole number")
+        raise refusal("option.dimension_not_whole", index=(ranks % 1).argmax())
     fields, doubts = _choose(
         criterion,
         check_count("n_samples", n_samples, 2),
@@ -174,14 +177,14 @@ def select_rss(
         per_model(weights, "weights", count),
     )
     warn(doubts)
-    return ModelResult(**fields, exact=True, gap=0.0, notes=tuple(doubts))
+    return ModelResult(**fields, exact=True, gap=0.0, notices=tuple(doubts))
 
 
 def checked_design(model: Any, label: str, n: int) -> Floats:
     values = np.empty((n, 0)) if model is None else real_array(model, label)
     values = values[:, None] if values.ndim == 1 else values
     if values.ndim != 2 or len(values) != n:
-        raise InputError(f"{label} has shape {values.shape}; it needs {n} rows, like y")
+        raise refusal("option.model_shape", argument=label, shape=values.shape, n=n)
     check_finite(values, label)
     return values
 
@@ -274,10 +277,10 @@ def select_model(
     check_finite(response, "y")
     n = len(response)
     if n < criterion.spare_rows:
-        raise InputError(f"too few points: y has {n}, and {criterion.spare_rows} are needed")
+        raise refusal("data.too_few_points", argument="y", count=n, least=criterion.spare_rows)
     binary_scale(np.abs(response).max())
     if not isinstance(models, Iterable) or not (listed := list(models)):
-        raise InputError("models must be a non-empty list of design matrices")
+        raise refusal("option.models")
     weight = per_model(weights, "weights", len(listed))
     designs = [checked_design(model, f"models[{i}]", n) for i, model in enumerate(listed)]
     rss, dimensions = np.full(len(listed), np.nan), np.full(len(listed), -1)
@@ -307,5 +310,5 @@ def select_model(
     fitted = np.asarray(designs[fields["index"]] @ coef, dtype=np.float64)
     fit_rows = (fitted, response - fitted)
     return ModelResult(
-        **fields, exact=exact, gap=gap, notes=tuple(doubts), coef=coef, _fit=fit_rows
+        **fields, exact=exact, gap=gap, notices=tuple(doubts), coef=coef, _fit=fit_rows
     )

@@ -1,8 +1,43 @@
-"""What fastgms raises and warns about."""
+"""What fastgms raises and warns about. Each error and warning carries a `Notice`."""
+
+import sys
+import warnings
+from collections.abc import Iterable
+from typing import Any
+
+from fastgms.notices import Notice, notice
 
 
-class InputError(ValueError):
-    """Bad input. The message names the argument, column or row, and the mend.
+class _Coded(Exception):
+    """An exception made from a `Notice`. One that a program makes from plain text has none."""
+
+    notice: Notice | None = None
+
+    def __init__(self, *args: Any, **keywords: Any) -> None:
+        if args and isinstance(args[0], Notice):
+            self.notice, args = args[0], (args[0].text, *args[1:])
+        super().__init__(*args, **keywords)
+
+    @property
+    def code(self) -> str | None:
+        return self.notice.code if self.notice else None
+
+    @property
+    def fields(self) -> dict[str, Any]:
+        return self.notice.fields if self.notice else {}
+
+
+class InputError(_Coded, ValueError):
+    """Bad input. The message names the argument, column or row, and the remedy.
+
+    Attributes
+    ----------
+    notice : Notice
+        The refusal as data.
+    code : str
+        Its code, such as ``"data.missing_value"``.
+    fields : dict
+        Its fields, such as the row.
 
     Examples
     --------
@@ -11,7 +46,9 @@ class InputError(ValueError):
     ...     gms.select_changepoints([1.0, 2.0, float("nan"), 4.0])
     ... except gms.InputError as error:
     ...     print(error)
+    ...     print(error.code, error.fields["row"])
     y has a missing value (NaN) at row 2; pass missing="drop" to skip gaps
+    data.missing_value 2
     """
 
 
@@ -32,10 +69,20 @@ class UnavailableError(InputError, AttributeError):
     """
 
 
-class SelectionWarning(UserWarning):
+class SelectionWarning(_Coded, UserWarning):
     """A doubt about a result, such as a search that ran out of time.
 
-    The doubt is also in the result's ``notes``.
+    The doubt is also in the result's ``notices`` and ``notes``. Each family of codes has a
+    subclass, to filter by.
+
+    Attributes
+    ----------
+    notice : Notice
+        The doubt as data.
+    code : str
+        Its code, such as ``"search.unproved"``.
+    fields : dict
+        Its fields, such as the gap.
 
     Examples
     --------
@@ -45,12 +92,68 @@ class SelectionWarning(UserWarning):
     >>> y = np.random.default_rng(0).standard_normal(200)
     >>> with warnings.catch_warnings(action="ignore", category=gms.SelectionWarning):
     ...     result = gms.select_nonzero(y, penalty="aic", max_size=5)
-    >>> result.notes[0].partition(":")[0]
-    'AIC overfits on so large a collection'
+    >>> result.notices[0].code, result.notes[0].partition(":")[0]
+    ('model.penalty_overfits', 'AIC overfits on so large a collection')
     """
 
 
-class MissingExtraError(ImportError):
+class DataWarning(SelectionWarning):
+    """The rows or columns may not mean what they were taken for: the codes ``data.*``.
+
+    Examples
+    --------
+    >>> import fastgms as gms
+    >>> import warnings
+    >>> with warnings.catch_warnings(record=True) as seen:
+    ...     warnings.simplefilter("always", gms.DataWarning)
+    ...     _ = gms.select_changepoints([1.0, 2.0, 1.5] + [float("nan")] * 4, missing="drop")
+    >>> seen[0].message.code
+    'data.few_complete_rows'
+    """
+
+
+class FileWarning(SelectionWarning):
+    """A file may have been misread: the codes ``file.*``.
+
+    Examples
+    --------
+    >>> import fastgms as gms
+    >>> issubclass(gms.FileWarning, gms.SelectionWarning)
+    True
+    """
+
+
+class ModelWarning(SelectionWarning):
+    """The model, its penalty or a default bound may not suit the data: the codes ``model.*``.
+
+    Examples
+    --------
+    >>> import fastgms as gms
+    >>> import warnings
+    >>> with warnings.catch_warnings(record=True) as seen:
+    ...     warnings.simplefilter("always", gms.ModelWarning)
+    ...     _ = gms.select_nonzero([0.1, -0.2, 9.0, 0.3, 0.2, -0.1], penalty="aic")
+    >>> seen[0].message.code
+    'model.penalty_overfits'
+    """
+
+
+class SearchWarning(SelectionWarning):
+    """A search ended without a proof, or its executor failed it: the codes ``search.*``.
+
+    Examples
+    --------
+    >>> import fastgms as gms
+    >>> import warnings
+    >>> with warnings.catch_warnings(record=True) as seen:
+    ...     warnings.simplefilter("always", gms.SearchWarning)
+    ...     _ = gms.select_model([1.0, 2.0, 4.0], [None, [1, 1, 1]], 1, time_limit=0)
+    >>> seen[0].message.code
+    'search.unproved'
+    """
+
+
+class MissingExtraError(_Coded, ImportError):
     """An optional dependency is absent. The message names the command that installs it.
 
     Examples
@@ -68,7 +171,7 @@ class MissingExtraError(ImportError):
     """
 
 
-class ExecutorError(RuntimeError):
+class ExecutorError(_Coded, RuntimeError):
     """Tasks on the caller's executor kept failing. The last failure is its ``__cause__``.
 
     The ``_many`` functions raise it. A single search over subsets warns instead, and returns the
@@ -90,3 +193,28 @@ class ExecutorError(RuntimeError):
 
 class OutOfTime(Exception):
     """Unwinds a search that has reached its time limit, or was told to stop. It never escapes."""
+
+
+_WARNINGS = {
+    "data": DataWarning,
+    "file": FileWarning,
+    "model": ModelWarning,
+    "search": SearchWarning,
+}
+
+
+def refusal(code: str, /, **fields: Any) -> InputError:
+    """The error to raise for this code of the catalogue."""
+    return InputError(notice(code, **fields))
+
+
+def warn(notices: Iterable[Notice]) -> None:
+    """Issue those of these notices that are warnings, at the line that called into the package."""
+    for doubt in notices:
+        if not isinstance(doubt, str) and doubt.level != "warning":  # TRANSITION
+            continue
+        frame, depth = sys._getframe(), 1
+        while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == "fastgms":
+            frame, depth = frame.f_back, depth + 1
+        family = getattr(doubt, "family", "")  # TRANSITION
+        warnings.warn(_WARNINGS.get(family, SelectionWarning)(doubt), stacklevel=depth)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from fastgms.errors import InputError
+from fastgms.errors import InputError, warn
 from fastgms.inputs.arrays import as_vector, check_finite
 from fastgms.inputs.options import check_count
 from fastgms.inputs.series import as_floats, binary_scale, each_series, group_by_length
@@ -18,7 +18,7 @@ from fastgms.penalty.criteria import Criterion, Penalty, require_finite
 from fastgms.penalty.scores import criteria, scored
 from fastgms.penalty.table import DEFAULT_TABLE_BUDGETS, CountTable, TableBudgets
 from fastgms.penalty.weights import default_count, nonzero_weights
-from fastgms.report.doubts import summarise_doubts, warn
+from fastgms.report.doubts import summarise_doubts
 from fastgms.report.plots import draw_selected
 from fastgms.report.text import shorten, text_table
 from fastgms.result import Result

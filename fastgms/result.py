@@ -1,12 +1,14 @@
 """What every result has."""
 
 import math
-from dataclasses import dataclass
-from typing import Any, ClassVar
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from fastgms.errors import UnavailableError
+from fastgms.notices import Notice, notice
 from fastgms.numerics.arrays import Floats
 from fastgms.penalty.scores import ByDimension
 from fastgms.report import plots
@@ -43,8 +45,10 @@ class Result(Stored):
         Whether it is proved that no model of the collection has a lower criterion.
     gap : float
         The least criterion is at least ``(1 - gap) * criterion``. It is 0 when ``exact``.
+    notices : tuple of Notice
+        Remarks, and the doubts that were issued as warnings, each with a code and fields.
     notes : tuple of str
-        Remarks, and the text of any warning.
+        The text of each notice.
     fitted : ndarray of float
         The fit at each row. It raises `UnavailableError` if the result does not keep the rows.
     residuals : ndarray of float
@@ -73,16 +77,25 @@ class Result(Stored):
     criterion: float
     exact: bool
     gap: float
+    notices: tuple[Notice, ...] = ()
     notes: tuple[str, ...] = ()
     _fit: tuple[Floats, Floats] | None = None
     _by_dimension: ByDimension | None = None
-    _why_no_rows: ClassVar[str] = (
-        "the result does not keep the rows (they were reduced first, or are too many to hold for "
-        "every model); call predict(X)"
-    )
+    _no_rows_code: ClassVar[str] = "option.rows_not_kept"
 
     def __post_init__(self) -> None:
         fields = vars(self)
+        if any(isinstance(note, Notice) for note in self.notes):  # TRANSITION
+            known = {one.text: one for one in self.notices}
+            fields["notices"] = tuple(
+                known.get(n) or notice("runtime.uncoded", text=n) if isinstance(n, str) else n
+                for n in self.notes
+            )
+            fields["notes"] = ()
+        if not self.notes:
+            fields["notes"] = tuple(one.text for one in self.notices)
+        elif not self.notices:  # made by a program, or stored before there were codes
+            fields["notices"] = tuple(notice("runtime.uncoded", text=text) for text in self.notes)
         for name, value in fields.items():
             if type(value) is np.ndarray and not value.size:  # it may be a constant of the search
                 fields[name] = value.copy()
@@ -94,6 +107,10 @@ class Result(Stored):
         super().__setstate__(state)
         self.__post_init__()
 
+    def _with_notices(self, notices: Iterable[Notice]) -> Self:
+        """A copy with these notices in place of its own, and the ``notes`` that go with them."""
+        return replace(self, notices=tuple(notices), notes=())
+
     @property
     def fitted(self) -> Floats:
         return self._rows("fitted values")[0]
@@ -104,7 +121,7 @@ class Result(Stored):
 
     def _rows(self, what: str) -> tuple[Floats, Floats]:
         if self._fit is None:
-            raise UnavailableError(f"{what} are unavailable, because {self._why_no_rows}")
+            raise UnavailableError(notice(self._no_rows_code, attribute=what))
         return self._fit
 
     def _headline(self) -> str:
@@ -227,4 +244,5 @@ class Result(Stored):
         """
         shared = ("n_samples", "dimension", "rss", "sigma2", "weight", "penalty", "penalty_name")
         names = (*shared, "criterion", "exact", "gap", "notes")
-        return plain(self._fields() | {name: getattr(self, name) for name in names})
+        notices = {"notices": [one.to_dict() for one in self.notices]}
+        return plain(self._fields() | {name: getattr(self, name) for name in names}) | notices

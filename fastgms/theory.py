@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import logsumexp
 
-from fastgms.errors import InputError
+from fastgms.errors import refusal
 from fastgms.inputs.arrays import check_finite, real_array
 from fastgms.numerics.arrays import Floats
 from fastgms.penalty.criteria import BGH, Kullback, check_constant
@@ -40,14 +40,14 @@ def _models(**named: ArrayLike) -> tuple[Floats, ...]:
     """For a bound that takes the best of them."""
     arrays = checked_arrays(**named)
     if not arrays[0].size:
-        raise InputError(f"{', '.join(named)} list no models; at least one is needed")
+        raise refusal("option.no_models", arguments=list(named))
     return arrays
 
 
 def _number(name: str, value: Any) -> float:
     (array,) = checked_arrays(**{name: value})
     if array.size != 1:
-        raise InputError(f"{name} must be one number; got shape {array.shape}")
+        raise refusal("option.not_one_number", argument=name, shape=array.shape)
     return float(array.item())
 
 
@@ -56,8 +56,11 @@ def _rest(n: int, D: Floats, least: ArrayLike) -> Floats:
     least = np.broadcast_to(least, D.shape)
     if (short := size - D < least).any():
         needed, rows, dimension = (array[short].flat[0] for array in (least, size, D))
-        raise InputError(
-            f"this bound needs n - D >= {needed:g}; got n = {rows:.15g}, D = {dimension:g}"
+        raise refusal(
+            "option.function_domain",
+            function="this bound",
+            condition=f"n - D >= {needed:g}",
+            got=f"n = {rows:.15g}, D = {dimension:g}",
         )
     return size - D
 
@@ -189,10 +192,17 @@ def complexity_risk_bound(
     """
     (dimension,), largest = _models(D=D), dimension_bound(n, K, a)
     if dimension.max() > largest:
-        raise InputError(f"Theorem 1 needs D <= {largest} here; got {dimension.max():g}")
+        raise refusal(
+            "option.function_domain",
+            function="Theorem 1",
+            condition=f"D <= {largest} here",
+            got=f"{dimension.max():g}",
+        )
     least = K * (K * (phi_inverse(a) * dimension))
     if pen is not None and (checked_arrays(pen=pen, D=D)[0] < least * (1 - 1e-12)).any():
-        raise InputError("Theorem 1 needs pen >= K^2 phi^-1(a) D")
+        raise refusal(
+            "option.function_domain", function="Theorem 1", condition="pen >= K^2 phi^-1(a) D"
+        )
     trade_off = _best_trade_off(n, bias, D, least if pen is None else pen, K)
     return trade_off + complexity_remainder(K, a, M)
 
@@ -454,7 +464,7 @@ def kullback_loss(mu: ArrayLike, sigma2: float, nu: ArrayLike, tau2: float) -> f
     check_constant("tau2", tau2, 0, strict=True)
     truth, estimate = real_array(mu, "mu").astype(float), real_array(nu, "nu").astype(float)
     if truth.shape != estimate.shape:
-        raise InputError(f"mu has shape {truth.shape} and nu has {estimate.shape}; they must match")
+        raise refusal("option.shapes_differ", mu=truth.shape, nu=estimate.shape)
     check_finite(truth.ravel(), "mu")
     check_finite(estimate.ravel(), "nu")
     with np.errstate(over="ignore"):
@@ -605,7 +615,7 @@ def kullback_penalty_bound(n: int, D: ArrayLike, L: ArrayLike, K1: float, K2: fl
     Kullback(K1, K2)
     dimension, weight = checked_arrays(D=D, L=L)
     if (dimension < 1).any():
-        raise InputError("Proposition 6 needs D >= 1")
+        raise refusal("option.function_domain", function="Proposition 6", condition="D >= 1")
     N = _rest(n, dimension, 9) - 1
     with np.errstate(over="ignore"):
         return (K1 * K2 / (K2 - 1) * (N + 1) / (N - 2) * _bracket(dimension + 1, N - 2, weight))[()]

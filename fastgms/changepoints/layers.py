@@ -55,7 +55,7 @@ class Layers:
 
     def __init__(self, passes: SweptPasses, price: float, cost_limit: float) -> None:
         self.passes, self.price, self.n = passes, price + passes.terms.toll, passes.n
-        self.cost_limit = cost_limit * (1 + COST_SLACK) + passes.blur * self.n
+        self.cost_limit = cost_limit * (1 + COST_SLACK) + passes.error_bound * self.n
         self.rest = passes.partition(False, price).target[::-1]
         self.rest[-1] = -self.price  # no cut at the very end
         self.source, self.target = np.full(self.n + 1, np.inf), np.empty(self.n + 1)

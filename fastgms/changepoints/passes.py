@@ -41,13 +41,15 @@ class ByCount(Protocol):
 class Passes(ABC):
     """Every RSS here includes the tolls.
 
-    ``variance`` is a guess that only steers. Costs within ``blur`` tie, and an RSS under ``floor``
-    is that of a perfect fit.
+    ``variance`` is a guess that only steers. Costs within ``error_bound`` tie, and an RSS under
+    ``floor`` is that of a perfect fit.
     """
 
-    def __init__(self, n: int, terms: Terms, variance: float, blur: float, floor: float) -> None:
+    def __init__(
+        self, n: int, terms: Terms, variance: float, error_bound: float, floor: float
+    ) -> None:
         self.n, self.terms = n, terms
-        self.variance, self.blur, self.floor = variance, blur, floor
+        self.variance, self.error_bound, self.floor = variance, error_bound, floor
 
     @abstractmethod
     def marks(self, price: float) -> Ints:

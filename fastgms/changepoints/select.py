@@ -7,6 +7,7 @@ from fastgms.changepoints.find import find_batch, find_changepoints
 from fastgms.changepoints.options import ChangepointOptions
 from fastgms.changepoints.problem import Run
 from fastgms.changepoints.result import ChangepointsResult
+from fastgms.errors import warn
 from fastgms.inputs.series import (
     CheckedSeries,
     as_many_series,
@@ -15,7 +16,7 @@ from fastgms.inputs.series import (
     layout_doubts,
 )
 from fastgms.penalty.criteria import Criterion, Penalty
-from fastgms.report.doubts import summarise_doubts, warn
+from fastgms.report.doubts import summarise_doubts
 from fastgms.runtime.control import Control
 from fastgms.runtime.interpreter import SMALL_POINTS, small_job
 from fastgms.runtime.remote import check_executor, remote_map

@@ -35,7 +35,7 @@ class _CompileNotice(event.Listener):
 @contextlib.contextmanager
 def _messages(wording: Wording) -> Iterator[None]:
     def show(message: Warning | str, *_: Any, **__: Any) -> None:
-        for doubt in wording.remarks([str(message)]):
+        for doubt in wording.remarks([getattr(message, "notice", None) or str(message)]):
             say(f"warning: {doubt}")
 
     with warnings.catch_warnings(), event.install_listener("numba:compile", _CompileNotice()):
@@ -64,7 +64,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             getattr(importlib.import_module(f"fastgms.cli.{module}"), function)(args)
             sys.stdout.flush()
     except (InputError, MissingExtraError) as error:
-        first, *others = getattr(error, "lines", [str(error)])
+        first, *others = getattr(error, "lines", [error.notice or str(error)])
         say(f"error: {wording(first)}", *map(wording, others))
         return 2
     except MemoryError:

@@ -2,7 +2,6 @@
 
 import math
 import shlex
-import warnings
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 
@@ -11,7 +10,7 @@ import polars as pl
 from fastgms.cli.files.axes import without_axis_gaps
 from fastgms.cli.files.dates import are_dates
 from fastgms.cli.files.table import Block, FileTable
-from fastgms.errors import InputError, SelectionWarning
+from fastgms.errors import InputError, warn
 from fastgms.inputs.cells import listed
 from fastgms.numerics.arrays import Ints
 from fastgms.variables.data.encoding import MAX_LEVELS, is_identifier
@@ -120,7 +119,7 @@ class Audit:
             if not is_identifier(len(levels), self.n_rows) and self.kinds[name] == "either":
                 kept = sorted(levels.difference(options.not_na))
                 for doubt in level_doubts(name, kept, self.n_rows, gap_level=False):
-                    warnings.warn(doubt, SelectionWarning, stacklevel=1)
+                    warn([doubt])
         self._raise(found)
         spelled = {name: words for name, words in self.table.gap_words.items() if words}
         if spelled:

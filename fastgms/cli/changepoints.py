@@ -15,11 +15,11 @@ from fastgms.cli.loading import columns_of, table_of
 from fastgms.cli.options import search_options
 from fastgms.cli.output import printed, report, save_panels, with_remarks, write_rows
 from fastgms.cli.series import SeriesColumns, read_series
+from fastgms.errors import warn
 from fastgms.inputs.axis import Axis
 from fastgms.inputs.series import as_series
 from fastgms.numerics.arrays import Floats, Ints
 from fastgms.penalty.criteria import Criterion
-from fastgms.report.doubts import warn
 from fastgms.report.text import printable
 from fastgms.runtime.control import Control
 from fastgms.runtime.interpreter import SMALL_POINTS, small_job

@@ -158,7 +158,9 @@ def fit_columns(result: Result) -> list[tuple[str, Any]]:
 
 def with_remarks(result: Kind, args: Namespace) -> Kind:
     """With the doubts about the file, and its notes in the command's words."""
-    return replace(result, notes=(*args.wording.doubts, *args.wording.remarks(result.notes)))
+    known = {one.text: one for one in result.notices}  # TRANSITION
+    own = [known.get(text, text) for text in result.notes]
+    return replace(result, notices=(), notes=(*args.wording.doubts, *args.wording.remarks(own)))
 
 
 def printed(result: Result | BestSubsets) -> str:

@@ -7,7 +7,9 @@ import argparse
 import re
 from collections.abc import Callable, Collection, Iterable
 
+from fastgms.cli.terms import FlagTerms
 from fastgms.inputs.cells import DATES_MEND
+from fastgms.notices import Notice
 
 _ALIASES = {"groups": "group", "weights": "model_weights"}  # where the command has that flag
 _PHRASES = (
@@ -60,12 +62,13 @@ class Wording:
         self.place: Callable[[int], str] | None = (
             None  # where a row of the library's is in the file
         )
+        self.terms = FlagTerms(parser, command)
         self.doubts: list[str] = []
         self.settled: list[str] = []  # starts of the library's doubts that need no repeating
 
     def remarks(self, messages: Iterable[str]) -> list[str]:
         """Notes or warnings, less those that are settled."""
-        return [self(text) for text in messages if not text.startswith(tuple(self.settled))]
+        return [self(text) for text in messages if not str(text).startswith(tuple(self.settled))]
 
     def _setting(self, action: argparse.Action, value: str) -> str | None:
         flags = action.option_strings
@@ -93,7 +96,11 @@ class Wording:
         action = self._flags.get(name)
         return action.option_strings[0] if action else None
 
-    def __call__(self, message: str) -> str:
+    def __call__(self, message: str | Notice) -> str:
+        if isinstance(message, Notice):
+            self.terms.roles, self.terms.place = self.roles, self.place
+            coded = message.code != "runtime.uncoded"
+            return message._render(self.terms) if coded else self(message.text)
         for pattern, replacement in _PHRASES:
             message = re.sub(
                 f"(?P<quoted>{_QUOTED})|{pattern}",

@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from fastgms.errors import InputError
+from fastgms.errors import refusal
 from fastgms.estimators.lasso import best_knot
 from fastgms.estimators.result import NAMES, EstimatorResult
 from fastgms.estimators.spaces import Choice, Spaces
 from fastgms.estimators.spectral import Spectrum
 from fastgms.estimators.subsets import ShortSearch
+from fastgms.notices import Notice, notice
 from fastgms.numerics.tolerances import PAST_TIE
 from fastgms.penalty.criteria import Criterion
 from fastgms.penalty.scores import first_best, relative_gap
@@ -38,15 +39,13 @@ class Contest:
     progress: bool | None = None
     executor: Any = None
 
-    def run(self) -> tuple[EstimatorResult, list[str]]:
+    def run(self) -> tuple[EstimatorResult, list[Notice]]:
         """The winner, with the other methods' best as its alternatives, and doubts."""
         with self.control:
             paths = self._paths()
         cut = [m for m, found in paths.items() if not all(choice.finished for choice in found)]
-        cause = self.control.cause() if self.control.expired() else "its steps ran out"
-        doubts = [
-            f"{cause} before the {NAMES[m]} path ended, so it may have a better fit" for m in cut
-        ]
+        cause = self.control.cause() if self.control.expired() else None
+        doubts = [notice("search.path_unfinished", reason=cause, method=NAMES[m]) for m in cut]
         entries = {m: self._path_entry(found, m not in cut) for m, found in paths.items()}
         search = None
         if "subset" in self.methods:
@@ -56,20 +55,22 @@ class Contest:
             )
             entries = {"subset": self._subset_entry(search)} | entries
         if not (entries := {m: e for m, e in entries.items() if e["criterion"] < math.inf}):
-            raise InputError("the penalty is infinite for every model, so none can be chosen")
+            raise refusal("option.penalty_infinite")
         on_bound = {method: entry.pop("on_bound") for method, entry in entries.items()}
         winner, *others = _ranked(self._results(entries))
 
         least = 0.0 if cut else search.least if search else math.inf
         exact = least >= winner.criterion * (1 + PAST_TIE)
-        remarks: list[str] = []
+        remarks: list[Notice] = []
         if search and search.least < winner.criterion * (1 + PAST_TIE):
             (doubts if search.failure else remarks).append(search.note(winner.criterion))
         if on_bound[winner.method]:
             doubts.append(
-                f"the selected fit is scored in a space of dimension {winner.dimension}, the "
-                f"largest that the default bound allows with {winner.n_samples} rows, so it may "
-                "be overfitted or cut short; set max_size"
+                notice(
+                    "model.dimension_on_bound",
+                    dimension=winner.dimension,
+                    n_samples=winner.n_samples,
+                )
             )
         if set(self.methods) - {"ridge", "pls"}:
             doubts += self.criterion.overfit_doubts(self.spaces.n, self.spaces.index)

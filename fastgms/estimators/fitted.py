@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from fastgms.collection import checked_design, per_model
-from fastgms.errors import InputError, OutOfTime
+from fastgms.errors import OutOfTime, refusal, warn
 from fastgms.estimators.spaces import DISTANCE_SHARE
 from fastgms.inputs.arrays import as_matrix, as_vector, check_finite, is_frame_like, real_array
 from fastgms.inputs.series import as_floats, binary_scale
@@ -18,7 +18,6 @@ from fastgms.numerics.tolerances import ARITHMETIC_ROUNDING, LARGEST_MAGNITUDE
 from fastgms.penalty.criteria import Criterion, Penalty, require_finite
 from fastgms.penalty.scores import ByDimension, criteria, first_best
 from fastgms.penalty.weights import complexity_index
-from fastgms.report.doubts import warn
 from fastgms.report.text import text_table
 from fastgms.result import Result
 from fastgms.runtime.control import Control
@@ -113,16 +112,16 @@ def _named_fits(fits: Any, n: int) -> tuple[tuple[str, ...], Floats]:
         fits = values.T if by_column else np.atleast_2d(values)
     fits = list(fits) if isinstance(fits, Iterable) and not isinstance(fits, str) else []
     if not fits:
-        raise InputError("fits must be a non-empty list or dict of fitted vectors")
+        raise refusal("option.fits")
     labels = [f"fits[{key!r}]" for key in names or range(len(fits))]
     rows = np.empty((len(fits), n))
     for row, fit, label in zip(rows, fits, labels, strict=True):
         if len(vector := as_vector(fit, label)) != n:
-            raise InputError(f"{label} has {len(vector)} values; it needs {n}, like y")
+            raise refusal("option.fit_length", argument=label, length=len(vector), n=n)
         check_finite(vector, label)
         row[:] = vector
         if np.abs(row).max() > LARGEST_MAGNITUDE:
-            raise InputError(f"{label} has values above {LARGEST_MAGNITUDE:g}; rescale it with y")
+            raise refusal("option.fit_too_large", argument=label, most=LARGEST_MAGNITUDE)
     return tuple(names or map(str, range(len(fits)))), rows
 
 
@@ -211,11 +210,11 @@ def select_fitted(
     response = as_floats(as_vector(y))
     check_finite(response, "y")
     if (n := len(response)) < criterion.spare_rows:
-        raise InputError(f"too few points: y has {n}, and {criterion.spare_rows} are needed")
+        raise refusal("data.too_few_points", argument="y", count=n, least=criterion.spare_rows)
     binary_scale(np.abs(response).max())
     names, fitted = _named_fits(fits, n)
     if not isinstance(models, Iterable) or not (listed := list(models)):
-        raise InputError("models must be a non-empty list of design matrices")
+        raise refusal("option.models")
     weight = per_model(weights, "weights", len(listed))
     designs = [checked_design(model, f"models[{i}]", n) for i, model in enumerate(listed)]
     residuals, found = response - fitted, dict[int, tuple[float, int, Floats]]()
@@ -233,9 +232,12 @@ def select_fitted(
     reached = np.array(sorted(found))
     rss, rank, excess = map(np.array, zip(*(found[i] for i in reached), strict=True))
     if rank.max() > n - criterion.spare_rows:
-        raise InputError(
-            f"model {reached[rank.argmax()]} has dimension {rank.max()}, but with {n} rows this "
-            f"penalty allows at most {n - criterion.spare_rows}; leave it out"
+        raise refusal(
+            "option.model_too_large",
+            index=reached[rank.argmax()],
+            dimension=rank.max(),
+            n=n,
+            most=n - criterion.spare_rows,
         )
     index = complexity_index(rank)
     criterion = criterion.on_collection(index)
@@ -260,7 +262,7 @@ def select_fitted(
         criterion=float(least[best]),
         exact=exact,
         gap=gap,
-        notes=tuple(doubts),
+        notices=tuple(doubts),
         index=best,
         names=names,
         criteria=least,

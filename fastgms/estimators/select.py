@@ -6,15 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from fastgms.errors import InputError
+from fastgms.errors import refusal, warn
 from fastgms.estimators.contest import Contest
 from fastgms.estimators.result import NAMES, EstimatorResult
 from fastgms.estimators.spaces import Spaces
 from fastgms.inputs.arrays import real_array
 from fastgms.inputs.options import check_choice
 from fastgms.penalty.criteria import Criterion, Penalty
-from fastgms.report.doubts import warn
-from fastgms.runtime.control import Control
+from fastgms.runtime.control import Control, check_seconds
 from fastgms.runtime.interpreter import small_step
 from fastgms.runtime.remote import check_executor
 from fastgms.variables.data.doubts import counter_doubts
@@ -29,7 +28,7 @@ _L2_RANGE = (1e-12, 1e12)  # past it, the ridge term or the columns are lost in 
 def _checked_methods(methods: Any) -> list[str]:
     single = isinstance(methods, str) or not isinstance(methods, Iterable)
     if not (given := [methods] if single else list(methods)):
-        raise InputError(f"methods is empty; name some of {', '.join(map(repr, METHODS))}")
+        raise refusal("option.no_methods", choices=METHODS)
     for method in given:
         check_choice("each of methods", method, METHODS)
     return [method for method in METHODS if method in given]
@@ -38,23 +37,18 @@ def _checked_methods(methods: Any) -> list[str]:
 def _checked_prices(l2_prices: Any) -> list[float]:
     prices, (low, high) = real_array(l2_prices, "l2_prices"), _L2_RANGE
     if prices.ndim > 1 or not prices.size or not ((prices >= low) & (prices <= high)).all():
-        raise InputError(
-            f"l2_prices must be one or more numbers from {low:g} to {high:g}; got {l2_prices!r:.60}"
-        )
+        raise refusal("option.l2_prices", low=low, high=high, got=repr(l2_prices)[:60])
     return np.unique(prices).astype(float).tolist()
-
-
-def _checked_seconds(subset_time: Any) -> float:
-    try:
-        return Control(subset_time, 1, False).time_limit
-    except InputError as error:
-        raise InputError(str(error).replace("time_limit", "subset_time", 1)) from None
 
 
 def checked_options(
     methods: Any, l2_prices: Any, subset_time: Any
 ) -> tuple[list[str], list[float], float]:
-    return _checked_methods(methods), _checked_prices(l2_prices), _checked_seconds(subset_time)
+    return (
+        _checked_methods(methods),
+        _checked_prices(l2_prices),
+        check_seconds("subset_time", subset_time),
+    )
 
 
 def select_estimator(

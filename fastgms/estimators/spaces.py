@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastgms.errors import InputError
+from fastgms.errors import refusal
 from fastgms.inputs.options import check_count
 from fastgms.numerics.arrays import Floats, Ints
 from fastgms.penalty.criteria import Criterion, PenaltyTable
@@ -43,10 +43,7 @@ class Spaces:
         self.of_supports = criterion.on_collection(self.index)
         self.of_components = criterion.on_collection(0.0)
         if (room := self.n - criterion.spare_rows - design.base_rank) < 0:
-            raise InputError(
-                f"too few rows: {self.n} are usable, and this penalty with these forced "
-                f"columns needs at least {self.n - room}"
-            )
+            raise refusal("data.too_few_rows", count=self.n, least=self.n - room)
         bound = self.n // 2 if max_size is None else check_count("max_size", max_size)
         self.largest = min(self.n_columns, room, bound)
         self.capped_by_default = max_size is None and self.largest < self.n_columns

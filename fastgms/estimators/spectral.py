@@ -31,8 +31,8 @@ class Spectrum:
         design = spaces.design
         self.spaces, y, rounding = spaces, design.columns[-1], design.column_rounding
         loadings, values, axes = np.linalg.svd(design.columns[:-1], full_matrices=False)
-        blur = np.sqrt(rounding[:-1] ** 2 @ loadings**2)
-        kept = values > np.maximum(blur, ARITHMETIC_ROUNDING * values.max(initial=0.0))
+        error_bound = np.sqrt(rounding[:-1] ** 2 @ loadings**2)
+        kept = values > np.maximum(error_bound, ARITHMETIC_ROUNDING * values.max(initial=0.0))
         kept[spaces.n - design.base_rank :] = False
         self.loadings, self.values, self.z = loadings[:, kept], values[kept], axes[kept] @ y
         rest = y - self.z @ axes[kept]

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from fastgms.notices import Notice, notice
 from fastgms.penalty.criteria import Criterion
 from fastgms.penalty.scores import relative_gap
 from fastgms.runtime.control import Control
 from fastgms.variables.data.design import Design
 from fastgms.variables.data.regression import Regression
 from fastgms.variables.job import Job
-from fastgms.variables.result import none_better
 from fastgms.variables.search.budgets import DEFAULT_BUDGETS
 from fastgms.variables.search.collection import SubsetCollection
 
@@ -52,24 +52,29 @@ class ShortSearch:
         rowless.rows = None  # one later pass gives the fitted values of all the methods
         best, doubts = Job(rowless, collection, control, "auto", executor, "auto", budgets).ranked()
 
-        self.best, self.seconds, self.failure = best, seconds, ""
+        self.best, self.seconds = best, seconds
+        self.failure: Notice | None = None
         self.least = math.inf if best.exact else best.criterion * (1 - best.gap)
         n_terms = len(np.unique(design.labels[np.setdiff1d(best.support, design.forced)]))
         self.on_bound = collection.capped_by_default and 0 < n_terms == collection.largest
+        reason = doubts[0].fields.get("reason") if doubts else None
         if control.expired() and control.elapsed() < control.time_limit:
             self.failure = control.cause()  # an interruption
         elif control.expired() and left < seconds:
             self.failure = whole.cause()
-        elif doubts and doubts[0].startswith("the executor"):
-            self.failure = doubts[0].partition(" before a proof")[0]
+        elif reason and (reason.code == "part.tasks_failed" or reason.fields["hindrance"]):
+            self.failure = reason
 
-    def note(self, criterion: float) -> str:
+    def note(self, criterion: float) -> Notice:
         """What is left open, beside a winner with this criterion."""
         gap, size = relative_gap(self.least, criterion), self.best.proved_size
-        known = [f"none scores more than {100 * gap:.3g}% lower"] * (gap < 1)
-        known += [none_better(size).replace("no model", "none")] * bool(size)
-        mend = "; to search for longer, raise subset_time" * (self.seconds < math.inf)
-        return (
-            f"{self.failure or 'the search of subsets ended'} before a proof, so a better subset "
-            f"may exist{', but ' * bool(known)}{', and '.join(known)}{mend * (not self.failure)}"
+        known = None
+        if gap < 1 or size:
+            known = notice(
+                "part.subsets_proved_so_far", gap=gap if gap < 1 else None, size=size or None
+            )
+        if self.failure:
+            return notice("search.subsets_cut_short", reason=self.failure, gap=gap, known=known)
+        return notice(
+            "search.subset_time_used", gap=gap, known=known, timed=self.seconds < math.inf
         )

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastgms.errors import InputError
-from fastgms.inputs.cells import not_numbers, numbers_from_cells, place_of
+from fastgms.errors import refusal
+from fastgms.inputs.cells import not_numbers, numbers_from_cells
 from fastgms.numerics.arrays import Array
 
 MAX_DENSE_CELLS = 200_000_000  # of a sparse matrix that is made dense as a whole
@@ -29,15 +29,23 @@ def is_frame_like(values: object) -> bool:
     return any(hasattr(values, name) for name in ("columns", "to_frame", "chunks"))
 
 
+def position(index: Sequence[Any], names: Sequence[str] | None = None) -> dict[str, Any]:
+    """The fields of a notice that locate a cell: ``row`` and ``column``, or ``index`` past 2-D."""
+    if len(index) > 2:
+        return {"index": tuple(index)}
+    if len(index) == 2:
+        return {"row": index[0], "column": index[1] if names is None else names[index[1]]}
+    return {"row": index[0]} if len(index) else {}
+
+
 def real_array(values: Any, label: str) -> Array:
     """``values`` as a boolean, integer or float array, without a copy where it is one already."""
     if isinstance(values, np.ma.MaskedArray):
         return np.where(np.ma.getmaskarray(values), np.nan, real_array(values.data, label))
     if hasattr(values, "toarray"):
         if (cells := math.prod(values.shape)) > MAX_DENSE_CELLS:
-            raise InputError(
-                f"{label} is a sparse matrix of {cells:,} cells, and at most {MAX_DENSE_CELLS:,} "
-                f"are made dense; pass {label}.toarray() if memory allows"
+            raise refusal(
+                "data.sparse_too_large", argument=label, cells=cells, most=MAX_DENSE_CELLS
             )
         values = values.toarray()
     if is_frame_like(values):
@@ -48,19 +56,16 @@ def real_array(values: Any, label: str) -> Array:
     try:
         array = np.asarray(values)
     except ValueError:
-        raise InputError(f"{label} has rows of different lengths") from None
+        raise refusal("data.ragged", argument=label) from None
     if array.dtype.kind in "biuf":
         return array
     if array.dtype.kind == "c":
         where = np.unravel_index(np.argmax(array.imag != 0), array.shape) if array.size else ()
-        raise InputError(
-            f"{label} holds a complex number{place_of([int(i) for i in where])}; "
-            "real numbers are needed"
-        )
+        raise refusal("data.complex_value", argument=label, **position(where))
     if array.dtype.kind in "mM":
         raise not_numbers(label, array.dtype.kind)
     if array.dtype.kind == "V":
-        raise InputError(f"{label} has the type {array.dtype}; real numbers are needed")
+        raise refusal("data.record_type", argument=label, dtype=array.dtype)
     return numbers_from_cells(np.asarray(values, dtype=object), label)
 
 
@@ -69,8 +74,9 @@ def as_matrix(X: Any, label: str = "X") -> Matrix:
         return X
     values = real_array(X, label)
     if values.ndim != 2:
-        hint = f"; for one column pass {label}.reshape(-1, 1)" if values.ndim == 1 else ""
-        raise InputError(f"{label} must be 2-D (rows by columns); got shape {values.shape}{hint}")
+        raise refusal(
+            "data.not_matrix", argument=label, shape=values.shape, is_vector=values.ndim == 1
+        )
     if not is_frame_like(X):
         return Matrix(values, None)
     from fastgms.inputs.frames import column_names
@@ -83,7 +89,7 @@ def as_vector(y: Any, label: str = "y") -> Array:
     if values.ndim == 2 and values.shape[1] == 1:
         return values[:, 0]
     if values.ndim != 1:
-        raise InputError(f"{label} must be 1-D; got shape {values.shape}")
+        raise refusal("data.not_vector", argument=label, shape=values.shape)
     return values
 
 
@@ -96,10 +102,13 @@ def check_finite(
     label: str,
     names: Sequence[str] | None = None,
     *,
-    mend: str = "",
+    can_drop: bool = False,
     allow_nan: bool = False,
 ) -> None:
-    """Raise on the first NaN or infinity, naming its place; ``mend`` says what to do about NaN."""
+    """Raise on the first NaN or infinity, naming its place.
+
+    ``can_drop`` says that the caller has ``missing="drop"``, which the error then offers.
+    """
     blocks = _blocks(values)
     for start in blocks:
         with np.errstate(over="ignore"):
@@ -107,8 +116,7 @@ def check_finite(
         bad = np.isinf(block) if allow_nan else ~np.isfinite(block)
         if bad.any():
             index = np.argwhere(bad)[0]
-            missing = np.isnan(block[tuple(index)])
-            place = place_of([start + index[0], *index[1:]], names)
-            if missing:
-                raise InputError(f"{label} has a missing value (NaN){place}{mend and '; ' + mend}")
-            raise InputError(f"{label} has an infinite value{place}; finite numbers are needed")
+            place = position([start + index[0], *index[1:]], names)
+            if np.isnan(block[tuple(index)]):
+                raise refusal("data.missing_value", argument=label, can_drop=can_drop, **place)
+            raise refusal("data.infinite_value", argument=label, **place)

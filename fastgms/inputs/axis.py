@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from fastgms.errors import InputError
+from fastgms.errors import refusal
 from fastgms.inputs.arrays import as_vector, check_finite, is_frame_like
+from fastgms.notices import Notice, notice
 from fastgms.numerics.arrays import Array, Flags, Floats, Ints
-from fastgms.numerics.tolerances import LARGEST_BLUR, MAPPED_BLUR
+from fastgms.numerics.tolerances import LARGEST_ERROR, MAPPED_ERROR
 
 _KINDS = {"M": "dates", "m": "durations", "U": "text"}
 _UNITS = {"M": ("day", np.timedelta64(1, "D")), "m": ("second", np.timedelta64(1, "s"))}
@@ -53,7 +54,7 @@ class Axis:
     def since(self, origin: Any) -> Floats:
         """Distances from ``origin``; in days for dates, and in seconds for durations."""
         if (fitted := _kind(np.asarray(origin))) != _kind(self.values):
-            raise InputError(f"x must hold {fitted}, as in the fit")
+            raise refusal("data.x_kind_changed", kind=fitted)
         if unit := _UNITS.get(self.values.dtype.kind):
             return (self.values - origin) / unit[1]
         if self.values.dtype == np.int64:  # large stamps subtract exactly as integers
@@ -93,9 +94,9 @@ def _from_moments(cells: list[Any]) -> Axis:
     zone = getattr(cells[0], "tzinfo", None)
     for row, cell in enumerate(cells):
         if not isinstance(cell, datetime.date) or cell != cell:
-            raise InputError(f"x holds dates, but {cell!r:.40} at row {row}")
+            raise refusal("data.x_mixed", kind="dates", cell=repr(cell)[:40], row=row)
         if (getattr(cell, "tzinfo", None) is None) != (zone is None):
-            raise InputError(f"x mixes dates with and without a time zone, at row {row}")
+            raise refusal("data.x_mixed_zones", row=row)
     if zone:
         cells = [cell.astimezone(datetime.UTC).replace(tzinfo=None) for cell in cells]
     return Axis(np.array(cells, dtype="datetime64"), zone)
@@ -104,14 +105,14 @@ def _from_moments(cells: list[Any]) -> Axis:
 def _from_durations(cells: list[Any]) -> Axis:
     for row, cell in enumerate(cells):
         if not isinstance(cell, datetime.timedelta):
-            raise InputError(f"x holds durations, but {cell!r:.40} at row {row}")
+            raise refusal("data.x_mixed", kind="durations", cell=repr(cell)[:40], row=row)
     return Axis(np.array(cells, dtype="m8[us]"))
 
 
 def _from_text(cells: list[Any]) -> Axis:
     for row, cell in enumerate(cells):
         if not isinstance(cell, str):
-            raise InputError(f"x holds text, but {cell!r:.40} at row {row}")
+            raise refusal("data.x_mixed", kind="text", cell=repr(cell)[:40], row=row)
     if all(map(_YEAR_FIRST.match, cells)):
         try:
             moments = list(map(_parsed, cells))
@@ -159,9 +160,9 @@ def as_axis(x: Any, allow_text: bool = False) -> Axis:
         return Axis(values.copy())
     values = axis.values
     if values.ndim != 1:
-        raise InputError(f"x must be 1-D; got shape {values.shape}")
+        raise refusal("data.not_vector", argument="x", shape=values.shape)
     if not axis.is_text and np.isnat(values).any():
-        raise InputError(f"x has a missing {_kind(values)[:-1]} at row {np.isnat(values).argmax()}")
+        raise refusal("data.x_missing", kind=_kind(values)[:-1], row=np.isnat(values).argmax())
     coarse = not axis.is_text and np.datetime_data(values.dtype)[0] in "YMW"
     return Axis(values.astype(f"{values.dtype.kind}8[D]") if coarse else values.copy(), axis.zone)
 
@@ -176,15 +177,12 @@ def own_axis(y: Any) -> Axis | None:
     return as_axis(index) if kind in _INDEX_TYPES else None
 
 
-def spacing_doubts(y: Any, axis: Axis | None) -> tuple[str, ...]:
+def spacing_doubts(y: Any, axis: Axis | None) -> tuple[Notice, ...]:
     """Signs that the distances between rows are not what the caller means."""
     if axis is None:
         index: Any = getattr(y, "index", None)
         if getattr(index, "inferred_type", None) == "string" and _OTHER_DATE.match(str(index[0])):
-            return (
-                f"the index holds text such as {index[0]!r}, so the rows were taken as evenly "
-                "spaced; convert it with pandas.to_datetime to use the dates",
-            )
+            return (notice("data.index_text_dates", example=index[0]),)
         return ()
     values = axis.values
     if values.dtype.kind not in "iuf" or not 160001 <= float(values[0]) <= 22001231:
@@ -193,10 +191,7 @@ def spacing_doubts(y: Any, axis: Axis | None) -> tuple[str, ...]:
         years, months = np.divmod(values // days, 100)
         fits = (years >= 1600) & (years <= 2200) & (months >= 1) & (months <= 12)
         if fits.all() and np.ptp(values // 100) and (days == 1 or (values % 100 <= 31).all()):
-            return (
-                f"x looks like {name} written as numbers, such as {values[0]:.0f}, and was taken "
-                "as numbers with uneven gaps; convert it to dates",
-            )
+            return (notice("data.x_looks_like_dates", unit=name, example=values[0]),)
     return ()
 
 
@@ -204,12 +199,12 @@ def spacing_doubts(y: Any, axis: Axis | None) -> tuple[str, ...]:
 class UnitMap:
     """``u = (x - origin) / width``, which sends ``count`` even points to ``i / count``.
 
-    ``blur`` is how far the rounding of ``x`` can move ``u``.
+    ``error_bound`` is how far the rounding of ``x`` can move ``u``.
     """
 
     origin: Any
     width: float
-    blur: float
+    error_bound: float
 
     @classmethod
     def spanning(cls, axis: Axis, count: int) -> "UnitMap":
@@ -217,7 +212,7 @@ class UnitMap:
         extent = float(axis.since(origin).max())
         width = extent * count / (count - 1) if extent else 1.0
         level = abs(float(origin)) if axis.values.dtype.kind == "f" else 0.0
-        return cls(origin, width, min(MAPPED_BLUR * (1 + level / width), LARGEST_BLUR / count))
+        return cls(origin, width, min(MAPPED_ERROR * (1 + level / width), LARGEST_ERROR / count))
 
     def __call__(self, axis: Axis) -> Floats:
         return axis.since(self.origin) / self.width

@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from fastgms.errors import InputError
+from fastgms.errors import refusal
 from fastgms.inputs.arrays import Matrix, as_matrix, as_vector, check_finite, real_array
 from fastgms.inputs.axis import Axis, as_axis, own_axis, spacing_doubts
 from fastgms.inputs.labels import label_imbalance
 from fastgms.inputs.options import check_choice, dropped_note
+from fastgms.notices import Notice, notice
 from fastgms.numerics.arrays import Array, Flags, Floats, Ints
 from fastgms.numerics.tolerances import (
     CENTRE_SAMPLE,
@@ -21,7 +22,6 @@ from fastgms.numerics.tolerances import (
     VALUE_ROUNDING,
 )
 
-DROP_HINT = 'pass missing="drop" to skip gaps'
 MAX_POINTS = 2**31 - 2
 # An array of series is suspected of being transposed if it is this narrow and this tall.
 _NARROW, _TALL = 12, 5
@@ -40,9 +40,9 @@ class CheckedSeries:
     axis: Axis | None = None
     rows: Ints | None = None
     order: Ints | None = None
-    notes: tuple[str, ...] = ()
-    doubts: tuple[str, ...] = ()
-    spacing_doubts: tuple[str, ...] = ()
+    notes: tuple[Notice, ...] = ()
+    doubts: tuple[Notice, ...] = ()
+    spacing_doubts: tuple[Notice, ...] = ()
     weights: Floats | None = None
     covariates: Matrix | None = None
     names: tuple[str, ...] | None = None
@@ -87,13 +87,19 @@ def _complete(values: Floats, label: str, names: Any, missing: str) -> Flags | N
     """Which rows have no gap; None if all."""
     if np.isfinite(values).all():
         return None
-    check_finite(values, label, names, mend=DROP_HINT, allow_nan=missing == "drop")
+    check_finite(values, label, names, can_drop=True, allow_nan=missing == "drop")
     return np.logical_not(np.isnan(values).reshape(len(values), -1).any(axis=1))
 
 
 def _check_length(name: str, values: Array, label: str, length: int) -> None:
     if len(values) != length:
-        raise InputError(f"{name} has {len(values)} values and {label} has {length}")
+        raise refusal(
+            "data.lengths_differ",
+            argument=name,
+            length=len(values),
+            other=label,
+            other_length=length,
+        )
 
 
 def as_series(
@@ -114,7 +120,7 @@ def as_series(
     else:
         given = as_vector(given, label)
     if len(given) > MAX_POINTS:
-        raise InputError(f"{label} has more than {MAX_POINTS:,} points; split it")
+        raise refusal("data.too_many_points", argument=label, most=MAX_POINTS)
     values, n = as_floats(given), len(given)
     axis = own_axis(y) if x is None else as_axis(x, allow_text)
     if axis is not None:
@@ -124,10 +130,7 @@ def as_series(
 
     for name, other in (("x", x), ("covariates", covariates), ("sample_weight", sample_weight)):
         if label_imbalance(y, other) == 0:
-            doubts += (
-                f"{label} and {name} have the same row labels in another order, and were matched "
-                f"by position; to match them by label pass {name}.loc[y.index]",
-            )
+            doubts += (notice("data.series_labels_reordered", argument=label, other=name),)
 
     kept = [_complete(values, label, names, missing)]
     if covariates is not None:
@@ -141,13 +144,13 @@ def as_series(
         _check_length("sample_weight", weights, label, n)
         kept.append(_complete(weights, "sample_weight", None, missing))
         if (weights < 0).any():
-            raise InputError(f"sample_weight is negative at row {np.argmax(weights < 0)}")
+            raise refusal("data.negative_weight", row=np.argmax(weights < 0))
     keep = None
     if masks := [mask for mask in kept if mask is not None]:
         keep = np.logical_and.reduce(masks)
         notes += dropped_note(n - keep.sum())
         if 2 * keep.sum() < n:
-            doubts += (f"only {keep.sum()} of the {n} rows of {label} have no gap",)
+            doubts += (notice("data.few_complete_rows", argument=label, count=keep.sum(), total=n),)
     if weights is not None and not weights.all():
         keep = weights > 0 if keep is None else keep & (weights > 0)
     rows = order if keep is None else np.flatnonzero(keep) if order is None else order[keep[order]]
@@ -157,13 +160,11 @@ def as_series(
     )
 
 
-def _sorting_remarks(y: Any, x: Any, label: str) -> tuple[tuple[str, ...], tuple[str, ...]]:
+def _sorting_remarks(y: Any, x: Any, label: str) -> tuple[tuple[Notice, ...], tuple[Notice, ...]]:
     """A note; or a doubt, where the index may only be what is left of the rows' old numbers."""
-    name = "x" if x is not None else f"the index of {label}"
-    remark = f"the rows were sorted by {name}"
     if x is None and y.index.inferred_type == "integer" and y.index.name is None:
-        return (), (f"{remark}; if it only numbers the rows, reset it or pass x",)
-    return (f"{remark}; row numbers, fitted values and residuals keep the order given",), ()
+        return (), (notice("data.rows_sorted_by_numbers", argument=label),)
+    return (notice("data.rows_sorted", index_of=label if x is None else None),), ()
 
 
 def each_series(series: Any) -> Floats | list[Any]:
@@ -174,24 +175,21 @@ def each_series(series: Any) -> Floats | list[Any]:
         return each_column(series)
     if isinstance(series, np.ndarray) and series.dtype != object:
         if series.ndim != 2:
-            raise InputError(f"series must be 2-D, one series a row; got shape {series.shape}")
+            raise refusal("data.series_shape", shape=series.shape)
         return as_floats(real_array(series, "series"))
     if not isinstance(series, Iterable) or isinstance(series, str | Mapping):
-        raise InputError(f"series must be a 2-D array or a list; got {type(series).__name__}")
+        raise refusal("data.series_type", got=type(series).__name__)
     return list(series)
 
 
-def layout_doubts(series: Any) -> list[str]:
+def layout_doubts(series: Any) -> list[Notice]:
     """A tall and narrow array is more likely to have a series in each column."""
     if not isinstance(series, np.ndarray) or series.ndim != 2:
         return []
     count, length = series.shape
     if length > _NARROW or count < _TALL * length:
         return []
-    return [
-        f"the array was read as {count} series of {length} points, one in each row; if each "
-        "column is a series, pass its transpose"
-    ]
+    return [notice("data.series_transposed", count=count, length=length)]
 
 
 def as_many_series(series: Any, x: Any, missing: str) -> list[CheckedSeries]:
@@ -224,5 +222,5 @@ def rounding_rss(y: Floats) -> float:
 def binary_scale(largest: float, label: str = "y") -> float:
     """The power of two that brings a magnitude to about 1."""
     if largest and not SMALLEST_MAGNITUDE < largest < LARGEST_MAGNITUDE:
-        raise InputError(f"the squares of {label} are beyond the range of a float; rescale it")
+        raise refusal("data.squares_overflow", argument=label)
     return math.ldexp(1.0, -math.frexp(largest)[1])

@@ -62,7 +62,7 @@ class DyadicGrid(Grid):
         self.map = UnitMap.spanning(axis, len(axis.values))
         u = self.map(axis)
         on_grid = np.round(u * 2**level) / 2**level  # a point that is on a knot must be exactly so
-        reach = min(self.map.blur, LARGEST_SNAP / 2**level)
+        reach = min(self.map.error_bound, LARGEST_SNAP / 2**level)
         self.u = np.where((np.abs(u - on_grid) <= reach) & (on_grid < 1), on_grid, u)
         self.edges, self.levels = np.linspace(0, 1, 2**level + 1), range(level, 0, -1)
         self.index = level * math.log(2)
@@ -91,7 +91,7 @@ class DataGrid(Grid):
         if not math.isfinite(2 * even.width):
             raise InputError("the range of x is beyond that of a float; rescale it")
         origin = values[0 if values.dtype.kind in "mM" else np.abs(values * 1.0).argmin()]
-        self.map = UnitMap(origin, math.ldexp(1.0, math.frexp(even.width)[1]), even.blur)
+        self.map = UnitMap(origin, math.ldexp(1.0, math.frexp(even.width)[1]), even.error_bound)
         u = self.map(axis)
         offset = abs(float(origin)) / self.map.width if values.dtype.kind == "f" else 0.0
         gaps = np.diff(u)

@@ -91,8 +91,8 @@ class Incumbent:
         cells, floor = self.points.cells(edges), self.floor
         values, rss, rank = fit_spline(cells, edges)
         if freed:
-            blur = KNOT_ROUNDING * np.maximum(np.abs(edges[:-1]), np.abs(edges[1:]))
-            moved = cells[WEIGHT] @ (blur * np.diff(values) / np.diff(edges)) ** 2
+            error_bound = KNOT_ROUNDING * np.maximum(np.abs(edges[:-1]), np.abs(edges[1:]))
+            moved = cells[WEIGHT] @ (error_bound * np.diff(values) / np.diff(edges)) ** 2
             floor = min(floor + moved, LARGEST_KNOT_FLOOR * floor)
         rss = float(rss) if rss > floor else 0.0
         level, count = self.grid.level_of(knots), min(len(knots), self.max_kinks)

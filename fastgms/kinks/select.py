@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastgms.errors import InputError
+from fastgms.errors import InputError, warn
 from fastgms.inputs.axis import Axis
 from fastgms.inputs.options import check_choice, check_count
 from fastgms.inputs.series import (
@@ -27,7 +27,6 @@ from fastgms.numerics.tolerances import TIE
 from fastgms.penalty.criteria import Criterion, Penalty, require_finite
 from fastgms.penalty.scores import relative_gap, scored
 from fastgms.penalty.weights import default_count
-from fastgms.report.doubts import warn
 from fastgms.runtime.control import Control, unproved_note
 from fastgms.runtime.interpreter import SMALL_POINTS, small_job
 
@@ -179,8 +178,10 @@ def find_kinks(
     weights = np.ones(n) if series.weights is None else series.used(series.weights)
     weight_scale = 2 * binary_scale(weights.max(), "sample_weight")
     points = Points(grid.u, (values - centre) * scale, weights * weight_scale)
-    blurred = rounding_rss(values * scale) + n * (grid.map.blur * np.ptp(values) * scale) ** 2
-    floor, unit = float(blurred * points.weights.mean()), scale**-2 / weight_scale
+    rounding_floor = (
+        rounding_rss(values * scale) + n * (grid.map.error_bound * np.ptp(values) * scale) ** 2
+    )
+    floor, unit = float(rounding_floor * points.weights.mean()), scale**-2 / weight_scale
     with control:
         incumbent = Incumbent(points, grid, criterion, counts, floor, unit, control, budgets)
         if incumbent.best.rank < counts[0] + 2:

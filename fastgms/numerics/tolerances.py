@@ -30,8 +30,8 @@ LARGEST_SCREEN_ERROR = 1e-4  # safe: past it, the Gray walk keeps to QR factors
 DIAGONAL_ROUNDING = 4 * EPS  # of the diagonal bound, for each column, by its squared length
 BLOCK_ROUNDING = 4 * EPS  # of a block matrix's diagonal, by the square of the number of columns
 SUM_ROUNDING = 4 * EPS  # of the block bound's sums, for each column, by the size of their terms
-LARGEST_BLOCK_BLUR = 1e-4  # safe: past this blur of the inverse Gram matrix, a node splits instead
-BLUR_ALLOWANCE = 4  # blurs off the block bound: for the columns, their inverse, and their fit
+LARGEST_BLOCK_ERROR = 1e-4  # safe: a node whose inverse Gram matrix may be further off is split
+BLOCK_ERROR_MARGIN = 4  # error bounds off the block bound: for the columns, inverse and fit
 
 # A matrix of moments. These define how well a correlation is known, unless the caller says.
 MOMENT_ROUNDING = 16 * EPS  # for each column: the sums behind it, and the factorisations after
@@ -59,9 +59,9 @@ VALUE_ROUNDING = 2 * EPS  # of a value, by its size: storing it, and three opera
 FIT_ROUNDING = 64 * EPS
 CENTRE_SAMPLE = 100  # points whose median is taken off; any offset near the data would do
 # These define how well a place is known: each of the operations behind it costs EPS / 2.
-GIVEN_BLUR = 2 * EPS  # of a coordinate that is in [0, 1) as given
-MAPPED_BLUR = 4 * EPS  # of one that is shifted and divided, by its magnitude over the width
-LARGEST_BLUR = 1e-3  # safe: of the mean spacing, so that a huge offset does not merge neighbours
+GIVEN_ERROR = 2 * EPS  # of a coordinate that is in [0, 1) as given
+MAPPED_ERROR = 4 * EPS  # of one that is shifted and divided, by its magnitude over the width
+LARGEST_ERROR = 1e-3  # safe: of the mean spacing, so that a huge offset does not merge neighbours
 
 # Passes at a price, and the factors of their counts
 PASS_ROUNDING = 4 * RELATIVE_TIE  # of a pass's cost, by the prices in it: each cut can be a tie
@@ -72,12 +72,14 @@ FACTOR_SLACK = 1e-9  # a count this near the best has its factor solved; it must
 # Change points
 RUN_ROUNDING = 4 * EPS  # values this close, relatively, are one level of a perfect fit
 SUM_BLOCK = 512  # points summed around one anchor, which bounds the cancellation in an RSS
-COST_BLUR = 128 * EPS  # times magnitude and noise deviation: how far rounded values move a cost
-LARGEST_COST_BLUR = 1e-5  # of the noise variance, so that a huge offset does not tie everything
+COST_ERROR = 128 * EPS  # times magnitude and noise deviation: how far rounded values move a cost
+LARGEST_COST_ERROR = 1e-5  # of the noise variance, so that a huge offset does not tie everything
 DEPENDENT_REGRESSOR = 4 * ARITHMETIC_ROUNDING  # of its largest value: all it may vary by on its own
 LEAST_COLUMN_NOISE = 1e8  # times its rounding, in squares: no column's rounding hides the others
-BLUR_EXCESS = 8  # a guessed blur may be this many times that of the answer's own variance
-MAGNITUDE_SAMPLE = 64  # points that give the magnitude in a blur; too small a one only narrows it
+ERROR_BOUND_EXCESS = 8  # a guessed bound may be this many times that from the answer's variance
+MAGNITUDE_SAMPLE = (
+    64  # points that give the magnitude in that bound; too small a one only narrows it
+)
 
 # Kinks
 # A parabola must gain this, relatively, so that copies stay out. A spline can lose it once at each
@@ -85,7 +87,7 @@ MAGNITUDE_SAMPLE = 64  # points that give the magnitude in a blur; too small a o
 ENVELOPE_MARGIN = 1e-14
 MERGE_ROUNDING = 4 * EPS  # bounds what one merge loses of a cost: it adds up five terms of one sign
 MEAN_DRIFT = EPS / 2  # bounds what one merge moves a mean, by the range
-LARGEST_SNAP = 0.1  # safe: of a cell, the furthest that a point within its blur moves onto a knot
+LARGEST_SNAP = 0.1  # safe: of a cell, the furthest that a point within rounding moves onto a knot
 SAME_PLACE = 4 * EPS  # defines a tie in x: neighbours that are this near, by their own size
 NEGLIGIBLE_GAP = 1e-9  # defines the most that an offset adds to that, by the least clear gap
 CLOSEST_PLACES = 1e-40  # and so are these, by the range: a slope between them must stay below FAR
@@ -99,14 +101,16 @@ HUGE = 1e300  # a cost or factor above any real one, which gives no NaN as inf w
 
 # Piecewise polynomials. A fit carries a bound on its own rounding, so none of these decides a rank.
 # They say what counts as the same point, or as a point on a curve:
-RANK_BLURS = 8  # coordinates are taken to be known to this many blurs; two points have two each
-CURVE_BLURS = 4096  # arithmetic that cannot place points this near a curve leaves the rank open
+RANK_MARGIN = (
+    8  # coordinates are taken to be known to this many error bounds; two points have two each
+)
+CURVE_MARGIN = 4096  # arithmetic that cannot place points this near a curve leaves the rank open
 # The rest can only send a fit on to more digits:
 LARGEST_ANGLE = 0.1  # between a computed basis and the true span; below 1, the rank is certain
 SMALLEST_PRODUCT = 1e-300  # of a basis's factors; a smaller one could lose digits to underflow
 ONE_SWEEP_SHARE = 0.01  # with less than this left, in squares, a vector is orthogonalised twice
 RESWEEP_SHARE = 1e-8  # and with less than this, a residual is; what a sweep misses is in the bound
-EVEN_BLURS = 4  # points this near an even grid share their bases; the distance is in the bound
+EVEN_MARGIN = 4  # points this near an even grid share their bases; the distance is in the bound
 # A sum of k terms is off by at most k EPS / 2 of their size. A square doubles that, the total has
 # as much again, and the other half is for the basis.
 GRID_ROUNDING = 4 * EPS  # of a grid's RSS, by the total and the number of terms summed in turn

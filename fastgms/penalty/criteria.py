@@ -10,8 +10,9 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastgms.errors import InputError
+from fastgms.errors import refusal
 from fastgms.inputs.arrays import real_array
+from fastgms.notices import Notice, notice
 from fastgms.numerics.arrays import Floats, Ints
 from fastgms.penalty.cache import cached_edkhi
 from fastgms.penalty.special import checked_arrays, phi_inverse
@@ -24,8 +25,9 @@ Penalty: TypeAlias = str | PenaltyFunction
 def check_constant(name: str, value: Any, least: float, strict: bool) -> None:
     real = isinstance(value, numbers.Real) and not isinstance(value, bool)
     if not (real and value <= sys.float_info.max and (value > least if strict else value >= least)):
-        rule = f"above {least:g}" if strict else f"of at least {least:g}"
-        raise InputError(f"{name} must be a finite number {rule}; got {value!r:.60}")
+        raise refusal(
+            "option.constant", argument=name, strict=strict, least=least, got=repr(value)[:60]
+        )
 
 
 def _quantile(n: int, D: ArrayLike, L: ArrayLike, lost: int, spare: int) -> tuple[Floats, Floats]:
@@ -33,7 +35,7 @@ def _quantile(n: int, D: ArrayLike, L: ArrayLike, lost: int, spare: int) -> tupl
     size, dimension, weight = checked_arrays(n=n, D=D, L=L)
     rest = size - dimension
     if not (rest >= spare).all():
-        raise InputError(f"this penalty needs 0 <= D <= n - {spare} and L >= 0, with n = {n}")
+        raise refusal("option.penalty_domain", spare=spare, n=n)
     x = cached_edkhi(dimension.ravel() + 1, rest.ravel() - lost, weight.ravel())
     return rest, x.reshape(rest.shape)
 
@@ -274,7 +276,7 @@ class Complexity(Stored):
         array([ 4.,  8., 12.])
         """
         if self.a is None:
-            raise InputError("outside a select function, Complexity needs its index: pass a=...")
+            raise refusal("option.complexity_index")
         with np.errstate(over="ignore"):
             return checked_arrays(D=D)[0] * float(phi_inverse(self.a)) * self.K * self.K
 
@@ -326,10 +328,7 @@ class Criterion:
     def __init__(self, penalty: Penalty) -> None:
         function = NAMED.get(penalty.lower()) if isinstance(penalty, str) else penalty
         if not callable(function) or isinstance(function, type):
-            raise InputError(
-                f"penalty must be one of {', '.join(map(repr, NAMED))}, an object such as "
-                f"BGH(K=1.1), or a function (n, D, L) -> pen; got {penalty!r}"
-            )
+            raise refusal("option.penalty", choices=list(NAMED), got=repr(penalty))
         self.function: PenaltyFunction = function
         self.spare_rows = 5 if isinstance(function, Kullback) else 2  # the least n - D
         self.increasing = type(function) is BGH  # w grows with D and L, and is dear to compute
@@ -346,7 +345,7 @@ class Criterion:
             return Criterion(replace(self.function, a=index))
         return self
 
-    def overfit_doubts(self, n_samples: int, index: float) -> list[str]:
+    def overfit_doubts(self, n_samples: int, index: float) -> list[Notice]:
         """Below ``2 * index`` a dimension, a penalty lets the best of many noise models win."""
         if self.function is bic:
             price = math.log(n_samples)
@@ -354,30 +353,21 @@ class Criterion:
             price = 2.0 if self.function in (aic, fpe) else math.inf
         if price >= 2 * index:
             return []
-        return [
-            f"{self.name} overfits on so large a collection: it charges {price:.3g} for a "
-            f"dimension, and about {2 * index:.3g} is needed; the default penalty allows for that"
-        ]
+        return [notice("model.penalty_overfits", penalty=self.name, price=price, needed=2 * index)]
 
     def table(self, n_samples: int, dimension: Ints, weight: Floats) -> PenaltyTable:
         values = self.function(n_samples, dimension.copy(), weight.copy())
         penalty = real_array(values, "the penalty function's value").astype(np.float64)
         if penalty.shape not in ((), dimension.shape):
-            raise InputError(
-                f"the penalty function returned shape {penalty.shape} for D of shape "
-                f"{dimension.shape}; return one value for each D"
-            )
+            raise refusal("option.penalty_shape", shape=penalty.shape, expected=dimension.shape)
         if not penalty.ndim:
             penalty = np.full(dimension.shape, penalty)
         if not (penalty >= 0).all():
             i = np.argmin(penalty >= 0)
-            raise InputError(
-                f"the penalty function returned {penalty[i]} at D = {dimension[i]}; "
-                "a penalty is at least 0 (inf excludes a dimension)"
-            )
+            raise refusal("option.penalty_negative", value=penalty[i], dimension=dimension[i])
         return PenaltyTable(dimension, weight, penalty, 1 + penalty / (n_samples - dimension))
 
 
 def require_finite(factor: Floats) -> None:
     if np.isinf(factor).all():
-        raise InputError("the penalty is infinite for every model, so none can be chosen")
+        raise refusal("option.penalty_infinite")

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from fastgms.errors import InputError
+from fastgms.errors import refusal
 from fastgms.inputs.arrays import real_array
 from fastgms.numerics.arrays import Floats
 
@@ -125,7 +125,12 @@ def solve_edkhi(D: Floats, N: Floats, L: Floats) -> Floats:
             log_x[active] = moved
             active = active[~settled]
     i = active[0]
-    raise InputError(f"EDkhi cannot be solved in double precision at D={D[i]}, N={N[i]}, L={L[i]}")
+    raise refusal(
+        "option.beyond_precision",
+        function="EDkhi",
+        solved=True,
+        point=f"D={D[i]}, N={N[i]}, L={L[i]}",
+    )
 
 
 def log_dkhi(D: Floats, N: Floats, x: Floats) -> Floats:
@@ -134,7 +139,7 @@ def log_dkhi(D: Floats, N: Floats, x: Floats) -> Floats:
         value = _log_dkhi(D.ravel(), N.ravel(), np.log(x.ravel()))[0].reshape(x.shape)
     if (lost := np.isnan(value)).any():
         place = f"D={D[lost].flat[0]}, N={N[lost].flat[0]}, x={x[lost].flat[0]}"
-        raise InputError(f"Dkhi cannot be computed in double precision at {place}")
+        raise refusal("option.beyond_precision", function="Dkhi", point=place)
     return value
 
 
@@ -144,13 +149,14 @@ def checked_arrays(**named: ArrayLike) -> tuple[Floats, ...]:
     for name, array in zip(named, arrays, strict=True):
         unbounded = name in _MAY_BE_INFINITE
         if not (valid := (array >= 0) & ((array < np.inf) | unbounded)).all():
-            rule = "at least 0" if unbounded else "finite and at least 0"
-            raise InputError(f"{name} must be {rule}; got {array[~valid].flat[0]}")
+            raise refusal(
+                "option.domain", argument=name, finite=not unbounded, got=array[~valid].flat[0]
+            )
     try:
         return np.broadcast_arrays(*arrays)
     except ValueError:
-        shapes = ", ".join(f"{name} {a.shape}" for name, a in zip(named, arrays, strict=True))
-        raise InputError(f"these shapes do not broadcast to one: {shapes}") from None
+        shapes = [f"{name} {a.shape}" for name, a in zip(named, arrays, strict=True)]
+        raise refusal("option.shapes", shapes=shapes) from None
 
 
 def phi(x: ArrayLike) -> Any:
@@ -179,7 +185,7 @@ def phi(x: ArrayLike) -> Any:
     """
     values = real_array(x, "x").astype(np.float64)
     if not (values >= 1).all():
-        raise InputError("phi needs x >= 1")
+        raise refusal("option.function_domain", function="phi", condition="x >= 1")
     return ((values - 1) - np.log(values.clip(max=np.finfo(float).max)))[()] / 2
 
 
@@ -209,7 +215,7 @@ def phi_inverse(a: ArrayLike) -> Any:
     """
     values = real_array(a, "a").astype(np.float64)
     if not ((values >= 0) & (values < np.inf)).all():
-        raise InputError("phi_inverse needs a finite a >= 0")
+        raise refusal("option.function_domain", function="phi_inverse", condition="a finite a >= 0")
     excess = 2 * values + 2 * np.sqrt(values)
     for _ in range(8):
         step = (excess - np.log1p(excess) - 2 * values) * (1 + excess) / np.maximum(excess, 1e-8)
@@ -225,17 +231,17 @@ def _arguments(
         for value, label in ((D, "D"), (N, "N"), (last, name))
     )
     for values, valid, rule in (
-        (d, np.isfinite(d) & (d > 0), "D must be finite and positive"),
-        (n, np.isfinite(n) & (n > least_n), f"N must be finite and above {least_n}"),
-        (z, z >= 0, f"{name} must be at least 0"),
+        (d, np.isfinite(d) & (d > 0), {"argument": "D", "finite": True, "positive": True}),
+        (n, np.isfinite(n) & (n > least_n), {"argument": "N", "finite": True, "above": least_n}),
+        (z, z >= 0, {"argument": name}),
     ):
         if not valid.all():
-            raise InputError(f"{rule}; got {values[~valid].flat[0]}")
+            raise refusal("option.domain", **rule, got=values[~valid].flat[0])
     try:
         d, n, z = np.broadcast_arrays(d, n, z)
     except ValueError:
-        raise InputError(
-            f"D, N and {name} do not broadcast: shapes {d.shape}, {n.shape} and {z.shape}"
+        raise refusal(
+            "option.shapes_of_three", argument=name, D=d.shape, N=n.shape, last=z.shape
         ) from None
     return d, n, z
 

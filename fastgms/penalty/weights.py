@@ -6,9 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import gammaln
 
-from fastgms.errors import InputError
+from fastgms.errors import refusal
 from fastgms.inputs.arrays import real_array
-from fastgms.inputs.options import check_choice
 from fastgms.numerics.arrays import Floats, Ints
 from fastgms.penalty.special import log_beta
 
@@ -31,7 +30,8 @@ def subset_weights(weights: str | ArrayLike, n_columns: int, bound: int, largest
     size = np.arange(largest + 1)
     if not isinstance(weights, str):
         return _given_weights(weights, largest)
-    check_choice("weights", weights, SUBSET_WEIGHTS, "or an array by size")
+    if weights not in SUBSET_WEIGHTS:
+        raise refusal("option.weights", choices=SUBSET_WEIGHTS, got=repr(weights))
     if weights == "linear":
         return (math.log(max(n_columns, 1)) + 1) * size
     counted = size if weights == "paper" else np.minimum(size, n_columns // 2)
@@ -75,11 +75,10 @@ def default_count(n: int) -> int:
 def _given_weights(weights: ArrayLike, largest: int) -> Floats:
     values = real_array(weights, "weights").astype(np.float64)
     if values.ndim != 1 or values.size <= largest:
-        raise InputError(
-            f"weights needs one value for each size from 0 to {largest}, but has shape "
-            f"{values.shape}; give {largest + 1} values or lower max_size"
+        raise refusal(
+            "option.weights_by_size", largest=largest, shape=values.shape, needed=largest + 1
         )
     if not (valid := np.isfinite(values) & (values >= 0)).all():
         size = np.argmin(valid)
-        raise InputError(f"weights[{size}] is {values[size]}; weights are finite and at least 0")
+        raise refusal("option.weight_of_size", size=size, value=values[size])
     return values[: largest + 1]

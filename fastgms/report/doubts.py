@@ -1,28 +1,19 @@
-"""Doubts about a result, raised as warnings."""
+"""One warning for the doubts about a batch of series."""
 
-import sys
-import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
-from fastgms.errors import SelectionWarning
-from fastgms.report.text import shorten
+from fastgms.notices import Notice, notice
 
 
-def warn(doubts: Iterable[str]) -> None:
-    """Warn at the line that called into the package."""
-    for doubt in doubts:
-        frame, level = sys._getframe(), 1
-        while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == "fastgms":
-            frame, level = frame.f_back, level + 1
-        warnings.warn(doubt, SelectionWarning, stacklevel=level)
-
-
-def summarise_doubts(doubts: Sequence[Sequence[str]]) -> list[str]:
-    """One warning for a batch of series."""
-    affected = [index for index, found in enumerate(doubts) if found]
-    if not affected:
+def summarise_doubts(notices: Sequence[Sequence[Notice]]) -> list[Notice]:
+    """``notices`` has those of each series. The summary quotes the first warning among them."""
+    # TRANSITION: getattr
+    doubts = [
+        [one for one in own if getattr(one, "level", "warning") == "warning"] for own in notices
+    ]
+    if not (affected := [index for index, own in enumerate(doubts) if own]):
         return []
+    counts = {"count": len(affected), "total": len(doubts)}
     return [
-        f"{len(affected)} of {len(doubts)} series have doubts in their notes "
-        f"(series {shorten(affected)}); the first: {doubts[affected[0]][0]}"
+        notice("data.series_with_doubts", **counts, series=affected, doubt=doubts[affected[0]][0])
     ]

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from fastgms.errors import InputError
+from fastgms.errors import refusal
 from fastgms.inputs.options import check_choice
 from fastgms.numerics.arrays import Array, Floats
 from fastgms.penalty.scores import ByDimension
@@ -35,7 +35,7 @@ def axes_for(ax: Any, kind: str) -> tuple[Any, Any]:
         ax = panels(figure) if kind == "fit" else figure.subplots()
     axes = list(np.ravel(ax))
     if len(axes) not in (1, 2) or not all(hasattr(one, "plot") for one in axes):
-        raise InputError("ax must be a matplotlib Axes, or a pair of them")
+        raise refusal("option.axes")
     if len(axes) == 2:
         return axes[0], axes[1]
     return (axes[0], None) if kind == "fit" else (None, axes[0])

@@ -9,7 +9,8 @@ from collections.abc import Callable
 from contextvars import ContextVar
 from typing import Any, Self
 
-from fastgms.errors import InputError, OutOfTime
+from fastgms.errors import OutOfTime, refusal
+from fastgms.notices import Notice, notice
 from fastgms.runtime.jit import compile_time
 from fastgms.runtime.threads import available_cores
 
@@ -33,17 +34,22 @@ def thread_count(n_jobs: int | None) -> int:
     if n_jobs is None:
         return available_cores()
     if not _is(n_jobs, numbers.Integral) or n_jobs == 0:
-        raise InputError(
-            "n_jobs must be a positive integer, None or -1 for all cores, or -2 for all but one "
-            f"and so on; got {n_jobs!r}"
-        )
+        raise refusal("option.n_jobs", got=repr(n_jobs))
     return int(n_jobs) if n_jobs > 0 else max(1, available_cores() + 1 + int(n_jobs))
+
+
+def check_seconds(argument: str, seconds: float | None) -> float:
+    """A time limit as a float, which is infinite for None."""
+    if seconds is not None and not (_is(seconds, numbers.Real) and seconds >= 0):
+        raise refusal("option.seconds", argument=argument, got=repr(seconds))
+    return math.inf if seconds is None else float(seconds)
 
 
 class Control:
     """Checked run options. As a context manager it times a search, less any compilation.
 
-    A task that gets what is left of a call's time is given that call's ``cause``.
+    A task that gets what is left of a call's time is given that call's limit as ``stated_limit``,
+    which its messages then quote.
     """
 
     def __init__(
@@ -51,23 +57,19 @@ class Control:
         time_limit: float | None,
         n_jobs: int | None,
         progress: bool | None,
-        cause: str | None = None,
+        stated_limit: float | None = None,
     ) -> None:
-        if time_limit is not None and not (_is(time_limit, numbers.Real) and time_limit >= 0):
-            raise InputError(
-                f"time_limit must be a number of seconds, or None for no limit; got {time_limit!r}"
-            )
+        self.time_limit = check_seconds("time_limit", time_limit)
+        self.stated_limit = self.time_limit if stated_limit is None else stated_limit
         self.n_threads = thread_count(n_jobs)
         if progress not in (None, True, False):
-            raise InputError(f"progress must be True, False or None; got {progress!r}")
-        self.time_limit = math.inf if time_limit is None else float(time_limit)
+            raise refusal("option.progress", got=repr(progress))
         shown = _watched() if progress is None else progress
         self._next_draw = math.inf if not shown else 0.0 if progress else QUIET_SECONDS
         self._bar: Any = None
         self._drawing = threading.Lock()
         self._cancelled = self._interrupted = False
-        self._cause = cause
-        self.hindrance: str | None = None  # what kept the search from using its time
+        self.hindrance: Notice | None = None  # what kept the search from using its time
         self._started = self._now()
 
     @staticmethod
@@ -126,22 +128,22 @@ class Control:
             self._bar.n = elapsed
             self._bar.set_description_str(status)
 
-    def cause(self) -> str:
-        """Why a search that this stopped has no proof."""
-        cause = "the search was interrupted" if self._interrupted else self.time_out_cause()
-        return f"{self.hindrance}, and {cause}" if self.hindrance else cause
+    def cause(self, shared: bool = False) -> Notice:
+        """Why a search that this stopped has no proof. ``shared`` says that it had only a share."""
+        if self._interrupted:
+            return notice("part.interrupted", hindrance=self.hindrance)
+        return notice(
+            "part.time_limit", seconds=self.stated_limit, shared=shared, hindrance=self.hindrance
+        )
 
-    def time_out_cause(self) -> str:
-        return self._cause or f"the time limit of {self.time_limit:g} s ran out"
-
-    def time_out_note(self, gap: float) -> str:
+    def time_out_note(self, gap: float) -> Notice:
         return unproved_note(self.cause(), gap)
 
 
-def unproved_note(cause: str, gap: float) -> str:
-    return (
-        f"{cause} before a proof: this is the best model found, and the least criterion is at "
-        f"most {100 * gap:.3g}% below its own"
+def unproved_note(cause: Notice, gap: float) -> Notice:
+    """The doubt about a search that ``cause`` ended with this gap."""
+    return notice(
+        "search.unproved", reason=cause, gap=gap, known=notice("part.proved_so_far", gap=gap)
     )
 
 

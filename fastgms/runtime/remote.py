@@ -6,7 +6,8 @@ import time
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, Self
 
-from fastgms.errors import ExecutorError, InputError
+from fastgms.errors import ExecutorError, InputError, refusal
+from fastgms.notices import Notice, notice
 from fastgms.runtime.backlog import Backlog
 from fastgms.runtime.control import Control
 
@@ -26,10 +27,7 @@ def is_dask_client(executor: Any) -> bool:
 
 def check_executor(executor: Any) -> None:
     if not (executor is None or isinstance(executor, futures.Executor) or is_dask_client(executor)):
-        raise InputError(
-            "executor must be a dask.distributed.Client or a concurrent.futures.Executor; "
-            f"got {type(executor).__name__}"
-        )
+        raise refusal("option.executor", got=type(executor).__name__)
 
 
 def _same(value: Any) -> Any:
@@ -121,19 +119,16 @@ class Remote:
 
     def _name_hindrance(self) -> None:
         if self._empty_since is not None and not self._returned:
-            self.control.hindrance = "the executor had no worker"
+            self.control.hindrance = notice("part.no_worker")
         elif self._empty_since is not None or self._taken_back:
-            self.control.hindrance = "the executor had no worker for a while"
+            self.control.hindrance = notice("part.no_worker", for_a_while=True)
         elif self._flying and not self._returned:
-            self.control.hindrance = "the executor finished no task (is it busy, or compiling?)"
+            self.control.hindrance = notice("part.no_task_finished")
 
-    def doubts(self) -> list[str]:
+    def doubts(self) -> list[Notice]:
         if not self._taken_back or self._empty_since is None:
             return []
-        return [
-            "the executor has no worker, so its tasks ran in this process, on one thread; start "
-            "workers, or leave the executor out"
-        ]
+        return [notice("search.no_worker")]
 
     def share(self, value: Any) -> Any:
         """A stand-in for an argument of many tasks, which Dask sends once and can send again."""
@@ -190,16 +185,16 @@ def unpacked(value: Any) -> Any:
 
 
 class _Allowance(NamedTuple):
-    """The time that was left when a task was sent, and the words for its running out."""
+    """The time that was left when a task was sent, and the whole call's limit, for messages."""
 
     seconds: float
     sent: float  # by the calendar, the only clock that two machines share
     longest_wait: float  # bounds the harm of a clock that is wrong
-    cause: str
+    stated_limit: float
 
     def control(self) -> Control:
         waited = min(max(time.time() - self.sent, 0.0), self.longest_wait)
-        return Control(max(self.seconds - waited, 0.0), 1, False, self.cause)
+        return Control(max(self.seconds - waited, 0.0), 1, False, self.stated_limit)
 
 
 def _call(
@@ -211,7 +206,7 @@ def _call(
 
 def remote_map(
     function: Callable[[Any, Control], Any], items: Sequence[Any], executor: Any, control: Control
-) -> tuple[list[Any], list[str]]:
+) -> tuple[list[Any], list[Notice]]:
     """``function(item, control)`` for each item, and doubts about the executor.
 
     Items that no worker is there for, or that are left when time runs out, are done here.
@@ -223,7 +218,7 @@ def remote_map(
             slots, left = remote.slots(), control.left()
             ahead = backlog.seconds(left) if remote.elastic else 0.0
             while waiting and len(remote) < slots + max(1, backlog.tasks(slots, ahead)):
-                allowance = _Allowance(left, time.time(), ahead, control.time_out_cause())
+                allowance = _Allowance(left, time.time(), ahead, control.stated_limit)
                 i = waiting.pop()
                 remote.submit(i, _call, function, Parcel(items[i]), Parcel(allowance))
             if (stranded := remote.take_back()) is not None:
@@ -235,7 +230,8 @@ def remote_map(
                     values[done[0]], seconds = done[1]
                     backlog.record(seconds)
             if remote.failure is not None:
-                raise ExecutorError(f"tasks keep failing: {remote.failure!r}") from remote.failure
+                failing = notice("search.tasks_failing", failure=repr(remote.failure))
+                raise ExecutorError(failing) from remote.failure
             if control.wants_report():
                 control.report(f"{len(values)} of {len(items)} batches")
     results = [values[i] if i in values else function(items[i], control) for i in range(len(items))]

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+from fastgms.notices import Notice
 from fastgms.runtime.control import Control
 from fastgms.runtime.remote import Remote, remote_map
 from fastgms.runtime.threads import thread_map
@@ -23,8 +24,8 @@ class _Share(Control):
     def expired_for(self, seconds: float) -> bool:
         return super().expired_for(seconds) or self.whole.expired_for(seconds)
 
-    def cause(self) -> str:
-        return "its share of " * (not self.whole.expired()) + self.whole.cause()
+    def cause(self, shared: bool = False) -> Notice:
+        return self.whole.cause(shared=not self.whole.expired())
 
     def wants_report(self) -> bool:
         return self.whole.wants_report()
@@ -66,7 +67,7 @@ def share_time(
     count: int,
     control: Control,
     executor: Any,
-) -> tuple[list[Any], list[str]]:
+) -> tuple[list[Any], list[Notice]]:
     """``search(load(i), its control)`` for each i below ``count``, and doubts about the executor.
 
     ``load`` runs in this process. A search gets an equal share of the time that is left when it
@@ -74,7 +75,7 @@ def share_time(
     outcome of the least ``badness``. One whose badness is false is final.
     """
     outcomes: dict[int, Any] = {}
-    doubts: list[str] = []
+    doubts: list[Notice] = []
     had = dict.fromkeys(range(count), -math.inf)
     while had:
         workers = control.n_threads if executor is None else Remote(executor, control).slots()

@@ -14,12 +14,12 @@ import numpy as np
 from fastgms.numerics.arrays import Floats
 from fastgms.numerics.dense import dot, subtract_multiple
 from fastgms.numerics.tolerances import (
-    CURVE_BLURS,
+    CURVE_MARGIN,
     EPS,
     LARGEST_ANGLE,
     LEAST_NORM,
     ONE_SWEEP_SHARE,
-    RANK_BLURS,
+    RANK_MARGIN,
     SMALLEST_PRODUCT,
 )
 from fastgms.runtime.jit import inline_kernel, strict_inline_kernel, strict_inner_kernel
@@ -31,9 +31,9 @@ DEPENDENT, INDEPENDENT, OPEN = range(3)  # a vector's state; only an independent
 # to it; the rank and the number of open vectors, up to it; the norm of its product of factors, and
 # how far arithmetic moves that; how far rounded coordinates move a unit polynomial of its degrees,
 # and how far they move the vectors up to it.
-STATE, BLUR, ANGLE, RANK, UNSURE, LENGTH, SLIP, SWAY, SPAN_SWAY = range(9)
+STATE, ERROR_BOUND, ANGLE, RANK, UNSURE, LENGTH, SLIP, SWAY, SPAN_SWAY = range(9)
 NODE, SCALE, SOUND = range(3)  # of a factor; it is sound if no underflow has touched it
-WIDTH, CELL_BLUR, DISTINCT = range(3)  # of an axis in this cell; the last counts whole points
+WIDTH, CELL_ERROR, DISTINCT = range(3)  # of an axis in this cell; the last counts whole points
 
 
 class Basis(NamedTuple):
@@ -173,13 +173,13 @@ def _first_vector(u: Floats, start: int, size: int, rounding: Floats, basis: Bas
         low, high = _start_axis(u[axis, start : start + size], factors[axis, 0])
         steps[axis, 0, NODE], steps[axis, 0, SCALE], steps[axis, 0, SOUND] = low, 1.0, 1.0
         axes[axis, WIDTH], axes[axis, DISTINCT] = high - low, distinct
-        axes[axis, CELL_BLUR] = rounding[axis, 0] + rounding[axis, 1] * high
+        axes[axis, CELL_ERROR] = rounding[axis, 0] + rounding[axis, 1] * high
     length = np.sqrt(size)
     coef[0, 0] = 1 / length
     for i in range(size):
         vectors[0, i] = 1 / length
     facts[0, STATE], facts[0, RANK], facts[0, LENGTH] = INDEPENDENT, 1, length
-    facts[0, BLUR] = facts[0, ANGLE] = facts[0, UNSURE] = 0.0
+    facts[0, ERROR_BOUND] = facts[0, ANGLE] = facts[0, UNSURE] = 0.0
     facts[0, SLIP] = facts[0, SWAY] = facts[0, SPAN_SWAY] = 0.0
 
 
@@ -202,7 +202,7 @@ def add_vector(
         sound = least > SMALLEST_PRODUCT ** (1 / max(n_axes, 2))
         steps[axis, exponent, SOUND] = sound and steps[axis, exponent - 1, SOUND] > 0
 
-    rank, state, norm, blur, terms = facts[m - 1, RANK], DEPENDENT, 0.0, 0.0, 0.0
+    rank, state, norm, error_bound, terms = facts[m - 1, RANK], DEPENDENT, 0.0, 0.0, 0.0
     facts[m, LENGTH] = facts[m, SLIP] = facts[m, SWAY] = 0.0
     if rank < axes[0, DISTINCT] and facts[parent, STATE] != DEPENDENT:
         rest, total, sound, nonzero = m, 0, True, False
@@ -213,7 +213,7 @@ def add_vector(
                 vector[i] = vector[i] * factor[i] if a else factor[i]
             total, sound = total + exponent, sound and steps[a, exponent, SOUND] > 0
             if axes[a, WIDTH] > 0:  # a unit polynomial of degree e has a slope of about 4 e / width
-                facts[m, SWAY] += 4 * exponent * axes[a, CELL_BLUR] / axes[a, WIDTH]
+                facts[m, SWAY] += 4 * exponent * axes[a, CELL_ERROR] / axes[a, WIDTH]
         for i in range(size):
             nonzero |= vector[i] != 0
         facts[m, LENGTH] = np.sqrt(dot(vector, vector))
@@ -231,15 +231,17 @@ def add_vector(
                 if weights[j]:
                     subtract_multiple(own[: j + 1], weights[j], coef[j, : j + 1])
             for j in range(m + 1):
-                blur += abs(own[j]) * facts[j, SLIP]
+                error_bound += abs(own[j]) * facts[j, SLIP]
                 terms += abs(own[j]) * facts[j, LENGTH] * facts[j, SWAY]
             state = INDEPENDENT
-            if not blur**2 < (LARGEST_ANGLE**2 - facts[m - 1, ANGLE]) * norm**2:
+            if not error_bound**2 < (LARGEST_ANGLE**2 - facts[m - 1, ANGLE]) * norm**2:
                 state = OPEN
-            if n_axes > 1 and norm <= RANK_BLURS * terms:
+            if n_axes > 1 and norm <= RANK_MARGIN * terms:
                 sway = _sway(u, start, size, rounding, degree, basis, m)
-                sway -= facts[m - 1, SPAN_SWAY] * blur  # what arithmetic left in it proves nothing
-                if norm <= RANK_BLURS * sway and blur <= CURVE_BLURS * sway:
+                sway -= (
+                    facts[m - 1, SPAN_SWAY] * error_bound
+                )  # what arithmetic left in it proves nothing
+                if norm <= RANK_MARGIN * sway and error_bound <= CURVE_MARGIN * sway:
                     state = DEPENDENT
     scale = 1 / norm if state == INDEPENDENT else 0.0
     for i in range(size):
@@ -247,8 +249,8 @@ def add_vector(
     for j in range(m + 1):
         coef[m, j] = coef[m, j] * scale if scale else 0.0
     rank += state == INDEPENDENT
-    facts[m, STATE], facts[m, RANK], facts[m, BLUR] = state, rank, blur * scale
-    facts[m, ANGLE] = facts[m - 1, ANGLE] + facts[m, BLUR] ** 2
+    facts[m, STATE], facts[m, RANK], facts[m, ERROR_BOUND] = state, rank, error_bound * scale
+    facts[m, ANGLE] = facts[m - 1, ANGLE] + facts[m, ERROR_BOUND] ** 2
     facts[m, SPAN_SWAY] = facts[m - 1, SPAN_SWAY] + terms * scale
     facts[m, UNSURE] = min(facts[m - 1, UNSURE] + (state == OPEN), axes[0, DISTINCT] - rank)
 

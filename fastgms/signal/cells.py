@@ -15,7 +15,7 @@ from fastgms.runtime.jit import kernel, strict_inline_kernel
 class Points(NamedTuple):
     u: Floats  # axes by points, in [0, 1); equal points are adjacent, and one axis is sorted
     y: Floats
-    blur: Floats  # of each axis: how far rounding can move any of its coordinates
+    error_bound: Floats  # of each axis: how far rounding can move any of its coordinates
     rounding: Floats  # axes by (a, b): it can move the coordinate u by a + b * u
 
 
@@ -38,11 +38,11 @@ def no_polynomials(n_cells: int = 0, n_axes: int = 0, size: int = 0) -> Polynomi
 
 
 @strict_inline_kernel
-def _cell_of(u: Floats, i: int, blur: Floats, cells: Ints) -> int:
+def _cell_of(u: Floats, i: int, error_bound: Floats, cells: Ints) -> int:
     """A point within rounding of a boundary belongs to the cell that starts there."""
     index = 0
     for axis in range(cells.size):
-        place = min(max((u[axis, i] + blur[axis]) * cells[axis], 0.0), cells[axis] - 1.0)
+        place = min(max((u[axis, i] + error_bound[axis]) * cells[axis], 0.0), cells[axis] - 1.0)
         index = index * cells[axis] + int(place)
     return index
 
@@ -65,7 +65,7 @@ def _grouped(points: Points, cells: Ints, n_cells: int) -> tuple[Floats, Floats,
             low, high, reach = starts[cell - 1], n, n // n_cells  # most cells are about that wide
             while low < high:
                 middle = min((low + high) // 2, low + reach)
-                if _cell_of(u, middle, points.blur, cells) < cell:
+                if _cell_of(u, middle, points.error_bound, cells) < cell:
                     low, reach = middle + 1, 2 * reach + 1
                 else:
                     high = middle
@@ -73,7 +73,7 @@ def _grouped(points: Points, cells: Ints, n_cells: int) -> tuple[Floats, Floats,
         return u, y, starts
     index, new_u, new_y = np.empty(n, np.int64), np.empty(u.shape), np.empty(n)
     for i in range(n):
-        index[i] = _cell_of(u, i, points.blur, cells)
+        index[i] = _cell_of(u, i, points.error_bound, cells)
         starts[index[i]] += 1
     for cell in range(n_cells):
         starts[cell + 1] += starts[cell]
@@ -89,14 +89,14 @@ def _grouped(points: Points, cells: Ints, n_cells: int) -> tuple[Floats, Floats,
 def group_by_cell(points: Points, cells: Ints) -> tuple[Points, Ints]:
     """The points in the order of the cells, and where each cell starts. O(n)."""
     u, y, starts = _grouped(points, cells, math.prod(cells.tolist()))
-    return Points(u, y, points.blur, points.rounding), starts
+    return Points(u, y, points.error_bound, points.rounding), starts
 
 
 @kernel
-def cell_indices(u: Floats, blur: Floats, cells: Ints) -> Ints:
+def cell_indices(u: Floats, error_bound: Floats, cells: Ints) -> Ints:
     index = np.empty(u.shape[1], np.int64)
     for i in range(index.size):
-        index[i] = _cell_of(u, i, blur, cells)
+        index[i] = _cell_of(u, i, error_bound, cells)
     return index
 
 

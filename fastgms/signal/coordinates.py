@@ -8,10 +8,10 @@ from fastgms.errors import InputError
 from fastgms.inputs.arrays import check_finite, real_array
 from fastgms.inputs.axis import Axis, UnitMap, as_axis
 from fastgms.numerics.arrays import Floats
-from fastgms.numerics.tolerances import GIVEN_BLUR, MAPPED_BLUR, RANK_BLURS
+from fastgms.numerics.tolerances import GIVEN_ERROR, MAPPED_ERROR, RANK_MARGIN
 
 MAX_AXES = 16
-AS_IT_IS = UnitMap(0.0, 1.0, GIVEN_BLUR)
+AS_IT_IS = UnitMap(0.0, 1.0, GIVEN_ERROR)
 
 
 def as_axes(x: Any) -> tuple[Axis, ...]:
@@ -46,8 +46,8 @@ def unit_map(axis: Axis) -> UnitMap:
 
 def rounding_of(to_unit: UnitMap) -> tuple[float, float]:
     """``(a, b)`` such that rounding moves a coordinate ``u`` by at most ``a + b * u``."""
-    relative = min(to_unit.blur, MAPPED_BLUR)
-    return to_unit.blur - relative, relative
+    relative = min(to_unit.error_bound, MAPPED_ERROR)
+    return to_unit.error_bound - relative, relative
 
 
 def merged(u: Floats, x: Floats, rounding: Floats) -> tuple[Floats, int]:
@@ -56,7 +56,7 @@ def merged(u: Floats, x: Floats, rounding: Floats) -> tuple[Floats, int]:
     Also the most values in one run that ``x`` itself tells apart, as it does near 0.
     """
     ranked = np.sort(u)
-    limit = RANK_BLURS * (rounding[0] + rounding[1] * ranked[1:])
+    limit = RANK_MARGIN * (rounding[0] + rounding[1] * ranked[1:])
     starts = np.append(True, np.diff(ranked) > limit)
     if starts.all():
         return u, 1
@@ -66,5 +66,5 @@ def merged(u: Floats, x: Floats, rounding: Floats) -> tuple[Floats, int]:
     result[order] = ranked[starts][run]
     apart = own[1:] != own[:-1]
     if own.dtype.kind == "f":
-        apart = np.diff(own) > RANK_BLURS * MAPPED_BLUR * np.abs(own[1:])
+        apart = np.diff(own) > RANK_MARGIN * MAPPED_ERROR * np.abs(own[1:])
     return result, 1 + int(np.bincount(run[1:][apart & ~starts[1:]]).max(initial=0))

@@ -38,9 +38,12 @@ class Fit(NamedTuple):
         polynomials.coef[:] *= unit
         return cls(degree, cells, polynomials, tuple(p._replace(unit=unit) for p in precise))
 
-    def at(self, u: Floats, blur: Floats) -> Floats:
+    def at(self, u: Floats, error_bound: Floats) -> Floats:
         polynomials, values = self.polynomials, np.empty(u.shape[1])
-        index, step = cell_indices(u, blur, self.cells), 1 + _SLICE // polynomials.coef.shape[1]
+        index, step = (
+            cell_indices(u, error_bound, self.cells),
+            1 + _SLICE // polynomials.coef.shape[1],
+        )
         dense = bool((polynomials.box != (0.0, 1.0)).any())
         for start in range(0, len(values), step):
             part = np.ascontiguousarray(u[:, start : start + step])

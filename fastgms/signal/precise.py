@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastgms.numerics.arrays import Array, Floats
-from fastgms.numerics.tolerances import EPS, RANK_BLURS, TIE, VALUE_ROUNDING
+from fastgms.numerics.tolerances import EPS, RANK_MARGIN, TIE, VALUE_ROUNDING
 from fastgms.signal.cells import Points
 from fastgms.signal.sums import largest_sway
 
@@ -135,17 +135,17 @@ def _attempt(
     exponents = np.indices([degree + 1] * len(u)).reshape(len(u), -1)[::-1].T
     levels, places = zip(*(np.unique(values, return_inverse=True) for values in u), strict=True)
     centre, widths = np.median(u, axis=1), np.ptp(u, axis=1)
-    blur = rounding[:, :1] + rounding[:, 1:] * u
+    error_bound = rounding[:, :1] + rounding[:, 1:] * u
     local, values = _decimals(u) - _decimals(centre[:, None]), _decimals(y) - Decimal(y[0])
     systems = [own := _Equations(local, values, exponents, checkpoint)]
     if len(u) > 1 and degree:
         wobble = np.cos((np.array(places) * len(u) + np.c_[: len(u)] + 1.0) ** 2)
-        moved = local + _decimals(RANK_BLURS * blur * wobble)
+        moved = local + _decimals(RANK_MARGIN * error_bound * wobble)
         systems.append(_Equations(moved, values, exponents, checkpoint))
     # A pivot below this, for each degree in it, is less than any product of rounded distances.
     finest = Decimal(EPS * min(np.diff(v).min(initial=1.0) for v in levels)) ** 2
     distinct = 1 + int(np.diff(u, axis=1).any(axis=0).sum())
-    sway = 4 * exponents @ (blur.max(axis=1) / np.where(widths > 0, widths, np.inf))
+    sway = 4 * exponents @ (error_bound.max(axis=1) / np.where(widths > 0, widths, np.inf))
     sway = sway.clip(max=largest_sway(points, degree))
     rank, floor = 0, VALUE_ROUNDING * math.sqrt(y @ y)
     dependent = np.array((exponents >= [len(v) for v in levels]).any(axis=1))

@@ -88,10 +88,10 @@ class SignalResult(Result):
                 f"x has {len(axes)} columns, but the signal has {len(self.cells)} axes"
             )
         u = np.array([to_unit(axis) for to_unit, axis in zip(self._maps, axes, strict=True)])
-        blur = np.array([to_unit.blur for to_unit in self._maps])
+        error_bound = np.array([to_unit.error_bound for to_unit in self._maps])
         fit = Fit(self.degree, np.array(self.cells), self._polynomials, self._precise)
         with small_step(max(u.shape[1], self.n_samples) <= SMALL_POINTS):
-            return fit.at(u, blur) + self._level
+            return fit.at(u, error_bound) + self._level
 
     def _headline(self) -> str:
         plural = "s" * (self.cells != (1,))

@@ -9,7 +9,7 @@ import numpy as np
 
 from fastgms.errors import OutOfTime
 from fastgms.numerics.arrays import Floats, Ints
-from fastgms.numerics.tolerances import EPS, EVEN_BLURS, GRID_ROUNDING, VALUE_ROUNDING
+from fastgms.numerics.tolerances import EPS, EVEN_MARGIN, GRID_ROUNDING, VALUE_ROUNDING
 from fastgms.runtime.control import Control
 from fastgms.runtime.threads import thread_map
 from fastgms.signal.cells import Points, group_by_cell
@@ -180,5 +180,5 @@ def _jitter(points: Points) -> float:
         return 0.0
     u = points.u[0]
     jitter = float(np.abs(u - np.linspace(u[0], u[-1], len(u))).max())
-    near = jitter <= EVEN_BLURS * points.blur[0] < (u[-1] - u[0]) / len(u) / 4
+    near = jitter <= EVEN_MARGIN * points.error_bound[0] < (u[-1] - u[0]) / len(u) / 4
     return jitter + 2 * EPS if near else 0.0

@@ -4,15 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from fastgms.errors import InputError
+from fastgms.errors import InputError, warn
 from fastgms.inputs.arrays import as_vector, check_finite, real_array
 from fastgms.inputs.axis import Axis
 from fastgms.inputs.options import check_choice, check_count, dropped_note
-from fastgms.inputs.series import DROP_HINT, as_floats, binary_scale
+from fastgms.inputs.series import as_floats, binary_scale
 from fastgms.penalty.criteria import Criterion, Penalty
 from fastgms.penalty.scores import ByDimension, scored
 from fastgms.penalty.weights import complexity_index
-from fastgms.report.doubts import warn
 from fastgms.runtime.control import Control, unproved_note
 from fastgms.runtime.interpreter import SMALL_POINTS, small_job, small_step
 from fastgms.signal.cells import Points
@@ -94,7 +93,7 @@ def select_signal(
     array = as_floats(real_array(y, "y") if x is None else as_vector(y))
     if not 1 <= array.ndim <= MAX_AXES:
         raise InputError(f"y must have 1 to {MAX_AXES} axes; got shape {array.shape}")
-    check_finite(array, "y", mend=DROP_HINT, allow_nan=missing == "drop")
+    check_finite(array, "y", can_drop=True, allow_nan=missing == "drop")
     rows = np.flatnonzero(~np.isnan(array))
     n, most = len(rows), len(rows) - criterion.spare_rows
     if most < 1:
@@ -124,7 +123,7 @@ def select_signal(
 
     values = array.ravel()[rows]
     scale, doubts = binary_scale(np.abs(values).max()), []
-    blur = np.array([to_unit.blur for to_unit in maps])
+    error_bound = np.array([to_unit.error_bound for to_unit in maps])
     rounding = np.array([rounding_of(to_unit) for to_unit in maps])
     for a, axis in enumerate(axes or ()):
         u[a, rows], crowd = merged(u[a, rows], axis.values[rows], rounding[a])
@@ -136,7 +135,9 @@ def select_signal(
             )
     if axes and (len(u) == 1 or not np.diff(np.sort(u[0, rows])).all()):
         rows = rows[np.lexsort(u[::-1, rows])]
-    points = Points(np.ascontiguousarray(u[:, rows]), array.ravel()[rows] * scale, blur, rounding)
+    points = Points(
+        np.ascontiguousarray(u[:, rows]), array.ravel()[rows] * scale, error_bound, rounding
+    )
     search = SignalSearch(points, models, control)
     on_grid = x is None and array.ndim > 1 and n == array.size
     small = n * (1 if on_grid else len(u) ** 3) <= SMALL_POINTS
@@ -163,7 +164,7 @@ def select_signal(
     warn(doubts)
     with small_step(small):
         fit = Fit.of(points, degree, cells, search.precise.get(best, ()), 1 / scale)
-        fitted = fit.at(u, blur).reshape(array.shape)
+        fitted = fit.at(u, error_bound).reshape(array.shape)
     return SignalResult(
         **scored(n, float(search.rss[best]) / scale**2, contest.row(best), 0),
         penalty_name=criterion.name,

@@ -28,8 +28,8 @@ def largest_sway(points: Points, degree: int) -> float:
     It is that of a cell as wide as the mean spacing. A tight cluster would excuse real noise.
     """
     total = 0.0
-    for blur in points.blur:
-        total += 4 * degree * blur * points.y.size
+    for error_bound in points.error_bound:
+        total += 4 * degree * error_bound * points.y.size
     return total
 
 
@@ -110,7 +110,7 @@ def _advance(
                     if keep:
                         polynomials.coef[cell, j] += more
                 floor += abs(coef) * min(facts[m, bases.SWAY], most_sway)
-                moved += abs(coef) * (facts[m, bases.BLUR] + _shift(basis, m, jitter))
+                moved += abs(coef) * (facts[m, bases.ERROR_BOUND] + _shift(basis, m, jitter))
                 moved, root = moved + 2 * EPS * root, np.sqrt(rss)
             rank, unsure = facts[m, bases.RANK], facts[m, bases.UNSURE]
             if rank == size:

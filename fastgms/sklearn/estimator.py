@@ -2,9 +2,9 @@
 
 from typing import Any, Self
 
+from fastgms.errors import warn
 from fastgms.estimators.select import DEFAULT_L2_PRICES, DEFAULT_METHODS, select_estimator
 from fastgms.numerics.arrays import Floats
-from fastgms.report.doubts import warn
 from fastgms.sklearn.base import _Regressor, exported
 
 

@@ -6,8 +6,8 @@ import numpy as np
 from sklearn.feature_selection import SelectorMixin
 from sklearn.utils.validation import check_is_fitted
 
+from fastgms.errors import warn
 from fastgms.numerics.arrays import Flags, Floats
-from fastgms.report.doubts import warn
 from fastgms.sklearn.base import _Regressor, exported
 from fastgms.variables.select import select_variables
 

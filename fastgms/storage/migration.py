@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from fastgms.errors import InputError
+from fastgms.errors import refusal
 
-FORMAT = 2
+FORMAT = 3
 
 _OLD_TUPLES = {
     "fastgms.result.Profile": "dimension rss lower factor unit",
@@ -104,7 +104,21 @@ def _from_format_1(kinds: set[str], fields: dict[str, Any]) -> dict[str, Any]:
     return fields
 
 
-_STEPS = {1: _from_format_1}  # each leads to the next format
+def _renamed(fields: dict[str, Any], **new_names: str) -> dict[str, Any]:
+    return {new_names.get(name, name): value for name, value in fields.items()}
+
+
+def _from_format_2(kinds: set[str], fields: dict[str, Any]) -> dict[str, Any]:
+    if "Result" in kinds:  # a result without notices makes them from its notes
+        fields = fields | {"notices": ()}
+    if "KinksResult" in kinds:
+        fields["_map"] = _renamed(fields["_map"], blur="error_bound")
+    if "SignalResult" in kinds:
+        fields["_maps"] = tuple(_renamed(one, blur="error_bound") for one in fields["_maps"])
+    return fields
+
+
+_STEPS = {1: _from_format_1, 2: _from_format_2}  # each leads to the next format
 
 
 def stamped(fields: dict[str, Any]) -> dict[str, Any]:
@@ -115,10 +129,7 @@ def current_fields(cls: type, state: dict[str, Any]) -> dict[str, Any]:
     """The fields of an instance of ``cls`` in today's format, from its state in any format."""
     version = state.get("fastgms_format", 1)
     if version > FORMAT:
-        raise InputError(
-            f"this {cls.__name__} was stored by a newer fastgms, in format {version}, and this "
-            f"one reads formats up to {FORMAT}; upgrade fastgms"
-        )
+        raise refusal("runtime.newer_format", kind=cls.__name__, version=version, latest=FORMAT)
     fields = state if version == 1 else state["fields"]
     for step in range(version, FORMAT):
         fields = _STEPS[step]({base.__name__ for base in cls.__mro__}, fields)

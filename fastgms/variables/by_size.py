@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from fastgms.notices import Notice
 from fastgms.penalty.scores import first_best
 from fastgms.report import plots
 from fastgms.report.sizes import draw_members, draw_scores
@@ -149,14 +150,17 @@ class BestSubsets(Stored, list[VariablesResult]):
     def _notes(self) -> list[str]:
         return list(dict.fromkeys(note for model in self for note in model.notes))
 
+    def _notices(self) -> list[Notice]:
+        return list(dict.fromkeys(one for model in self for one in model.notices))
+
     def to_dict(self) -> dict[str, Any]:
         """Convert the list to strict JSON types.
 
         Returns
         -------
         dict
-            ``best_size``, the ``notes``, and ``models``: for each size its own ``to_dict()``, with
-            ``size``, ``cp`` and ``bic`` added.
+            ``best_size``, ``notes``, ``notices``, and ``models``: for each size its own
+            ``to_dict()``, with ``size``, ``cp`` and ``bic`` added.
 
         Examples
         --------
@@ -172,7 +176,13 @@ class BestSubsets(Stored, list[VariablesResult]):
             model.to_dict() | plain({name: table[name][size] for name in ("size", "cp", "bic")})
             for size, model in enumerate(self)
         ]
-        return {"best_size": self._best_place(), "models": models, "notes": self._notes()}
+        notices = [one.to_dict() for one in self._notices()]
+        return {
+            "best_size": self._best_place(),
+            "models": models,
+            "notes": self._notes(),
+            "notices": notices,
+        }
 
     def plot(self, ax: Any = None, *, kind: str = "fit") -> Any:
         """Draw which variables each size has, and the criterion by size.

@@ -1,11 +1,11 @@
 """Why a subset search ended without a proof, and what its gap means to the caller."""
 
 import math
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from fastgms.variables.result import none_better
+from fastgms.notices import Notice, notice
 from fastgms.variables.search.collection import SubsetCollection
 
 
@@ -22,41 +22,34 @@ def variables_worth(collection: SubsetCollection, size: int, gap: float) -> floa
 
 
 class Ending(NamedTuple):
-    """``cause`` is the words for what ended the search."""
+    """Why a search stopped: a code of the catalogue, and the fields that only that code has."""
 
-    kind: Literal["tolerance", "time", "stall", "failure"]
-    cause: str
+    code: Literal["search.unproved", "search.stalled", "search.tolerance_met"]
+    fields: dict[str, Any]
 
-    @property
-    def as_asked(self) -> bool:
-        """Whether the caller chose this ending, which then needs a note and no warning."""
-        return self.kind == "tolerance"
+    def notice(
+        self, gap: float, worth: float | None, proved_size: int, sizes: int | None = None
+    ) -> Notice:
+        """``worth`` is the gap by `variables_worth`, and ``proved_size`` is as in a result.
 
-    def note(self, gap: float, worth: float | None, proved_size: int) -> str:
-        """``worth`` is the gap by `variables_worth`; ``proved_size`` is as in a result."""
-        if self.kind == "stall":
-            opening = f"the search stopped early, because {self.cause}"
-        elif self.kind == "tolerance":
-            opening = f"the search stopped at {self.cause}, before a proof"
-        else:
-            opening = f"{self.cause} before a proof"
-        known = []
-        if gap < 1 or not (proved_size or self.kind == "stall"):
-            known += [f"the least criterion is at most {100 * gap:.3g}% below its own"]
-            known[0] += f", or {_figure(worth)} variables' worth of penalty" if worth else ""
-        known += [none_better(proved_size)] * bool(proved_size)
-        note = (
-            f"{opening}: this is the best model found" + ", and " * bool(known) + "; ".join(known)
-        )
-        if self.kind == "stall":
-            return note + "; to search until the time limit, pass patience=None (--patience none)"
-        if self.kind == "time" and 0 < gap < 0.9:
+        ``sizes`` is the number of sizes that `best_subsets` left open.
+        """
+        fields, known = dict(self.fields), None
+        # A gap of 1 says nothing, so it is quoted only where there is nothing else to say.
+        quoted = gap < 1 or not (proved_size or self.code == "search.stalled")
+        if quoted or proved_size:
+            known = notice(
+                "part.proved_so_far",
+                gap=gap if quoted else None,
+                worth=worth and _two_digits(worth),
+                size=proved_size or None,
+            )
+        reason = fields.get("reason")
+        if reason and reason.code != "part.tasks_failed" and 0 < gap < 0.9:
             unit = 10.0 ** math.floor(math.log10(gap))
-            enough = _figure(math.ceil(gap / unit) * unit)
-            return note + f"; to stop as soon as the gap is this small, pass gap_tolerance={enough}"
-        return note
+            fields["tolerance"] = _two_digits(math.ceil(gap / unit) * unit)
+        return notice(self.code, **fields, gap=gap, known=known, sizes=sizes)
 
 
-def _figure(value: float) -> str:
-    """Two significant digits, and no exponent."""
-    return np.format_float_positional(value, 2, fractional=False, trim="-")
+def _two_digits(value: float) -> float:
+    return float(f"{value:.2g}")

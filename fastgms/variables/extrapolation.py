@@ -2,14 +2,15 @@
 
 import numpy as np
 
+from fastgms.notices import Notice, notice
 from fastgms.numerics.arrays import Floats
-from fastgms.report.text import shorten
 
 FAR = 10  # widths of the range of the fitted values, so that an ordinary forecast passes
 _FIRST_ROWS = 1000  # their range clears most calls, without a pass over a long fit
+_MOST_LISTED = 8
 
 
-def far_predictions(predicted: Floats, fitted: Floats) -> list[str]:
+def far_predictions(predicted: Floats, fitted: Floats) -> list[Notice]:
     """``fitted`` is NaN at the rows that were left out."""
     for known in (fitted[:_FIRST_ROWS], fitted):
         low, high = float(np.fmin.reduce(known)), float(np.fmax.reduce(known))
@@ -20,9 +21,6 @@ def far_predictions(predicted: Floats, fitted: Floats) -> list[str]:
     if not reach > 0:
         return []
     worst = far[np.abs(predicted[far] - (low / 2 + high / 2)).argmax()]
-    others = f" ({len(far):,} rows are far out: {shorten(far.tolist())})" * (len(far) > 1)
-    return [
-        f"the prediction at row {worst} is {predicted[worst]:.4g}, but the fitted values lie "
-        f"between {low:.4g} and {high:.4g}{others}; look in X for a wrong value or unit, since a "
-        "linear fit says little so far from its rows"
-    ]
+    span = {"low": low, "high": high, "count": len(far)}
+    rows = {"rows": far[:_MOST_LISTED], "more": len(far) > _MOST_LISTED}
+    return [notice("data.far_prediction", row=worst, value=predicted[worst], **span, **rows)]

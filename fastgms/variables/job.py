@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from fastgms.errors import InputError
+from fastgms.errors import refusal
+from fastgms.notices import Notice, notice
 from fastgms.numerics.arrays import Flags, Floats
 from fastgms.penalty.scores import relative_gap
 from fastgms.runtime.control import Control
@@ -41,7 +42,7 @@ class Job:
     budgets: Budgets = DEFAULT_BUDGETS
     gap_tolerance: float = 0.0
 
-    def ranked(self, n_best: int = 1) -> tuple[VariablesResult, list[str]]:
+    def ranked(self, n_best: int = 1) -> tuple[VariablesResult, list[Notice]]:
         """The best model with its runners-up, and doubts."""
         collection, design = self.collection, self.collection.design
         problem = collection.problem()
@@ -53,25 +54,24 @@ class Job:
         exact, least = bool(np.isinf(lower).all()), least_score(lower, problem.factor)
         scores = board.score[0][board.score[0] < np.inf]
         if not len(scores):
-            raise InputError("no model with a finite penalty was found; check the penalty function")
+            raise refusal("option.no_finite_penalty_found")
         members = list(board.member[0, : len(scores)])
         gaps = [relative_gap(least, score) for score in scores]
         proved = _proved_size(lower)
         proofs = [Proof(exact, gap, proved) for gap in gaps]
         results = refit(self.data, collection, members, proofs, board=board)
-        why_open = []
+        doubts = []
         if not exact:
             worth = variables_worth(collection, int(members[0].sum()), gaps[0])
-            why_open = [ending.note(gaps[0], worth, proved)]
-        doubts = list(why_open)
+            doubts = [ending.notice(gaps[0], worth, proved)]
         doubts += size_doubts(collection, members[0], results[0])
         doubts += collection.criterion.overfit_doubts(collection.n, collection.index)
         sketch = Sketch.of(problem, members[0], design.base_rank, design.score_unit)
         notes = (*results[0].notes, *doubts)
         best = replace(results[0], alternatives=tuple(results[1:]), notes=notes, _sketch=sketch)
-        return best, doubts[len(why_open) :] if ending.as_asked else doubts
+        return best, doubts
 
-    def by_size(self, max_size: int | None = None) -> tuple[list[VariablesResult], list[str]]:
+    def by_size(self, max_size: int | None = None) -> tuple[list[VariablesResult], list[Notice]]:
         """The least-RSS model of each size, and doubts."""
         collection, design = self.collection, self.collection.design
         problem = collection.problem()
@@ -110,9 +110,9 @@ class Job:
             return results, []
         size = min(int(np.argmax(gaps)), collection.largest)
         worth = variables_worth(collection, size, max(gaps))
-        note = f"for {exact.count(False)} sizes {ending.note(max(gaps), worth, 0)}"
+        note = ending.notice(max(gaps), worth, 0, sizes=exact.count(False))
         results = [r if r.exact else replace(r, notes=(*r.notes, note)) for r in results]
-        return results, [] if ending.as_asked else [note]
+        return results, [note]
 
     def _search(self, problem: SubsetProblem, board: Board) -> tuple[SubsetSearch, Ending]:
         """The finished search, and why it stopped if it left a gap."""
@@ -125,10 +125,8 @@ class Job:
         hopeless = GRAY_REFUSES_ABOVE * (1 if executor is None else _CLUSTER_REACH)
         n_subsets = count_subsets(collection.design.n_terms, collection.largest, hopeless)
         if method == "gray" and n_subsets > hopeless:
-            raise InputError(
-                f'method="gray" would visit more than {hopeless:.1e} subsets of '
-                f'{collection.design.n_terms} columns; use method="bound" or "auto", or lower '
-                "max_size"
+            raise refusal(
+                "option.too_many_subsets", most=hopeless, n_terms=collection.design.n_terms
             )
         small = n_subsets <= _GRAY_IS_FASTER_UP_TO and problem.factor.shape[1] == 1
         exhaustive = method == "gray" or (method == "auto" and small)
@@ -156,17 +154,14 @@ class Job:
                 else:
                     failure = run_spread(search, executor)
         if stalled:
-            cause = f"no proof is in reach with so many columns, and {stalled:,} more moves "
-            return search, Ending("stall", cause + "found nothing better")
+            return search, Ending("search.stalled", {"moves": stalled})
         if failure is not None:
-            return search, Ending(
-                "failure", f"the executor's tasks kept failing ({failure!r:.200})"
-            )
-        if search.finished:
-            return search, Ending(
-                "tolerance", f"gap_tolerance={np.format_float_positional(self.gap_tolerance)}"
-            )
-        return search, Ending("time", control.cause())
+            reason = notice("part.tasks_failed", failure=repr(failure)[:200])
+        elif search.finished:
+            return search, Ending("search.tolerance_met", {"tolerance": self.gap_tolerance})
+        else:
+            reason = control.cause()
+        return search, Ending("search.unproved", {"reason": reason})
 
 
 def _proved_size(lower: Floats) -> int:
@@ -174,11 +169,9 @@ def _proved_size(lower: Floats) -> int:
     return max(0, int(open_sizes[0]) - 1) if open_sizes.size else len(lower) - 1
 
 
-def size_doubts(collection: SubsetCollection, member: Flags, result: VariablesResult) -> list[str]:
+def size_doubts(
+    collection: SubsetCollection, member: Flags, result: VariablesResult
+) -> list[Notice]:
     if not collection.capped_by_default or member.sum() < collection.largest or not member.any():
         return []
-    return [
-        f"the selected model has {collection.largest} variables, the most that the default bound "
-        f"allows with {result.n_samples} rows, so it may be overfitted or cut short; set max_size, "
-        'or try weights="linear"'
-    ]
+    return [notice("model.size_on_bound", size=collection.largest, n_samples=result.n_samples)]

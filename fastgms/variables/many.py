@@ -3,14 +3,14 @@
 import math
 import re
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Any, cast
 
-from fastgms.errors import InputError
+from fastgms.errors import InputError, refusal, warn
 from fastgms.inputs.options import check_choice, check_flag
+from fastgms.notices import Notice, notice
 from fastgms.penalty.criteria import Criterion, Penalty
-from fastgms.report.doubts import warn
-from fastgms.report.text import shorten
 from fastgms.runtime.control import Control
 from fastgms.runtime.interpreter import small_step
 from fastgms.runtime.remote import check_executor
@@ -23,7 +23,7 @@ from fastgms.variables.data.regression import HeldRows, Regression, is_small
 from fastgms.variables.result import VariablesResult
 from fastgms.variables.select import Request
 
-Outcome = tuple[VariablesResult | InputError, list[str]]  # with its doubts
+Outcome = tuple[VariablesResult | InputError, list[Notice]]  # with its doubts
 _FITS_IN_A_PASS = 16
 
 
@@ -119,10 +119,9 @@ def select_variables_many(
     outcomes, doubts = _select_all(family, request, control, executor)
     results = [result for result, _ in outcomes]
     if all(isinstance(result, InputError) for result in results):
-        alike = len(set(map(str, results))) == 1
-        raise InputError(
-            f"nothing can be fitted; {family.label(0)}: " * (not alike) + str(results[0])
-        )
+        if len(set(map(str, results))) == 1:
+            raise results[0]
+        raise refusal("data.nothing_fitted", subject=family.label(0), error=_why(results[0]))
     warn(doubts + _reports(family, outcomes))
     if by is None:
         return results
@@ -135,6 +134,11 @@ def select_variables_many(
     return dict(zip(family.groups, parts, strict=True))
 
 
+def _why(error: Any) -> Notice:
+    """The notice of an error. One that the caller's own penalty function raised has only text."""
+    return error.notice or notice("runtime.uncoded", text=error)
+
+
 def _search(request: Request, data: Regression | InputError, control: Control) -> Outcome:
     """One selection, here or on a worker. An error is returned, without the frames it holds."""
     if isinstance(data, InputError):
@@ -142,7 +146,7 @@ def _search(request: Request, data: Regression | InputError, control: Control) -
     try:
         return request.select(data, control)
     except InputError as error:
-        return InputError(str(error)), []
+        return InputError(_why(error)), []
 
 
 def _badness(outcome: Outcome) -> tuple[float, ...]:
@@ -153,7 +157,7 @@ def _badness(outcome: Outcome) -> tuple[float, ...]:
 
 def _select_all(
     family: Family, request: Request, control: Control, executor: Any
-) -> tuple[list[Outcome], list[str]]:
+) -> tuple[list[Outcome], list[Notice]]:
     """The outcome of each regression, and doubts about the executor."""
     keep_rows = family.n_rows * len(family.names) * request.n_best <= refit.MAX_FITTED_CELLS
     fit_at_once = keep_rows and executor is None
@@ -186,21 +190,34 @@ def _select_all(
     return outcomes, doubts
 
 
-def _reports(family: Family, outcomes: Iterable[Outcome]) -> list[str]:
-    """One warning for each kind of failure or doubt. Figures do not make a kind."""
-    kinds: dict[str, tuple[str, list[str]]] = {}
+def _reports(family: Family, outcomes: Iterable[Outcome]) -> list[Notice]:
+    """One warning for each kind of failure or doubt, which quotes its first case."""
+    kinds: dict[Any, tuple[Notice, list[str]]] = {}
     for index, (result, doubts) in enumerate(outcomes):
-        label = family.label(index)
         if isinstance(result, InputError):
-            doubts = [f"not fitted: {result}"]
+            doubts = [notice("data.not_fitted", error=_why(result))]
         elif math.isnan(result.r2):
-            doubts = ["the response is constant, so there is nothing to select", *doubts]
+            doubts = [notice("data.constant_response"), *doubts]
         for doubt in doubts:
-            kinds.setdefault(re.sub(r"\b\d[\d.,]*", "", doubt), (doubt, []))[1].append(label)
+            if isinstance(doubt, str):  # TRANSITION
+                doubt = replace(notice("runtime.uncoded", text=doubt), level="warning")
+            if doubt.level == "warning":
+                kinds.setdefault(_kind(doubt), (doubt, []))[1].append(family.label(index))
     reports = [
-        f"{doubt} ({first}" + f"; likewise {len(rest):,} more: {shorten(rest)}" * bool(rest) + ")"
+        notice("data.doubt_of_many", doubt=doubt, subject=first, others=rest, n_others=len(rest))
         for doubt, (first, *rest) in kinds.values()
     ]
     if count := family.n_unlabelled:
-        reports.append(f"by has a missing value in {count:,} of the rows, which are left out")
+        reports.append(notice("data.rows_without_group", count=count))
     return reports
+
+
+def _kind(value: Any) -> Any:
+    """What two notices share if they differ only in their figures: the code, and any names."""
+    if isinstance(value, Notice):
+        if value.code == "runtime.uncoded":  # TRANSITION
+            return re.sub(r"\b\d[\d.,]*", "", value.text)
+        return value.code, *map(_kind, value.fields.values())
+    if isinstance(value, tuple):
+        return frozenset(map(_kind, value))
+    return value if isinstance(value, str) else None

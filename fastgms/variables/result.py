@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from fastgms.errors import InputError
+from fastgms.errors import refusal, warn
+from fastgms.notices import Notice, notice
 from fastgms.numerics.arrays import Floats, Ints
 from fastgms.penalty.scores import ByDimension
 from fastgms.report.coefficients import Term, draw_terms
-from fastgms.report.doubts import warn
 from fastgms.report.text import shorten, text_table
 from fastgms.result import Result
 from fastgms.runtime.interpreter import SMALL_TERMS, small_step
@@ -29,10 +29,6 @@ def share(value: float) -> str:
     """Four decimals, or as many as tell a close fit from a perfect one."""
     places = 2 - math.floor(math.log10(1 - value)) if 0.999 < value < 1 else 4
     return f"{round(value, places) + 0.0:.{min(places, 15)}f}"
-
-
-def none_better(size: int) -> str:
-    return f"no model of up to {size} variable{'s' * (size != 1)} is better"
 
 
 @public
@@ -167,13 +163,13 @@ class VariablesResult(Result):
         warn(self._doubts_about(predicted))
         return predicted
 
-    def _doubts_about(self, predicted: Floats) -> list[str]:
+    def _doubts_about(self, predicted: Floats) -> list[Notice]:
         return [] if self._fit is None else far_predictions(predicted, self._fit[0])
 
     def _predict(self, X: Any, strict: bool) -> Floats:
         """Unless ``strict``, a row with a gap or an unseen level gets NaN."""
         if math.isnan(self.intercept):
-            raise InputError("the intercept is unknown; to predict, pass means to reduce_moments")
+            raise refusal("option.intercept_unknown")
         used = selected_values(
             X, self._encoding, self.support, len(self.coef), "nothing" if strict else "anything"
         )
@@ -229,7 +225,8 @@ class VariablesResult(Result):
 
     def _proof(self) -> str:
         if self.gap == 1 and self.proved_size:
-            return f"not proved optimal; {none_better(self.proved_size)}"
+            known = notice("part.proved_so_far", size=self.proved_size)
+            return f"not proved optimal; {known}"
         return super()._proof()
 
     def _details(self) -> list[str]:

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from fastgms.errors import InputError
+from fastgms.errors import refusal, warn
 from fastgms.inputs.options import check_choice, check_count
+from fastgms.notices import Notice
 from fastgms.penalty.criteria import Criterion, Penalty
-from fastgms.report.doubts import warn
 from fastgms.runtime.control import Control
 from fastgms.runtime.interpreter import small_step
 from fastgms.runtime.remote import check_executor
@@ -30,23 +30,21 @@ _NO_ORDER = np.empty(0, np.int64)
 
 def check_patience(patience: object) -> None:
     if isinstance(patience, str):
-        check_choice("patience", patience, ("auto",), "None, or a number of moves")
+        if patience != "auto":
+            raise refusal("option.patience", got=repr(patience))
     elif patience is not None:
         check_count("patience", patience, 1)
 
 
 def check_gap_tolerance(value: Any) -> float:
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 <= float(value) < 1:
-        raise InputError(
-            "gap_tolerance must be a share of the criterion, at least 0 and below 1, such as "
-            f"0.001 for 0.1%; got {value!r}"
-        )
+        raise refusal("option.gap_tolerance", got=repr(value))
     return float(value)
 
 
 def _with_data_doubts(
     results: list[VariablesResult], data: Regression, collection: SubsetCollection, weights: Any
-) -> tuple[list[VariablesResult], list[str]]:
+) -> tuple[list[VariablesResult], list[Notice]]:
     """The results with doubts about the data in their notes, and those of the least criterion."""
     design = collection.design
     shared = data.doubts(design, weights, collection.largest)
@@ -84,7 +82,7 @@ class Request:
 
     def select(
         self, data: Regression, control: Control, executor: Any = None
-    ) -> tuple[VariablesResult, list[str]]:
+    ) -> tuple[VariablesResult, list[Notice]]:
         """The best model of these data, and the doubts to warn of."""
         ordered = None if self.order is None else data.indices("order", self.order)
         with small_step(data.is_small):

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from fastgms.notices import Notice, notice
 from fastgms.numerics.arrays import Flags, Floats, Ints
 from fastgms.numerics.tolerances import TIE
-from fastgms.report.text import shorten
 from fastgms.variables.data.design import Design
 from fastgms.variables.data.moments import ReducedMoments
 from fastgms.variables.result import VariablesResult
@@ -13,7 +13,6 @@ from fastgms.variables.search.fits import fit_models
 
 _RIVALS = 8  # of each kind: with one term more, one fewer, or one exchanged
 _VAGUE = 0.5  # an RSS that rounding can move by this share of itself is not known
-_MEND = "use the rows or more digits; if short entries are exact, pass reduce_moments rounding=0"
 
 
 def _least(values: Floats) -> Ints:
@@ -47,7 +46,7 @@ def _neighbours(design: Design, member: Flags) -> Flags:
     return models
 
 
-def rounding_doubts(collection: SubsetCollection, result: VariablesResult) -> list[str]:
+def rounding_doubts(collection: SubsetCollection, result: VariablesResult) -> list[Notice]:
     """Doubts about a fit to `ReducedMoments`; none for any other.
 
     A fit with the coefficients ``b``, and -1 for y, has the RSS ``b @ products @ b``. So to first
@@ -58,12 +57,9 @@ def rounding_doubts(collection: SubsetCollection, result: VariablesResult) -> li
     if not isinstance(reduced, ReducedMoments) or not design.total:
         return []
     own = np.append(result.coef, -1.0)
-    if (blur := np.abs(own) @ reduced.rounding @ np.abs(own)) >= _VAGUE * result.rss:
-        return [
-            "the fit is closer than the rounded matrix can tell, so its RSS and criterion are "
-            f"mostly rounding, and another model may be better; {_MEND}"
-        ]
-    if blur <= TIE * result.rss or not design.n_terms:
+    if (error_bound := np.abs(own) @ reduced.rounding @ np.abs(own)) >= _VAGUE * result.rss:
+        return [notice("data.fit_within_rounding")]
+    if error_bound <= TIE * result.rss or not design.n_terms:
         return []
     member = np.isin(design.members[design.starts[:-1]], result.support)
     rivals = _neighbours(design, member)
@@ -89,8 +85,5 @@ def rounding_doubts(collection: SubsetCollection, result: VariablesResult) -> li
                 "-+"[int(support[k, j])] + (reduced.names[j] if reduced.names else f"x{j}")
                 for j in np.flatnonzero(support[0] != support[k])
             ]
-            return [
-                f"the rounding of the matrix could change the answer: the model with "
-                f"{shorten(steps)} is within it; {_MEND}"
-            ]
+            return [notice("data.rival_within_rounding", steps=steps)]
     return []

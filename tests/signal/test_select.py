@@ -68,8 +68,10 @@ def test_axis_projection(seed, length, count, degree):
 
 
 def points_of(u, y):
-    order, blur = np.lexsort(u.T[::-1]), np.full(u.shape[1], 4e-16)
-    return cells.Points(u[order].T.copy(), y[order], blur, np.c_[0 * blur, blur])
+    order, error_bound = np.lexsort(u.T[::-1]), np.full(u.shape[1], 4e-16)
+    return cells.Points(
+        u[order].T.copy(), y[order], error_bound, np.c_[0 * error_bound, error_bound]
+    )
 
 
 def go_on():
@@ -90,7 +92,7 @@ def test_grouping_fitting_and_evaluating(data, seed, degree):
     assert found[-1, sums.RANK] == rank
     assert found[-1, sums.RSS] == pytest.approx(np.sum((y - fitted) ** 2), abs=1e-9)
     fit = Fit.of(points, degree, counts, (), 1.0)
-    np.testing.assert_allclose(fit.at(points.u, points.blur), fitted, atol=1e-7)
+    np.testing.assert_allclose(fit.at(points.u, points.error_bound), fitted, atol=1e-7)
 
 
 @given(cases.some_series(1, 40), st.integers(1, 50), st.integers(0, 4), st.sampled_from([1, 10**6]))
@@ -132,7 +134,7 @@ def test_bounds_and_precise_fits_against_rational_arithmetic(seed, kind, shape):
     row = sums.fit_cells(points, np.array([0, len(y)]), degree, go_on)[-1]
     assert row[sums.RANK] <= rank <= row[sums.RANK] + row[sums.UNSURE]
     assert row[sums.LOWER] <= rss <= row[sums.UPPER]
-    fitted = Fit.of(points, degree, np.ones(n_axes, int), (), 1.0).at(u.T, points.blur)
+    fitted = Fit.of(points, degree, np.ones(n_axes, int), (), 1.0).at(u.T, points.error_bound)
     assert np.linalg.norm(y - fitted) <= row[sums.UPPER] ** 0.5 + 1e-9 * np.linalg.norm(y) or (
         row[sums.RANK] == len(y)
     )
@@ -193,8 +195,10 @@ def test_points_within_rounding_of_a_curve_lie_on_it(curve, rank):
     x, y = np.column_stack(x[curve]), np.sin(9 * t)
     result = gms.select_signal(y, x, max_dimension=1)
     u = np.column_stack([to_unit(a) for to_unit, a in zip(result._maps, result._axes, strict=True)])
-    blur = np.array([to_unit.blur for to_unit in result._maps])
-    points = points_of(u, y)._replace(blur=blur, rounding=np.c_[blur, 0 * blur])
+    error_bound = np.array([to_unit.error_bound for to_unit in result._maps])
+    points = points_of(u, y)._replace(
+        error_bound=error_bound, rounding=np.c_[error_bound, 0 * error_bound]
+    )
     assert sums.fit_cells(points, np.array([0, 60]), 3, go_on)[-1, sums.RANK] == rank
     assert precise.fit_precisely(points, slice(None), 3, go_on).rank == rank
 

@@ -64,7 +64,7 @@ def sweep(
     rows: Rows,
     price: float,
     cap: float,
-    blur: float,
+    error_bound: float,
     costs: Floats,
     last: Array,
     levels: Floats,
@@ -84,7 +84,7 @@ def sweep(
         reach = max(np.sqrt(cap / weight), 2 * EPS * abs(y), TINY)
         point = (y, weight, cap, y - reach, y + reach)
         entry = 0.0 if t == 0 else costs[t] + price if edges[t] else np.inf
-        fresh, bar = (entry, 0.0, y, 0.0), entry * (1 - RELATIVE_TIE) - blur
+        fresh, bar = (entry, 0.0, y, 0.0), entry * (1 - RELATIVE_TIE) - error_bound
         k, left, covered = half - base, -np.inf, -np.inf
         for i in range(np.uint64(base), np.uint64(base + size)):
             right, value, total = pieces[i, EDGE], pieces[i, VALUE], pieces[i, WEIGHT]

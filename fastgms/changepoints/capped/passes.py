@@ -32,8 +32,8 @@ def lone_points_as_outliers(marks: Ints, n: int) -> Ints:
 class CappedSweep:
     """The least cost of each prefix of ``rows``, with the start and level of its last segment."""
 
-    def __init__(self, rows: Rows, terms: Terms, blur: float) -> None:
-        self.rows, self.terms, self.blur = rows, terms, blur
+    def __init__(self, rows: Rows, terms: Terms, error_bound: float) -> None:
+        self.rows, self.terms, self.error_bound = rows, terms, error_bound
         self.n = len(rows.weights)
         self.costs, self.levels = np.zeros((2, self.n + 1))
         self.last = np.zeros(self.n + 1, np.int32)
@@ -41,7 +41,7 @@ class CappedSweep:
     def run(self, price: float) -> Floats:
         """Returns the envelope after the last row."""
         pieces, cursor = np.empty((FIRST_PIECES, 6)), np.zeros(3, np.int64)
-        prices = (price + self.terms.toll, float(price), self.blur)
+        prices = (price + self.terms.toll, float(price), self.error_bound)
         found = (self.costs, self.last, self.levels)
         while cursor[0] < self.n:
             self.terms.checkpoint()
@@ -85,7 +85,7 @@ class CappedPasses(Passes):
         parts, middle = [self.rows], self.n // 2
         if middle and self.n >= self.terms.budgets.split_from:
             parts = [self.rows.head(middle), self.rows.reversed().head(self.n - middle)]
-        return [CappedSweep(rows, self.terms, self.blur) for rows in parts]
+        return [CappedSweep(rows, self.terms, self.error_bound) for rows in parts]
 
     def _segments(self, price: float) -> tuple[Ints, Floats]:
         ends = thread_map(lambda part: part.run(price), self._sweeps, self.terms.n_threads)
@@ -107,13 +107,15 @@ class CappedPasses(Passes):
         misses -= self.rows.values[:, 0]
         misses *= misses
         misses *= self.rows.weights
-        return np.concatenate([stops[:-1], self.n + np.flatnonzero(misses > price + self.blur)])
+        return np.concatenate(
+            [stops[:-1], self.n + np.flatnonzero(misses > price + self.error_bound)]
+        )
 
     def coarsenings(self, marks: Ints) -> tuple[Floats, Ints]:
         return merge_path(self.rows, marks, self.terms.toll)[:2]
 
     def by_count(self, price: float, cost_limit: float) -> ByCount:
-        backward = CappedSweep(self.rows.reversed(), self.terms, self.blur)
+        backward = CappedSweep(self.rows.reversed(), self.terms, self.error_bound)
         backward.run(price)
-        limit = cost_limit * (1 + COST_SLACK) + self.blur * self.n
+        limit = cost_limit * (1 + COST_SLACK) + self.error_bound * self.n
         return CappedByCount(self.rows, self.terms, price, backward.costs[::-1], limit)

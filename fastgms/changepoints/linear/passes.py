@@ -79,7 +79,7 @@ class LinearPasses(SweptPasses):
         k = len(self.rows.cutoffs)
         freedom = (1 + k) * (self.rows.values.shape[1] - k)
         margin = WAKE_MARGIN * self.variance * (freedom / 2 + freedom**0.5)
-        rules = Rules(self.terms.min_length, float(price), self.blur, margin)
+        rules = Rules(self.terms.min_length, float(price), self.error_bound, margin)
         rows = self._reversed if backward else self.rows
         return LinearSweep(rows, self.terms, rules, source, target, last, start)
 

@@ -65,7 +65,7 @@ class Starts(NamedTuple):
 class Rules(NamedTuple):
     min_length: int
     price: float
-    blur: float  # costs closer than this are equal
+    error_bound: float  # costs closer than this are equal
     margin: float  # starts this near the best stay awake. It tunes speed alone
 
 
@@ -263,21 +263,21 @@ def sweep(
 
         latest = float(t - rules.min_length)
         least = _least(awake, cursor[AWAKE], size, latest)
-        tied = least * (1 + RELATIVE_TIE) + rules.blur
+        tied = least * (1 + RELATIVE_TIE) + rules.error_bound
         if _least(guards, groups, size, np.inf) <= tied:
             for group in range(groups):
                 bound = _cost(guards, lane_at(group, size))
                 if bound <= tied and bound < np.inf:
                     budget -= size * _wake(rows, starts, group, tied + rules.margin)
                     least = _least(awake, cursor[AWAKE], size, latest)
-                    tied = least * (1 + RELATIVE_TIE) + rules.blur
+                    tied = least * (1 + RELATIVE_TIE) + rules.error_bound
         best = splat(0.0)
         for at in side_by_side(0, _packs(cursor[AWAKE]) * stride, stride):
             later = larger(load(awake, at + START * LANES), best)
             best = if_above(_costs(awake, at, latest), splat(tied), best, later)
         target[t], last[t] = least, int(lane_max(best)) if least < np.inf else 0
         if cursor[AWAKE] >= cursor[TIDY_AT]:
-            bar = (source[t] + rules.price) * (1 - RELATIVE_TIE) - rules.blur
+            bar = (source[t] + rules.price) * (1 - RELATIVE_TIE) - rules.error_bound
             near = least + 2 * rules.margin
             budget -= size * _tidy(rows, starts, t, near, bar, rules.min_length)
     return True

@@ -17,28 +17,35 @@ from fastgms.numerics.hull import (
     next_price,
     open_counts,
 )
-from fastgms.numerics.tolerances import BLUR_EXCESS, COST_BLUR, LARGEST_COST_BLUR, MAGNITUDE_SAMPLE
+from fastgms.numerics.tolerances import (
+    COST_ERROR,
+    ERROR_BOUND_EXCESS,
+    LARGEST_COST_ERROR,
+    MAGNITUDE_SAMPLE,
+)
 from fastgms.runtime.jit import kernel
 
 
 @kernel
-def cost_blur(y: Floats, variance: float) -> float:
+def cost_error_bound(y: Floats, variance: float) -> float:
     """How far the rounding of the values themselves can move a cost, capped at a trifle."""
     magnitude = 0.0
     for i in range(0, y.size, 1 + y.size // MAGNITUDE_SAMPLE):
         magnitude = max(magnitude, abs(y[i]))
-    return min(COST_BLUR * magnitude * np.sqrt(variance), LARGEST_COST_BLUR * variance)
+    return min(COST_ERROR * magnitude * np.sqrt(variance), LARGEST_COST_ERROR * variance)
 
 
 @kernel
-def blur_holds(y: Floats, blur: float, ledger: Ledger) -> tuple[bool, float]:
+def error_bound_holds(y: Floats, error_bound: float, ledger: Ledger) -> tuple[bool, float]:
     """Whether a blur from a guessed variance is a trifle beside the incumbent's own; and that.
 
     Frequent huge steps can make the guess far too high, and then it ties costs that differ.
     """
     held = ledger.marks[BEST]
     variance = ledger.score[0] / (ledger.factor[held] if held >= 0 else 1.0) / y.size
-    return not 0 < variance < np.inf or blur <= BLUR_EXCESS * cost_blur(y, variance), variance
+    return not 0 < variance < np.inf or error_bound <= ERROR_BOUND_EXCESS * cost_error_bound(
+        y, variance
+    ), variance
 
 
 @kernel
@@ -65,7 +72,7 @@ def _search(y: Floats, backward: Track, ledger: Ledger, best: Ints, variance: fl
         enter_pass(ledger, best, y, cuts, coarsenings(y, cuts), price, backward.min_length)
         counts = open_counts(ledger)
         if not counts.size:
-            return blur_holds(y, backward.blur, ledger)[0]
+            return error_bound_holds(y, backward.error_bound, ledger)[0]
         price = next_price(ledger, next_aim(ledger, counts))
     return False
 
@@ -84,7 +91,7 @@ def search_rows(
         for t in range(y.size):
             flipped[t] = y[y.size - 1 - t]
         ledger = new_ledger(factor, np.inf)
-        backward = make_track(flipped, min_length, cost_blur(y, variance))
+        backward = make_track(flipped, min_length, cost_error_bound(y, variance))
         if _search(y, backward, ledger, cuts[i], variance):
             counts[i] = ledger.marks[BEST]
             for q in range(factor.size):

@@ -30,11 +30,11 @@ class Track(NamedTuple):
     min_length: int
     window_mean: Floats  # of the min_length - 1 points after each point, less that point
     window_rss: Floats
-    blur: float  # absolute: costs closer than this are equal
+    error_bound: float  # absolute: costs closer than this are equal
 
 
 @kernel
-def make_track(y: Floats, min_length: int, blur: float) -> Track:
+def make_track(y: Floats, min_length: int, error_bound: float) -> Track:
     """Each window is summed around one of its own points. O(n)."""
     width = min_length - 1
     size = max(0, y.size - width) if width else 0
@@ -53,7 +53,7 @@ def make_track(y: Floats, min_length: int, blur: float) -> Track:
             centre = (mean[j] + total) / width
             rss[j] = max(0.0, rss[j] + squares - centre * centre * width)
             mean[j] = (y[pivot] - y[j]) + centre
-    return Track(y, min_length, mean, rss, blur)
+    return Track(y, min_length, mean, rss, error_bound)
 
 
 @strict_inline_kernel
@@ -141,7 +141,7 @@ def _advance(
     while j < stop and budget > 0 and 2 * size + 1 <= half:
         entry = source[j] + price if j else source[0]
         if entry < np.inf:
-            bar = entry * (1 - RELATIVE_TIE) - track.blur
+            bar = entry * (1 - RELATIVE_TIE) - track.error_bound
             size, least = _step(pieces, base, size, half - base, entry, bar, y[j])
             base = half - base
         else:
@@ -151,13 +151,13 @@ def _advance(
             least = np.inf
             for i in span:
                 least = min(least, _with_window(pieces, i, y[j], track.window_mean[j], width))
-            bar = (least + track.window_rss[j]) * RELATIVE_TIE + least + track.blur
+            bar = (least + track.window_rss[j]) * RELATIVE_TIE + least + track.error_bound
             for i in span:
                 if _with_window(pieces, i, y[j], track.window_mean[j], width) <= bar:
                     shortest = min(shortest, pieces[i, COUNT])
             least += track.window_rss[j]
         else:
-            bar = least * (1 + RELATIVE_TIE) + track.blur
+            bar = least * (1 + RELATIVE_TIE) + track.error_bound
             for i in span:
                 shortest = min(shortest, pieces[i, COUNT] if pieces[i, VALUE] <= bar else np.inf)
         j += 1

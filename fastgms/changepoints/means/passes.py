@@ -6,7 +6,7 @@ import numpy as np
 
 from fastgms.changepoints.budgets import FIRST_PIECES
 from fastgms.changepoints.layers import SweptPasses
-from fastgms.changepoints.means.batch import cost_blur
+from fastgms.changepoints.means.batch import cost_error_bound
 from fastgms.changepoints.means.envelope import (
     ANCHOR,
     COUNT,
@@ -56,18 +56,18 @@ class MeanPasses(SweptPasses):
     """``y`` is writable, contiguous and of magnitude about 1."""
 
     def __init__(self, y: Floats, terms: Terms, variance: float) -> None:
-        super().__init__(len(y), terms, variance, cost_blur(y, variance), 0.0)
+        super().__init__(len(y), terms, variance, cost_error_bound(y, variance), 0.0)
         self.y = y
         self.splits = terms.min_length == 1 and len(y) >= terms.budgets.split_from
         self._halves: dict[int, tuple[Track, Floats, Array]] = {}
 
     @cached_property
     def _forward(self) -> Track:
-        return make_track(self.y, self.terms.min_length, self.blur)
+        return make_track(self.y, self.terms.min_length, self.error_bound)
 
     @cached_property
     def _backward(self) -> Track:
-        return make_track(self.y[::-1].copy(), self.terms.min_length, self.blur)
+        return make_track(self.y[::-1].copy(), self.terms.min_length, self.error_bound)
 
     def sweep(
         self, backward: bool, source: Floats, target: Floats, last: Array, price: float, start: int
@@ -91,7 +91,7 @@ class MeanPasses(SweptPasses):
             middle = len(self.y) // 2
             y = self.y[middle:][::-1].copy() if side else self.y[:middle]
             buffers = np.zeros(len(y) + 1), np.empty(len(y) + 1, np.int32)
-            self._halves[side] = (make_track(y, 1, self.blur), *buffers)
+            self._halves[side] = (make_track(y, 1, self.error_bound), *buffers)
         track, costs, last = self._halves[side]
         run = MeanSweep(track, self.terms, costs, costs, last, price)
         run.advance(len(track.y))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fastgms.changepoints.budgets import REPEATS_SAMPLE
-from fastgms.changepoints.means.batch import blur_holds
+from fastgms.changepoints.means.batch import error_bound_holds
 from fastgms.changepoints.means.evidence import bound_fewer
 from fastgms.changepoints.means.passes import MeanPasses
 from fastgms.changepoints.means.segments import noise_variance, run_starts, splice
@@ -45,7 +45,7 @@ class MeanSearch(ChangepointSearch):
             return Outcome(cuts, self.goal.offset * self.ledger.factor[len(cuts)])
         while True:
             self._prove()
-            holds, variance = blur_holds(self.y, self.passes.blur, self.ledger)
+            holds, variance = error_bound_holds(self.y, self.passes.error_bound, self.ledger)
             if holds:
                 return self._outcome()
             self.passes = MeanPasses(self.y, self.terms, variance)
@@ -84,7 +84,9 @@ class MeanSearch(ChangepointSearch):
         prices = ledger.vertices[list(hull.bracket(ledger, aim)), hull.PRICE]
         few, many = (self.passes.marks(p) if p < np.inf else NO_MARKS for p in prices)
         cuts = splice(self.y, few, many, aim, self.terms.min_length)
-        tied = ledger.lower[aim] * (1 + TIE) + aim * self.passes.blur  # as in a pass, for each cut
+        tied = (
+            ledger.lower[aim] * (1 + TIE) + aim * self.passes.error_bound
+        )  # as in a pass, for each cut
         if len(cuts) == aim and self._offer(cuts) <= tied:
             ledger.lower[aim] = np.inf
         return aim not in hull.open_counts(ledger)

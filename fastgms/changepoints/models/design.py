@@ -106,10 +106,10 @@ class Design:
         """The RSS that rounding alone can leave: that of the values, the fit and the regressors."""
         y = self.y if y is None else y
         spread = np.abs(y - np.average(y, 0, self.weights))
-        blur = sum(r.blur for r in self.regressors(trend)[0])
+        error_bound = sum(r.error_bound for r in self.regressors(trend)[0])
         error = VALUE_ROUNDING * np.abs(y) + FIT_ROUNDING * spread
         if self.regressors(trend)[0]:
-            error += (FIT_ROUNDING + blur) * np.sqrt(np.average(spread**2, 0, self.weights))
+            error += (FIT_ROUNDING + error_bound) * np.sqrt(np.average(spread**2, 0, self.weights))
         return max(TINY, self.sum_of_squares(error))
 
     def sum_of_squares(self, values: Floats) -> float:

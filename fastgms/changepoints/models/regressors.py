@@ -6,7 +6,7 @@ import numpy as np
 
 from fastgms.inputs.series import CheckedSeries, binary_scale
 from fastgms.numerics.arrays import Floats
-from fastgms.numerics.tolerances import DEPENDENT_REGRESSOR, MAPPED_BLUR
+from fastgms.numerics.tolerances import DEPENDENT_REGRESSOR, MAPPED_ERROR
 
 
 class Regressor(NamedTuple):
@@ -16,7 +16,7 @@ class Regressor(NamedTuple):
     values: Floats
     origin: float
     scale: float  # brings the values to about 1
-    blur: float  # how far rounding can have moved a value, over their standard deviation
+    error_bound: float  # how far rounding can have moved a value, over their standard deviation
     cutoff: float  # as in `Rows`
 
 
@@ -27,8 +27,8 @@ def _regressor(
     largest = float(np.abs(used).max())
     scale = binary_scale(largest, name)
     deviation = float(np.std(used * scale))
-    blur = MAPPED_BLUR * largest * scale / deviation if deviation else 0.0
-    return Regressor(name, values, origin, scale, blur, cutoff)
+    error_bound = MAPPED_ERROR * largest * scale / deviation if deviation else 0.0
+    return Regressor(name, values, origin, scale, error_bound, cutoff)
 
 
 def trend_of(series: CheckedSeries) -> Regressor:

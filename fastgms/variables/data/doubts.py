@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from fastgms.inputs.cells import listed
+from fastgms.notices import Notice, notice
 from fastgms.numerics.arrays import Ints
 from fastgms.variables.data.design import Design
 from fastgms.variables.data.encoding import LEAVE_OUT
@@ -90,14 +91,16 @@ def logged_column(rows: Rows) -> str | None:
     return name if is_log else None
 
 
-def counter_doubts(design: Design, support: Ints) -> list[str]:
+def counter_doubts(design: Design, support: Ints) -> list[Notice]:
     """Only a count from 0 or 1 is doubted: years and the like are meant as a trend."""
     census, spell = design.reduced._census, spelled(design.reduced.names)
     if census.n_rows < _LEAST_COUNTED_ROWS or not census.counters:
         return []
     return [
-        f"the model uses a column that only counts the rows ({spell(j)}), so it rests on their "
-        f"order; {LEAVE_OUT}, or force it if a trend is meant"
+        notice(
+            "data.row_counter_selected",
+            column=design.reduced.names[j] if design.reduced.names else j,
+        )
         for j in np.setdiff1d(support, design.forced).tolist()
         if census.counters.get(spell(j)) in (0, 1)
     ]

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from fastgms.inputs.cells import DATES_MEND, listed
+from fastgms.notices import Notice, notice
 from fastgms.variables.data.encoding import GAP, LEAVE_OUT, is_identifier
 
 # Not "None" or "Na", which are often real levels.
@@ -56,40 +57,30 @@ def too_many_levels(levels: list[Any]) -> str:
     )
 
 
-def level_doubts(name: str, levels: Sequence[Any], n_rows: int, gap_level: bool) -> list[str]:
+def level_doubts(name: str, levels: Sequence[Any], n_rows: int, gap_level: bool) -> list[Notice]:
     """With ``gap_level``, one word for a gap is the level that the caller asked for."""
     values = [level for level in levels if level is not GAP]
     texts = [level for level in values if isinstance(level, str)]
     signs = {"-", "--"} if "+" in texts else set()
     gaps = [text for text in texts if text.strip() in _GAP_WORDS and text not in signs]
-    each = f"each of its {len(values):,} values is taken for a level"
+    about: dict[str, Any] = {"column": name, "count": len(values)}
     if are_dates(values):
-        return [f"column {name!r} holds dates, and {each}; {DATES_MEND}"]
+        return [notice("data.dates_as_levels", **about)]
     if values and all(type(level) in (datetime.date, datetime.time) for level in values):
-        return [f"column {name!r} holds dates or times, and {each}; {DATES_MEND}"]
+        return [notice("data.dates_as_levels", **about, or_times=True)]
     # Whole numbers alone are often codes.
     if are_numerals(values) and (gaps or any("." in text for text in texts)):
-        first = f"make {_shown(gaps)} a missing value and " * bool(gaps)
-        mend = f"if they are amounts, {first}convert the column to numbers"
-        return [f"column {name!r} holds numbers as text, and {each}; {mend}"]
+        return [notice("data.numbers_as_levels", **about, words=gaps)]
     doubts = []
     if is_identifier(len(values), n_rows):
-        doubts.append(
-            f"column {name!r} has {len(values):,} levels in {n_rows:,} rows, like an identifier; "
-            + LEAVE_OUT
-        )
+        doubts.append(notice("data.many_levels", **about, n_rows=n_rows))
     if gaps and (not gap_level or len(gaps) + (GAP in levels) > 1):
-        doubts.append(
-            f"column {name!r} has a level that looks like a gap ({_shown(gaps)}); if it is one, "
-            "make it a missing value, and if not, rename it"
-        )
+        doubts.append(notice("data.missing_as_level", column=name, words=gaps))
     spellings = defaultdict(list)
     for text in texts:
         if text not in gaps:
             spellings["".join(text.split()).casefold()].append(text)
-    if alike := [f"({_shown(group)})" for group in spellings.values() if len(group) > 1]:
-        doubts.append(
-            f"column {name!r} has levels that differ only in case or white space: "
-            f"{listed(alike, _MOST_SHOWN)}; spell them alike if they mean the same"
-        )
+    if alike := [group for group in spellings.values() if len(group) > 1]:
+        shown = [[text[:40] for text in group[:_MOST_SHOWN]] for group in alike]
+        doubts.append(notice("data.levels_alike", column=name, spellings=shown))
     return doubts

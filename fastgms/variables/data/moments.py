@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fastgms.errors import InputError
+from fastgms.errors import InputError, warn
 from fastgms.inputs.arrays import as_matrix, as_vector, check_finite
 from fastgms.inputs.labels import row_labels
 from fastgms.inputs.options import check_count
@@ -18,7 +18,6 @@ from fastgms.numerics.tolerances import (
     MOST_PRINTED_DIGITS,
     SINGLE_ROUNDING,
 )
-from fastgms.report.doubts import warn
 from fastgms.storage.state import public
 from fastgms.variables.data.census import Census
 from fastgms.variables.data.encoding import Encoding
@@ -189,7 +188,7 @@ def _labelled_matrix(covariance: Any) -> tuple[Floats, tuple[str, ...] | None]:
             f"got shape {values.shape}"
         )
     check_shape(*values.shape)
-    check_finite(values, "covariance", names, mend="fill in both triangles")
+    check_finite(values, "covariance", names)  # TRANSITION: remedy "fill in both triangles"
     _check_labels("covariance", labels, names)
     return values.astype(np.float64), names
 

@@ -39,14 +39,14 @@ def span(blocks: Blocks, b: int) -> tuple[int, int]:
 
 @vector_kernel
 def certify(
-    blocks: Blocks, lanes: Lanes, matrices: Floats, h: Floats, prices: Floats, blur: float
+    blocks: Blocks, lanes: Lanes, matrices: Floats, h: Floats, prices: Floats, error_bound: float
 ) -> tuple[float, Floats]:
     """The bound's constant, -inf if ``R`` fails its check; and each subset's loss and prices.
 
-    ``matrices[b]`` holds block ``b`` of ``C``, and ``blur`` bounds the error in ``P``. The diagonal
-    of ``C`` is raised three times by a ``guard``: for the errors of ``P`` and of the Cholesky
-    check; for the error ``e`` in ``s``, as ``2 e w <= e^2 / guard + guard w^2``; and for the
-    errors of the enumeration.
+    ``matrices[b]`` holds block ``b`` of ``C``, and ``error_bound`` bounds the error in ``P``.
+    The diagonal of ``C`` is raised three times by a ``guard``: for the errors of ``P`` and of the
+    Cholesky check; for the error ``e`` in ``s``, as ``2 e w <= e^2 / guard + guard w^2``; and for
+    the errors of the enumeration.
     """
     inverse, beta, starts, edges = blocks
     m, width, n_lanes = beta.size, len(inverse), 0
@@ -58,7 +58,7 @@ def certify(
         first, n = span(blocks, b)
         n_lanes += 1 << edges[b + 1] - edges[b]
         for i in range(n):
-            guard[first + i] = BLOCK_ROUNDING * (m + 2) ** 2 * matrices[b, i, i] + blur
+            guard[first + i] = BLOCK_ROUNDING * (m + 2) ** 2 * matrices[b, i, i] + error_bound
             for j in range(n):
                 rest[first + i, first + j] += matrices[b, min(i, j), max(i, j)]
     constant, s, costs = 0.0, np.empty(m), np.empty(n_lanes)

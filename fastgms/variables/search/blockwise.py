@@ -6,7 +6,7 @@ import numpy as np
 
 from fastgms.numerics.arrays import Flags, Floats, Ints
 from fastgms.numerics.dense import gram_of
-from fastgms.numerics.tolerances import BLUR_ALLOWANCE, SUM_ROUNDING
+from fastgms.numerics.tolerances import BLOCK_ERROR_MARGIN, SUM_ROUNDING
 from fastgms.runtime.simd import LANES
 from fastgms.variables.kernels.ascent import (
     MEMORY,
@@ -131,11 +131,13 @@ class BlockBound:
         """Prove what the present fit allows. False if the node is closed."""
         view, fit, (term, further) = self.view, self.fit, self.x[-2:].tolist()
         prices = term + further * (self.widths - 1)
-        constant, costs = certify(self.blocks, fit.lanes, fit.matrices, fit.h, prices, view.blur)
+        constant, costs = certify(
+            self.blocks, fit.lanes, fit.matrices, fit.h, prices, view.error_bound
+        )
         # A fit can run off to huge prices, whose sums then round by more than the blur.
         constant -= SUM_ROUNDING * view.m * (abs(constant) + view.m * (abs(term) + abs(further)))
         plane = (
-            (self.full.rss - BLUR_ALLOWANCE * view.blur) / self.price + constant,
+            (self.full.rss - BLOCK_ERROR_MARGIN * view.error_bound) / self.price + constant,
             -term,
             -further,
         )

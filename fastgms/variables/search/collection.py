@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fastgms.errors import InputError
+from fastgms.errors import refusal
 from fastgms.inputs.options import check_count
 from fastgms.numerics.arrays import Flags, Floats, Ints
 from fastgms.numerics.dense import eliminate, regress, residual
@@ -43,10 +43,7 @@ class SubsetCollection:
         self.n = design.reduced.n_samples
         self.room = self.n - criterion.spare_rows - design.base_rank  # for the candidates' rank
         if self.room < 0:
-            raise InputError(
-                f"too few rows: {self.n} are usable, and this penalty with these forced "
-                f"columns needs at least {self.n - self.room}"
-            )
+            raise refusal("data.too_few_rows", count=self.n, least=self.n - self.room)
         most = min(design.n_terms, self.room)
         self.bound = min(
             most, self.n // 2 if max_size is None else check_count("max_size", max_size)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fastgms.numerics.dense import eliminate, gram_of
-from fastgms.numerics.tolerances import LARGEST_BLOCK_BLUR
+from fastgms.numerics.tolerances import LARGEST_BLOCK_ERROR
 from fastgms.variables.kernels.dropping import (
     MAX_COLUMNS,
     estimate_dropping_tree,
@@ -114,7 +114,7 @@ class Expander(Visitor):
             return []
         if not 0 < limit.min(where=limit > -np.inf, initial=np.inf) <= limit.max() < np.inf:
             return None
-        if view.blur > LARGEST_BLOCK_BLUR or view.m > MOST_COLUMNS:
+        if view.error_bound > LARGEST_BLOCK_ERROR or view.m > MOST_COLUMNS:
             return None
         if view.widths.max() > WIDEST_GROUP:
             return view.split(view.starts[view.widths.argmax()])

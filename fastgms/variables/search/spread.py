@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastgms.report.doubts import warn
+from fastgms.errors import warn
 from fastgms.runtime.control import Control
 from fastgms.runtime.remote import Parcel, Remote, unpacked
 from fastgms.variables.kernels.board import Board, SubsetProblem, copy_board, merge

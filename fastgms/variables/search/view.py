@@ -166,7 +166,7 @@ class NodeView:
             return FullFit(upper[m, m] ** 2, root, root @ upper[:m, m], factors is not None)
 
     @cached_property
-    def blur(self) -> float:
+    def error_bound(self) -> float:
         """How far rounding can have moved the inverse Gram matrix, at a unit diagonal."""
         if self.full is None:
             return np.inf

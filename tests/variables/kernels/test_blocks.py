@@ -5,7 +5,7 @@ import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
 
-from fastgms.numerics.tolerances import LARGEST_BLOCK_BLUR
+from fastgms.numerics.tolerances import LARGEST_BLOCK_ERROR
 from fastgms.variables.kernels import ascent, margin
 from fastgms.variables.kernels.blocks import certify, join_blocks
 from fastgms.variables.kernels.clusters import merge_clusters
@@ -33,7 +33,12 @@ def spectra(seed, N):
 def fitted(data, seed, terms, steps=5):
     """A bound at a random point near a roughly fitted one, with its goals."""
     view, _ = root_view(*data, groups=some_groups(seed, data[0].shape[1]), penalty="fpe")
-    assume(view.m and view.limits().size and view.blur < LARGEST_BLOCK_BLUR and view.scale > 1e-9)
+    assume(
+        view.m
+        and view.limits().size
+        and view.error_bound < LARGEST_BLOCK_ERROR
+        and view.scale > 1e-9
+    )
     bound = BlockBound(view, view.full, Budgets(block_terms=terms))
     goals = margin.list_goals(view.ceilings, view.full.rss, bound.price)
     bound.x += 0.02 * np.random.default_rng(seed).standard_normal(len(bound.x))
@@ -76,7 +81,7 @@ def test_climbing_never_falls(data, seed, terms):
 def test_the_certificate_is_just_below_the_definition(data, seed, terms):
     bound, _ = fitted(data, seed, terms)
     blocks, fit, free = bound.blocks, bound.fit, np.zeros(len(bound.free))
-    constant, costs = certify(blocks, fit.lanes, fit.matrices, fit.h, free, bound.view.blur)
+    constant, costs = certify(blocks, fit.lanes, fit.matrices, fit.h, free, bound.view.error_bound)
     total = np.array([constant])
     for part in np.split(costs, np.cumsum(2 ** np.diff(blocks.edges))[:-1]):
         total = np.add.outer(part, total).ravel()

@@ -9,6 +9,7 @@ import pytest
 
 import fastgms as gms
 from fastgms.cli import main
+from fastgms.runtime.control import Control
 from fastgms.variables.ending import Ending, variables_worth
 from tests import cases
 from tests.controls import StopsAfter
@@ -83,12 +84,13 @@ def test_bad_tolerance(select, tolerance):
 
 def test_a_time_out_names_a_tolerance_that_covers_its_gap():
     result, (doubt,) = job(*HARD, control=StopsAfter(20)).ranked()
-    assert "variables' worth of penalty" in doubt
-    assert result.gap <= float(doubt.partition("pass gap_tolerance=")[2]) < 2 * result.gap
-    assert Ending("time", "time ran out").note(0.000123, 0.456, 0) == (
-        "time ran out before a proof: this is the best model found, and the least criterion is at "
-        "most 0.0123% below its own, or 0.46 variables' worth of penalty; to stop as soon as the "
-        "gap is this small, pass gap_tolerance=0.0002"
+    assert "variables' worth of penalty" in doubt.text
+    assert result.gap <= doubt.fields["tolerance"] < 2 * result.gap
+    ending = Ending("search.unproved", {"reason": Control(5, 1, False).cause()})
+    assert ending.notice(0.000123, 0.456, 0).text == (
+        "the time limit of 5 s ran out before a proof: this is the best model found, and the least "
+        "criterion is at most 0.0123% below its own, or 0.46 variables' worth of penalty; to stop "
+        "as soon as the gap is this small, pass gap_tolerance=0.0002"
     )
 
 

@@ -1,0 +1,58 @@
+"""The command's terms for notices: flags for keywords, columns for x and y, and lines for rows."""
+
+import argparse
+import shlex
+from collections.abc import Callable
+
+from fastgms.notices import Terms
+
+_WORDS = {"X": "the table", "None": "none"}
+_OTHER_NAMES = {"groups": "group", "weights": "model_weights"}  # where the command has that flag
+
+
+class FlagTerms(Terms):
+    """The flags come from the parser, so a new keyword is spelled as soon as it has a flag."""
+
+    is_command = True
+
+    def __init__(self, parser: argparse.ArgumentParser, command: str) -> None:
+        (self._commands,) = (
+            action.choices
+            for action in parser._actions
+            if isinstance(action, argparse._SubParsersAction)
+        )
+        self._flags = {
+            action.dest: action
+            for child in (*self._commands.values(), self._commands[command])  # its own win
+            for action in child._actions
+            if action.option_strings
+        }
+        own = {action.dest: action for action in self._commands[command]._actions}
+        self._flags |= {keyword: own[dest] for keyword, dest in _OTHER_NAMES.items() if dest in own}
+        self.roles: dict[str, str] = {}  # the columns that are the library's x and y
+        self.place: Callable[[int], str] | None = None  # where a row of the data is in the file
+
+    def keyword(self, name: str) -> str:
+        if name in self.roles:
+            return f"column {self.roles[name]!r}"
+        short = name.removeprefix("select_")
+        for command in (short, short + "s") if short != name else ():
+            if command in self._commands:
+                return f"fastgms {command}"
+        return (
+            self._flags[name].option_strings[0] if name in self._flags else _WORDS.get(name, name)
+        )
+
+    def setting(self, name: str, value: object) -> str:
+        if (action := self._flags.get(name)) is None:
+            return super().setting(name, value)
+        flags = action.option_strings
+        if isinstance(action, argparse.BooleanOptionalAction):
+            return flags[value is False]
+        if action.nargs == 0:
+            return flags[0] if value == action.const else f"no {flags[0]}"
+        values = () if value is ... else value if isinstance(value, tuple) else (value,)
+        return shlex.join([flags[0], *("none" if one is None else str(one) for one in values)])
+
+    def row(self, index: int) -> str:
+        return self.place(index) if self.place else super().row(index)
