@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from fastgms.errors import InputError, warn
+from fastgms.errors import refusal, warn
 from fastgms.inputs.arrays import as_vector, check_finite
 from fastgms.inputs.options import check_count
 from fastgms.inputs.series import as_floats, binary_scale, each_series, group_by_length
+from fastgms.notices import notice
 from fastgms.numerics.arrays import Floats, Ints
 from fastgms.numerics.tolerances import PAST_TIE, TIE
 from fastgms.penalty.criteria import Criterion, Penalty, require_finite
@@ -142,7 +143,7 @@ def select_nonzero(
     n_threads = Control(time_limit, n_jobs, progress).n_threads
     rows = as_floats(as_vector(y))[None]
     (result,) = find_nonzero(rows, ["y"], max_size, Criterion(penalty), n_threads)
-    warn(result.notes)
+    warn(result.notices)
     return result
 
 
@@ -222,7 +223,7 @@ def select_nonzero_many(
         warn(doubts)
     found = {i: result for part in parts for i, result in part.items()}
     results = [found[i] for i in range(len(found))]
-    warn(summarise_doubts([result.notes for result in results]))
+    warn(summarise_doubts([result.notices for result in results]))
     return results
 
 
@@ -253,7 +254,7 @@ def find_nonzero(
     n = rows.shape[1]
     most = n - criterion.spare_rows
     if most < 0:
-        raise InputError(f"too few points: {labels[0]} has {n}, and {n - most} are needed")
+        raise refusal("data.too_few_points", argument=labels[0], count=n, least=n - most)
     largest = min(most, default_count(n) if max_size is None else check_count("max_size", max_size))
     criterion = criterion.on_collection(math.log(n))
     overfit = tuple(criterion.overfit_doubts(n, math.log(n)))
@@ -272,10 +273,7 @@ def find_nonzero(
         scan_long = partial(_scan_long, table=table, n_threads=n_threads, budgets=budgets)
         picks = list(map(scan_long, rows, labels, residuals))
     scores = table.rows(np.array([len(support) for support, _ in picks]))
-    doubt = (
-        f"the selected model has {largest} non-zero means, the most that the default bound allows; "
-        "check that the noise is centred on 0, or set max_size"
-    )
+    doubt = notice("model.nonzero_on_bound", size=largest)
     results = []
     for i, (support, rss) in enumerate(picks):
         fitted[i, support], residuals[i, support] = rows[i, support], 0.0
@@ -286,7 +284,7 @@ def find_nonzero(
                 penalty_name=criterion.name,
                 exact=True,
                 gap=0.0,
-                notes=(doubt,) * capped + overfit,
+                notices=(doubt,) * capped + overfit,
                 _fit=(fitted[i], residuals[i]),
                 support=support,
                 _by_dimension=table.by_dimension(rss, rss, len(support), 1.0),

@@ -71,7 +71,7 @@ def test_a_warning_is_filtered_by_its_family_and_stays_in_the_result():
 def test_the_summary_of_a_batch_has_the_family_of_its_doubt():
     with pytest.warns(gms.ModelWarning) as seen:
         gms.select_nonzero_many([SCORES, SCORES], penalty="aic")
-    assert seen[0].message.fields["doubt"].code == "model.penalty_overfits"
+    assert seen[0].message.fields["doubt"].code == "model.nonzero_on_bound"
 
 
 def test_notices_are_strict_json_and_are_stored():
