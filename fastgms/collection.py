@@ -84,6 +84,7 @@ class ModelResult(Result):
 
 
 def per_model(values: Any, label: str, count: int) -> Floats:
+    """One finite, non-negative number for each of ``count`` models; a single one is repeated."""
     array = real_array(values, label).astype(np.float64)
     if array.shape not in ((), (count,)):
         raise refusal("option.one_for_each_model", argument=label, count=count, shape=array.shape)

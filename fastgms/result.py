@@ -84,6 +84,7 @@ class Result(Stored):
     _no_rows_code: ClassVar[str] = "option.rows_not_kept"
 
     def __post_init__(self) -> None:
+        """Make ``notices`` and ``notes`` from each other, and make the arrays read-only."""
         fields = vars(self)
         if any(isinstance(note, Notice) for note in self.notes):  # TRANSITION
             known = {one.text: one for one in self.notices}
@@ -125,18 +126,22 @@ class Result(Stored):
         return self._fit
 
     def _headline(self) -> str:
+        """What was selected, in a few words, for `summary`, the plot's title and ``repr``."""
         return f"dimension {self.dimension}"
 
     def _proof(self) -> str:
         return "proved optimal" if self.exact else f"not proved optimal, gap {100 * self.gap:.3g}%"
 
     def _details(self) -> list[str]:
+        """The lines that a kind of result adds to `summary`."""
         return []
 
     def _fields(self) -> dict[str, Any]:
+        """The fields that a kind of result adds to `to_dict`."""
         return {}
 
     def _draw(self, ax: Any) -> None:
+        """Draw the main panel of `plot`."""
         plots.draw_against_fit(ax, self.fitted, self.residuals)
 
     def _criteria_by_dimension(self) -> ByDimension:

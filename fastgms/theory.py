@@ -37,7 +37,7 @@ __all__ = [
 
 
 def _models(**named: ArrayLike) -> tuple[Floats, ...]:
-    """For a bound that takes the best of them."""
+    """Checked arrays that list at least one model, for a bound that takes the best of them."""
     arrays = checked_arrays(**named)
     if not arrays[0].size:
         raise refusal("option.no_models", arguments=list(named))
@@ -52,6 +52,7 @@ def _number(name: str, value: Any) -> float:
 
 
 def _rest(n: int, D: Floats, least: ArrayLike) -> Floats:
+    """The residual degrees of freedom ``n - D``, which must be at least ``least``."""
     size, D = checked_arrays(n=n, D=D)
     least = np.broadcast_to(least, D.shape)
     if (short := size - D < least).any():

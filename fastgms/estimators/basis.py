@@ -1,4 +1,4 @@
-"""An orthonormal basis that follows a set of vectors as they come and go."""
+"""A QR factorisation that is updated as vectors come and go, for the Lasso's path."""
 
 import math
 
@@ -9,7 +9,7 @@ from fastgms.numerics.tolerances import LARGEST_TRUSTED_COEFFICIENT
 
 
 class Basis:
-    """``axes = dual.T @ vectors`` are orthonormal rows. A change costs O(rank * length).
+    """Orthonormal rows ``axes = dual.T @ vectors``. A change costs O(rank * length).
 
     ``turns`` lists each direction that the span has gained or lost, and ``signs`` says which. So
     any projection on any of the spans so far is a running sum over them.
@@ -29,7 +29,7 @@ class Basis:
         self.dual = self._dual[:rank, :rank]
 
     def split(self, vector: Floats) -> tuple[Floats, Floats]:
-        """Its coefficients on the vectors, and the rest."""
+        """The least-squares coefficients of a vector on the basis's vectors, and its residual."""
         inside = self.axes @ vector
         rest = vector - inside @ self.axes
         if rest @ rest < inside @ inside:  # then a second sweep is needed, and is enough
@@ -38,12 +38,12 @@ class Basis:
         return self.dual @ inside, rest
 
     def floor(self, own: float, coef: Floats, cap: float = LARGEST_TRUSTED_COEFFICIENT) -> float:
-        """The norm of the rest that rounding alone gives a vector with these coefficients."""
+        """The residual norm that rounding alone gives a vector with these coefficients."""
         parts = np.minimum(np.abs(coef), cap) * self.rounding
         return math.sqrt(own * own + parts @ parts)
 
     def add(self, key: int, vector: Floats, rounding: float) -> bool:
-        """False, and no change, if the span holds the vector up to rounding."""
+        """Add a vector under this key. False, and no change, if it is dependent up to rounding."""
         coef, rest = self.split(vector)
         norm, last = math.sqrt(rest @ rest), self.rank
         if norm <= self.floor(rounding, coef, math.inf):
@@ -56,7 +56,10 @@ class Basis:
         return True
 
     def drop(self, place: int) -> None:
-        """One reflection makes the lost direction the last axis. The last key takes this place."""
+        """Remove the vector at this place, which the last one then takes.
+
+        One Householder reflection makes the lost direction the last axis.
+        """
         mirror = self.dual[place] / np.linalg.norm(self.dual[place])
         self._turn(mirror @ self.axes, -1)
         mirror[-1] += math.copysign(1.0, mirror[-1])

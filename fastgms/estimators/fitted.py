@@ -80,6 +80,7 @@ class FittedResult(Result):
         return f"fit {self.index} of {len(self.names)}{named}"
 
     def _details(self) -> list[str]:
+        """A table of the fits, the best first."""
         order = np.argsort(self.criteria, kind="stable")
         rows = (
             [

@@ -3,6 +3,8 @@
 Between two knots the support and its signs are fixed, and ``b = ends - price * slopes``. Both come
 from an orthonormal basis, so that no Gram matrix squares the conditioning. The ridge term is one
 more coordinate for each column in use.
+
+See docs/estimators.md, "How it is computed".
 """
 
 import math
@@ -20,6 +22,8 @@ _REFRESH_SHARE = 0.25  # of the RSS; updates leave rounding in proportion to whe
 
 
 class Knot(NamedTuple):
+    """A point of the path where the support changes. ``coef`` is that of the active ``columns``."""
+
     price: float
     columns: Ints
     coef: Floats
@@ -27,10 +31,11 @@ class Knot(NamedTuple):
 
 
 class Homotopy:
-    """``columns`` are rows of norm 1 or 0, with y last. `plan` finds a step, and `take` takes it.
+    """Follows the path: `plan` finds the next step, and `take` takes it.
 
-    The step is ``(column, joins)``, or None at the path's end. Steps that tie are taken one at a
-    time, the first column first, which is Murty's rule and cannot cycle.
+    ``columns`` are rows of norm 1 or 0, with y last. The step is ``(column, joins)``, or None at
+    the path's end. Steps that tie are taken one at a time, the first column first, which is
+    Murty's rule and cannot cycle.
     """
 
     def __init__(self, columns: Floats, rounding: Floats, l2: float, largest: int) -> None:
@@ -46,7 +51,11 @@ class Homotopy:
         self._refresh()
 
     def _refresh(self) -> None:
-        """The residual is ``rest + price * u``, and its products are ``pull + price * lean``."""
+        """Compute the current piece of the path afresh from the basis.
+
+        Along it the residual is ``rest + price * u``, and its products with the columns are ``pull
+        + price * lean``.
+        """
         basis, heading = self.basis, self.signs[self.basis.keys] @ self.basis.dual
         self._ends, self.rest = basis.split(self.y)
         self._slopes, self._inflation = basis.dual @ heading, np.vecdot(basis.dual, basis.dual)
@@ -55,7 +64,7 @@ class Homotopy:
         self._refreshed_rss = self.rest @ self.rest
 
     def _extend(self) -> None:
-        """The same after a join, which only moves them along the new axis."""
+        """Update what `_refresh` computes after a column joins, which adds only one axis."""
         axis, dual = self.basis.axes[-1], self.basis.dual[:, -1].copy()
         along, heading = axis @ self.rest, self.signs[self.basis.keys] @ dual
         self.rest = self.rest - along * axis
@@ -102,6 +111,7 @@ class Homotopy:
         return Knot(price, basis.keys.copy(), coef, residual[: self.length])
 
     def take(self, column: int, joins: bool) -> None:
+        """Let a column join the support, unless the support spans it already, or leave it."""
         if not joins:
             self.basis.drop(int((self.basis.keys == column).argmax()))
             self.signs[column], self.spanned[:] = 0.0, False

@@ -24,6 +24,11 @@ _KNOTS_AT_ONCE = 256  # bounds the memory of scoring
 
 
 class Support(NamedTuple):
+    """The least-squares fit on a knot's support. ``rest`` is its residual.
+
+    Its span is that of the basis after its first ``n_turns`` changes.
+    """
+
     size: int
     rank: int
     n_turns: int
@@ -38,7 +43,7 @@ class _Span:
         self.basis = Basis(len(path.y) - path.length, path.length) if path.l2 else path.basis
 
     def follow(self, column: int) -> None:
-        """After the path has taken a step with this column."""
+        """Bring the span up to date, after the path has taken a step with this column."""
         path, basis = self.path, self.basis
         if basis is path.basis:
             return
@@ -63,7 +68,10 @@ class _Span:
 
 
 class Walk:
-    """A path, down to a price of 0, to the bound on its support, or to where it `is_past_hope`."""
+    """The knots and supports of one path.
+
+    It runs down to a price of 0, to the bound on its support, or to where it `is_past_hope`.
+    """
 
     def __init__(self, spaces: Spaces, l2: float, control: Control) -> None:
         design, largest = spaces.design, spaces.largest
@@ -134,7 +142,10 @@ class Walk:
 
 
 def best_knot(spaces: Spaces, l2: float, control: Control) -> Choice:
-    """``l2`` is added to the diagonal of the columns' correlation matrix. The Lasso has 0."""
+    """The knot of the least criterion on one path.
+
+    ``l2`` is added to the diagonal of the columns' correlation matrix. The Lasso has 0.
+    """
     walk, design, unit = Walk(spaces, l2, control), spaces.design, spaces.design.score_unit
     table, rss = walk.own()
     scores, where = walk.scores(criteria(rss, table.factor), np.arange(len(rss)))

@@ -77,6 +77,7 @@ class EstimatorResult(VariablesResult):
         return 1 - (1 - self.r2) * rows / free if free > 0 else math.nan
 
     def _size(self) -> float:
+        """The selected fit's size on its path: for ridge, its degrees of freedom."""
         if self.method == "subset":
             return self.parameter
         path = self.path()
@@ -109,6 +110,7 @@ class EstimatorResult(VariablesResult):
         return dict(zip(Curve._fields, columns, strict=True))
 
     def _paths(self) -> tuple[Curve, ...]:
+        """The curves of this method. For subsets, that is the best model found of each size."""
         if self._curves:
             return self._curves
         known = self._criteria_by_dimension()
@@ -183,6 +185,7 @@ class EstimatorResult(VariablesResult):
         return "not proved best" + f", gap {100 * self.gap:.3g}%" * (self.gap < 1)
 
     def _details(self) -> list[str]:
+        """A table that compares the methods, then the winner's coefficients."""
         rows = [
             [
                 NAMES[fit.method],
@@ -202,6 +205,7 @@ class EstimatorResult(VariablesResult):
         return text_table(header, rows, "<>>>>><") + [""] * bool(coefficients) + coefficients
 
     def _coefficients(self) -> list[str]:
+        """The table of coefficients; for a dense fit, of those that move it most."""
         terms = self._terms()
         if self.method == "subset" or len(terms) <= _MOST_LISTED:
             return super()._coefficients()

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fastgms.errors import refusal, warn
-from fastgms.estimators.contest import Contest
+from fastgms.estimators.comparison import MethodComparison
 from fastgms.estimators.result import NAMES, EstimatorResult
 from fastgms.estimators.spaces import Spaces
 from fastgms.inputs.arrays import real_array
@@ -143,7 +143,7 @@ def select_estimator(
     with small_step(data.is_small):
         design = data.design(force, None)
         spaces = Spaces(design, criterion, max_size)
-        result, doubts = Contest(
+        result, doubts = MethodComparison(
             data, spaces, criterion, max_size, *options, control, progress, executor
         ).run()
         in_data = data.doubts(design, "default", spaces.largest) + counter_doubts(

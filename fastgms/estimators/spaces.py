@@ -6,6 +6,8 @@ With ``P`` the projection on a space of dimension D, a fit ``f`` scores the leas
 
 The risk bound needs spaces and weights that do not depend on y. All vectors here are those of a
 `Design`: off the intercept and the forced columns, which every fit and space holds, and of norm 1.
+
+See docs/estimators.md, "The criterion" and "The risk bound".
 """
 
 import math
@@ -25,12 +27,18 @@ DISTANCE_SHARE = 0.5
 
 
 def support_weights(n_columns: int, size: Ints) -> Floats:
-    """Over the supports of k columns, ``exp(-L)`` sums to at most ``1 / (k + 1)^2``."""
+    """The weight L of a support of each size.
+
+    Over the supports of k columns, ``exp(-L)`` sums to at most ``1 / (k + 1)^2``.
+    """
     return log_binomial(n_columns, np.minimum(size, n_columns // 2)) + 2 * np.log(size + 1)
 
 
 def component_weights(size: Ints) -> Floats:
-    """There is one space of each size, so any weight that grows in proportion is summable."""
+    """The weight L of the span of the leading principal components, for each number of them.
+
+    There is one space of each size, so any weight that grows in proportion is summable.
+    """
     return size / 2 + 1.0
 
 
@@ -49,10 +57,12 @@ class Spaces:
         self.capped_by_default = max_size is None and self.largest < self.n_columns
 
     def supports(self, size: Ints, rank: Ints) -> PenaltyTable:
+        """The penalties of supports of these sizes and ranks."""
         weight = support_weights(self.n_columns, size)
         return self.of_supports.table(self.n, self.design.base_rank + rank, weight)
 
     def components(self, size: Ints) -> PenaltyTable:
+        """The penalties of these numbers of leading principal components."""
         dimension = self.design.base_rank + size
         return self.of_components.table(self.n, dimension, component_weights(size))
 
@@ -68,7 +78,10 @@ class Curve(NamedTuple):
 
 
 class Choice(NamedTuple):
-    """A path, and the fit at its place ``best``. ``standard`` is on the design's columns."""
+    """A method's path, and its best fit, which is at the place ``best``.
+
+    ``standard`` has that fit's coefficients on the design's standardised columns.
+    """
 
     curve: Curve
     best: int

@@ -47,6 +47,7 @@ class Spectrum:
         self.rss, self.table = tails[self.sizes], spaces.components(self.sizes)
 
     def ridge(self) -> Choice:
+        """The best ridge fit, on a geometric grid of penalties that ends with least squares."""
         squares, prices = self.values**2, np.zeros(1)
         if squares.size:
             high, low = math.log10(squares[0] * REACH), math.log10(squares[-1] / REACH)
@@ -57,7 +58,10 @@ class Spectrum:
         return self._choose(shares * self.z, alpha, shares.sum(axis=1))
 
     def partial_least_squares(self) -> Choice:
-        """Each component is the columns' products with the residual, off the earlier components."""
+        """The best number of components of partial least squares.
+
+        Each component is the columns' products with the residual, off the earlier components.
+        """
         count, squares = len(self.z), self.values**2
         axes, fits = np.empty((count, count)), [np.zeros(count)]
         for k in range(min(count, self.spaces.largest)):
@@ -74,6 +78,7 @@ class Spectrum:
         return self._choose(np.array(fits), components, components)
 
     def _choose(self, fits: Floats, parameter: Floats, size: Floats) -> Choice:
+        """Score each row of ``fits`` against every space, and keep the best."""
         spaces, unit = self.spaces, self.spaces.design.score_unit
         inside = np.pad((self.z - fits) ** 2, ((0, 0), (1, 0))).cumsum(axis=1)
         scores = (inside + DISTANCE_SHARE * _from_each(fits**2))[:, self.sizes]

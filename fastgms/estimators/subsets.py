@@ -23,7 +23,7 @@ _PATIENCE, _SMALL_PROOFS = 3e8, 1e8
 
 
 class ShortSearch:
-    """It has ``seconds``, or what is left of the ``whole`` call's time if that is less.
+    """A subset search with ``seconds``, or what is left of the ``whole`` call's time if less.
 
     ``least`` is a bound on the criterion of the subsets that are still open. ``failure`` says what
     stopped the search, unless that was its own budget.

@@ -37,6 +37,7 @@ def filled(template: str, fields: Mapping[str, Any], terms: Terms) -> str:
         return terms.setting(name, ast.literal_eval(value)) if value else terms.keyword(name)
 
     def field(value: Any, form: str, conversion: str | None) -> str:
+        """The text of one field in one of the forms above."""
         kind, _, rest = form.partition(" ")
         if form.startswith("?"):
             absent = value is None or value is False or value in ("", ())

@@ -1,4 +1,8 @@
-"""Dense linear algebra for least squares. A vector is always a contiguous row."""
+"""Dense linear algebra for least squares. A vector is always a contiguous row.
+
+So a set of vectors is an array of shape (vectors, length). The rule of rank is in docs/method.md,
+"Rounding".
+"""
 
 from typing import cast
 
@@ -41,7 +45,7 @@ def subtract_multiple(target: Floats, scale: float, source: Floats) -> None:
 
 @vector_kernel
 def regress(work: Floats, kept: Flags, rank: int, j: int, coef: Floats) -> None:
-    """Coefficients of vector ``j`` on the ``rank`` vectors kept by `eliminate`. O(rank^2)."""
+    """Set ``coef`` to the coefficients of vector ``j`` on those kept by `eliminate`. O(rank^2)."""
     rest = np.empty(rank)
     for i in range(rank):
         rest[i] = work[j, i]
@@ -80,6 +84,7 @@ def _reflect(work: Floats, j: int, start: int, end: int, norm: float) -> None:
 
 @vector_kernel
 def _triangulate(work: Floats, square: Floats) -> None:
+    """Householder QR of the vectors ``work``, which it overwrites, into the zeros of ``square``."""
     for j in range(len(work)):
         norm = np.sqrt(dot(work[j, j:], work[j, j:]))
         if norm > LEAST_NORM:
@@ -172,6 +177,7 @@ def _square(matrix: Floats, m: int) -> Floats:
 
 @vector_kernel
 def _invert(upper: Floats) -> Floats:
+    """The inverse of a square upper triangle, by tiles."""
     m, square = len(upper), _square(upper, len(upper))
     lower, inverse = aligned(len(square), len(square)), np.zeros(upper.shape)
     invert_factor(square, lower)
@@ -198,6 +204,7 @@ def invert_upper(upper: Floats, *, stable: bool = False) -> Floats:
 
 @vector_kernel
 def _cholesky(gram: Floats, shift: Floats, upper: Floats) -> bool:
+    """Whether ``gram - diag(shift)`` is definite. Its factor goes to ``upper``, unless empty."""
     square = _square(gram, shift.size)
     for i in range(shift.size):
         square[i, i] -= shift[i]

@@ -15,6 +15,7 @@ _BAND = 32  # rows that share a column of tiles while it is in the cache
 
 @inline_kernel
 def padded(size: int) -> int:
+    """``size``, rounded up to whole packs."""
     return (size + LANES - 1) // LANES * LANES
 
 
@@ -36,6 +37,7 @@ def tile_product(
 
 @inline_kernel
 def _less(matrix: Floats, i: int, j: int, tile: tuple[Pack, ...]) -> tuple[Pack, Pack, Pack, Pack]:
+    """The tile of ``matrix`` at row ``i`` and column ``j``, minus ``tile``."""
     width = matrix.shape[1]
     at = i * width + j
     return (
@@ -65,6 +67,7 @@ def _corner(upper: Floats, i: int) -> tuple[float, ...]:
 
 @inline_kernel
 def _solved(corner: tuple[float, ...], tile: tuple[Pack, ...]) -> tuple[Pack, Pack, Pack, Pack]:
+    """Forward substitution of a tile by the triangle that `_corner` gave."""
     aa, bb, cc, dd, ab, ac, ad, bc, bd, cd = corner
     a = tile[0] * splat(aa)
     b = (tile[1] - splat(ab) * a) * splat(bb)

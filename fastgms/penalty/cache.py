@@ -26,13 +26,14 @@ class EDkhiCache:
             self._values: dict[tuple[float, float, float], float] = {}
 
     def renew_lock(self) -> None:
-        """A forked child needs this: the thread that held the lock is not there to release it."""
+        """Make a new lock, for a forked child: the thread that held the old one is not there."""
         self._lock = threading.Lock()
 
     def __len__(self) -> int:
         return len(self._values)
 
     def __call__(self, D: Floats, N: Floats, L: Floats) -> Floats:
+        """EDkhi for flat, valid arrays of one length."""
         if D.size > self._capacity // 2:
             return solve_edkhi(D, N, L)
         keys = list(zip(D.tolist(), N.tolist(), L.tolist(), strict=True))

@@ -1,4 +1,7 @@
-"""Penalties, all in the form ``Crit = RSS * w`` with ``w = 1 + pen / (n - D)``."""
+"""Penalties, all in the form ``Crit = RSS * w`` with ``w = 1 + pen / (n - D)``.
+
+Their formulas are in docs/method.md, "Penalties".
+"""
 
 import math
 import numbers
@@ -331,7 +334,7 @@ class Criterion:
             raise refusal("option.penalty", choices=list(NAMED), got=repr(penalty))
         self.function: PenaltyFunction = function
         self.spare_rows = 5 if isinstance(function, Kullback) else 2  # the least n - D
-        self.increasing = type(function) is BGH  # w grows with D and L, and is dear to compute
+        self.increasing = type(function) is BGH  # w grows with D and L, and is slow to solve
         self.name = getattr(function, "__name__", type(function).__name__)
         if isinstance(function, BGH | Kullback | Complexity):
             constants = [f"{k} = {v:g}" for k, v in vars(function).items() if v is not None]
@@ -340,13 +343,16 @@ class Criterion:
             self.name = self.name.upper()
 
     def on_collection(self, index: float) -> "Criterion":
-        """For a collection with at most about ``exp(index * D)`` models of dimension D."""
+        """This criterion for a collection with about ``exp(index * D)`` models of dimension D."""
         if isinstance(self.function, Complexity) and self.function.a is None:
             return Criterion(replace(self.function, a=index))
         return self
 
     def overfit_doubts(self, n_samples: int, index: float) -> list[Notice]:
-        """Below ``2 * index`` a dimension, a penalty lets the best of many noise models win."""
+        """A warning if a classical penalty is too light for a collection of this complexity index.
+
+        Below ``2 * index`` for a dimension, a penalty lets the best of many noise models win.
+        """
         if self.function is bic:
             price = math.log(n_samples)
         else:
@@ -356,6 +362,7 @@ class Criterion:
         return [notice("model.penalty_overfits", penalty=self.name, price=price, needed=2 * index)]
 
     def table(self, n_samples: int, dimension: Ints, weight: Floats) -> PenaltyTable:
+        """The penalty and factor of models with these dimensions and weights, checked."""
         values = self.function(n_samples, dimension.copy(), weight.copy())
         penalty = real_array(values, "the penalty function's value").astype(np.float64)
         if penalty.shape not in ((), dimension.shape):
@@ -369,5 +376,6 @@ class Criterion:
 
 
 def require_finite(factor: Floats) -> None:
+    """Refuse a table of factors in which every model is excluded."""
     if np.isinf(factor).all():
         raise refusal("option.penalty_infinite")

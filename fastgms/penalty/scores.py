@@ -24,6 +24,7 @@ class ByDimension(NamedTuple):
 
     @classmethod
     def of_models(cls, dimensions: Ints, scores: Floats, exact: bool) -> "ByDimension":
+        """From the criteria of listed models. ``exact`` says that no other model is better."""
         dimension = np.array(sorted(set(dimensions.tolist())), np.int64)
         index = dimension.searchsorted(dimensions)
         least = np.full(len(dimension), np.inf)
@@ -60,4 +61,5 @@ def first_best(scores: Floats, dimensions: Ints) -> int:
 
 
 def relative_gap(lower: float, value: float) -> float:
+    """The share of a criterion ``value`` by which a proved ``lower`` bound falls short of it."""
     return min(1.0, max(0.0, 1 - float(lower / value))) if value > 0 else 0.0

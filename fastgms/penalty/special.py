@@ -134,7 +134,7 @@ def solve_edkhi(D: Floats, N: Floats, L: Floats) -> Floats:
 
 
 def log_dkhi(D: Floats, N: Floats, x: Floats) -> Floats:
-    """For valid arrays of one shape."""
+    """``log Dkhi`` for valid arrays of one shape."""
     with np.errstate(all="ignore"):
         value = _log_dkhi(D.ravel(), N.ravel(), np.log(x.ravel()))[0].reshape(x.shape)
     if (lost := np.isnan(value)).any():
@@ -226,6 +226,7 @@ def phi_inverse(a: ArrayLike) -> Any:
 def _arguments(
     D: ArrayLike, N: ArrayLike, last: ArrayLike, name: str, least_n: int
 ) -> tuple[Floats, Floats, Floats]:
+    """Checked ``D``, ``N`` above ``least_n``, and the argument called ``name``, in one shape."""
     d, n, z = (
         real_array(value, label).astype(np.float64)
         for value, label in ((D, "D"), (N, "N"), (last, name))

@@ -1,4 +1,7 @@
-"""Factors by count, solved only where a search needs them."""
+"""Factors by the number of changes, kinks or non-zero means, solved only where a search asks.
+
+A long series allows millions of counts, and each factor costs a root of a special function.
+"""
 
 import copy
 from collections.abc import Callable
@@ -64,6 +67,7 @@ class CountTable:
         return self.criterion.table(self.n, self.base + self.step * counts, self.weight(counts))
 
     def rows(self, counts: Ints) -> PenaltyTable:
+        """The penalty table of these counts."""
         return (
             PenaltyTable._make(c[counts] for c in self._all)
             if self.complete

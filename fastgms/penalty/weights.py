@@ -1,4 +1,7 @@
-"""The weights ``L`` of each collection of models."""
+"""The weights ``L`` of each collection of models.
+
+docs/method.md, "Weights", has the formulas and why each sum of ``exp(-L)`` is finite.
+"""
 
 import math
 
@@ -47,7 +50,7 @@ def changepoint_weights(n: int, count: Ints) -> Floats:
 
 
 def outlier_weights(n: int, count: Ints) -> Floats:
-    """For ``count`` changes and outliers together: each row can be either."""
+    """``L`` for ``count`` changes and outliers together: each row can be either."""
     return log_binomial(2 * n, count) + 2 * np.log(count + 2)
 
 
@@ -57,7 +60,7 @@ def kink_weights(level: int, count: Ints) -> Floats:
 
 
 def data_kink_weights(n_inner: int, count: Ints) -> Floats:
-    """For knots among the ``n_inner`` distinct values of x that are not at an end."""
+    """``L`` for knots among the ``n_inner`` distinct values of x that are not at an end."""
     return changepoint_weights(n_inner + 1, count)
 
 
@@ -73,6 +76,7 @@ def default_count(n: int) -> int:
 
 
 def _given_weights(weights: ArrayLike, largest: int) -> Floats:
+    """The caller's own weights for the sizes 0 to ``largest``, checked."""
     values = real_array(weights, "weights").astype(np.float64)
     if values.ndim != 1 or values.size <= largest:
         raise refusal(

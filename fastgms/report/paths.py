@@ -22,7 +22,7 @@ class Drawn(NamedTuple):
 
 
 def draw_paths(ax: Any, methods: Sequence[Drawn]) -> None:
-    """The winner comes first, and the worst last."""
+    """The criterion along each method's paths. The winner must come first, and the worst last."""
     for name, color, curves, *best in methods:
         for i, (sizes, scores) in enumerate(curves):
             style = {"marker": "." if len(sizes) <= _MOST_DOTS else "", "label": "_" * i + name}

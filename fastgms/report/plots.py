@@ -89,7 +89,7 @@ def plotted_axis(ax: Any, x: Array) -> Array:
 def draw_fit(
     ax: Any, x: Array, fitted: Floats, residuals: Floats, marks: Array | None = None
 ) -> None:
-    """The rows may be in any order."""
+    """The data, the fit and vertical ``marks``. The rows may be in any order."""
     x, marks = plotted_axis(ax, x), None if marks is None else plotted_axis(ax, marks)
     if (x[1:] < x[:-1]).any():
         order = np.argsort(x, kind="stable")
@@ -115,9 +115,9 @@ def draw_image(ax: Any, y: Floats, fitted: Floats) -> None:
     """The data and, to its right, the fit."""
     step = tuple(slice(None, None, 1 + length // 1000) for length in y.shape)
     y, fitted = y[step], fitted[step]
-    gap = np.full((len(y), 1 + y.shape[1] // 30), np.nan)
-    ax.figure.colorbar(ax.imshow(np.hstack([y, gap, fitted]), aspect="auto"), ax=ax)
-    ax.set_xticks([y.shape[1] / 2, 1.5 * y.shape[1] + gap.shape[1]], ["data", "fit"])
+    margin = np.full((len(y), 1 + y.shape[1] // 30), np.nan)
+    ax.figure.colorbar(ax.imshow(np.hstack([y, margin, fitted]), aspect="auto"), ax=ax)
+    ax.set_xticks([y.shape[1] / 2, 1.5 * y.shape[1] + margin.shape[1]], ["data", "fit"])
     ax.set_yticks([])
 
 
@@ -131,6 +131,7 @@ def draw_against_fit(ax: Any, fitted: Floats, residuals: Floats) -> None:
 def draw_criterion(
     ax: Any, known: ByDimension, selected: int, criterion: float, gap: float
 ) -> None:
+    """The criterion by dimension: dots that models attain, and triangles for proved bounds."""
     shown = np.flatnonzero((known.dimension <= 2 * selected + 10) & (known.factor < np.inf))
     shown = shown[:: 1 + len(shown) // 500]
     dimension, factor = known.dimension[shown], known.factor[shown] * known.unit

@@ -33,7 +33,10 @@ def draw_series(
     outliers: Ints,
     names: Sequence[str],
 ) -> None:
-    """``changes``, their ``intervals`` and the ``outliers`` are rows, in any order of ``x``."""
+    """A series with its fit, changes and outliers; several columns are stacked.
+
+    ``changes``, their ``intervals`` and the ``outliers`` are rows, in any order of ``x``.
+    """
     x = plotted_axis(ax, x)
     order = np.argsort(x, kind="stable")
     place = np.argsort(order)

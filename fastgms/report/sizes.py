@@ -29,6 +29,7 @@ def draw_members(ax: Any, names: Sequence[str], members: Flags, best: int) -> No
 
 
 def draw_scores(ax: Any, scores: Floats, exact: Flags, best: int) -> None:
+    """The criterion of each size's best model, with unproved sizes marked apart."""
     sizes = np.arange(len(scores))
     for picked, fill, name in ((exact, FIT, "proved"), (~exact, "none", "best found")):
         if picked.any():

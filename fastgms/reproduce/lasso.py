@@ -21,6 +21,7 @@ def _path(X: Floats, y: Floats, prices: Floats) -> Floats:
 
 
 def adaptive_lasso(X: Floats, y: Floats, top_price: int, powers: tuple[float, ...]) -> Floats:
+    """The adaptive Lasso's coefficients, with its power and price chosen by leave-one-out error."""
     prices, start = np.arange(top_price + 1.0), np.abs(np.linalg.lstsq(X, y)[0])
     errors = np.zeros((len(powers), len(prices)))
     config = require("sklearn", "sklearn").config_context(skip_parameter_validation=True)

@@ -85,6 +85,7 @@ def _simulate(study: Study, n: int, k: int, s: int, name: str) -> tuple[Floats, 
 
 
 def _figures(study: Study, table: int, n: int, name: str) -> dict[str, tuple[float, float]]:
+    """One cell of a table: each of its figures, with a Monte Carlo standard error."""
     if table <= 2:
         loss, size = _simulate(study, n, 0, 0, name)
         return {"risk": estimate(loss), "% size > 0": estimate(size > 0, 100)}

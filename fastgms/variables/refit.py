@@ -130,6 +130,7 @@ def with_rows(results: list[VariablesResult], held: list[HeldRows]) -> list[Vari
 
 
 def _fitted(data: Regression, coef: Floats, origin: Floats, level: Floats) -> list[Any]:
+    """For each model, its fitted values and residuals; None where the rows are not kept."""
     if data.rows is None:
         return [None] * len(coef)
     count = len(coef) if len(coef) * len(data.rows.y) <= MAX_FITTED_CELLS else 1

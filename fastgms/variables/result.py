@@ -167,7 +167,7 @@ class VariablesResult(Result):
         return [] if self._fit is None else far_predictions(predicted, self._fit[0])
 
     def _predict(self, X: Any, strict: bool) -> Floats:
-        """Unless ``strict``, a row with a gap or an unseen level gets NaN."""
+        """Unless ``strict``, a row with a missing value or an unseen level is predicted as NaN."""
         if math.isnan(self.intercept):
             raise refusal("option.intercept_unknown")
         used = selected_values(
@@ -216,7 +216,7 @@ class VariablesResult(Result):
         return as_table_like(X, values, names)
 
     def _count(self) -> str:
-        """It is of a frame's own columns."""
+        """Such as "3 of 10 variables", where a categorical column counts once."""
         total = len(self._encoding.sources if self._encoding else self.coef)
         return f"{len(self.variables)} of {total} variables"
 
@@ -230,6 +230,7 @@ class VariablesResult(Result):
         return super()._proof()
 
     def _details(self) -> list[str]:
+        """R-squared, the coefficients and any runners-up."""
         lines = [*self._explained(), *self._coefficients()]
         if self.alternatives:
             rows = [
@@ -307,6 +308,7 @@ class VariablesResult(Result):
         return " ".join(added + [f"-{name}" for name in ours if name not in theirs])
 
     def _fields(self) -> dict[str, Any]:
+        """What `to_dict` adds to the fields of every result."""
         return {
             "support": self.support,
             "names": self.names,

@@ -1,4 +1,8 @@
-"""Raising the block bound's smooth margin by L-BFGS, from a parent's fit or from nothing."""
+"""Raising the block bound's smooth margin by L-BFGS, from a parent's fit or from nothing.
+
+Nothing here has to converge, since `blocks.certify` checks the outcome. The layout of a point is
+described in `margin`, and the bound in docs/bounds.md, "The block bound".
+"""
 
 from typing import NamedTuple
 
@@ -30,7 +34,10 @@ class BlockStart(NamedTuple):
 
 @vector_kernel
 def fitted_rows(blocks: Blocks, fit: BlockFit, scales: Floats, price: float) -> Floats:
-    """`BlockStart.rows`. ``scales`` turn coefficients into the problem's, and ``price`` losses."""
+    """The fit as `BlockStart.rows`, of shape (columns, widest block + 1).
+
+    ``scales`` turn each column's coefficient into the problem's scale, and ``price`` a loss.
+    """
     widest = 0
     for b in range(len(fit.roots)):
         widest = max(widest, span(blocks, b)[1])
@@ -46,9 +53,10 @@ def fitted_rows(blocks: Blocks, fit: BlockFit, scales: Floats, price: float) -> 
 
 @vector_kernel
 def inherit(start: BlockStart, taken: Flags, place: Ints, scales: Floats, price: float) -> Floats:
-    """``B = inv(C)`` over ``r = B s``, on the columns that have a ``place`` in a child.
+    """A parent's fit on a child's m columns: ``B = inv(C)``, (m, m), over the row ``r = B s``.
 
-    Columns ``taken`` since leave ``C``, and those left out leave ``B``. Both keep it feasible.
+    ``taken`` and ``place`` are by column of the problem; a place of -1 is not in the child. Columns
+    taken since leave ``C``, and those left out leave ``B``. Both keep the fit feasible.
     """
     m, widest = scales.size, start.rows.shape[1]
     result, work, own = np.zeros((m + 1, m)), np.empty((widest, widest)), np.empty(widest, np.int64)
@@ -81,7 +89,7 @@ def inherit(start: BlockStart, taken: Flags, place: Ints, scales: Floats, price:
 
 @inner_kernel
 def _largest_eigenvalue(blocks: Blocks, fit: BlockFit) -> float:
-    """Of ``P`` over its own diagonal blocks, roughly and from below."""
+    """The largest eigenvalue of ``P`` over its own diagonal blocks, roughly and from below."""
     m, largest = blocks.beta.size, 1.0
     v, image = np.empty(m), np.empty(m)
     for i in range(m):
@@ -106,7 +114,10 @@ def _largest_eigenvalue(blocks: Blocks, fit: BlockFit) -> float:
 
 @vector_kernel
 def first_point(blocks: Blocks, fit: BlockFit, inherited: Floats, share: float) -> Floats:
-    """A ``share`` of what was inherited and the rest of a cold start, with prices of 0."""
+    """A point to start from: a ``share`` of what `inherit` gave, and the rest of a cold start.
+
+    Its two prices are 0.
+    """
     size, at = 2, 0
     for b in range(len(fit.roots)):
         size += span(blocks, b)[1] * (span(blocks, b)[1] + 1)
@@ -147,8 +158,9 @@ def climb(
 ) -> tuple[int, float]:
     """Move ``x`` by ``steps``, or fewer once the margin is positive. ``fit`` follows it.
 
-    ``history`` holds the last of ``count`` steps and changes of slope. Returns the new count, and
-    the margin; -inf if ``x`` was not feasible.
+    ``history``, of shape (MEMORY, 2, x.size), holds the last of ``count`` steps and changes of
+    slope. A feasible ``x`` stays feasible. Returns the new count, and the margin; -inf if ``x`` was
+    not feasible.
     """
     slope, trial, new_slope, step = (
         np.empty(x.size),

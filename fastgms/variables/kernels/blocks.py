@@ -7,6 +7,8 @@ the columns ``D`` adds ``beta_D' inv(P_DD) beta_D`` to the RSS. Take a block-dia
     -h' R h + sum over blocks b of  s_E' inv(C_EE) s_E,    E = D within b.
 
 Each block's subsets are enumerated, and a min-plus convolution joins the blocks for every size.
+
+The derivation is in docs/bounds.md, "The block bound".
 """
 
 from typing import NamedTuple
@@ -104,6 +106,9 @@ def join_blocks(
     """The least sum of ``costs``, one lane of each block, for each total of the kept ``counts``.
 
     Also for each term, the least of that sum minus ``goal[total]``: with the term, and without.
+
+    ``costs`` has the 2^terms subsets of each block in turn, ``counts`` a number for each term, and
+    ``goal`` a value for each total. This is a min-plus convolution, run forward and then backward.
     """
     n_blocks, size, most = edges.size - 1, goal.size, 0
     for b in range(n_blocks):
@@ -168,6 +173,9 @@ def tighten(
 
     Closes what passes its ceiling, and flags the terms that every open model takes or leaves.
     Blocks are joined by terms and, with groups, by rank too. False if nothing is left open.
+
+    ``lower`` and ``ceilings`` have the same shape, and ``take`` and ``leave`` a flag for each term.
+    Bounds only rise, and flags are only set.
     """
     counts, any_open = np.empty(take.size, np.int64), False
     for by_rank in range(1 + (take.size < blocks.beta.size)):

@@ -4,6 +4,8 @@ Searches work in fast, slightly inexact arithmetic. They prune against *ceilings
 little too high, and pass whatever stays under one to `offer`, which refits it by QR. So a model's
 score never depends on the search, or the thread, that found it. The fit stays on the board, so that
 nothing is left to compute when time runs out.
+
+docs/method.md, "Rounding", says what counts as a tie and as a perfect fit.
 """
 
 from typing import NamedTuple
@@ -32,7 +34,12 @@ class SubsetProblem(NamedTuple):
 
 
 class Board(NamedTuple):
-    """Ranked lists of models: one list, or one for each size. An empty place scores inf."""
+    """The best models so far: one sorted list, or one for each size.
+
+    Each array is (lists, n_best), with a last axis of terms for ``member`` and of columns for
+    ``coef``. Each list is in the order of `_beats` and holds no model twice. An empty place scores
+    inf.
+    """
 
     score: Floats
     floor: Floats  # the residual norm that rounding alone could give the model
@@ -56,6 +63,7 @@ class Scope(NamedTuple):
 
 @kernel
 def _blank(rankings: int, n_best: int, n_terms: int, n_columns: int) -> Board:
+    """A board with no model on it."""
     shape = (rankings, n_best)
     score, rank, key = np.zeros(shape), np.zeros(shape, np.int64), np.zeros(shape, np.int64)
     for ranking in range(rankings):
@@ -67,6 +75,7 @@ def _blank(rankings: int, n_best: int, n_terms: int, n_columns: int) -> Board:
 
 
 def empty_board(problem: SubsetProblem, n_best: int) -> Board:
+    """A board for this problem, with ``n_best`` empty places in each list."""
     sizes = len(problem.factor)
     widest = int(np.sort(np.diff(problem.starts))[::-1][: sizes - 1].sum())
     return _blank(sizes if problem.per_size else 1, n_best, len(problem.place), widest)
@@ -85,6 +94,7 @@ def ceiling(problem: SubsetProblem, board: Board, size: int, excess: int) -> flo
 
 @kernel
 def ceilings(problem: SubsetProblem, board: Board) -> Floats:
+    """The `ceiling` of every entry of ``problem.factor``, by (terms, rank - terms)."""
     result = np.empty(problem.factor.shape)
     for size in range(problem.factor.shape[0]):
         for excess in range(problem.factor.shape[1]):
@@ -152,6 +162,7 @@ def _key_of(member: Flags) -> int:
 
 @inner_kernel
 def _holds(board: Board, ranking: int, key: int, member: Flags) -> bool:
+    """Whether this list has the model ``member``, whose hash is ``key``."""
     for i in range(board.score.shape[1]):
         if board.score[ranking, i] == np.inf:
             break
@@ -162,7 +173,10 @@ def _holds(board: Board, ranking: int, key: int, member: Flags) -> bool:
 
 @inner_kernel
 def _beats(a: Board, at: tuple[int, int], b: Board, other: tuple[int, int]) -> bool:
-    """Ties go to the smaller rank, then to the first support."""
+    """Whether one entry ranks before another.
+
+    Ties go to the smaller rank, then the first support.
+    """
     if abs(a.score[at] - b.score[other]) > max(a.width[at], b.width[other]) * a.score[at]:
         return bool(a.score[at] < b.score[other])
     if a.rank[at] != b.rank[other]:
@@ -214,7 +228,10 @@ def insert(
     coef: Floats,
     factor: float,
 ) -> None:
-    """Rank a model, given the RSS, floor and rank of its ``fit``."""
+    """Rank a model on the board, given the RSS, rounding floor and rank of its ``fit``.
+
+    ``member`` has a flag for each term, and ``coef`` a value for each of the model's columns.
+    """
     rss, floor, rank = fit
     entry = _blank(1, 1, member.size, board.coef.shape[2])
     entry.score[0, 0], entry.rss[0, 0], entry.key[0, 0] = rss * factor, rss, _key_of(member)
@@ -244,7 +261,7 @@ def merge(board: Board, other: Board) -> bool:
 
 @vector_kernel
 def gather(problem: SubsetProblem, terms: Ints) -> tuple[Floats, Floats]:
-    """Copies of these terms' columns and their rounding, followed by the response's."""
+    """Copies of these terms' columns, one a row, and of their rounding; the response comes last."""
     count = 1
     for term in terms:
         count += problem.starts[term + 1] - problem.starts[term]
@@ -263,6 +280,7 @@ def gather(problem: SubsetProblem, terms: Ints) -> tuple[Floats, Floats]:
 
 @kernel
 def each_adds_rank(problem: SubsetProblem, terms: Ints, kept: Flags) -> bool:
+    """Whether every term has a column that `eliminate` flagged in ``kept``."""
     row = 0
     for term in terms:
         adds = False
@@ -303,7 +321,10 @@ def _one_is_spanned(
 
 @kernel
 def tie_width(rss: float, floor: float, n_samples: int) -> float:
-    """Rounding errors are all but orthogonal to the residual, hence the square root of n."""
+    """The relative difference within which two scores tie, for the rounding of their data.
+
+    Rounding errors are all but orthogonal to the residual, hence the square root of n.
+    """
     if rss == 0.0:
         return 0.0
     return min(max(8 * floor / np.sqrt(rss * n_samples), TIE), WIDEST_TIE)
@@ -358,12 +379,13 @@ def submit(problem: SubsetProblem, board: Board, scope: Scope, picks: Ints) -> b
 
 @inline_kernel
 def refit_cost(problem: SubsetProblem, board: Board, rank: int) -> int:
-    """Of `offer`, in the searches' unit of work, which is about a nanosecond."""
+    """The work of one `offer`, in the searches' unit, which is about a nanosecond."""
     moved = (board.score.shape[1] - 1) * (problem.place.size // 32 + board.coef.shape[2] // 4)
     return 1000 + problem.place.size + problem.columns.shape[1] * (rank + 2) ** 2 // 4 + moved
 
 
 @inline_kernel
 def submit_cost(problem: SubsetProblem, board: Board, scope: Scope, taken: int) -> int:
+    """The work of one `submit` of ``taken`` free columns."""
     rank = scope.fixed.size + scope.excess + taken
     return refit_cost(problem, board, rank) + 8 * scope.limit.size

@@ -1,4 +1,7 @@
-"""Which terms share a block."""
+"""Which terms share a block of the block bound: agglomerative clustering.
+
+Any partition gives a valid bound. It is tightest when collinear terms are in one block.
+"""
 
 import numpy as np
 
@@ -22,6 +25,10 @@ def _extend(matrix: Floats, columns: Ints, lower: Floats, start: int, stop: int)
 
 @inner_kernel
 def _list_columns(head: int, after: Ints, starts: Ints, columns: Ints, count: int) -> int:
+    """Append the columns of the cluster at ``head``, a linked list by ``after``.
+
+    Returns the count.
+    """
     while head >= 0:
         for column in range(starts[head], starts[head + 1]):
             columns[count] = column
@@ -37,6 +44,9 @@ def merge_clusters(
     """Merge the two clusters with the most mutual information under ``matrix``, while any fit.
 
     ``labels`` has the first term of each term's cluster, before and after.
+
+    ``matrix`` is (columns, columns) and positive definite, and term t has the columns ``starts[t] :
+    starts[t + 1]``. No merge makes a cluster of over ``most_terms`` or ``most_columns``.
     """
     n = labels.size
     after, last = np.empty(n, np.int64), np.empty(n, np.int64)

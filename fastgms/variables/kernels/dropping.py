@@ -4,6 +4,8 @@ Each step fixes or drops the free column that costs most to drop. Dropping is on
 Cholesky factorisation of the inverse Gram matrix, and fixing is one step of that of the Gram
 matrix, so both are a few vectorised passes over a row, and no chain of updates is longer than
 the number of columns.
+
+The bound is that of docs/bounds.md, "The full fit".
 """
 
 import numpy as np
@@ -41,12 +43,14 @@ def _pivot(
 
 @inline_kernel
 def _price(keys: Ints, diagonal: Floats, coef: Floats, depth: int) -> None:
+    """Set level ``depth`` of ``keys`` to each column's drop cost, as sortable bits."""
     for j in range(keys.shape[1]):
         keys[depth, j] = ordered_bits(coef[depth, j] ** 2 / diagonal[depth, j]) & -MAX_COLUMNS | j
 
 
 @inline_kernel
-def _count_dearer(keys: Ints, depth: int, free: Ints, slack: float) -> int:
+def _count_costlier(keys: Ints, depth: int, free: Ints, slack: float) -> int:
+    """How many free columns cost more than ``slack`` to drop. ``free`` is -1 for those, else 0."""
     threshold = ordered_bits(slack) | (MAX_COLUMNS - 1)
     count = 0
     for j in range(free.size):
@@ -71,20 +75,20 @@ def _open_sizes(
     while high >= low and limit[high] < rss:
         high -= 1
     while low <= high and (
-        limit[low] < rss or _count_dearer(keys, dropped, free, limit[low] - rss) > low - fixed
+        limit[low] < rss or _count_costlier(keys, dropped, free, limit[low] - rss) > low - fixed
     ):
         low += 1
     return low, high
 
 
 @inline_kernel
-def _take_dearest(keys: Ints, depth: int, free: Ints) -> int:
+def _take_costliest(keys: Ints, depth: int, free: Ints) -> int:
     """The free column that costs most to drop, which is then no longer free."""
-    dearest = 0
+    costliest = 0
     for j in range(free.size):
-        dearest = max(dearest, keys[depth, j] & free[j])
-    free[dearest & (MAX_COLUMNS - 1)] = 0
-    return dearest & (MAX_COLUMNS - 1)
+        costliest = max(costliest, keys[depth, j] & free[j])
+    free[costliest & (MAX_COLUMNS - 1)] = 0
+    return costliest & (MAX_COLUMNS - 1)
 
 
 @vector_kernel
@@ -99,10 +103,10 @@ def search_dropping_tree(
 ) -> int:
     """Settle every size from 2 up, or give up. Returns the unspent budget, negative on giving up.
 
-    Row ``m`` of ``gram`` holds the products with the response and row ``m`` of ``inverse`` the
-    full model's coefficients; both are padded with zero columns. Invariant: at a node with ``f``
+    ``gram`` and ``inverse`` are (m + 1, m), padded with zero columns. Their last rows hold the
+    products with the response, and the full model's coefficients. Invariant: at a node with ``f``
     columns fixed, sizes up to ``f + 1`` and the size with nothing more dropped are settled.
-    Taking ``j`` more columns is ruled out when over ``j`` of them are too dear to drop.
+    Taking ``j`` more columns is ruled out when over ``j`` of them cost too much to drop.
     A node costs O(m * depth).
     """
     m, width, limit = scope.free.size, gram.shape[1], scope.limit
@@ -136,7 +140,7 @@ def search_dropping_tree(
                 budget -= submit_cost(problem, board, scope, count)
             low, high = _open_sizes(keys, free, limit, rss, m, fixed, dropped, low, high)
             if low <= high:
-                stack[depth, 0], stack[depth, 1] = _take_dearest(keys, dropped, free), _FIX
+                stack[depth, 0], stack[depth, 1] = _take_costliest(keys, dropped, free), _FIX
                 stack[depth, 2], stack[depth, 3] = low, high
                 budget -= width
                 continue
@@ -215,7 +219,7 @@ def estimate_dropping_tree(
             low, high = _open_sizes(keys, free, limit, rss, m, fixed, dropped, low, high)
             if low > high:
                 break
-            column = _take_dearest(keys, dropped, free)
+            column = _take_costliest(keys, dropped, free)
             total += weight * width
             cost = coef[dropped, column] ** 2 / diagonal[dropped, column]
             # The odds of dropping follow the sizes of the two subtrees: they rise with the drops

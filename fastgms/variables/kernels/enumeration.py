@@ -1,4 +1,7 @@
-"""Every subset of a few columns, whatever the rank or conditioning of the rest."""
+"""Enumeration of all subsets of a few columns, whatever the rank or conditioning of the rest.
+
+Subsets are screened in Gram arithmetic, and those that pass are refitted by `board.offer`.
+"""
 
 import math
 
@@ -23,7 +26,7 @@ def count_subsets(n_columns: int, largest: int, enough: float = math.inf) -> int
 
 
 def enumeration_cost(n_columns: int, largest: int, enough: float) -> int:
-    """Work of `enumerate_small`: a pass over a row for each subset that is extended."""
+    """The work of `enumerate_small`: a pass over a row for each subset that is extended."""
     return count_subsets(n_columns, largest - 1, enough) * (60 + n_columns // 5)
 
 
@@ -70,7 +73,8 @@ def enumerate_small(
 ) -> tuple[int, int]:
     """Screen each subset of 1 to ``largest`` free columns that starts in the first ``leading``.
 
-    ``gram`` needs only its ``leading`` rows when ``largest <= 2``. Each subset's RSS comes from a
+    ``products`` has the m correlations with the response. ``gram`` is that of the m columns, and
+    needs only its ``leading`` rows when ``largest <= 2``. Each subset's RSS comes from a
     partial Cholesky factorisation and is lowered by a bound on its rounding error, which grows
     with the trace of the subset's inverse Gram matrix. So a nearly dependent subset always
     passes the screen and is judged by QR. O(largest) a subset.

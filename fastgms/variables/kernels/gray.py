@@ -102,7 +102,7 @@ def _pair_hits(block: tuple[float, ...], limits: tuple[float, ...]) -> int:
 
 @inline_kernel
 def _tail_hits(lanes: Floats, at: tuple[Any, ...], s: Any, limits: tuple[float, ...]) -> int:
-    """The same for the three tail columns of lane ``s``; bit ``t`` is for the subset ``t``."""
+    """A bit for each subset of the three tail columns of lane ``s`` that is within its limit."""
     aa, ab, ac, ay = lanes[at[0] + s], lanes[at[1] + s], lanes[at[2] + s], lanes[at[3] + s]
     bb, bc, by = lanes[at[4] + s], lanes[at[5] + s], lanes[at[6] + s]
     cc, cy, yy = lanes[at[7] + s], lanes[at[8] + s], lanes[at[9] + s]
@@ -114,6 +114,7 @@ def _tail_hits(lanes: Floats, at: tuple[Any, ...], s: Any, limits: tuple[float, 
 
 @inline_kernel
 def _tail_offsets(offsets: Ints, a: int) -> tuple[Any, ...]:
+    """Where the ten entries of the tail's Gram matrix start in the lanes, from column ``a`` on."""
     b, c, y, u = a + 1, a + 2, a + 3, np.uint64
     first = (u(offsets[a, a]), u(offsets[a, b]), u(offsets[a, c]), u(offsets[a, y]))
     second = (u(offsets[b, b]), u(offsets[b, c]), u(offsets[b, y]))
@@ -122,7 +123,10 @@ def _tail_offsets(offsets: Ints, a: int) -> tuple[Any, ...]:
 
 @inner_kernel
 def _any_hit(lanes: Floats, at: tuple[Any, ...], count: int, limit: Floats, error: float) -> bool:
-    """``limit[k, s]`` is the limit for lane ``s`` with ``k`` tail columns."""
+    """Whether any subset of the block passes the screen.
+
+    ``limit[k, s]`` is the limit for lane ``s`` with ``k`` tail columns.
+    """
     hits = 0
     for s in range(np.uint64(count)):
         limits = (
@@ -142,6 +146,7 @@ def _limit_at(limit: Floats, size: int) -> float:
 
 @inner_kernel
 def _lane_layout(inner: int) -> tuple[Ints, Ints, int]:
+    """For a block of ``inner`` columns: the offsets of `_expand_block`, lanes' sizes, and cells."""
     offsets, sizes = (
         np.empty((inner + 1, inner + 1), np.int64),
         np.empty(1 << max(0, inner - _TAIL), np.int64),
@@ -177,7 +182,8 @@ def walk(
 ) -> int:
     """Settle every size from 1 up, or give up. Returns the unspent budget, negative on giving up.
 
-    ``triangle`` factors the free columns and the response. Without ``prune``, the outer columns
+    ``triangle``, of shape (m + 1, m + 1), is the QR factor of the free columns and the response,
+    and ``rounding`` has a value for each column. Without ``prune``, the outer columns
     go in reflected Gray order, one change at a time, and the last ones form a vectorised block
     wherever they are well conditioned. With it, a subtree is skipped when the RSS of all its
     columns is above the limit of every size in it. Memory is O(m^3), however long the walk.

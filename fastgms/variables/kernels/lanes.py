@@ -52,7 +52,7 @@ def lay_out(starts: Ints, at: Ints) -> int:
 
 @inner_kernel
 def new_lanes(starts: Ints, blocks: Ints) -> Lanes:
-    """Enough for each block of the terms ``blocks[b] : blocks[b + 1]``."""
+    """Scratch that is enough for each block of the terms ``blocks[b] : blocks[b + 1]``."""
     widest = cells = 0
     for b in range(blocks.size - 1):
         widest = max(widest, starts[blocks[b + 1]] - starts[blocks[b]])
@@ -64,7 +64,13 @@ def new_lanes(starts: Ints, blocks: Ints) -> Lanes:
 
 @inner_kernel
 def drop_subsets(lanes: Lanes, starts: Ints, matrix: Floats, s: Floats, prices: Floats) -> Floats:
-    """For each lane, minus its loss and the ``prices`` of the terms that it keeps. O(1) a lane."""
+    """For each lane, minus its loss and the ``prices`` of the terms that it keeps. O(1) a lane.
+
+    ``matrix`` is the block's ``C``, of which the upper triangle is read, ``s`` has a value for each
+    column and ``prices`` one for each term. After term t, a lane holds the Schur complement of the
+    columns that it has dropped so far. The result is a view of ``lanes``, of 2^terms values or one
+    pack.
+    """
     entries, ratios, at, drops = lanes
     n_terms, size = starts.size - 1, starts[-1] - starts[0]
     lay_out(starts, at)
@@ -114,7 +120,7 @@ def drop_subsets(lanes: Lanes, starts: Ints, matrix: Floats, s: Floats, prices: 
 
 @inline_kernel
 def _exp(x: Pack) -> Pack:
-    """For ``x <= 0``, to about eight digits where that matters; never below exp(-32)."""
+    """``exp(x)`` for ``x <= 0``, to about eight digits where that matters; never below exp(-32)."""
     y = larger(x, splat(-32.0)) * splat(1 / 256)
     power = splat(1 / 6) + y * splat(1 / 24)
     power = splat(1.0) + y * (splat(1.0) + y * (splat(0.5) + y * power))

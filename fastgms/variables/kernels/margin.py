@@ -50,6 +50,7 @@ class BlockFit(NamedTuple):
 
 @inner_kernel
 def _squares(count: int, width: int) -> Floats:
+    """Zeros of shape (count, width, width), aligned for packs."""
     cells = aligned(count * width, width)
     for i in range(count * width):
         for j in range(width):
@@ -59,6 +60,7 @@ def _squares(count: int, width: int) -> Floats:
 
 @vector_kernel
 def new_fit(blocks: Blocks) -> BlockFit:
+    """Allocate a fit for these blocks, and set its ``roots``: each block's Cholesky factor."""
     m, count, widest = len(blocks.inverse), blocks.edges.size - 1, 0
     for b in range(count):
         widest = max(widest, span(blocks, b)[1])
@@ -79,6 +81,7 @@ def new_fit(blocks: Blocks) -> BlockFit:
 
 @inner_kernel
 def _log_det(upper: Floats, n: int) -> float:
+    """The log determinant of a matrix, from the first ``n`` rows of its Cholesky factor."""
     total, product = 0.0, 1.0
     for i in range(n):
         product *= upper[i, i]
@@ -254,7 +257,10 @@ def evaluate(
 
 @vector_kernel
 def list_goals(ceilings: Floats, rss: float, price: float) -> Floats:
-    """For each number of terms, the open entries with the fewest and the most further columns."""
+    """For each number of terms, the open entries with the fewest and the most further columns.
+
+    Each row of the result is (terms, further columns, the loss in prices that would close them).
+    """
     goals, count = np.empty((2 * len(ceilings), 3)), 0
     for k in range(len(ceilings)):
         first = count

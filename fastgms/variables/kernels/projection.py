@@ -32,6 +32,8 @@ def project(
     Returns them with norm 1, less those that only rounding keeps from being dependent; the earlier
     norm, the rounding, the term and the number of each; the rank of the fixed terms, or -1 if one
     of them adds nothing; their RSS; and whether that is only rounding.
+
+    The vectors are (kept columns + 1, rows - rank), with the response last.
     """
     work, rounding = gather(problem, terms)
     count = 0

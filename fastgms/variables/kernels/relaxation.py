@@ -12,6 +12,8 @@ The best ``d`` solves a semidefinite programme. Its dual, at a price ``lam`` a c
 over matrices ``V``, and a few columns of ``V`` are enough in practice. The minimum over one row
 has a closed form. Nothing here has to converge: a Cholesky factorisation checks ``d``, and the
 inequality holds for every ``g``.
+
+See docs/bounds.md, "The diagonal bound".
 """
 
 from dataclasses import dataclass
@@ -48,8 +50,10 @@ class Relaxed:
 
 @inline_kernel
 def _retune(price: float, gain: float, size: float, target: int) -> tuple[float, float]:
-    """The next price and gain. Among many weak columns the size is so sensitive to the price that
-    a fixed gain would swing ever wider, so the gain, signed as the last miss, falls at each turn.
+    """The next price and gain of a controller that steers the relaxed ``size`` to ``target``.
+
+    Among many weak columns the size is so sensitive to the price that a fixed gain would swing ever
+    wider. So the gain, signed as the last miss, falls at each turn.
     """
     miss = min(max((size + 1) / (target + 1), 1 / _LARGEST_RETUNE), _LARGEST_RETUNE)
     turned = (miss > 1) != (gain > 0)
@@ -63,8 +67,9 @@ def fit_diagonal(
 ) -> float:
     """Descend on the rows of ``V = vectors.T``, steering the relaxed size to ``target``.
 
-    Row ``m`` of ``gram`` is ``c``; single precision is enough for both arrays. Sets ``diagonal``
-    to the multipliers and returns the last price. O(RANK * m^2) a sweep.
+    ``gram`` is ``G`` over the row ``c``, and ``vectors`` is (RANK, m); both are padded with zero
+    columns, and in single precision. Sets the m values of ``diagonal`` to the multipliers and
+    returns the last price. O(RANK * m^2) a sweep.
     """
     m, gain = diagonal.size, _FIRST_GAIN
     pull = np.empty(RANK)
@@ -124,7 +129,8 @@ def fit_dual(
 ) -> tuple[float, float]:
     """Improve ``g`` by coordinate descent on the minimax concave penalty that ``diagonal`` gives.
 
-    Sets ``scores`` to the terms of the bound. Returns its constant, lowered by its rounding error,
+    ``gram`` is as in `fit_diagonal`, in double precision, and ``g`` is padded like its rows. Sets
+    the m ``scores`` to the terms of the bound. Returns its constant, lowered by its rounding error,
     and the last price. O(m^2) a sweep.
     """
     m, gain = diagonal.size, _FIRST_GAIN
@@ -152,6 +158,7 @@ def fit_dual(
 
 
 def cold_start(width: int, price: float) -> Relaxed:
+    """A fixed, scattered point to start from where no parent has a solution."""
     vectors = np.resize(_SCATTER, (RANK, width)) * np.sqrt(price)
     vectors[0] = 0.0
     return Relaxed(vectors, price)

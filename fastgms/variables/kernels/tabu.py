@@ -4,6 +4,8 @@ The state is the Gram matrix swept on the model's columns. Only their rows are k
 diagonal and the response's row, so a move costs O(size * columns) and no matrix of all pairs is
 needed. Flipping column ``j``, in or out, changes the RSS by ``-product[j]^2 / diagonal[j]``.
 Sweeps drift, so whatever looks good is refitted by `offer`.
+
+See docs/bounds.md, "The local search".
 """
 
 from typing import Any, NamedTuple
@@ -24,8 +26,8 @@ _ABOVE_ALL = np.iinfo(np.int64).max
 MOVE, BEST_MOVE, SIZE, RANK, PLANNED, RANDOM, NEIGHBOUR, BELOW = range(8)  # of the counters
 
 
-class Ground(NamedTuple):
-    """What is searched: free terms on top of ``fixed`` ones, whose RSS is ``scale``."""
+class TabuSpace(NamedTuple):
+    """The models that are searched: free terms on top of ``fixed`` ones, whose RSS is ``scale``."""
 
     vectors: Floats  # of norm 1; the response last
     starts: Ints  # free term t has the vectors starts[t] : starts[t + 1]
@@ -39,8 +41,13 @@ class Ground(NamedTuple):
     cached: Ints  # which row each slot holds
 
 
-class Trail(NamedTuple):
-    """One run, which can be resumed."""
+class TabuRun(NamedTuple):
+    """The state of one run of the search, which can be resumed.
+
+    ``rows`` is (most columns, vectors), and ``diagonal`` and ``product`` have a value for each
+    vector. Invariant: they belong to the Gram matrix swept on ``swept[: counters[RANK]]``, so
+    ``product[-1]`` is the model's RSS.
+    """
 
     guide: Floats  # what multiplies the RSS, by (terms, rank - terms); inf bars a model
     plan: Ints  # terms to add before the search starts
@@ -57,55 +64,56 @@ class Trail(NamedTuple):
 
 
 @inner_kernel
-def _gram_row(ground: Ground, j: int) -> Floats:
-    slot = j % len(ground.gram)
-    row = ground.gram[slot]
-    if ground.cached[slot] != j:
-        ground.cached[slot] = j
+def _gram_row(space: TabuSpace, j: int) -> Floats:
+    """Row ``j`` of the Gram matrix, from the cache or computed into it."""
+    slot = j % len(space.gram)
+    row = space.gram[slot]
+    if space.cached[slot] != j:
+        space.cached[slot] = j
         for i in range(row.size):
-            row[i] = dot(ground.vectors[j], ground.vectors[i])
+            row[i] = dot(space.vectors[j], space.vectors[i])
     return row
 
 
 @inner_kernel
-def _sweep(ground: Ground, trail: Trail, j: int, row: Floats, sign: float) -> None:
+def _sweep(space: TabuSpace, run: TabuRun, j: int, row: Floats, sign: float) -> None:
     """Pivot on column ``j``, whose ``row`` is not among the kept ones. Leaves its new row there."""
-    rows, pivot, response = trail.rows, trail.diagonal[j], row[-1]
+    rows, pivot, response = run.rows, run.diagonal[j], row[-1]
     scale = 1 / pivot
-    for i in range(trail.counters[RANK]):
+    for i in range(run.counters[RANK]):
         ratio = rows[i, j] * scale
         for b in range(row.size):
             rows[i, b] -= ratio * row[b]
         rows[i, j] = sign * ratio
     for b in range(row.size):
-        trail.diagonal[b] -= row[b] * scale * row[b]
-        trail.product[b] -= response * scale * row[b]
-    for g, term in enumerate(ground.groups):
-        first, width = ground.starts[term], ground.starts[term + 1] - ground.starts[term]
+        run.diagonal[b] -= row[b] * scale * row[b]
+        run.product[b] -= response * scale * row[b]
+    for g, term in enumerate(space.groups):
+        first, width = space.starts[term], space.starts[term + 1] - space.starts[term]
         for a in range(width):
-            at = trail.corners[g] + a * width
+            at = run.corners[g] + a * width
             for b in range(a):
-                trail.within[at + b] -= row[first + a] * scale * row[first + b]
+                run.within[at + b] -= row[first + a] * scale * row[first + b]
             if first + a == j:
                 for b in range(a):
-                    trail.within[at + b] = sign * scale * row[first + b]
+                    run.within[at + b] = sign * scale * row[first + b]
             elif first <= j < first + a:
-                trail.within[at + j - first] = sign * scale * row[first + a]
+                run.within[at + j - first] = sign * scale * row[first + a]
     for b in range(row.size):
         row[b] *= sign * scale
-    trail.diagonal[j] = row[j] = -scale
-    trail.product[j] = row[-1]
+    run.diagonal[j] = row[j] = -scale
+    run.product[j] = row[-1]
 
 
 @inner_kernel
-def _add(ground: Ground, trail: Trail, term: int) -> None:
+def _add(space: TabuSpace, run: TabuRun, term: int) -> None:
     """Sweep those of a term's columns that are independent of the model."""
-    rows, swept = trail.rows, trail.swept
-    for j in range(ground.starts[term], ground.starts[term + 1]):
-        rank = trail.counters[RANK]
-        if not trail.diagonal[j] > _LEAST_PIVOT or rank == len(rows):
+    rows, swept = run.rows, run.swept
+    for j in range(space.starts[term], space.starts[term + 1]):
+        rank = run.counters[RANK]
+        if not run.diagonal[j] > _LEAST_PIVOT or rank == len(rows):
             continue
-        gram, row = _gram_row(ground, j), rows[rank]
+        gram, row = _gram_row(space, j), rows[rank]
         for b in range(row.size):
             row[b] = gram[b]
         for i in range(rank):
@@ -114,44 +122,44 @@ def _add(ground: Ground, trail: Trail, term: int) -> None:
                 row[b] -= weight * rows[i, b]
         for i in range(rank):
             row[swept[i]] = rows[i, j]
-        _sweep(ground, trail, j, row, 1.0)
+        _sweep(space, run, j, row, 1.0)
         swept[rank] = j
-        trail.counters[RANK] += 1
+        run.counters[RANK] += 1
 
 
 @inner_kernel
-def flip(ground: Ground, trail: Trail, term: int) -> None:
+def flip(space: TabuSpace, run: TabuRun, term: int) -> None:
     """Add a term to the model, or drop it."""
-    rows, swept, counters = trail.rows, trail.swept, trail.counters
-    trail.inside[term] = not trail.inside[term]
-    counters[SIZE] += 1 if trail.inside[term] else -1
-    if trail.inside[term]:
-        _add(ground, trail, term)
+    rows, swept, counters = run.rows, run.swept, run.counters
+    run.inside[term] = not run.inside[term]
+    counters[SIZE] += 1 if run.inside[term] else -1
+    if run.inside[term]:
+        _add(space, run, term)
         return
     for i in range(counters[RANK] - 1, -1, -1):
         j = swept[i]
-        if ground.starts[term] <= j < ground.starts[term + 1]:
+        if space.starts[term] <= j < space.starts[term + 1]:
             last = counters[RANK] = counters[RANK] - 1
             for b in range(rows.shape[1]):
                 rows[i, b], rows[last, b] = rows[last, b], rows[i, b]
             swept[i] = swept[last]
-            _sweep(ground, trail, j, rows[last], -1.0)
-    for group in ground.groups:  # a column that depended on the dropped ones may now count
-        if trail.inside[group]:
-            _add(ground, trail, group)
+            _sweep(space, run, j, rows[last], -1.0)
+    for group in space.groups:  # a column that depended on the dropped ones may now count
+        if run.inside[group]:
+            _add(space, run, group)
 
 
 @inner_kernel
-def group_change(ground: Ground, trail: Trail, g: int, scratch: Floats) -> tuple[float, int]:
+def group_change(space: TabuSpace, run: TabuRun, g: int, scratch: Floats) -> tuple[float, int]:
     """What flipping the ``g``-th group does to the RSS and to the rank."""
-    term = ground.groups[g]
-    first, width = ground.starts[term], ground.starts[term + 1] - ground.starts[term]
-    sign, change, count = -1 if trail.inside[term] else 1, 0.0, 0
+    term = space.groups[g]
+    first, width = space.starts[term], space.starts[term + 1] - space.starts[term]
+    sign, change, count = -1 if run.inside[term] else 1, 0.0, 0
     steps, scales = scratch[-1], scratch[-2]
     for a in range(width):
-        row, pivot, step = scratch[a], sign * trail.diagonal[first + a], trail.product[first + a]
+        row, pivot, step = scratch[a], sign * run.diagonal[first + a], run.product[first + a]
         for b in range(a):
-            entry = sign * trail.within[trail.corners[g] + a * width + b]
+            entry = sign * run.within[run.corners[g] + a * width + b]
             for c in range(b):
                 entry -= row[c] * scratch[b, c]
             row[b] = entry * scales[b]
@@ -165,89 +173,90 @@ def group_change(ground: Ground, trail: Trail, g: int, scratch: Floats) -> tuple
 
 
 @inline_kernel
-def _score(trail: Trail, change: float, step: int, rank_step: int) -> float:
-    size, rank = trail.counters[SIZE] + step, trail.counters[RANK] + rank_step
-    if size >= trail.guide.shape[0] or rank - size >= trail.guide.shape[1]:
+def _score(run: TabuRun, change: float, step: int, rank_step: int) -> float:
+    """The score after a move that changes the RSS, the size and the rank by these amounts."""
+    size, rank = run.counters[SIZE] + step, run.counters[RANK] + rank_step
+    if size >= run.guide.shape[0] or rank - size >= run.guide.shape[1]:
         return np.inf
-    return max(trail.product[-1] + change, RESOLUTION) * trail.guide[size, max(rank - size, 0)]
+    return max(run.product[-1] + change, RESOLUTION) * run.guide[size, max(rank - size, 0)]
 
 
 @inline_kernel
-def _gain_key(ground: Ground, trail: Trail, j: int) -> Any:
+def _gain_key(space: TabuSpace, run: TabuRun, j: int) -> Any:
     """What adding column ``j`` gains, with ``j`` in the low bits; 0 if it cannot be added alone."""
-    key = ordered_bits(trail.product[j] ** 2 / trail.diagonal[j]) & -_INDICES | j | _INDICES
-    return key & -np.int64((trail.diagonal[j] > _LEAST_PIVOT) & (ground.single[j] >= 0))
+    key = ordered_bits(run.product[j] ** 2 / run.diagonal[j]) & -_INDICES | j | _INDICES
+    return key & -np.int64((run.diagonal[j] > _LEAST_PIVOT) & (space.single[j] >= 0))
 
 
 @inner_kernel
-def _best_move(ground: Ground, trail: Trail, scratch: Floats) -> tuple[int, float]:
+def _best_move(space: TabuSpace, run: TabuRun, scratch: Floats) -> tuple[int, float]:
     """The term to flip, -1 if there is none, and the score. A new best overrides a ban."""
-    diagonal, product, until, single = trail.diagonal, trail.product, trail.until, ground.single
-    move, record = trail.counters[MOVE], trail.best[0] * _PROGRESS
+    diagonal, product, until, single = run.diagonal, run.product, run.until, space.single
+    move, record = run.counters[MOVE], run.best[0] * _PROGRESS
     of_all = allowed = 0
     for j in range(single.size):
-        key = _gain_key(ground, trail, j)
+        key = _gain_key(space, run, j)
         of_all, allowed = max(of_all, key), max(allowed, key & -np.int64(until[j] <= move))
     pick, least = -1, np.inf
     for key in (of_all, allowed):
         j = key & (_INDICES - 1)
-        score = _score(trail, -(product[j] ** 2) / diagonal[j], 1, 1) if key else np.inf
-        if score < least and (until[j] <= move or score < record) and not trail.inside[single[j]]:
+        score = _score(run, -(product[j] ** 2) / diagonal[j], 1, 1) if key else np.inf
+        if score < least and (until[j] <= move or score < record) and not run.inside[single[j]]:
             pick, least = single[j], score
-    for j in trail.swept[: trail.counters[RANK]]:
-        score = _score(trail, -(product[j] ** 2) / diagonal[j], -1, -1)
+    for j in run.swept[: run.counters[RANK]]:
+        score = _score(run, -(product[j] ** 2) / diagonal[j], -1, -1)
         if score <= least and single[j] >= 0 and (until[j] <= move or score < record):
             pick, least = single[j], score
-    for g, term in enumerate(ground.groups):
-        change, count = group_change(ground, trail, g, scratch)
-        score = _score(trail, change, -1 if trail.inside[term] else 1, count)
-        movable = count != 0 or trail.inside[term]
-        if score < least and movable and (until[ground.starts[term]] <= move or score < record):
+    for g, term in enumerate(space.groups):
+        change, count = group_change(space, run, g, scratch)
+        score = _score(run, change, -1 if run.inside[term] else 1, count)
+        movable = count != 0 or run.inside[term]
+        if score < least and movable and (until[space.starts[term]] <= move or score < record):
             pick, least = term, score
     return pick if least < np.inf else -1, least
 
 
 @inner_kernel
 def _report(
-    problem: SubsetProblem, board: Board, ground: Ground, trail: Trail, extra: int, change: float
+    problem: SubsetProblem, board: Board, space: TabuSpace, run: TabuRun, extra: int, change: float
 ) -> int:
     """Offer the model, with an ``extra`` column flipped, if it seems to belong on the board."""
-    step = 0 if extra < 0 else -1 if trail.inside[ground.single[extra]] else 1
-    size = ground.fixed.size + trail.counters[SIZE] + step
-    excess = ground.excess + max(trail.counters[RANK] - trail.counters[SIZE], 0)
+    step = 0 if extra < 0 else -1 if run.inside[space.single[extra]] else 1
+    size = space.fixed.size + run.counters[SIZE] + step
+    excess = space.excess + max(run.counters[RANK] - run.counters[SIZE], 0)
     if size >= problem.factor.shape[0] or excess >= problem.factor.shape[1]:
         return 0
-    rss = max(trail.product[-1] + change, 0.0) * ground.scale
+    rss = max(run.product[-1] + change, 0.0) * space.scale
     held = board.score[size if problem.per_size else 0, -1]
     if not rss * problem.factor[size, excess] < held * _PROGRESS:
         return 0
     member = np.zeros(problem.place.size, np.bool_)
-    for term in ground.fixed:
+    for term in space.fixed:
         member[term] = True
-    for t, term in enumerate(ground.free):
-        member[term] = trail.inside[t] != (extra >= 0 and t == ground.single[extra])
+    for t, term in enumerate(space.free):
+        member[term] = run.inside[t] != (extra >= 0 and t == space.single[extra])
     offer(problem, board, member)
     return refit_cost(problem, board, size + excess)
 
 
 @inline_kernel
-def _draw(trail: Trail, most: int) -> int:
+def _draw(run: TabuRun, most: int) -> int:
     """From 1 to ``most``, by Lehmer's generator."""
-    trail.counters[RANDOM] = trail.counters[RANDOM] * 48271 % (2**31 - 1)
-    return 1 + trail.counters[RANDOM] % most
+    run.counters[RANDOM] = run.counters[RANDOM] * 48271 % (2**31 - 1)
+    return 1 + run.counters[RANDOM] % most
 
 
 @inline_kernel
-def _move_cost(ground: Ground, trail: Trail) -> int:
-    return 100 + trail.product.size * (trail.counters[RANK] + 12) // 5 + 4 * trail.within.size
+def _move_cost(space: TabuSpace, run: TabuRun) -> int:
+    return 100 + run.product.size * (run.counters[RANK] + 12) // 5 + 4 * run.within.size
 
 
 @vector_kernel
-def wander(
+def tabu_search(
     problem: SubsetProblem,
     board: Board,
-    ground: Ground,
-    trail: Trail,
+    space: TabuSpace,
+    run: TabuRun,
     tenure: int,
     patience: int,
     most: int,
@@ -259,59 +268,57 @@ def wander(
     times that. A run ends after ``most`` moves, or ``patience`` without a new best of its own.
     With no budget it only offers the model that it stands on.
     """
-    counters, widest, spent = trail.counters, 0, 0
-    for term in ground.groups:
-        widest = max(widest, ground.starts[term + 1] - ground.starts[term])
+    counters, widest, spent = run.counters, 0, 0
+    for term in space.groups:
+        widest = max(widest, space.starts[term + 1] - space.starts[term])
     scratch = np.empty((widest + 2, widest))
     if not budget:
-        return True, _report(problem, board, ground, trail, -1, 0.0)
+        return True, _report(problem, board, space, run, -1, 0.0)
     while spent < budget:
-        if counters[PLANNED] < trail.plan.size:
-            term, score = trail.plan[counters[PLANNED]], 0.0
+        if counters[PLANNED] < run.plan.size:
+            term, score = run.plan[counters[PLANNED]], 0.0
             counters[PLANNED] += 1
             if (
-                not trail.diagonal[ground.starts[term]] > _LEAST_PIVOT
-                and ground.single[ground.starts[term]] >= 0
+                not run.diagonal[space.starts[term]] > _LEAST_PIVOT
+                and space.single[space.starts[term]] >= 0
             ):
                 continue
         else:
-            now, resumed = _score(trail, 0.0, 0, 0), counters[BELOW] != 0
-            record = now < trail.best[0] * _PROGRESS
+            now, resumed = _score(run, 0.0, 0, 0), counters[BELOW] != 0
+            record = now < run.best[0] * _PROGRESS
             if record:
-                trail.best[0], counters[BEST_MOVE] = now, counters[MOVE]
-            term, score = _best_move(ground, trail, scratch)
+                run.best[0], counters[BEST_MOVE] = now, counters[MOVE]
+            term, score = _best_move(space, run, scratch)
             ended = term < 0 or counters[MOVE] >= min(most, counters[BEST_MOVE] + patience)
             bottom = ended or not score < now * _PROGRESS
             if not resumed and (bottom or not record or problem.per_size):  # not on the way down
-                spent += _report(problem, board, ground, trail, -1, 0.0)
+                spent += _report(problem, board, space, run, -1, 0.0)
             if resumed or (bottom and record and board.score.shape[1] > 1):
-                spent += _report_neighbours(problem, board, ground, trail, budget - spent)
+                spent += _report_neighbours(problem, board, space, run, budget - spent)
                 if counters[BELOW]:
                     break
             if ended:
                 return True, spent
-        first = ground.starts[term]
-        width = ground.starts[term + 1] - first
-        if not trail.inside[term] and ground.cached[first % len(ground.gram)] != first:
-            spent += width * ground.vectors.size // 4
-        flip(ground, trail, term)
-        spent += width * _move_cost(ground, trail)
+        first = space.starts[term]
+        width = space.starts[term + 1] - first
+        if not run.inside[term] and space.cached[first % len(space.gram)] != first:
+            spent += width * space.vectors.size // 4
+        flip(space, run, term)
+        spent += width * _move_cost(space, run)
         counters[MOVE] += 1
-        trail.until[first] = counters[MOVE] + _draw(
-            trail, tenure if trail.inside[term] else 4 * tenure
-        )
+        run.until[first] = counters[MOVE] + _draw(run, tenure if run.inside[term] else 4 * tenure)
     return False, spent
 
 
 @inner_kernel
 def _report_neighbours(
-    problem: SubsetProblem, board: Board, ground: Ground, trail: Trail, budget: int
+    problem: SubsetProblem, board: Board, space: TabuSpace, run: TabuRun, budget: int
 ) -> int:
     """Runners-up are often next door: the best adds, as many as the board holds, and the drops.
 
     If the budget runs out first, the counter ``BELOW`` stays set, and the next call goes on.
     """
-    counters, n_best, spent = trail.counters, board.score.shape[1], 0
+    counters, n_best, spent = run.counters, board.score.shape[1], 0
     if not counters[BELOW]:
         counters[NEIGHBOUR], counters[BELOW] = 0, _ABOVE_ALL
     while counters[NEIGHBOUR] < n_best + counters[RANK]:
@@ -319,15 +326,15 @@ def _report_neighbours(
             return spent
         adding, best = counters[NEIGHBOUR] < n_best, 0
         if adding:
-            for j in range(ground.single.size):
-                key = _gain_key(ground, trail, j)
+            for j in range(space.single.size):
+                key = _gain_key(space, run, j)
                 if key < counters[BELOW]:
                     best = max(best, key)
-        j = best & (_INDICES - 1) if adding else trail.swept[counters[NEIGHBOUR] - n_best]
+        j = best & (_INDICES - 1) if adding else run.swept[counters[NEIGHBOUR] - n_best]
         cost = 0
-        if best or (not adding and ground.single[j] >= 0):
-            change = -(trail.product[j] ** 2) / trail.diagonal[j]
-            cost = _report(problem, board, ground, trail, j, change)
+        if best or (not adding and space.single[j] >= 0):
+            change = -(run.product[j] ** 2) / run.diagonal[j]
+            cost = _report(problem, board, space, run, j, change)
         spent += cost
         counters[NEIGHBOUR] = n_best if adding and not cost else counters[NEIGHBOUR] + 1
         counters[BELOW] = max(best, 1)
@@ -336,25 +343,25 @@ def _report_neighbours(
 
 
 @vector_kernel
-def new_trail(ground: Ground, guide: Floats, plan: Ints, seed: int) -> Trail:
-    """At the model without free terms."""
-    count, corners = len(ground.vectors), np.zeros(ground.groups.size + 1, np.int64)
-    for g, term in enumerate(ground.groups):
-        corners[g + 1] = corners[g] + (ground.starts[term + 1] - ground.starts[term]) ** 2
+def new_run(space: TabuSpace, guide: Floats, plan: Ints, seed: int) -> TabuRun:
+    """A run that stands at the model without free terms, and will first add those of ``plan``."""
+    count, corners = len(space.vectors), np.zeros(space.groups.size + 1, np.int64)
+    for g, term in enumerate(space.groups):
+        corners[g + 1] = corners[g] + (space.starts[term + 1] - space.starts[term]) ** 2
     within, diagonal, product = np.empty(corners[-1]), np.empty(count), np.empty(count)
-    for g, term in enumerate(ground.groups):
-        vectors = ground.vectors[ground.starts[term] : ground.starts[term + 1]]
+    for g, term in enumerate(space.groups):
+        vectors = space.vectors[space.starts[term] : space.starts[term + 1]]
         for a in range(len(vectors)):
             for b in range(a):
                 within[corners[g] + a * len(vectors) + b] = dot(vectors[a], vectors[b])
-    response = _gram_row(ground, count - 1)
+    response = _gram_row(space, count - 1)
     for j in range(count):
         diagonal[j], product[j] = 1.0, response[j]
-    most = min(count - 1, ground.vectors.shape[1], guide.shape[0] + guide.shape[1] - 2)
+    most = min(count - 1, space.vectors.shape[1], guide.shape[0] + guide.shape[1] - 2)
     counters, best = np.zeros(8, np.int64), np.empty(1)
     counters[RANDOM], best[0] = seed, np.inf
     rows, swept = np.empty((most, count)), np.empty(most, np.int64)
-    inside, until = np.zeros(ground.free.size, np.bool_), np.zeros(count, np.int64)
-    return Trail(
+    inside, until = np.zeros(space.free.size, np.bool_), np.zeros(count, np.int64)
+    return TabuRun(
         guide, plan, rows, swept, diagonal, product, within, corners, inside, until, counters, best
     )

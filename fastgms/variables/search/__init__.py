@@ -1,1 +1,4 @@
-"""Branch and bound over subsets: nodes, their pool, the strategy at a node, and spreading."""
+"""Branch and bound over subsets of columns.
+
+docs/architecture.md follows one search from call to result, and docs/bounds.md derives the bounds.
+"""

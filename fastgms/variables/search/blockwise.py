@@ -1,4 +1,8 @@
-"""Fitting the block bound to a node, and the children that follow from it."""
+"""Fitting the block bound to a node, and the children that follow from it.
+
+The bound is derived in docs/bounds.md, "The block bound". The fit only steers: `BlockBound.check`
+proves each bound afresh.
+"""
 
 from collections.abc import Callable
 
@@ -48,12 +52,16 @@ def block_terms(m: int) -> int:
 
 
 def fit_cost(m: int) -> int:
-    """Of fitting the bound to a node of ``m`` columns."""
+    """The work of fitting the bound to a node of ``m`` columns."""
     return 1_000_000 + 600 * m * m + m**3
 
 
 class BlockBound:
-    """Raises a view's bounds. Losses are counted in ``price``s, about what one column must gain."""
+    """Fits the block bound to one node, and raises the node's lower bounds by it.
+
+    Losses of RSS are counted in units of ``price``, about what one column must gain to be selected.
+    ``x`` is the point of the fit, laid out as in `kernels.margin`.
+    """
 
     def __init__(self, view: NodeView, full: FullFit, budgets: Budgets) -> None:
         self.view, self.full, start = view, full, view.block_start
@@ -113,6 +121,7 @@ class BlockBound:
         return firsts[own]
 
     def _first_point(self, start: BlockStart | None) -> Floats:
+        """Where the fit starts: mostly the parent's fit, if its blocks were kept."""
         view = self.view
         inherited: Floats = np.empty((0, 0))
         if start:
@@ -134,7 +143,7 @@ class BlockBound:
         constant, costs = certify(
             self.blocks, fit.lanes, fit.matrices, fit.h, prices, view.error_bound
         )
-        # A fit can run off to huge prices, whose sums then round by more than the blur.
+        # A fit can run off to huge prices, whose sums then round by more than the error bound.
         constant -= SUM_ROUNDING * view.m * (abs(constant) + view.m * (abs(term) + abs(further)))
         plane = (
             (self.full.rss - BLOCK_ERROR_MARGIN * view.error_bound) / self.price + constant,
@@ -146,7 +155,10 @@ class BlockBound:
         )
 
     def children(self, stop: Callable[[], bool]) -> list[Node] | None:
-        """None if no feasible fit was found."""
+        """Fit in stages of falling temperature, and return the nodes that are left open.
+
+        None if no feasible fit was found.
+        """
         view, x = self.view, self.x
         if view.has_groups:  # the columns are independent, so k terms bring at least this many more
             fewest = np.append(0, np.sort(view.widths - 1).cumsum())[: len(view.lower), None]
@@ -176,6 +188,7 @@ class BlockBound:
         return self._branch(margin)
 
     def _branch(self, margin: float) -> list[Node]:
+        """Fix the terms that the bound has decided, and split by size or on one more term."""
         view, undecided = self.view, ~(self.take | self.leave)
         take, leave = self.free[self.take], self.free[self.leave]
         share = (1 - self.fit.dropped[: len(self.free)]).clip(0, 1)
@@ -207,6 +220,7 @@ class BlockBound:
         return totals <= np.clip(int(size + by_rank * further), own.min(), own.max() - 1)
 
     def start(self, gap: float) -> BlockStart:
+        """This fit, for the children to start from. ``gap`` is how far it fell short, in prices."""
         return BlockStart(
             self.columns,
             self.blocks.starts[self.blocks.edges],

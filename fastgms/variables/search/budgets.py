@@ -8,6 +8,8 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Budgets:
+    """The amounts of work and memory that a search allows itself. Tests pass in tiny ones."""
+
     slice: int = 60_000_000  # the most that one kernel call gets
     step_share: float = 1.0  # scales what is tried at a node before it is bounded or split
     polish: bool = True  # whether the local search looks for incumbents
@@ -25,7 +27,7 @@ class Budgets:
     small_proofs: int = 3_000_000_000
 
     def step_cost(self, m: int) -> int:
-        """Of viewing a node with ``m`` free columns, and fitting the diagonal bound to it."""
+        """The work of projecting a node with ``m`` free columns, and fitting the diagonal bound."""
         return int(self.step_share * (400_000 + 60 * m * m + m**3 // 12)) + 1
 
 

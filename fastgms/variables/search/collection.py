@@ -1,4 +1,7 @@
-"""A collection of subsets: its size bound, its weights and its table of factors."""
+"""A collection of subsets: its size bound, its weights and its table of factors.
+
+The weights and the default bound on size are in docs/method.md, "Weights".
+"""
 
 import math
 from typing import Any
@@ -53,14 +56,17 @@ class SubsetCollection:
         self.weight = subset_weights(weights, design.n_terms, self.bound, self.largest)
 
     def table(self, rank: Ints, weight: Floats) -> PenaltyTable:
+        """The penalties of models that add this ``rank`` to the forced columns."""
         return self.criterion.table(self.n, self.design.base_rank + rank, weight)
 
     def weight_of(self, member: Flags) -> float:
+        """The weight L of the model with these terms. A leading part of ``order`` has its size."""
         size = int(member.sum())
         nested = 0 < len(self.order) >= size and member[self.order[:size]].all()
         return float(size if nested else self.weight[size])
 
     def problem(self) -> SubsetProblem:
+        """The columns and the table of factors, as kernels take them."""
         design, size = self.design, np.arange(self.largest + 1)
         most = np.zeros(len(size), np.int64)
         if len(design.members) > design.n_terms:
@@ -90,6 +96,7 @@ class SubsetCollection:
         )
 
     def root(self, problem: SubsetProblem, drop_copies: bool) -> Node:
+        """The node of all models; with ``drop_copies``, less the columns that repeat another."""
         free = np.arange(self.design.n_terms)
         if drop_copies and len(free) + 1 == len(problem.columns):
             free = free[~_copies(problem.columns[:-1], problem.rounding[:-1])]

@@ -1,4 +1,7 @@
-"""Aiming the diagonal bound at the sizes that a node still has open."""
+"""Aiming the diagonal bound at the sizes that a node still has open.
+
+The bound is derived in docs/bounds.md, "The diagonal bound".
+"""
 
 from collections.abc import Callable
 
@@ -24,7 +27,7 @@ _UNIFORM_PART = 0.04  # of the diagonal, which keeps the scores of idle columns 
 
 
 class DiagonalBound:
-    """Raises a view's bounds."""
+    """Fits the diagonal bound to one node, and raises the node's lower bounds by it."""
 
     def __init__(self, view: NodeView, full: FullFit, stop: Callable[[], bool]) -> None:
         self.view, self.full, self.stop = view, full, stop
@@ -35,6 +38,7 @@ class DiagonalBound:
         return np.flatnonzero(self.view.limits() > -np.inf)
 
     def _solve(self, start: Relaxed, target: int, sweeps: int) -> tuple[Relaxed, Floats | None]:
+        """Fit the relaxation at the size ``target``. Also returns a feasible diagonal, if any."""
         m, gram = self.view.m, self.view.single_gram
         vectors, diagonal = np.zeros((RANK, gram.shape[1]), np.float32), np.empty(m)
         vectors[:, :m] = start.vectors[:, :m]
@@ -89,7 +93,7 @@ class DiagonalBound:
         return NOTHING, NOTHING
 
     def _close_largest(self, relaxed: Relaxed, diagonal: Floats, sizes: Ints) -> None:
-        """What is closed here stays closed in every descendant."""
+        """Close sizes from the largest down, while that works. No descendant has to do it again."""
         while sizes.size and sizes[-1] > 2 * sizes[0] + 2 and not self.stop():
             aim = int(sizes[-1])
             relaxed, fitted = self._solve(relaxed, aim, self.sweeps)
@@ -101,7 +105,10 @@ class DiagonalBound:
                 return
 
     def _decided(self, bound: Floats, scores: Floats) -> tuple[Ints, Ints]:
-        """Forcing a column in or out swaps one score of the bound's sum for another."""
+        """The terms that every open model takes, and those that none takes.
+
+        Forcing a column in or out swaps one score of the bound's sum for another.
+        """
         limit, owner = self.view.limits(), self.view.owner
         sizes = np.flatnonzero(limit > -np.inf)
         if not sizes.size:

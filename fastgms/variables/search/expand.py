@@ -1,4 +1,8 @@
-"""One step of a search: settle a node, or replace it with smaller ones."""
+"""One step of a search: settle a node, or replace it with smaller ones.
+
+docs/architecture.md lists the methods in the order that a node tries them, and docs/bounds.md
+derives their bounds.
+"""
 
 import numpy as np
 
@@ -34,7 +38,7 @@ _ENTANGLED = 1e-4  # of the largest variance inflation
 
 
 class Expander(Visitor):
-    """One thread's means of expanding nodes."""
+    """Chooses and runs the cheapest method that can settle or split a node, for one thread."""
 
     def expand(self, node: Node, exhaustive: bool) -> list[Node]:
         """Nodes that hold every model of ``node`` that could still enter the board."""
@@ -57,6 +61,7 @@ class Expander(Visitor):
         return []
 
     def _visit_all(self, view: NodeView) -> list[Node]:
+        """Enumerate the node without any bound, or split it if that would take too long at once."""
         limit, m, work = view.limits(), view.m, self.budgets.slice
         if view.has_groups:
             return view.split(int(view.grouped.argmax()))
@@ -82,6 +87,7 @@ class Expander(Visitor):
             self.spent += local.spent
 
     def _bound(self, view: NodeView) -> list[Node]:
+        """Try the methods from the cheapest up. Returns the nodes that are left open."""
         if not self.problem.per_size or view.m > _UNPOLISHED_COLUMNS or view.node.blockwise:
             self._polish(view)
         if not (limit := view.limits()).size:
@@ -90,7 +96,7 @@ class Expander(Visitor):
         if not view.has_groups and enumeration_cost(view.m, len(limit) - 1, allowed) < allowed:
             return self.enumerate(view, limit)
         if (full := view.full) is not None:
-            # Taking j columns drops one of any j + 1, so it costs at least the (j+1)-th dearest.
+            # Taking j columns drops one of any j + 1, which costs at least the (j+1)-th largest.
             costs = full.drop_costs
             view.raise_lower(full.rss + np.append(np.sort(costs)[::-1], 0.0))
             if not (limit := view.limits()).size:
@@ -109,7 +115,7 @@ class Expander(Visitor):
         return self._bound_by_diagonal(view, full)
 
     def _bound_by_blocks(self, view: NodeView, full: FullFit) -> list[Node] | None:
-        """None where the bound has nothing to work with."""
+        """The children that the block bound leaves; None if it cannot be fitted to this node."""
         if not (limit := view.limits()).size:
             return []
         if not 0 < limit.min(where=limit > -np.inf, initial=np.inf) <= limit.max() < np.inf:
@@ -121,6 +127,7 @@ class Expander(Visitor):
         return BlockBound(view, full, self.budgets).children(self.stop)
 
     def _bound_by_diagonal(self, view: NodeView, full: FullFit) -> list[Node]:
+        """Fit the diagonal bound, then fix the columns that it decides, or else split on one."""
         m, bound = view.m, DiagonalBound(view, full, self.stop)
         budget = _ENUMERATE_MISSED * self.budgets.step_cost(m)
         while True:
@@ -154,7 +161,7 @@ class Expander(Visitor):
         return self.budgets.step_share * fits * fit_cost(view.m)
 
     def _try_tree(self, view: NodeView, full: FullFit) -> list[Node] | None:
-        """None if bounds should have the node, since the tree is expected to cost more."""
+        """Settle the node by the dropping tree; None if bounds are expected to cost less."""
         m, work = view.m, self.budgets.slice
         if view.has_groups or m > MAX_COLUMNS:
             return None

@@ -38,6 +38,7 @@ def fit_models(design: Design, members: Flags, board: Board | None) -> Fits:
 
 
 def _read(board: Board, members: Flags, fits: Fits) -> None:
+    """Fill in the ``fits`` of those models that are on the board."""
     filled = zip(*np.nonzero(board.score < np.inf), strict=True)
     places = {board.member[at].tobytes(): at for at in filled}
     for row, member in enumerate(members):
@@ -63,6 +64,7 @@ def _fit_nested(design: Design, used: Ints, rows: Ints, fits: Fits) -> None:
 
 
 def _in_units(design: Design, columns: Ints, fits: Fits) -> Fits:
+    """Fits to standardised ``columns``, as fits to all the caller's, the forced ones included."""
     support = np.zeros((len(fits.coef), len(design.labels)), bool)
     support[:, design.forced], support[:, columns] = True, fits.support
     coef = design.coefficients(columns, fits.coef)

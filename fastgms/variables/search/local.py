@@ -1,4 +1,7 @@
-"""Runs of the tabu search on a node's free terms."""
+"""Runs of the tabu search on a node's free terms.
+
+They find good models early, which lets the bounds prune. See docs/bounds.md, "The local search".
+"""
 
 import math
 from collections.abc import Callable
@@ -7,7 +10,7 @@ import numpy as np
 
 from fastgms.numerics.arrays import Floats, Ints
 from fastgms.variables.kernels.board import Board
-from fastgms.variables.kernels.tabu import MOVE, RESOLUTION, Ground, new_trail, wander
+from fastgms.variables.kernels.tabu import MOVE, RESOLUTION, TabuSpace, new_run, tabu_search
 from fastgms.variables.search.budgets import Budgets
 from fastgms.variables.search.node import NOTHING
 from fastgms.variables.search.view import NodeView
@@ -15,7 +18,7 @@ from fastgms.variables.search.view import NodeView
 _CACHED_CELLS = 1 << 22  # of the Gram matrix, where all of it would be too much
 _FIRST_TENURE, _FIRST_PATIENCE = 4, 25
 _TENURES = (3, 30)  # a restart draws one from this range, evenly in its logarithm
-_PATIENCE = 500  # moves of a restart without a best of its own; fewer where they are dear
+_PATIENCE = 500  # moves of a restart without a best of its own; fewer where they are costly
 _RANDOM_TERMS = 2  # that every other restart begins with
 _KEEP_POWER = 0.3  # the rest keep a share of an incumbent: a uniform number to this power
 _SIZE_PULL = 0.02  # a size further from the one aimed at, relatively, in a search for each size
@@ -25,7 +28,10 @@ _SAME = 1e-6  # scores this close, relatively, come from one model
 
 
 class LocalSearch:
-    """One thread's. ``moves`` and ``spent`` count all its runs."""
+    """Starts and restarts the tabu search, for one thread.
+
+    ``moves`` and ``spent`` count all runs.
+    """
 
     def __init__(self, view: NodeView, stop: Callable[[], bool], budgets: Budgets) -> None:
         self.view, self.stop, self.budgets = view, stop, budgets
@@ -41,7 +47,7 @@ class LocalSearch:
             single = np.where(view.grouped, -1, np.repeat(np.arange(len(view.free)), view.widths))
             groups = np.flatnonzero(view.widths > 1)
         place = (view.starts, view.free, view.fixed, view.excess, view.scale)
-        self.ground = Ground(view.vectors, *place, single, groups, gram, cached)
+        self.space = TabuSpace(view.vectors, *place, single, groups, gram, cached)
         factor = view.problem.factor[len(view.fixed) :, view.excess :]
         factor = factor[: len(view.free) + 1, : view.m - len(view.free) + 1]
         # A barred size takes a later one's factor, so that a run can pass through it.
@@ -51,23 +57,24 @@ class LocalSearch:
     def move_cost(self, board: Board) -> int:
         """About what a move costs near the incumbent."""
         view, rank = self.view, int(board.rank[:, 0].max())
-        missed = 1 - len(self.ground.gram) / (view.m + 1)
+        missed = 1 - len(self.space.gram) / (view.m + 1)
         each = 100 + view.m * (rank + 12) // 5 + int(missed * view.vectors.size / 16)
         return each * view.m // max(1, len(view.free))
 
     def _run(
         self, board: Board, guide: Floats, plan: Ints, seed: int, tenure: int, patience: int
     ) -> float:
-        problem, trail = self.view.problem, new_trail(self.ground, guide, plan, seed)
+        """Add the terms of ``plan``, then minimise the RSS times ``guide``. Returns the least."""
+        problem, run = self.view.problem, new_run(self.space, guide, plan, seed)
         most, ended = len(guide) + self.budgets.run_moves, False
         while not ended:
-            budget = 0 if trail.counters[MOVE] and self.stop() else self.budgets.slice // 2 + 1
-            ended, spent = wander(
-                problem, board, self.ground, trail, tenure, patience, most, budget
+            budget = 0 if run.counters[MOVE] and self.stop() else self.budgets.slice // 2 + 1
+            ended, spent = tabu_search(
+                problem, board, self.space, run, tenure, patience, most, budget
             )
             self.spent += spent
-        self.moves += int(trail.counters[MOVE])
-        return float(trail.best[0])
+        self.moves += int(run.counters[MOVE])
+        return float(run.best[0])
 
     def first(self, board: Board) -> None:
         """A short run, which is enough on easy problems. For each size, it only adds."""
@@ -86,7 +93,10 @@ class LocalSearch:
             )
 
     def restart(self, board: Board, seed: int) -> bool:
-        """A run from chance or from part of an incumbent. True if chance led to the incumbent."""
+        """Run from random terms (even seeds), or from part of one of the best models (odd seeds).
+
+        True if a random start led to the best model known, which is evidence that it is the best.
+        """
         view, guide, rng = self.view, self.guide, np.random.default_rng(seed)
         ranking = int(rng.integers(len(board.score)))
         if seed % 2:

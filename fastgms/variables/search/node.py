@@ -1,4 +1,4 @@
-"""A part of the collection."""
+"""A node of the branch and bound: a set of models, with lower bounds on their RSS."""
 
 from dataclasses import dataclass
 
@@ -33,17 +33,19 @@ class Node:
 
     @property
     def window(self) -> tuple[slice, slice]:
+        """Where ``lower`` lies in a table of all models by (terms, rank - terms)."""
         (size, excess), (rows, columns) = self.corner, self.lower.shape
         return slice(size, size + rows), slice(excess, excess + columns)
 
 
 def least_score(lower: Floats, factor: Floats) -> float:
-    """The least score that these bounds allow."""
+    """The least criterion, RSS times ``factor``, that these lower bounds on the RSS allow."""
     possible = (lower < np.inf) & (factor < np.inf)
     return float((lower[possible] * factor[possible]).min(initial=np.inf))
 
 
 def offer_terms(problem: SubsetProblem, board: Board, *parts: Ints) -> bool:
+    """`offer` the model of all the terms in ``parts``. False if one of them adds nothing."""
     member = np.zeros(len(problem.place), bool)
     for terms in parts:
         member[terms] = True

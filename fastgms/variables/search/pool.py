@@ -65,6 +65,7 @@ class Pool:
                 heapq.heappush(self._heap, (*self._priority(node), next(self._arrival), node))
 
     def pop(self) -> Node:
+        """Remove and return the node to expand next."""
         if self._stack:
             return self._stack.pop()
         if self._problem.per_size and not next(self._turn) % _WIDEST_EVERY:

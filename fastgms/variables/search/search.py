@@ -79,6 +79,7 @@ class SubsetSearch:
         self._push(self.solo.expand(node, self.exhaustive), self.solo.spent - before)
 
     def _push(self, children: list[Node], work: int) -> None:
+        """Add a node's children to the pool, and stop the opening once it has used its work."""
         self.pool.push(children)
         self._spent += work
         if len(self.pool) == 1 and not self.pool.busy:
@@ -86,7 +87,7 @@ class SubsetSearch:
         self._stopped |= self._spent > self._opening_work
 
     def start(self) -> None:
-        """Expand the root."""
+        """Expand the root, on this thread."""
         self.step_alone(replace(self.root, blockwise=not self.budgets.blocks_after))
 
     def run_within(self, work: float) -> None:
@@ -137,7 +138,7 @@ class SubsetSearch:
 
     @cached_property
     def _least_rss(self) -> float:
-        """For the gap of an enumeration, whose nodes have no bounds of their own."""
+        """The full model's RSS, which gives a gap to an enumeration: its nodes have no bounds."""
         if not self.exhaustive or len(self.root.free) > SMALL:
             return 0.0
         view = NodeView(self.problem, copy_board(self.board), self.root)
@@ -160,7 +161,11 @@ class SubsetSearch:
         return self._stopped or self.control.expired()
 
     def _take(self, board: Board) -> Node | None:
-        """None if the search is over, or if it has no node now and wants a better incumbent."""
+        """Wait for a node, and bring this thread's ``board`` up to date.
+
+        None if the search is over, or if there is no node now and the local search should run
+        instead.
+        """
         with self._changed:
             while not self._should_stop():
                 self.report()
@@ -196,6 +201,7 @@ class SubsetSearch:
                 idle = False
 
     def _expand(self, expander: Expander, node: Node) -> None:
+        """Expand a node outside the lock, then publish its children and the models found."""
         by_blocks = node.blockwise and len(node.free) <= MOST_COLUMNS
         large = SMALL < len(node.free) < self.problem.columns.shape[1]
         turn = large and not (self.exhaustive or by_blocks)
@@ -215,6 +221,7 @@ class SubsetSearch:
         return self.budgets.polish and not (self.exhaustive or stalled)
 
     def _restart_is_due(self) -> bool:
+        """Whether the local search has had less than its share of the time so far."""
         if self.exhaustive or not self.budgets.polish:
             return False
         elapsed = self.control.elapsed()
@@ -224,6 +231,7 @@ class SubsetSearch:
         return self._restart_seconds < allowed * self.control.n_threads
 
     def _restart(self, local: LocalSearch, board: Board) -> None:
+        """Run the local search once more, and record whether it improved or confirmed the best."""
         started = self.control.elapsed()
         confirmed = local.restart(board, next(self._seeds))
         with self._changed:
@@ -234,6 +242,7 @@ class SubsetSearch:
             self._restart_seconds += self.control.elapsed() - started
 
     def report(self) -> None:
+        """Put the best criterion and the gap on the progress bar, if it is due."""
         if not self.control.wants_report():
             return
         lower, best = self.lower(), self.board.score[0, 0]

@@ -21,7 +21,10 @@ _FURTHER_SIZES = 10  # drawn beyond twice the selected one
 
 
 class Sketch(NamedTuple):
-    """The arrays of a `SubsetProblem`: ``whole``, or only its strongest terms if it is large."""
+    """What a result keeps of its `SubsetProblem`, so that a plot can search other sizes later.
+
+    That is the ``whole`` problem, or only its strongest terms if it is large.
+    """
 
     columns: Floats
     rounding: Floats
@@ -35,6 +38,7 @@ class Sketch(NamedTuple):
 
     @classmethod
     def of(cls, problem: SubsetProblem, member: Flags, base_rank: int, unit: float) -> "Sketch":
+        """The sketch of a problem in which the terms ``member`` were selected."""
         columns, rounding, starts = problem.columns, problem.rounding, problem.starts
         if not (whole := columns.size <= _MOST_CELLS):
             widths = np.diff(starts)

@@ -1,4 +1,7 @@
-"""A node's columns once its fixed terms are projected out."""
+"""A node's columns once its fixed terms are projected out.
+
+The bounds from the fit on all free columns are in docs/bounds.md, "The full fit".
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -35,11 +38,13 @@ class FullFit:
 
     @cached_property
     def inflation(self) -> Floats:
+        """Each column's variance inflation factor: the diagonal of the inverse Gram matrix."""
         with np.errstate(all="ignore"):
             return np.fmin(np.vecdot(self.root, self.root), np.inf)
 
     @cached_property
     def drop_costs(self) -> Floats:
+        """What dropping each column alone adds to the RSS."""
         with np.errstate(all="ignore"):
             costs = self.coef**2 / self.inflation
         return np.where(costs < np.inf, costs, 0.0)
@@ -93,6 +98,7 @@ class NodeView:
 
     @cached_property
     def grouped(self) -> Flags:
+        """For each column, whether its term has several."""
         return np.repeat(self.widths > 1, self.widths)
 
     def limits(self) -> Floats:
@@ -101,6 +107,7 @@ class NodeView:
         return open_limits(self.problem, self.board, *place, self.lower, self.ceilings)
 
     def scope(self, limit: Floats, order: Ints | None = None) -> Scope:
+        """The node as kernels take it, with its free columns in this ``order``."""
         free = self.owner if order is None else self.owner[order]
         return Scope(self.fixed, free, self.excess, self.scale, limit)
 
@@ -110,18 +117,19 @@ class NodeView:
         return np.add.outer(np.arange(len(self.lower)), np.arange(self.lower.shape[1]))
 
     def raise_lower(self, bound: Floats | float) -> None:
-        """By one bound for all, or by one for each rank from 0 to ``m``."""
+        """Raise the lower bounds, to one value or to one for each rank from 0 to ``m``."""
         np.maximum(
             self.lower, bound if isinstance(bound, float) else bound[self.ranks], out=self.lower
         )
 
     @cached_property
     def products(self) -> Floats:
+        """The correlation of each free column with the response."""
         return self.vectors[:-1] @ self.vectors[-1]
 
     @cached_property
     def gram(self) -> Floats:
-        """Of the columns and, last, the response."""
+        """The Gram matrix of the free columns and, last, the response."""
         return gram_of(self.vectors)
 
     @property
@@ -141,6 +149,7 @@ class NodeView:
 
     @cached_property
     def single_gram(self) -> Array:
+        """`padded_gram` in single precision, for fits that no proof rests on."""
         return self.padded_gram.astype(np.float32)
 
     def triangle(self, order: Ints) -> Floats:
@@ -149,7 +158,7 @@ class NodeView:
 
     @cached_property
     def full(self) -> FullFit | None:
-        """None when the free columns are too many to leave a residual."""
+        """The fit on all free columns; None when they are too many to leave a residual."""
         m = self.m
         if m >= self.vectors.shape[1]:
             return None
@@ -176,7 +185,10 @@ class NodeView:
             )
 
     def split(self, column: int, left_out: float = 0.0) -> list[Node]:
-        """With and without the term of this column; ``left_out`` bounds the RSS without it."""
+        """The two children, without and with the term of this column.
+
+        ``left_out`` is a lower bound on the RSS of the models without it.
+        """
         term = self.owner[column : column + 1]
         taken = self.child(term, NOTHING)
         self.raise_lower(left_out)

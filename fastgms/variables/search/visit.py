@@ -15,11 +15,14 @@ from fastgms.variables.search.view import NodeView
 WALK_COLUMNS = 128  # the walk's memory grows with the cube
 GRAM_COLUMNS = 2048  # a wider node forms no matrix of all pairs
 _PAIR_ROWS = 64  # of that matrix, at a time
-_SCAN_SLICES = 4  # an enumeration takes this many slices, since its node is dear to view
+_SCAN_SLICES = 4  # an enumeration takes this many slices, since projecting its node is costly
 
 
 class Visitor:
-    """One thread's. Models that it meets go to its ``board``, and ``spent`` counts its work."""
+    """Enumerates the subsets of nodes, for one thread.
+
+    Models that it meets go to its own ``board``, and ``spent`` counts its work.
+    """
 
     def __init__(
         self, problem: SubsetProblem, board: Board, stop: Callable[[], bool], budgets: Budgets
@@ -28,7 +31,7 @@ class Visitor:
         self.spent = 0
 
     def walk(self, view: NodeView, order: Ints, prune: bool, budget: int) -> bool:
-        """True if the node was settled within the budget."""
+        """Visit the node's subsets on QR factors. True if that settled it within the budget."""
         if not (limit := view.limits()).size:
             return True
         scope, triangle = view.scope(limit, order), view.triangle(order)
@@ -88,7 +91,7 @@ class Visitor:
         return done
 
     def _first_column_cost(self, view: NodeView, largest: int) -> int:
-        """Of enumerating the subsets that start with the first column."""
+        """The work of enumerating the subsets that start with the first column."""
         if largest < 2:
             return 1
         enough = _SCAN_SLICES * self.budgets.slice

@@ -59,7 +59,10 @@ class WideSearch:
         self.size = 0  # all sizes up to this one have been taken up
 
     def run(self) -> bool:
-        """True if it stalled. If a proof comes in reach, it leaves the rest in the pool."""
+        """Alternate local search and proofs of the next size. True if it ended by stalling.
+
+        If a whole proof comes within reach, it leaves the rest in the pool.
+        """
         search, pool = self.search, self.search.pool
         self.local.first(search.board)
         self._set_aside()
@@ -87,23 +90,25 @@ class WideSearch:
         return False
 
     def _set_aside(self) -> None:
+        """Hold the sizes not yet taken up as a busy node, so that they count as unproved."""
         lower = self.search.root.lower.copy()
         lower[: self.size + 1] = np.inf
         self.search.pool.busy[_ASIDE] = [replace(self.search.root, lower=lower)]
 
     def _allowed_moves(self) -> float:
+        """How many moves without a better model make a stall."""
         if self.patience == "auto":
             moves = self.search.budgets.patience // self.local.move_cost(self.search.board)
             return min(max(moves, _FEWEST_MOVES), _MOST_MOVES)
         return math.inf if self.patience is None else int(self.patience)
 
     def _proof_cost(self) -> float:
-        """Of the next size; inf if the last one was not finished."""
+        """The work of enumerating the next size; inf if the last one was not finished."""
         view, size = self.view, self.size + 1
         if self.search.pool or size >= len(self.search.root.lower):
             return math.inf
         pairs = view.m * view.vectors.size // 32 * (size > 1)
-        nodes = count_subsets(len(self.local.ground.groups), size)  # groups are split on
+        nodes = count_subsets(len(self.local.space.groups), size)  # groups are split on
         if size > 2 and view.m > GRAM_COLUMNS:
             nodes *= count_subsets(view.m, size - 2)
         each = self.search.budgets.step_cost(0) + 4 * view.vectors.size
@@ -118,6 +123,7 @@ class WideSearch:
         search.run_within(cost + max(cost, search.budgets.small_proofs))
 
     def _round(self) -> None:
+        """Restart the local search several times from one board, and merge in a fixed order."""
         search, first = self.search, self.rounds * _ROUND
 
         def run(seed: int) -> tuple[Board, int, bool]:

@@ -21,10 +21,10 @@ KINDS = ["plain", "integer", "copies", "dummies", "orthogonal", "wide"]
 
 
 @kernel
-def flip_and_price_groups(ground, trail, term):
-    flip(ground, trail, term)
-    scratch = np.empty((len(ground.vectors) + 2, len(ground.vectors)))
-    return [group_change(ground, trail, g, scratch) for g in range(ground.groups.size)]
+def flip_and_price_groups(space, run, term):
+    flip(space, run, term)
+    scratch = np.empty((len(space.vectors) + 2, len(space.vectors)))
+    return [group_change(space, run, g, scratch) for g in range(space.groups.size)]
 
 
 def local_search(data, seed, **options):
@@ -41,31 +41,27 @@ def fit(view, inside):
 @given(cases.regressions(9, KINDS), cases.seeds)
 def test_sweeps_keep_the_rss_of_the_model_and_of_every_move(data, seed):
     local, _ = local_search(data, seed)
-    view, ground = local.view, local.ground
-    trail = tabu.new_trail(ground, np.ones((view.m + 2, 1)), NOTHING, 1)
+    view, space = local.view, local.space
+    run = tabu.new_run(space, np.ones((view.m + 2, 1)), NOTHING, 1)
     for term in np.random.default_rng(seed).integers(len(view.free), size=12):
         first = view.starts[term]
-        if view.widths[term] == 1 and not trail.inside[term] and trail.diagonal[first] < 1e-6:
+        if view.widths[term] == 1 and not run.inside[term] and run.diagonal[first] < 1e-6:
             continue
-        changes = flip_and_price_groups(ground, trail, term)
-        if trail.diagonal.min() < -1e4:  # sweeps lose digits on nearly dependent models
+        changes = flip_and_price_groups(space, run, term)
+        if run.diagonal.min() < -1e4:  # sweeps lose digits on nearly dependent models
             return
-        rss, rank = fit(view, trail.inside)
-        assert (trail.product[-1], trail.counters[tabu.RANK]) == pytest.approx(
-            (rss, rank), abs=1e-5
-        )
-        independent = rank == view.widths[trail.inside].sum()
-        for other in np.flatnonzero(~trail.inside | independent):
+        rss, rank = fit(view, run.inside)
+        assert (run.product[-1], run.counters[tabu.RANK]) == pytest.approx((rss, rank), abs=1e-5)
+        independent = rank == view.widths[run.inside].sum()
+        for other in np.flatnonzero(~run.inside | independent):
             expected = np.subtract(
-                fit(view, trail.inside ^ (np.arange(len(view.free)) == other)), (rss, rank)
+                fit(view, run.inside ^ (np.arange(len(view.free)) == other)), (rss, rank)
             )
             j = view.starts[other]
             if view.widths[other] > 1:
-                assert changes[list(ground.groups).index(other)] == pytest.approx(
-                    expected, abs=1e-5
-                )
+                assert changes[list(space.groups).index(other)] == pytest.approx(expected, abs=1e-5)
             elif expected[1]:
-                assert -(trail.product[j] ** 2) / trail.diagonal[j] == pytest.approx(
+                assert -(run.product[j] ** 2) / run.diagonal[j] == pytest.approx(
                     expected[0], abs=1e-5
                 )
 
@@ -91,7 +87,7 @@ def test_a_cache_of_one_row_changes_nothing():
     for slots in (1, 61):
         view, _ = root_view(*cases.sparse_regression(0, 20, 60))
         local = LocalSearch(view, lambda: False, Budgets())
-        local.ground = local.ground._replace(gram=np.empty((slots, 61)), cached=np.full(slots, -1))
+        local.space = local.space._replace(gram=np.empty((slots, 61)), cached=np.full(slots, -1))
         local.restart(local.view.board, 0)
         boards.append((local.moves, local.view.board.member.tolist(), local.view.board.score[0, 0]))
     assert boards[0] == boards[1]
@@ -123,13 +119,13 @@ def test_projection(data, seed, n_fixed):
 
 def test_runners_up_are_offered_in_slices_and_to_the_same_effect():
     view, _ = root_view(*cases.sparse_regression(0, 40, 60, true=6))
-    ground, guide = (local := LocalSearch(view, lambda: False, Budgets())).ground, local.guide
+    space, guide = (local := LocalSearch(view, lambda: False, Budgets())).space, local.guide
     boards, largest = [], []
     for budget in (1, 10**9):
-        board, trail = empty_board(view.problem, 40), tabu.new_trail(ground, guide, NOTHING, 1)
+        board, run = empty_board(view.problem, 40), tabu.new_run(space, guide, NOTHING, 1)
         ended, spent = False, []
         while not ended:
-            ended, work = tabu.wander(view.problem, board, ground, trail, 4, 25, 100, budget)
+            ended, work = tabu.tabu_search(view.problem, board, space, run, 4, 25, 100, budget)
             spent.append(work)
         boards.append(board.member.tolist())
         largest.append(max(spent))

@@ -1,4 +1,7 @@
-"""Each method's best fit, and the winner among them with what is proved of it."""
+"""Each method's best fit, and the winner among them with what is proved of it.
+
+The criterion that compares them is in docs/estimators.md, "The criterion".
+"""
 
 import math
 from collections.abc import Sequence
@@ -25,8 +28,8 @@ _SHARED = ("dimension", "rss", "weight", "penalty", "penalty_name", "criterion")
 
 
 @dataclass
-class Contest:
-    """Checked input. ``methods`` come in the order that breaks ties."""
+class MethodComparison:
+    """One call of `select_estimator`, on checked input. ``methods`` are in the order of ties."""
 
     data: Regression
     spaces: Spaces
@@ -84,7 +87,7 @@ class Contest:
         ), doubts
 
     def _paths(self) -> dict[str, list[Choice]]:
-        """The decomposition comes first, since it cannot be cut short."""
+        """The best fit on each path. The decomposition is first, since it cannot be cut short."""
         spaces, found = self.spaces, {}
         if {"ridge", "pls"} & set(self.methods):
             spectrum = Spectrum(spaces)
@@ -104,6 +107,7 @@ class Contest:
         }
 
     def _path_entry(self, found: list[Choice], finished: bool) -> dict[str, Any]:
+        """The fields of a method's result, from the best of its paths."""
         design, choice = self.spaces.design, _ranked(found)[0]
         used = np.flatnonzero(choice.standard)
         l1_ratio = float(choice.curve.l1_ratio[choice.best])
@@ -120,6 +124,7 @@ class Contest:
         }
 
     def _results(self, entries: dict[str, dict[str, Any]]) -> list[EstimatorResult]:
+        """A result for each method, with the fitted values of all from one pass over the rows."""
         coef = np.array([entry["coef"] for entry in entries.values()])
         support = np.zeros(coef.shape, bool)
         for row, entry in zip(support, entries.values(), strict=True):
