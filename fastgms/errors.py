@@ -132,7 +132,7 @@ class ModelWarning(SelectionWarning):
     >>> import warnings
     >>> with warnings.catch_warnings(record=True) as seen:
     ...     warnings.simplefilter("always", gms.ModelWarning)
-    ...     _ = gms.select_nonzero([0.1, -0.2, 9.0, 0.3, 0.2, -0.1], penalty="aic")
+    ...     _ = gms.select_nonzero([0.1, -0.2, 9.0, 0.3], penalty="aic", max_size=1)
     >>> seen[0].message.code
     'model.penalty_overfits'
     """

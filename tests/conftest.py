@@ -1,3 +1,4 @@
+import signal
 from pathlib import Path
 
 import pytest
@@ -6,6 +7,8 @@ from hypothesis import HealthCheck, settings
 from fastgms.runtime import interpreter
 
 interpreter.allowance.to_start = interpreter.allowance.to_go_on = 0.0  # test the compiled kernels
+# A shell's background job ignores Ctrl-C, and the tests that interrupt a search would never end.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 settings.register_profile(
     "seeded",
     derandomize=True,

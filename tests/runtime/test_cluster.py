@@ -151,7 +151,7 @@ def test_a_lost_subtree_is_redone_or_leaves_a_gap(expected):
     with Lossy(lambda number: number > 2) as executor:
         slow = {"task_seconds": 0, "slice": 10**5, "blocks_after": np.inf}
         result, doubts = job(*MEDIUM, executor=executor, **slow).ranked()
-    assert "kept failing" in doubts[0]
+    assert "kept failing" in doubts[0].text
     assert not result.exact
     assert result.criterion * (1 - result.gap) <= expected.criterion
     with Lossy(lambda _: True) as executor, pytest.raises(gms.ExecutorError):

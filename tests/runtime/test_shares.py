@@ -35,6 +35,6 @@ def test_an_interrupt_ends_every_search():
 
     def search(_, control):
         whole.interrupt()
-        return control.expired() and control.cause()
+        return control.expired() and control.cause().text
 
     assert share_time(int, search, str, 2, whole, None)[0] == ["the search was interrupted"] * 2

@@ -33,13 +33,13 @@ def test_gap_is_valid_wherever_the_search_stops(steps, method):
         "blocks_after": np.inf,
     }
     result, doubts = job(X, y, penalty="aic", control=StopsAfter(steps), **slow).ranked()
-    assert "time limit" in doubts[0]
+    assert "time limit" in doubts[0].text
     assert not result.exact
     assert 0 < result.gap < 1
     assert result.criterion * (1 - result.gap) <= best.criterion <= result.criterion
     assert "not proved" in result.summary()
     results, doubts = job(X, y, per_size=True, control=StopsAfter(steps), **slow).by_size()
-    assert "time limit" in doubts[0]
+    assert "time limit" in doubts[0].text
     for found, least in zip(results, by_size, strict=True):
         assert found.rss * (1 - found.gap) <= least.rss * (1 + 1e-12) <= found.rss * (1 + 1e-11)
 

@@ -34,7 +34,7 @@ def test_no_model_gains_more_than_the_gap(seed, tolerance):
     with ThreadPoolExecutor(2) as executor:
         options = {"groups": groups, "executor": executor if seed == 1 else None}
         result, doubts = tolerant(data, tolerance, **options).ranked(3)
-    assert not doubts
+    assert {doubt.level for doubt in doubts} <= {"note"}
     assert tolerance < 0.1 or not result.exact
     ranked = zip((result, *result.alternatives), (best, *best.alternatives), strict=True)
     for found, least in ranked:
@@ -46,7 +46,7 @@ def test_no_model_gains_more_than_the_gap(seed, tolerance):
 def test_each_size_is_within_the_tolerance(seed):
     data = cases.sparse_regression(seed, 100, 18, 0.95, 8, 0.3)
     results, doubts = tolerant(data, 0.05, per_size=True).by_size()
-    assert not doubts
+    assert {doubt.level for doubt in doubts} <= {"note"}
     assert not all(found.exact for found in results)
     for found, least in zip(results, gms.best_subsets(*data, method="gray"), strict=True):
         assert found.gap <= 0.05

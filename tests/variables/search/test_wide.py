@@ -57,7 +57,7 @@ def test_a_proof_in_reach_is_not_given_up():
 
 def test_the_best_of_each_size_stalls_too():
     results, doubts = job(*WIDE, per_size=True, max_size=15, **SHORT).by_size(15)
-    assert "stopped early" in doubts[0]
+    assert "stopped early" in doubts[0].text
     assert [r.exact for r in results] == [True] * 4 + [False] * 12
     assert [r.proved_size for r in results] == [0, 1, 2] + [3] * 13
     assert (np.diff([r.rss for r in results]) < 0).all()
