@@ -8,14 +8,22 @@ endif
 BIN := .venv/$(SCRIPTS)
 FLOORS := .venv/floors
 
-.PHONY: demo test test-floors test-bounds lint docs bench compare
+.PHONY: demo test test-slow test-all test-floors test-bounds lint docs bench compare
 
 demo: .venv/.base
 	$(BIN)/fastgms demo
 
 # Two processes, each with whole files, so that few kernels are compiled twice.
+PYTEST := $(BIN)/python -m pytest -q -n 2 --dist loadfile
+
 test: .venv/.dev
-	$(BIN)/python -m pytest -q -n 2 --dist loadfile
+	$(PYTEST) -m "not slow"
+
+test-slow: .venv/.dev
+	$(PYTEST) -m slow
+
+test-all: .venv/.dev
+	$(PYTEST)
 
 # The tests again, with each dependency at the lowest version that pyproject.toml allows.
 test-floors: $(FLOORS)/.ready

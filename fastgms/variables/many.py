@@ -52,7 +52,7 @@ def select_variables_many(
 ) -> Any:
     """Run `select_variables` for each of many responses, or for each group of rows.
 
-    Responses without gaps share their pass over ``X``.
+    Responses without missing values share their pass over ``X``.
 
     Parameters
     ----------

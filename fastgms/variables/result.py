@@ -142,7 +142,7 @@ class VariablesResult(Result):
         ------
         InputError
             If ``X`` has the wrong shape. If a selected column is absent, is not finite, or holds a
-            level that no row of the fit had. A gap in a text column is a level only after
+            level that no row of the fit had. A missing text is a level only after
             ``missing="level"``. If the intercept is unknown.
 
         Warns
@@ -178,7 +178,7 @@ class VariablesResult(Result):
     def transform(self, X: Any) -> Any:
         """Take the selected columns out of some rows, with the dummies made.
 
-        No constant column is added. A gap stays a gap, as NaN, unless it is a level.
+        No constant column is added. A missing value stays NaN, unless it is a level.
 
         Parameters
         ----------

@@ -154,8 +154,8 @@ def select_variables(
     n_best : int, default=1
         How many models to rank, up to 1,000. The runners-up go to ``alternatives``.
     missing : {"raise", "drop", "level"}, default="raise"
-        What to do about gaps. ``"drop"`` leaves out each row that has one. ``"level"`` makes the
-        gaps of a text or categorical column a level, and leaves out rows with any other gap.
+        What to do about missing values. ``"drop"`` leaves out each row that has one. ``"level"``
+        makes them a level in a text or categorical column, and leaves out rows that have any other.
     sample_weight : array-like of shape (n,) or str, optional
         Known relative precisions: row i has variance ``sigma2 / sample_weight[i]``. A weight of 0
         leaves the row out. A name takes that column out of ``X``.

@@ -22,9 +22,20 @@ def test_reference_values(reference):
     np.testing.assert_allclose(gms.edkhi(D, N, L), expected, rtol=1e-9)
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(spread(1, 6e5).map(round), spread(1, 1e7).map(round), spread(0.01, 2e6))
-def test_edkhi_brackets_the_root_of_the_definition(D, N, L):
+def test_edkhi_at_any_size(D, N, L):
+    assert_brackets_the_root_of_the_definition(D, N, L)
+
+
+@settings(max_examples=10)
+@given(spread(1, 100).map(round), spread(1, 1000).map(round), spread(0.01, 500))
+def test_edkhi_at_moderate_sizes(D, N, L):
+    assert_brackets_the_root_of_the_definition(D, N, L)
+
+
+def assert_brackets_the_root_of_the_definition(D, N, L):
     x = gms.edkhi(D, N, L)
     if x == np.inf:
         assert naive.log_dkhi(D, N, 1.7e308) > -L
