@@ -77,7 +77,7 @@ def test_a_frame_means_what_it_does_to_the_function(frame, intercept):
         np.testing.assert_allclose(model.predict(frame.to_numpy()), expected.fitted)
 
 
-def test_gaps_and_a_named_response():
+def test_missing_values_and_a_named_response():
     frame = FRAME.assign(b=np.array(["u", None, "w"])[CODES], c=FRAME.c.where(FRAME.index > 1))
     with pytest.raises(ValueError, match='missing="level"'):
         SubsetRegressor().fit(frame, SHIFTED)

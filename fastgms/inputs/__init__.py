@@ -1,1 +1,1 @@
-"""Checks on what callers pass: options, arrays, frames and series. None modifies its arguments."""
+"""Checks on what callers pass: options, arrays, tables and series. None modifies its arguments."""

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastgms.errors import refusal
-from fastgms.inputs.cells import not_numbers, numbers_from_cells
+from fastgms.inputs.cells import numbers_from_cells, position
+from fastgms.notices import Notice
 from fastgms.numerics.arrays import Array
 
 MAX_DENSE_CELLS = 200_000_000  # of a sparse matrix that is made dense as a whole
@@ -23,19 +24,10 @@ class Matrix(NamedTuple):
 
 
 def is_frame_like(values: object) -> bool:
-    """A cheap guess that spares plain arrays the import of narwhals."""
+    """Whether this may be a frame or a series: a guess that needs no import of narwhals."""
     if isinstance(values, np.ndarray | np.generic | list | tuple | numbers.Number):
         return False
     return any(hasattr(values, name) for name in ("columns", "to_frame", "chunks"))
-
-
-def position(index: Sequence[Any], names: Sequence[str] | None = None) -> dict[str, Any]:
-    """The fields of a notice that locate a cell: ``row`` and ``column``, or ``index`` past 2-D."""
-    if len(index) > 2:
-        return {"index": tuple(index)}
-    if len(index) == 2:
-        return {"row": index[0], "column": index[1] if names is None else names[index[1]]}
-    return {"row": index[0]} if len(index) else {}
 
 
 def real_array(values: Any, label: str) -> Array:
@@ -63,13 +55,15 @@ def real_array(values: Any, label: str) -> Array:
         where = np.unravel_index(np.argmax(array.imag != 0), array.shape) if array.size else ()
         raise refusal("data.complex_value", argument=label, **position(where))
     if array.dtype.kind in "mM":
-        raise not_numbers(label, array.dtype.kind)
+        code = "data.holds_dates" if array.dtype.kind == "M" else "data.holds_durations"
+        raise refusal(code, argument=label)
     if array.dtype.kind == "V":
         raise refusal("data.record_type", argument=label, dtype=array.dtype)
     return numbers_from_cells(np.asarray(values, dtype=object), label)
 
 
 def as_matrix(X: Any, label: str = "X") -> Matrix:
+    """``X`` as a real 2-D array, with the names of its columns if it is a frame."""
     if isinstance(X, Matrix):
         return X
     values = real_array(X, label)
@@ -85,6 +79,7 @@ def as_matrix(X: Any, label: str = "X") -> Matrix:
 
 
 def as_vector(y: Any, label: str = "y") -> Array:
+    """``y`` as a real 1-D array. A matrix of one column counts as a vector."""
     values = real_array(y, label)
     if values.ndim == 2 and values.shape[1] == 1:
         return values[:, 0]
@@ -94,6 +89,7 @@ def as_vector(y: Any, label: str = "y") -> Array:
 
 
 def _blocks(values: Array) -> range:
+    """The first row of each block, for a scan whose temporary arrays stay small."""
     return range(0, len(values), max(1, _BLOCK_CELLS // max(1, values[:1].size)))
 
 
@@ -104,10 +100,12 @@ def check_finite(
     *,
     can_drop: bool = False,
     allow_nan: bool = False,
+    hint: Notice | None = None,
 ) -> None:
     """Raise on the first NaN or infinity, naming its place.
 
     ``can_drop`` says that the caller has ``missing="drop"``, which the error then offers.
+    ``hint`` is any other remedy for a NaN.
     """
     blocks = _blocks(values)
     for start in blocks:
@@ -118,5 +116,6 @@ def check_finite(
             index = np.argwhere(bad)[0]
             place = position([start + index[0], *index[1:]], names)
             if np.isnan(block[tuple(index)]):
-                raise refusal("data.missing_value", argument=label, can_drop=can_drop, **place)
+                remedies = {"can_drop": can_drop, "hint": hint}
+                raise refusal("data.missing_value", argument=label, **place, **remedies)
             raise refusal("data.infinite_value", argument=label, **place)

@@ -1,4 +1,4 @@
-"""What a series stands at: numbers, dates, durations or labels."""
+"""The x of a series: numbers, dates, durations or labels, checked, ordered and scaled."""
 
 import datetime
 import re
@@ -86,11 +86,13 @@ class Axis:
 
 
 def _parsed(cell: str) -> datetime.date:
+    """A date that is written with its year first. A month alone means its first day."""
     text = cell.replace("/", "-") + "-01" * (len(cell) == 7)
     return (datetime.date if len(text) == 10 else datetime.datetime).fromisoformat(text)
 
 
 def _from_moments(cells: list[Any]) -> Axis:
+    """The axis of Python dates, which must all have a time zone or all lack one."""
     zone = getattr(cells[0], "tzinfo", None)
     for row, cell in enumerate(cells):
         if not isinstance(cell, datetime.date) or cell != cell:
@@ -110,6 +112,7 @@ def _from_durations(cells: list[Any]) -> Axis:
 
 
 def _from_text(cells: list[Any]) -> Axis:
+    """The axis of some text: dates if all of it is dates with the year first, else labels."""
     for row, cell in enumerate(cells):
         if not isinstance(cell, str):
             raise refusal("data.x_mixed", kind="text", cell=repr(cell)[:40], row=row)
@@ -123,6 +126,7 @@ def _from_text(cells: list[Any]) -> Axis:
 
 
 def _other_than_numbers(x: Any) -> Axis | None:
+    """The axis of dates, periods, durations or text, in any container; None for anything else."""
     if hasattr(x, "to_timestamp") and str(x.dtype).startswith("period"):
         x = getattr(x, "dt", x).to_timestamp()
     if (zone := getattr(getattr(x, "dtype", None), "tz", None)) is not None:
@@ -150,7 +154,7 @@ def _other_than_numbers(x: Any) -> Axis | None:
 
 
 def as_axis(x: Any, allow_text: bool = False) -> Axis:
-    """A checked copy, since results keep it."""
+    """``x`` as a checked axis. Its values are a copy, since results keep them."""
     if isinstance(x, Axis):
         return x
     axis = _other_than_numbers(x)
@@ -168,7 +172,7 @@ def as_axis(x: Any, allow_text: bool = False) -> Axis:
 
 
 def own_axis(y: Any) -> Axis | None:
-    """The index of a pandas object, if it holds numbers, durations or dates, as text too."""
+    """The axis of a pandas object's index, if that has numbers, durations or dates, even as text."""
     index: Any = getattr(y, "index", None)
     kind = getattr(index, "inferred_type", None)
     if kind == "string" and len(index) and _YEAR_FIRST.match(str(index[0])):
@@ -184,7 +188,7 @@ def spacing_doubts(y: Any, axis: Axis | None) -> tuple[Notice, ...]:
         if getattr(index, "inferred_type", None) == "string" and _OTHER_DATE.match(str(index[0])):
             return (notice("data.index_text_dates", example=index[0]),)
         return ()
-    values = axis.values
+    values = axis.values  # numbers such as 202401 or 20240131 may be dates
     if values.dtype.kind not in "iuf" or not 160001 <= float(values[0]) <= 22001231:
         return ()
     for name, days in (("months", 1), ("days", 100)):
@@ -208,6 +212,7 @@ class UnitMap:
 
     @classmethod
     def spanning(cls, axis: Axis, count: int) -> "UnitMap":
+        """The map that sends the least x to 0 and the greatest to ``1 - 1 / count``."""
         origin = axis.values.min()
         extent = float(axis.since(origin).max())
         width = extent * count / (count - 1) if extent else 1.0
@@ -218,6 +223,7 @@ class UnitMap:
         return axis.since(self.origin) / self.width
 
     def back(self, u: Floats) -> Array:
+        """The values of x that map to ``u``. Dates and durations are rounded to a microsecond."""
         if (unit := _UNITS.get(np.asarray(self.origin).dtype.kind)) is None:
             return self.origin + u * self.width
         microseconds = u * self.width * (unit[1] / np.timedelta64(1, "us"))

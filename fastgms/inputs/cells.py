@@ -1,85 +1,41 @@
-"""Single cells of an input: where one stands, whether it is a number, and what to say if not."""
+"""Arrays of Python objects: their missing cells, and their conversion to numbers or to codes."""
 
 import datetime
+import itertools
 import numbers
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Sequence
+from contextlib import suppress
 from decimal import Decimal
+from types import NoneType
 from typing import Any
 
 import numpy as np
 
-from fastgms.errors import InputError
+from fastgms.errors import refusal
 from fastgms.numerics.arrays import Array, Floats
 
-NULL, UNSEEN = -1, -2  # the codes of cells that have no place among the levels
 DATES_MEND = (
     "leave it out, or use a number made from it, such as the days since the first date, or a "
     "category, such as the month"
 )
-_MOST_LISTED = 100
-_NOT_NUMBERS = {
-    "M": f"holds dates; {DATES_MEND}",
-    "m": "holds durations; convert them to numbers in one unit, such as seconds",
-    "time": "holds times of day; convert them to numbers, such as the hours since midnight",
-}
 
 
-@dataclass(frozen=True)
-class NamedColumns:
-    """Columns that are in no frame: wrapped series, or arrays. ``index`` has any row labels."""
-
-    by_name: dict[str, Any]
-    n_rows: int
-    index: Any = None
-
-
-class NotNumbers(InputError):
-    """The complaint is kept apart from its subject, so that columns can share one."""
-
-    def __init__(self, label: str, complaint: str) -> None:
-        super().__init__(label, complaint)
-        self.complaint = complaint
-
-    def __str__(self) -> str:
-        return " ".join(self.args)
-
-
-def listed(items: Sequence[str], most: int = _MOST_LISTED) -> str:
+def listed(items: Sequence[str], most: int = 100) -> str:
     return ", ".join(items[:most]) + f" and {len(items) - most:,} more" * (len(items) > most)
 
 
-def column_problems(complaints: Mapping[str, str], label: str) -> list[str]:
-    """One sentence for all the columns that have the same complaint."""
-    alike: dict[str, list[str]] = {}
-    for name, complaint in complaints.items():
-        alike.setdefault(complaint, []).append(repr(name))
-    return [
-        f"{'each of the columns' if names[1:] else 'column'} {listed(names)} of {label} {complaint}"
-        for complaint, names in alike.items()
-    ]
-
-
-def raise_all(problems: Sequence[str]) -> None:
-    if len(problems) > 1:
-        numbered = [f"({i}) {problem}" for i, problem in enumerate(problems[:_MOST_LISTED], 1)]
-        more = ". ..." * (len(problems) > _MOST_LISTED)
-        raise InputError(f"the data have {len(problems):,} problems: {'. '.join(numbered)}{more}")
-    if problems:
-        raise InputError(problems[0])
-
-
-def place_of(index: Sequence[int], names: Sequence[str] | None = None) -> str:
-    if len(index) == 2:
-        column = index[1] if names is None else repr(names[index[1]])
-        return f" at row {index[0]}, column {column}"
+def position(index: Sequence[Any], names: Sequence[str] | None = None) -> dict[str, Any]:
+    """The fields of a notice that locate a cell: ``row`` and ``column``, or ``index`` past 2-D."""
     if len(index) > 2:
-        return f" at index {tuple(map(int, index))}"
-    return f" at row {index[0]}" if len(index) == 1 else ""
+        return {"index": tuple(index)}
+    if len(index) == 2:
+        return {"row": index[0], "column": index[1] if names is None else names[index[1]]}
+    return {"row": index[0]} if len(index) else {}
 
 
 def is_null(cell: Any) -> bool:
-    """For NaN, NaT and the NA of pandas."""
+    """Whether a cell is NaN, NaT or the NA of pandas."""
     try:
         return bool(cell != cell)
     except TypeError:  # NA has no truth value
@@ -89,45 +45,58 @@ def is_null(cell: Any) -> bool:
 
 
 def with_nulls(column: Array) -> Array:
-    """With None for each kind of null. Numbers that have none stay as they are."""
+    """A vector with None for each kind of missing value. Numbers with none stay as they are."""
     if column.dtype.kind in "biu" or (column.dtype.kind == "f" and not np.isnan(column).any()):
         return column
     return np.fromiter((None if is_null(cell) else cell for cell in column), object, len(column))
 
 
-def not_numbers(label: str, kind: str) -> NotNumbers:
-    """For dates ("M"), durations ("m") or times of day ("time")."""
-    return NotNumbers(label, _NOT_NUMBERS[kind])
+def cell_types(cells: Array) -> set[type]:
+    """The types of the cells that are not None."""
+    return set(map(type, cells.flat)) - {NoneType}
 
 
-def _time_kind(cell: object) -> str | None:
-    if isinstance(cell, datetime.date | np.datetime64) or hasattr(cell, "to_timestamp"):
-        return "M"
-    if isinstance(cell, datetime.timedelta | np.timedelta64):
-        return "m"
-    return "time" if isinstance(cell, datetime.time) else None
+def coded(cells: Array, label: str) -> tuple[Array, tuple[Any, ...]]:
+    """The place of each cell among the distinct ones, and those in order of first appearance."""
+    place: dict[Any, int] = defaultdict(itertools.count().__next__)
+    try:
+        codes = np.fromiter(map(place.__getitem__, cells), np.int32, len(cells))
+    except TypeError:
+        raise refusal("data.unhashable", argument=label) from None
+    return codes, tuple(place)
+
+
+def _time_code(kind: type) -> str | None:
+    """The code that refuses this type as a number, if it is a date, a duration or a time of day."""
+    if issubclass(kind, datetime.date | np.datetime64) or hasattr(kind, "to_timestamp"):
+        return "data.holds_dates"
+    if issubclass(kind, datetime.timedelta | np.timedelta64):
+        return "data.holds_durations"
+    return "data.holds_times" if issubclass(kind, datetime.time) else None
+
+
+def _is_real(kind: type) -> bool:
+    return issubclass(kind, numbers.Real | Decimal | np.bool_) and kind is not np.timedelta64
 
 
 def numbers_from_cells(values: Array, label: str) -> Floats:
-    """Convert cell by cell, so that the first one that is no real number can be named."""
-    result = np.empty(values.shape)
-    for index, cell in np.ndenumerate(values):
-        if cell is None:
-            result[index] = np.nan
-        elif (
-            isinstance(cell, numbers.Real | Decimal | np.bool_) and type(cell) is not np.timedelta64
-        ):
+    """Objects as floats, with NaN for None. The first that is no real number is refused."""
+    if all(map(_is_real, cell_types(values))):
+        with suppress(OverflowError), np.errstate(over="ignore"):
+            return values.astype(np.float64)
+    result = np.full(values.shape, np.nan)
+    for index, cell in np.ndenumerate(values):  # cell by cell, to name the one at fault
+        if _is_real(kind := type(cell)):
             try:
                 result[index] = float(cell)
             except OverflowError:
-                raise NotNumbers(label, f"is too large for a float{place_of(index)}") from None
-        elif (time := _time_kind(cell)) and values.ndim == 2:
-            raise not_numbers(f"column {index[1]} of {label}", time)
-        elif time and values.ndim == 1 and np.isnan(result[: index[0]]).all():
-            raise not_numbers(label, time)
-        else:
-            kind = "text" if isinstance(cell, str | bytes) else f"a {type(cell).__name__} value"
-            raise NotNumbers(
-                label, f"holds {kind} ({cell!r:.40}){place_of(index)}; real numbers are needed"
-            )
+                raise refusal("data.number_too_large", argument=label, **position(index)) from None
+        elif (code := _time_code(kind)) and values.ndim == 2:
+            raise refusal(code, argument=label, columns=index[1:])
+        elif code and values.ndim == 1 and np.isnan(result[: index[0]]).all():
+            raise refusal(code, argument=label)
+        elif cell is not None:
+            other = None if isinstance(cell, str | bytes) else kind.__name__
+            found = {"cell": repr(cell)[:40], "type": other, **position(index)}
+            raise refusal("data.not_number", argument=label, **found)
     return result

@@ -1,10 +1,13 @@
-"""Data frames and series of any library that narwhals knows."""
+"""Data frames and series of any library that narwhals knows, as names, cells and numbers.
+
+This is the only module that imports narwhals, and others import it only once they meet a frame. A
+*column* here is a narwhals series, or an array that stands in for one.
+"""
 
 import datetime
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
-from itertools import repeat
+from collections.abc import Collection, Iterable
 from typing import Any
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
@@ -12,44 +15,41 @@ import narwhals as nw
 import numpy as np
 from narwhals.exceptions import DuplicateError
 
-from fastgms.errors import InputError
-from fastgms.inputs.cells import (
-    NULL,
-    UNSEEN,
-    NotNumbers,
-    column_problems,
-    is_null,
-    listed,
-    not_numbers,
-    numbers_from_cells,
-    raise_all,
-    with_nulls,
-)
+from fastgms.errors import InputError, refusal
+from fastgms.inputs.cells import is_null, numbers_from_cells, with_nulls
+from fastgms.inputs.problems import column_problems, problem_of, raise_all
 from fastgms.numerics.arrays import Array
 
-_CATEGORICAL = (nw.Categorical, nw.Enum)
 _NOT_IN_NUMPY = (nw.Decimal, nw.Int128, nw.UInt128)
-_TIMES: dict[type, str] = {nw.Date: "M", nw.Datetime: "M", nw.Duration: "m", nw.Time: "time"}
+_REFUSED: dict[type, str] = {  # the types that cannot be numbers, with the code that says so
+    nw.Categorical: "data.holds_categories",
+    nw.Enum: "data.holds_categories",
+    nw.Date: "data.holds_dates",
+    nw.Datetime: "data.holds_dates",
+    nw.Duration: "data.holds_durations",
+    nw.Time: "data.holds_times",
+}
 _OFFSET = re.compile(r"(?:UTC)?([-+])(\d\d):?(\d\d)?")
 
 
 def _repeated(names: Any, label: str) -> InputError:
     name = Counter(map(str, names)).most_common(1)[0][0]
-    return InputError(f"{label} has two columns named {name!r}; rename one")
+    return refusal("data.repeated_name", argument=label, column=name)
 
 
 def _wrap(values: Any, label: str) -> Any:
+    """A narwhals frame or series; or ``values`` itself, if narwhals does not know its kind."""
     try:
         wrapped = nw.from_native(values, allow_series=True, pass_through=True)
     except DuplicateError:
         raise _repeated(getattr(values, "column_names", values.columns), label) from None
     if isinstance(wrapped, nw.LazyFrame):
-        raise InputError(f"{label} is a lazy frame; collect it first")
+        raise refusal("data.lazy_frame", argument=label)
     return wrapped
 
 
 def cells_of(column: Any) -> Array:
-    """A wrapped column as objects, with None for its nulls. An array of those stays as it is."""
+    """A column as objects, with None for its missing values. An array stays as it is."""
     if isinstance(column, np.ndarray):
         return column
     cells = np.fromiter(column.to_list(), object, len(column))
@@ -64,7 +64,7 @@ def _is_number(dtype: Any) -> bool:
 
 
 def column_numbers(column: Any, label: str) -> Array:
-    """One wrapped column, or array of cells, as numbers with NaN for its nulls."""
+    """A column as numbers, with NaN for its missing values. It is copied only if it must be."""
     if isinstance(column, np.ndarray):
         return column if column.dtype.kind in "biuf" else numbers_from_cells(column, label)
     dtype = column.dtype
@@ -75,10 +75,8 @@ def column_numbers(column: Any, label: str) -> Array:
         if dtype in _NOT_IN_NUMPY or column.null_count():
             column = column.cast(nw.Float64)
         return column_numbers(np.asarray(column.to_numpy()), label)
-    if dtype in _CATEGORICAL:
-        raise NotNumbers(label, "is categorical; real numbers are needed")
-    if type(dtype) in _TIMES:
-        raise not_numbers(label, _TIMES[type(dtype)])
+    if code := _REFUSED.get(type(dtype)):
+        raise refusal(code, argument=label)
     return numbers_from_cells(cells_of(column), label)
 
 
@@ -97,17 +95,18 @@ def frame_values(values: Any, label: str) -> Array | None:
         array = wrapped.to_numpy()  # often a view
         if array.dtype.kind == "f":
             return array
-    array, complaints = np.empty(wrapped.shape, order="F"), {}
+    array, problems = np.empty(wrapped.shape, order="F"), {}
     for j, series in enumerate(wrapped.iter_columns()):
         try:
             array[:, j] = column_numbers(series, label)
-        except NotNumbers as error:
-            complaints[series.name] = error.complaint
-    raise_all(column_problems(complaints, label))
+        except InputError as error:
+            problems[series.name] = problem_of(error)
+    raise_all(column_problems(problems))
     return array
 
 
 def column_names(frame: Any) -> tuple[str, ...] | None:
+    """The names of a frame's columns, as text; None if it is no frame."""
     wrapped = _wrap(frame, "X")
     if not isinstance(wrapped, nw.DataFrame):
         return None
@@ -117,31 +116,32 @@ def column_names(frame: Any) -> tuple[str, ...] | None:
     return names
 
 
-def named_columns(frame: Any) -> dict[str, Any]:
-    """Wrapped columns by name."""
-    return {str(series.name): series for series in _wrap(frame, "X").iter_columns()}
+def named_columns(frame: Any, names: Collection[str] | None = None) -> dict[str, Any]:
+    """A frame's columns by name: all of them, or those of ``names``, which it must have."""
+    wrapped = _wrap(frame, "X")
+    if names is None:
+        return {str(series.name): series for series in wrapped.iter_columns()}
+    labels = {str(label): label for label in wrapped.columns}  # those of pandas may be numbers
+    require_columns(labels, names)
+    return {name: wrapped.get_column(labels[name]) for name in names}
 
 
 def each_column(frame: Any) -> list[Any]:
+    """A frame's columns, as series of its own library."""
     return [series.to_native() for series in _wrap(frame, "series").iter_columns()]
 
 
-def require_columns(present: Iterable[str], names: Sequence[str]) -> None:
-    found = set(present)
-    if absent := [repr(name) for name in names if name not in found]:
-        raise InputError(
-            f"X lacks the column{'s' * (len(absent) > 1)} {listed(absent)}, which the model uses"
-        )
+def require_columns(present: Collection[str], names: Iterable[str]) -> None:
+    """Refuse new rows that lack some of the columns that a model uses."""
+    if absent := [name for name in names if name not in present]:
+        raise refusal("data.absent_columns", columns=absent)
 
 
-def pick_columns(frame: Any, names: Sequence[str]) -> Any:
-    """The columns with these names, in this order."""
-    present = column_names(frame) or ()
-    if present == tuple(names):
-        return frame
-    require_columns(present, names)
-    position = {name: j for j, name in enumerate(present)}
-    return _wrap(frame, "X")[:, [position[name] for name in names]].to_native()
+def without_columns(frame: Any, names: Collection[str]) -> Any:
+    """A frame of the same library, less the columns with these names."""
+    wrapped = _wrap(frame, "X")
+    kept = [j for j, label in enumerate(wrapped.columns) if str(label) not in names]
+    return wrapped[:, kept].to_native()
 
 
 def pick_rows(values: Any, rows: Array) -> Any:
@@ -150,7 +150,7 @@ def pick_rows(values: Any, rows: Array) -> Any:
 
 
 def series_cells(series: Any) -> Array:
-    """A series as objects, with None for its nulls."""
+    """A series of any library as objects, with None for its missing values."""
     wrapped = _wrap(series, "by")
     return cells_of(wrapped) if isinstance(wrapped, nw.Series) else np.asarray(series)
 
@@ -161,11 +161,17 @@ def frame_like(frame: Any, columns: dict[str, Array]) -> Any:
 
 
 def may_have_levels(series: Any) -> bool:
-    return series.dtype in (nw.String, nw.Object, *_CATEGORICAL)
+    """Whether a column's type is text, a category, or objects that may turn out to be text."""
+    return series.dtype in (nw.String, nw.Object, nw.Categorical, nw.Enum)
+
+
+def holds_objects(series: Any) -> bool:
+    """Whether a column's cells can be of any type. narwhals calls it text from the first few."""
+    return series.dtype == nw.Object or (_in_pandas(series) and series.to_native().dtype == object)
 
 
 def listed_levels(series: Any) -> list[Any] | None:
-    """The levels that a wrapped column's type lists, if it gives them an order."""
+    """The levels that a column's type lists, if it gives them an order."""
     if series.dtype == nw.Enum:
         return list(series.dtype.categories)
     categories = (
@@ -178,35 +184,8 @@ def _in_pandas(series: Any) -> bool:
     return series.implementation.is_pandas_like()
 
 
-def levels_of(series: Any, declared: bool) -> tuple[Any, ...] | None:
-    """The levels of a wrapped text or categorical column; None for any other."""
-    if isinstance(series, np.ndarray) or not may_have_levels(series):
-        return None
-    if (order := listed_levels(series)) is not None:
-        seen = set(order if declared else series.drop_nulls().unique().to_list())
-        return tuple(level for level in order if level in seen)
-    if series.dtype == nw.Categorical:
-        return tuple(sorted(set(cells_of(series)) - {None}))
-    # narwhals takes a column of objects for text from its first cells alone.
-    if series.dtype == nw.Object or (_in_pandas(series) and series.to_native().dtype == object):
-        cells = [cell for cell in cells_of(series) if cell is not None]
-        if not all(isinstance(cell, str) for cell in cells):
-            return None
-        return tuple(sorted(set(cells))) if cells or series.dtype == nw.String else None
-    return tuple(sorted(series.drop_nulls().unique().to_list()))
-
-
-def level_codes(column: Any, levels: Sequence[Any]) -> Array:
-    """The place of each cell among ``levels``, which may hold None; else `NULL` or `UNSEEN`."""
-    place = {None: NULL} | {level: code for code, level in enumerate(levels)}
-    cells = cells_of(column)
-    try:
-        return np.fromiter(map(place.get, cells, repeat(UNSEEN)), np.int32, len(cells))
-    except TypeError:  # a cell that cannot be hashed
-        raise NotNumbers("a categorical column", "holds a list or the like") from None
-
-
 def _zone(name: str) -> datetime.tzinfo:
+    """The time zone of this name. UTC and fixed offsets need no database of zones."""
     if offset := _OFFSET.fullmatch(name):
         ahead = datetime.timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0))
         return datetime.timezone(ahead if offset[1] == "+" else -ahead)
@@ -215,10 +194,7 @@ def _zone(name: str) -> datetime.tzinfo:
     except (ZoneInfoNotFoundError, ValueError):
         if name.upper() in ("UTC", "ETC/UTC", "GMT", "Z"):
             return datetime.UTC
-        raise InputError(
-            f"x has the time zone {name!r}, which Python does not know here; run "
-            "'pip install tzdata', or convert x to UTC"
-        ) from None
+        raise refusal("data.unknown_zone", zone=name) from None
 
 
 def zoned_dates(series: Any) -> tuple[Array, datetime.tzinfo] | None:

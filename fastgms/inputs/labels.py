@@ -1,9 +1,9 @@
-"""The row labels of pandas objects, which are never used to match rows."""
+"""The row labels of pandas objects. Rows are matched by position; labels only raise doubts."""
 
 import sys
 from typing import Any
 
-FINGERPRINTS = 2**64
+FINGERPRINTS = 2**64  # sums of hashes are taken modulo this
 
 
 def row_labels(values: object) -> Any:

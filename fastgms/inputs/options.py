@@ -1,4 +1,4 @@
-"""Checks on options, and the words for what they did."""
+"""Checks on options, which raise `InputError`, and the notices that go with them."""
 
 import difflib
 import numbers
@@ -11,6 +11,7 @@ from fastgms.notices import Notice, notice
 
 
 def dropped_note(count: int) -> tuple[Notice, ...]:
+    """The note that rows with missing values were dropped, if any were."""
     return (notice("data.rows_dropped", count=count),) if count else ()
 
 
@@ -20,6 +21,7 @@ def check_choice(name: str, value: object, choices: Sequence[str]) -> None:
 
 
 def check_count(name: str, value: object, least: int = 0, most: int | None = None) -> int:
+    """``value`` as an int from ``least`` to ``most``. A bool or a float is refused."""
     if not isinstance(value, numbers.Integral) or isinstance(value, bool) or int(value) < least:
         raise refusal("option.count", argument=name, least=least, got=repr(value))
     if most is not None and int(value) > most:
@@ -34,6 +36,7 @@ def check_flag(name: str, value: object) -> bool:
 
 
 def check_level(level: object) -> float:
+    """A confidence level as a float, strictly between 0 and 1."""
     if not isinstance(level, numbers.Real) or not 0 < float(level) < 1:
         raise refusal("option.level", got=repr(level))
     return float(level)

@@ -29,11 +29,11 @@ _NARROW, _TALL = 12, 5
 
 @dataclass(frozen=True)
 class CheckedSeries:
-    """``y`` and ``axis`` have every row, in the caller's order.
+    """A checked series, whose ``y`` and ``axis`` have every row in the caller's order.
 
-    ``order`` sorts them by x, and ``rows`` is what is left of it without gaps and zero weights.
-    Either is None where it would be 0, 1, 2, ... ``spacing_doubts`` concern models that use
-    distances in x. ``y`` is 2-D only if it has several columns, and ``names`` are then theirs.
+    ``order`` sorts the rows by x, and ``rows`` is what is left of it without missing values and
+    zero weights. Either is None where it would be 0, 1, 2, ... ``spacing_doubts`` concern models
+    that use distances in x. ``y`` is 2-D only if it has several columns, which have the ``names``.
     """
 
     y: Floats
@@ -49,10 +49,14 @@ class CheckedSeries:
     label: str = "y"
 
     def used(self, values: Array) -> Array:
+        """Of a value for each row, those of the rows that are used, in order of x."""
         return values if self.rows is None else values[self.rows]
 
     def starting_rows(self, cuts: Ints) -> Ints:
-        """The rows that start segments at these used ones. Unused rows stay with their equals."""
+        """The caller's row numbers for segments that start at these places among the used rows.
+
+        An unused row goes with the used rows that have the same x.
+        """
         if self.rows is None:
             return cuts
         return self.rows[cuts] if self.axis is None else self.axis.first_equal(self.rows[cuts])
@@ -75,7 +79,7 @@ def as_floats(values: Array) -> Floats:
 
 
 def _as_columns(values: Any, label: str) -> Matrix:
-    """A vector is one column."""
+    """A matrix as it is, or a vector as a matrix of one column that has its name."""
     array = real_array(values, label)
     if array.ndim == 1:
         name = getattr(values, "name", None)
@@ -84,7 +88,7 @@ def _as_columns(values: Any, label: str) -> Matrix:
 
 
 def _complete(values: Floats, label: str, names: Any, missing: str) -> Flags | None:
-    """Which rows have no gap; None if all."""
+    """Which rows have no missing value; None if all. What ``missing`` forbids is refused."""
     if np.isfinite(values).all():
         return None
     check_finite(values, label, names, can_drop=True, allow_nan=missing == "drop")
@@ -92,6 +96,7 @@ def _complete(values: Floats, label: str, names: Any, missing: str) -> Flags | N
 
 
 def _check_length(name: str, values: Array, label: str, length: int) -> None:
+    """Refuse the argument ``name`` unless it has the ``length`` of the series ``label``."""
     if len(values) != length:
         raise refusal(
             "data.lengths_differ",
@@ -113,6 +118,11 @@ def as_series(
     sample_weight: Any = None,
     covariates: Any = None,
 ) -> CheckedSeries:
+    """Check a series with its x, weights and covariates, and find the rows to use and their order.
+
+    Without ``x``, a pandas index stands for it. ``label`` is what messages call ``y``.
+    ``allow_text`` lets x be labels, and ``allow_columns`` lets y have several columns.
+    """
     check_choice("missing", missing, ("raise", "drop"))
     given, names = real_array(y, label), None
     if allow_columns and given.ndim == 2 and given.shape[1] > 1:
@@ -161,7 +171,7 @@ def as_series(
 
 
 def _sorting_remarks(y: Any, x: Any, label: str) -> tuple[tuple[Notice, ...], tuple[Notice, ...]]:
-    """A note; or a doubt, where the index may only be what is left of the rows' old numbers."""
+    """The notes and the doubts of a sort: a doubt if the index may be just old row numbers."""
     if x is None and y.index.inferred_type == "integer" and y.index.name is None:
         return (), (notice("data.rows_sorted_by_numbers", argument=label),)
     return (notice("data.rows_sorted", index_of=label if x is None else None),), ()
@@ -183,7 +193,7 @@ def each_series(series: Any) -> Floats | list[Any]:
 
 
 def layout_doubts(series: Any) -> list[Notice]:
-    """A tall and narrow array is more likely to have a series in each column."""
+    """A doubt about a tall and narrow array, which more likely has a series in each column."""
     if not isinstance(series, np.ndarray) or series.ndim != 2:
         return []
     count, length = series.shape
@@ -193,6 +203,7 @@ def layout_doubts(series: Any) -> list[Notice]:
 
 
 def as_many_series(series: Any, x: Any, missing: str) -> list[CheckedSeries]:
+    """Check several series that share ``x``. The rows of a finite array share one check."""
     check_choice("missing", missing, ("raise", "drop"))
     items, axis = each_series(series), None if x is None else as_axis(x, allow_text=True)
     if isinstance(items, np.ndarray) and len(items) and np.isfinite(items).all():
@@ -210,7 +221,7 @@ def group_by_length(lengths: Iterable[int]) -> dict[int, list[int]]:
 
 
 def rough_centre(y: Floats) -> float:
-    """An offset to take off, so that sums do not hold it."""
+    """A value near the middle of ``y``, to subtract so that a large level costs sums no digits."""
     return float(np.median(y[:: 1 + len(y) // CENTRE_SAMPLE]))
 
 

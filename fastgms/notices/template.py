@@ -3,6 +3,7 @@
 =======================  ==========================================================================
 ``{n:,}``, ``{name!r}``  As in `str.format`. A field that holds a notice gives that notice's text.
 ``{names!r:list}``       The items with commas between them: 100 at most, or 4 for ``list 4``.
+``{problems:numbered}``  The items as sentences, "(1) first. (2) second": 100 at most.
 ``{n:#row|rows}``        The first form if ``n`` is 1 or has one item, and otherwise the second.
 ``{hint:?; {hint}|}``    The first form if the field is given, and otherwise the second, if any.
                          None, False and an empty text or list are not given; 0 is.
@@ -48,6 +49,10 @@ def filled(template: str, fields: Mapping[str, Any], terms: Terms) -> str:
             most = int(rest or _MOST_LISTED)
             shown = ", ".join(field(item, "", conversion) for item in value[:most])
             return shown + (f" and {len(value) - most:,} more" if len(value) > most else "")
+        if kind == "numbered":
+            items = enumerate(value[:_MOST_LISTED], 1)
+            shown = ". ".join(f"({i}) {field(item, '', conversion)}" for i, item in items)
+            return shown + ". ..." * (len(value) > _MOST_LISTED)
         if kind == "percent":
             return f"{100 * value:.3g}%"
         if kind == "row":

@@ -1,6 +1,7 @@
 """What the scikit-learn estimators share: how they read data, predict and are stored."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -14,19 +15,19 @@ from sklearn.utils.validation import (
     validate_data,
 )
 
-from fastgms.errors import InputError
+from fastgms.errors import refusal
 from fastgms.inputs import frames
-from fastgms.inputs.cells import NamedColumns, listed
-from fastgms.inputs.labels import labelled_like, row_labels
+from fastgms.inputs.labels import labelled_like
 from fastgms.inputs.options import check_flag
+from fastgms.inputs.table import Column, Table, as_table, is_frame, table_of
+from fastgms.notices import Notice, notice
 from fastgms.numerics.arrays import Floats
 from fastgms.storage.migration import current_fields, stamped
 from fastgms.storage.state import Class
 from fastgms.variables.data.encoding import is_identifier
-from fastgms.variables.data.intake import checked_rows, refuse_holes
+from fastgms.variables.data.intake import checked_rows, refuse_non_finite, take_named
 from fastgms.variables.data.new_rows import by_position, selected_values
 from fastgms.variables.data.rows import Rows
-from fastgms.variables.data.table import is_frame, take_named
 
 _BLOCK_CELLS = 1 << 20
 
@@ -38,12 +39,15 @@ def exported(cls: Class) -> Class:
 
 
 def _merge_copies(rows: Rows) -> Rows:
-    """With more columns than distinct rows, copies would let a model fit them all exactly."""
+    """Count identical rows as one, with their total weight, if the columns outnumber the rest.
+
+    Otherwise the copies would pass for evidence, and a model could fit all the rows exactly.
+    """
     root, enough = rows.root_weight, min(rows.X.shape[1], rows.n_samples)
     used = np.arange(len(rows.y)) if root is None else np.flatnonzero(root)
     if len(np.unique(rows.y[used])) >= enough:
         return rows
-    refuse_holes(rows)
+    refuse_non_finite(rows)
     distinct, step = dict[bytes, int](), max(1, _BLOCK_CELLS // rows.X.shape[1])
     copy_of = []
     for part in np.split(used, range(step, len(used), step)):
@@ -66,53 +70,52 @@ def _merge_copies(rows: Rows) -> Rows:
     )
 
 
-def _converted(column: Any) -> Any:
-    """Numbers from text or categories, as scikit-learn makes them; else the column itself."""
-    if not frames.may_have_levels(column):
-        return column
-    try:
-        return frames.cells_of(column).astype(np.float64)
-    except (TypeError, ValueError, OverflowError):
-        return column
+def _converted(table: Table, too_varied: Collection[str] = ()) -> Table:
+    """Read as numbers, where scikit-learn could, the refused columns and those ``too_varied``."""
+    columns = dict(table.columns)
+    for name, column in table.columns.items():
+        with suppress(TypeError, ValueError, OverflowError):
+            if name in too_varied:
+                seen = np.fromiter(column.seen or (), object).astype(np.float64)
+                columns[name] = Column(seen[column.values])
+            elif column.problem and frames.may_have_levels(column.source):
+                columns[name] = Column(frames.cells_of(column.source).astype(np.float64))
+    return replace(table, columns=columns)
 
 
-def _lenient(X: Any) -> tuple[Any, list[str]]:
-    """A column that `select_variables` would refuse is read as numbers if scikit-learn can."""
-    if frames.all_numbers(X):
-        return X, []
-    columns, doubted = frames.named_columns(X), []
-    for name, column in columns.items():
-        levels = frames.levels_of(column, declared=False)
-        if levels is None or is_identifier(len(levels), len(X)):
-            columns[name] = _converted(column)
-            doubted += [repr(name)] * (levels is not None and columns[name] is not column)
-    doubt = (
-        f"text or categories with too many values to be levels were read as numbers "
-        f"({listed(doubted)}); convert such a column to numbers, or leave it out of X"
-    )
-    return NamedColumns(columns, len(X), row_labels(X)), [doubt] * bool(doubted)
+def _lenient(X: Any) -> tuple[Table, list[Notice]]:
+    """A frame's table with what `select_variables` would refuse as numbers, and the doubt of it."""
+    table = as_table(X)
+    too_varied = [
+        name
+        for name, column in table.columns.items()
+        if column.seen and is_identifier(len(column.seen) - column.has_missing, table.n_rows)
+    ]
+    table = _converted(table, too_varied)
+    read = [name for name in too_varied if table.columns[name].seen is None]
+    return table, [notice("data.levels_read_as_numbers", columns=read)] if read else []
 
 
 class _Regressor(RegressorMixin, BaseEstimator):
-    """Its parameters are the options of a selector, with ``fit_intercept`` for ``intercept``."""
+    """A regressor whose parameters are a selector's options; ``intercept`` is ``fit_intercept``."""
 
-    def _fit(self, select: Callable[..., Any], X: Any, y: Any, sample_weight: Any) -> list[str]:
+    def _fit(self, select: Callable[..., Any], X: Any, y: Any, sample_weight: Any) -> list[Notice]:
         """Set the shared attributes, and return the doubts that the selector did not raise."""
         rows, doubts = self._rows(X, y, sample_weight)
         options = self.get_params(deep=False)
         options["intercept"] = options.pop("fit_intercept")
         result = select(_merge_copies(rows), **options)
-        self.result_ = replace(result, notes=(*result.notes, *doubts))
+        self.result_ = result._with_notices((*result.notices, *doubts))
         self.coef_, self.intercept_ = result.coef.copy(), result.intercept
         return doubts
 
-    def _rows(self, X: Any, y: Any, sample_weight: Any) -> tuple[Rows, list[str]]:
-        """scikit-learn checks arrays. A frame is read as `select_variables` reads it."""
-        rest, y, sample_weight = take_named(X, y, sample_weight)
-        X = X if rest is X else frames.pick_columns(X, list(rest.by_name))
+    def _rows(self, X: Any, y: Any, sample_weight: Any) -> tuple[Rows, list[Notice]]:
+        """The checked rows, and any doubt. scikit-learn checks an array, and fastgms a frame."""
+        taken, y, sample_weight = take_named(X, y, sample_weight)
+        X = frames.without_columns(X, taken) if taken else X
         validate_data(self, X, y, skip_check_array=True)
         finite: Any = self.missing == "raise" or "allow-nan"
-        doubts: list[str] = []
+        doubts: list[Notice] = []
         if is_frame(X):
             X, doubts = _lenient(X)
         else:
@@ -124,27 +127,28 @@ class _Regressor(RegressorMixin, BaseEstimator):
         if sample_weight is not None:
             weight = _check_sample_weight(sample_weight, response, dtype=np.float64)
             if not weight.any():
-                raise InputError("every sample_weight is zero; at least three must be positive")
+                raise refusal("data.zero_weights")
             sample_weight = labelled_like(sample_weight, weight)
         baseline = check_flag("fit_intercept", self.fit_intercept)
         return checked_rows(X, y, sample_weight, self.missing, baseline), doubts
 
     def _predict(self, X: Any) -> Floats:
+        """Predict from all the columns of the fit, matched by position as scikit-learn does."""
         check_is_fitted(self)
         encoding, support = self.result_._encoding, self.result_.support
         finite = self.missing == "raise"
         if encoding and is_frame(X):
             validate_data(self, X, reset=False, skip_check_array=True)
-            named = zip(encoding.sources, frames.named_columns(X).values(), strict=True)
-            columns = {s: c if s in encoding.levels else _converted(c) for s, c in named}
-            X = NamedColumns(columns, len(X))
+            used = encoding.used_by(support)
+            given = dict(zip(encoding.sources, frames.named_columns(X).values(), strict=True))
+            X = _converted(table_of({s: given[s] for s in used.sources}, len(X), used.levels))
         elif encoding and encoding.levels:
             cells = validate_data(self, X, reset=False, dtype=object, ensure_all_finite=finite)
-            X = by_position(cells, encoding)
+            X = by_position(cells, encoding, encoding.used_by(support))
         else:
             X = validate_data(self, X, reset=False, accept_sparse="csr", ensure_all_finite=finite)
-        used = selected_values(X, encoding, support, len(self.coef_))
-        return used @ self.coef_[support] + self.intercept_
+        values = selected_values(X, encoding, support, len(self.coef_))
+        return values @ self.coef_[support] + self.intercept_
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

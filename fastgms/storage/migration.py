@@ -4,6 +4,7 @@ Format 1 is the bare ``__dict__`` of each object, and names private classes by t
 names lead to stand-ins here, which hold the data until their owner takes it as plain fields.
 """
 
+import ast
 import sys
 from collections import namedtuple
 from types import ModuleType
@@ -28,11 +29,14 @@ _OLD_OBJECTS = {
 }
 
 
-class _StandIn:
+class _OldRecord:
+    """The base of the stand-ins for the private classes that format 1 names."""
+
     _fields: tuple[str, ...]
 
 
 def _old_module(name: str, module: ModuleType | None = None) -> ModuleType:
+    """The module of this name. If it is gone, ``module`` or an empty one takes its place."""
     if name not in sys.modules:
         parent, _, child = name.rpartition(".")
         sys.modules[name] = module or ModuleType(name, "Old names, kept for stored results.")
@@ -48,18 +52,19 @@ def answer_to_old_names(public: dict[str, Any]) -> None:
     for path, fields in (_OLD_TUPLES | _OLD_OBJECTS).items():
         module, _, name = path.rpartition(".")
         bases = (namedtuple("Fields", fields),) if path in _OLD_TUPLES else ()
-        stand_in = type(name, (*bases, _StandIn), {"_fields": tuple(fields.split())})
+        stand_in = type(name, (*bases, _OldRecord), {"_fields": tuple(fields.split())})
         setattr(_old_module(module), name, stand_in)
 
 
 def _plain(value: Any) -> Any:
-    if isinstance(value, _StandIn):
+    """A field of format 1, with a dict in place of each stand-in."""
+    if isinstance(value, _OldRecord):
         return {name: _plain(getattr(value, name)) for name in value._fields}
     return tuple(map(_plain, value)) if type(value) is tuple else value
 
 
 def _proved_size(fields: dict[str, Any]) -> int:
-    """Only a result with a sketch says how large its collection was."""
+    """The largest size of a proved result's collection, which only its sketch tells; else 0."""
     sketch = fields["_sketch"]
     return len(sketch["problem"]["factor"]) - 1 if sketch and fields["exact"] else 0
 
@@ -79,6 +84,7 @@ def _total(fields: dict[str, Any]) -> float:
 
 
 def _from_format_1(kinds: set[str], fields: dict[str, Any]) -> dict[str, Any]:
+    """Add the fields that format 2 brought. ``kinds`` names the object's class and its bases."""
     fields = {name: _plain(value) for name, value in fields.items()}
     if "SignalResult" in kinds:
         fields["_polynomials"] = fields.pop("_pieces")
@@ -108,7 +114,25 @@ def _renamed(fields: dict[str, Any], **new_names: str) -> dict[str, Any]:
     return {new_names.get(name, name): value for name, value in fields.items()}
 
 
+def _census_from_format_2(census: dict[str, Any]) -> dict[str, Any]:
+    """Rename the counts, and key them by name or position in place of "'age'" or "column 3"."""
+    census = _renamed(
+        census,
+        gaps="missing",
+        n_response_gaps="n_missing_responses",
+        n_text_gaps="n_missing_only_levels",
+        gaps_are_levels="missing_is_level",
+    )
+    for name in ("missing", "counters"):
+        counts = census.get(name, {}).items()
+        census[name] = {ast.literal_eval(key.removeprefix("column ")): n for key, n in counts}
+    return census
+
+
 def _from_format_2(kinds: set[str], fields: dict[str, Any]) -> dict[str, Any]:
+    """Add the notices that format 3 brought, and rename the fields that it names otherwise."""
+    if "Reduced" in kinds:
+        fields = fields | {"_census": _census_from_format_2(fields["_census"])}
     if "Result" in kinds:  # a result without notices makes them from its notes
         fields = fields | {"notices": ()}
     if "KinksResult" in kinds:
@@ -122,6 +146,7 @@ _STEPS = {1: _from_format_1, 2: _from_format_2}  # each leads to the next format
 
 
 def stamped(fields: dict[str, Any]) -> dict[str, Any]:
+    """The state to pickle: the fields, under today's format number."""
     return {"fastgms_format": FORMAT, "fields": fields}
 
 

@@ -33,6 +33,7 @@ class Stored:
 
 @cache
 def _field_names(cls: Any) -> tuple[str, ...]:
+    """The fields of a dataclass or a named tuple; none for any other type."""
     if dataclasses.is_dataclass(cls):
         return tuple(field.name for field in dataclasses.fields(cls))
     return getattr(cls, "_fields", ()) if isinstance(cls, type) else ()
@@ -54,6 +55,8 @@ def _records(cls: type) -> dict[str, type]:
 
 
 def _flattened(cls: type, fields: dict[str, Any]) -> dict[str, Any]:
+    """The fields of an instance of ``cls``, with a dict in place of each private record."""
+
     def flatten(value: Any, record: type) -> Any:
         if isinstance(value, record):
             return _flattened(record, {name: getattr(value, name) for name in _field_names(record)})
@@ -63,6 +66,8 @@ def _flattened(cls: type, fields: dict[str, Any]) -> dict[str, Any]:
 
 
 def _rebuilt(cls: type, fields: dict[str, Any]) -> dict[str, Any]:
+    """The inverse of `_flattened`: each such dict as the record that its annotation names."""
+
     def rebuild(value: Any, record: type) -> Any:
         if isinstance(value, dict):
             return record(**_rebuilt(record, value))

@@ -18,7 +18,7 @@ from fastgms.runtime.shares import share_time
 from fastgms.runtime.threads import thread_map
 from fastgms.variables import refit
 from fastgms.variables.data.family import Family
-from fastgms.variables.data.gaps import MISSING
+from fastgms.variables.data.missing import MISSING
 from fastgms.variables.data.regression import HeldRows, Regression, is_small
 from fastgms.variables.result import VariablesResult
 from fastgms.variables.select import Request

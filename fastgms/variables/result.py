@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from fastgms.errors import refusal, warn
+from fastgms.inputs.table import is_frame
 from fastgms.notices import Notice, notice
 from fastgms.numerics.arrays import Floats, Ints
 from fastgms.penalty.scores import ByDimension
@@ -18,7 +19,6 @@ from fastgms.runtime.interpreter import SMALL_TERMS, small_step
 from fastgms.storage.state import public
 from fastgms.variables.data.encoding import Encoding
 from fastgms.variables.data.new_rows import as_table_like, selected_values
-from fastgms.variables.data.table import is_frame
 from fastgms.variables.extrapolation import far_predictions
 from fastgms.variables.search.sketch import Sketch
 
@@ -206,7 +206,7 @@ class VariablesResult(Result):
         >>> result.transform(frame[:2]).to_dicts()
         [{'soil=sand': 0.0}, {'soil=sand': 1.0}]
         """
-        values = selected_values(X, self._encoding, self.support, len(self.coef), "gaps")
+        values = selected_values(X, self._encoding, self.support, len(self.coef), "missing")
         names = self.names
         if self._encoding is None and is_frame(X):
             from fastgms.inputs.frames import column_names

@@ -111,5 +111,7 @@ def test_a_tall_array_of_series_warns():
 
 
 def test_a_series_of_mostly_gaps_warns():
-    with pytest.warns(gms.SelectionWarning, match="only 10 of the 40 rows of y have no gap"):
+    with pytest.warns(
+        gms.SelectionWarning, match="only 10 of the 40 rows of y have no missing value"
+    ):
         gms.select_changepoints(np.where(np.arange(40) % 4, np.nan, NOISE), missing="drop")

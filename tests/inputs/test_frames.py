@@ -55,7 +55,7 @@ def test_text_enters_as_a_group(library, intercept):
 
 
 @pytest.mark.parametrize("library", FRAMES)
-def test_gaps_groups_and_identifiers(library):
+def test_missing_values_groups_and_identifiers(library):
     frame = FRAMES[library]
     holed = frame(COLUMNS | {"soil": [None, *SOIL[1:]], "b": [*X[:-1, 1], None]})
     with pytest.raises(gms.InputError, match=r"row 0, column 'soil'.*'b' \(1 row.*\"level\""):
@@ -63,7 +63,7 @@ def test_gaps_groups_and_identifiers(library):
     result = gms.select_variables(holed, Y, missing="drop", groups=[["a", "wind"]])
     assert (result.n_samples, result.variables) == (88, ("a", "soil", "wind"))
     assert "2 rows with missing values" in result.summary()
-    with pytest.raises(gms.InputError, match=r"'id'.*identifier.*--exclude"):
+    with pytest.raises(gms.InputError, match=r"'id'.*identifier; leave it out of X"):
         gms.select_variables(frame(COLUMNS | {"id": [f"p{i}" for i in range(90)]}), Y)
 
 
@@ -126,7 +126,7 @@ def test_fixed_offsets_need_no_database(zone, minutes, convert, monkeypatch):
     assert change.utcoffset() == datetime.timedelta(minutes=minutes)
 
 
-def test_an_unknown_zone_names_its_mend():
+def test_an_unknown_zone_names_its_remedy():
     x = pa.chunked_array([np.arange(90)]).cast(pa.timestamp("s", "Mars/Olympus"))
     with pytest.raises(gms.InputError, match=r"'Mars/Olympus'.*tzdata"):
         gms.select_changepoints(Y, x)
@@ -150,6 +150,11 @@ def test_every_problem_column_is_in_one_error():
         "infinite value at row 0, column 'b'",
     ]:
         assert part in str(caught.value)
+    assert (caught.value.code, caught.value.fields["count"]) == ("data.several_problems", 8)
+    problems = {(one.code, one.fields["argument"]): one for one in caught.value.fields["problems"]}
+    assert problems["data.holds_dates", "X"].fields["columns"] == ("from", "to", "day")
+    assert problems["data.missing_value", "X"].fields["column"] == "wind"
+    assert problems["data.missing_value", "y"].fields["row"] == 89
 
 
 def test_a_number_late_in_a_column_of_text_is_found():

@@ -22,6 +22,7 @@ SCORES = np.sin(np.arange(200.0) ** 2)
             "1,234 'a' 1.23%",
         ),
         ("{names!r:list 2}", {"names": ("a", "b", "c")}, "'a', 'b' and 1 more"),
+        ("{items:numbered}", {"items": ("a; b", "c")}, "(1) a; b. (2) c"),
         ("{n:#row|rows} {names:#is|are}", {"n": 1, "names": ("a", "b")}, "row are"),
         ("{i:?at {i:row}|nowhere}", {"i": 0}, "at row 0"),
         ("{i:?{j:?a|b}|c}", {"i": None, "j": 1}, "c"),

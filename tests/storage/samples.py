@@ -28,6 +28,8 @@ Y = 3 * X[:, 1] + 2.0 * (ROW % 4 == 1) + 0.3 * NOISE[5]
 START = datetime.datetime(2020, 3, 1, tzinfo=ZoneInfo("Europe/Paris"))
 DAYS = [START + datetime.timedelta(days=day) for day in range(N_ROWS)]
 PLACES = NOISE[:2].T
+INCOMPLETE = FRAME.with_columns(a=np.where(ROW == 7, np.nan, X[:, 0]))  # a is never selected
+COLUMNS = np.vstack([X.T, Y])
 # What each sample predicts on.
 NEW = {
     "variables": X,
@@ -60,6 +62,9 @@ def samples():
         "model_rss": gms.select_rss([9.0, 3.0, 2.9], [1, 2, 3], 1.0, N_ROWS),
         "reduced": gms.reduce_rows([(X, Y)]),
         "reduced_frame": gms.reduce_rows([(FRAME, Y)]),
+        "reduced_incomplete": gms.reduce_rows([(INCOMPLETE, Y)], missing="drop"),
+        "reduced_moments": gms.reduce_moments(np.cov(COLUMNS), N_ROWS, COLUMNS.mean(axis=1)),
+        "variables_nested_notice": gms.select_variables(INCOMPLETE, Y, missing="drop"),
         "regressor": SubsetRegressor(penalty=gms.BGH(K=1.5), max_size=3).fit(X, Y),
         "subsets": gms.best_subsets(FRAME, Y),
         "estimator": gms.select_estimator(FRAME, Y, methods=["subset", "elastic_net", "pls"]),

@@ -123,6 +123,17 @@ def test_new_pickles_are_plain_state_in_the_recorded_format(name, fresh):
     assert keys(state) == keys(Plain((FOLDERS[-1] / f"{name}.pickle").read_bytes()).load())
 
 
+@pytest.mark.parametrize(("spelled", "key"), [("column 3", 3), ('"it\'s"', "it's")])
+def test_the_census_of_format_2_keeps_its_counts(spelled, key, fresh):
+    census = {"n_rows": 45, "gaps": {spelled: 4}, "n_response_gaps": 1, "n_text_gaps": 2}
+    census |= {"counters": {spelled: 1}, "gaps_are_levels": True}
+    fields = fresh["reduced"].__getstate__()["fields"] | {"_census": census, "n_dropped": 5}
+    stored = gms.Reduced.__new__(gms.Reduced)
+    stored.__setstate__({"fastgms_format": 2, "fields": fields})
+    assert dataclasses.astuple(stored._census) == (45, {key: 4}, 1, 2, {}, {key: 1}, {}, True)
+    assert f"{spelled} (4 rows), the response (1 row)" in gms.select_variables(stored).notes[1]
+
+
 @each_sample
 def test_a_newer_format_is_refused(name, fresh):
     state = fresh[name].__getstate__() | {"fastgms_format": migration.FORMAT + 1}

@@ -1,4 +1,7 @@
-"""From reduced rows and the caller's options to candidate terms, and back to coefficients."""
+"""From reduced rows and the caller's options to candidate terms, and back to coefficients.
+
+The rule by which a column counts as dependent is in "Rounding", in docs/method.md.
+"""
 
 import numbers
 from collections.abc import Hashable, Iterable, Mapping, Sequence
@@ -6,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from fastgms.errors import InputError
+from fastgms.errors import refusal
 from fastgms.inputs.options import nearest
 from fastgms.numerics.arrays import Floats, Ints
 from fastgms.numerics.dense import eliminate, factorise, gram_of, residual, row_norms
@@ -24,7 +27,7 @@ from fastgms.variables.data.reduction import Reduced
 def column_indices(
     argument: str, columns: Any, names: Sequence[str] | None, n_columns: int
 ) -> list[int]:
-    """Columns given by position or by name."""
+    """The positions of the columns that an argument gives by position or by name."""
     if isinstance(columns, str) or not isinstance(columns, Iterable):
         columns = [columns]
     position = {name: j for j, name in enumerate(names or ())}
@@ -32,20 +35,17 @@ def column_indices(
     for column in columns:
         if isinstance(column, str):
             if column not in position:
-                hint = (
-                    nearest(column, names) if names else "X has no column names, so use positions"
-                )
-                raise InputError(f"{argument} names the unknown column {column!r}; {hint}")
+                hint = nearest(column, names) if names else None
+                raise refusal("option.unknown_column", argument=argument, column=column, hint=hint)
             index = position[column]
         elif isinstance(column, numbers.Integral) and not isinstance(column, bool):
             if not 0 <= (index := int(column)) < n_columns:
-                raise InputError(
-                    f"{argument} has column {index}, but X has columns 0 to {n_columns - 1}"
-                )
+                last = n_columns - 1
+                raise refusal("option.column_position", argument=argument, column=index, last=last)
         else:
-            raise InputError(f"{argument} takes column positions or names; got {column!r}")
+            raise refusal("option.column_type", argument=argument, got=repr(column))
         if index in indices:
-            raise InputError(f"{argument} lists column {column!r} twice")
+            raise refusal("option.column_twice", argument=argument, column=column)
         indices[index] = None
     return list(indices)
 
@@ -59,29 +59,45 @@ def group_labels(groups: Any, names: Sequence[str] | None, n_columns: int) -> In
     if groups is None:
         return labels
     if isinstance(groups, str) or not isinstance(groups, Iterable):
-        raise InputError(
-            f"groups takes a label for each column, or lists of columns; got {groups!r}"
-        )
+        raise refusal("option.groups", got=repr(groups))
     items = list(groups.values() if isinstance(groups, Mapping) else groups)
     if isinstance(groups, Mapping) or all(
         isinstance(item, Iterable) and not isinstance(item, str) for item in items
     ):
         members = [column_indices("groups", item, names, n_columns) for item in items]
-        column_indices("groups", [j for group in members for j in group], None, n_columns)
+        column_indices(
+            "groups", [j for group in members for j in group], None, n_columns
+        )  # overlaps
         for group in filter(None, members):
             labels[group] = min(group)
         return labels
     if len(items) != n_columns or not all(isinstance(item, Hashable) for item in items):
-        raise InputError(
-            f"groups needs one label for each of the {n_columns} columns, or lists of columns; "
-            f"got {len(items)} entries"
-        )
+        raise refusal("option.groups_length", n_columns=n_columns, count=len(items))
     first: dict[Hashable, int] = {}
     return np.array([first.setdefault(item, j) for j, item in enumerate(items)], dtype=np.int64)
 
 
 class Design:
-    """Columns of norm 1 with their rounding levels, split into forced ones and candidate terms."""
+    """Columns of norm 1 with their rounding levels, split into forced ones and candidate terms.
+
+    Attributes
+    ----------
+    vectors, norms, rounding
+        A row of norm 1 for each column of X and for y, or of zeros for a constant one; the norm
+        that it had; and how far rounding can have moved it.
+    labels
+        For each column, the first column of its group.
+    forced, constant, members
+        The columns that are in every model, those that can add nothing, and the candidates.
+    starts, owner
+        Term ``u`` is ``members[starts[u] : starts[u + 1]]``, and ``owner`` has each member's term.
+    columns, column_rounding
+        The members and y, projected off the forced columns and given norm 1 again.
+    base_rank
+        The rank of the intercept and the forced columns.
+    rss_unit, score_unit
+        What turns an RSS of ``vectors``, or of ``columns``, into one in the caller's units.
+    """
 
     def __init__(self, reduced: Reduced, intercept: bool, forced: list[int], labels: Ints) -> None:
         self.reduced, self.intercept, self.labels = reduced, intercept, labels
@@ -99,7 +115,7 @@ class Design:
         with np.errstate(over="ignore", under="ignore"):
             self.rss_unit = float((norms[-1] * reduced.scale[-1]) ** 2) if not flat[-1] else 1.0
         if not TINY < self.rss_unit < HUGE:
-            raise InputError("the squares of y are beyond the range of a float; rescale y")
+            raise refusal("data.response_overflows")
 
         is_forced = np.isin(labels, labels[forced]) if forced else np.zeros(len(labels), bool)
         self.forced = np.flatnonzero(is_forced)
@@ -111,9 +127,7 @@ class Design:
         fenced = np.concatenate([[-1], labels[self.members], [-2]])
         self.starts: Ints = (fenced[1:] != fenced[:-1]).nonzero()[0]
         self.n_terms = len(self.starts) - 1
-        self.owner = np.arange(self.n_terms).repeat(
-            self.starts[1:] - self.starts[:-1]
-        )  # of each member
+        self.owner = np.arange(self.n_terms).repeat(self.starts[1:] - self.starts[:-1])
         self._project()
 
     def _project(self) -> None:

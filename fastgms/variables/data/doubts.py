@@ -5,13 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from fastgms.inputs.cells import listed
 from fastgms.notices import Notice, notice
 from fastgms.numerics.arrays import Ints
+from fastgms.variables.data.census import column_key, mention
 from fastgms.variables.data.design import Design
-from fastgms.variables.data.encoding import LEAVE_OUT
-from fastgms.variables.data.gaps import loss_of_rows, spelled
 from fastgms.variables.data.levels import level_doubts
+from fastgms.variables.data.missing import loss_of_rows
 from fastgms.variables.data.reduction import Reduced
 from fastgms.variables.data.rows import Rows
 
@@ -23,55 +22,48 @@ _SAMPLE_ROWS = 200
 _LEAST_SAMPLE_VALUES = 5  # through fewer, any function may pass for a logarithm
 
 
-def row_doubts(reduced: Reduced) -> list[str]:
+def row_doubts(reduced: Reduced) -> list[Notice]:
     """Doubts about which rows were used, and how they were paired and coded."""
     census, doubts = reduced._census, []
     if reduced.n_dropped > reduced.n_samples:
         loss = loss_of_rows(census, reduced.n_samples, reduced.n_dropped)
-        doubts.append(f"most rows are not used: {loss}")
-    for label in (label for label, imbalance in census.misaligned.items() if not imbalance):
-        doubts.append(
-            f"{label} has the same row labels as the other data in another order, and rows are "
-            f"matched by position; to match by label, reorder it as in {label}.loc[X.index], and "
-            f"if the positions are right, pass {label}.to_numpy()"
-        )
+        doubts.append(notice("data.most_rows_dropped", loss=loss))
+    for label, imbalance in census.misaligned.items():
+        if not imbalance:
+            doubts.append(notice("data.row_labels_reordered", argument=label))
     for name, levels in reduced.encoding.levels.items() if reduced.encoding else ():
-        doubts += level_doubts(name, levels, reduced.n_samples, census.gaps_are_levels)
+        doubts += level_doubts(name, levels, reduced.n_samples, census.missing_is_level)
     return doubts
 
 
-def weights_doubts(weights: Any, reduced: Reduced, sizes: tuple[int, ...]) -> list[str]:
-    """``weights`` has passed its checks. ``sizes`` are those at which it could be meant to end."""
+def weights_doubts(weights: Any, reduced: Reduced, sizes: tuple[int, ...]) -> list[Notice]:
+    """Whether the checked ``weights`` of the model sizes look like weights of the rows.
+
+    They do not if they end at one of ``sizes``.
+    """
     if isinstance(weights, str) or len(weights) - 1 in sizes:
         return []
     if len(weights) not in (reduced.n_samples, reduced._census.n_rows):
         return []
-    return [
-        "weights has one value for each row, but it is read as the weight L of each model size; "
-        "pass the weights of rows as sample_weight"
-    ]
+    return [notice("data.row_weights_as_weights")]
 
 
-def target_doubts(design: Design, logged: str | None) -> list[str]:
+def target_doubts(design: Design, logged: str | None) -> list[Notice]:
     """Whether X holds y. ``logged`` is the `logged_column`, if the rows were there to tell."""
-    reduced, vectors, spell = design.reduced, design.vectors, spelled(design.reduced.names)
+    reduced, vectors = design.reduced, design.vectors
     with np.errstate(all="ignore"):
         spread = design.norms * reduced.scale
         alike = np.abs(spread[:-1] / spread[-1] - 1) <= _SAME_COLUMN
         apart = np.abs(reduced.mean[:-1] - reduced.mean[-1]) * np.sqrt(reduced.total_weight)
         alike &= apart <= _SAME_COLUMN * spread[-1]
     copies = [
-        spell(j)
+        mention(column_key(j, reduced.names))
         for j in np.flatnonzero(alike & vectors[-1].any()).tolist()
         if np.linalg.norm(vectors[j] - vectors[-1]) <= _SAME_COLUMN
     ]
     if copies:
-        found = f"X holds a copy of y ({listed(copies)})"
-    elif logged is not None:
-        found = f"y is the logarithm of the column {logged!r} of X"
-    else:
-        return []
-    return [f"{found}, so the response is explained by itself; {LEAVE_OUT}"]
+        return [notice("data.response_in_table", copies=copies)]
+    return [] if logged is None else [notice("data.response_in_table", logarithm_of=logged)]
 
 
 def logged_column(rows: Rows) -> str | None:
@@ -92,15 +84,13 @@ def logged_column(rows: Rows) -> str | None:
 
 
 def counter_doubts(design: Design, support: Ints) -> list[Notice]:
-    """Only a count from 0 or 1 is doubted: years and the like are meant as a trend."""
-    census, spell = design.reduced._census, spelled(design.reduced.names)
+    """Whether a selected column only counts the rows, from 0 or 1. Years are meant as a trend."""
+    census, names = design.reduced._census, design.reduced.names
     if census.n_rows < _LEAST_COUNTED_ROWS or not census.counters:
         return []
+    selected = (column_key(j, names) for j in np.setdiff1d(support, design.forced).tolist())
     return [
-        notice(
-            "data.row_counter_selected",
-            column=design.reduced.names[j] if design.reduced.names else j,
-        )
-        for j in np.setdiff1d(support, design.forced).tolist()
-        if census.counters.get(spell(j)) in (0, 1)
+        notice("data.row_counter_selected", column=key)
+        for key in selected
+        if census.counters.get(key) in (0, 1)
     ]

@@ -1,26 +1,30 @@
-"""Text and categorical columns of a frame, as groups of dummy columns."""
+"""Text and categorical columns of a frame, as groups of dummy columns.
 
-from collections.abc import Collection, Mapping, Sequence
+A fit learns an `Encoding` from its table, and the result keeps it to encode new rows alike.
+"""
+
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from fastgms.numerics.arrays import Array, Floats, Ints
+from fastgms.inputs.table import Table
+from fastgms.notices import Notice, notice
+from fastgms.numerics.arrays import Floats, Ints
 
 MAX_LEVELS = 1000
-LEAVE_OUT = "leave it out of X (--exclude on the command line)"
-GAP = None  # the level of the gaps under missing="level"; it comes last
 
 Levels = Mapping[str, Sequence[Any]]
 
 
 @dataclass(frozen=True)
 class Encoding:
-    """A frame's columns, and the ``levels`` of those that are not numbers.
+    """A frame's own columns, its ``sources``, and the ``levels`` of those that are not numbers.
 
-    With ``baseline`` the first level has no dummy, since the intercept stands for it.
+    With ``baseline`` the first level has no dummy, since the intercept stands for it. Under
+    ``missing="level"`` the missing values have the level None, which comes last.
     """
 
     sources: tuple[str, ...]
@@ -39,12 +43,13 @@ class Encoding:
         return None
 
     def _names_of(self, source: str) -> list[str]:
+        """The names of the encoded columns that come from one source."""
         if source not in self.levels:
             return [source]
-        gap = "(missing)"
-        while gap in self.levels[source]:
-            gap = f"({gap})"
-        return [f"{source}={gap if level is GAP else level}" for level in self.dummies(source)]
+        missing = "(missing)"
+        while missing in self.levels[source]:
+            missing = f"({missing})"
+        return [f"{source}={missing if level is None else level}" for level in self.dummies(source)]
 
     @cached_property
     def names(self) -> tuple[str, ...]:
@@ -56,12 +61,13 @@ class Encoding:
         widths = [len(self.dummies(s)) if s in self.levels else 1 for s in self.sources]
         return np.repeat(np.arange(len(widths)), widths)
 
-    def restricted(self, sources: Collection[str]) -> "Encoding":
-        kept = tuple(source for source in self.sources if source in sources)
+    def used_by(self, support: Ints) -> "Encoding":
+        """The encoding of only those sources that these encoded columns come from."""
+        kept = tuple(self.sources[j] for j in np.unique(self.owner[support]))
         return Encoding(kept, {s: self.levels[s] for s in kept if s in self.levels}, self.baseline)
 
     def without(self, unused: Levels) -> "Encoding":
-        """Without some levels. If the first goes, the next becomes the baseline."""
+        """This encoding less some levels. If the first goes, the next becomes the baseline."""
         levels = {
             source: tuple(level for level in listed if level not in gone)
             for source, listed in self.levels.items()
@@ -69,27 +75,30 @@ class Encoding:
         }
         return Encoding(self.sources, levels, self.baseline)
 
-    def expand(self, columns: Sequence[Array], n_rows: int) -> Floats:
-        """From each source's numbers, or places among its levels. No level gives NaN."""
-        values, first = np.empty((n_rows, len(self.owner)), order="F"), 0
-        for source, column in zip(self.sources, columns, strict=True):
+    def expand(self, table: Table) -> Floats:
+        """The encoded columns of a table. A cell that has no level gives NaN in all its dummies."""
+        values, first = np.empty((table.n_rows, len(self.owner)), order="F"), 0
+        for source in self.sources:
+            column = table.columns[source]
             if source not in self.levels:
-                values[:, first] = column
+                values[:, first] = column.values
                 first += 1
                 continue
             codes = np.arange(len(self.levels[source]))[-len(self.dummies(source)) :]
             block = values[:, first : first + len(codes)]
-            np.equal(codes[:, None], column, out=block.T)
-            block[column < 0] = np.nan
+            places = column.places(self.levels[source])
+            np.equal(codes[:, None], places, out=block.T)
+            block[places < 0] = np.nan
             first += len(codes)
         return values
 
-    def notes(self) -> tuple[str, ...]:
-        listed = ", ".join(
-            f"{name} ({len(levels)} levels{', one for its gaps' * (GAP in levels)})"
+    def notes(self) -> tuple[Notice, ...]:
+        """The note that lists the categorical columns, if there are any."""
+        columns = [
+            notice("part.levels_of", column=name, count=len(levels), has_missing=None in levels)
             for name, levels in self.levels.items()
-        )
-        return (f"categorical columns, whose dummies enter together: {listed}",) if listed else ()
+        ]
+        return (notice("data.categorical_columns", columns=columns),) if columns else ()
 
 
 def is_identifier(count: int, n_rows: float) -> bool:

@@ -1,6 +1,9 @@
-"""Several regressions in one table: one for each response and each group of rows."""
+"""Several regressions in one table: one for each response and each group of rows.
 
-import re
+The table is typed once. Each group takes its rows from that, and the responses of a group share
+one pass over them wherever they use the same rows.
+"""
+
 import threading
 from collections.abc import Callable, Hashable
 from dataclasses import replace
@@ -8,20 +11,21 @@ from typing import Any, cast
 
 import numpy as np
 
-from fastgms.errors import InputError
-from fastgms.inputs.arrays import as_matrix, as_vector, is_frame_like, real_array
-from fastgms.inputs.cells import NamedColumns, with_nulls
+from fastgms.errors import InputError, refusal
+from fastgms.inputs.arrays import as_vector, is_frame_like, real_array
+from fastgms.inputs.cells import with_nulls
+from fastgms.inputs.problems import problem_of, renumbered
+from fastgms.inputs.table import as_table, columns_named, is_frame
+from fastgms.notices import Notice
 from fastgms.numerics.arrays import Array, Ints
 from fastgms.numerics.tolerances import LARGEST_MAGNITUDE
 from fastgms.runtime.control import Control
 from fastgms.runtime.interpreter import small_step
-from fastgms.variables.data.intake import checked_rows, misaligned_labels
+from fastgms.variables.data.intake import check_length, checked_rows, misaligned_labels
 from fastgms.variables.data.partitioned import is_partitioned
 from fastgms.variables.data.reduction import Reduced, reduce_each
 from fastgms.variables.data.regression import Regression, is_small
 from fastgms.variables.data.rows import Rows
-from fastgms.variables.data.sparse import is_sparse_matrix
-from fastgms.variables.data.table import is_frame, take_columns
 
 _BATCH = 256  # responses in a pass, whose cross-products with one another are wasted work
 
@@ -55,14 +59,14 @@ def _columns_of(Y: Any) -> tuple[dict[Any, Any], bool]:
         return dict(zip(frames.named_columns(Y), frames.each_column(Y), strict=True)), False
     values = real_array(Y, "Y")
     if values.ndim not in (1, 2):
-        raise InputError(f"Y must have a column for each response; got shape {values.shape}")
+        raise refusal("data.responses_shape", shape=values.shape)
     if values.ndim == 1:
         return {getattr(Y, "name", None) or 0: values}, True
     return dict(enumerate(values.T)), False
 
 
 def _groups(by: Any, missing: str) -> dict[Hashable, Ints]:
-    """The rows of each label, in order of first appearance. Those with a gap are under None."""
+    """The rows of each label, in order of first appearance. Those without are under None."""
     if is_frame_like(by) and not is_frame(by):
         from fastgms.inputs import frames
 
@@ -71,18 +75,15 @@ def _groups(by: Any, missing: str) -> dict[Hashable, Ints]:
         by = np.fromiter(by.tolist() if isinstance(by, np.ndarray) else by, object)
     labels = by if isinstance(by, np.ndarray) else np.array(by, dtype=object)
     if labels.ndim != 1:
-        raise InputError(f"by must have one label for each row; got shape {labels.shape}")
+        raise refusal("data.labels_shape", shape=labels.shape)
     found: dict[Hashable, list[int]] = {}
     try:
         for row, label in enumerate(with_nulls(labels)):
             found.setdefault(label, []).append(row)
     except TypeError:
-        raise InputError(f"by holds a list or the like at row {row}; labels are needed") from None
+        raise refusal("data.unhashable", argument="by", row=row) from None
     if None in found and missing == "raise":
-        raise InputError(
-            f'by has a missing value at row {found[None][0]}; pass missing="drop" to leave out '
-            'such rows, or missing="level" to make a group of them'
-        )
+        raise refusal("data.missing_group", row=found[None][0])
     plain = labels.dtype.kind not in "mM"  # the item of a fine date is a bare integer
     return {
         key.item() if plain and isinstance(key, np.generic) else key: np.array(rows)
@@ -91,11 +92,9 @@ def _groups(by: Any, missing: str) -> dict[Hashable, Ints]:
 
 
 def _picked(values: Any, rows: Ints | None) -> Any:
-    """Some rows of a table or a vector, by position; None is all of them."""
+    """Some rows of a series or a vector, by position; None is all of them."""
     if rows is None or values is None:
         return values
-    if isinstance(values, NamedColumns):
-        return NamedColumns({name: c[rows] for name, c in values.by_name.items()}, len(rows))
     if is_frame_like(values):
         from fastgms.inputs import frames
 
@@ -108,11 +107,15 @@ class _Batch:
 
     def __init__(self) -> None:
         self.lock, self.n_served = threading.Lock(), 0
-        self.made: tuple[Rows, dict[int, Array], Callable[[int], Reduced]] | str | None = None
+        self.made: tuple[Rows, dict[int, Array], Callable[[int], Reduced]] | Notice | None = None
 
 
 class Family:
-    """Regression ``i`` is of response ``i % len(names)`` in group ``i // len(names)``."""
+    """The regressions of `select_variables_many`, each loaded when it is asked for.
+
+    Regression ``i`` is of response ``i % len(names)`` in group ``i // len(names)``. ``members`` has
+    the rows of each group, or one None for all the rows.
+    """
 
     def __init__(
         self,
@@ -125,44 +128,35 @@ class Family:
         control: Control,
     ) -> None:
         if isinstance(X, Reduced) or any(map(is_partitioned, (X, Y, by, sample_weight))):
-            raise InputError(
-                "many selections need the rows in memory or in a memory map; for reduced rows or "
-                "Dask collections, call select_variables for each response or group"
-            )
+            raise refusal("data.rows_not_in_memory")
         self.missing, self.intercept, self.n_threads = missing, intercept, control.n_threads
         self.misaligned = misaligned_labels(X, Y, sample_weight, by)
         names = [Y] if isinstance(Y, str) else Y if isinstance(Y, list | tuple) else ()
         names = names if all(isinstance(name, str) for name in names) else ()
         if len(set(names)) < len(names):
-            raise InputError(f"Y lists the column {max(names, key=names.count)!r} twice")
+            raise refusal("option.column_twice", argument="Y", column=max(names, key=names.count))
         others = {"by": by, "sample_weight": sample_weight}
         asked = {name: label for label, name in others.items() if isinstance(name, str)}
-        X, taken = take_columns(X, asked | dict.fromkeys(names, "Y"))
+        taken = columns_named(X, asked | dict.fromkeys(names, "Y"))
         by, sample_weight = (taken[v] if isinstance(v, str) else v for v in others.values())
         named = {name: taken[name] for name in names}
         responses, self.is_vector = (named, isinstance(Y, str)) if named else _columns_of(Y)
         self.names, self.responses = list(responses), list(responses.values())
 
-        if is_sparse_matrix(X):
-            X = X.tocsr()
-        elif not isinstance(X, NamedColumns) and not is_frame(X):
-            X = as_matrix(X).values
-        self.X, self.n_rows = X, X.n_rows if isinstance(X, NamedColumns) else X.shape[0]
+        self.table = as_table(X, taken, by_column=by is not None)
+        self.n_rows = self.table.n_rows
         self.weight = None if sample_weight is None else as_vector(sample_weight, "sample_weight")
         groups = {} if by is None else _groups(by, missing)
         lengths = {"Y": len(self.responses[0]) if self.responses else self.n_rows}
         lengths |= {} if by is None else {"by": sum(map(len, groups.values()))}
         lengths |= {} if self.weight is None else {"sample_weight": len(self.weight)}
         for label, length in lengths.items():
-            if length != self.n_rows:
-                raise InputError(
-                    f"X has {self.n_rows} rows and {label} has {length}; they must match"
-                )
+            check_length(label, length, self.n_rows)
         self.n_unlabelled = len(groups.pop(None, ())) if missing == "drop" else 0
         self.groups = list(groups)
         self.members: list[Ints | None] = [None] if by is None else list(groups.values())
         if not self.names or not self.members:
-            raise InputError("by has no label" if self.names else "Y has no column")
+            raise refusal("data.no_groups" if self.names else "data.no_responses")
         self._batches: dict[tuple[int, int], _Batch] = {}
 
     def __len__(self) -> int:
@@ -184,16 +178,14 @@ class Family:
             name = self.names[response] if isinstance(self.names[response], str) else None
             rows, alone = replace(rows, response_name=name), Control(None, 1, False)
             return Regression(rows, reduced, None, self.missing, self.intercept, alone)
-        except InputError as error:
-            if members is None:
-                return InputError(str(error))
-            in_table = re.sub(
-                r"(?<= at row )\d+", lambda row: str(members[int(row[0])]), str(error)
-            )
-            return InputError(in_table)
+        except InputError as error:  # a new one is returned, which holds no frames of the stack
+            problem = problem_of(error)
+            return InputError(problem if members is None else renumbered(problem, members))
 
     def _checked(self, members: Ints | None, y: Any) -> Rows:
-        X, weight = _picked(self.X, members), _picked(self.weight, members)
+        """The checked rows of one group, with a response that has only those rows."""
+        X = self.table if members is None else self.table.take(members)
+        weight = _picked(self.weight, members)
         rows = checked_rows(X, y, weight, self.missing, self.intercept)
         return replace(rows, census=replace(rows.census, misaligned=self.misaligned))
 
@@ -211,8 +203,8 @@ class Family:
             try:
                 batch.made = batch.made or self._reduce(self.members[group], batched)
             except InputError as error:
-                batch.made = str(error)
-        if isinstance(batch.made, str):
+                batch.made = problem_of(error)
+        if isinstance(batch.made, Notice):
             raise InputError(batch.made)
         rows, shared, reduction = batch.made
         if response not in shared:
@@ -225,7 +217,7 @@ class Family:
     ) -> tuple[Rows, dict[int, Array], Callable[[int], Reduced]]:
         """The rows of X, the responses that can share a pass over them, and its reductions.
 
-        One with a gap has other rows, and one with a huge value could spoil the pass.
+        One with a missing value has other rows, and one with a huge value could spoil the pass.
         """
         shared = {}
         for response in batched:

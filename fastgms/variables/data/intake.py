@@ -1,29 +1,29 @@
-"""From the caller's X, y and weights to checked rows. Every front end comes this way."""
+"""From the caller's X, y and weights to checked and encoded rows. Every fit comes this way."""
 
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from fastgms.errors import InputError
+from fastgms.errors import InputError, refusal
 from fastgms.inputs.arrays import as_vector, check_finite
-from fastgms.inputs.cells import NotNumbers, column_problems, raise_all
 from fastgms.inputs.labels import label_imbalance, row_labels
 from fastgms.inputs.options import check_choice
-from fastgms.numerics.arrays import Array, Flags, Floats
-from fastgms.variables.data.census import Census, counting_columns
+from fastgms.inputs.problems import column_problems, problem_of, raise_all
+from fastgms.inputs.table import as_table, columns_named
+from fastgms.notices import Notice
+from fastgms.numerics.arrays import Array, Floats
+from fastgms.variables.data.census import Census, column_key, row_counters
 from fastgms.variables.data.encoding import Encoding, Levels
-from fastgms.variables.data.gaps import (
+from fastgms.variables.data.levels import identifiers, table_levels, unused_levels
+from fastgms.variables.data.missing import (
     MISSING,
-    Holes,
-    find_holes,
-    hole_problems,
     loss_of_rows,
-    side_by_side,
-    spelled,
+    non_finite_problems,
+    scan,
+    scan_table,
 )
 from fastgms.variables.data.rows import Rows, check_shape
-from fastgms.variables.data.table import Table, read_table, take_named
 
 
 def checked_rows(
@@ -33,59 +33,75 @@ def checked_rows(
     missing: str,
     baseline: bool = True,
     whole: bool = True,
-    levels: Levels | None = None,
+    known: Levels | None = None,
 ) -> Rows:
-    """Check everything, and report all the problems at once.
+    """Type, check and encode a regression's rows, and report all their problems at once.
 
-    Rows that are not ``whole`` are one block of several. They keep their unused levels, which
-    another block may use. ``levels`` are those of all the blocks, for every categorical column.
+    ``X`` may be a `Table` already. Rows that are not ``whole`` are one block of several, and keep
+    their unused levels, which another block may use. ``known`` has the levels of all the blocks,
+    for every categorical column. ``baseline`` is as in `Encoding`.
     """
     check_choice("missing", missing, MISSING)
-    misaligned = misaligned_labels(X, y, sample_weight)
-    X, y, sample_weight = take_named(X, y, sample_weight)
-    table = read_table(X, missing == "level", whole, levels)
-    check_shape(table.n_rows, sum(part.shape[1] for part in table.parts if len(part.shape) == 2))
+    misaligned, as_level = misaligned_labels(X, y, sample_weight), missing == "level"
+    taken, y, sample_weight = take_named(X, y, sample_weight)
+    table = as_table(X, taken, known)
+    check_shape(table.n_rows, table.n_columns)
+    levels, faults = table_levels(table, as_level, whole, known)
     response, problems = _response(y, table.n_rows)
     root = None if sample_weight is None else _root_weight(sample_weight, table.n_rows)
-    used = None if root is None else root > 0
-    census = Census(table.n_rows, counters=_counters(table), misaligned=misaligned)
-    census, n_dropped = replace(census, gaps_are_levels=missing == "level"), 0
+    used, n_dropped = None if root is None else root > 0, 0
+    census = Census(
+        table.n_rows, counters=row_counters(table), misaligned=misaligned, missing_is_level=as_level
+    )
+
     # Where nothing else is amiss, the reduction finds what is not finite at no extra cost.
-    if missing != "raise" or table.levels or table.complaints or problems:
-        holes = side_by_side((find_holes(part, used) for part in table.with_gaps()), table.n_rows)
-        in_y = find_holes(response[:, None], used)
-        dropped = holes.incomplete | in_y.incomplete
-        if dropped.any():
-            census = _with_gaps(census, table, holes, in_y, used)
+    if missing != "raise" or levels or faults or problems:
+        lacking = {name for name in levels if not as_level and table.columns[name].has_missing}
+        (in_X, in_numbers), in_y = scan_table(table, used, lacking), scan(response[:, None], used)
+        if (dropped := in_X.incomplete | in_y.incomplete).any():
+            counts = enumerate(in_X.n_missing.tolist())
+            census = replace(
+                census,
+                missing={column_key(j, table.names): count for j, count in counts if count},
+                n_missing_responses=int(in_y.n_missing[0]),
+                n_missing_only_levels=int((dropped & ~in_numbers & ~in_y.incomplete).sum()),
+            )
             n_dropped, used = int(dropped.sum()), ~dropped if used is None else used & ~dropped
             root = used * (1.0 if root is None else root)
-        text_gaps = any(repr(name) in census.gaps for name in table.levels)
-        problems += hole_problems(holes, in_y, table.names, missing != "raise", text_gaps)
+        in_levels = not lacking.isdisjoint(census.missing)
+        problems += non_finite_problems(in_X, in_y, table.names, missing != "raise", in_levels)
     n_samples = table.n_rows if used is None else int(np.count_nonzero(used))
-    census = replace(census, unused=table.unused_levels(used))
-    if whole:
-        table.refuse_identifiers(census.unused, table.n_rows, n_samples)
-    else:
-        table.refuse_identifiers(dict.fromkeys(table.levels, ()), np.inf, np.inf)
-    if table.complaints and whole and missing != "raise" and n_dropped and not n_samples:
+    unused = unused_levels(table, levels, used)
+    faults |= identifiers(levels, unused, *((table.n_rows, n_samples) if whole else (np.inf,) * 2))
+    if faults and whole and missing != "raise" and n_dropped and not n_samples:
         problems.append(loss_of_rows(census, 0, n_dropped))
-    raise_all(column_problems(table.complaints, "X") + problems)
+    raise_all(column_problems(faults) + problems)
 
-    encoding = None if table.names is None else Encoding(table.names, table.levels, baseline)
-    if encoding and table.levels and whole and n_samples:
-        encoding, census = encoding.without(census.unused), replace(census, unused={})
-    check_shape(table.n_rows, len(encoding.owner) if encoding else table.parts[0].shape[1])
-    weighted = sample_weight is not None
-    values = table.encoded(encoding)
+    encoding = None if table.names is None else Encoding(table.names, levels, baseline)
+    if encoding and levels and whole and n_samples:
+        encoding, unused = encoding.without(unused), {}
+    if (values := table.matrix) is None:
+        assert encoding is not None
+        check_shape(table.n_rows, len(encoding.owner))
+        values = encoding.expand(table)
+    census, weighted = replace(census, unused=unused), sample_weight is not None
     name = getattr(y, "name", None)
     return Rows(values, response, encoding, root, weighted, n_samples, n_dropped, census, name)
 
 
-def refuse_holes(rows: Rows) -> None:
+def take_named(X: Any, y: Any, sample_weight: Any) -> tuple[list[str], Any, Any]:
+    """The columns of ``X`` that ``y`` and the weights name, if they do, and the values of both."""
+    given = {"y": y, "sample_weight": sample_weight}
+    taken = columns_named(X, {v: label for label, v in given.items() if isinstance(v, str)})
+    y, sample_weight = (taken[v] if isinstance(v, str) else v for v in given.values())
+    return list(taken), y, sample_weight
+
+
+def refuse_non_finite(rows: Rows) -> None:
     """Raise if a row that is used has a NaN or an infinity."""
     used = None if rows.root_weight is None else rows.root_weight > 0
-    in_X, in_y = find_holes(rows.X, used), find_holes(rows.y[:, None], used)
-    raise_all(hole_problems(in_X, in_y, rows.names, may_drop=False))
+    in_X, in_y = scan(rows.X, used), scan(rows.y[:, None], used)
+    raise_all(non_finite_problems(in_X, in_y, rows.names, may_drop=False))
 
 
 def misaligned_labels(X: Any, y: Any, sample_weight: Any, by: Any = None) -> dict[str, int]:
@@ -96,44 +112,27 @@ def misaligned_labels(X: Any, y: Any, sample_weight: Any, by: Any = None) -> dic
     return {label: imbalance for label, imbalance in found.items() if imbalance is not None}
 
 
-def _response(y: Any, n_rows: int) -> tuple[Array, list[str]]:
+def check_length(argument: str, length: int, n_rows: int) -> None:
+    """Refuse an argument that does not have a value for each row of X."""
+    if length != n_rows:
+        raise refusal("data.rows_differ", argument=argument, length=length, n_rows=n_rows)
+
+
+def _response(y: Any, n_rows: int) -> tuple[Array, list[Notice]]:
+    """``y`` as a vector; or zeros and its problem, so that the checks of X can go on."""
     try:
         response = as_vector(y)
-    except NotNumbers as error:
-        return np.zeros(n_rows), [str(error)]
-    if len(response) != n_rows:
-        raise InputError(f"X has {n_rows} rows and y has {len(response)}; they must match")
+    except InputError as error:
+        return np.zeros(n_rows), [problem_of(error)]
+    check_length("y", len(response), n_rows)
     return response, []
 
 
 def _root_weight(sample_weight: Any, n_rows: int) -> Floats:
+    """The square roots of the checked weights."""
     weight = as_vector(sample_weight, "sample_weight").astype(np.float64)
-    if len(weight) != n_rows:
-        raise InputError(f"sample_weight has {len(weight)} values for {n_rows} rows")
+    check_length("sample_weight", len(weight), n_rows)
     check_finite(weight, "sample_weight")
     if (weight < 0).any():
-        raise InputError(f"sample_weight is negative at row {np.argmax(weight < 0)}")
+        raise refusal("data.negative_weight", row=np.argmax(weight < 0))
     return np.sqrt(weight)
-
-
-def _counters(table: Table) -> dict[str, int]:
-    spell, first = spelled(table.names), 0
-    counters: dict[str, int] = {}
-    for part in table.parts:
-        counters |= {spell(first + j): start for j, start in counting_columns(part).items()}
-        first += part.shape[1]
-    for name in table.levels:
-        counters.pop(repr(name), None)
-    return counters
-
-
-def _with_gaps(
-    census: Census, table: Table, in_X: Holes, in_y: Holes, used: Flags | None
-) -> Census:
-    spell, n_text_gaps = spelled(table.names), 0
-    gaps = {spell(j): int(in_X.n_gaps[j]) for j in np.flatnonzero(in_X.n_gaps).tolist()}
-    if any(repr(name) in gaps for name in table.levels):
-        parts = table.with_gaps(categorical=False)
-        in_numbers = side_by_side((find_holes(part, used) for part in parts), table.n_rows)
-        n_text_gaps = int((in_X.incomplete & ~in_numbers.incomplete & ~in_y.incomplete).sum())
-    return replace(census, gaps=gaps, n_response_gaps=int(in_y.n_gaps[0]), n_text_gaps=n_text_gaps)

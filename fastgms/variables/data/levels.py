@@ -1,17 +1,21 @@
-"""Levels of a text column that were probably not meant as levels."""
+"""The levels that a fit gives to categorical columns, and those that were hardly meant as such."""
 
 import datetime
 import re
 from collections import defaultdict
 from collections.abc import Sequence
+from itertools import compress, filterfalse
 from typing import Any
 
-from fastgms.inputs.cells import DATES_MEND, listed
+import numpy as np
+
+from fastgms.inputs.table import Table
 from fastgms.notices import Notice, notice
-from fastgms.variables.data.encoding import GAP, LEAVE_OUT, is_identifier
+from fastgms.numerics.arrays import Flags
+from fastgms.variables.data.encoding import Levels, is_identifier
 
 # Not "None" or "Na", which are often real levels.
-_GAP_WORDS = frozenset(
+_MISSING_WORDS = frozenset(
     {"", "?", "??", ".", "-", "--", "\\N", "NULL", "Null", "null"}
     | {"NA", "N/A", "n/a", "N.A.", "n.a.", "#N/A", "<NA>", "NaN", "NAN", "nan"}
 )
@@ -23,62 +27,109 @@ _DATE = re.compile(
 _MOST_SHOWN = 4
 
 
+def table_levels(
+    table: Table, missing_is_level: bool, whole: bool, known: Levels | None
+) -> tuple[dict[str, tuple[Any, ...]], dict[str, Notice]]:
+    """The levels of each categorical column, and the problem of each column that cannot be used.
+
+    A block of rows, which is not ``whole``, takes the ``known`` levels, or else all those that its
+    types declare, so that every block has the same dummies.
+    """
+    levels, problems = {}, table.problems()
+    for name, column in table.columns.items():
+        if column.seen is None:
+            continue
+        found = column.levels(declared=not whole) if known is None else tuple(known[name])
+        if not found and not missing_is_level:
+            problems[name] = notice("data.empty_column", argument="X")
+        elif known is not None and (strange := column.outside(found)):
+            problems[name] = notice("data.unlisted_level", argument="X", level=strange[0])
+        else:
+            levels[name] = (*found, None) if missing_is_level else found
+    return levels, problems
+
+
+def unused_levels(table: Table, levels: Levels, used: Flags | None) -> dict[str, tuple[Any, ...]]:
+    """The levels of each column that none of the ``used`` rows has; None is all the rows."""
+    unused = {}
+    for name, listed in levels.items():
+        column = table.columns[name]
+        seen = column.seen or ()
+        if used is not None:
+            seen = tuple(compress(seen, np.bincount(column.values[used]).tolist()))
+        unused[name] = tuple(filterfalse(set(seen).__contains__, listed))
+    return unused
+
+
+def identifiers(levels: Levels, unused: Levels, n_rows: float, n_used: float) -> dict[str, Notice]:
+    """The problem of each column that has too many levels, for all the rows and for those in use.
+
+    One that has too many only for the rows in use is left to a warning. A block counts as having
+    infinitely many rows, since others follow it.
+    """
+    problems = {}
+    for name, listed in levels.items():
+        values = [level for level in listed if level is not None]
+        if is_identifier(len(values), n_rows):
+            n_left = len(set(values).difference(unused[name]))
+            if n_used == np.inf or n_used < 3 or is_identifier(n_left, n_used):
+                problems[name] = _too_many_levels(values)
+    return problems
+
+
 def _texts(levels: Sequence[Any]) -> list[str]:
-    """The levels that are text and not like a gap, stripped."""
+    """The levels that are text and do not look like a missing value, stripped."""
     texts = (level.strip() for level in levels if isinstance(level, str))
-    return [text for text in texts if text not in _GAP_WORDS]
+    return [text for text in texts if text not in _MISSING_WORDS]
 
 
-def are_dates(levels: Sequence[Any]) -> bool:
+def _are_dates(levels: Sequence[Any]) -> bool:
     texts = _texts(levels)
     return bool(texts) and all(map(_DATE.fullmatch, texts))
 
 
 def are_numerals(levels: Sequence[Any]) -> bool:
+    """Whether the levels are numbers written as text, but for any words for a missing value."""
     texts = _texts(levels)
     return bool(texts) and all(map(_NUMBER.fullmatch, texts))
 
 
-def _shown(levels: Sequence[Any]) -> str:
-    return listed([f"{level!r:.40}" for level in levels], _MOST_SHOWN)
-
-
-def too_many_levels(levels: list[Any]) -> str:
-    """The complaint about a column that cannot be a category."""
-    if are_dates(levels):
-        return f"holds dates; {DATES_MEND}"
+def _too_many_levels(levels: list[Any]) -> Notice:
+    """Why a column with this many levels is no category: it has dates, numbers or identifiers."""
+    if _are_dates(levels):
+        return notice("data.holds_dates", argument="X")
     words = [level for level in levels if not _NUMBER.fullmatch(str(level).strip())]
     if 0 < 2 * len(words) < len(levels):
-        return f"holds numbers and also text ({_shown(words)}); correct it, or make it a gap"
-    kind = "holds text with" if isinstance(levels[0], str) else "is categorical with"
-    return (
-        f"{kind} {len(levels):,} different values, like an identifier; {LEAVE_OUT}, or convert it "
-        "to numbers"
-    )
+        return notice("data.text_among_numbers", argument="X", words=[str(w)[:40] for w in words])
+    is_text = isinstance(levels[0], str)
+    return notice("data.identifier", argument="X", count=len(levels), is_text=is_text)
 
 
 def level_doubts(name: str, levels: Sequence[Any], n_rows: int, gap_level: bool) -> list[Notice]:
-    """With ``gap_level``, one word for a gap is the level that the caller asked for."""
-    values = [level for level in levels if level is not GAP]
+    """Signs that a column's levels are dates, amounts, missing values or misspellings.
+
+    ``gap_level`` is for ``missing="level"``, under which one word for a missing value passes.
+    """
+    values = [level for level in levels if level is not None]
     texts = [level for level in values if isinstance(level, str)]
     signs = {"-", "--"} if "+" in texts else set()
-    gaps = [text for text in texts if text.strip() in _GAP_WORDS and text not in signs]
+    blanks = [text for text in texts if text.strip() in _MISSING_WORDS and text not in signs]
     about: dict[str, Any] = {"column": name, "count": len(values)}
-    if are_dates(values):
+    if _are_dates(values):
         return [notice("data.dates_as_levels", **about)]
     if values and all(type(level) in (datetime.date, datetime.time) for level in values):
         return [notice("data.dates_as_levels", **about, or_times=True)]
     # Whole numbers alone are often codes.
-    if are_numerals(values) and (gaps or any("." in text for text in texts)):
-        return [notice("data.numbers_as_levels", **about, words=gaps)]
+    if are_numerals(values) and (blanks or any("." in text for text in texts)):
+        return [notice("data.numbers_as_levels", **about, words=blanks)]
     doubts = []
     if is_identifier(len(values), n_rows):
         doubts.append(notice("data.many_levels", **about, n_rows=n_rows))
-    if gaps and (not gap_level or len(gaps) + (GAP in levels) > 1):
-        doubts.append(notice("data.missing_as_level", column=name, words=gaps))
+    if blanks and (not gap_level or len(blanks) + (None in levels) > 1):
+        doubts.append(notice("data.missing_as_level", column=name, words=blanks))
     spellings = defaultdict(list)
     for text in texts:
-        if text not in gaps:
+        if text not in blanks:
             spellings["".join(text.split()).casefold()].append(text)
     if alike := [group for group in spellings.values() if len(group) > 1]:
         shown = [[text[:40] for text in group[:_MOST_SHOWN]] for group in alike]

@@ -1,4 +1,8 @@
-"""A reduction made from a covariance or correlation matrix, which knows how that was rounded."""
+"""A reduction made from a covariance or correlation matrix, which knows how that was rounded.
+
+How the rounding is told from the entries, and what follows from it, is in "From a covariance
+matrix", in docs/variables.md.
+"""
 
 import numbers
 from dataclasses import dataclass, field
@@ -6,10 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from fastgms.errors import InputError, warn
+from fastgms.errors import refusal, warn
 from fastgms.inputs.arrays import as_matrix, as_vector, check_finite
 from fastgms.inputs.labels import row_labels
 from fastgms.inputs.options import check_count
+from fastgms.inputs.table import is_frame
+from fastgms.notices import Notice, notice
 from fastgms.numerics.arrays import Floats
 from fastgms.numerics.tolerances import (
     EPS,
@@ -19,12 +25,10 @@ from fastgms.numerics.tolerances import (
     SINGLE_ROUNDING,
 )
 from fastgms.storage.state import public
-from fastgms.variables.data.census import Census
+from fastgms.variables.data.census import Census, column_key, mention
 from fastgms.variables.data.encoding import Encoding
-from fastgms.variables.data.gaps import spelled
 from fastgms.variables.data.reduction import Reduced, power_of_two
 from fastgms.variables.data.rows import check_shape
-from fastgms.variables.data.table import is_frame
 
 
 @public
@@ -55,18 +59,17 @@ class ReducedMoments(Reduced):
         )
         return ReducedMoments(**fields)
 
-    def _notes(self) -> tuple[str, ...]:
+    def _notes(self) -> tuple[Notice, ...]:
+        """How well the matrix is known, and what a fit to it cannot tell."""
         norms = np.linalg.norm(self.factor, axis=0) * self.scale
         variances = (norms**2 / (self.n_samples - 1))[norms > 0]
         norms[norms == 0] = np.inf
         off = (self.rounding / norms / norms[:, None]).max()
-        notes = [
-            f"the fit is to a matrix of moments, with correlations taken as known to {off:.1g}"
-        ]
+        notes = [notice("data.fit_to_moments", rounding=off)]
         if np.allclose(variances, 1, rtol=max(2 * off, 1e-9), atol=0):
-            notes.append("all its variances are 1, so coefficients are in standard deviations")
+            notes.append(notice("data.unit_variances"))
         if np.isnan(self.offset).any():
-            notes.append("no means were given, so the intercept is unknown")
+            notes.append(notice("data.no_means"))
         return tuple(notes)
 
 
@@ -127,9 +130,7 @@ def reduce_moments(
     """
     n = check_count("n", n, 2)
     if rounding is not None and not (isinstance(rounding, numbers.Real) and 0 <= rounding < 1):
-        raise InputError(
-            f"rounding must be at least 0 and below 1, such as 0.005; got {rounding!r}"
-        )
+        raise refusal("option.rounding", got=repr(rounding))
     matrix, names = _labelled_matrix(covariance)
     correlation, error, spread = _standardised(matrix, names, rounding)
     mean = (
@@ -139,12 +140,9 @@ def reduce_moments(
     if deviations is not None:
         spread = _by_column(deviations, "deviations", names, matrix)
         if not is_correlation or (spread <= 0).any():
-            raise InputError(
-                "deviations must be positive, and need a matrix with 1 on its diagonal"
-            )
+            raise refusal("option.deviations")
     elif is_correlation and (np.abs(mean) > 1e-6).any():
-        doubt = "covariance has 1 on its diagonal, and if it holds correlations, means give a "
-        warn([doubt + "wrong intercept; pass the standard deviations as deviations, even if all 1"])
+        warn([notice("data.means_without_deviations")])
     root = _root(correlation, error, n)
     if is_correlation:  # its ones were not rounded
         np.fill_diagonal(error, MOMENT_ROUNDING * len(matrix))
@@ -168,7 +166,7 @@ def _check_labels(label: str, found: Any, names: tuple[str, ...] | None) -> None
     found = () if found is None else tuple(map(str, found))
     if names and set(found) & set(names) and found != names:
         a, b = next(pair for pair in zip(found, names, strict=True) if pair[0] != pair[1])
-        raise InputError(f"{label} has the row {a!r} where the columns have {b!r}; reorder it")
+        raise refusal("data.moments_order", argument=label, label=a, expected=b)
 
 
 def _labelled_matrix(covariance: Any) -> tuple[Floats, tuple[str, ...] | None]:
@@ -180,15 +178,12 @@ def _labelled_matrix(covariance: Any) -> tuple[Floats, tuple[str, ...] | None]:
         first, *others = frames.named_columns(covariance).values()
         if len(others) == len(first) and frames.may_have_levels(first):
             labels = frames.cells_of(first)
-            covariance = frames.pick_columns(covariance, [str(column.name) for column in others])
+            covariance = frames.without_columns(covariance, [str(first.name)])
     values, names = as_matrix(covariance, "covariance")
     if not 2 <= len(values) == values.shape[1]:
-        raise InputError(
-            f"covariance must be square, with the response last and at least one column before it; "
-            f"got shape {values.shape}"
-        )
+        raise refusal("data.covariance_shape", shape=values.shape)
     check_shape(*values.shape)
-    check_finite(values, "covariance", names)  # TRANSITION: remedy "fill in both triangles"
+    check_finite(values, "covariance", names, hint=notice("part.both_triangles"))
     _check_labels("covariance", labels, names)
     return values.astype(np.float64), names
 
@@ -201,8 +196,8 @@ def _by_column(given: Any, label: str, names: tuple[str, ...] | None, matrix: Fl
         given = row[0]
     values = as_vector(given, label).astype(np.float64)
     if len(values) != len(matrix):
-        raise InputError(
-            f"{label} has {len(values)} values for {len(matrix)} columns; the response counts too"
+        raise refusal(
+            "data.moments_length", argument=label, length=len(values), n_columns=len(matrix)
         )
     check_finite(values, label)
     _check_labels(label, labels, names)
@@ -232,12 +227,9 @@ def _standardised(
 
     A constant column has correlation 1 with itself and 0 with the others.
     """
-    spell = spelled(names)
     if (matrix.diagonal() < 0).any():
-        column = spell(int(matrix.diagonal().argmin()))
-        raise InputError(
-            f"covariance is not positive semidefinite: {column} has a negative variance"
-        )
+        column = mention(column_key(int(matrix.diagonal().argmin()), names))
+        raise refusal("data.negative_variance", column=column)
     spread = np.sqrt(matrix.diagonal())
     sizes = np.outer(spread, spread)
     error = (rounding or 0.0) * sizes
@@ -248,17 +240,19 @@ def _standardised(
         error = np.maximum(error, SINGLE_ROUNDING * single * sizes)
     error = np.maximum(error, MOMENT_ROUNDING * len(matrix) * sizes)
     reach = np.sqrt(matrix.diagonal() + error.diagonal())
-    faults = {
-        "symmetric": np.abs(matrix - matrix.T) > (error + error.T) * (1 + 1e-6),
-        "positive semidefinite": np.abs(matrix) > np.outer(reach, reach) + error,
-    }
-    for quality, fault in faults.items():
-        for i, j in np.argwhere(fault)[:1].tolist():
-            raise InputError(
-                f"covariance is not {quality}: for {spell(i)} and {spell(j)} it has "
-                f"{matrix[i, j]:.10g} and {matrix[j, i]:.10g}, with the variances "
-                f"{matrix[i, i]:.10g} and {matrix[j, j]:.10g}; check those entries"
-            )
+    asymmetric = np.abs(matrix - matrix.T) > (error + error.T) * (1 + 1e-6)
+    too_large = np.abs(matrix) > np.outer(reach, reach) + error
+    for i, j in np.argwhere(asymmetric if asymmetric.any() else too_large)[:1].tolist():
+        raise refusal(
+            "data.covariance_entries",
+            is_asymmetric=asymmetric.any(),
+            first=mention(column_key(i, names)),
+            second=mention(column_key(j, names)),
+            entry=matrix[i, j],
+            mirrored=matrix[j, i],
+            first_variance=matrix[i, i],
+            second_variance=matrix[j, j],
+        )
     sizes[sizes == 0] = np.inf
     correlation, error = (matrix / sizes + matrix.T / sizes) / 2, np.maximum(error, error.T) / sizes
     np.fill_diagonal(correlation, 1.0)
@@ -277,12 +271,8 @@ def _root(correlation: Floats, error: Floats, n: int) -> Floats:
     # No matrix within the rounding can move a direction's variance by more than this.
     slack = (np.abs(directions) * ((error / units) @ np.abs(directions))).sum(axis=0)
     if (variance < -slack).any():
-        raise InputError(
-            "covariance is not positive semidefinite: its correlations have the eigenvalue "
-            f"{np.linalg.eigvalsh(correlation)[0]:.3g}, which a rounding of {error.max():.1g} "
-            "cannot explain; check for a wrong entry, or for entries from different rows, as "
-            "pairwise deletion gives, or pass a larger rounding"
-        )
+        least = np.linalg.eigvalsh(correlation)[0]
+        raise refusal("data.negative_eigenvalue", eigenvalue=least, rounding=error.max())
     if n < len(unit) and (variance <= slack)[: 1 - n].all():
         # Wide rows span n - 1 directions, and the search must see that. Only y needs one more.
         spanned = directions[:, 1 - n :] * np.sqrt(variance[1 - n :].clip(min=1))

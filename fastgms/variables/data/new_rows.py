@@ -1,4 +1,8 @@
-"""The rows to predict at, in any of the forms that a caller holds them in."""
+"""The rows to predict at, in any of the forms that a caller holds them in.
+
+Their columns are found by name or by position, and are then typed and encoded as those of the fit
+were. Only the columns that the model uses are read.
+"""
 
 import sys
 from collections import Counter
@@ -7,24 +11,18 @@ from typing import Any, Literal
 
 import numpy as np
 
-from fastgms.errors import InputError
+from fastgms.errors import refusal
 from fastgms.inputs.arrays import as_matrix, check_finite, real_array
-from fastgms.inputs.cells import (
-    NULL,
-    UNSEEN,
-    NamedColumns,
-    NotNumbers,
-    column_problems,
-    raise_all,
-    with_nulls,
-)
+from fastgms.inputs.cells import with_nulls
 from fastgms.inputs.labels import row_labels
+from fastgms.inputs.problems import column_problems, raise_all
+from fastgms.inputs.sparse import by_blocks, is_sparse_matrix
+from fastgms.inputs.table import Table, is_frame, table_of
+from fastgms.notices import notice
 from fastgms.numerics.arrays import Array, Ints
 from fastgms.variables.data.encoding import Encoding
-from fastgms.variables.data.sparse import by_blocks, is_sparse_matrix
-from fastgms.variables.data.table import is_frame
 
-Allowed = Literal["nothing", "gaps", "anything"]
+Allowed = Literal["nothing", "missing", "anything"]
 
 
 def selected_values(
@@ -34,33 +32,48 @@ def selected_values(
 
     What is allowed gives NaN in place of an error. ``"anything"`` includes an unseen level.
     """
-    names = [f"x{j}" for j in support.tolist()]
+    names = [encoding.names[j] if encoding else f"x{j}" for j in support.tolist()]
     if encoding is not None:
-        used = encoding.restricted({encoding.sources[j] for j in encoding.owner[support]})
-        names = [encoding.names[j] for j in support.tolist()]
-        if (named := _by_name(X, encoding, used.sources)) is not None:
-            values = _encoded(named, used, allow)
+        used = encoding.used_by(support)
+        if (table := _by_name(X, encoding, used)) is not None:
+            _check_levels(table, used, allow)
+            values = used.expand(table)
             if len(support) < values.shape[1]:  # the Lasso may use some of a column's dummies
                 dummies = np.flatnonzero(np.isin(encoding.owner, encoding.owner[support]))
                 values = values[:, dummies.searchsorted(support)]
             return _checked(values, names, allow)
     elif isinstance(X, Mapping):
-        raise InputError("the model was fitted without column names; pass X as an array")
+        raise refusal("data.fitted_without_names")
     if is_sparse_matrix(X):
         values = X.tocsr()
     else:
         values = as_matrix(_as_rows(real_array(X, "X"), n_columns)).values
     if values.shape[1] != n_columns:
-        raise InputError(
-            f"X has {values.shape[1]} columns, but the model was fitted on {n_columns}"
-        )
+        raise refusal("data.other_width", count=values.shape[1], expected=n_columns)
     return _checked(values[:, support], names, allow)
 
 
+def _check_levels(table: Table, used: Encoding, allow: Allowed) -> None:
+    """Refuse the columns that cannot be read, and the cells without a level unless allowed."""
+    faults, problems = table.problems(), []
+    for name, levels in used.levels.items():
+        column = table.columns[name]
+        if allow != "anything" and (unseen := column.outside(levels)):
+            faults[name] = notice("data.unseen_level", argument="X", level=unseen[0])
+        elif allow == "nothing" and column.has_missing and None not in levels:
+            row, hint = column.places(levels).argmin(), notice("part.no_level_for_missing")
+            problems += [
+                notice("data.missing_value", argument="X", row=row, column=name, hint=hint)
+            ]
+    raise_all(column_problems(faults) + problems)
+
+
 def _checked(values: Any, names: Sequence[str], allow: Allowed) -> Any:
+    """``values``, once it is known that they are finite, or have only what is allowed."""
     sparse = is_sparse_matrix(values)
     if allow != "anything" and not (sparse and np.isfinite(values.data).all()):
-        check_finite(by_blocks(values) if sparse else values, "X", names, allow_nan=allow == "gaps")
+        dense = by_blocks(values) if sparse else values
+        check_finite(dense, "X", names, allow_nan=allow == "missing")
     return values
 
 
@@ -76,10 +89,7 @@ def as_table_like(X: Any, values: Any, names: Sequence[str]) -> Any:
     if not isinstance(X, Mapping) and not is_frame(X):
         return values
     if len(columns := dict(zip(names, values.T, strict=True))) < len(names):
-        twice = Counter(names).most_common(1)[0][0]
-        raise InputError(
-            f"two selected columns are both named {twice!r}; rename one before the fit"
-        )
+        raise refusal("data.selected_names_clash", column=Counter(names).most_common(1)[0][0])
     if isinstance(X, Mapping):
         return columns
     from fastgms.inputs import frames
@@ -92,23 +102,22 @@ def _as_rows(values: Array, n_columns: int) -> Array:
     if values.ndim != 1:
         return values
     if n_columns not in (1, len(values)):
-        raise InputError(
-            f"X is one row of {len(values)} values, but the model was fitted on {n_columns} columns"
-        )
+        raise refusal("data.other_width", count=len(values), expected=n_columns, is_row=True)
     return values.reshape(-1, n_columns)
 
 
-def _by_name(X: Any, encoding: Encoding, needed: Sequence[str]) -> NamedColumns | None:
-    """None if ``X`` holds the encoded columns by position."""
-    if isinstance(X, NamedColumns):
+def _by_name(X: Any, encoding: Encoding, used: Encoding) -> Table | None:
+    """The table of the ``used`` sources; None if ``X`` holds the encoded columns by position."""
+    needed = used.sources
+    if isinstance(X, Table):
         return X
     if isinstance(X, Mapping):
-        return _from_mapping(X, needed)
+        return _from_mapping(X, used)
     if is_frame(X):
         from fastgms.inputs import frames
 
-        picked = frames.named_columns(frames.pick_columns(X, needed)) if needed else {}
-        return NamedColumns(picked, len(X))
+        return table_of(frames.named_columns(X, needed), len(X), used.levels)
+    # A series is one row if its labels are names of columns, or the one column that is needed.
     labels = row_labels(X)
     is_column = len(needed) == 1 and str(getattr(X, "name", None)) == needed[0]
     is_row = labels is not None and (
@@ -116,9 +125,10 @@ def _by_name(X: Any, encoding: Encoding, needed: Sequence[str]) -> NamedColumns 
         or (labels.inferred_type in ("string", "mixed-integer") and not is_column)
     )
     if is_row or is_column:
-        return _from_mapping(dict(X.items()) if is_row else {needed[0]: X}, needed)
+        return _from_mapping(dict(X.items()) if is_row else {needed[0]: X}, used)
     if not encoding.levels or is_sparse_matrix(X):
         return None
+    # An array has the frame's own columns or the encoded ones. Its width tells, or else any text.
     cells, width = _cells(X), len(encoding.sources)
     if cells.ndim == 1 and width in (1, len(cells)):
         if width == 1 and len(cells) == len(encoding.owner) > 1 and not _holds_text(cells):
@@ -128,13 +138,14 @@ def _by_name(X: Any, encoding: Encoding, needed: Sequence[str]) -> NamedColumns 
         return None
     if width == len(encoding.owner) and not _holds_text(cells):
         return None
-    return by_position(cells, encoding)
+    return by_position(cells, encoding, used)
 
 
-def by_position(cells: Array, encoding: Encoding) -> NamedColumns:
-    """A matrix that has a frame's own columns, before they were encoded."""
-    columns = (with_nulls(column) for column in cells.T)
-    return NamedColumns(dict(zip(encoding.sources, columns, strict=True)), len(cells))
+def by_position(cells: Array, encoding: Encoding, used: Encoding) -> Table:
+    """The table of the ``used`` sources, from a matrix that has all of a frame's own columns."""
+    columns = dict(zip(encoding.sources, cells.T, strict=True))
+    needed = {name: with_nulls(columns[name]) for name in used.sources}
+    return table_of(needed, len(cells), used.levels)
 
 
 def _holds_text(cells: Array) -> bool:
@@ -142,47 +153,21 @@ def _holds_text(cells: Array) -> bool:
 
 
 def _cells(values: Any) -> Array:
-    """A list of numbers and text must not become all text."""
+    """An array in which a list of numbers and text keeps its numbers, and masked cells are None."""
     if isinstance(values, np.ma.MaskedArray):
         return np.where(np.ma.getmaskarray(values), None, values.data)  # type: ignore[call-overload]
     return values if isinstance(values, np.ndarray) else np.asarray(values, dtype=object)
 
 
-def _from_mapping(X: Mapping[Any, Any], needed: Sequence[str]) -> NamedColumns:
-    """Each value is one cell, or a column of them. Single cells stand for every row."""
+def _from_mapping(X: Mapping[Any, Any], used: Encoding) -> Table:
+    """The table of the ``used`` sources, from columns or single cells that stand for every row."""
     from fastgms.inputs import frames
 
     given = {str(name): value for name, value in X.items()}
-    frames.require_columns(given, needed)
-    cells = {name: _cells(given[name]) for name in needed or given}
+    frames.require_columns(given, used.sources)
+    cells = {name: _cells(given[name]) for name in used.sources or given}
     shapes = {column.shape for column in cells.values() if column.ndim} or {(1,)}
     if len(shapes) > 1 or len(shape := shapes.pop()) > 1:
-        raise InputError("the values of X must be single cells, or columns of one length")
-    columns = {name: with_nulls(np.broadcast_to(cells[name], shape)) for name in needed}
-    return NamedColumns(columns, shape[0])
-
-
-def _encoded(named: NamedColumns, used: Encoding, allow: Allowed) -> Array:
-    from fastgms.inputs import frames
-
-    columns, complaints = [], {}
-    for source in used.sources:
-        column = named.by_name[source]
-        try:
-            if source not in used.levels:
-                columns.append(frames.column_numbers(column, ""))
-                continue
-            columns.append(codes := frames.level_codes(column, used.levels[source]))
-        except NotNumbers as error:
-            complaints[source] = error.complaint
-            continue
-        if allow != "anything" and (codes == UNSEEN).any():
-            level = frames.cells_of(column)[[(codes == UNSEEN).argmax()]].tolist()[0]
-            complaints[source] = f"has the level {level!r}, which the model has not seen"
-        elif allow == "nothing" and (codes == NULL).any():
-            complaints[source] = (
-                f"has a missing value at row {(codes == NULL).argmax()}, and the model has no "
-                'level for gaps; it gets one from missing="level", if a row of the fit has a gap'
-            )
-    raise_all(column_problems(complaints, "X"))
-    return used.expand(columns, named.n_rows)
+        raise refusal("data.ragged_columns")
+    columns = {name: with_nulls(np.broadcast_to(cells[name], shape)) for name in used.sources}
+    return table_of(columns, shape[0], used.levels)

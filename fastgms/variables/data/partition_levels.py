@@ -2,37 +2,33 @@
 
 import datetime
 from collections import defaultdict
+from collections.abc import Sequence
 from typing import Any
 
 from fastgms.inputs import frames
-from fastgms.inputs.cells import column_problems, raise_all
-from fastgms.variables.data.encoding import MAX_LEVELS
-from fastgms.variables.data.levels import are_numerals, too_many_levels
-from fastgms.variables.data.table import read_table
+from fastgms.inputs.cells import cell_types
+from fastgms.inputs.table import read_column
+from fastgms.variables.data.levels import are_numerals
 
 _BOOLEANS = {"False": "0", "True": "1"}
+# Unlike a frame in memory, a Dask frame may have these objects as levels.
+_OTHER_LEVELS = ({bytes}, {datetime.date}, {datetime.time})
 
 
-def _seen(column: Any) -> tuple[Any, ...] | None:
-    """Unlike a frame in memory, a Dask frame may have bytes, dates or times as objects."""
-    levels = frames.levels_of(column, declared=False)
-    if levels is not None or column.to_native().dtype != object:
-        return levels
-    cells = [cell for cell in frames.cells_of(column) if cell is not None]
-    is_kept = set(map(type, cells)) in ({bytes}, {datetime.date}, {datetime.time})
-    return tuple(set(cells)) if is_kept else None
-
-
-def _levels_in(part: Any) -> dict[str, tuple[tuple[Any, ...], list[Any] | None]]:
-    """The levels that occur in each column, and those that its type lists."""
-    return {
-        name: (seen, frames.listed_levels(column))
-        for name, column in frames.named_columns(part).items()
-        if (seen := _seen(column)) is not None
-    }
+def _levels_in(part: Any) -> dict[str, tuple[tuple[Any, ...], Sequence[Any] | None]]:
+    """The levels that occur in each categorical column of a partition, and those that it lists."""
+    found = {}
+    for name, source in frames.named_columns(part).items():
+        column = read_column(source if frames.holds_objects(source) else source.unique())
+        if column.problem and cell_types(frames.cells_of(source)) in _OTHER_LEVELS:
+            column = read_column(source, categorical=True)
+        if column.seen is not None:
+            found[name] = column.levels(), column.listed
+    return found
 
 
 def _all_levels(X: Any, scheduler: Any) -> dict[str, tuple[Any, ...]]:
+    """The levels that occur in any partition: in the order that their type lists, or sorted."""
     from dask import compute, delayed
 
     types = frames.named_columns(X._meta).values()
@@ -51,7 +47,7 @@ def _all_levels(X: Any, scheduler: Any) -> dict[str, tuple[Any, ...]]:
 
 
 def _not_text_at_first(X: Any) -> set[str]:
-    """``from_pandas`` writes every column of objects as text, decimals too. Find those.
+    """The columns that ``from_pandas`` turned from other objects, such as decimals, into text.
 
     Dask has no public way to the pandas frame. Without it they stay text, and get a warning.
     """
@@ -64,7 +60,7 @@ def _not_text_at_first(X: Any) -> set[str]:
                 names.update(
                     name
                     for name, column in columns.items()
-                    if column.to_native().dtype == object and not frames.levels_of(column, False)
+                    if frames.holds_objects(column) and not read_column(column).levels()
                 )
     return names
 
@@ -83,12 +79,3 @@ def with_levels(X: Any, scheduler: Any) -> tuple[Any, dict[str, tuple[Any, ...]]
             X[label] = X[label].replace(_BOOLEANS).astype("Float64")
             del levels[str(label)]
     return X, levels
-
-
-def check_columns(types: Any, levels: dict[str, tuple[Any, ...]], missing: str) -> None:
-    """Refuse what an empty frame of these ``types`` shows, before any partition is reduced."""
-    complaints = read_table(types, missing == "level", False, levels).complaints
-    for name, found in levels.items():
-        if len(found) > MAX_LEVELS:
-            complaints[name] = too_many_levels(list(found))
-    raise_all(column_problems(complaints, "X"))

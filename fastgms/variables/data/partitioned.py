@@ -3,14 +3,14 @@
 from functools import reduce as fold
 from typing import Any
 
-from fastgms.errors import InputError
+from fastgms.errors import InputError, refusal
+from fastgms.inputs.problems import problem_of
 from fastgms.runtime.remote import is_dask_client
 from fastgms.variables.data.encoding import Levels
 from fastgms.variables.data.intake import checked_rows
 from fastgms.variables.data.reduction import Reduced, reduce
-from fastgms.variables.data.table import take_named
 
-_FAN_IN = 4
+_FAN_IN = 4  # the reductions that one task merges
 
 
 def is_partitioned(values: object) -> bool:
@@ -20,10 +20,11 @@ def is_partitioned(values: object) -> bool:
 def _reduce_part(
     index: int, X: Any, y: Any, weight: Any, missing: str, baseline: bool, levels: Levels | None
 ) -> Reduced:
+    """The task that checks and reduces one partition."""
     try:
         return reduce(checked_rows(X, y, weight, missing, baseline, False, levels), 1)
     except InputError as error:
-        raise InputError(f"partition {index}: {error}") from None
+        raise refusal("data.bad_partition", index=index, error=problem_of(error)) from None
 
 
 def _merge(*parts: Reduced) -> Reduced:
@@ -31,7 +32,7 @@ def _merge(*parts: Reduced) -> Reduced:
 
 
 def _parts(values: Any) -> list[Any]:
-    """Unoptimised, so that X and y share the tasks that they have in common."""
+    """The delayed blocks of rows, unoptimised so that X and y share their common tasks."""
     if hasattr(values, "numblocks") and values.ndim == 2:
         values = values.rechunk({1: -1})
     parts = values.to_delayed(optimize_graph=False)
@@ -47,18 +48,18 @@ def _alongside(values: Any, X: Any, label: str) -> list[Any]:
         return [values] * count
     lengths = X.chunks[0] if hasattr(X, "numblocks") else (float("nan"),)
     total = sum(lengths)
+    # Dask gives an unknown length as NaN, which is not equal to itself.
     if total == total and (hasattr(values, "numblocks") or not is_partitioned(values)):
         values = da.asarray(values)
         if values.ndim and values.shape[0] == total:
             return _parts(values.rechunk({0: lengths}))
         if not values.ndim or values.shape[0] == values.shape[0]:
-            raise InputError(f"X has {total} rows and {label} has shape {values.shape}")
+            raise refusal(
+                "data.rows_differ", argument=label, n_rows=total, length=[*values.shape, 1][0]
+            )
     parts = _parts(values) if is_partitioned(values) else []
     if len(parts) != count:
-        raise InputError(
-            f"{label} must be a Dask collection with the same partitions as X, such as a column "
-            "of the same frame or its name"
-        )
+        raise refusal("data.other_partitions", argument=label)
     return parts
 
 
@@ -74,20 +75,23 @@ def _as_numbers(values: Any, scheduler: Any) -> Any:
 def reduce_partitions(
     X: Any, y: Any, sample_weight: Any, missing: str, baseline: bool, executor: Any
 ) -> Reduced:
-    """Only the partitions' factors travel. They merge in a tree of fixed shape."""
+    """Reduce a Dask collection. Only the partitions' factors travel, and merge in a fixed tree."""
     from dask import delayed
 
     scheduler = executor if is_dask_client(executor) else None
     if X.ndim != 2:
-        raise InputError(f"X must be 2-D (rows by columns); it has {X.ndim} axes")
+        raise refusal("data.partitions_not_matrix", n_axes=X.ndim)
     levels = None
     if hasattr(X, "columns"):
-        from fastgms.variables.data.partition_levels import check_columns, with_levels
+        from fastgms.variables.data.partition_levels import with_levels
 
         X, found = with_levels(X, scheduler)
         named = [name for name in (y, sample_weight) if isinstance(name, str)]
         levels = {name: listed for name, listed in found.items() if name not in named}
-        check_columns(take_named(X._meta, y, sample_weight)[0], levels, missing)
+        # Dask's empty frame of the same types shows the problem columns before any rows are read.
+        response = y if isinstance(y, str) else []
+        weight = sample_weight if isinstance(sample_weight, str) else None
+        checked_rows(X._meta, response, weight, missing, baseline, False, levels)
     responses = _alongside(_as_numbers(y, scheduler), X, "y")
     weights = _alongside(_as_numbers(sample_weight, scheduler), X, "sample_weight")
     shared = delayed(levels, traverse=False)

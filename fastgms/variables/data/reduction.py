@@ -1,4 +1,10 @@
-"""One pass over the rows, after which nothing depends on their number."""
+"""One pass over the rows, after which nothing depends on their number.
+
+The pass gives a factor R of the centred columns, with ``R.T @ R`` their cross-products. Least
+squares on the few rows of R has the RSS and the coefficients of least squares on the data. R is
+the Cholesky factor of the Gram matrix where that is well conditioned, and comes from QR otherwise.
+Two factors merge by being stacked, with one more row for the distance between their means.
+"""
 
 import functools
 import threading
@@ -8,8 +14,10 @@ from typing import Any
 
 import numpy as np
 
-from fastgms.errors import InputError
+from fastgms.errors import InputError, refusal
 from fastgms.inputs.options import check_choice
+from fastgms.inputs.problems import problem_of
+from fastgms.notices import Notice
 from fastgms.numerics.arrays import Array, Floats, Ints
 from fastgms.numerics.dense import add_gram, factorise, qr_factor
 from fastgms.numerics.tolerances import GRAM_TRACE
@@ -17,9 +25,9 @@ from fastgms.runtime.control import Control
 from fastgms.runtime.threads import thread_map
 from fastgms.storage.state import Stored, public
 from fastgms.variables.data.census import Census
-from fastgms.variables.data.encoding import GAP, Encoding, Levels
-from fastgms.variables.data.gaps import MISSING
-from fastgms.variables.data.intake import checked_rows, refuse_holes
+from fastgms.variables.data.encoding import Encoding, Levels
+from fastgms.variables.data.intake import checked_rows, refuse_non_finite
+from fastgms.variables.data.missing import MISSING
 from fastgms.variables.data.rows import Rows, check_shape, load_block
 
 _NARROW = 160  # wider blocks go to BLAS, which brings its own threads
@@ -130,19 +138,17 @@ class Reduced(Stored):
         <Reduced: 442 rows, 10 columns>
         """
         if not isinstance(other, Reduced):
-            raise InputError(f"only reductions can be merged; got {type(other).__name__}")
+            raise refusal("data.merge_type", got=type(other).__name__)
         if np.isnan(self.offset).any() or np.isnan(other.offset).any():
-            raise InputError("moments without means cannot be merged; pass means to reduce_moments")
+            raise refusal("data.merge_without_means")
         if self.encoding and other.encoding and self.encoding.levels != other.encoding.levels:
             raise _other_levels(self.encoding.levels, other.encoding.levels)
         check_shape(self.n_samples + other.n_samples, self.n_columns)
         if other.n_columns != self.n_columns:
-            raise InputError(
-                f"cannot merge rows of {other.n_columns} columns with rows of {self.n_columns}"
-            )
+            raise refusal("data.merge_widths", count=other.n_columns, expected=self.n_columns)
         if self.names and other.names and self.names != other.names:
             a, b = next(p for p in zip(self.names, other.names, strict=True) if p[0] != p[1])
-            raise InputError(f"column {b!r} stands where earlier rows have {a!r}; reorder them")
+            raise refusal("data.merge_names", column=b, expected=a)
         return other._after_merge(self, self._after_merge(other, self._joined(other)))
 
     __add__ = merge
@@ -151,11 +157,12 @@ class Reduced(Stored):
         """``merged``, with whatever more a subclass knows of its two parts."""
         return merged
 
-    def _notes(self) -> tuple[str, ...]:
+    def _notes(self) -> tuple[Notice, ...]:
         """What every fit to these data should say of them."""
         return self.encoding.notes() if self.encoding else ()
 
     def _joined(self, other: "Reduced") -> "Reduced":
+        """The reduction of both sets of rows, about the origin of the heavier one."""
         big, small = (self, other) if self.total_weight >= other.total_weight else (other, self)
         big = replace(
             big,
@@ -182,15 +189,14 @@ class Reduced(Stored):
 
 
 def _other_levels(ours: Levels, theirs: Levels) -> InputError:
+    """The error for two reductions whose levels differ, which names the first such column."""
     name = next(name for name in (*ours, *theirs) if ours.get(name) != theirs.get(name))
-    mend = "give it a categorical type that lists all of them"
-    if name in ours and name in theirs and (GAP in ours[name]) != (GAP in theirs[name]):
-        mend = 'reduce all the rows with missing="level", or none'
-    return InputError(f"column {name!r} has other levels than in earlier rows; {mend}")
+    in_missing = name in ours and name in theirs and (None in ours[name]) != (None in theirs[name])
+    return refusal("data.merge_levels", column=name, in_missing=in_missing)
 
 
 def without_unused_levels(reduced: Reduced) -> Reduced:
-    """As if the levels that no used row has had never been listed."""
+    """The reduction without the dummies of the levels that no used row has."""
     old, census = reduced.encoding, reduced._census
     if old is None or not reduced.n_samples or not any(census.unused.values()):
         return reduced
@@ -269,19 +275,19 @@ def reduce_blocks(
     n_threads = Control(None, n_jobs, False).n_threads
     check_choice("missing", missing, MISSING)
     if not isinstance(blocks, Iterable):
-        raise InputError(f"blocks must be an iterable of (X, y) pairs; got {type(blocks).__name__}")
+        raise refusal("data.blocks_type", got=type(blocks).__name__)
     total: Reduced | None = None
     for index, block in enumerate(blocks):
         if not isinstance(block, tuple | list) or len(block) not in (2, 3):
-            raise InputError(f"block {index} is not an (X, y) pair; pass [(X, y), ...]")
+            raise refusal("data.block_type", index=index)
         try:
             X, y, weight = (*block, None)[:3]
             part = reduce(checked_rows(X, y, weight, missing, baseline, False, levels), n_threads)
             total = part if total is None else total.merge(part)
         except InputError as error:
-            raise InputError(f"block {index}: {error}") from None
+            raise refusal("data.bad_block", index=index, error=problem_of(error)) from None
     if total is None:
-        raise InputError("blocks is empty; was the iterator already used?")
+        raise refusal("data.no_blocks")
     return total
 
 
@@ -292,7 +298,10 @@ def power_of_two(magnitude: Floats) -> Floats:
 
 
 class _Pass:
-    """Blocks of ``[1, X - origin, y - origin] / scale``, weighted, in one reused buffer."""
+    """Blocks of ``[1, X - origin, y - origin] / scale``, weighted, in one reused buffer.
+
+    Threads take ``chunks`` of rows, whose bounds do not depend on the number of threads.
+    """
 
     def __init__(self, rows: Rows, n_threads: int) -> None:
         self.rows = rows
@@ -314,10 +323,12 @@ class _Pass:
         self._reach: Floats | None = None
 
     def refuse(self) -> None:
-        refuse_holes(self.rows)
-        raise InputError("X or y has values too large to subtract from one another; rescale them")
+        """Raise for a sum that is not finite: name the cell, or else blame the values' size."""
+        refuse_non_finite(self.rows)
+        raise refusal("data.values_too_large")
 
     def blocks(self, chunk: range, size: int) -> Iterator[Floats]:
+        """The rows of a chunk, ``size`` at a time. Each block overwrites the one before."""
         X, root = self.rows.X, self.rows.root_weight
         transposed = self.width <= _NARROW or abs(X.strides[0]) < abs(X.strides[1])
         buffer = np.empty(min(size, len(chunk)) * self.width)
@@ -341,6 +352,7 @@ class _Pass:
 
     @np.errstate(all="ignore")
     def _gram(self, chunk: range) -> Any:
+        """The cross-products of the columns over one chunk."""
         size = _BLOCK_ROWS if self.width > _NARROW else _CACHED_CELLS // self.width // 16 * 16 + 8
         gram = np.zeros((self.width, self.width))
         for block in self.blocks(chunk, size):
@@ -352,10 +364,12 @@ class _Pass:
 
     @np.errstate(all="ignore")
     def _largest(self, chunk: range) -> Floats:
+        """How far each column gets from its origin in one chunk."""
         sizes = [np.abs(block).max(axis=0) for block in self.blocks(chunk, _BLOCK_ROWS)]
         return np.max(sizes, axis=0)[1:]
 
     def _triangle(self, chunk: range) -> Floats:
+        """The triangle of the QR factorisation of one chunk."""
         upper: Floats = np.empty((0, self.width))
         for block in self.blocks(chunk, max(1024, 4 * self.width)):
             upper = qr_factor(np.vstack([upper, block]))
@@ -394,6 +408,7 @@ class _Pass:
         return upper
 
     def by_qr(self) -> Array:
+        """A factor of all the columns that squares nothing. It sets the ``scale`` of each."""
         self.scale = power_of_two(np.maximum(self.magnitude, self.largest()))
         if self.rows.n_samples <= self.width:  # nothing to shrink: only take the mean out
             with np.errstate(all="ignore"):
@@ -438,6 +453,7 @@ def reduce_each(rows: Rows, n_responses: int, n_threads: int) -> Callable[[int],
     by_qr = functools.cache(sweep.by_qr)
 
     def one(response: int) -> Reduced:
+        """Row 0 of the triangle is that of the constant: it has the means, and centres the rest."""
         picked, unit = np.append(np.arange(width), width + response), np.ones(width)
         columns = picked[1:] - 1
         with lock:  # either way may take one more pass, which the others then share

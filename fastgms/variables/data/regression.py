@@ -4,8 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastgms.errors import InputError
+from fastgms.errors import refusal
 from fastgms.inputs.options import check_choice, check_flag, dropped_note
+from fastgms.notices import Notice, notice
 from fastgms.numerics.arrays import Floats
 from fastgms.runtime.control import Control
 from fastgms.runtime.interpreter import (
@@ -17,8 +18,8 @@ from fastgms.runtime.interpreter import (
 )
 from fastgms.variables.data import doubts
 from fastgms.variables.data.design import Design, column_indices, group_labels
-from fastgms.variables.data.gaps import MISSING, costly_columns, loss_of_rows
 from fastgms.variables.data.intake import checked_rows
+from fastgms.variables.data.missing import MISSING, costly_columns, loss_of_rows
 from fastgms.variables.data.partitioned import is_partitioned, reduce_partitions
 from fastgms.variables.data.reduction import Reduced, reduce, without_unused_levels
 from fastgms.variables.data.rows import Rows
@@ -61,16 +62,16 @@ class Regression:
         check_choice("missing", missing, MISSING)
         if isinstance(X, Reduced):
             if y is not None or sample_weight is not None:
-                raise InputError("reduced rows already hold y and any weights; pass them alone")
+                raise refusal("option.reduced_with_response")
             if X.encoding and X.encoding.levels and X.encoding.baseline and not intercept:
-                raise InputError("reduced rows with text columns need intercept=True")
+                raise refusal("option.reduced_needs_intercept")
             if not intercept and np.isnan(X.offset).any():
-                raise InputError("intercept=False needs the means; pass them to reduce_moments")
+                raise refusal("option.origin_needs_means")
             self.reduced = X
         elif isinstance(X, Rows):
             self.rows = X
         elif y is None:
-            raise InputError("y is missing; it can be left out only with the result of reduce_rows")
+            raise refusal("option.no_response")
         elif is_partitioned(X):
             self.reduced = reduce_partitions(X, y, sample_weight, missing, intercept, executor)
         else:
@@ -81,12 +82,10 @@ class Regression:
             if self.rows is not None:
                 self.reduced = y if self.is_shared else reduce(self.rows, self.n_threads)
             reduced = self.reduced = without_unused_levels(self.reduced)
-        if reduced.n_samples < 2 + self.intercept:
-            loss = loss_of_rows(reduced._census, reduced.n_samples, reduced.n_dropped)
-            raise InputError(
-                f"too few rows: {reduced.n_samples} are usable, and at least "
-                f"{2 + self.intercept} are needed" + f"; {loss}" * bool(reduced.n_dropped)
-            )
+        if (count := reduced.n_samples) < (least := 2 + self.intercept):
+            dropped = reduced.n_dropped
+            loss = loss_of_rows(reduced._census, count, dropped) if dropped else None
+            raise refusal("data.too_few_usable_rows", count=count, least=least, loss=loss)
         self.logged = doubts.logged_column(self.rows) if self.rows else None
 
     def take_rows(self) -> HeldRows:
@@ -96,13 +95,14 @@ class Regression:
         return HeldRows(rows, reduced.origin * self.intercept, reduced.offset * self.intercept)
 
     def indices(self, argument: str, columns: Any) -> list[int]:
-        """Positions in the design. Of a text column, that of its first dummy."""
+        """The encoded positions of columns that an argument names: for text, the first dummy."""
         if (encoding := self.reduced.encoding) is None:
             return column_indices(argument, columns, None, self.reduced.n_columns)
         sources = column_indices(argument, columns, encoding.sources, len(encoding.sources))
         return np.searchsorted(encoding.owner, sources).tolist()
 
     def design(self, force: Any, groups: Any) -> Design:
+        """The design under these options, in which a text column's dummies are one group."""
         if (encoding := self.reduced.encoding) is None:
             labels = group_labels(groups, None, self.reduced.n_columns)
         else:
@@ -111,17 +111,17 @@ class Regression:
         forced = [] if force is None else self.indices("force", force)
         return Design(self.reduced, self.intercept, forced, labels)
 
-    def notes(self) -> tuple[str, ...]:
+    def notes(self) -> tuple[Notice, ...]:
         """What was done to the data."""
         reduced, columns = self.reduced, costly_columns(self.reduced._census)
         return (
             *dropped_note(reduced.n_dropped),
-            *([f"the dropped rows have gaps in {columns}"] if columns else ()),
+            *([notice("data.dropped_for_columns", columns=columns)] if columns else ()),
             *reduced._notes(),
         )
 
-    def doubts(self, design: Design, weights: Any, largest: int) -> list[str]:
-        """Those that hold whichever model is selected. ``largest`` is the collection's size."""
+    def doubts(self, design: Design, weights: Any, largest: int) -> list[Notice]:
+        """The doubts that hold whichever model is selected, of up to ``largest`` terms."""
         return [
             *doubts.row_doubts(self.reduced),
             *doubts.target_doubts(design, self.logged),

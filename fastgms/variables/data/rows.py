@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fastgms.errors import InputError
+from fastgms.errors import refusal
 from fastgms.numerics.arrays import Array, Floats, Ints
 from fastgms.runtime.jit import kernel
 from fastgms.runtime.threads import thread_map
@@ -19,7 +19,12 @@ _BLOCK_CELLS = 1 << 20
 
 @dataclass(frozen=True)
 class Rows:
-    """``root_weight`` is the square root of each row's weight, 0 for a row left out, or None."""
+    """The encoded ``X`` and ``y`` with every row, of which ``n_samples`` are used.
+
+    ``root_weight`` is the square root of each row's weight, and 0 for a row that is left out, which
+    may hold NaN. It is None if all the rows count alike. ``weighted`` says that the caller gave
+    weights, and ``n_dropped`` counts the rows that were left out for a missing value.
+    """
 
     X: Array
     y: Array
@@ -82,7 +87,10 @@ class Rows:
 
 @kernel
 def load_block(X: Array, y: Floats, origin: Floats, vectors: Floats) -> None:
-    """Set the rows of ``vectors`` to 1, the columns of ``X`` and ``y``, less their origins."""
+    """Set the rows of ``vectors`` to 1, the columns of ``X`` and ``y``, less their origins.
+
+    ``X`` is (n, width), ``y`` is (n,), ``origin`` is (width + 1,) and ``vectors`` (width + 2, n).
+    """
     n, width = X.shape
     if abs(X.strides[0]) > abs(X.strides[1]):  # always read in memory order
         for i in range(n):
@@ -108,6 +116,13 @@ def _fill_fits(
     residuals: Floats,
     offset: int,
 ) -> None:
+    """Write the fits of `Rows.fits` for one block, whose first row is ``offset``.
+
+    ``X`` is (n, width), ``y`` is (n,) and ``origin`` is (width + 1,). ``coef`` is (models, columns)
+    and ``level`` is (models,). Only places ``offset`` to ``offset + n`` are written in each row of
+    ``fitted`` and ``residuals``, so threads can share them. Sums are taken about the origin, so
+    that a large level costs the residuals no digits.
+    """
     tile = 72  # not a power of two, whose rows would share their cache sets
     centred, total = np.empty((columns.size, tile)), np.empty(tile)
     for start in range(0, y.size, tile):
@@ -131,11 +146,8 @@ def _fill_fits(
 
 
 def check_shape(n_rows: int, n_columns: int) -> None:
+    """Refuse a table that is too wide, or whose reduction would take too much memory."""
     if n_columns > MAX_COLUMNS:
-        raise InputError(f"X has {n_columns:,} columns; the limit is {MAX_COLUMNS:,}")
-    if min(n_rows, n_columns) * n_columns > MAX_FACTOR_CELLS:
-        raise InputError(
-            f"X has too many columns for its rows: min(rows, columns) * columns is "
-            f"{min(n_rows, n_columns) * n_columns:,}, and the limit is {MAX_FACTOR_CELLS:,}; "
-            "screen the columns first"
-        )
+        raise refusal("data.too_many_columns", count=n_columns, most=MAX_COLUMNS)
+    if (cells := min(n_rows, n_columns) * n_columns) > MAX_FACTOR_CELLS:
+        raise refusal("data.factor_too_large", cells=cells, most=MAX_FACTOR_CELLS)

@@ -43,7 +43,7 @@ def in_blocks(X, y, **options):
         (np.column_stack([X, 1e9 + Y]), 1e9 + NOISE, "copy of y (column 3)"),
         (FRAME.assign(id=ROW + 1), Y + ROW, "only counts the rows ('id')"),
         (FRAME.assign(g=["no", "No ", "yes"] * 20), Y, "white space: ('No ', 'no')"),
-        (FRAME.assign(g=["?", "EU", "US"] * 20), Y, "looks like a gap ('?')"),
+        (FRAME.assign(g=["?", "EU", "US"] * 20), Y, "looks like a missing value ('?')"),
         (FRAME.assign(g=["NA", "60", "75"] * 20), Y, "make 'NA' a missing value and convert"),
         (FRAME.assign(g=["0.5", "1.5"] * 30), Y, "holds numbers as text"),
         (FRAME.assign(g=["2024-01-01", "2024-01-02"] * 30), Y, "'g' holds dates"),
@@ -112,8 +112,9 @@ def test_innocent_data(frame, y, options):
     assert not doubts(frame, y, **options)
 
 
-def test_two_spellings_of_a_gap_are_doubted_even_as_levels():
-    assert "like a gap" in doubts(FRAME.assign(g=["?", None, "EU"] * 20), Y, missing="level")[0]
+def test_two_spellings_of_a_missing_value_are_doubted_even_as_levels():
+    frame = FRAME.assign(g=["?", None, "EU"] * 20)
+    assert "like a missing value" in doubts(frame, Y, missing="level")[0]
 
 
 def test_a_count_that_starts_again_in_each_block_is_no_counter():

@@ -17,7 +17,7 @@ FRAMES = {
     "text": NUMBERS.assign(b=np.array(["u", "v", "w"])[CODES]),
     "two levels": NUMBERS.assign(b=np.where(CODES == 1, "v", "u")),
     "categories": NUMBERS.assign(b=pd.Categorical(CODES)),
-    "gaps": NUMBERS.assign(b=np.array(["u", None, "w"])[CODES]),
+    "missing values": NUMBERS.assign(b=np.array(["u", None, "w"])[CODES]),
     "only text": pd.DataFrame({"b": np.array(["u", "v", "w"])[CODES]}),
 }
 

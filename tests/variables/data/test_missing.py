@@ -1,4 +1,4 @@
-"""Gaps, the rows that they cost, and the levels that go with those rows."""
+"""Missing values, the rows that they cost, and the levels that go with those rows."""
 
 import pickle
 
@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import fastgms as gms
-from fastgms.variables.data import gaps
+from fastgms.variables.data import missing as scanning
 from fastgms.variables.data.reduction import reduce_blocks
 from tests import cases
 
@@ -23,38 +23,38 @@ FRAME = pd.DataFrame({"a": X[:, 0], "pool": POOL, "b": X[:, 1]})
 SELECTORS = [gms.select_variables, gms.select_ordered, lambda *a, **k: gms.best_subsets(*a, **k)[2]]
 
 
-def with_gaps(values, rows):
+def with_nans(values, rows):
     return np.where(np.isin(np.arange(N), rows), np.nan, values)
 
 
 @pytest.mark.parametrize("select", SELECTORS)
 @pytest.mark.parametrize("convert", [pd.DataFrame, pl.from_pandas, pa.table])
-def test_gaps_in_text_become_a_level_and_others_cost_their_rows(select, convert):
-    holed = FRAME.assign(b=with_gaps(FRAME.b, [3, 4]))
-    result = select(convert(holed), Y, missing="level")
-    filled = holed.fillna({"pool": "zzz"})
+def test_missing_values_in_text_become_a_level_and_others_cost_their_rows(select, convert):
+    incomplete = FRAME.assign(b=with_nans(FRAME.b, [3, 4]))
+    result = select(convert(incomplete), Y, missing="level")
+    filled = incomplete.fillna({"pool": "zzz"})
     expected = select(filled.drop([3, 4]), np.delete(Y, [3, 4]))
     assert result.names == ("a", "pool=poor", "pool=(missing)")
     np.testing.assert_allclose(result.coef, expected.coef)
     assert result.notes == (
         "2 rows with missing values were dropped",
-        "the dropped rows have gaps in 'b' (2 rows)",
+        "the dropped rows have missing values in 'b' (2 rows)",
         "categorical columns, whose dummies enter together: pool (3 levels, one for its gaps)",
     )
     stored = pickle.loads(pickle.dumps(result))
-    np.testing.assert_allclose(stored.predict(convert(holed)), expected.predict(filled))
+    np.testing.assert_allclose(stored.predict(convert(incomplete)), expected.predict(filled))
 
 
-def test_a_gap_is_no_level_unless_the_fit_had_one():
+def test_a_missing_value_is_no_level_unless_the_fit_had_one():
     filled = FRAME.fillna({"pool": "fair"})
     result = gms.select_variables(filled, Y, missing="level")
     assert result.column_names == gms.select_variables(filled, Y).column_names
-    with pytest.raises(gms.InputError, match="'pool' of X has a missing value at row 1"):
+    with pytest.raises(gms.InputError, match="at row 1, column 'pool'; the model has no level"):
         result.predict(FRAME)
     np.testing.assert_array_equal(np.isnan(result._predict(FRAME, strict=False)), FRAME.pool.isna())
 
 
-def test_the_level_of_gaps_has_a_name_of_its_own():
+def test_the_level_of_missing_values_has_a_name_of_its_own():
     result = gms.select_variables(FRAME.replace("poor", "(missing)"), Y, missing="level")
     assert result.names == ("a", "pool=good", "pool=((missing))")
 
@@ -118,8 +118,8 @@ def test_declared_levels_of_blocks_are_dropped_if_no_block_uses_them():
         gms.reduce_rows(blocks, missing="level") + gms.reduce_rows(blocks, missing="drop")
 
 
-def test_no_usable_row_names_the_columns_and_the_mend():
-    frame = FRAME.assign(fence=np.where(FRAME.pool.isna(), "wood", None), b=with_gaps(FRAME.b, [0]))
+def test_no_usable_row_names_the_columns_and_the_remedy():
+    frame = FRAME.assign(fence=np.where(FRAME.pool.isna(), "wood", None), b=with_nans(FRAME.b, [0]))
     cause = r"0 are usable.*'fence' \(40 rows\), 'pool' \(20 rows\), 'b' \(1 row\).*keeps 59 rows"
     with pytest.raises(gms.InputError, match=cause):
         gms.select_variables(frame, Y, missing="drop")
@@ -135,36 +135,36 @@ def test_no_usable_row_names_the_columns_and_the_mend():
 
 @pytest.mark.parametrize("select", SELECTORS)
 def test_losing_most_rows_is_a_doubt(select):
-    holed = np.column_stack([X, with_gaps(X[::-1, 0], range(31))])
+    incomplete = np.column_stack([X, with_nans(X[::-1, 0], range(31))])
     with pytest.warns(gms.SelectionWarning, match=r"31 of 60 rows.*column 3 \(31 rows\)") as caught:
-        result = select(holed, with_gaps(Y, [0]), missing="drop")
+        result = select(incomplete, with_nans(Y, [0]), missing="drop")
     assert str(caught[0].message) in result.notes
     assert caught[0].filename == __file__
     assert "column 3 (31 rows), the response (1 row)" in result.notes[1]
-    holed[30, 3] = 0
-    assert select(holed, Y, missing="drop").n_samples == 30
+    incomplete[30, 3] = 0
+    assert select(incomplete, Y, missing="drop").n_samples == 30
 
 
-def test_gaps_are_counted_across_the_blocks_of_a_scan(monkeypatch):
-    monkeypatch.setattr(gaps, "_BLOCK_CELLS", 16)
+def test_missing_values_are_counted_across_the_blocks_of_a_scan(monkeypatch):
+    monkeypatch.setattr(scanning, "_BLOCK_CELLS", 16)
     rng = np.random.default_rng(0)
     values = rng.choice([0, np.nan, -np.inf], (N, 3), p=[0.9, 0.05, 0.05])
     used = rng.random(N) < 0.7
     nan, inf = np.isnan(values) & used[:, None], np.isinf(values) & used[:, None]
     expected = nan.sum(0), nan.argmax(0), inf.sum(0), inf.argmax(0), nan.any(1)
-    np.testing.assert_equal(tuple(gaps.find_holes(values, used)), expected)
+    np.testing.assert_equal(tuple(scanning.scan(values, used)), expected)
 
 
 def test_rows_of_no_weight_are_not_blamed():
-    holed, weight = X.copy(), np.arange(N) > 0
-    holed[0, 0] = holed[5, 1] = np.nan
+    incomplete, weight = X.copy(), np.arange(N) > 0
+    incomplete[0, 0] = incomplete[5, 1] = np.nan
     with pytest.raises(gms.InputError, match="at row 5, column 1; pass"):
-        gms.select_variables(holed, Y, sample_weight=weight)
+        gms.select_variables(incomplete, Y, sample_weight=weight)
 
 
 def test_too_many_levels_for_the_rows_left_is_only_a_doubt():
     frame = FRAME.assign(pool=[f"p{i % 28}" for i in range(N)])
     with pytest.warns(gms.SelectionWarning, match="28 levels in 40 rows, like an identifier"):
-        gms.select_variables(frame, with_gaps(Y, range(20)), missing="drop")
+        gms.select_variables(frame, with_nans(Y, range(20)), missing="drop")
     frame = FRAME.assign(pool=[f"p{i if i < 29 else i % 3 + 30}" for i in range(N)])
-    assert gms.select_variables(frame, with_gaps(Y, range(29)), missing="drop").n_samples == 31
+    assert gms.select_variables(frame, with_nans(Y, range(29)), missing="drop").n_samples == 31
