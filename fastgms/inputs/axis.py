@@ -172,7 +172,7 @@ def as_axis(x: Any, allow_text: bool = False) -> Axis:
 
 
 def own_axis(y: Any) -> Axis | None:
-    """The axis of a pandas object's index, if that has numbers, durations or dates, even as text."""
+    """The axis of a pandas object's index, if it has numbers, durations or dates, even as text."""
     index: Any = getattr(y, "index", None)
     kind = getattr(index, "inferred_type", None)
     if kind == "string" and len(index) and _YEAR_FIRST.match(str(index[0])):

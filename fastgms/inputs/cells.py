@@ -4,7 +4,7 @@ import datetime
 import itertools
 import numbers
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from decimal import Decimal
 from types import NoneType
@@ -56,13 +56,13 @@ def cell_types(cells: Array) -> set[type]:
     return set(map(type, cells.flat)) - {NoneType}
 
 
-def coded(cells: Array, label: str) -> tuple[Array, tuple[Any, ...]]:
+def coded(cells: Iterable[Any], count: int) -> tuple[Array, tuple[Any, ...]]:
     """The place of each cell among the distinct ones, and those in order of first appearance."""
     place: dict[Any, int] = defaultdict(itertools.count().__next__)
     try:
-        codes = np.fromiter(map(place.__getitem__, cells), np.int32, len(cells))
+        codes = np.fromiter(map(place.__getitem__, cells), np.int32, count)
     except TypeError:
-        raise refusal("data.unhashable", argument=label) from None
+        raise refusal("data.unhashable", argument="X") from None
     return codes, tuple(place)
 
 

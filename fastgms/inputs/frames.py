@@ -5,9 +5,10 @@ This is the only module that imports narwhals, and others import it only once th
 """
 
 import datetime
+import itertools
 import re
 from collections import Counter
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 from typing import Any
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
@@ -20,6 +21,7 @@ from fastgms.inputs.cells import is_null, numbers_from_cells, with_nulls
 from fastgms.inputs.problems import column_problems, problem_of, raise_all
 from fastgms.numerics.arrays import Array
 
+_BLOCK_ROWS = 1 << 15
 _NOT_IN_NUMPY = (nw.Decimal, nw.Int128, nw.UInt128)
 _REFUSED: dict[type, str] = {  # the types that cannot be numbers, with the code that says so
     nw.Categorical: "data.holds_categories",
@@ -57,6 +59,12 @@ def cells_of(column: Any) -> Array:
     if column.dtype == nw.Categorical and any(map(is_null, set(cells))):
         return with_nulls(cells)  # an Arrow dictionary can list a null among its values
     return cells
+
+
+def each_cell(column: Any) -> Iterator[Any]:
+    """The `cells_of` a column, made a block at a time: Python's strings take much more memory."""
+    blocks = (column[start : start + _BLOCK_ROWS] for start in range(0, len(column), _BLOCK_ROWS))
+    return itertools.chain.from_iterable(map(cells_of, blocks))
 
 
 def _is_number(dtype: Any) -> bool:

@@ -156,14 +156,17 @@ def read_column(source: Any, categorical: bool | None = None) -> Column:
     from fastgms.inputs import frames
 
     try:
-        if not (frames.may_have_levels(source) if categorical is None else categorical):
-            return Column(frames.column_numbers(source, "X"))
-        cells = frames.cells_of(source)
         if categorical:
-            return Column(*coded(cells, "X"))
-        if frames.holds_objects(source) and not _is_text(cells):
-            return Column(numbers_from_cells(cells, "X"))
-        return Column(*coded(cells, "X"), frames.listed_levels(source))
+            return Column(*coded(frames.each_cell(source), len(source)))
+        if categorical is False or not frames.may_have_levels(source):
+            return Column(frames.column_numbers(source, "X"))
+        if not frames.holds_objects(source):
+            return Column(
+                *coded(frames.each_cell(source), len(source)), frames.listed_levels(source)
+            )
+        if _is_text(cells := frames.cells_of(source)):
+            return Column(*coded(cells, len(cells)))
+        return Column(numbers_from_cells(cells, "X"))
     except InputError as error:
         return Column(np.zeros(len(source), bool), problem=problem_of(error), source=source)
 

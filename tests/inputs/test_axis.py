@@ -110,7 +110,7 @@ def test_a_tall_array_of_series_warns():
         gms.select_changepoints_many(np.column_stack([STEP] * 3))
 
 
-def test_a_series_of_mostly_gaps_warns():
+def test_a_series_of_mostly_missing_values_warns():
     with pytest.warns(
         gms.SelectionWarning, match="only 10 of the 40 rows of y have no missing value"
     ):

@@ -57,10 +57,10 @@ def test_text_enters_as_a_group(library, intercept):
 @pytest.mark.parametrize("library", FRAMES)
 def test_missing_values_groups_and_identifiers(library):
     frame = FRAMES[library]
-    holed = frame(COLUMNS | {"soil": [None, *SOIL[1:]], "b": [*X[:-1, 1], None]})
+    incomplete = frame(COLUMNS | {"soil": [None, *SOIL[1:]], "b": [*X[:-1, 1], None]})
     with pytest.raises(gms.InputError, match=r"row 0, column 'soil'.*'b' \(1 row.*\"level\""):
-        gms.select_variables(holed, Y)
-    result = gms.select_variables(holed, Y, missing="drop", groups=[["a", "wind"]])
+        gms.select_variables(incomplete, Y)
+    result = gms.select_variables(incomplete, Y, missing="drop", groups=[["a", "wind"]])
     assert (result.n_samples, result.variables) == (88, ("a", "soil", "wind"))
     assert "2 rows with missing values" in result.summary()
     with pytest.raises(gms.InputError, match=r"'id'.*identifier; leave it out of X"):

@@ -38,11 +38,22 @@ def test_a_text_column_is_read_once(fit, convert, monkeypatch):
     assert read == ["soil"]
 
 
+@pytest.mark.parametrize("convert", [pd.DataFrame, pl.from_pandas])
+def test_text_is_coded_alike_across_blocks(convert, monkeypatch):
+    frame = convert(FRAME.assign(soil=np.sort(SOIL)).astype({"soil": "category"}))
+    expected = gms.select_variables(frame, Y, force=["soil"]).fitted
+    monkeypatch.setattr(frames, "_BLOCK_ROWS", 7)
+    result = gms.select_variables(frame, Y, force=["soil"])
+    np.testing.assert_array_equal(result.fitted, expected)
+    np.testing.assert_allclose(result.predict(frame), expected)
+
+
 def test_floats_are_not_copied():
     for table in (X, pd.DataFrame(X, copy=False)):
         assert np.shares_memory(checked_rows(table, Y, None, "drop").X, X)
 
 
+@pytest.mark.slow
 def test_arrays_do_not_import_narwhals():
     script = (
         "import sys, numpy as np, fastgms as gms; X = np.sin(np.arange(60.0) ** 2).reshape(20, 3);"

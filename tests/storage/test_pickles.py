@@ -149,6 +149,7 @@ def test_joblib_can_map_the_arrays(name, fresh, tmp_path):
     assert_holds(samples.answers(name, mapped), samples.answers(name, fresh[name]))
 
 
+@pytest.mark.slow
 def test_an_old_pickle_loads_before_fastgms_is_imported():
     script = "import pickle, sys; print(pickle.load(sys.stdin.buffer).n_samples)"
     stored = (FOLDERS[0] / "reduced_frame.pickle").read_bytes()

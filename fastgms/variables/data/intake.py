@@ -72,7 +72,7 @@ def checked_rows(
         problems += non_finite_problems(in_X, in_y, table.names, missing != "raise", in_levels)
     n_samples = table.n_rows if used is None else int(np.count_nonzero(used))
     unused = unused_levels(table, levels, used)
-    faults |= identifiers(levels, unused, *((table.n_rows, n_samples) if whole else (np.inf,) * 2))
+    faults |= identifiers(levels, unused, table.n_rows, n_samples, whole)
     if faults and whole and missing != "raise" and n_dropped and not n_samples:
         problems.append(loss_of_rows(census, 0, n_dropped))
     raise_all(column_problems(faults) + problems)

@@ -43,7 +43,7 @@ def table_levels(
         if not found and not missing_is_level:
             problems[name] = notice("data.empty_column", argument="X")
         elif known is not None and (strange := column.outside(found)):
-            problems[name] = notice("data.unlisted_level", argument="X", level=strange[0])
+            problems[name] = notice("data.unlisted_level", argument="X", cell=repr(strange[0])[:40])
         else:
             levels[name] = (*found, None) if missing_is_level else found
     return levels, problems
@@ -61,18 +61,20 @@ def unused_levels(table: Table, levels: Levels, used: Flags | None) -> dict[str,
     return unused
 
 
-def identifiers(levels: Levels, unused: Levels, n_rows: float, n_used: float) -> dict[str, Notice]:
+def identifiers(
+    levels: Levels, unused: Levels, n_rows: int, n_used: int, whole: bool
+) -> dict[str, Notice]:
     """The problem of each column that has too many levels, for all the rows and for those in use.
 
-    One that has too many only for the rows in use is left to a warning. A block counts as having
-    infinitely many rows, since others follow it.
+    One that has too many only for the rows in use is left to a warning. A block of rows, which is
+    not ``whole``, is held only to `MAX_LEVELS`, since more rows may follow.
     """
     problems = {}
     for name, listed in levels.items():
         values = [level for level in listed if level is not None]
-        if is_identifier(len(values), n_rows):
+        if is_identifier(len(values), n_rows if whole else np.inf):
             n_left = len(set(values).difference(unused[name]))
-            if n_used == np.inf or n_used < 3 or is_identifier(n_left, n_used):
+            if not whole or n_used < 3 or is_identifier(n_left, n_used):
                 problems[name] = _too_many_levels(values)
     return problems
 

@@ -59,7 +59,8 @@ def _check_levels(table: Table, used: Encoding, allow: Allowed) -> None:
     for name, levels in used.levels.items():
         column = table.columns[name]
         if allow != "anything" and (unseen := column.outside(levels)):
-            faults[name] = notice("data.unseen_level", argument="X", level=unseen[0])
+            level = unseen[0].item() if isinstance(unseen[0], np.generic) else unseen[0]
+            faults[name] = notice("data.unseen_level", argument="X", level=level, cell=repr(level))
         elif allow == "nothing" and column.has_missing and None not in levels:
             row, hint = column.places(levels).argmin(), notice("part.no_level_for_missing")
             problems += [

@@ -79,9 +79,10 @@ def test_labels_of_any_kind(labels):
 @pytest.mark.parametrize("select", SELECTORS[::2])
 def test_row_weights_passed_as_weights(select):
     assert "as sample_weight" in doubts(FRAME, Y, weights=WEIGHT, select=select)[0]
-    holed = Y.where(ROW > 0)
+    incomplete = Y.where(ROW > 0)
     assert (
-        "as sample_weight" in doubts(FRAME, holed, weights=WEIGHT, missing="drop", select=select)[0]
+        "as sample_weight"
+        in doubts(FRAME, incomplete, weights=WEIGHT, missing="drop", select=select)[0]
     )
     assert not doubts(FRAME, Y, weights=ROW[:20], select=select)
 

@@ -34,8 +34,10 @@ def test_blocks_give_the_same_model(data, cuts, intercept):
 
 
 @pytest.mark.parametrize(("n", "N"), [(150_000, 40), (9000, 170)])
-@pytest.mark.parametrize("order", "CF")
-@pytest.mark.parametrize("dependent", [False, True])
+@pytest.mark.parametrize(
+    ("order", "dependent"),
+    [("C", False), ("F", False), ("C", True), pytest.param("F", True, marks=pytest.mark.slow)],
+)
 def test_tall_data_on_any_number_of_threads(n, N, order, dependent):
     X, y = cases.sparse_regression(0, n, N)
     X[:, 1] = X[:, 0] if dependent else 7.0
