@@ -23,6 +23,7 @@ nav:
   - nonzero.md
   - signal.md
   - collections.md
+  - files.md
   - command.md
   - interface.md
   - notices.md

@@ -17,6 +17,7 @@ from fastgms.errors import (
 from fastgms.estimators.fitted import FittedResult, select_fitted
 from fastgms.estimators.result import EstimatorResult
 from fastgms.estimators.select import select_estimator
+from fastgms.files.read import read_table
 from fastgms.kinks.result import KinksResult
 from fastgms.kinks.select import select_kinks
 from fastgms.nonzero import NonzeroResult, select_nonzero, select_nonzero_many
@@ -71,6 +72,7 @@ __all__ = [
     "efish",
     "fish",
     "kullback_loss",
+    "read_table",
     "reduce_moments",
     "reduce_rows",
     "select_changepoints",

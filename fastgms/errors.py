@@ -118,8 +118,13 @@ class FileWarning(SelectionWarning):
     Examples
     --------
     >>> import fastgms as gms
-    >>> issubclass(gms.FileWarning, gms.SelectionWarning)
-    True
+    >>> import io
+    >>> import warnings
+    >>> with warnings.catch_warnings(record=True) as seen:
+    ...     warnings.simplefilter("always", gms.FileWarning)
+    ...     _ = gms.read_table(io.BytesIO(b"a b\\nTP53 1.5 2\\nMYC 2.5 4\\n"))
+    >>> seen[0].message.code
+    'file.row_labels_assumed'
     """
 
 

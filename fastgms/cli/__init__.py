@@ -12,14 +12,15 @@ from typing import Any
 from numba.core import event
 
 from fastgms.cli.interrupts import finishing_on_interrupt
-from fastgms.cli.output import check_destinations, say
+from fastgms.cli.messages import Messages, say
+from fastgms.cli.output import check_destinations
 from fastgms.cli.parser import build_parser, settle_file
-from fastgms.cli.wording import Wording
+from fastgms.cli.terms import FlagTerms
 from fastgms.errors import InputError, MissingExtraError, SelectionWarning
 
 
 class _CompileNotice(event.Listener):
-    """Numba announces only real compilations, not loads from its cache."""
+    """Says once that kernels are compiling. Numba reports no loads from its cache."""
 
     said = False
 
@@ -33,14 +34,11 @@ class _CompileNotice(event.Listener):
 
 
 @contextlib.contextmanager
-def _messages(wording: Wording) -> Iterator[None]:
-    def show(message: Warning | str, *_: Any, **__: Any) -> None:
-        for doubt in wording.remarks([getattr(message, "notice", None) or str(message)]):
-            say(f"warning: {doubt}")
-
+def _reporting(messages: Messages) -> Iterator[None]:
+    """Send warnings, and the news that kernels are compiling, to standard error."""
     with warnings.catch_warnings(), event.install_listener("numba:compile", _CompileNotice()):
         warnings.simplefilter("always", SelectionWarning)
-        warnings.showwarning = show
+        warnings.showwarning = messages.show_warning
         yield
 
 
@@ -51,12 +49,12 @@ def main(argv: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")
     parser = build_parser()
     args = settle_file(parser.parse_args(argv))
-    wording = args.wording = Wording(parser, args.run[1])
+    messages = args.messages = Messages(FlagTerms(parser, args.run[1]))
     try:
         # The paper's tables are made of many searches, and one cut short would spoil them.
         one_search = args.run[0] not in ("reproduce", "compile")
         with (
-            _messages(wording),
+            _reporting(messages),
             finishing_on_interrupt() if one_search else contextlib.nullcontext(),
         ):
             check_destinations(args)
@@ -64,8 +62,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             getattr(importlib.import_module(f"fastgms.cli.{module}"), function)(args)
             sys.stdout.flush()
     except (InputError, MissingExtraError) as error:
-        first, *others = getattr(error, "lines", [error.notice or str(error)])
-        say(f"error: {wording(first)}", *map(wording, others))
+        messages.show_error(error)
         return 2
     except MemoryError:
         say("error: out of memory")

@@ -8,49 +8,35 @@ import numpy as np
 import polars as pl
 
 import fastgms as gms
-from fastgms.changepoints.find import Found, find_changepoints
 from fastgms.changepoints.options import ChangepointOptions
-from fastgms.changepoints.problem import Run
-from fastgms.cli.loading import columns_of, table_of
-from fastgms.cli.options import search_options
-from fastgms.cli.output import printed, report, save_panels, with_remarks, write_rows
+from fastgms.cli.options import search_options, table_of
+from fastgms.cli.output import report, save_panels
 from fastgms.cli.series import SeriesColumns, read_series
-from fastgms.errors import warn
-from fastgms.inputs.axis import Axis
-from fastgms.inputs.series import as_series
+from fastgms.files.loading import columns_of
+from fastgms.files.writing import write_rows
 from fastgms.numerics.arrays import Floats, Ints
 from fastgms.penalty.criteria import Criterion
 from fastgms.report.text import printable
-from fastgms.runtime.control import Control
-from fastgms.runtime.interpreter import SMALL_POINTS, small_job
-from fastgms.runtime.threads import thread_map
 
 _FLAGS = ("model", "outliers", "noise", "n_changes", "max_changes", "min_length", "min_share")
-_MOST_WARNED = 5  # groups whose doubts are repeated on standard error
 
 
 class _Group(NamedTuple):
+    """A series that was fitted, and its rows of the table."""
+
     name: str
     rows: Ints
     result: gms.ChangepointsResult
 
 
-def _find(
-    data: SeriesColumns, rows: Ints | None, options: ChangepointOptions, missing: str, run: Run
-) -> Found:
-    frame = data.frame if rows is None else data.frame[rows]
-    x = data.x[0] if data.x else None
-    series = as_series(
-        columns_of(frame, data.values)
-        if len(data.values) > 1
-        else frame[data.values[0]].to_numpy(),
-        x if x is None or rows is None else Axis(x.values[rows], x.zone),
-        missing,
-        allow_columns=True,
-        sample_weight=data.weights and frame[data.weights].to_numpy(),
-        covariates=columns_of(frame, data.covariates) if data.covariates else None,
-    )
-    return find_changepoints(series, options, run)
+def _arguments(data: SeriesColumns) -> tuple[Any, dict[str, Any]]:
+    """The library's ``y``, and its other arguments that hold columns."""
+    frame, values = data.frame, data.values
+    return columns_of(frame, values) if values[1:] else frame[values[0]].to_numpy(), {
+        "x": data.x[0] if data.x else None,
+        "covariates": columns_of(frame, data.covariates) if data.covariates else None,
+        "sample_weight": data.weights and frame[data.weights].to_numpy(),
+    }
 
 
 def _written(data: SeriesColumns, groups: list[_Group], args: Namespace) -> list[tuple[str, Any]]:
@@ -67,55 +53,34 @@ def _written(data: SeriesColumns, groups: list[_Group], args: Namespace) -> list
     return columns + [("outlier", outlier)] * (args.outliers or args.model == "auto")
 
 
-def _each_group(
-    data: SeriesColumns, by: str, options: ChangepointOptions, args: Namespace, control: Control
-) -> list[_Group]:
-    """A group that cannot be fitted, such as one of two rows, is left out with a warning."""
-    keys = pl.DataFrame({"key": data.frame[by]}).with_row_index()
-    parts = keys.group_by("key", maintain_order=True).agg("index")
-    members = [rows.to_numpy().astype(np.int64) for rows in parts["index"]]
-    run = Run(control, alone=len(members) == 1)
-
-    def find(rows: Ints) -> Found | gms.InputError:
-        try:
-            return _find(data, rows, options, args.missing, run)
-        except gms.InputError as error:
-            return error
-
-    with control, small_job(data.frame.height * len(data.values) <= SMALL_POINTS):
-        outcomes = thread_map(find, members, control.n_threads, control.cancel)
-    groups, left_out, doubted = [], [], []
-    for name, rows, found in zip(map(str, parts["key"]), members, outcomes, strict=True):
-        if isinstance(found, gms.InputError):
-            left_out.append(f"{by} {name!r} was left out: {found}")
-        else:
-            groups.append(_Group(name, rows, with_remarks(found[0], args)))
-            doubted += [f"{by} {name!r}: {doubt}" for doubt in args.wording.remarks(found[1])[:1]]
-    if not groups:
-        raise gms.InputError(f"no group can be fitted; {left_out[0]}")
-    if (more := len(doubted) - _MOST_WARNED) > 0:
-        doubted[_MOST_WARNED:] = [f"the notes of {more} more groups have doubts too"]
-    warn(left_out + doubted)
-    return groups
+def _fitted_groups(labels: pl.Series, found: dict[str, Any], args: Namespace) -> list[_Group]:
+    """The groups that have a result, each with its rows of the table."""
+    keys = pl.DataFrame({"key": labels}).with_row_index()
+    members = dict(keys.group_by("key").agg("index").iter_rows())
+    return [
+        _Group(name, np.array(members[name]), args.messages.annotated(result))
+        for name, result in found.items()
+        if not isinstance(result, gms.InputError)
+    ]
 
 
 def changepoints(args: Namespace) -> None:
-    search = search_options(args)
+    """Find the changes of one series, or with ``--by`` those of each group of rows."""
     flags = {flag: getattr(args, flag) for flag in _FLAGS}
-    options = ChangepointOptions(Criterion(search["penalty"]), **flags)
-    control = Control(search["time_limit"], search["n_jobs"], None)
+    options = search_options(args) | flags | {"missing": args.missing}
+    ChangepointOptions(Criterion(options["penalty"]), **flags)  # bad values fail before any reading
     named = (*(args.column or ()), *args.x, *args.covariates, args.sample_weight, args.by)
     with table_of(args, *named) as table:
         data = read_series(args, table, args.column or [], labels=True)
+    y, columns = _arguments(data)
     if data.by is None:
-        with control:
-            result, doubts = _find(data, None, options, args.missing, Run(control))
-        warn(doubts)
+        result = gms.select_changepoints(y, **columns, **options)
         whole = [_Group("", np.arange(data.frame.height), result)]
-        return report(
-            result, args, [_written(data, whole, args)] if args.output else (), data.labels
-        )
-    groups = _each_group(data, data.by, options, args, control)
+        rows = [_written(data, whole, args)] if args.output else ()
+        return report(result, args, rows, data.labels)
+    labels = data.frame[data.by]
+    found = gms.select_changepoints_many(y, by=labels, **columns, **options)
+    groups = _fitted_groups(labels, found, args)
     if args.output:
         write_rows(args.output, [_written(data, groups, args)])
     if args.plot:
@@ -127,5 +92,5 @@ def changepoints(args: Namespace) -> None:
         ]
         print(json.dumps(listed, allow_nan=False))
     else:
-        texts = (f"{printable(f'{data.by} {g.name}')}\n{printed(g.result)}" for g in groups)
+        texts = (f"{printable(f'{data.by} {g.name}')}\n{g.result.summary()}" for g in groups)
         print("\n\n".join(texts))

@@ -10,8 +10,8 @@ from concurrent.futures import ProcessPoolExecutor
 import numpy as np
 
 import fastgms as gms
-from fastgms.cli.output import say
-from fastgms.errors import InputError
+from fastgms.cli.messages import say
+from fastgms.errors import refusal
 from fastgms.numerics import hull
 from fastgms.penalty.criteria import Criterion
 from fastgms.runtime.control import Control
@@ -88,7 +88,7 @@ def run(job: Callable[[], None]) -> None:
 def compile(args: Namespace) -> None:
     n_processes = min(Control(None, args.n_jobs, False).n_threads, _MOST_PROCESSES)
     if not getattr(getattr(hull.ceiling, "_cache", None), "can_save", False):
-        raise InputError("no cache folder can be written to; name one in NUMBA_CACHE_DIR")
+        raise refusal("runtime.nowhere_to_compile")
     say("compiling every kernel for this machine, which takes about a minute")
     started = time.monotonic()
     with ProcessPoolExecutor(n_processes, multiprocessing.get_context("spawn")) as pool:

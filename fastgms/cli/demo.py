@@ -1,19 +1,23 @@
-"""``fastgms demo``."""
+"""``fastgms demo``: a first selection, on data that come with the package."""
 
 from argparse import Namespace
 from pathlib import Path
 
 import fastgms as gms
-from fastgms.cli.output import atomically, report, say
+from fastgms.cli.messages import say
+from fastgms.cli.output import report
 from fastgms.data import _FILES, DIABETES_CREDIT, example_file, load_diabetes
+from fastgms.errors import refusal
+from fastgms.files.writing import atomically
 from fastgms.inputs.arrays import Matrix
 
 
 def _save_examples(folder: Path) -> None:
+    """Write the example files, unless one would replace a file with other content."""
     contents = {folder / name: example_file(name).read_bytes() for name in _FILES}
     for path, content in contents.items():
         if path.exists() and not (path.is_file() and path.read_bytes() == content):
-            raise gms.InputError(f"--save would overwrite {path}; name another folder")
+            raise refusal("option.example_exists", file=path)
     for path, content in contents.items():
         with atomically(str(path)) as file:
             file.write(content)
@@ -21,6 +25,7 @@ def _save_examples(folder: Path) -> None:
 
 
 def demo(args: Namespace) -> None:
+    """Select variables on the diabetes data."""
     if args.save is not None:
         _save_examples(Path(args.save))
     X, y, names = load_diabetes()

@@ -20,6 +20,7 @@ def finishing_on_interrupt() -> Iterator[None]:
     pressed = False
 
     def handle(*_: object) -> None:
+        """Ask the running searches to stop, or raise if there is none or this is a second press."""
         nonlocal pressed
         if pressed or not searches:
             raise KeyboardInterrupt

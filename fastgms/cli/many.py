@@ -8,7 +8,8 @@ import numpy as np
 import polars as pl
 
 import fastgms as gms
-from fastgms.cli.output import printed, save_panels, with_remarks, write_rows
+from fastgms.cli.output import save_panels
+from fastgms.files.writing import write_rows
 from fastgms.report.text import printable, shorten, text_table
 from fastgms.variables.result import share
 
@@ -61,12 +62,17 @@ def report_many(
     by: pl.Series | None,
     args: Namespace,
 ) -> None:
-    """``found`` has, for each group, the outcome of each column of ``Y``, or of its only one."""
+    """Print and write many models.
+
+    ``found`` has, for each group, the outcome of each column of ``Y``, or of its only one.
+    """
     models = []
     for group, outcomes in found.items():
         where = [] if by is None else [f"{by.name} {'(missing)' if group is None else group}"]
         for target, outcome in zip(Y.columns, outcomes if Y.width > 1 else [outcomes], strict=True):
-            result = None if isinstance(outcome, gms.InputError) else with_remarks(outcome, args)
+            result = (
+                None if isinstance(outcome, gms.InputError) else args.messages.annotated(outcome)
+            )
             title = ", ".join([target] * (Y.width > 1) + where)
             models.append(_Model(target, group, title, result))
     fitted = [(model, model.result) for model in models if model.result is not None]
@@ -83,5 +89,5 @@ def report_many(
     else:
         header = ["model", "n", "R-squared", "search", "size", "variables"]
         table = text_table(header, ([m.title, *_overview(m.result)] for m in models), "<>><><")
-        texts = (f"{printable(model.title)}\n{printed(result)}" for model, result in fitted)
+        texts = (f"{printable(model.title)}\n{result.summary()}" for model, result in fitted)
         print("\n".join(table), *texts, sep="\n\n")

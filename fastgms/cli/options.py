@@ -1,16 +1,54 @@
-"""From flags to the keywords that the selectors share."""
+"""From flags to what the library takes: an open table, a cluster, and shared keywords."""
 
+import sys
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
 import fastgms as gms
+from fastgms.errors import refusal
+from fastgms.files.formats import open_table
+from fastgms.files.options import ReadOptions
+from fastgms.files.source import Source
+from fastgms.files.table import FileTable
 from fastgms.runtime.control import Control
 from fastgms.runtime.extras import require
 
+_READING_FLAGS = (
+    "delimiter",
+    "decimal",
+    "encoding",
+    "header",
+    "row_labels",
+    "skip_rows",
+    "skip_footer",
+    "na",
+    "not_na",
+    "date_order",
+    "century",
+    "sheet",
+)
+
+
+@contextmanager
+def table_of(args: Namespace, *expected: str | None) -> Iterator[FileTable]:
+    """Open FILE as its flags say. ``expected`` are the names of columns that other flags use."""
+    options = ReadOptions(
+        **{flag: getattr(args, flag) for flag in _READING_FLAGS},
+        names=args.names[0].split(",") if len(args.names) == 1 else args.names,
+        missing_allowed=getattr(args, "missing", "raise") != "raise",
+        x_type=getattr(args, "x_type", None),
+        expected=tuple(filter(None, expected)),
+        tell=args.messages.tell,
+    )
+    file, name = (sys.stdin.buffer, "standard input") if args.file == "-" else (args.file, None)
+    with Source(file, args.budgets, name) as source:
+        yield open_table(source, options)
+
 
 def search_options(args: Namespace) -> dict[str, Any]:
+    """The penalty, the time limit and the threads, checked, as keywords of any selector."""
     constants = {
         name: value for name in ("K", "K1", "K2") if (value := getattr(args, name)) is not None
     }
@@ -21,7 +59,7 @@ def search_options(args: Namespace) -> dict[str, Any]:
     }
     kind, takes = kinds.get(args.penalty, (None, ""))
     if stray := [name for name in constants if name not in takes.split()]:
-        raise gms.InputError(f"--{stray[0]} does not go with --penalty {args.penalty}")
+        raise refusal("option.constant_of_another_penalty", argument=stray[0], penalty=args.penalty)
     Control(args.time_limit, args.n_jobs, None)  # bad values fail before any reading
     penalty = kind(**constants) if kind else args.penalty
     return {"penalty": penalty, "time_limit": args.time_limit, "n_jobs": args.n_jobs}
@@ -29,12 +67,13 @@ def search_options(args: Namespace) -> dict[str, Any]:
 
 @contextmanager
 def cluster(address: str | None) -> Iterator[Any]:
+    """A client of the Dask scheduler at this address, or None without one."""
     if address is None:
         yield None
         return
     try:
         client = require("distributed", "dask").Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
-        raise gms.InputError(f"--scheduler {address}: cannot connect ({error})") from None
+        raise refusal("option.scheduler", address=address, reason=error) from None
     with client:
         yield client

@@ -2,55 +2,42 @@
 
 import io
 import json
-import os
-import secrets
-import sys
 from argparse import Namespace
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import replace
+from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import IO, Any, TypeVar
+from typing import IO, Any
 
 import numpy as np
 
-from fastgms.errors import InputError
+from fastgms.errors import refusal
+from fastgms.files.writing import atomically, write_rows
 from fastgms.report import plots
-from fastgms.report.text import printable
 from fastgms.result import Result
 from fastgms.runtime.extras import require
 from fastgms.variables.by_size import BestSubsets
 
-Kind = TypeVar("Kind", bound=Result)
 _BUILT_IN_IMAGES = ("png", "pdf", "svg")
 _MOST_PANELS = 48
 
 
-def say(message: str, *items: str) -> None:
-    lines = [f"fastgms: {message}", *(f"  - {item}" for item in items)]
-    print("\n".join(map(printable, lines)), file=sys.stderr)
-
-
 def check_destinations(args: Namespace) -> None:
-    """Fail before a long search, not after it."""
+    """Refuse an unusable ``--output`` or ``--plot`` before a long search, not after it."""
     taken = [Path(args.file).resolve()] if getattr(args, "file", "-") != "-" else []
     for flag in ("output", "plot"):
         if (name := getattr(args, flag, None)) is None:
             continue
         path = Path(name).resolve()
         if path in taken:
-            raise InputError(f"--{flag} {name} would overwrite the input or the other output")
+            raise refusal("option.output_taken", argument=flag, file=name)
         if path.is_dir() or not path.parent.is_dir():
-            raise InputError(f"--{flag} {name} must name a file in a folder that exists")
+            raise refusal("option.output_folder", argument=flag, file=name)
         taken.append(path)
     if getattr(args, "plot", None):
         known = require(
             "matplotlib.backend_bases", "plot"
         ).FigureCanvasBase.get_supported_filetypes()
         if Path(args.plot).suffix[1:].lower() not in known:
-            raise InputError(
-                f"--plot {args.plot} must end in .png, .pdf, .svg or another image type"
-            )
+            raise refusal("option.image_type", file=args.plot)
         if Path(args.plot).suffix[1:].lower() not in _BUILT_IN_IMAGES:
             trial = require("matplotlib.figure", "plot").Figure((1, 1))
             trial.text(0, 0, "a")
@@ -58,42 +45,14 @@ def check_destinations(args: Namespace) -> None:
 
 
 def _render(figure: Any, file: IO[bytes], name: str) -> None:
-    """Some formats and settings need TeX or a codec, whose absence raises many kinds of error."""
+    """Draw a figure in the format of ``name``. A missing TeX or codec raises any kind of error."""
     try:
         figure.savefig(file, format=Path(name).suffix[1:].lower(), dpi=110)
     except MemoryError:
         raise
     except Exception as error:
         reason = str(error).partition("\n")[0].partition("; ")[0][:200]
-        raise InputError(
-            f"--plot {name} cannot be drawn on this machine ({reason}); .png, .pdf and .svg need "
-            "no other program, unless matplotlib is set to use TeX"
-        ) from None
-
-
-@contextmanager
-def atomically(name: str) -> Iterator[IO[bytes]]:
-    """The file appears whole or not at all. A pipe or a device is written to as it is."""
-    path = Path(name)
-    try:
-        if path.exists() and not path.is_file():
-            with path.open("wb") as stream:
-                yield stream
-            return
-        path = path.resolve()
-        draft = path.with_name(f".fastgms-{secrets.token_hex(6)}.tmp")
-        try:
-            with draft.open("xb") as file:
-                if path.exists():
-                    draft.chmod(path.stat().st_mode)
-                yield file
-                file.flush()
-                os.fsync(file.fileno())
-            draft.replace(path)
-        finally:
-            draft.unlink(missing_ok=True)
-    except OSError as error:
-        raise InputError(f"cannot write {name}: {error.strerror or error}") from None
+        raise refusal("runtime.cannot_draw", file=name, reason=reason) from None
 
 
 def save_figure(figure: Any, name: str) -> None:
@@ -127,44 +86,9 @@ def save_panels(
     save_figure(figure, name)
 
 
-def inert(name: str) -> str:
-    """A column name that no spreadsheet takes for a formula."""
-    name = printable(name)
-    return "'" + name if name.lstrip()[:1] in set("=+-@") else name
-
-
-def write_rows(name: str, parts: Iterable[list[tuple[str, Any]]]) -> None:
-    """Named columns, part by part, as CSV."""
-    import polars as pl
-
-    with atomically(name) as file:
-        for i, part in enumerate(parts):
-            columns: dict[str, Any] = {}
-            for label, values in reversed(part):  # a clash renames the caller's column, not ours
-                label = inert(label)
-                while label in columns:
-                    label += "_"
-                columns[label] = values
-            frame = pl.DataFrame(dict(reversed(columns.items())), nan_to_null=True)
-            # Quoting the header guards it where the spreadsheet's separator is not the comma.
-            if i == 0:
-                frame.clear().write_csv(file, quote_style="always")
-            frame.write_csv(file, include_header=False, datetime_format="%Y-%m-%dT%H:%M:%S%.f")
-
-
 def fit_columns(result: Result) -> list[tuple[str, Any]]:
+    """The last two columns of ``--output``."""
     return [("fitted", np.ravel(result.fitted)), ("residual", np.ravel(result.residuals))]
-
-
-def with_remarks(result: Kind, args: Namespace) -> Kind:
-    """With the doubts about the file, and its notes in the command's words."""
-    known = {one.text: one for one in result.notices}  # TRANSITION
-    own = [known.get(text, text) for text in result.notes]
-    return replace(result, notices=(), notes=(*args.wording.doubts, *args.wording.remarks(own)))
-
-
-def printed(result: Result | BestSubsets) -> str:
-    return result.summary().replace("in to_dict() or --json", "in --json")
 
 
 def report(
@@ -173,8 +97,11 @@ def report(
     rows: Iterable[list[tuple[str, Any]]] = (),
     labels: tuple[str | None, str | None] = (None, None),
 ) -> None:
-    """``rows`` is what ``--output`` writes, and ``labels`` are for the axes of ``--plot``."""
-    publish(with_remarks(result, args), args, rows, labels)
+    """Print a result, with the doubts about its file, and write ``--output`` and ``--plot``.
+
+    ``rows`` is what ``--output`` holds, part by part, and ``labels`` are for the axes of the plot.
+    """
+    publish(args.messages.annotated(result), args, rows, labels)
 
 
 def publish(
@@ -183,7 +110,7 @@ def publish(
     rows: Iterable[list[tuple[str, Any]]],
     labels: tuple[str | None, str | None] = (None, None),
 ) -> None:
-    """`report`, of a result whose notes are in the command's words."""
+    """Print and write a result whose notices are already in the command's terms."""
     if getattr(args, "output", None):
         write_rows(args.output, rows)
     if args.plot:
@@ -200,4 +127,4 @@ def publish(
     if args.json:
         print(json.dumps(result.to_dict(), allow_nan=False))
     else:
-        print(printed(result))
+        print(result.summary())

@@ -6,8 +6,9 @@ from typing import Any
 
 from fastgms import __version__
 from fastgms.changepoints.options import MODELS, NOISES
-from fastgms.cli.budgets import DEFAULT_BUDGETS
 from fastgms.estimators import select as estimators
+from fastgms.files.budgets import DEFAULT_BUDGETS
+from fastgms.files.options import DATE_ORDERS, DECIMAL_MARKS
 from fastgms.penalty.criteria import NAMED
 from fastgms.penalty.weights import SUBSET_WEIGHTS
 from fastgms.variables.select import METHODS
@@ -88,6 +89,7 @@ _seconds.__name__, _cap.__name__ = "seconds", "cap"  # argparse names a type in 
 
 
 def _add_reading(command: argparse.ArgumentParser) -> None:
+    """FILE, and the flags that are the keywords of `read_table`."""
     formats = (
         "CSV, TSV or whitespace text, Parquet, Arrow, .npy or xlsx, gzipped or not; "
         "- for standard input"
@@ -97,7 +99,7 @@ def _add_reading(command: argparse.ArgumentParser) -> None:
     add("--delimiter", metavar="CHAR", help="a character, or tab, comma, semicolon, pipe or space")
     add(
         "--decimal",
-        choices=("point", "comma", ".", ","),
+        choices=tuple(DECIMAL_MARKS),
         metavar="point|comma",
         help="decimal mark",
     )
@@ -109,15 +111,16 @@ def _add_reading(command: argparse.ArgumentParser) -> None:
     add("--skip-rows", type=int, metavar="N", help="lines above the table")
     add("--skip-footer", type=int, default=0, metavar="N", help="lines below the table")
     add("--na", **_LIST, metavar="TEXT", help="more spellings of a missing value")
-    about = "spellings, such as NA, that are a level in a text column and no gap"
+    about = "spellings, such as NA, that are a level in a text column, and not missing"
     add("--not-na", **_LIST, metavar="TEXT", help=about)
-    add("--date-order", choices=("dmy", "mdy", "ymd"), help="for dates like 03/04/2020")
+    add("--date-order", choices=DATE_ORDERS, help="for dates like 03/04/2020")
     about = "two-digit years lie in the hundred from this one, such as 1900"
     add("--century", type=int, metavar="YEAR", help=about)
     add("--sheet", metavar="NAME", help="of a workbook (default: the first)")
 
 
 def _add_search(command: argparse.ArgumentParser) -> None:
+    """The flags of the penalty, the time limit and the threads."""
     add = command.add_argument_group("criterion and search").add_argument
     add("--penalty", choices=tuple(NAMED), default="bgh", help="default: bgh")
     add("--K", type=float, help="the constant of bgh or complexity (default: 1.1)")
@@ -130,6 +133,7 @@ def _add_search(command: argparse.ArgumentParser) -> None:
 
 
 def _add_regression(name: str, add: Any) -> None:
+    """The flags of the command ``name`` that has a response and candidate columns."""
     if name == "variables":
         about = "the response; several get a model each, among the other columns"
         add("--target", required=True, nargs="+", action=_BeforeFile, metavar="COLUMN", help=about)
@@ -190,6 +194,7 @@ class _BeforeFile(argparse.Action):
 
 
 def settle_file(args: argparse.Namespace) -> argparse.Namespace:
+    """Take FILE back from a list of columns that swallowed it, as in ``--target y FILE``."""
     if getattr(args, "file", "") is None:
         flag, place = args.maybe_file
         args.file = getattr(args, flag).pop(place)
@@ -197,6 +202,7 @@ def settle_file(args: argparse.Namespace) -> argparse.Namespace:
 
 
 def _add_changepoints(add: Any) -> None:
+    """The flags that only ``changepoints`` has."""
     about = "a level or a line in each segment; auto is for real series, and says what it chose"
     add("--model", choices=MODELS, default="mean", help=about)
     add("--by", metavar="COLUMN", help="one series for each value of this column")
@@ -212,6 +218,7 @@ def _add_changepoints(add: Any) -> None:
 
 
 def _add_series(name: str, command: argparse.ArgumentParser) -> None:
+    """The flags of the command ``name`` that fits a series or an image."""
     add = command.add_argument
     about = "the values; not needed if there is only one"
     if name == "changepoints":
@@ -245,6 +252,7 @@ def _add_series(name: str, command: argparse.ArgumentParser) -> None:
 
 
 def _add_reproduce(add: Any) -> None:
+    """The flags that choose among the paper's tables."""
     add(
         "--table",
         nargs="+",
@@ -260,6 +268,7 @@ def _add_reproduce(add: Any) -> None:
 
 
 def build_parser() -> argparse.ArgumentParser:
+    """The parser of every command. It sets ``run`` to the command's module and function."""
     style: dict[str, Any] = {
         "formatter_class": argparse.RawDescriptionHelpFormatter,
         "allow_abbrev": False,
@@ -298,9 +307,9 @@ def build_parser() -> argparse.ArgumentParser:
             what = "the table of sizes" if name == "subsets" else "fitted values and residuals"
             add("--output", metavar="FILE", help=f"save {what} as CSV")
             if name not in ("models", "nonzero"):
-                about, choices = "what to do with rows that have gaps", ["raise", "drop"]
+                about, choices = "what to do with rows that have missing values", ["raise", "drop"]
                 if module == "regression":
-                    about += "; level makes a level of the gaps in text, and drops the others"
+                    about += "; level makes a level of those in text, and drops the others"
                     choices.append("level")
                 command.add_argument("--missing", choices=choices, default="raise", help=about)
             _add_reading(command)

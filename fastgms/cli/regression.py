@@ -1,25 +1,26 @@
-"""The commands on a response and other columns."""
+"""The commands that fit a response to other columns, such as ``variables`` and ``subsets``."""
 
 import itertools
 from argparse import Namespace
 from collections import Counter, deque
-from collections.abc import Callable, Iterator
-from dataclasses import replace
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
 import polars as pl
 
 import fastgms as gms
-from fastgms.cli.audit import Audit, date_mend
-from fastgms.cli.files.ahead import ahead
-from fastgms.cli.files.dates import are_dates
-from fastgms.cli.files.table import Block, FileTable
-from fastgms.cli.loading import columns_of, day_counts, joined, load, table_of
+from fastgms.cli.levels import LevelAudit
 from fastgms.cli.many import report_many
-from fastgms.cli.options import cluster, search_options
-from fastgms.cli.output import fit_columns, inert, publish, report, with_remarks
+from fastgms.cli.options import cluster, search_options, table_of
+from fastgms.cli.output import fit_columns, publish, report
+from fastgms.errors import refusal
 from fastgms.estimators.select import checked_options
+from fastgms.files.ahead import ahead
+from fastgms.files.loading import columns_of, day_counts, joined, load
+from fastgms.files.table import Block, FileTable, check_one_role
+from fastgms.files.writing import inert
+from fastgms.notices import notice
 from fastgms.variables.data.reduction import reduce_blocks
 
 
@@ -30,43 +31,44 @@ class _Columns:
         self.table, self.args = table, args
         given = [args.target] if isinstance(args.target, str) else args.target
         try:
-            targets = [table.find(name, "--target") for name in given]
+            targets = [table.find(name, "target") for name in given]
         except gms.InputError:
             if isinstance(args.target, str):
                 raise
-            targets = table.find_all(given, "--target")  # joined by commas
+            targets = table.find_all(given, "target")  # joined by commas
         self.targets = list(dict.fromkeys(targets))
         self.target = self.targets[0]
-        self.by = getattr(args, "by", None) and table.find(args.by, "--by")
+        self.by = getattr(args, "by", None) and table.find(args.by, "by")
         self.is_many = bool(self.by or self.targets[1:])
-        self.weight = args.sample_weight and table.find(args.sample_weight, "--sample-weight")
-        if self.by in (*self.targets, self.weight or ""):
-            raise gms.InputError(f"--by {self.by!r} is also a --target or the --sample-weight")
+        self.weight = args.sample_weight and table.find(args.sample_weight, "sample_weight")
+        for role, names in (("target", self.targets), ("sample_weight", [self.weight])):
+            check_one_role({"by": [self.by] if self.by else [], role: names})
         out = {*self.targets, self.weight, self.by, *self.listed("exclude")}
         if table.row_labels is not None and table.row_labels not in out and not args.columns:
-            what = "first column" if args.row_labels else "column without a name"
-            table.options.tell(f"the {what} is taken for row labels, and left out")
+            table.options.tell(notice("file.row_labels_left_out", given=args.row_labels))
         chosen = self.listed("columns") or [n for n in table.names if n != table.row_labels]
         self.names = [name for name in dict.fromkeys(chosen) if name not in out]
         if not self.names:
-            raise gms.InputError("no column is left to select from; see --delimiter and --exclude")
+            raise refusal("option.no_candidates")
         text, dates = self.listed("categorical"), self.listed("days")
-        if both := [name for name in dates if name in text]:
-            raise gms.InputError(f"column {both[0]!r} is given for both --categorical and --days")
+        check_one_role({"categorical": text, "days": dates})
         kinds = dict.fromkeys(text, "text") | dict.fromkeys(dates, "axis")
         self.kinds = {name: kinds.get(name, "either") for name in self.names}
         self.days = day_counts(table, [name for name in self.names if name in dates])
         self.kinds |= dict.fromkeys(filter(None, [*self.targets, self.weight]), "number")
         self.kinds |= {self.by: "text"} if self.by else {}
-        args.wording.roles = {} if self.targets[1:] else {"y": self.target}
+        args.messages.terms.roles = {} if self.targets[1:] else {"y": self.target}
+        for name in self.days:  # a trend is meant
+            args.messages.settle("data.row_counter_selected", column=name)
 
     def listed(self, flag: str) -> list[str]:
-        return self.table.find_all(getattr(self.args, flag), f"--{flag}")
+        """The columns that a flag lists."""
+        return self.table.find_all(getattr(self.args, flag), flag)
 
-    def audit(self) -> Audit:
-        """Among many models a gap costs only its own, which the library then reports."""
+    def audit(self) -> LevelAudit:
+        """A new pass over the table. Among many models, a missing value costs only its own."""
         missing = "drop" if self.is_many else self.args.missing
-        return Audit(self.table, self.kinds, missing, weights=self.weight, key=self.by)
+        return LevelAudit(self.table, self.kinds, missing, self.weight, self.by)
 
     def options(self) -> dict[str, Any]:
         """The keywords that every regression takes from its flags."""
@@ -74,13 +76,14 @@ class _Columns:
         options = {"intercept": args.intercept, "max_size": args.max_size}
         options["force"] = self.listed("force")
         if groups := getattr(args, "group", None):
-            options["groups"] = [self.table.find_all(group, "--group") for group in groups]
+            options["groups"] = [self.table.find_all(group, "group") for group in groups]
             grouped = Counter(itertools.chain(*options["groups"]))
             if twice := [name for name, count in grouped.items() if count > 1]:
-                raise gms.InputError(f"--group lists column {twice[0]!r} twice")
+                raise refusal("option.column_grouped_twice", column=twice[0])
         return options
 
-    def blocks(self, audit: Audit) -> Iterator[Block]:
+    def blocks(self, audit: LevelAudit) -> Iterator[Block]:
+        """The audited blocks, with numbers of days in the columns of ``--days``."""
         start = 0
         for frame, places in audit.blocks():
             counts = [days.slice(start, len(places)) for days in self.days.values()]
@@ -88,27 +91,19 @@ class _Columns:
             start += len(places)
 
     def split(self, frame: pl.DataFrame) -> tuple[pl.DataFrame, Any, Any]:
+        """Rows as X, the first target and the weights."""
         weight = frame[self.weight].to_numpy() if self.weight else None
         return columns_of(frame, self.names), frame[self.target].to_numpy(), weight
 
-    def review_levels(self, audit: Audit) -> None:
-        """Warn of dates in any spelling, and spare the user doubts that a flag has answered."""
-        settled = self.args.wording.settled
-        settled += (f"the model uses a column that only counts the rows ({n!r})" for n in self.days)
-        for name, levels in audit.levels.items():
-            settled.append(f"column {name!r} holds dates")
-            if kept := ", ".join(map(repr, sorted(levels.intersection(self.args.not_na)))):
-                settled.append(f"column {name!r} has a level that looks like a gap ({kept})")
-            if self.kinds[name] == "text":
-                settled.append(f"column {name!r} holds numbers as text")
-            elif are_dates(pl.Series(sorted(levels), dtype=pl.String)):
-                self.table.options.warn(
-                    f"column {name!r} holds dates, and each of the {len(levels):,} is taken for a "
-                    f"level, which --categorical confirms; {date_mend(name)}"
-                )
+    def whole(self, audit: LevelAudit, blocks: Iterable[Block]) -> pl.DataFrame:
+        """The blocks as one frame, whose rows the library's messages then name by their lines."""
+        frame, places = joined(blocks)
+        audit.review(self.args.messages)
+        self.args.messages.terms.locate(places, self.table.has_lines)
+        return frame
 
-    def reduced(self, audit: Audit, blocks: Iterator[Block]) -> gms.Reduced:
-        """Every block needs all the levels of the text columns, which takes a pass of its own."""
+    def reduced(self, audit: LevelAudit, blocks: Iterator[Block]) -> gms.Reduced:
+        """Reduce the rows as they are read. The levels of text columns take a pass of their own."""
         if audit.levels:
             deque(blocks, maxlen=0)
             blocks = self.blocks(self.audit())
@@ -119,6 +114,7 @@ class _Columns:
         )
 
     def predictions(self, result: gms.VariablesResult) -> Iterator[list[tuple[str, Any]]]:
+        """The parts of ``--output`` for a table that was not held, from one more pass."""
         for block in self.blocks(self.audit()):
             X, y, _ = self.split(block.frame)
             fitted = result._predict(X, strict=False)
@@ -135,14 +131,14 @@ def _select(columns: _Columns, select: Callable[..., Any], **options: Any) -> tu
         cells += block.frame.height * block.frame.width
         if cells > args.budgets.stream_from_cells:
             reduced = columns.reduced(audit, itertools.chain(held, blocks))
-            columns.review_levels(audit)
+            audit.review(args.messages)
             return select(reduced, **options), None
-    columns.review_levels(audit)
-    X, y, weight = columns.split(joined(held).frame)
+    X, y, weight = columns.split(columns.whole(audit, held))
     return select(X, y, sample_weight=weight, missing=args.missing, **options), y
 
 
 def _fit(columns: _Columns, select: Callable[..., gms.VariablesResult], **options: Any) -> None:
+    """Select one model, and report it."""
     result, y = _select(columns, select, **options)
     rows = (
         columns.predictions(result) if y is None else [[(columns.target, y), *fit_columns(result)]]
@@ -154,9 +150,7 @@ def _fit_many(columns: _Columns, **options: Any) -> None:
     """A model for each target and group. The table is held whole."""
     args, audit, by = columns.args, columns.audit(), columns.by
     options |= columns.options() | {"missing": args.missing}
-    frame, places = joined(columns.blocks(audit))
-    columns.review_levels(audit)
-    args.wording.place = lambda row: f"{columns.table.place} {places[row]}"
+    frame = columns.whole(audit, columns.blocks(audit))
     X, y, weight = columns.split(frame)
     Y, labels = columns_of(frame, columns.targets), frame[by] if by else None
     found = gms.select_variables_many(
@@ -166,6 +160,7 @@ def _fit_many(columns: _Columns, **options: Any) -> None:
 
 
 def variables(args: Namespace) -> None:
+    """Select the variables of one regression, or of one for each target and group."""
     options = search_options(args) | {
         flag: getattr(args, flag)
         for flag in ("weights", "method", "n_best", "patience", "gap_tolerance")
@@ -179,12 +174,13 @@ def variables(args: Namespace) -> None:
 
 
 def subsets(args: Namespace) -> None:
+    """List the best variables of each size."""
     options = search_options(args) | {
         flag: getattr(args, flag) for flag in ("weights", "method", "patience", "gap_tolerance")
     }
     with table_of(args, args.target) as table, cluster(args.scheduler) as client:
         models, _ = _select(_Columns(table, args), gms.best_subsets, executor=client, **options)
-    models[:] = [with_remarks(model, args) for model in models]
+    models[:] = [args.messages.annotated(model) for model in models]
     columns = models.table()
     columns["variables"] = [inert("; ".join(names)) for names in columns["variables"]]
     publish(models, args, [list(columns.items())])
@@ -206,19 +202,20 @@ def ordered(args: Namespace) -> None:
 
 
 def models(args: Namespace) -> None:
+    """Select among the models of ``--model``, which by default have equal weights."""
     options = search_options(args)
     with table_of(args, args.target) as table:
-        target = table.find(args.target, "--target")
-        listed = [table.find_all(model, "--model") for model in args.model]
+        target = table.find(args.target, "target")
+        listed = [table.find_all(model, "model") for model in args.model]
         if any(target in model for model in listed):
-            raise gms.InputError(f"a --model holds the target, {target!r}")
+            raise refusal("option.target_in_model", column=target)
         kinds = dict.fromkeys([target, *itertools.chain(*listed)], "number")
         (frame, _), _ = load(table, kinds, None)
-    args.wording.roles = {"y": target}
+    args.messages.terms.roles = {"y": target}
     ones = np.ones((frame.height, int(args.intercept)))
     designs = [np.column_stack([ones, *(frame[name] for name in model)]) for model in listed]
     weights = args.model_weights or np.log(len(listed))
     result = gms.select_model(frame[target], designs, weights, **options)
-    note = f"model {result.index} has the columns: {', '.join(listed[result.index]) or 'none'}"
-    result = replace(result, notes=(*result.notes, note))
+    note = notice("model.listed_columns", index=result.index, columns=listed[result.index])
+    result = result._with_notices([*result.notices, note])
     report(result, args, [[(target, frame[target]), *fit_columns(result)]])

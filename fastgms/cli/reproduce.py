@@ -1,4 +1,4 @@
-"""``fastgms reproduce``."""
+"""``fastgms reproduce``: the paper's tables and figure, beside the values that it printed."""
 
 import itertools
 import json
@@ -28,6 +28,7 @@ TITLES = {
 
 
 def _tables(args: Namespace, tables: list[int]) -> Iterator[list[Cell]]:
+    """The cells of each table as it is simulated, under one progress bar."""
     from tqdm import tqdm
 
     n_processes = Control(None, args.n_jobs, False).n_threads
@@ -60,6 +61,7 @@ def _print_table(header: list[str], rows: list[list[str]]) -> None:
 
 
 def _figure_one(args: Namespace) -> None:
+    """Print some points of the paper's curves of penalties, and draw them for ``--plot``."""
     curves = {n: means.penalty_curves(n) for n in means.SIZES}
     if args.plot:
         figure = require("matplotlib.figure", "plot").Figure((8, 6), layout="constrained")
@@ -80,6 +82,7 @@ def _figure_one(args: Namespace) -> None:
 
 
 def reproduce(args: Namespace) -> None:
+    """Regenerate the tables that the flags choose."""
     tables = sorted(set(args.table or TITLES))
     check_count("--seed", args.seed)
     if args.lasso and tables[-1] >= 6:

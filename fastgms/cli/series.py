@@ -7,12 +7,13 @@ from typing import Any, NamedTuple
 import polars as pl
 
 import fastgms as gms
-from fastgms.cli.files.axes import Coordinate
-from fastgms.cli.files.binary import ArrayTable
-from fastgms.cli.files.table import FileTable
-from fastgms.cli.loading import load, table_of
-from fastgms.cli.options import search_options
+from fastgms.cli.options import search_options, table_of
 from fastgms.cli.output import fit_columns, report
+from fastgms.errors import refusal
+from fastgms.files.axes import Coordinate
+from fastgms.files.binary import ArrayTable
+from fastgms.files.loading import load
+from fastgms.files.table import FileTable, check_one_role
 from fastgms.inputs.axis import Axis
 
 
@@ -50,37 +51,33 @@ class SeriesColumns(NamedTuple):
 def read_series(
     args: Namespace, table: FileTable, values: Sequence[str], labels: bool = False
 ) -> SeriesColumns:
-    """With ``labels``, x may be text."""
-    single = {"--sample-weight": "sample_weight", "--by": "by"}
+    """Read the columns that the flags name. With ``labels``, x may be text.
+
+    ``values`` may be empty if only one column has no other role.
+    """
     roles = {
-        "--column": table.find_all(values, "--column"),
-        "--x": [table.find(name, "--x") for name in args.x],
-        "--covariates": table.find_all(getattr(args, "covariates", ()), "--covariates"),
+        "column": table.find_all(values, "column"),
+        "x": [table.find(name, "x") for name in args.x],
+        "covariates": table.find_all(getattr(args, "covariates", ()), "covariates"),
     }
-    for flag, dest in single.items():
-        name = getattr(args, dest, None)
+    for flag in ("sample_weight", "by"):
+        name = getattr(args, flag, None)
         roles[flag] = [] if name is None else [table.find(name, flag)]
-    role_of: dict[str, str] = {}
-    for flag, names in roles.items():
-        names[:] = dict.fromkeys(names)
-        for name in names:
-            if role_of.setdefault(name, flag) != flag:
-                raise gms.InputError(
-                    f"column {name!r} is given for both {role_of[name]} and {flag}"
-                )
-    values, axes, covariates, weights, by = roles.values()
+    role_of = check_one_role(roles)
+    values, axes, covariates, weights, by = (list(dict.fromkeys(names)) for names in roles.values())
     if not values:
         values = [name for name in table.names if name not in role_of and name != table.row_labels]
         if len(values) != 1:
-            raise gms.InputError(
-                f"name the values with --column; the table has {', '.join(table.names[:12])}"
-            )
+            raise refusal("option.values_unnamed", names=table.names)
     given = {"y": values, "x": axes}
-    args.wording.roles = {role: names[0] for role, names in given.items() if len(names) == 1}
+    terms = args.messages.terms
+    terms.roles = {role: names[0] for role, names in given.items() if len(names) == 1}
     kinds = dict.fromkeys(axes, "axis") | dict.fromkeys(values + covariates + weights, "number")
     missing, weight = getattr(args, "missing", None), next(iter(weights), None)
     block, coordinates = load(table, kinds | dict.fromkeys(by, "text"), missing, labels, weight)
-    args.wording.settled.append("x looks like")  # the reader has said what it took x for
+    if not by:  # the library numbers the rows of a group from its first
+        terms.locate(block.places, table.has_lines)
+    args.messages.settle("data.x_looks_like_dates")  # the reader has said what it took x for
     x, group = tuple(map(_as_x, coordinates)), next(iter(by), None)
     return SeriesColumns(block.frame, coordinates, x, values, covariates, weight, group)
 
@@ -88,7 +85,8 @@ def read_series(
 def _run(
     args: Namespace, table: FileTable, select: Callable[..., gms.Result], **options: Any
 ) -> None:
-    values = [] if args.column is None else [table.find(args.column, "--column")]
+    """Fit one column of the table with this selector, and report it."""
+    values = [] if args.column is None else [table.find(args.column, "column")]
     data = read_series(args, table, values)
     if data.x:
         options["x"] = data.x[0] if len(data.x) == 1 else data.x
@@ -113,6 +111,7 @@ def nonzero(args: Namespace) -> None:
 
 
 def signal(args: Namespace) -> None:
+    """Fit one column, or the whole table as an image if it is an array or has ``--grid``."""
     caps = {flag: getattr(args, flag) for flag in ("max_degree", "max_dimension", "missing")}
     options = search_options(args) | caps
     with table_of(args, args.column, *args.x) as table:

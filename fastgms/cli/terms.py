@@ -2,9 +2,9 @@
 
 import argparse
 import shlex
-from collections.abc import Callable
 
 from fastgms.notices import Terms
+from fastgms.numerics.arrays import Ints
 
 _WORDS = {"X": "the table", "None": "none"}
 _OTHER_NAMES = {"groups": "group", "weights": "model_weights"}  # where the command has that flag
@@ -30,9 +30,14 @@ class FlagTerms(Terms):
         own = {action.dest: action for action in self._commands[command]._actions}
         self._flags |= {keyword: own[dest] for keyword, dest in _OTHER_NAMES.items() if dest in own}
         self.roles: dict[str, str] = {}  # the columns that are the library's x and y
-        self.place: Callable[[int], str] | None = None  # where a row of the data is in the file
+        self._places: tuple[str, Ints] | None = None
+
+    def locate(self, places: Ints, are_lines: bool) -> None:
+        """From now on, name each row that the library was given by its place in the file."""
+        self._places = "line" if are_lines else "row", places
 
     def keyword(self, name: str) -> str:
+        """The column in that role, the command for that function, or the flag for that keyword."""
         if name in self.roles:
             return f"column {self.roles[name]!r}"
         short = name.removeprefix("select_")
@@ -44,6 +49,7 @@ class FlagTerms(Terms):
         )
 
     def setting(self, name: str, value: object) -> str:
+        """A flag with its values, quoted for a shell. A keyword without a flag stays as it is."""
         if (action := self._flags.get(name)) is None:
             return super().setting(name, value)
         flags = action.option_strings
@@ -55,4 +61,7 @@ class FlagTerms(Terms):
         return shlex.join([flags[0], *("none" if one is None else str(one) for one in values)])
 
     def row(self, index: int) -> str:
-        return self.place(index) if self.place else super().row(index)
+        if self._places is None:
+            return super().row(index)
+        unit, places = self._places
+        return f"{unit} {places[index]}"

@@ -6,24 +6,7 @@ from types import SimpleNamespace
 import pytest
 
 from fastgms.cli import main, parser
-from fastgms.cli.budgets import DEFAULT_BUDGETS, ReadBudgets
-from fastgms.cli.files import open_table, source
-from fastgms.cli.files.table import ReadOptions
-from fastgms.cli.loading import load
-
-
-@pytest.fixture(scope="module")
-def read(tmp_path_factory):
-    path = tmp_path_factory.mktemp("files") / "table"
-
-    def read(content, kinds=None, missing="raise", budgets=DEFAULT_BUDGETS, **options):
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        with source.Source(str(path), budgets) as opened:
-            table = open_table(opened, ReadOptions(**options))
-            kinds = kinds or {n: "either" for n in table.names if n != table.row_labels}
-            return load(table, kinds, missing)[0].frame.to_dict(as_series=False)
-
-    return read
+from fastgms.files.budgets import DEFAULT_BUDGETS, ReadBudgets
 
 
 @pytest.fixture

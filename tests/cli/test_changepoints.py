@@ -53,7 +53,7 @@ def test_one_series_for_each_group(run, tmp_path):
     )
     found = [(item["group"], item["locations"], item["file_rows"]) for item in done.result]
     assert found == [("odd", [51], [51]), ("even", [52], [52])]
-    assert "site 'lone' was left out: too few points" in done.err
+    assert all(words in done.err for words in ("not fitted: too few points", "group 'lone'"))
     assert [row["fitted"] == "" for row in done.rows] == list(T == 0)
     assert picture.stat().st_size
 
@@ -61,7 +61,7 @@ def test_one_series_for_each_group(run, tmp_path):
 @pytest.mark.parametrize(
     ("flags", "cause"),
     [
-        ("--column b --by t", "no group can be fitted"),
+        ("--column b --by t", "too few points"),
         ("--column b --covariates b", "both --column and --covariates"),
         ("--column b --outliers --model trend", "--outliers is not supported with --model trend"),
         ("--column b --sample-weight z", "negative weight"),

@@ -1,4 +1,4 @@
-"""Gaps, levels and dates among a regression's columns, in files held whole or streamed."""
+"""Missing values, levels and dates in a regression, in files held whole or streamed."""
 
 from datetime import date, timedelta
 
@@ -52,7 +52,7 @@ def test_every_problem_column_in_one_run(run, streamed):
         "like an identifier; --exclude key",
         "column 'day' holds dates; --days day",
         "'many' (2, from line 9), 'few' (line 52); --missing drop",
-        "--missing level makes a level of the gaps; the text 'NA' is taken for a gap; --not-na NA",
+        "a level of the missing values; the text 'NA' is taken for a missing value; --not-na NA",
         "seems to be empty",
     ]
     heading, *lines = done.err.splitlines()
@@ -68,7 +68,9 @@ def test_a_broken_line_ends_the_reading(run, streamed):
 def test_doubts_come_with_the_errors(run, streamed):
     content = table(g=repeated("?", "EU"), x=changed(X, {8: "?"}), y=X)
     done = run(content, "variables --target y", streamed)
-    assert all(words in done.err for words in ("looks like a gap ('?')", "line 10: column 'x'"))
+    assert all(
+        words in done.err for words in ("level that looks like a", "('?')", "line 10: column 'x'")
+    )
 
 
 def test_na_as_a_level(run, streamed):

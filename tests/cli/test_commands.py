@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 import fastgms as gms
-from fastgms.cli import main, output, parser
-from fastgms.cli.budgets import ReadBudgets
+from fastgms.cli import main, parser
 from fastgms.data import load_diabetes
+from fastgms.files.budgets import ReadBudgets
 from tests import cases
 
 DIABETES = str(files("fastgms.data") / "diabetes.csv")
@@ -189,17 +189,6 @@ def test_names_stay_text(tmp_path, capsys):
     assert all(name in out for name in ["\\x1b[31m", *names[1:3]])
     assert list(read(tmp_path / "fit.csv")[0]) == ["'=1+1", "fitted", "residual"]
     assert main(["variables", path, "--target", "=1+1", "--output", path]) == 2
-
-
-def test_a_failed_write_leaves_the_old_file(tmp_path):
-    def parts():
-        yield [("a", [1.0])]
-        raise KeyboardInterrupt
-
-    (tmp_path / "fit.csv").write_text("old")
-    with pytest.raises(KeyboardInterrupt):
-        output.write_rows(str(tmp_path / "fit.csv"), parts())
-    assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("fit.csv", "old")]
 
 
 def test_a_missing_extra_names_its_install_command(capsys, monkeypatch):

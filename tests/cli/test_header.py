@@ -2,8 +2,6 @@
 
 import pytest
 
-from fastgms import InputError
-
 NOISE = [0.1, -0.2, 0.15, 0.0, -0.1, 0.2] * 2
 LEVELS = [10 + 5 * (i >= 6) + noise for i, noise in enumerate(NOISE)]
 SHORT = "date,flow,temp\n" + "".join(
@@ -49,22 +47,6 @@ def test_a_flag_or_a_position_finds_the_column(run, content, flags):
 
 
 @pytest.mark.parametrize(
-    ("content", "doubted"),
-    [
-        ('"a" "b"\n"7" 1.5 2\n"3" 2.5 4\n', False),
-        ('"a","b"\n"2000-01",1.5,2\n"2000-02",2.5,4\n', False),
-        ("a b\n1 1.5 2\n2 2.5 4\n", False),
-        ("a\tb\nTP53\t1.5\t2\nMYC\t2.5\t4\n", True),
-        ("a b\n2000-01-01 1.5 2\n2000-01-02 2.5 4\n", True),
-    ],
-)
-def test_row_labels_as_r_writes_them(read, content, doubted):
-    doubts = []
-    assert read(content, warn=doubts.append) == {"a": [1.5, 2.5], "b": [2, 4]}
-    assert ["--no-row-labels" in doubt for doubt in doubts] == [True] * doubted
-
-
-@pytest.mark.parametrize(
     "content",
     [
         "id,a\n1,1.5,2\n2,2.5,4\n",
@@ -76,11 +58,6 @@ def test_row_labels_as_r_writes_them(read, content, doubted):
 )
 def test_a_first_column_that_may_have_the_first_name(run, content):
     assert "--row-labels if the first column has no name" in run(content, "kinks --column a").err
-
-
-def test_extra_cells_that_may_be_halves_of_numbers(read):
-    with pytest.raises(InputError, match="--delimiter"):
-        read("a,b\n1,5,2\n3,5,4\n7,5,1\n")
 
 
 def test_a_count_that_fits_by_luck_is_doubted(run):

@@ -29,7 +29,7 @@ def test_each_model_is_that_of_a_run_of_its_own(run):
     assert done.rows[-1]["fitted_y"] == ""
 
 
-def test_a_gap_costs_one_target_and_is_told_by_its_line(run):
+def test_a_missing_value_costs_one_target_and_is_told_by_its_line(run):
     table = TABLE.with_columns(TABLE["y"].clone().scatter(3, None))
     done = run(table.write_csv(), "variables --target y --target z")
     assert [(r["target"], r["names"]) for r in done.result] == [("z", ["v"])]

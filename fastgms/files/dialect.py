@@ -4,14 +4,14 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 
-from fastgms.cli.files.cells import is_value, marks_of
-from fastgms.cli.files.header import Naming, find_header, name_columns
-from fastgms.cli.files.records import COMMENT, ONE_COLUMN, Record, filled, records
-from fastgms.cli.files.table import ReadOptions
-from fastgms.errors import InputError
-from fastgms.variables.data.rows import MAX_COLUMNS
+from fastgms.errors import InputError, refusal
+from fastgms.files.cells import is_value, marks_of
+from fastgms.files.header import Naming, find_header, name_columns
+from fastgms.files.options import DELIMITERS, ReadOptions
+from fastgms.files.records import COMMENT, ONE_COLUMN, Record, filled, records
+from fastgms.files.table import MAX_COLUMNS
+from fastgms.notices import notice
 
-DELIMITERS = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "space": " "}
 _SAMPLE_ROWS, _SAMPLE_CELLS = 300, 100_000
 _FEWEST_SAMPLE_ROWS = 8  # however wide they are
 _ONE_COLUMN_SHARE = 0.9  # of the lines: if so many are values as they stand, nothing separates
@@ -20,6 +20,8 @@ _REGULAR_SHARE = 0.6  # of the rows: a separator that gives so many one width is
 
 @dataclass(frozen=True)
 class Dialect:
+    """The layout of a text table."""
+
     delimiter: str
     naming: Naming
     first_data_line: int
@@ -27,6 +29,7 @@ class Dialect:
 
 
 def _sample(text: str, delimiter: str, skip: int) -> list[Record]:
+    """The first records below line ``skip`` that are not blank."""
     found, room = [], _SAMPLE_CELLS
     for line, cells in records(text, delimiter):
         if cells and line > skip:
@@ -81,7 +84,7 @@ def _has_rows_in_cells(text: str, skip: int) -> bool:
 
 
 def _delimiter(text: str, skip: int) -> str:
-    """The rarer separators go first, since commas and spaces also occur inside cells."""
+    """Guess the separator. Rare ones go first, since commas and spaces also occur in cells."""
     shares = {}
     for delimiter in DELIMITERS.values():
         if delimiter in text or (delimiter == " " and "\t" in text):
@@ -104,7 +107,10 @@ def _delimiter(text: str, skip: int) -> str:
 
 
 def _leading_comments(lines: list[str], skip: int) -> dict[int, str]:
-    """By line number. ``#1`` or ``#id`` may be a cell, unless a plain comment follows it."""
+    """The comments above the table, by line.
+
+    ``#1`` or ``#id`` may be a cell, unless a plain comment follows it.
+    """
     marked: dict[int, str] = {}
     found: dict[int, str] = {}
     for number, line in enumerate(lines[skip:], skip + 1):
@@ -119,6 +125,7 @@ def _leading_comments(lines: list[str], skip: int) -> dict[int, str]:
 
 
 def sniff(text: str, name: str, options: ReadOptions) -> Dialect:
+    """Work out the layout from ``text``, the first block of the file that is called ``name``."""
     tell, skip = options.tell, options.skip_rows or 0
     declared = re.match(r'"?sep=(.)"?\n', text)
     skip = max(skip, 1) if declared else skip
@@ -131,24 +138,24 @@ def sniff(text: str, name: str, options: ReadOptions) -> Dialect:
     text = "\n" * skip + "\n".join(lines[skip:])
     delimiter = options.delimiter or (declared[1] if declared else _delimiter(text, skip))
     if len(delimiter) != 1 or delimiter in '"\n' or not delimiter.isascii():
-        raise InputError(f"the separator {delimiter!r} is not usable; pass --delimiter")
+        raise refusal("file.separator_unusable", separator=delimiter)
     sample = _sample(text, delimiter, skip)
     if not sample:
-        raise InputError(f"{name} is empty")
+        raise refusal("file.empty", file=name)
     if max(len(cells) for _, cells in sample) > MAX_COLUMNS:
-        raise InputError(f"{name} has more than {MAX_COLUMNS:,} columns, which is the limit")
+        raise refusal("file.too_many_columns", file=name, most=MAX_COLUMNS)
     if options.delimiter is None and delimiter not in (",", ONE_COLUMN):
-        word = {value: key for key, value in DELIMITERS.items()}.get(delimiter, repr(delimiter))
-        tell(f"the separator is the {word}")
+        word = {value: key for key, value in DELIMITERS.items()}.get(delimiter)
+        tell(notice("file.separator_found", separator=delimiter, name=word))
 
     header, start = find_header(sample, comments, delimiter, _width(sample), options)
     data = sample[start:]
     if not data:
-        raise InputError(f"{name} has a header but no rows of data")
+        raise refusal("file.no_rows", file=name)
     top = data[0][0] if header is None else header.line
     if above := sum(line < top for line, _ in sample):
-        tell(f"skipping {above} line{'s' * (above > 1)} above line {top} as a title")
+        tell(notice("file.title_skipped", count=above, line=top))
     naming = name_columns(header, data, _width(data), lines, delimiter, options)
     if header is not None and header.comment and not (options.names or naming.unplaced):
-        tell(f"the comment on line {top} is taken for the header")
+        tell(notice("file.header_in_comment", line=top))
     return Dialect(delimiter, naming, data[0][0], data)

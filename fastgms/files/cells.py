@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import polars as pl
 
-# In a text column only these are gaps: "none" or "-" may well be a category.
+# In a text column only these are missing values: "none" or "-" may well be a category.
 MISSING_TEXT = ("", "na", "n/a", "#n/a", "<na>", "nan", "null", "\\n")
 _MISSING_WORDS = ("n.a.", "-nan", "nat", "none", "nil", "missing")
 MISSING = (*MISSING_TEXT, *_MISSING_WORDS, "-", "--", ".", "..", "?", "\u2013", "\u2014")
@@ -25,6 +25,7 @@ _SPACE = "[ '\u2019]"
 
 
 def _pattern(decimal: str) -> str:
+    """A regular expression for numbers with this decimal mark, and any thousands separator."""
     point, group = re.escape(decimal), re.escape("," if decimal == "." else ".")
     grouped = rf"[1-9][0-9]{{0,2}}(?:(?:{group}[0-9]{{3}})+|(?:{_SPACE}[0-9]{{3}})+)"
     plain = rf"(?:[0-9]+(?:{point}[0-9]*)?|{point}[0-9]+)(?:[ed][-+]?[0-9]+)?"
@@ -80,6 +81,7 @@ class Evidence(NamedTuple):
 
 
 def evidence_of(cells: Iterable[str]) -> Evidence:
+    """What these cells show about the decimal mark."""
     marks = [(marks_of(cell), cell) for cell in cells if "." in cell or "," in cell]
     counts = [sum(found == mark for found, _ in marks) for mark in ".,"]
     doubtful = sorted(
@@ -99,20 +101,21 @@ def spelled_as(cells: pl.Series, spellings: Sequence[str], extra: Sequence[str])
     return cells.str.to_lowercase().is_in(list(spellings)) | cells.is_in(list(extra))
 
 
-def without_gaps(cells: pl.Series, extra: Sequence[str]) -> pl.Series:
+def missing_to_null(cells: pl.Series, extra: Sequence[str]) -> pl.Series:
     """Trimmed cells, with nulls for whatever stands for a missing number."""
-    gap = spelled_as(cells, MISSING, extra) | cells.str.contains(SPREADSHEET_ERROR)
-    return cells.set(gap.fill_null(True), None)
+    missing = spelled_as(cells, MISSING, extra) | cells.str.contains(SPREADSHEET_ERROR)
+    return cells.set(missing.fill_null(True), None)
 
 
 def mostly_numbers(cells: pl.Series) -> bool:
+    """Whether at least half of a spread sample of the cells that are present are numbers."""
     present = cells.drop_nulls()
     seen = present.gather_every(1 + len(present) // _KIND_SAMPLE).to_list()
     return 2 * sum(bool(marks_of(cell)) for cell in seen) >= len(seen)
 
 
 def to_numbers(cells: pl.Series, decimal: str) -> pl.Series:
-    """Null where a cell is no number. A currency or per cent sign is dropped."""
+    """Cells as floats, null where one is no number. A currency or per cent sign is dropped."""
     if (
         decimal == "."
         and (plain := cells.cast(pl.Float64, strict=False)).null_count() == cells.null_count()

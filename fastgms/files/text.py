@@ -13,16 +13,18 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import polars as pl
 
-from fastgms.cli.files import cells as spelling
-from fastgms.cli.files.ahead import ahead
-from fastgms.cli.files.dates import are_dates
-from fastgms.cli.files.dialect import sniff
-from fastgms.cli.files.lines import TextLines
-from fastgms.cli.files.plain import Begun, Layout, PlainParser
-from fastgms.cli.files.records import COMMENT, ONE_COLUMN, filled, records
-from fastgms.cli.files.source import Source
-from fastgms.cli.files.table import Block, FileTable, ReadOptions
-from fastgms.errors import InputError
+from fastgms.errors import InputError, refusal
+from fastgms.files import cells as spelling
+from fastgms.files.ahead import ahead
+from fastgms.files.dates import are_dates
+from fastgms.files.dialect import sniff
+from fastgms.files.lines import TextLines
+from fastgms.files.options import ReadOptions
+from fastgms.files.plain import Begun, Layout, PlainParser
+from fastgms.files.records import COMMENT, ONE_COLUMN, filled, records
+from fastgms.files.source import Source
+from fastgms.files.table import Block, FileTable
+from fastgms.notices import notice
 from fastgms.numerics.arrays import Ints
 
 _TOTAL = re.compile(r"(?i)^(grand |sub ?)?(totals?|sum|mean|average):?$")
@@ -34,14 +36,16 @@ _CAREFUL_CELLS = 1 << 20
 
 
 class TextTable(FileTable):
-    place = "line"
+    """A delimited file. A column's kind and decimal mark are settled once, for all its blocks."""
+
+    has_lines = True
 
     def __init__(self, source: Source, options: ReadOptions) -> None:
         super().__init__(options)
         self.lines = TextLines(source, options)
         self.dialect = sniff(next(iter(self.lines), b"").decode(), source.name, options)
         self.names, self.row_labels, self.unplaced = self.dialect.naming
-        self.check_unique(self.names)
+        self.check_names(source.name)
         self._position = {name: j for j, name in enumerate(self.names)}
         self._marks: dict[str, str | None] = {}  # None while a column has shown only whole numbers
         self._kinds: dict[str, str] = {}
@@ -77,7 +81,7 @@ class TextTable(FileTable):
             block, line = following, line + count
 
     def _begun_blocks(self) -> Iterator[tuple[tuple[bytes, int, int, bool], Begun | None]]:
-        """Two at a time keep polars' threads busy while a block is checked."""
+        """The raw blocks, with two parses under way, to keep polars busy while one is checked."""
         source, raws = self.lines.source, self._raw_blocks()
         if source.size <= source.budgets.block_bytes:
             yield from ((raw, None) for raw in raws)
@@ -86,17 +90,22 @@ class TextTable(FileTable):
             yield from ahead((raw, self._plain.begin(raw[0], pool)) for raw in raws)
 
     def _sampled(self, name: str) -> Iterator[str]:
-        """A column's first cells that are no gaps."""
+        """A column's first cells that are not missing."""
         j = self._position[name]
         cells = (row[j] for _, row in self.dialect.sample if j < len(row))
         return (cell for cell in cells if not spelling.is_missing(cell, self.options.na))
+
+    def looks_whole(self, name: str) -> bool:
+        """Whether the first numbers of a column have neither a decimal mark nor an exponent."""
+        cells, signs = list(self._sampled(name)), {self._marks.get(name) or ".", *"eEdD"}
+        return bool(cells) and all(map(signs.isdisjoint, cells))
 
     def _guess_kind(self, name: str) -> str:
         """Before a column has been read: "text" only if no sampled cell is a number."""
         return "number" if any(map(spelling.marks_of, self._sampled(name))) else "text"
 
     def _look_ahead(self, kinds: dict[str, str]) -> None:
-        """Settle the kind of columns that start with gaps alone, from their first values."""
+        """Settle the kind of columns that start with missing values, from their first values."""
         blank = {
             name: "axis"
             for name, kind in kinds.items()
@@ -105,7 +114,7 @@ class TextTable(FileTable):
         with contextlib.suppress(InputError):  # the pass that follows meets it again
             for frame, _ in self.blocks(blank) if blank else ():
                 for name in blank.keys() - self._kinds.keys():
-                    cells = spelling.without_gaps(frame[name], self.options.na)
+                    cells = spelling.missing_to_null(frame[name], self.options.na)
                     if cells.null_count() < len(cells):
                         self._kinds[name] = "number" if spelling.mostly_numbers(cells) else "text"
                 if blank.keys() <= self._kinds.keys():
@@ -148,12 +157,13 @@ class TextTable(FileTable):
         return frame
 
     def _careful(self, block: bytes, line: int, kinds: dict[str, str]) -> Iterator[Block]:
+        """A block by the `csv` module, as text. A line of another width is an error."""
         width, wanted = len(self.names), [self._position[name] for name in kinds]
         found = records(block.decode(), self.dialect.delimiter, line)
         while part := list(itertools.islice(found, 1 + _CAREFUL_CELLS // width)):
             rows = [record for record in part if record[1]]
             if self.dialect.delimiter == ONE_COLUMN and rows and len(rows) < len(part):
-                self.options.tell("blank lines are skipped, not taken for missing values")
+                self.options.tell(notice("file.blank_lines_skipped"))
             odd = {
                 place: cells
                 for place, cells in rows
@@ -161,14 +171,12 @@ class TextTable(FileTable):
             }
             rows = [record for record in rows if record[0] not in odd] if odd else rows
             for place, cells in odd.items():
-                if COMMENT.match(cells[0]):
-                    self.options.tell("comment lines among the data are skipped")
-                else:
-                    raise InputError(
-                        f"line {place} has {len(cells)} cells, not {width}: "
-                        f"{self.dialect.delimiter.join(cells)[:60]!r}; mend it, or see "
-                        "--skip-footer, --skip-rows and --delimiter"
+                if not COMMENT.match(cells[0]):
+                    text = self.dialect.delimiter.join(cells)[:60]
+                    raise refusal(
+                        "file.ragged_line", line=place, count=len(cells), width=width, text=text
                     )
+                self.options.tell(notice("file.comments_skipped"))
             if rows:
                 self._last_rows = (self._last_rows + rows[-_ROWS_ABOVE_TOTAL:])[-_ROWS_ABOVE_TOTAL:]
                 columns = {
@@ -178,7 +186,7 @@ class TextTable(FileTable):
                 yield Block(frame, np.array([place for place, _ in rows]))
 
     def blocks(self, kinds: dict[str, str]) -> Iterator[Block]:
-        """An axis stays text here, as written. It is converted once the whole column is known."""
+        """An axis stays text here, as written, to be converted once the whole column is known."""
         self._look_ahead(kinds)
         self._last_rows = []
         for (raw, line, count, last), begun in self._begun_blocks():
@@ -187,23 +195,22 @@ class TextTable(FileTable):
                 parts = self._careful(raw, line, kinds)
             else:
                 parts, self._last_rows = iter([Block(quick, np.arange(line, line + count))]), []
-            if last:  # before a total's empty cells are reported as gaps
+            if last:  # before a total's empty cells are reported as missing
                 parts = iter(list(parts))
                 self._check_no_total()
             for frame, places in parts:
                 yield self._block(frame, kinds, places)
 
     def _check_no_total(self) -> None:
+        """Refuse a last row that is labelled as a total, which would pass for data."""
         for place, cells in self._last_rows[-1:]:
             for j, cell in enumerate(cells):
                 earlier = (row[j] for _, row in self._last_rows[:-1] if j < len(row))
                 if _TOTAL.match(cell) and cell not in earlier and not self.options.skip_footer:
-                    raise InputError(
-                        f"line {place} looks like a footer ({cell!r}); pass --skip-footer 1, or "
-                        "rename that cell if it is data"
-                    )
+                    raise refusal("file.footer", line=place, cell=cell)
 
-    def _convert(self, column: pl.Series, kind: str, places: Ints) -> pl.Series:
+    def convert(self, column: pl.Series, kind: str, places: Ints) -> pl.Series:
+        """Parse text as numbers or levels. Numbers that polars has parsed only become floats."""
         if column.dtype != pl.String:
             return column if column.dtype == pl.Float64 else column.cast(pl.Float64)
         name, cells = column.name, spelling.trimmed(column)
@@ -211,42 +218,39 @@ class TextTable(FileTable):
             return cells
         if self._kinds.get(name) == "text" if kind == "either" else kind == "text":
             return self._levels(cells)
-        text = spelling.without_gaps(cells, self.options.na)
+        text = spelling.missing_to_null(cells, self.options.na)
         if kind == "either" and name not in self._kinds:
             self._kinds[name] = "number" if spelling.mostly_numbers(text) else "text"
-            return self._convert(column, kind, places)
+            return self.convert(column, kind, places)
         lower = text.str.to_lowercase()
         if kind == "number" and lower.drop_nulls().is_in(["true", "false"]).all():
             return (lower == "true").cast(pl.Float64)
         numbers = self.numbers(text, places)
         if (stray := numbers.is_null() & text.is_not_null()).any():
             if are_dates(text):
-                raise InputError(f"column {name!r} holds dates, and numbers are needed")
-            other = ", --categorical or --exclude" * (kind == "either")
-            raise InputError(
-                f"{self.cell(text, stray, places)} is not a number; mend it, or see --na, "
-                f"--decimal, --skip-footer{other}"
-            )
+                raise refusal("file.column_type", column=name, dates=True)
+            cell = self.cell(text, stray, places)
+            raise refusal("file.not_a_number", optional=kind == "either", **cell)
         return numbers
 
     def _levels(self, cells: pl.Series) -> pl.Series:
+        """Trimmed text with nulls for missing values, whose spellings go to ``missing_words``."""
         options, name = self.options, cells.name
         words = cells.unique()
         words = words.filter(~words.is_in(list(options.not_na)))
-        gaps = words.filter(spelling.spelled_as(words, spelling.MISSING_TEXT, options.na)).to_list()
-        self.gap_words[name].update(set(gaps) - {"", *options.na})
+        missing = words.filter(
+            spelling.spelled_as(words, spelling.MISSING_TEXT, options.na)
+        ).to_list()
+        self.missing_words[name].update(set(missing) - {"", *options.na})
         errors = words.filter(words.str.contains(spelling.SPREADSHEET_ERROR)).sort().to_list()
-        if options.gaps_allowed:
-            gaps += errors
-        elif errors := [error for error in errors if error not in gaps]:
-            options.warn(
-                f"column {name!r} has the spreadsheet error {errors[0]!r} as a level; with "
-                "--missing drop it is a gap"
-            )
-        return cells.set(cells.is_in(gaps), None) if gaps else cells
+        if options.missing_allowed:
+            missing += errors
+        elif errors := [error for error in errors if error not in missing]:
+            options.tell(notice("file.spreadsheet_error", column=name, cell=errors[0]))
+        return cells.set(cells.is_in(missing), None) if missing else cells
 
     def _mark(self, text: pl.Series, places: Ints) -> str:
-        """A column's decimal mark: from the flag, its own cells, or those of the whole file."""
+        """A column's decimal mark: from the option, its own cells, or those of the whole file."""
         name, mark = text.name, self.options.decimal or self._marks.get(text.name)
         if mark is None:
             marked = text.filter(text.str.contains("[.,]"))
@@ -258,23 +262,21 @@ class TextTable(FileTable):
             mark = own.mark or (None if whole.point and whole.comma else whole.mark)
             if mark is None and own.doubtful is not None:
                 if "," in own.doubtful or self.dialect.delimiter == ";" or whole.comma:
-                    raise InputError(
-                        f"line {places[(text == own.doubtful).arg_true()[0]]}: {own.doubtful!r} in "
-                        f"column {name!r} could have a decimal mark or a thousands separator; pass "
-                        "--decimal point or --decimal comma"
-                    )
+                    cell = self.cell(text, text == own.doubtful, places)
+                    raise refusal("file.decimal_mark_unknown", **cell)
                 mark = "."
             if mark == ",":
-                self.options.tell("the decimal mark is the comma")
+                self.options.tell(notice("file.decimal_comma"))
         self._marks[name] = mark
         return mark or "."
 
     def numbers(self, text: pl.Series, places: Ints) -> pl.Series:
+        """Text as floats, under the column's decimal mark. Mixed currencies are an error."""
         name, numbers = text.name, spelling.to_numbers(text, self._mark(text, places))
         if numbers.null_count() > text.null_count():
             return numbers
         if (symbols := spelling.symbols_of(text)) not in ([], [""]):
             if len(symbols) > 1 and ("%" in symbols or "" not in symbols or len(symbols) > 2):
-                raise InputError(f"column {name!r} mixes the units {symbols}; write them all alike")
-            self.options.tell(f"the sign {symbols[-1]} in column {name!r} is ignored")
+                raise refusal("file.mixed_units", column=name, units=symbols)
+            self.options.tell(notice("file.sign_ignored", column=name, sign=symbols[-1]))
         return numbers

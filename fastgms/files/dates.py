@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from fastgms.cli.files.table import ReadOptions
-from fastgms.errors import InputError
+from fastgms.errors import refusal
+from fastgms.files.options import ReadOptions
+from fastgms.notices import notice
 from fastgms.numerics.arrays import Ints
 
 _LAYOUT_SAMPLE = 8  # cells, one of which a layout must fit to be tried on all
@@ -42,18 +43,19 @@ _TIME = (
 
 
 class Dates(NamedTuple):
-    """With ``offsets``, in minutes east and null for a cell that has none, times are in UTC."""
+    """Dates or times. With ``offsets``, in minutes east or null, the times are in UTC."""
 
     values: pl.Series
     offsets: pl.Series | None = None
 
 
 def _blanked(dates: pl.Series, where: pl.Series) -> pl.Series:
-    """`Series.set` takes no dates in older polars."""
+    """Dates with nulls ``where``, since `Series.set` takes no dates in older polars."""
     return pl.select(pl.when(~where).then(dates)).to_series()
 
 
 def _with_times(days: pl.Series, cells: pl.Series) -> Dates:
+    """Add to each day the time and the offset that its cell ends with, if any cell has one."""
     parts = cells.str.extract_groups(_TIME).struct.unnest()
     if parts["hour"].null_count() == len(parts):
         return Dates(days)
@@ -89,6 +91,7 @@ def _fits(text: str, layout: str) -> bool:
 
 
 def _parse(days: pl.Series, layout: str) -> pl.Series:
+    """Dates under one layout. The shape is checked first, since polars takes 20 for a ``%Y``."""
     digits = {"%Y": r"[0-9]{4}", "%y": r"[0-9]{2}", "%B": "[a-z]{3,9}"}
     digits |= {"%G": digits["%Y"], "w%V": "w[0-9]{1,2}"}
     shape = "^" + " ".join(digits.get(part, "[0-9]{1,2}") for part in layout.split()) + "$"
@@ -118,6 +121,7 @@ def _readings(cells: pl.Series, order: str | None) -> list[tuple[str, str, pl.Se
 
 
 def are_dates(cells: pl.Series) -> bool:
+    """Whether one spelling of dates fits nearly all of a spread sample of the cells."""
     present = cells.drop_nulls()
     seen = present.gather_every(1 + len(present) // _SHARE_SAMPLE).str.to_lowercase()
     if seen.str.contains(r"^\D*$|^\d*\.?\d*$").all():  # words or numbers
@@ -142,20 +146,22 @@ def full_years(short: Ints, century: int | None, this_year: int) -> Ints:
 
 
 def _in_their_century(days: pl.Series, options: ReadOptions) -> pl.Series:
+    """Move dates that had two-digit years to the years that `full_years` gives them."""
     parsed = days.dt.year().fill_null(strategy="forward").fill_null(strategy="backward").to_numpy()
     years = full_years(parsed.astype(np.int64) % 100, options.century, date.today().year)
     if options.century is None:
-        span = " to ".join(map(str, sorted({years.min(), years.max()})))
-        options.tell(
-            f"the two-digit years in column {days.name!r} are read as {span}; --century gives "
-            "another century"
-        )
+        first, last = years.min(), years.max() if np.ptp(years) else None
+        options.tell(notice("file.century_assumed", column=days.name, first=first, last=last))
     moved = days.dt.offset_by(pl.Series(years - parsed).cast(pl.String) + "y")
     return _blanked(moved, moved.dt.day() != days.dt.day())  # 29 February 1900
 
 
-def to_dates(cells: pl.Series, options: ReadOptions) -> Dates:
-    """Cells without gaps, under the spelling that fits the most; the others are null."""
+def to_dates(cells: pl.Series, options: ReadOptions, can_label: bool) -> Dates:
+    """Complete cells as dates, under the spelling that fits the most; the others are null.
+
+    Two spellings that fit equally well and disagree are an error. ``can_label`` says whether it may
+    suggest taking the text for labels.
+    """
     text, order = cells.str.to_lowercase(), options.date_order
     if not (readings := _readings(text, order)):
         return Dates(cells.clear(len(cells)).cast(pl.Date))
@@ -164,11 +170,14 @@ def to_dates(cells: pl.Series, options: ReadOptions) -> Dates:
         return Dates(days)
     for other_order, _, other in readings:
         if other.null_count() == days.null_count() and (differ := other != days).any():
-            raise InputError(
-                f"the dates in column {cells.name!r}, such as {cells.filter(differ)[0]!r}, can be "
-                f"read in two ways; pass --date-order {own} or --date-order {other_order}"
+            raise refusal(
+                "file.date_order_unknown",
+                column=cells.name,
+                cell=cells.filter(differ)[0],
+                order=own,
+                other=other_order,
+                can_label=can_label,
             )
     if own != "ymd" and order is None and "%B" not in layout:
-        first = "day" if own == "dmy" else "month"
-        options.tell(f"dates in column {cells.name!r} have the {first} first")
+        options.tell(notice("file.date_order_found", column=cells.name, day_first=own == "dmy"))
     return _with_times(_in_their_century(days, options) if "%y" in layout else days, text)

@@ -6,10 +6,12 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
-from fastgms.cli.files.cells import is_missing, is_value, marks_of
-from fastgms.cli.files.records import COMMENT, Record, filled, records
-from fastgms.cli.files.table import ReadOptions, folded
-from fastgms.errors import InputError
+from fastgms.errors import InputError, refusal
+from fastgms.files.cells import is_missing, is_value, marks_of
+from fastgms.files.options import ReadOptions
+from fastgms.files.records import COMMENT, Record, filled, records
+from fastgms.files.table import folded
+from fastgms.notices import Notice, notice
 
 _FULL_SHARE, _FULL_LEEWAY = 0.6, 0.3  # a row with this share of cells, less the leeway, is no title
 _HEADER_WITHIN = 100  # rows
@@ -17,23 +19,27 @@ _TYPICAL_ROWS, _TYPICAL_COLUMNS = 40, 200  # looked at for what a row of data is
 _TIME_NAME = re.compile(r"(?<![a-z])(date|time|day|week|month|quarter|year|period|t$|datum|fecha)")
 _LABEL_NAME = re.compile(r"(?<![a-z])(id|index|name|label|key|row|no|nr)$")
 _UNIT = re.compile(r"\(\D.*\)|\[\D.*\]")
-_WIDE_GAP = re.compile(r"[ \t]{2,}|\t")
+_WIDE_SPACE = re.compile(r"[ \t]{2,}|\t")
 
 
 class Header(NamedTuple):
+    """A line that names the columns, which may be a comment."""
+
     line: int
     cells: list[str]
     comment: bool = False
 
 
 class Naming(NamedTuple):
+    """A name for each column of the data, and the one that only labels the rows."""
+
     names: list[str]
     row_labels: str | None = None
-    unplaced: str | None = None  # why the header's names cannot be used
+    unplaced: Notice | None = None  # why the header's names cannot be used
 
 
 def _only_units(cells: list[str], options: ReadOptions) -> bool:
-    """Whether a row has nothing but gaps and text in brackets."""
+    """Whether a row has nothing but missing values and text in brackets."""
     return all(is_missing(cell, options.na) or _UNIT.fullmatch(cell) for cell in cells)
 
 
@@ -55,6 +61,7 @@ def _header_index(sample: list[Record], options: ReadOptions) -> tuple[int | Non
         )
 
     def is_data(cells: list[str]) -> bool:
+        """Whether a row has numbers or dates wherever the later rows have them."""
         values = [
             cells[j] for j in valued if j < len(cells) and not is_missing(cells[j], options.na)
         ]
@@ -90,17 +97,16 @@ def _header_index(sample: list[Record], options: ReadOptions) -> tuple[int | Non
 
 
 def _check_headerless(record: Record, options: ReadOptions) -> None:
+    """Refuse to guess about a first row such as 0,1,2, which is pandas' default header."""
     line, cells = record
     if options.header is None and all(cell.isdecimal() and len(cell) < 9 for cell in cells):
         steps = {int(b) - int(a) for a, b in itertools.pairwise(cells)}
         if steps == {1} and (len(cells) > 2 or cells[0] == "0"):
-            raise InputError(
-                f"line {line} could be column names or data; pass --header or --no-header"
-            )
+            raise refusal("file.header_or_data", line=line)
 
 
 def _as_header(line: int, cells: list[str], delimiter: str, width: int) -> Header:
-    """A comment may hold the names, the way NumPy writes them."""
+    """A record as a header, less the ``#`` with which NumPy starts one."""
     if not cells or not COMMENT.match(cells[0]):
         return Header(line, cells)
     if first := cells[0].lstrip("#").strip():
@@ -111,7 +117,7 @@ def _as_header(line: int, cells: list[str], delimiter: str, width: int) -> Heade
 
 
 def _offered(comments: dict[int, str], delimiter: str, width: int) -> Iterator[Header]:
-    """From the last, those that are neither a rule nor a row of data that was commented out."""
+    """The comments that may be a header, last first: not rules, nor data commented out."""
     for line, text in reversed(comments.items()):
         try:
             header = _as_header(line, next(records(text + "\n", delimiter))[1], delimiter, width)
@@ -135,14 +141,15 @@ def find_header(
     for line, cells in sample[start : start + 1] if own else ():
         units = [cell for cell in cells if _UNIT.fullmatch(cell) and not marks_of(cell)]
         if units and _only_units(cells, options) and not any(map(is_value, cells)):
-            options.tell(f"skipping line {line} as a row of units")
+            options.tell(notice("file.units_skipped", line=line))
             start += 1
     offered = list(_offered(comments, delimiter, width))
     fitting = [header for header in offered if filled(header.cells) == width]
     if expected := {folded(name) for name in options.expected if not marks_of(name)}:
         for header in filter(None, [own, *fitting, *offered[:2]]):
             if expected <= {folded(cell) for cell in header.cells} or expected <= {
-                folded(name) for name in _WIDE_GAP.split(comments.get(header.line, "").lstrip("# "))
+                folded(name)
+                for name in _WIDE_SPACE.split(comments.get(header.line, "").lstrip("# "))
             }:
                 return header, start if header is own else 0
     if own is None and offered:
@@ -184,8 +191,8 @@ def _out_of_line(header: str, row: str) -> bool:
     """Whether, in columns that are lined up, two words of a header stand over one column."""
     words = [word.span() for word in re.finditer(r"[^\s#]\S*", header)]
     cells = [cell.span() for cell in re.finditer(r"\S+", row)]
-    gaps = [after[0] - before[1] for before, after in itertools.pairwise(words)]
-    if len(words) != len(cells) or 1 not in gaps or max(gaps) == 1 or "\t" in header + row:
+    spaces = [after[0] - before[1] for before, after in itertools.pairwise(words)]
+    if len(words) != len(cells) or 1 not in spaces or max(spaces) == 1 or "\t" in header + row:
         return False
     return not all(a < d and c < b for (a, b), (c, d) in zip(words, cells, strict=True))
 
@@ -197,16 +204,13 @@ def _numbered(width: int) -> list[str]:
 def _split_names(
     header: Header, text: str, row: str, width: int, options: ReadOptions
 ) -> list[str]:
-    """Where spaces separate the columns, a name may have a space in it too."""
+    """The names of a header that spaces separate, where a name may have a space in it too."""
     names = header.cells
     if len(names) > width and '"' not in text:
-        phrases = _WIDE_GAP.split(text.strip().lstrip("# ") if header.comment else text.strip())
+        phrases = _WIDE_SPACE.split(text.strip().lstrip("# ") if header.comment else text.strip())
         return phrases if len(phrases) == width else names
     if len(names) == width and _out_of_line(text, row):
-        options.warn(
-            f"the names on line {header.line} do not stand over their columns; if one has a space "
-            "in it, they are shifted, and --names gives the right ones"
-        )
+        options.tell(notice("file.names_out_of_line", line=header.line))
     return names
 
 
@@ -218,24 +222,10 @@ def _with_one_more(
         return ["", *names] if options.row_labels else [*names, ""]
     evidence = _row_label_evidence(names[0], data, quoted, delimiter)
     if evidence == "maybe":
-        options.warn(
-            "the header has one name fewer than the rows have cells, so the first column "
-            f"({data[0][1][0][:40]!r}, ...) is taken for row labels, and {names[0]!r} names the "
-            "second; --row-labels confirms that, and --no-row-labels starts the names at the first"
-        )
+        options.tell(notice("file.row_labels_assumed", cell=data[0][1][0][:40], name=names[0]))
     elif evidence == "yes":
-        options.tell("the header has no name for the first column, as R writes row labels")
+        options.tell(notice("file.row_labels_found"))
     return names if evidence == "no" else ["", *names]
-
-
-def _misfit(line: int, count: int, width: int) -> str:
-    ends = ", or pass --row-labels if the first column has no name, or --no-row-labels if the last"
-    return (
-        f"the header on line {line} has {count} name{'s' * (count != 1)} for {width} columns, so "
-        "it is not known which is which; give them all with --names"
-        + f"{ends} has none"
-        * (count + 1 == width)
-    )
 
 
 def name_columns(
@@ -246,13 +236,16 @@ def name_columns(
     delimiter: str,
     options: ReadOptions,
 ) -> Naming:
-    """``width`` is that of the data, and ``lines`` are the file's first."""
+    """Match the names to the columns, or number those if the header does not fit.
+
+    ``width`` is that of the data, and ``lines`` are the first of the file.
+    """
     if options.names or header is None:
         names = list(options.names) or _numbered(width)
         if not width <= len(names) <= max(len(cells) for _, cells in data):
-            raise InputError(f"--names gives {len(names)} names, but the rows have {width} cells")
+            raise refusal("file.names_count", count=len(names), width=width)
         if options.header is None and not options.names:
-            options.tell(f"there is no header, so the {width} columns go by their numbers, from 1")
+            options.tell(notice("file.no_header", width=width))
         return Naming(names, names[0] if options.row_labels else None)
 
     text, row = lines[header.line - 1], lines[data[0][0] - 1]
@@ -266,13 +259,19 @@ def name_columns(
         if len(names) + 1 == width > 1 and not freehand:
             names = _with_one_more(names, data, quoted, delimiter, options)
         if len(names) < width or (header.comment and len(names) > len(data[0][1])):
-            misfit = _misfit(header.line, len(names), width)
             # A position is beyond doubt, unless the extra cells may be halves of numbers.
-            if not header.comment and not _may_be_labels(data, quoted):
-                raise InputError(f"{misfit}; or see --delimiter and --skip-rows")
-            options.tell(
-                f"the header does not fit, so the columns go by their numbers, 1 to {width}"
+            may_be_missplit = not header.comment and not _may_be_labels(data, quoted)
+            misfit = notice(
+                "file.header_misfit",
+                line=header.line,
+                count=len(names),
+                width=width,
+                one_short=len(names) + 1 == width,
+                may_be_missplit=may_be_missplit,
             )
+            if may_be_missplit:
+                raise InputError(misfit)
+            options.tell(notice("file.columns_numbered", width=width))
             return Naming(_numbered(width), "1" if options.row_labels else None, misfit)
     names = names or [""]
     labelled = len(names) > 1 and not names[0] if options.row_labels is None else options.row_labels

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class ReadBudgets:
+    """Sizes that tests make small, to reach the paths of large files."""
+
     block_bytes: int = 1 << 24  # of text, parsed at once
     stream_from_cells: int = 4_000_000  # a larger table is reduced as it is read
     unpacked_allowance: int = 1 << 30  # bytes that any compressed input may unpack to

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from fastgms.cli.files.table import ReadOptions
+from fastgms.files.options import ReadOptions
+from fastgms.notices import notice
 from fastgms.numerics.arrays import Floats
 
 _YEARS = 1700, 2199
@@ -22,10 +23,10 @@ _DATE_NAME = r"(?<![a-z])(date|period|yyyy|datum|fecha)"
 
 
 class _Code(NamedTuple):
-    """A year followed by ``digits`` more."""
+    """A way to write a date as a number: the year, and then the digits of ``layout``."""
 
-    words: str
-    digits: int
+    unit: str
+    layout: str
     decode: Callable[[pl.Series], pl.Series]  # null where the text is no such date
     names: str  # of columns, that say so
     rare: bool = False  # whether few numbers fit by chance
@@ -47,27 +48,28 @@ def _times(text: pl.Series) -> pl.Series:
 
 
 _CODES = (
-    _Code("quarters (YYYYQ)", 1, _quarters, "quarter|qtr|yyyyq"),
+    _Code("quarters", "YYYYQ", _quarters, "quarter|qtr|yyyyq"),
     _Code(
-        "months (YYYYMM)",
-        2,
+        "months",
+        "YYYYMM",
         _days("%Y %m %d", " 01"),
         f"month|monat|mois|^(mes|mon|ym)$|{_DATE_NAME}",
         rare=True,
     ),
-    _Code("ISO weeks (YYYYWW)", 2, _days("%G %V %u", " 1"), "week|yyyyww|woche"),
-    _Code("days of the year (YYYYDDD)", 3, _days("%Y %j"), "doy|julian|yyyyddd"),
-    _Code("days (YYYYMMDD)", 4, _days("%Y %m%d"), f"day|{_DATE_NAME}", rare=True),
-    _Code("hours (YYYYMMDDhh)", 6, _times, _DATE_NAME, rare=True),
-    _Code("minutes (YYYYMMDDhhmm)", 8, _times, _DATE_NAME, rare=True),
-    _Code("seconds (YYYYMMDDhhmmss)", 10, _times, _DATE_NAME, rare=True),
+    _Code("ISO weeks", "YYYYWW", _days("%G %V %u", " 1"), "week|yyyyww|woche"),
+    _Code("days of the year", "YYYYDDD", _days("%Y %j"), "doy|julian|yyyyddd"),
+    _Code("days", "YYYYMMDD", _days("%Y %m%d"), f"day|{_DATE_NAME}", rare=True),
+    _Code("hours", "YYYYMMDDhh", _times, _DATE_NAME, rare=True),
+    _Code("minutes", "YYYYMMDDhhmm", _times, _DATE_NAME, rare=True),
+    _Code("seconds", "YYYYMMDDhhmmss", _times, _DATE_NAME, rare=True),
 )
 
 
 def _decoded(values: Floats, code: _Code) -> pl.Series | None:
-    """Quarters and months may also stand behind a decimal point, as in 2020.01."""
-    scale = 10**code.digits
-    if code.digits <= 2 and values[0] < _YEARS[1] + 1:
+    """The dates, if every value fits the code. Short codes may follow a point, as in 2020.01."""
+    digits = len(code.layout.removeprefix("YYYY"))
+    scale = 10**digits
+    if digits <= 2 and values[0] < _YEARS[1] + 1:
         values = values * scale
     whole = np.round(values)
     if not _YEARS[0] * scale <= whole.min() <= whole.max() < (_YEARS[1] + 1) * scale:
@@ -111,9 +113,17 @@ def _counted(values: Floats, name: str, forced: bool) -> tuple[str, Floats] | No
 
 
 def coded_dates(numbers: pl.Series, options: ReadOptions, forced: bool) -> pl.Series | None:
-    """The dates that a column without gaps stands for, if its values or its name show that."""
+    """The dates that a complete column stands for, if its values or its name show that.
+
+    With ``forced`` the caller has said that they are dates, so any code that fits is taken.
+    """
     values, name = numbers.cast(pl.Float64).to_numpy(), numbers.name.lower()
-    otherwise = "" if forced else "; --x-type number keeps the numbers"
+
+    def tell(code: str, unit: str, layout: str | None = None) -> None:
+        options.tell(
+            notice(code, column=numbers.name, unit=unit, layout=layout, guessed=not forced)
+        )
+
     fitting = [(code, dates) for code in _CODES if (dates := _decoded(values, code)) is not None]
     fitting.sort(key=lambda item: not re.search(item[0].names, name))
     usual_days = _USUAL_DAYS[0] <= values.min() and values.max() <= _USUAL_DAYS[1]
@@ -125,20 +135,17 @@ def coded_dates(numbers: pl.Series, options: ReadOptions, forced: bool) -> pl.Se
             or (forced and code.rare)
             or _follows_a_calendar(values, dates, code)
         ):
-            options.tell(f"column {numbers.name!r} is read as {code.words}{otherwise}")
+            tell("file.numbers_as_dates", code.unit, code.layout)
             return dates.alias(numbers.name)
     if counted := _counted(values, name, forced):
-        options.tell(f"column {numbers.name!r} is read as {counted[0]}{otherwise}")
+        tell("file.numbers_as_dates", counted[0])
         return pl.Series(numbers.name, np.round(counted[1] * 1000).astype(np.int64)).cast(
             pl.Datetime("ms")
         )
     for code, dates in fitting:
         if forced:
-            options.tell(f"column {numbers.name!r} is read as {code.words}")
+            tell("file.numbers_as_dates", code.unit, code.layout)
             return dates.alias(numbers.name)
         if code.rare:
-            options.tell(
-                f"column {numbers.name!r} is read as numbers; if they are {code.words}, pass "
-                "--x-type date"
-            )
+            tell("file.numbers_may_be_dates", code.unit, code.layout)
     return None

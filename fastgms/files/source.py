@@ -3,18 +3,17 @@
 import gzip
 import os
 import shutil
-import sys
 import tempfile
 import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
-from io import BufferedIOBase
+from io import BufferedIOBase, TextIOBase
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 from weakref import WeakSet
 
-from fastgms.cli.budgets import DEFAULT_BUDGETS, ReadBudgets
-from fastgms.errors import InputError
+from fastgms.errors import InputError, refusal
+from fastgms.files.budgets import DEFAULT_BUDGETS, ReadBudgets
 
 UNPACKED_RATIO = 100  # past its allowance, compressed input may unpack to this many times its size
 _BEST_GZIP_RATIO = 1032
@@ -24,6 +23,7 @@ _COPY_BYTES = 1 << 24
 
 
 def _to_line_end(file: BufferedIOBase, size: int) -> int:
+    """The size of a read from here that ends at the first line feed past ``size``, if near."""
     start = file.tell()
     file.seek(start + size - 1)
     size += max(0, len(file.readline(size)) - 1)
@@ -32,25 +32,32 @@ def _to_line_end(file: BufferedIOBase, size: int) -> int:
 
 
 class Source:
-    """A context manager, since a stream is copied to a temporary file.
+    """The bytes of a file. It is a context manager, since a stream is copied to a temporary file.
 
     Windows deletes no file that is open or mapped, so no reader may keep one so past its end.
     """
 
-    def __init__(self, path: str, budgets: ReadBudgets = DEFAULT_BUDGETS) -> None:
-        self.name, self._cleanup = "standard input" if path == "-" else path, ExitStack()
-        self.path, self.budgets = Path(path), budgets
+    def __init__(
+        self, file: Any, budgets: ReadBudgets = DEFAULT_BUDGETS, name: str | None = None
+    ) -> None:
+        """``file`` is a path or a binary stream, and ``name`` what messages call it."""
+        is_path = isinstance(file, str | os.PathLike)
+        if not is_path and (isinstance(file, TextIOBase) or not hasattr(file, "read")):
+            raise refusal("option.file", got=f"{file!r:.80}")
+        own = os.fsdecode(file) if is_path else getattr(file, "name", None)
+        self.name = name or (own if isinstance(own, str) else "the file")
+        self.budgets, self._cleanup = budgets, ExitStack()
         self._reading: WeakSet[BufferedIOBase] = WeakSet()  # a traceback can keep a reader waiting
         try:
-            if path == "-" or not self.path.is_file():
-                self.path = self._spool(path)
-            with self.path.open("rb") as file:
-                self.gzipped = file.read(2) == b"\x1f\x8b"
+            self.path = self._regular(os.fsdecode(file)) if is_path else self._spool(file)
+            with self.path.open("rb") as opened:
+                self.gzipped = opened.read(2) == b"\x1f\x8b"
             self.size = self.path.stat().st_size
         except BaseException as error:
             self._cleanup.close()
-            if isinstance(error, OSError):
-                raise InputError(f"cannot read {self.name}: {error.strerror}") from None
+            if isinstance(error, OSError | EOFError | ValueError) and type(error) is not InputError:
+                reason = getattr(error, "strerror", None) or error
+                raise refusal("file.unreadable", file=self.name, reason=reason) from None
             raise
 
     def __enter__(self) -> Self:
@@ -61,10 +68,18 @@ class Source:
             file.close()
         self._cleanup.close()
 
-    def _spool(self, path: str) -> Path:
-        if path != "-" and self.path.is_char_device():
-            raise InputError(f"{path} is a device, not a table")
-        stream = sys.stdin.buffer if path == "-" else self._cleanup.enter_context(open(path, "rb"))  # noqa: SIM115
+    def _regular(self, name: str) -> Path:
+        """A regular file with the content of this path: itself, or a copy if it is a pipe."""
+        path = Path(name if os.path.lexists(name) else os.path.expanduser(name))
+        if path.is_file():
+            return path
+        if path.is_char_device():
+            raise refusal("file.not_a_table", file=self.name, device=True)
+        with path.open("rb") as stream:
+            return self._spool(stream)
+
+    def _spool(self, stream: Any) -> Path:
+        """A temporary copy of the rest of a stream."""
         with (copy := self._scratch()).open("wb") as file:
             shutil.copyfileobj(stream, file)
         return copy
@@ -78,12 +93,10 @@ class Source:
         """A temporary source with this content and the same name."""
         with (path := self._scratch()).open("wb") as file:
             file.writelines(chunks)
-        source = self._cleanup.enter_context(Source(os.fspath(path), self.budgets))
-        source.name = self.name
-        return source
+        return self._cleanup.enter_context(Source(path, self.budgets, self.name))
 
     def chunks(self, size: int, to_line_end: bool = False) -> Iterator[bytes]:
-        """``to_line_end`` stretches them to a near line feed if that is free, to spare copies."""
+        """The unpacked bytes. ``to_line_end`` stretches a chunk to a line feed, to spare copies."""
         total, stretch = 0, to_line_end and not self.gzipped
         try:
             with gzip.open(self.path) if self.gzipped else self.path.open("rb") as file:
@@ -93,15 +106,14 @@ class Source:
                     self.check_unpacked(total)
                     yield chunk
         except (OSError, EOFError, zlib.error) as error:
-            raise InputError(f"cannot read {self.name}: {error}") from None
+            raise refusal("file.unreadable", file=self.name, reason=error) from None
 
     def check_unpacked(self, unpacked: int) -> None:
+        """Refuse compressed input that unpacks to far more than a real table would."""
         allowance = self.budgets.unpacked_allowance
         if unpacked > max(allowance, UNPACKED_RATIO * self.size):
-            raise InputError(
-                f"{self.name} unpacks to over {allowance >> 20} MiB and {UNPACKED_RATIO} times its "
-                "size; if you trust it, unpack it first"
-            )
+            limits = {"mebibytes": allowance >> 20, "ratio": UNPACKED_RATIO}
+            raise refusal("file.unpacks_too_large", file=self.name, **limits)
 
     def check_size(self) -> None:
         """If the start is suspiciously repetitive, meet the limit before parsing anything."""
@@ -115,4 +127,5 @@ class Source:
         return next(self.chunks(_START_BYTES), b"")
 
     def unpacked(self) -> Path:
+        """The path of the content without gzip, for readers that need to seek."""
         return self.derived(self.chunks(_COPY_BYTES)).path if self.gzipped else self.path

@@ -4,7 +4,7 @@ import csv
 import re
 from collections.abc import Iterator
 
-from fastgms.errors import InputError
+from fastgms.errors import refusal
 
 ONE_COLUMN = "\x1f"
 COMMENT = re.compile(r"\s*#([\s#]|$)")
@@ -22,11 +22,11 @@ def records(text: str, delimiter: str, first_line: int = 1) -> Iterator[Record]:
     try:
         for cells in reader:
             cells = [cell.strip() for cell in cells]
-            quoted_gap = cells == [""] and lines[reader.line_num - 1] == '""'
-            yield line, cells if any(cells) or quoted_gap else []
+            quoted_empty = cells == [""] and lines[reader.line_num - 1] == '""'
+            yield line, cells if any(cells) or quoted_empty else []
             line = first_line + reader.line_num
     except csv.Error as error:
-        raise InputError(f"line {line} cannot be split ({error}); is a quote left open?") from None
+        raise refusal("file.open_quote", line=line, reason=error) from None
 
 
 def filled(cells: list[str]) -> int:

@@ -5,9 +5,10 @@ import contextlib
 import itertools
 from collections.abc import Iterator
 
-from fastgms.cli.files.source import Source
-from fastgms.cli.files.table import ReadOptions
-from fastgms.errors import InputError
+from fastgms.errors import refusal
+from fastgms.files.options import ReadOptions
+from fastgms.files.source import Source
+from fastgms.notices import notice
 
 MAX_LINE_BYTES = 1 << 25
 FIRST_BLOCK_BYTES = 1 << 19
@@ -23,7 +24,7 @@ _MARKS = (
 
 
 class TextLines:
-    """Bytes that are not UTF-8 are taken for cp1252, unless the encoding is known."""
+    """A text file in blocks. Bytes that are not UTF-8 are cp1252, unless the encoding is known."""
 
     def __init__(self, source: Source, options: ReadOptions) -> None:
         self.source, self.tell, self.encoding = source, options.tell, options.encoding
@@ -33,18 +34,19 @@ class TextLines:
             try:
                 b"\n\0\0\0".decode(self.encoding, "ignore")
             except (LookupError, ValueError):
-                raise InputError(f"--encoding {self.encoding!r} is not a text encoding") from None
+                raise refusal("option.encoding", encoding=self.encoding) from None
             return
         self.encoding = next((name for mark, name in _MARKS if start.startswith(mark)), None)
         if self.encoding is None and 3 * start.count(0) > len(start):
             even, odd = start[::2].count(0), start[1::2].count(0)
             if min(even, odd) * 4 > max(even, odd):
-                raise InputError(f"{source.name} is not a table: it holds binary data")
+                raise refusal("file.not_a_table", file=source.name)
             self.encoding = "utf-16-le" if odd > even else "utf-16-be"
         if self.encoding:
-            self.tell(f"the encoding is {self.encoding}")
+            self.tell(notice("file.encoding_found", encoding=self.encoding))
 
     def _transcoded(self) -> Iterator[bytes]:
+        """Chunks of the file, in UTF-8 if its encoding is known and otherwise as they are."""
         chunks = self.source.chunks(self.source.budgets.block_bytes, self.encoding is None)
         if self.encoding is None:
             yield from chunks
@@ -54,23 +56,22 @@ class TextLines:
             yield from (decoder.decode(chunk).encode() for chunk in chunks)
             yield decoder.decode(b"", True).encode()
         except UnicodeError as error:
-            raise InputError(
-                f"{self.source.name} is not valid {self.encoding} ({error}); pass --encoding"
+            raise refusal(
+                "file.wrong_encoding", file=self.source.name, encoding=self.encoding, reason=error
             ) from None
 
     def _as_utf8(self, block: bytes) -> bytes:
+        """A block in which each byte that is not valid UTF-8 has been read as cp1252."""
         if block.isascii():
             return block
         with contextlib.suppress(UnicodeDecodeError):
             block.decode()
             return block
-        self.tell("the text is not UTF-8, so it is read as cp1252; --encoding names another")
+        self.tell(notice("file.encoding_assumed"))
         try:
             return block.decode(errors="surrogateescape").translate(_CP1252).encode()
         except UnicodeEncodeError:
-            raise InputError(
-                f"{self.source.name} is neither UTF-8 nor cp1252 text; pass --encoding"
-            ) from None
+            raise refusal("file.wrong_encoding", file=self.source.name) from None
 
     def __iter__(self) -> Iterator[bytes]:
         """Blocks that end in a line feed, outside any quotes. The first is a small one."""
@@ -93,9 +94,8 @@ class TextLines:
                 yield self._as_utf8(rest[:end])
                 rest, first = rest[end:], False
             if len(rest) - (rest.rfind(b"\n") + 1 if following is None else 0) >= MAX_LINE_BYTES:
-                raise InputError(
-                    f"{self.source.name} has a line, or an unclosed quote, of over "
-                    f"{MAX_LINE_BYTES >> 20} MiB, which is the limit"
+                raise refusal(
+                    "file.line_too_long", file=self.source.name, mebibytes=MAX_LINE_BYTES >> 20
                 )
         if rest := rest.removesuffix(b"\x1a"):
             yield self._as_utf8(rest if rest.endswith(b"\n") else rest + b"\n")

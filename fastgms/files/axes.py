@@ -1,4 +1,4 @@
-"""A whole column as the places of the rows: numbers, dates or labels."""
+"""A whole column as the positions of the rows on an axis: numbers, dates or labels."""
 
 import datetime
 import re
@@ -7,14 +7,16 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
-from fastgms.cli.files.cells import mostly_numbers, without_gaps
-from fastgms.cli.files.codes import coded_dates
-from fastgms.cli.files.dates import Dates, are_dates, to_dates
-from fastgms.cli.files.table import FileTable
-from fastgms.errors import InputError
+from fastgms.errors import refusal
+from fastgms.files.cells import missing_to_null, mostly_numbers
+from fastgms.files.codes import coded_dates
+from fastgms.files.dates import Dates, are_dates, to_dates
+from fastgms.files.table import FileTable
+from fastgms.files.writing import TIME_FORMAT
+from fastgms.notices import notice
 from fastgms.numerics.arrays import Ints
 
-TIME_FORMAT = "%Y-%m-%dT%H:%M:%S%.f"
+_MICROSECONDS_A_DAY = 86_400e6
 # 01.2020 and 01022020 pass for numbers, but a number has no leading zero.
 _DATES_LIKE_NUMBERS = r"^((0[1-9]|1[0-2])\.|[0-3]\d[0-3]\d)(19|20)\d\d$"
 
@@ -42,23 +44,23 @@ class Coordinate(NamedTuple):
 
 
 def _with_offsets(table: FileTable, dates: Dates) -> Coordinate:
+    """Times in the zone of their one offset, or in UTC if it changes."""
     values, offsets = dates
     if offsets is None:
         return Coordinate(values)
     if offsets.has_nulls():
-        table.options.warn(
-            f"only some times in column {values.name!r} have an offset; the rest count as UTC"
-        )
+        table.options.tell(notice("file.some_offsets", column=values.name))
     offsets = offsets.fill_null(0)
     if offsets.n_unique() == 1 and abs(offsets[0]) < 24 * 60:
         return Coordinate(
             values, offsets, datetime.timezone(datetime.timedelta(minutes=offsets[0]))
         )
-    table.options.tell(f"the offset changes in column {values.name!r}, so the answer is in UTC")
+    table.options.tell(notice("file.offset_changes", column=values.name))
     return Coordinate(values, offsets, datetime.UTC)
 
 
 def _in_zone(table: FileTable, values: pl.Series, zone: str) -> Coordinate:
+    """Times that are stored in UTC with the name of a zone, or with an offset such as +05:30."""
     minutes = 0
     if fixed := re.fullmatch(r"([-+])(\d\d):?(\d\d)", zone):
         minutes = int(fixed[1] + "1") * (60 * int(fixed[2]) + int(fixed[3]))
@@ -66,7 +68,7 @@ def _in_zone(table: FileTable, values: pl.Series, zone: str) -> Coordinate:
         try:
             local = values.dt.replace_time_zone("UTC").dt.convert_time_zone(zone)
         except pl.exceptions.PolarsError:
-            table.options.tell(f"the time zone {zone!r} is unknown, so times are given in UTC")
+            table.options.tell(notice("file.unknown_zone", zone=zone))
         else:
             offsets = (local.dt.replace_time_zone(None) - values).dt.total_minutes()
             try:
@@ -77,6 +79,7 @@ def _in_zone(table: FileTable, values: pl.Series, zone: str) -> Coordinate:
 
 
 def _from_numbers(table: FileTable, numbers: pl.Series, kind: str | None) -> Coordinate | None:
+    """Numbers as the dates that they encode, or as they are. None if dates are required."""
     if numbers.dtype.is_integer():  # large stamps subtract exactly as 64-bit integers
         whole = numbers.cast(pl.Int64, strict=False)
         numbers = numbers.cast(pl.Float64) if whole.has_nulls() else whole
@@ -86,11 +89,11 @@ def _from_numbers(table: FileTable, numbers: pl.Series, kind: str | None) -> Coo
     return None if kind == "date" else Coordinate(numbers)
 
 
-def without_axis_gaps(table: FileTable, column: pl.Series, labels: bool) -> pl.Series:
-    """With nulls for gaps. Among labels, "NA" or "-" is a label like any other."""
+def axis_missing_to_null(table: FileTable, column: pl.Series, labels: bool) -> pl.Series:
+    """An axis with nulls for missing values. Among labels, "NA" is a label like any other."""
     if column.dtype != pl.String:
         return column.fill_nan(None) if column.dtype.is_float() else column
-    values = without_gaps(column, table.options.na)
+    values = missing_to_null(column, table.options.na)
     if not labels or not values.has_nulls():
         return values
     is_text = table.options.x_type == "text" or not (mostly_numbers(values) or are_dates(values))
@@ -100,46 +103,68 @@ def without_axis_gaps(table: FileTable, column: pl.Series, labels: bool) -> pl.S
 def read_axis(
     table: FileTable, column: pl.Series, places: Ints, kind: str | None, labels: bool = False
 ) -> Coordinate:
-    """``column`` has no gaps. ``kind`` is "number", "date", "text", or None to guess."""
+    """Read a complete column as ``kind``: "number", "date", "text", or None to guess.
+
+    With ``labels``, a guess may be text.
+    """
     name = column.name
     if kind == "text":
         return Coordinate(column.cast(pl.String))
     if column.dtype.is_temporal():
         if kind == "number":
-            raise InputError(f"column {name!r} holds dates, so --x-type number does not suit it")
+            raise refusal("file.dates_not_numbers", column=name)
         zone = table.zones.get(name)
         return Coordinate(column) if zone is None else _in_zone(table, column, zone)
     if column.dtype != pl.String:
         if (found := _from_numbers(table, column, kind)) is not None:
             return found
         column = column.cast(pl.String)
-    as_labels = ", or pass --x-type text for labels" * labels
     padded = column.str.contains(_DATES_LIKE_NUMBERS).all() and column.str.starts_with("0").any()
     if kind == "number" or (mostly_numbers(column) and not padded):
         whole = column.cast(pl.Int64, strict=False)
         numbers = table.numbers(column, places) if whole.has_nulls() else whole
         if numbers.has_nulls() or not numbers.is_finite().all():
             bad = ~numbers.is_finite().fill_null(False)
-            raise InputError(
-                f"{table.cell(column, bad, places)} is not a finite number like the others; mend "
-                f"it, or see --decimal and --skip-footer{as_labels}"
-            )
+            raise refusal("file.not_finite", can_label=labels, **table.cell(column, bad, places))
         if (found := _from_numbers(table, numbers, kind)) is not None:
             return found
-    try:
-        dates = to_dates(column, table.options)
-    except InputError as error:
-        raise InputError(f"{error}{as_labels}") from None
+    dates = to_dates(column, table.options, labels)
     if not dates.values.has_nulls():
         if padded and kind is None:
-            table.options.tell(f"column {name!r} is read as dates; --x-type number keeps numbers")
+            table.options.tell(notice("file.numbers_as_dates", column=name, guessed=True))
         return _with_offsets(table, dates)
     if labels and kind is None and 2 * dates.values.null_count() > len(column):
-        table.options.tell(f"the text in column {name!r} labels the rows, which keep their order")
+        table.options.tell(notice("file.text_as_labels", column=name))
         return Coordinate(column)
-    what = "is neither a number nor a date" if kind is None else "is no date"
-    raise InputError(
-        f"{table.cell(column, dates.values.is_null(), places)} {what}"
-        f"{' like the others' * bool(dates.values.count())}; mend it, or see --date-order and "
-        f"--skip-footer{as_labels}"
+    cell = table.cell(column, dates.values.is_null(), places)
+    like_others = dates.values.count() > 0
+    raise refusal(
+        "file.not_a_date", or_number=kind is None, like_others=like_others, can_label=labels, **cell
     )
+
+
+def read_axis_with_nulls(
+    table: FileTable, column: pl.Series, places: Ints, kind: str | None
+) -> pl.Series:
+    """The values of an axis that may have missing ones. Times with an offset get a time zone."""
+    column = axis_missing_to_null(table, column, labels=False)
+    present = column.is_not_null()
+    if not present.any():
+        raise refusal("file.empty_column", column=column.name)
+    values, _, zone = read_axis(table, column.filter(present), places[present.to_numpy()], kind)
+    if zone is not None:  # polars has no zone for a fixed offset
+        values = values.dt.replace_time_zone("UTC").dt.convert_time_zone(
+            getattr(zone, "key", "UTC")
+        )
+    return values.gather((present.cast(pl.Int64).cum_sum() - 1).set(~present, None))
+
+
+def days_since_first(table: FileTable, column: pl.Series, places: Ints) -> pl.Series:
+    """A whole column of dates as the days since its earliest, with nulls where they are missing."""
+    dates = read_axis_with_nulls(table, column, places, "date")
+    if getattr(dates.dtype, "time_zone", None):
+        dates = dates.dt.convert_time_zone("UTC").dt.replace_time_zone(None)
+    first = dates.drop_nulls().bottom_k(1).cast(pl.String).item().removesuffix(".000000")
+    table.options.tell(notice("file.dates_as_days", column=column.name, first=first))
+    stamps = dates.cast(pl.Datetime("us")).to_physical()
+    return (stamps - stamps.min()) / _MICROSECONDS_A_DAY

@@ -1,0 +1,157 @@
+"""`read_table`, the public way to read a file."""
+
+import os
+from collections.abc import Callable, Sequence
+from typing import IO, TYPE_CHECKING, Any, Literal
+
+from fastgms.errors import refusal, warn
+from fastgms.files.options import ReadOptions, as_texts
+from fastgms.notices import Notice
+
+if TYPE_CHECKING:
+    import polars as pl
+
+
+def read_table(
+    path: str | os.PathLike[str] | IO[bytes],
+    *,
+    columns: str | Sequence[str] | None = None,
+    categorical: str | Sequence[str] = (),
+    dates: str | Sequence[str] | Literal[False] | None = None,
+    days: str | Sequence[str] = (),
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    header: bool | None = None,
+    names: Sequence[str] = (),
+    row_labels: bool | None = None,
+    skip_rows: int | None = None,
+    skip_footer: int = 0,
+    na: str | float | Sequence[str | float] = (),
+    not_na: str | Sequence[str] = (),
+    date_order: str | None = None,
+    century: int | None = None,
+    sheet: str | None = None,
+    on_notice: Callable[[Notice], object] | None = None,
+) -> "pl.DataFrame":
+    """Read a table from a file, as it was saved or downloaded.
+
+    The format is told from the content: CSV, TSV or whitespace text, Parquet, Arrow, ``.npy`` or
+    xlsx, gzipped or not. What an option leaves open is worked out from the file. What could be
+    read in two ways is an error that names the line and the option.
+
+    Parameters
+    ----------
+    path : str, path or binary file
+        An open file is read from its current position, and left open.
+    columns : str or list of str, optional
+        The columns to read, in this order; by default all. Here and in the next three options, a
+        column goes by its name, its name in another case, or its position from ``"1"``.
+    categorical : str or list of str, default=()
+        Columns to read as text, even if they hold numbers or dates.
+    dates : str, list of str or False, optional
+        The only columns to read as dates, or False for none. By default they are the columns of
+        a text file or workbook that are spelled as dates, or that are named like dates and hold
+        codes such as 202001.
+    days : str or list of str, default=()
+        Columns of dates to turn into the days since their earliest, for use in a regression.
+    delimiter : str, optional
+        A character, or ``"tab"``, ``"comma"``, ``"semicolon"``, ``"pipe"`` or ``"space"``.
+    decimal : {"point", "comma", ".", ","}, optional
+        The decimal mark.
+    encoding : str, optional
+        Such as ``"cp1251"``.
+    header : bool, optional
+        Whether a line names the columns.
+    names : list of str, default=()
+        The names of all the columns, in place of those of a header.
+    row_labels : bool, optional
+        Whether the first column labels the rows, as where R gives it no name. Such a column is
+        left out if it only counts them.
+    skip_rows : int, optional
+        The number of lines above the table.
+    skip_footer : int, default=0
+        The number of lines below the table.
+    na : str, number or list of them, default=()
+        More spellings of a missing value, such as ``-999``.
+    not_na : str or list of str, default=()
+        Spellings, such as ``"NA"``, that are ordinary values in a text column.
+    date_order : {"dmy", "mdy", "ymd"}, optional
+        For dates like 03/04/2020.
+    century : int, optional
+        Two-digit years lie in the hundred years from this one, such as 1900.
+    sheet : str, optional
+        The name of a workbook's sheet; by default the first.
+    on_notice : callable, optional
+        Called once with the `Notice` of each assumption and each doubt, even if the read fails.
+
+    Returns
+    -------
+    polars.DataFrame
+        Numbers, dates, booleans and text, with nulls for missing values. Parquet, Arrow and
+        ``.npy`` files keep their types, and ignore the options that describe text.
+
+    Raises
+    ------
+    InputError
+        If an option is wrong, or the file cannot be read without a guess that may change its
+        values. One error reports every column that has a problem.
+    MissingExtraError
+        For a workbook, if the ``excel`` extra is not installed.
+
+    Warns
+    -----
+    FileWarning
+        If an assumption may well be wrong.
+
+    Examples
+    --------
+    >>> import io
+    >>> import fastgms as gms
+    >>> file = io.BytesIO(b"Sales\\n\\nday;amount\\n30.01.2020;1.234,5\\n31.01.2020;n/a\\n")
+    >>> gms.read_table(file, on_notice=print).rows()
+    the separator is the semicolon
+    skipping 1 line above line 3 as a title
+    the decimal mark is the comma
+    dates in column 'day' have the day first
+    [(datetime.date(2020, 1, 30), 1234.5), (datetime.date(2020, 1, 31), None)]
+    """
+    # These import polars, which `import fastgms` must not wait for.
+    from fastgms.files.formats import open_table
+    from fastgms.files.source import Source
+    from fastgms.files.whole import read_frame
+
+    if on_notice is not None and not callable(on_notice):
+        raise refusal("option.on_notice", got=repr(on_notice))
+    given = {"columns": columns, "categorical": categorical, "days": days}
+    given["dates"] = () if dates is False else dates
+    listed = {argument: as_texts(argument, value) for argument, value in given.items()}
+    if columns is not None and not listed["columns"]:
+        raise refusal("option.no_columns")
+    told: dict[Notice, None] = {}  # an ordered set
+    lists: dict[str, Any] = {"names": names, "na": na, "not_na": not_na}
+    options = ReadOptions(
+        delimiter=delimiter,
+        decimal=decimal,
+        encoding=encoding,
+        header=header,
+        row_labels=row_labels,
+        skip_rows=skip_rows,
+        skip_footer=skip_footer,
+        date_order=date_order,
+        century=century,
+        sheet=sheet,
+        missing_allowed=True,
+        expected=sum(listed.values(), ()),
+        tell=told.setdefault,
+        **lists,
+    )
+    try:
+        with Source(path) as source:
+            frame = read_frame(open_table(source, options), listed, guess_dates=dates is None)
+    finally:
+        if on_notice is not None:
+            for one in list(told):
+                on_notice(one)
+    warn(told)
+    return frame
