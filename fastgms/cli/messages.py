@@ -43,11 +43,11 @@ class Messages:
             for code, fields in self._settled
         )
 
-    def show_warning(self, warning: Warning | str, *_: Any, **__: Any) -> None:
+    def show_warning(self, message: Warning | str, *_: Any, **__: Any) -> None:
         """Print a warning unless it is settled. This stands in for `warnings.showwarning`."""
-        one = getattr(warning, "notice", None)
+        one = getattr(message, "notice", None)
         if one is None or self._is_open(one):
-            say(f"warning: {one._render(self.terms) if one else warning}")
+            say(f"warning: {one._render(self.terms) if one else message}")
 
     def show_error(self, error: Exception) -> None:
         """Print an error. If it reports several problems, each gets a line."""
