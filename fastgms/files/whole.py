@@ -73,21 +73,38 @@ def _typed(
     if role == "days":
         return days_since_first(table, column, places)
     if role == "dates":
-        return read_axis_with_nulls(table, column, places, "date")
+        return _as_dates(table, column, places, "date")
     if not isinstance(table, TextTable):
-        if column.name in table.zones and column.count():
-            return read_axis_with_nulls(table, column, places, None)
-        return column.fill_nan(None) if column.dtype.is_float() else column
+        return _as_stored(table, column)
     if guess and column.dtype == pl.String:
         cells = missing_to_null(column, table.options.na)
         if cells.count() and (are_dates(cells) or (kind == "axis" and mostly_numbers(cells))):
-            values = read_axis_with_nulls(table, column, places, None)
+            values = _as_dates(table, column, places, None)
             if values.dtype.is_temporal():
                 table.missing_words.pop(column.name, None)  # among dates, "NA" is no level
                 return values
     if kind == "axis":  # it was only named like dates
         column = table.convert(column, "either", places)
     return _as_booleans(column) if column.dtype == pl.String else _as_integers(table, column)
+
+
+def _as_dates(table: FileTable, column: pl.Series, places: Ints, kind: str | None) -> pl.Series:
+    """Read a column as an axis. Counts from an origin that all fall on midnight are whole days."""
+    values = read_axis_with_nulls(table, column, places, kind)
+    is_counted = values.dtype == pl.Datetime("ms", None) and not column.dtype.is_temporal()
+    return values.dt.date() if is_counted and (values.dt.truncate("1d") == values).all() else values
+
+
+def _as_stored(table: FileTable, column: pl.Series) -> pl.Series:
+    """A typed column with nulls for NaNs, and with the time zone that its blocks left off."""
+    if (zone := table.zones.get(column.name)) is None:
+        return column.fill_nan(None) if column.dtype.is_float() else column
+    column = column.dt.replace_time_zone("UTC")
+    try:
+        return column.dt.convert_time_zone(zone)
+    except pl.exceptions.PolarsError:
+        table.options.tell(notice("file.unknown_zone", zone=zone))
+        return column
 
 
 def _as_booleans(text: pl.Series) -> pl.Series:

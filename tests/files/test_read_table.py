@@ -132,6 +132,7 @@ def test_dates_in_doubt_and_coarse_dates():
         assert read(f"t,v\n{cell},1\n", dates="t")["t"] == [datetime.date(2020, 4, 1)]
     assert read("date,v\n43894.5,1\n")["date"] == [datetime.datetime(2020, 3, 4, 12)]
     day = datetime.date(2020, 3, 4)
+    assert read("date,v\n43894,1\n")["date"] == [day]
     assert read(workbook([["t", "v"], [day, 1]]), dates="t")["t"] == [day]
 
 
