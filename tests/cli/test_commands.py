@@ -206,6 +206,7 @@ def test_a_plot_that_needs_tex_fails_before_the_search(tmp_path, capsys, monkeyp
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_quick_reproduction_agrees_with_the_paper(capsys):
     assert main(["reproduce", "--quick", "--json"]) == 0
     cells = json.loads(capsys.readouterr().out)

@@ -85,7 +85,7 @@ def test_a_doubt_is_settled_by_its_code_and_fields(terms, capsys):
 
 
 def test_a_long_list_of_problems_is_cut_short(run):
-    rows = [[f"c{j}" for j in range(103)], *[["1.5"] * 103] * 5, ["x"] * 102 + ["1"]]
+    rows = [[f"c{j}" for j in range(103)], *[["1.5"] * 103] * 5, ["inf"] * 102 + ["1"]]
     lines = run(
         "".join(",".join(row) + "\n" for row in rows), "variables --target c102"
     ).err.splitlines()
