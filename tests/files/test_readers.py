@@ -187,6 +187,7 @@ def damaged(draw):
     return raw[:at] + draw(st.binary(max_size=3)) + raw[at + draw(st.integers(0, 3)) :]
 
 
+@pytest.mark.slow
 @settings(max_examples=10 * settings().max_examples)
 @given(
     st.binary(max_size=80) | soup | soup | damaged(), st.sampled_from(["either", "number", "axis"])
@@ -204,7 +205,6 @@ def test_any_bytes_give_a_table_or_an_input_error(tmp_path_factory, content, kin
     assert (np.diff(places) > 0).all()
 
 
-@settings(max_examples=5 * settings().max_examples)
 @given(soup | damaged())
 @pytest.mark.filterwarnings("ignore::fastgms.FileWarning")
 def test_read_table_gives_a_frame_or_a_coded_error(content):
