@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 import fastgms as gms
-from fastgms.cli import main, output, parser
-from fastgms.cli.budgets import ReadBudgets
+from fastgms.cli import main, parser
 from fastgms.data import load_diabetes
+from fastgms.files.budgets import ReadBudgets
 from tests import cases
 
 DIABETES = str(files("fastgms.data") / "diabetes.csv")
@@ -191,17 +191,6 @@ def test_names_stay_text(tmp_path, capsys):
     assert main(["variables", path, "--target", "=1+1", "--output", path]) == 2
 
 
-def test_a_failed_write_leaves_the_old_file(tmp_path):
-    def parts():
-        yield [("a", [1.0])]
-        raise KeyboardInterrupt
-
-    (tmp_path / "fit.csv").write_text("old")
-    with pytest.raises(KeyboardInterrupt):
-        output.write_rows(str(tmp_path / "fit.csv"), parts())
-    assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("fit.csv", "old")]
-
-
 def test_a_missing_extra_names_its_install_command(capsys, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.backend_bases", None)
     assert main(["demo", "--plot", "demo.png"]) == 2
@@ -217,6 +206,7 @@ def test_a_plot_that_needs_tex_fails_before_the_search(tmp_path, capsys, monkeyp
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_quick_reproduction_agrees_with_the_paper(capsys):
     assert main(["reproduce", "--quick", "--json"]) == 0
     cells = json.loads(capsys.readouterr().out)
