@@ -85,18 +85,25 @@ def _search_together(
 
 
 def find_batch(
-    options: ChangepointOptions,
-    cause: str | None,
-    items: dict[int, CheckedSeries],
-    control: Control,
+    options: ChangepointOptions, alone: bool, items: dict[int, CheckedSeries], control: Control
 ) -> dict[int, Found]:
-    """For series of one length."""
+    """The results of series of one length. ``alone`` lets each search use all the threads."""
     short = next(iter(items.values())).n_used <= options.budgets.batched_up_to
     together = short and options.is_plain and not control.expired()
-    fits, run = _search_together(items, options) if together else {}, Run(control, alone=False)
+    fits, run = _search_together(items, options) if together else {}, Run(control, alone)
     return {
-        i: build_result(item, fits[i], "")
-        if i in fits
-        else find_changepoints(item, options, run, cause)
+        i: build_result(item, fits[i], "") if i in fits else find_changepoints(item, options, run)
         for i, item in items.items()
     }
+
+
+def try_batch(
+    options: ChangepointOptions, alone: bool, items: dict[int, CheckedSeries], control: Control
+) -> dict[int, Found | InputError]:
+    """`find_batch`, with an error in place of the result of each series that cannot be fitted."""
+    try:
+        return dict(find_batch(options, alone, items, control))
+    except InputError as error:
+        if len(items) == 1:
+            return dict.fromkeys(items, InputError(error.notice or str(error)))  # without frames
+    return {i: try_batch(options, alone, {i: item}, control)[i] for i, item in items.items()}

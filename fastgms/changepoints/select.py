@@ -1,17 +1,20 @@
 """The public functions of change-point selection."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from fastgms.changepoints.find import find_batch, find_changepoints
+from fastgms.changepoints.find import find_batch, find_changepoints, try_batch
+from fastgms.changepoints.groups import report_groups, split_groups
 from fastgms.changepoints.options import ChangepointOptions
 from fastgms.changepoints.problem import Run
 from fastgms.changepoints.result import ChangepointsResult
-from fastgms.errors import warn
+from fastgms.errors import InputError, warn
 from fastgms.inputs.series import (
     CheckedSeries,
     as_many_series,
     as_series,
+    each_series,
     group_by_length,
     layout_doubts,
 )
@@ -125,28 +128,35 @@ def select_changepoints_many(
     series: Any,
     x: Any = None,
     *,
+    by: Any = None,
     model: str = "mean",
+    covariates: Any = None,
     outliers: bool = False,
     noise: str = "iid",
     n_changes: int | None = None,
     max_changes: int | None = None,
     min_length: int = 1,
     min_share: float = 0.0,
+    sample_weight: Any = None,
     missing: str = "raise",
     penalty: Penalty = "bgh",
     time_limit: float | None = 60.0,
     n_jobs: int | None = None,
     progress: bool | None = None,
     executor: Any = None,
-) -> list[ChangepointsResult]:
-    """Run `select_changepoints` on each of many series.
+) -> Any:
+    """Run `select_changepoints` on each of many series, or on each group of rows.
 
     Parameters
     ----------
     series : 2-D array, list or data frame
         A series in each row of an array, item of a list or column of a frame. Lengths may differ.
-    x : array-like, optional
-        As in `select_changepoints`, and shared by all the series.
+        With ``by`` it is the ``y`` of `select_changepoints`, with the rows of all the groups.
+    x, covariates, sample_weight : array-like, optional
+        As in `select_changepoints`. All the series share them; with ``by`` they have a row for
+        each row of ``series``.
+    by : array-like of shape (n,), optional
+        The group of each row. Rows without a label are left out under ``missing="drop"``.
     model, outliers, noise, n_changes, max_changes, min_length, min_share, missing
         As in `select_changepoints`.
     penalty, time_limit, n_jobs, progress
@@ -156,22 +166,26 @@ def select_changepoints_many(
 
     Returns
     -------
-    list of ChangepointsResult
-        One for each series, in order.
+    list or dict
+        A list with a `ChangepointsResult` for each series, in order. With ``by``, a dict from each
+        label, in order of first appearance, to its result, which numbers the group's own rows
+        from 0. A group that cannot be fitted has its `InputError` in place of a result.
 
     Raises
     ------
     InputError
         If ``series`` has none of these forms or ``executor`` is not an executor, and as in
-        `select_changepoints`. The message gives the number of a bad series.
+        `select_changepoints`. The message gives the number of a bad series. With ``by``, if an
+        option is invalid, the arguments differ in length, or no group can be fitted.
     ExecutorError
         If tasks on the executor keep failing.
 
     Warns
     -----
     SelectionWarning
-        Once, if any series has a doubt or an array looks transposed.
-        Each result has its own in ``notes``.
+        Once, if any series has a doubt or an array looks transposed. With ``by``, once for each
+        kind of doubt and for each reason why groups were not fitted. Each result has its own
+        doubts in ``notes``.
 
     Examples
     --------
@@ -181,35 +195,68 @@ def select_changepoints_many(
     >>> series[1, 60:] += 8
     >>> [r.changepoints.tolist() for r in gms.select_changepoints_many(series)]
     [[], [60], []]
+    >>> site = np.repeat(["north", "south", "west"], 100)
+    >>> gms.select_changepoints_many(series.ravel(), by=site)["south"].changepoints
+    array([60])
     """
     control = Control(time_limit, n_jobs, progress)
     options = ChangepointOptions(
         Criterion(penalty), max_changes, min_length, noise, model, outliers, min_share, n_changes
     )
     check_executor(executor)
-    checked = as_many_series(series, x, missing)
+    beside = {"covariates": covariates, "sample_weight": sample_weight}
+    if by is not None:
+        groups, doubts = split_groups(series, by, missing, x=x, **beside)
+        usable = {key: item for key, item in groups.items() if isinstance(item, CheckedSeries)}
+        find = partial(try_batch, options, len(usable) == 1)
+        tried = _in_batches(find, list(usable.values()), options, control, executor)
+        outcomes: dict[Any, Any] = groups | dict(zip(usable, tried, strict=True))
+        fitted = {key: one for key, one in outcomes.items() if not isinstance(one, InputError)}
+        warn(doubts + report_groups(outcomes | {key: one[1] for key, one in fitted.items()}))
+        return outcomes | {key: one[0] for key, one in fitted.items()}
+    if covariates is None and sample_weight is None:
+        checked = as_many_series(series, x, missing)
+    else:
+        checked = [
+            as_series(item, x, missing, f"series {i}", allow_text=True, **beside)
+            for i, item in enumerate(each_series(series))
+        ]
+    found = _in_batches(partial(find_batch, options, False), checked, options, control, executor)
+    warn(layout_doubts(series) or summarise_doubts([doubts for _, doubts in found]))
+    return [result for result, _ in found]
+
+
+def _in_batches(
+    find: Callable[[dict[int, CheckedSeries], Control], dict[int, Any]],
+    checked: list[CheckedSeries],
+    options: ChangepointOptions,
+    control: Control,
+    executor: Any,
+) -> list[Any]:
+    """What ``find`` gives for each series. Threads or workers get batches of one length."""
     points = options.budgets.batch_points if executor is None else options.budgets.task_points
-    points //= 1 if options.is_plain else options.budgets.richer_model_work
+    is_plain = options.is_plain and all(
+        item.y.ndim == 1 and item.covariates is None and item.weights is None
+        for item in checked[:1]
+    )
+    points //= 1 if is_plain else options.budgets.richer_model_work
     batches: list[dict[int, CheckedSeries]] = []
     for n, same in group_by_length(item.n_used for item in checked).items():
         step = max(1, points // max(n, 1))
         batches += ({i: checked[i] for i in same[k : k + step]} for k in range(0, len(same), step))
-    built: dict[int, tuple[ChangepointsResult, list[str]]] = {}
+    built: dict[int, Any] = {}
 
     def work(batch: dict[int, CheckedSeries]) -> None:
         if control.wants_report():
             control.report(f"{len(built)} of {len(checked)} series")
-        built.update(find_batch(options, None, batch, control))
+        built.update(find(batch, control))
 
     with control, small_job(sum(item.y.size for item in checked) <= SMALL_POINTS):
         if executor is None:
             thread_map(work, batches, control.n_threads, control.cancel)
         else:
-            parts, doubts = remote_map(
-                partial(find_batch, options, None), batches, executor, control
-            )
+            parts, doubts = remote_map(find, batches, executor, control)
             warn(doubts)
             for part in parts:
                 built.update(part)
-    warn(layout_doubts(series) or summarise_doubts([built[i][1] for i in range(len(checked))]))
-    return [built[i][0] for i in range(len(checked))]
+    return [built[i] for i in range(len(checked))]

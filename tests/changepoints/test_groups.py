@@ -1,0 +1,101 @@
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+
+import fastgms as gms
+
+RNG = np.random.default_rng(0)
+SITE = np.tile(["south", "north", "west"], 40)
+Y = RNG.standard_normal(120) + 9 * ((SITE == "north") & (np.arange(120) > 60))
+DAYS = np.datetime64("2024-01-01") + np.arange(120) // 3
+BESIDE = {"covariates": RNG.standard_normal(120), "sample_weight": RNG.uniform(1, 2, 120)}
+
+
+@pytest.mark.parametrize(
+    ("y", "beside"),
+    [
+        (Y, {}),
+        (Y, {"x": DAYS}),
+        (Y, BESIDE),
+        (pd.Series(Y, DAYS), {}),
+        (pd.DataFrame({"a": Y, "b": RNG.standard_normal(120)}), {}),
+    ],
+)
+def test_each_group_is_fitted_as_it_would_be_alone(y, beside):
+    results = gms.select_changepoints_many(y, by=SITE, **beside)
+    assert list(results) == ["south", "north", "west"]
+    assert list(results["north"].changepoints) == [20]
+    for label, result in results.items():
+        own = {name: values[label == SITE] for name, values in beside.items()}
+        assert result.to_dict() == gms.select_changepoints(y[label == SITE], **own).to_dict()
+
+
+@pytest.mark.parametrize("kind", [list, pd.Series, pd.Index, pl.Series])
+def test_groups_come_in_any_container_and_go_to_an_executor(kind):
+    with ThreadPoolExecutor(1) as executor:
+        results = gms.select_changepoints_many(kind(Y), by=kind(SITE.tolist()), executor=executor)
+    assert [list(result.changepoints) for result in results.values()] == [[], [20], []]
+
+
+def test_a_group_that_cannot_be_fitted_has_its_error():
+    y, by = np.append(Y, [1, 2]), np.append(SITE, ["tiny", "tiny"])
+    y[8] = np.nan
+    with pytest.warns(gms.DataWarning) as caught:
+        results = gms.select_changepoints_many(y, by=by)
+    assert (results["west"].code, results["west"].fields["row"]) == ("data.missing_value", 8)
+    assert "too few points" in str(results["tiny"])
+    assert list(results["north"].changepoints) == [20]
+    assert [w.message.fields["subject"] for w in caught] == ["group 'west'", "group 'tiny'"]
+    assert {w.message.fields["doubt"].code for w in caught} == {"data.not_fitted"}
+
+
+def test_an_error_in_the_search_spares_the_rest_of_a_batch():
+    with pytest.warns(gms.DataWarning, match="rescale"):
+        results = gms.select_changepoints_many(Y * np.where(SITE == "west", 1e200, 1), by=SITE)
+    assert results["west"].code == "data.squares_overflow"
+    assert list(results["north"].changepoints) == [20]
+
+
+def test_groups_with_the_same_doubt_share_a_warning():
+    with pytest.warns(gms.SelectionWarning, match="few distinct values") as caught:
+        gms.select_changepoints_many(RNG.random(120) < 0.5, by=SITE)
+    (warning,) = caught
+    assert warning.message.fields["others"] == ("group 'north'", "group 'west'")
+
+
+def test_rows_without_a_label_can_be_dropped():
+    with pytest.warns(gms.DataWarning, match="in 3 of the rows"):
+        results = gms.select_changepoints_many(Y, by=[None] * 3 + list(SITE[3:]), missing="drop")
+    assert [result.n_samples for result in results.values()] == [39] * 3
+
+
+def test_labels_in_another_order_than_the_rows_are_doubted():
+    with pytest.warns(gms.DataWarning, match="matched by position"):
+        gms.select_changepoints_many(pd.Series(Y), by=pd.Series(SITE)[::-1])
+
+
+@pytest.mark.parametrize(
+    ("options", "code"),
+    [
+        ({"by": SITE[1:]}, "data.lengths_differ"),
+        ({"by": SITE, "x": DAYS[1:]}, "data.lengths_differ"),
+        ({"by": "site"}, "data.not_vector"),
+        ({"by": [[1]] * 120}, "data.group_label_type"),
+        ({"by": [None, *SITE[1:]]}, "data.missing_value"),
+        ({"by": [None] * 120, "missing": "drop"}, "data.no_group_label"),
+        ({"by": SITE, "sample_weight": -np.ones(120)}, "data.nothing_fitted"),
+    ],
+)
+def test_bad_groups_are_refused(options, code):
+    with pytest.raises(gms.InputError) as caught:
+        gms.select_changepoints_many(Y, **options)
+    assert caught.value.code == code
+
+
+def test_series_share_their_covariates_and_weights():
+    series = RNG.standard_normal((2, 120)) + 9 * (np.arange(120) >= 70)
+    for result, y in zip(gms.select_changepoints_many(series, **BESIDE), series, strict=True):
+        assert result.to_dict() == gms.select_changepoints(y, **BESIDE).to_dict()
