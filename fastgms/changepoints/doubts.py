@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastgms.notices import Notice, notice
 from fastgms.numerics.arrays import Floats, Ints
 from fastgms.runtime.jit import kernel, vector_kernel
 
-TRY_AUTO = 'try model="auto"'
 _STANDARD_ERRORS = 3.3  # independent noise passes it once in 1,000, on either side
 _NOTABLE_CORRELATION = 0.1  # less than this does not bring false changes
 _SLOPE_PRICE = 6.0  # in variances: about what the criterion charges for one more parameter
@@ -98,32 +98,29 @@ def lag_correlation(residuals: Floats) -> float:
     return float(np.vdot(residuals[1:], residuals[:-1])) / squares if squares else 0.0
 
 
-def dependence(correlation: float, n: int, dimension: int) -> list[str]:
+def dependence(correlation: float, n: int, dimension: int) -> list[Notice]:
     """The lower threshold is wider, since each fitted parameter biases the correlation downward."""
     threshold = max(_NOTABLE_CORRELATION, _STANDARD_ERRORS / math.sqrt(n))
     if -threshold - 2 * dimension / n < correlation < threshold:
         return []
-    effect = "false" if correlation > 0 else "missed"
     return [
-        f"the residuals are autocorrelated (lag 1: {correlation:.2f}), so some changes may be "
-        f"{effect}; {TRY_AUTO}"
+        notice("model.autocorrelated_residuals", correlation=correlation, positive=correlation > 0)
     ]
 
 
-def lone_points(n_lone: int, n_changes: int) -> list[str]:
+def lone_points(n_lone: int, n_changes: int) -> list[Notice]:
     """Each one takes two changes."""
     if n_changes < 2 or 4 * n_lone < n_changes:
         return []
-    lone = "is a single point" if n_lone == 1 else "are single points"
-    return [f"{n_lone} of the {n_changes + 1} segments {lone}, which suggests outliers; {TRY_AUTO}"]
+    return [notice("model.single_point_segments", count=n_lone, total=n_changes + 1)]
 
 
-def doubts_of_steps(y: Floats, cuts: Ints, means: Floats, rss: float, score: float) -> list[str]:
+def doubts_of_steps(y: Floats, cuts: Ints, means: Floats, rss: float, score: float) -> list[Notice]:
     """The gravest sign that plain steps do not fit. ``score`` is their criterion."""
     n, count, found = len(y), len(cuts), symptoms(y, cuts, means)
     discrete = found.two_valued or found.n_equal > _MOSTLY_EQUAL * n
     if discrete and n >= _FEWEST_DISCRETE and (rss or found.n_lone):
-        return [f"the series has few distinct values, so chance runs pass for changes; {TRY_AUTO}"]
+        return [notice("model.few_distinct_values")]
     if not rss or n < _FEWEST_TESTED:
         return []
     variance = rss / (n - count - 1)
@@ -132,7 +129,7 @@ def doubts_of_steps(y: Floats, cuts: Ints, means: Floats, rss: float, score: flo
     total, margin = rss + between, _CLEAR_WIN * variance
     drift = found.differences * (1 - found.differences / (4 * total))  # AR(1) with no change
     if count and found.differences < total and drift + 2 * margin < score - max(saved, 0):
-        return [f"dependent noise with no change fits better than these steps; {TRY_AUTO}"]
+        return [notice("model.dependent_noise_fits_better")]
     if saved > margin:
-        return [f"lines fit better than these steps, which may only follow a trend; {TRY_AUTO}"]
+        return [notice("model.lines_fit_better")]
     return lone_points(found.n_lone, count) or dependence(found.product / rss, n, count + 1)

@@ -6,6 +6,7 @@ import numpy as np
 
 from fastgms.changepoints.auto.choice import choose
 from fastgms.changepoints.fit import build_result
+from fastgms.changepoints.groups import detached
 from fastgms.changepoints.means.batch import search_rows
 from fastgms.changepoints.models.design import Design
 from fastgms.changepoints.models.serial import AR1_MIN_LENGTH
@@ -15,20 +16,10 @@ from fastgms.changepoints.result import ChangepointsResult
 from fastgms.changepoints.search import Outcome
 from fastgms.errors import InputError
 from fastgms.inputs.series import CheckedSeries
+from fastgms.notices import Notice
 from fastgms.numerics.arrays import Ints
 from fastgms.runtime.control import Control
 from fastgms.runtime.interpreter import SMALL_POINTS, small_job
-
-Found = tuple[ChangepointsResult, list[str]]  # a result, and the doubts to warn of
-
-
-def _checked(series: CheckedSeries, options: ChangepointOptions) -> CheckedSeries:
-    options.check_supported(series)
-    if series.n_used < (needed := options.criterion.spare_rows + 1):
-        raise InputError(
-            f"too few points: {series.label} has {series.n_used}, and {needed} are needed"
-        )
-    return series
 
 
 def _model(options: ChangepointOptions) -> Model:
@@ -40,24 +31,20 @@ def _model(options: ChangepointOptions) -> Model:
     )
 
 
-def _find(series: CheckedSeries, options: ChangepointOptions, run: Run, cause: str | None) -> Found:
-    series, model, choice = _checked(series, options), _model(options), None
-    if options.model == "auto":
-        fit, choice = choose(series, options, run)
-    elif options.noise == "ar1":
-        shortest = max(model.min_length, min(AR1_MIN_LENGTH, series.n_used))
-        model = replace(model, min_length=shortest)
-        fit = solve_filters(Design(series, model.trend), model, options, run)
-    else:
-        fit = Problem(Design(series, model.trend), model, options).solve(run)
-    return build_result(series, fit, cause or run.control.cause(), choice)
-
-
-def find_changepoints(
-    series: CheckedSeries, options: ChangepointOptions, run: Run, cause: str | None = None
-) -> Found:
+def find_one(series: CheckedSeries, options: ChangepointOptions, run: Run) -> ChangepointsResult:
+    """Fit the model that the options name to one series. Its doubts are in the result's notices."""
+    options.check_supported(series)
+    model, choice = _model(options), None
     with small_job(run.alone and series.y.size <= SMALL_POINTS):
-        return _find(series, options, run, cause)
+        if options.model == "auto":
+            fit, choice = choose(series, options, run)
+        elif options.noise == "ar1":
+            shortest = max(model.min_length, min(AR1_MIN_LENGTH, series.n_used))
+            model = replace(model, min_length=shortest)
+            fit = solve_filters(Design(series, model.trend), model, options, run)
+        else:
+            fit = Problem(Design(series, model.trend), model, options).solve(run)
+        return build_result(series, fit, run.control, choice)
 
 
 def _search_together(
@@ -65,7 +52,8 @@ def _search_together(
 ) -> dict[int, Fit]:
     """Those series of one length that passes for the paper's model settle, in one kernel call."""
     model = _model(options)
-    designs = {i: Design(_checked(series, options)) for i, series in items.items()}
+    options.check_supported(next(iter(items.values())))
+    designs = {i: Design(series) for i, series in items.items()}
     designs = {i: design for i, design in designs.items() if design.is_plain}
     if not designs or (first := Problem(next(iter(designs.values())), model, options)).obstacle():
         return {}
@@ -86,24 +74,32 @@ def _search_together(
 
 def find_batch(
     options: ChangepointOptions, alone: bool, items: dict[int, CheckedSeries], control: Control
-) -> dict[int, Found]:
+) -> dict[int, ChangepointsResult]:
     """The results of series of one length. ``alone`` lets each search use all the threads."""
     short = next(iter(items.values())).n_used <= options.budgets.batched_up_to
     together = short and options.is_plain and not control.expired()
     fits, run = _search_together(items, options) if together else {}, Run(control, alone)
     return {
-        i: build_result(item, fits[i], "") if i in fits else find_changepoints(item, options, run)
+        i: build_result(item, fits[i], control) if i in fits else find_one(item, options, run)
         for i, item in items.items()
     }
 
 
 def try_batch(
     options: ChangepointOptions, alone: bool, items: dict[int, CheckedSeries], control: Control
-) -> dict[int, Found | InputError]:
+) -> dict[int, ChangepointsResult | InputError]:
     """`find_batch`, with an error in place of the result of each series that cannot be fitted."""
     try:
         return dict(find_batch(options, alone, items, control))
     except InputError as error:
         if len(items) == 1:
-            return dict.fromkeys(items, InputError(error.notice or str(error)))  # without frames
+            return dict.fromkeys(items, detached(error))
     return {i: try_batch(options, alone, {i: item}, control)[i] for i, item in items.items()}
+
+
+Found = tuple[ChangepointsResult, list[Notice]]  # TRANSITION: for cli/changepoints.py, as is this
+
+
+def find_changepoints(series: CheckedSeries, options: ChangepointOptions, run: Run) -> Found:
+    result = find_one(series, options, run)
+    return result, [one for one in result.notices if one.level == "warning"]

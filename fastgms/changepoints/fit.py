@@ -1,6 +1,7 @@
 """From the marks that a search found to a result and its doubts."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -8,25 +9,19 @@ import numpy as np
 
 from fastgms.changepoints.auto.choice import Choice
 from fastgms.changepoints.coefficients import coefficients
-from fastgms.changepoints.doubts import (
-    TRY_AUTO,
-    dependence,
-    doubts_of_steps,
-    lag_correlation,
-    lone_points,
-)
+from fastgms.changepoints.doubts import dependence, doubts_of_steps, lag_correlation, lone_points
 from fastgms.changepoints.intervals import Noise, Searched
 from fastgms.changepoints.linear.merging import merge_path, without
 from fastgms.changepoints.means.segments import describe, fill_steps
 from fastgms.changepoints.models.design import Design
 from fastgms.changepoints.passes import NO_MARKS
-from fastgms.changepoints.problem import Fit
+from fastgms.changepoints.problem import Fit, Problem
 from fastgms.changepoints.result import ChangepointsResult
 from fastgms.inputs.series import CheckedSeries
+from fastgms.notices import Notice, notice
 from fastgms.numerics.arrays import Floats
 from fastgms.penalty.scores import relative_gap, scored
-from fastgms.report.text import shorten
-from fastgms.runtime.control import unproved_note
+from fastgms.runtime.control import Control, unproved_note
 
 
 class _Description(NamedTuple):
@@ -35,7 +30,7 @@ class _Description(NamedTuple):
     rss: float
     losses: Floats
     fields: dict[str, Any]
-    misfit: list[str]
+    misfit: list[Notice]
 
 
 def _describe_steps(fit: Fit) -> _Description:
@@ -59,7 +54,7 @@ def _describe_steps(fit: Fit) -> _Description:
     return _Description(rss, losses, fields, misfit)
 
 
-def _misfit(fit: Fit, residuals: Floats) -> list[str]:
+def _misfit(fit: Fit, residuals: Floats) -> list[Notice]:
     design, model, cuts = fit.problem.design, fit.problem.model, fit.cuts
     noise = (design.series.used(residuals) * design.scales)[:, design.scales > 0]
     if design.weights is not None:
@@ -104,49 +99,39 @@ def _describe(series: CheckedSeries, fit: Fit, choice: Choice | None) -> _Descri
     return _Description(rss, losses[: len(cuts)], fields, misfit)
 
 
-def _model_notes(fit: Fit, choice: Choice | None) -> list[str]:
-    design, model, notes = fit.problem.design, fit.problem.model, []
+def _model_notes(fit: Fit, choice: Choice | None) -> Iterator[Notice]:
+    """Remarks on what was fitted, where that is more than one mean in each segment."""
+    design, model, series = fit.problem.design, fit.problem.model, fit.problem.design.series
     if choice is not None:
-        notes += [choice.sentence]
+        yield choice.note
     elif model.rho:
-        notes += [f"AR(1) noise with rho = {model.rho:g}; the risk bound does not cover its choice"]
+        yield notice("model.ar1_noise", rho=model.rho)
     if model.share and choice is None:
-        notes += [
-            f"the criterion adds {100 * model.share:g}% of the total variance for each change"
-        ]
-    if design.series.covariates is not None and (idle := design.regressors(model.trend)[1]):
-        notes += [f"constant or redundant covariates have the coefficient 0: {shorten(idle)}"]
-    if design.series.y.ndim > 1:
-        notes += ["the RSS and the criterion are of the columns divided by their own noise levels"]
-        if not design.scales.all():
-            constant = np.flatnonzero(design.scales == 0).tolist()
-            names = [design.series.names[j] for j in constant] if design.series.names else constant
-            notes += [f"constant columns were left out of the criterion: {shorten(names)}"]
-    return notes
+        yield notice("model.share_for_each_change", percent=100 * model.share)
+    if series.covariates is not None and (idle := design.regressors(model.trend)[1]):
+        yield notice("data.redundant_covariates", names=idle)
+    if series.y.ndim > 1:
+        yield notice("model.columns_scaled")
+        if constant := np.flatnonzero(design.scales == 0).tolist():
+            names = [series.names[j] for j in constant] if series.names else constant
+            yield notice("data.constant_series", columns=names)
 
 
-def _search_doubts(fit: Fit, gap: float | None, cause: str) -> list[str]:
-    problem, count, doubts = fit.problem, len(fit.marks), []
-    if gap is not None:
-        cause = "the search needed too much memory" if fit.outcome.out_of_room else cause
-        doubts.append(unproved_note(cause, gap))
-    counted = "changes and outliers" if problem.model.outliers else "changes"
+def _collection_doubts(problem: Problem, count: int) -> Iterator[Notice]:
+    """Doubts about a winner that sits on the bound on its count, and about the penalty."""
     if count == problem.cap:
-        doubts.append(
-            f"the selected model has {count} {counted}, the most that the default bound allows, "
-            f"which suggests a trend or dependent noise; {TRY_AUTO}, or set max_changes"
-        )
+        yield notice("model.changes_on_bound", count=count, outliers=problem.model.outliers)
     elif problem.model.outliers and count == problem.options.max_changes:
-        doubts.append(f"max_changes bounds {counted} together, and the selected model reaches it")
+        yield notice("model.outliers_on_bound")
     if problem.options.n_changes is None:
         index = math.log(problem.design.n) / problem.step
-        doubts += problem.table.criterion.overfit_doubts(problem.table.n, index)
-    return doubts
+        yield from problem.table.criterion.overfit_doubts(problem.table.n, index)
 
 
 def build_result(
-    series: CheckedSeries, fit: Fit, cause: str, choice: Choice | None = None
-) -> tuple[ChangepointsResult, list[str]]:
+    series: CheckedSeries, fit: Fit, control: Control, choice: Choice | None = None
+) -> ChangepointsResult:
+    """Refit the winner, and score it afresh. ``control`` says why a search has no proof."""
     problem, outcome, cuts, count = fit.problem, fit.outcome, fit.cuts, len(fit.marks)
     design, model, table, unit = problem.design, problem.model, problem.table, problem.design.unit
     papers = problem.is_plain and series.y.ndim == 1 and (choice is None or choice.is_papers)
@@ -165,22 +150,26 @@ def build_result(
     exact = outcome.least == math.inf and (choice is None or choice.finished)
     least = 0.0 if choice is not None and not choice.finished else outcome.least
     gap = 0.0 if exact else relative_gap(least * unit, criterion)
-    doubts = _search_doubts(fit, None if exact else gap, cause)
+    notices = [*series.notes, *_model_notes(fit, choice)]
+    if not exact:
+        cause = notice("part.too_many_states") if outcome.out_of_room else control.cause()
+        notices.append(unproved_note(cause, gap))
+    notices += _collection_doubts(problem, count)
     if choice is None and not model.share:
-        doubts += misfit
-    doubts += (*series.doubts, *(series.spacing_doubts if model.trend else ()))
+        notices += misfit
+    notices += (*series.doubts, *(series.spacing_doubts if model.trend else ()))
 
     changepoints, axis = design.series.starting_rows(cuts), series.axis
     outliers = NO_MARKS if choice is None else choice.set_aside
     if model.outliers:
         outliers = np.sort(series.used(np.arange(len(series.y)))[fit.outliers])
     bounds = outcome.bounds
-    result = ChangepointsResult(
+    return ChangepointsResult(
         **fields,
         penalty_name=table.criterion.name,
         exact=exact,
         gap=gap,
-        notes=(*series.notes, *_model_notes(fit, choice), *doubts),
+        notices=tuple(notices),
         changepoints=changepoints,
         locations=changepoints if axis is None else axis.labels(axis.values[changepoints]),
         gains=gains,
@@ -194,4 +183,3 @@ def build_result(
         if bounds is None
         else table.by_dimension(bounds[0], bounds[1], count, unit),
     )
-    return result, doubts

@@ -1,11 +1,12 @@
 """Splits a long table into one series for each group of rows, and reports on the groups."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from fastgms.changepoints.result import ChangepointsResult
 from fastgms.errors import InputError, refusal
 from fastgms.inputs.arrays import is_frame_like, real_array
 from fastgms.inputs.axis import Axis, as_axis
@@ -90,7 +91,7 @@ def split_groups(
             return as_series(**own, missing=missing, allow_columns=True)
         except InputError as error:
             if error.code is None or error.fields.get("row") is None:
-                return InputError(_reason(error))
+                return detached(error)
             return refusal(error.code, **error.fields | {"row": rows[error.fields["row"]]})
 
     return {label: checked(rows) for label, rows in members.items()}, doubts
@@ -101,7 +102,13 @@ def _reason(error: InputError) -> Notice:
     return error.notice or notice("runtime.uncoded", text=error)
 
 
-def report_groups(outcomes: dict[Hashable, InputError | Iterable[Notice]]) -> list[Notice]:
+def detached(error: InputError) -> InputError:
+    """A copy to keep in place of a result, without the traceback that holds a search's arrays."""
+    reason = _reason(error)
+    return InputError(reason)
+
+
+def report_groups(outcomes: dict[Hashable, ChangepointsResult | InputError]) -> list[Notice]:
     """One warning for each code among the groups' errors and doubts, which quotes its first case.
 
     Raises if every group has an error.
@@ -117,11 +124,7 @@ def report_groups(outcomes: dict[Hashable, InputError | Iterable[Notice]]) -> li
         if isinstance(outcome, InputError):
             doubts = {outcome.code: notice("data.not_fitted", error=_reason(outcome))}
         else:
-            doubts = {
-                getattr(one, "code", None): one  # TRANSITION
-                for one in outcome
-                if getattr(one, "level", "warning") == "warning"
-            }
+            doubts = {one.code: one for one in outcome.notices if one.level == "warning"}
         for code, doubt in doubts.items():
             kinds.setdefault(code, (doubt, []))[1].append(f"group {key!r}")
     return [

@@ -1,12 +1,11 @@
 """The checked options of a change-point selection, and which of them go together."""
 
 import numbers
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
 from fastgms.changepoints.budgets import DEFAULT_BUDGETS, ChangepointBudgets
-from fastgms.errors import InputError
+from fastgms.errors import refusal
 from fastgms.inputs.options import check_choice, check_count, check_flag
 from fastgms.inputs.series import CheckedSeries
 from fastgms.penalty.criteria import Criterion
@@ -40,14 +39,11 @@ class ChangepointOptions:
                 object.__setattr__(self, name, check_count(name, value, least))
         share = self.min_share
         if isinstance(share, bool) or not isinstance(share, numbers.Real) or not 0 <= share < 1:
-            raise InputError(f"min_share must be a number from 0 to below 1; got {share!r}")
+            raise refusal("option.min_share", got=repr(share))
         if self.max_changes is not None and (self.n_changes or 0) > self.max_changes:
-            raise InputError(
-                f"n_changes is {self.n_changes}, above max_changes; leave max_changes out"
-            )
+            raise refusal("option.changes_above_bound", count=self.n_changes)
         if self.model == "auto" and (self.outliers or self.noise != "iid"):
-            given = "outliers=True" if self.outliers else 'noise="ar1"'
-            raise InputError(f'model="auto" decides on {given} by itself; leave one of them out')
+            raise refusal("option.decided_by_auto", outliers=self.outliers)
 
     @property
     def is_plain(self) -> bool:
@@ -55,24 +51,24 @@ class ChangepointOptions:
         extras = (self.outliers, self.min_share, self.n_changes is not None)
         return (self.model, self.noise) == ("mean", "iid") and not any(extras)
 
-    def _beside_outliers(self, series: CheckedSeries) -> Iterator[str]:
-        given = {
-            'model="trend"': self.model == "trend",
-            'noise="ar1"': self.noise == "ar1",
-            "covariates": series.covariates is not None,
-            "several columns": series.y.ndim > 1,
-            "min_length": self.min_length > 1,
-            "n_changes": self.n_changes is not None,
-        }
-        return (name for name, is_given in given.items() if is_given)
+    def _conflict_with_outliers(self, series: CheckedSeries) -> dict[str, Any] | None:
+        """The first thing that rules out ``outliers=True``, as a field of the refusal."""
+        conflicts: list[tuple[bool, dict[str, Any]]] = [
+            (self.model == "trend", {"model": self.model}),
+            (self.noise == "ar1", {"noise": self.noise}),
+            (series.covariates is not None, {"argument": "covariates"}),
+            (series.y.ndim > 1, {"columns": True}),
+            (self.min_length > 1, {"argument": "min_length"}),
+            (self.n_changes is not None, {"argument": "n_changes"}),
+        ]
+        return next((fields for holds, fields in conflicts if holds), None)
 
     def check_supported(self, series: CheckedSeries) -> None:
-        if self.outliers and (other := next(self._beside_outliers(series), None)):
-            mend = "leave one of them out"
-            if series.y.ndim == 1 and series.covariates is None:
-                mend = 'model="auto" sets outliers aside first, and then fits the rest'
-            raise InputError(f"outliers=True is not supported with {other}; {mend}")
+        """Refuse a series that these options cannot be used on, or that is too short for any."""
+        if self.outliers and (conflict := self._conflict_with_outliers(series)):
+            auto_can = series.y.ndim == 1 and series.covariates is None
+            raise refusal("option.outliers_unsupported", auto_can=auto_can, **conflict)
         if self.noise == "ar1" and series.weights is not None:
-            raise InputError(
-                'noise="ar1" is not supported with sample_weight; leave one of them out'
-            )
+            raise refusal("option.ar1_with_weights")
+        if (n := series.n_used) < (least := self.criterion.spare_rows + 1):
+            raise refusal("data.too_few_points", argument=series.label, count=n, least=least)

@@ -16,7 +16,8 @@ from fastgms.changepoints.models.serial import AR1_WEIGHT, RHOS, filtered, guess
 from fastgms.changepoints.options import ChangepointOptions
 from fastgms.changepoints.passes import Terms, evenly
 from fastgms.changepoints.search import ChangepointSearch, Goal, Outcome
-from fastgms.errors import InputError
+from fastgms.errors import InputError, refusal
+from fastgms.notices import Notice, notice
 from fastgms.numerics.arrays import Ints
 from fastgms.numerics.tolerances import TIE
 from fastgms.penalty.table import CountTable
@@ -75,15 +76,19 @@ class Problem:
         vars(twin).update(vars(self), design=design)
         return twin
 
-    def obstacle(self) -> str | None:
+    def obstacle(self) -> Notice | None:
         """Why the collection is empty, if it is."""
         n, label, wanted = self.design.n, self.design.series.label, self.options.n_changes
         if n < self.needed:
-            return f"too few points: {label} has {n}, and {self.needed} are needed"
+            return notice("data.too_few_points", argument=label, count=n, least=self.needed)
         if self.min_length > n:
-            return f"min_length is {self.min_length}, but {label} has only {n} usable points"
+            return notice(
+                "option.min_length_too_large", length=self.min_length, argument=label, n=n
+            )
         if wanted is not None and wanted > self.most:
-            return f"n_changes is {wanted}, but the {n} points of {label} allow at most {self.most}"
+            return notice(
+                "option.too_many_changes", count=wanted, n=n, argument=label, most=self.most
+            )
         return None
 
     @cached_property
@@ -186,7 +191,7 @@ class Fit(NamedTuple):
     @property
     def marks(self) -> Ints:
         if self.outcome.marks is None:
-            raise InputError("the penalty is infinite for every model, so none can be chosen")
+            raise refusal("option.penalty_infinite")
         return self.outcome.marks
 
     @property

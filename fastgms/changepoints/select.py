@@ -4,12 +4,12 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from fastgms.changepoints.find import find_batch, find_changepoints, try_batch
+from fastgms.changepoints.find import find_batch, find_one, try_batch
 from fastgms.changepoints.groups import report_groups, split_groups
 from fastgms.changepoints.options import ChangepointOptions
 from fastgms.changepoints.problem import Run
 from fastgms.changepoints.result import ChangepointsResult
-from fastgms.errors import InputError, warn
+from fastgms.errors import warn
 from fastgms.inputs.series import (
     CheckedSeries,
     as_many_series,
@@ -119,8 +119,8 @@ def select_changepoints(
         covariates=covariates,
     )
     with control:
-        result, doubts = find_changepoints(series, options, Run(control))
-    warn(doubts)
+        result = find_one(series, options, Run(control))
+    warn(result.notices)
     return result
 
 
@@ -211,9 +211,8 @@ def select_changepoints_many(
         find = partial(try_batch, options, len(usable) == 1)
         tried = _in_batches(find, list(usable.values()), options, control, executor)
         outcomes: dict[Any, Any] = groups | dict(zip(usable, tried, strict=True))
-        fitted = {key: one for key, one in outcomes.items() if not isinstance(one, InputError)}
-        warn(doubts + report_groups(outcomes | {key: one[1] for key, one in fitted.items()}))
-        return outcomes | {key: one[0] for key, one in fitted.items()}
+        warn(doubts + report_groups(outcomes))
+        return outcomes
     if covariates is None and sample_weight is None:
         checked = as_many_series(series, x, missing)
     else:
@@ -222,8 +221,8 @@ def select_changepoints_many(
             for i, item in enumerate(each_series(series))
         ]
     found = _in_batches(partial(find_batch, options, False), checked, options, control, executor)
-    warn(layout_doubts(series) or summarise_doubts([doubts for _, doubts in found]))
-    return [result for result, _ in found]
+    warn(layout_doubts(series) or summarise_doubts([result.notices for result in found]))
+    return found
 
 
 def _in_batches(

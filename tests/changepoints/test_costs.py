@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 import fastgms as gms
 from fastgms.changepoints.budgets import ChangepointBudgets
 from fastgms.changepoints.capped.passes import CappedPasses
-from fastgms.changepoints.find import find_changepoints
+from fastgms.changepoints.find import find_one
 from fastgms.changepoints.linear.merging import merge_path, running_rss
 from fastgms.changepoints.linear.passes import LinearPasses
 from fastgms.changepoints.linear.rows import Rows
@@ -280,9 +280,14 @@ def test_mixed_scales(seed, trend, weighted, power):
 RICHER = [{"model": "trend"}, {"outliers": True}, {"noise": "ar1"}, {"n_changes": 9}]
 
 
+def reason(result):
+    first = next(notice for notice in result.notices if notice.level == "warning")
+    return first.fields["reason"].code
+
+
 def find(y, control, **options):
     options = ChangepointOptions(Criterion("bgh"), **options)
-    return find_changepoints(as_series(y, None, "raise"), options, Run(control))
+    return find_one(as_series(y, None, "raise"), options, Run(control))
 
 
 @pytest.mark.parametrize("options", [*RICHER, {"model": "auto"}])
@@ -290,15 +295,15 @@ def find(y, control, **options):
 def test_gap_is_valid_wherever_a_search_stops(options, checks):
     y, budgets = cases.series(0, "walk", 600), ChangepointBudgets(slice=5000)
     best = gms.select_changepoints(y, **options)
-    result, doubts = find(y, StopsAfter(checks), budgets=budgets, **options)
-    assert "time limit" in doubts[0]
+    result = find(y, StopsAfter(checks), budgets=budgets, **options)
+    assert reason(result) == "part.time_limit"
     assert not result.exact
     assert result.criterion * (1 - result.gap) <= best.criterion <= result.criterion * (1 + 1e-12)
 
 
 def test_too_many_states_is_no_proof():
     y, budgets = cases.series(0, "ramp", 300), ChangepointBudgets(most_links=1)
-    result, doubts = find(y, Control(60, 1, False), budgets=budgets, outliers=True, max_changes=40)
+    result = find(y, Control(60, 1, False), budgets=budgets, outliers=True, max_changes=40)
     assert not result.exact
-    assert "too much memory" in doubts[0]
+    assert reason(result) == "part.too_many_states"
     assert gms.select_changepoints(y, outliers=True, max_changes=40).exact

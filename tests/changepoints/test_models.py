@@ -121,7 +121,7 @@ def test_auto_says_what_it_chose(y, said, cuts):
 @pytest.mark.parametrize("y", [STEP, NOISE, np.repeat([0.0, 1, 0], 80), 0 * NOISE, STEP[95:99]])
 def test_auto_gives_the_papers_answer_on_clean_steps(y):
     auto, paper = (gms.select_changepoints(y, model=m).to_dict() for m in ("auto", "mean"))
-    assert auto | {"notes": None} == paper | {"notes": None}
+    assert auto | {"notes": [], "notices": []} == paper | {"notes": [], "notices": []}
 
 
 @given(

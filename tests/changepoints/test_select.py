@@ -15,7 +15,7 @@ from scipy.signal import lfilter
 import fastgms as gms
 from fastgms.changepoints import passes
 from fastgms.changepoints.budgets import ChangepointBudgets
-from fastgms.changepoints.find import find_changepoints
+from fastgms.changepoints.find import find_one
 from fastgms.changepoints.means import envelope, segments
 from fastgms.changepoints.options import ChangepointOptions
 from fastgms.changepoints.problem import Run
@@ -41,7 +41,7 @@ def find(y, control=None, *, penalty="bgh", max_changes=None, min_length=1, **bu
     budgets = ChangepointBudgets(**budgets)
     options = ChangepointOptions(Criterion(penalty), max_changes, min_length, budgets=budgets)
     run = Run(control or Control(60, None, False))
-    return find_changepoints(as_series(y, None, "raise"), options, run)
+    return find_one(as_series(y, None, "raise"), options, run)
 
 
 def steps(seed, n, cuts, size=1.0):
@@ -74,7 +74,7 @@ def test_equals_unpruned_programme(y, penalty, max_changes, min_length):
 def test_the_means_for_long_series_give_the_same_criterion(y, penalty, max_changes, min_length):
     options = {"penalty": penalty, "max_changes": max_changes, "min_length": min_length}
     budgets = {"split_from": 0, "slice": 50, "splice_from": 0, "states_per_point": 0}
-    result, _ = find(y, **options, **budgets, table=TableBudgets(solve_all_up_to=0, batch=1))
+    result = find(y, **options, **budgets, table=TableBudgets(solve_all_up_to=0, batch=1))
     expected = naive.select(y, naive.best_by_count, **options)
     assert (result.dimension, result.exact) == (expected.dimension, True)
     assert result.criterion == pytest.approx(expected.criterion, rel=1e-9)
@@ -155,14 +155,14 @@ def test_long_series_agree_with_unsplit_passes(rounded):
     y = steps(1, 100_000, np.arange(500, 100_000, 500))
     y = np.round(y) if rounded else y
     found = [list(gms.select_changepoints(y, n_jobs=n_jobs).changepoints) for n_jobs in (1, 2)]
-    assert found == [list(find(y, split_from=10**9)[0].changepoints)] * 2
+    assert found == [list(find(y, split_from=10**9).changepoints)] * 2
 
 
 @pytest.mark.parametrize("checks", range(5))
 def test_gap_is_valid_wherever_the_search_stops(checks):
     y = cases.series(0, "walk", 2000)
-    best, (result, doubts) = gms.select_changepoints(y), find(y, StopsAfter(checks))
-    assert "time limit" in doubts[0]
+    best, result = gms.select_changepoints(y), find(y, StopsAfter(checks))
+    assert result.notices[0].fields["reason"].code == "part.time_limit"
     assert not result.exact
     assert result.criterion * (1 - result.gap) <= best.criterion <= result.criterion
 

@@ -24,6 +24,7 @@ from fastgms.changepoints.options import ChangepointOptions
 from fastgms.changepoints.passes import NO_MARKS
 from fastgms.changepoints.problem import Fit, Model, Problem, Run
 from fastgms.inputs.series import CheckedSeries
+from fastgms.notices import Notice, notice
 from fastgms.numerics.arrays import Floats, Ints
 
 PROMINENCE = 0.01  # the share of the variance that a change must explain, where no model fits
@@ -35,7 +36,7 @@ _SEASON_ROUNDS = 3
 class Choice(NamedTuple):
     """What was done to the data before the chosen model was fitted."""
 
-    sentence: str
+    note: Notice
     unseasoned: Floats  # the series less its season, at every row
     period: float | None
     set_aside: Ints
@@ -96,20 +97,22 @@ def _is_bare(fit: Fit) -> bool:
     return not (fit.problem.model.trend or fit.problem.model.rho)
 
 
-def _sentence(fit: Fit, rooted: bool, period: float | None, n_aside: int, forced: bool) -> str:
-    model, series = fit.problem.model, fit.problem.design.series
-    shape = "a line in each segment" if model.trend else "steps in the mean"
-    if series.covariates is not None:
-        shape = "a regression in each segment" + ", with a trend" * model.trend
-    noise = f"dependent noise (AR(1), rho = {model.rho:g})" if model.rho else "independent noise"
-    parts = [shape if model.share and not forced else f"{shape} with {noise}"]
-    parts += ["on the square roots of counts"] * rooted
-    parts += [f"for values in steps of {model.grain:g}"] * bool(model.grain and not rooted)
-    parts += [f"under a season of {period:.4g} rows"] if period else []
-    parts += [f"with {n_aside} outlier{'s' * (n_aside > 1)} set aside"] * bool(n_aside)
-    if model.share:
-        parts += [f"keeping only changes that explain {100 * model.share:.2g}% of the variance"]
-    return "the automatic choice is " + ", ".join(parts)
+def _note(fit: Fit, rooted: bool, period: float | None, n_aside: int, forced: bool) -> Notice:
+    """What was chosen. ``forced`` says that the share for each change is the caller's own."""
+    model = fit.problem.model
+    noise = "ar1" if model.rho else "iid"
+    return notice(
+        "model.automatic_choice",
+        covariates=fit.problem.design.series.covariates is not None,
+        trend=model.trend,
+        noise=None if model.share and not forced else noise,  # no model of the noise fitted
+        rho=model.rho or None,
+        square_roots=rooted,
+        resolution=None if rooted else model.grain or None,
+        period=period,
+        n_outliers=n_aside or None,
+        percent=100 * model.share or None,
+    )
 
 
 def choose(series: CheckedSeries, options: ChangepointOptions, run: Run) -> tuple[Fit, Choice]:
@@ -150,6 +153,6 @@ def choose(series: CheckedSeries, options: ChangepointOptions, run: Run) -> tupl
         final = Problem(design, model, options)
     if finished or options.n_changes is not None or len(best.cuts) > final.largest:
         best = final.solve(run, known=best.marks if final.model == best.problem.model else None)
-    sentence = _sentence(best, rooted, period, len(set_aside), bool(options.min_share))
+    note = _note(best, rooted, period, len(set_aside), bool(options.min_share))
     is_papers = design.series is series and best.problem.model == Model(min_length=model.min_length)
-    return best, Choice(sentence, unseasoned, period, set_aside, is_papers, finished)
+    return best, Choice(note, unseasoned, period, set_aside, is_papers, finished)

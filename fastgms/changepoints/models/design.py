@@ -10,7 +10,7 @@ from fastgms.changepoints.linear.passes import block_variance
 from fastgms.changepoints.linear.rows import Rows
 from fastgms.changepoints.means.segments import noise_variance
 from fastgms.changepoints.models.regressors import Regressor, covariates_of, trend_of
-from fastgms.errors import InputError
+from fastgms.errors import refusal
 from fastgms.inputs.series import CheckedSeries, binary_scale
 from fastgms.numerics.arrays import Flags, Floats
 from fastgms.numerics.tolerances import (
@@ -84,7 +84,7 @@ class Design:
                 independent(self._table(listed, np.empty((self.n, 0)))) if listed else np.arange(0)
             )
             if trend and 0 not in kept:
-                raise InputError("x has one value only; a line needs two")
+                raise refusal("data.trend_without_spacing")
             idle = [regressor.name for j, regressor in enumerate(listed) if j not in kept]
             self._regressors[trend] = [listed[j] for j in kept], idle
         return self._regressors[trend]
