@@ -10,7 +10,7 @@ from fastgms.penalty.table import DEFAULT_TABLE_BUDGETS, TableBudgets
 
 FIRST_PIECES = 64  # room for an envelope, which doubles when needed
 POINT_WORK = 4  # of one point of a sweep, beside its pieces
-BATCHED_WORK = 200  # for each point of a pass in a batch; a dearer series is searched alone
+BATCHED_WORK = 200  # for each point of a pass in a batch; a costlier series is searched alone
 CHORD_SHARE = 0.9  # the first price, as a share of the one that ties the least and largest counts
 FALLBACK_PRICE = 2.0  # in variances, where the penalty gives no such chord
 STRONG_GAIN = 6  # in prices: windows that gain more raise the bounds. Any from 3 up is valid

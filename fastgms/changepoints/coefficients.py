@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastgms.changepoints.linear.merging import segment_states, solve, without
-from fastgms.changepoints.models.design import Design, largest_magnitude
+from fastgms.changepoints.models.scaled import ScaledSeries, largest_magnitude
 from fastgms.changepoints.models.serial import whitened
 from fastgms.changepoints.problem import Model
 from fastgms.inputs.series import CheckedSeries, binary_scale
@@ -30,18 +30,18 @@ def segment_of_rows(series: CheckedSeries, cuts: Ints) -> Ints:
     return starts
 
 
-def coefficients(design: Design, model: Model, cuts: Ints, outliers: Ints) -> Coefficients:
-    series, kept = design.series, design.regressors(model.trend)[0]
-    y = series.values.reshape(design.n, -1)
+def coefficients(scaled: ScaledSeries, model: Model, cuts: Ints, outliers: Ints) -> Coefficients:
+    series, kept = scaled.series, scaled.regressors(model.trend)[0]
+    y = series.values.reshape(scaled.n, -1)
     scales = np.array([binary_scale(largest_magnitude(column)) for column in y.T])
-    rows = without(design.rows(model.trend, y * scales), outliers)
+    rows = without(scaled.rows(model.trend, y * scales), outliers)
     if model.rho:
         centres, slopes = solve(rows, segment_states(whitened(rows, model.rho, cuts), cuts))
         centres = centres / (1 - model.rho) + rows.values[0]
     else:
         centres, slopes = solve(rows, segment_states(rows, cuts))
     means, segment = centres[:, len(kept) :] / scales, segment_of_rows(series, cuts)
-    listed = design.listed(model.trend)
+    listed = scaled.listed(model.trend)
     coef = np.zeros((len(means), len(scales), 1 + len(listed)))
     coef[:, :, 0], fitted = means, means[segment]
     for j, regressor in enumerate(kept):

@@ -13,7 +13,7 @@ _STANDARD_ERRORS = 3.3  # independent noise passes it once in 1,000, on either s
 _NOTABLE_CORRELATION = 0.1  # less than this does not bring false changes
 _SLOPE_PRICE = 6.0  # in variances: about what the criterion charges for one more parameter
 _CLEAR_WIN = 8.0  # in variances: by how much a richer model must win
-_DEAREST = 3.0  # in variances times log n: the most that a change is taken to cost
+_HIGHEST_PRICE = 3.0  # in variances times log n: the most that a change is taken to cost
 _MOSTLY_EQUAL = 0.55  # the share of equal neighbours when noise of half a step is rounded
 _FEWEST_TESTED = 10  # points; with fewer, chance passes for any pattern
 _FEWEST_DISCRETE = 20  # points; fewer may have two values by chance
@@ -124,7 +124,7 @@ def doubts_of_steps(y: Floats, cuts: Ints, means: Floats, rss: float, score: flo
     if not rss or n < _FEWEST_TESTED:
         return []
     variance = rss / (n - count - 1)
-    price = min((score - rss) / max(count, 1), _DEAREST * math.log(n) * variance)
+    price = min((score - rss) / max(count, 1), _HIGHEST_PRICE * math.log(n) * variance)
     saved, between = as_lines(n, cuts, means, found.moments, price, _SLOPE_PRICE * variance)
     total, margin = rss + between, _CLEAR_WIN * variance
     drift = found.differences * (1 - found.differences / (4 * total))  # AR(1) with no change

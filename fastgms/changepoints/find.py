@@ -8,10 +8,10 @@ from fastgms.changepoints.auto.choice import choose
 from fastgms.changepoints.fit import build_result
 from fastgms.changepoints.groups import detached
 from fastgms.changepoints.means.batch import search_rows
-from fastgms.changepoints.models.design import Design
+from fastgms.changepoints.models.scaled import ScaledSeries
 from fastgms.changepoints.models.serial import AR1_MIN_LENGTH
 from fastgms.changepoints.options import ChangepointOptions
-from fastgms.changepoints.problem import Fit, Model, Problem, Run, solve_filters
+from fastgms.changepoints.problem import Model, Problem, Run, SeriesFit, solve_filters
 from fastgms.changepoints.result import ChangepointsResult
 from fastgms.changepoints.search import Outcome
 from fastgms.errors import InputError
@@ -41,32 +41,34 @@ def find_one(series: CheckedSeries, options: ChangepointOptions, run: Run) -> Ch
         elif options.noise == "ar1":
             shortest = max(model.min_length, min(AR1_MIN_LENGTH, series.n_used))
             model = replace(model, min_length=shortest)
-            fit = solve_filters(Design(series, model.trend), model, options, run)
+            fit = solve_filters(ScaledSeries(series, model.trend), model, options, run)
         else:
-            fit = Problem(Design(series, model.trend), model, options).solve(run)
+            fit = Problem(ScaledSeries(series, model.trend), model, options).solve(run)
         return build_result(series, fit, run.control, choice)
 
 
 def _search_together(
     items: dict[int, CheckedSeries], options: ChangepointOptions
-) -> dict[int, Fit]:
+) -> dict[int, SeriesFit]:
     """Those series of one length that passes for the paper's model settle, in one kernel call."""
     model = _model(options)
     options.check_supported(next(iter(items.values())))
-    designs = {i: Design(series) for i, series in items.items()}
-    designs = {i: design for i, design in designs.items() if design.is_plain}
-    if not designs or (first := Problem(next(iter(designs.values())), model, options)).obstacle():
+    plain = {i: ScaledSeries(series) for i, series in items.items()}
+    plain = {i: scaled for i, scaled in plain.items() if scaled.is_plain}
+    if not plain or (first := Problem(next(iter(plain.values())), model, options)).obstacle():
         return {}
     factor = first.table.factor
-    rows = np.array([design.y[:, 0] for design in designs.values()])
+    rows = np.array([scaled.y[:, 0] for scaled in plain.values()])
     counts: Ints = np.empty(len(rows), np.int64)
     cuts: Ints = np.empty((len(rows), len(factor)), np.int64)
     bounds = np.empty((len(rows), 2, len(factor)))
     search_rows(rows, factor, model.min_length, counts, cuts, bounds)
     return {
-        i: Fit(first.on(design), Outcome(marks[:q].copy(), known[0, q] * factor[q], bounds=known))
-        for (i, design), q, marks, known in zip(
-            designs.items(), counts.tolist(), cuts, bounds, strict=True
+        i: SeriesFit(
+            first.on(scaled), Outcome(marks[:q].copy(), known[0, q] * factor[q], bounds=known)
+        )
+        for (i, scaled), q, marks, known in zip(
+            plain.items(), counts.tolist(), cuts, bounds, strict=True
         )
         if q >= 0
     }

@@ -7,15 +7,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastgms.changepoints.auto.choice import Choice
+from fastgms.changepoints.auto.choice import AutoChoice
 from fastgms.changepoints.coefficients import coefficients
 from fastgms.changepoints.doubts import dependence, doubts_of_steps, lag_correlation, lone_points
 from fastgms.changepoints.intervals import Noise, Searched
 from fastgms.changepoints.linear.merging import merge_path, without
 from fastgms.changepoints.means.segments import describe, fill_steps
-from fastgms.changepoints.models.design import Design
+from fastgms.changepoints.models.scaled import ScaledSeries
 from fastgms.changepoints.passes import NO_MARKS
-from fastgms.changepoints.problem import Fit, Problem
+from fastgms.changepoints.problem import Problem, SeriesFit
 from fastgms.changepoints.result import ChangepointsResult
 from fastgms.inputs.series import CheckedSeries
 from fastgms.notices import Notice, notice
@@ -33,14 +33,14 @@ class _Description(NamedTuple):
     misfit: list[Notice]
 
 
-def _describe_steps(fit: Fit) -> _Description:
+def _describe_steps(fit: SeriesFit) -> _Description:
     """For the paper's own model, with no more than two passes over the rows."""
-    design, cuts = fit.problem.design, fit.cuts
-    series, y = design.series, design.y[:, 0]
+    scaled, cuts = fit.problem.scaled, fit.cuts
+    series, y = scaled.series, scaled.y[:, 0]
     means, losses, rss = describe(y, cuts)
     rss *= fit.outcome.score > 0
     misfit = doubts_of_steps(y, cuts, means, rss, fit.outcome.score)
-    means /= design.scales[0]
+    means /= scaled.scales[0]
     fitted, residuals = np.empty(len(series.y)), np.empty(len(series.y))
     if series.order is None:
         fill_steps(series.y, series.starting_rows(cuts), means, fitted, residuals)
@@ -54,28 +54,28 @@ def _describe_steps(fit: Fit) -> _Description:
     return _Description(rss, losses, fields, misfit)
 
 
-def _misfit(fit: Fit, residuals: Floats) -> list[Notice]:
-    design, model, cuts = fit.problem.design, fit.problem.model, fit.cuts
-    noise = (design.series.used(residuals) * design.scales)[:, design.scales > 0]
-    if design.weights is not None:
-        noise *= np.sqrt(design.weights)[:, None]
+def _misfit(fit: SeriesFit, residuals: Floats) -> list[Notice]:
+    scaled, model, cuts = fit.problem.scaled, fit.problem.model, fit.cuts
+    noise = (scaled.series.used(residuals) * scaled.scales)[:, scaled.scales > 0]
+    if scaled.weights is not None:
+        noise *= np.sqrt(scaled.weights)[:, None]
     if model.rho:
         noise[1:] -= model.rho * noise[:-1]
         noise[np.append(0, cuts)] = 0.0
     noise[fit.outliers] = 0.0
-    n_lone = int((np.diff(cuts, prepend=0, append=design.n) == 1).sum())
+    n_lone = int((np.diff(cuts, prepend=0, append=scaled.n) == 1).sum())
     dimension = fit.problem.base + fit.problem.step * len(cuts)
     return lone_points(n_lone, len(cuts)) or dependence(
         lag_correlation(noise), noise.size, dimension
     )
 
 
-def _describe(series: CheckedSeries, fit: Fit, choice: Choice | None) -> _Description:
+def _describe(series: CheckedSeries, fit: SeriesFit, choice: AutoChoice | None) -> _Description:
     problem, cuts = fit.problem, fit.cuts
-    design, rows = problem.design, problem.rows()
+    scaled, rows = problem.scaled, problem.rows()
     path, _, losses = merge_path(rows, fit.marks)
     rss = float(path[-1]) * bool(path[-1] > problem.floor)
-    shown = design if choice is None else Design(replace(design.series, y=choice.unseasoned))
+    shown = scaled if choice is None else ScaledSeries(replace(scaled.series, y=choice.unseasoned))
     means, coef, fitted = coefficients(shown, problem.model, cuts, fit.outliers)
     if choice is not None:
         fitted += (series.y - choice.unseasoned).reshape(fitted.shape) if choice.period else 0.0
@@ -85,34 +85,34 @@ def _describe(series: CheckedSeries, fit: Fit, choice: Choice | None) -> _Descri
         means, coef, fitted, residuals = means[:, 0], coef[:, 0], fitted[:, 0], residuals[:, 0]
     elif coef.shape[2] == 1:
         coef = means
-    freedom = design.y.size - problem.base - problem.step * len(fit.marks)
+    freedom = scaled.y.size - problem.base - problem.step * len(fit.marks)
     noise = Noise(rss / freedom, (problem.floor + problem.offset) / freedom)
     fields = {
         "means": means,
         "coef": coef,
         "_fit": (fitted, residuals),
-        "_terms": tuple(regressor.name for regressor in design.listed(problem.model.trend)),
-        "_searched": Searched(without(rows, fit.outliers), design.series.rows, noise),
+        "_terms": tuple(regressor.name for regressor in scaled.listed(problem.model.trend)),
+        "_searched": Searched(without(rows, fit.outliers), scaled.series.rows, noise),
     }
     if series.y.ndim > 1:
         fields["_names"] = series.names or tuple(f"y{j}" for j in range(series.y.shape[1]))
     return _Description(rss, losses[: len(cuts)], fields, misfit)
 
 
-def _model_notes(fit: Fit, choice: Choice | None) -> Iterator[Notice]:
+def _model_notes(fit: SeriesFit, choice: AutoChoice | None) -> Iterator[Notice]:
     """Remarks on what was fitted, where that is more than one mean in each segment."""
-    design, model, series = fit.problem.design, fit.problem.model, fit.problem.design.series
+    scaled, model, series = fit.problem.scaled, fit.problem.model, fit.problem.scaled.series
     if choice is not None:
         yield choice.note
     elif model.rho:
         yield notice("model.ar1_noise", rho=model.rho)
     if model.share and choice is None:
         yield notice("model.share_for_each_change", percent=100 * model.share)
-    if series.covariates is not None and (idle := design.regressors(model.trend)[1]):
+    if series.covariates is not None and (idle := scaled.regressors(model.trend)[1]):
         yield notice("data.redundant_covariates", names=idle)
     if series.y.ndim > 1:
         yield notice("model.columns_scaled")
-        if constant := np.flatnonzero(design.scales == 0).tolist():
+        if constant := np.flatnonzero(scaled.scales == 0).tolist():
             names = [series.names[j] for j in constant] if series.names else constant
             yield notice("data.constant_series", columns=names)
 
@@ -124,28 +124,30 @@ def _collection_doubts(problem: Problem, count: int) -> Iterator[Notice]:
     elif problem.model.outliers and count == problem.options.max_changes:
         yield notice("model.outliers_on_bound")
     if problem.options.n_changes is None:
-        index = math.log(problem.design.n) / problem.step
+        index = math.log(problem.scaled.n) / problem.step
         yield from problem.table.criterion.overfit_doubts(problem.table.n, index)
 
 
 def build_result(
-    series: CheckedSeries, fit: Fit, control: Control, choice: Choice | None = None
+    series: CheckedSeries, fit: SeriesFit, control: Control, choice: AutoChoice | None = None
 ) -> ChangepointsResult:
     """Refit the winner, and score it afresh. ``control`` says why a search has no proof."""
     problem, outcome, cuts, count = fit.problem, fit.outcome, fit.cuts, len(fit.marks)
-    design, model, table, unit = problem.design, problem.model, problem.table, problem.design.unit
-    papers = problem.is_plain and series.y.ndim == 1 and (choice is None or choice.is_papers)
-    rss, losses, fields, misfit = _describe_steps(fit) if papers else _describe(series, fit, choice)
+    scaled, model, table, unit = problem.scaled, problem.model, problem.table, problem.scaled.unit
+    is_default = problem.is_plain and series.y.ndim == 1 and (choice is None or choice.is_default)
+    rss, losses, fields, misfit = (
+        _describe_steps(fit) if is_default else _describe(series, fit, choice)
+    )
 
     rows, row = table.row(count)
     fields |= scored(table.n, rss * unit, rows, row)
-    charged = rss + problem.offset + problem.toll * len(cuts)
+    charged = rss + problem.offset + problem.surcharge * len(cuts)
     fields["criterion"] = criterion = charged * unit * float(rows.factor[row])
     rows, row = table.row(max(count - 1, 0))
     factor = unit * float(rows.factor[row])
     gains = losses + factor
     if factor < math.inf:
-        gains = (charged - problem.toll + losses) * factor - criterion
+        gains = (charged - problem.surcharge + losses) * factor - criterion
 
     exact = outcome.least == math.inf and (choice is None or choice.finished)
     least = 0.0 if choice is not None and not choice.finished else outcome.least
@@ -159,7 +161,7 @@ def build_result(
         notices += misfit
     notices += (*series.doubts, *(series.spacing_doubts if model.trend else ()))
 
-    changepoints, axis = design.series.starting_rows(cuts), series.axis
+    changepoints, axis = scaled.series.starting_rows(cuts), series.axis
     outliers = NO_MARKS if choice is None else choice.set_aside
     if model.outliers:
         outliers = np.sort(series.used(np.arange(len(series.y)))[fit.outliers])

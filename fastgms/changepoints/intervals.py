@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastgms.changepoints.linear.merging import running_rss
-from fastgms.changepoints.linear.rows import Rows
+from fastgms.changepoints.linear.rows import RegressionRows
 from fastgms.numerics.arrays import Floats, Ints
 
 _POOLED_ROWS = 20  # the noise around a change is judged with this many rows' worth of the whole's
@@ -20,24 +20,26 @@ class Noise(NamedTuple):
     """Variances in the units of the rows."""
 
     variance: float  # of all the residuals
-    rounding: float = 0.0  # added for the grain of the values
+    rounding: float = 0.0  # added for the resolution of the values
     inflation: float = 1.0  # for dependence that the model leaves
 
 
 class Searched(NamedTuple):
     """The rows that a search saw, which of the caller's they are, and their noise."""
 
-    rows: Rows
+    rows: RegressionRows
     used: Ints | None
     noise: Noise
 
 
-def plain_rows(y: Floats) -> Rows:
+def plain_rows(y: Floats) -> RegressionRows:
     n = len(y)
-    return Rows(y.reshape(n, 1), np.ones(n), np.empty(0), 0, np.ones(n + 1, bool))
+    return RegressionRows(y.reshape(n, 1), np.ones(n), np.empty(0), 0, np.ones(n + 1, bool))
 
 
-def likely_places(rows: Rows, cuts: Ints, min_length: int, noise: Noise, level: float) -> Ints:
+def likely_places(
+    rows: RegressionRows, cuts: Ints, min_length: int, noise: Noise, level: float
+) -> Ints:
     """The first and the last likely place of each cut."""
     n, backward = len(rows.weights), rows.reversed()
     n_responses = rows.values.shape[1] - len(rows.cutoffs)

@@ -12,26 +12,26 @@ from typing import NamedTuple
 import numpy as np
 
 from fastgms.changepoints.budgets import FIRST_REACH
-from fastgms.changepoints.passes import ByCount, Passes, Sweep, trace
+from fastgms.changepoints.passes import ByCount, PrefixSweep, SegmentPasses, trace
 from fastgms.numerics.arrays import Array, Floats, Ints
 from fastgms.numerics.tolerances import COST_SLACK
 
 
-class SweptPasses(Passes):
-    """Passes of a cost whose only marks are cuts. A `Sweep` is all that it has to bring."""
+class SweptPasses(SegmentPasses):
+    """Passes of a cost whose only marks are cuts. A `PrefixSweep` is all that it has to bring."""
 
     @abstractmethod
     def sweep(
         self, backward: bool, source: Floats, target: Floats, last: Array, price: float, start: int
-    ) -> Sweep:
-        """A sweep that tries no start before ``start``. It adds no tolls."""
+    ) -> PrefixSweep:
+        """A sweep that tries no start before ``start``. It adds no surcharges."""
 
-    def partition(self, backward: bool, price: float) -> Sweep:
+    def partition(self, backward: bool, price: float) -> PrefixSweep:
         """The least cost of each prefix."""
         costs = np.empty(self.n + 1)
-        costs[0], costs[1 : self.terms.min_length] = 0.0, np.inf
+        costs[0], costs[1 : self.settings.min_length] = 0.0, np.inf
         last = np.empty(self.n + 1, np.int32)
-        run = self.sweep(backward, costs, costs, last, price + self.terms.toll, 0)
+        run = self.sweep(backward, costs, costs, last, price + self.settings.surcharge, 0)
         run.advance(self.n)
         return run
 
@@ -54,7 +54,7 @@ class Layers:
     """Every segmentation with ``RSS + price * q <= cost_limit``, by number of segments."""
 
     def __init__(self, passes: SweptPasses, price: float, cost_limit: float) -> None:
-        self.passes, self.price, self.n = passes, price + passes.terms.toll, passes.n
+        self.passes, self.price, self.n = passes, price + passes.settings.surcharge, passes.n
         self.cost_limit = cost_limit * (1 + COST_SLACK) + passes.error_bound * self.n
         self.rest = passes.partition(False, price).target[::-1]
         self.rest[-1] = -self.price  # no cut at the very end
@@ -63,7 +63,7 @@ class Layers:
         self.first = Layer(0, np.zeros(1, np.int64), np.zeros(1), np.zeros(1, np.int64))
 
     def _after(self, layer: Layer) -> Layer:
-        n, length, low = self.n, self.passes.terms.min_length, int(layer.ends[0])
+        n, length, low = self.n, self.passes.settings.min_length, int(layer.ends[0])
         limit = self.cost_limit - self.price * (layer.segments + 1)
         self.source[layer.ends] = layer.rss
         run = self.passes.sweep(True, self.source, self.target, self.last, 0.0, low)
@@ -93,14 +93,14 @@ class Layers:
         for layer in self._from(self.first, largest + 1):
             if layer.ends.size and layer.ends[-1] == self.n:
                 rss[layer.segments - 1] = layer.rss[-1]
-        return rss + self.passes.terms.toll * np.arange(largest + 1)
+        return rss + self.passes.settings.surcharge * np.arange(largest + 1)
 
     def marks(self, count: int) -> Ints:
         return self.n - np.array(self._trace(self.first, count + 1, self.n)[:-1], dtype=np.int64)
 
     def _trace(self, base: Layer, segments: int, end: int) -> list[int]:
         """The starts of the segments between layer ``base`` and a state, the latest first."""
-        kept, room = [], self.passes.terms.budgets.states_per_point * self.n
+        kept, room = [], self.passes.settings.budgets.states_per_point * self.n
         middle, halfway = base, (base.segments + segments) // 2
         for layer in self._from(base, segments):
             room -= layer.ends.size

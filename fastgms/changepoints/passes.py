@@ -19,11 +19,11 @@ NO_MARKS: Ints = np.empty(0, np.int64)
 
 
 @dataclass(frozen=True)
-class Terms:
-    """What all passes of a search share. ``toll`` is added to the RSS for each change."""
+class PassSettings:
+    """What all passes of a search share. ``surcharge`` is added to the RSS for each change."""
 
     min_length: int
-    toll: float
+    surcharge: float
     n_threads: int
     checkpoint: Callable[[], None]
     budgets: ChangepointBudgets
@@ -38,17 +38,17 @@ class ByCount(Protocol):
     def marks(self, count: int) -> Ints: ...
 
 
-class Passes(ABC):
-    """Every RSS here includes the tolls.
+class SegmentPasses(ABC):
+    """Every RSS here includes the surcharges.
 
     ``variance`` is a guess that only steers. Costs within ``error_bound`` tie, and an RSS under
     ``floor`` is that of a perfect fit.
     """
 
     def __init__(
-        self, n: int, terms: Terms, variance: float, error_bound: float, floor: float
+        self, n: int, settings: PassSettings, variance: float, error_bound: float, floor: float
     ) -> None:
-        self.n, self.terms = n, terms
+        self.n, self.settings = n, settings
         self.variance, self.error_bound, self.floor = variance, error_bound, floor
 
     @abstractmethod
@@ -68,7 +68,7 @@ class Passes(ABC):
 
     def evenly(self, count: int) -> Ints:
         """Some model with this many changes, if there is one."""
-        return evenly(self.n, count, self.terms.min_length)
+        return evenly(self.n, count, self.settings.min_length)
 
 
 def evenly(n: int, count: int, min_length: int, edges: Flags | None = None) -> Ints:
@@ -84,7 +84,7 @@ def evenly(n: int, count: int, min_length: int, edges: Flags | None = None) -> I
     return np.array(cuts[1:], np.int64)
 
 
-class Sweep(Protocol):
+class PrefixSweep(Protocol):
     """Sets ``target[t]`` to the least ``source[s] + price + RSS(s:t)``, and ``last[t]`` to that s.
 
     The start 0 pays no price, and ties go to the latest start. ``source`` may be ``target``.

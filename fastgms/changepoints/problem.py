@@ -9,12 +9,12 @@ import numpy as np
 
 from fastgms.changepoints.capped.passes import CappedPasses, lone_points_as_outliers
 from fastgms.changepoints.linear.passes import LinearPasses
-from fastgms.changepoints.linear.rows import Rows
+from fastgms.changepoints.linear.rows import RegressionRows
 from fastgms.changepoints.means.search import MeanSearch
-from fastgms.changepoints.models.design import Design
+from fastgms.changepoints.models.scaled import ScaledSeries
 from fastgms.changepoints.models.serial import AR1_WEIGHT, RHOS, filtered, guess_rho
 from fastgms.changepoints.options import ChangepointOptions
-from fastgms.changepoints.passes import Terms, evenly
+from fastgms.changepoints.passes import PassSettings, evenly
 from fastgms.changepoints.search import ChangepointSearch, Goal, Outcome
 from fastgms.errors import InputError, refusal
 from fastgms.notices import Notice, notice
@@ -35,7 +35,7 @@ class Model:
     outliers: bool = False
     min_length: int = 1
     share: float = 0.0  # of the total sum of squares, added for each change
-    grain: float = 0.0  # the step between the values that can occur
+    resolution: float = 0.0  # the step between the values that can occur
     fitted_before: int = 0  # dimensions that were taken out of the data already
     weight_before: float = 0.0  # and their weight L
 
@@ -56,10 +56,10 @@ def _weights(n: int, outliers: bool, extra: float, counts: Ints) -> np.ndarray:
 
 
 class Problem:
-    def __init__(self, design: Design, model: Model, options: ChangepointOptions) -> None:
-        self.design, self.model, self.options = design, model, options
-        n, n_columns = design.y.shape
-        each = 1 + len(design.regressors(model.trend)[0]) + bool(model.rho)
+    def __init__(self, scaled: ScaledSeries, model: Model, options: ChangepointOptions) -> None:
+        self.scaled, self.model, self.options = scaled, model, options
+        n, n_columns = scaled.y.shape
+        each = 1 + len(scaled.regressors(model.trend)[0]) + bool(model.rho)
         self.step = each * n_columns
         self.base = self.step + bool(model.rho) + model.fitted_before
         self.min_length = max(model.min_length, each)
@@ -67,18 +67,18 @@ class Problem:
         self.most = (n * n_columns - options.criterion.spare_rows - self.base) // self.step
         if not model.outliers:
             self.most = min(self.most, n // self.min_length - 1)
-            if design.edges is not None and self.most > 0:
-                self.most = len(evenly(n, self.most, self.min_length, design.edges))
+            if scaled.edges is not None and self.most > 0:
+                self.most = len(evenly(n, self.most, self.min_length, scaled.edges))
 
-    def on(self, design: Design) -> "Problem":
-        """For a plain problem: the same one, with its table, on another plain design as long."""
+    def on(self, scaled: ScaledSeries) -> "Problem":
+        """For a plain problem: the same one, with its table, on another plain scaled as long."""
         twin = object.__new__(Problem)
-        vars(twin).update(vars(self), design=design)
+        vars(twin).update(vars(self), scaled=scaled)
         return twin
 
     def obstacle(self) -> Notice | None:
         """Why the collection is empty, if it is."""
-        n, label, wanted = self.design.n, self.design.series.label, self.options.n_changes
+        n, label, wanted = self.scaled.n, self.scaled.series.label, self.options.n_changes
         if n < self.needed:
             return notice("data.too_few_points", argument=label, count=n, least=self.needed)
         if self.min_length > n:
@@ -93,7 +93,7 @@ class Problem:
 
     @cached_property
     def largest(self) -> int:
-        given = (self.options.n_changes, self.options.max_changes, default_count(self.design.n))
+        given = (self.options.n_changes, self.options.max_changes, default_count(self.scaled.n))
         return min(self.most, next(count for count in given if count is not None))
 
     @property
@@ -105,13 +105,13 @@ class Problem:
 
     @cached_property
     def table(self) -> CountTable:
-        n, model, options = self.design.n, self.model, self.options
+        n, model, options = self.scaled.n, self.model, self.options
         extra = AR1_WEIGHT * bool(model.rho) + model.weight_before
-        key = (n, self.design.y.size, self.base, self.step, self.largest, model.outliers, extra)
+        key = (n, self.scaled.y.size, self.base, self.step, self.largest, model.outliers, extra)
         if (table := options.tables.get(key)) is None:
             table = options.tables[key] = CountTable(
                 options.criterion.on_collection(math.log(n * (1 + model.outliers)) / self.step),
-                self.design.y.size,
+                self.scaled.y.size,
                 self.base,
                 self.largest,
                 partial(_weights, n, model.outliers, extra),
@@ -124,61 +124,63 @@ class Problem:
     def is_plain(self) -> bool:
         """Whether the cost is that of plain means."""
         model = self.model
-        return self.design.is_plain and not (model.trend or model.rho or model.outliers)
+        return self.scaled.is_plain and not (model.trend or model.rho or model.outliers)
 
-    def rows(self) -> Rows:
-        rows = self.design.rows(self.model.trend)
+    def rows(self) -> RegressionRows:
+        rows = self.scaled.rows(self.model.trend)
         return filtered(rows, self.model.rho) if self.model.rho else rows
 
     @cached_property
     def floor(self) -> float:
-        return 0.0 if self.is_plain else self.design.floor(self.model.trend)
+        return 0.0 if self.is_plain else self.scaled.floor(self.model.trend)
 
     @cached_property
-    def toll(self) -> float:
+    def surcharge(self) -> float:
         if not self.model.share:
             return 0.0
-        y = self.design.y
-        return self.model.share * self.design.total(
+        y = self.scaled.y
+        return self.model.share * self.scaled.total(
             y[1:] - self.model.rho * y[:-1] if self.model.rho else y
         )
 
     @property
     def offset(self) -> float:
-        """Rounding to the grain is noise that no model can fit."""
-        design = self.design
-        weight = design.n if design.weights is None else design.weights.sum()
-        return float(weight * (self.model.grain * design.scales[0]) ** 2 / 12)
+        """Rounding to the resolution is noise that no model can fit."""
+        scaled = self.scaled
+        weight = scaled.n if scaled.weights is None else scaled.weights.sum()
+        return float(weight * (self.model.resolution * scaled.scales[0]) ** 2 / 12)
 
-    def _search(self, terms: Terms, goal: Goal) -> ChangepointSearch:
+    def _search(self, settings: PassSettings, goal: Goal) -> ChangepointSearch:
         if self.is_plain:
-            return MeanSearch(self.design.y[:, 0], terms, goal)
+            return MeanSearch(self.scaled.y[:, 0], settings, goal)
         if self.model.outliers:
-            return ChangepointSearch(CappedPasses(self.rows(), terms, self.floor), goal)
+            return ChangepointSearch(CappedPasses(self.rows(), settings, self.floor), goal)
         # If any one pass can rule out every count, it is the one priced by the score to beat.
         variance = goal.score / goal.table.n if goal.score < np.inf else 0.0
-        return ChangepointSearch(LinearPasses(self.rows(), terms, self.floor, variance), goal)
+        return ChangepointSearch(LinearPasses(self.rows(), settings, self.floor, variance), goal)
 
     def solve(
         self, run: Run, score: float = np.inf, known: Ints | None = None, prove: bool = True
-    ) -> "Fit":
+    ) -> "SeriesFit":
         """Look for the best model under ``score``, or only for a good one."""
         if obstacle := self.obstacle():
             raise InputError(obstacle)
         searches: list[ChangepointSearch] = []
-        status = (lambda: searches[0].status(self.design.unit)) if run.alone else None
+        status = (lambda: searches[0].status(self.scaled.unit)) if run.alone else None
         checkpoint = partial(run.control.checkpoint, status)
-        terms = Terms(self.min_length, self.toll, run.n_threads, checkpoint, self.options.budgets)
+        settings = PassSettings(
+            self.min_length, self.surcharge, run.n_threads, checkpoint, self.options.budgets
+        )
         goal = Goal(self.table, self.offset, self.options.n_changes, score, known)
-        searches.append(self._search(terms, goal))
+        searches.append(self._search(settings, goal))
         outcome = searches[0].run() if prove else searches[0].scout()
         searches.clear()  # or a cycle would hold its arrays
         if self.model.outliers and outcome.marks is not None:
-            outcome = outcome._replace(marks=lone_points_as_outliers(outcome.marks, self.design.n))
-        return Fit(self, outcome)
+            outcome = outcome._replace(marks=lone_points_as_outliers(outcome.marks, self.scaled.n))
+        return SeriesFit(self, outcome)
 
 
-class Fit(NamedTuple):
+class SeriesFit(NamedTuple):
     problem: Problem
     outcome: Outcome
 
@@ -186,7 +188,7 @@ class Fit(NamedTuple):
     def criterion(self) -> float:
         """In the caller's units; infinite if no model was found."""
         found = self.outcome.marks is not None
-        return self.outcome.score * self.problem.design.unit if found else np.inf
+        return self.outcome.score * self.problem.scaled.unit if found else np.inf
 
     @property
     def marks(self) -> Ints:
@@ -197,31 +199,33 @@ class Fit(NamedTuple):
     @property
     def cuts(self) -> Ints:
         marks = self.marks
-        return marks[marks < self.problem.design.n] if self.problem.model.outliers else marks
+        return marks[marks < self.problem.scaled.n] if self.problem.model.outliers else marks
 
     @property
     def outliers(self) -> Ints:
-        return self.marks[len(self.cuts) :] - self.problem.design.n
+        return self.marks[len(self.cuts) :] - self.problem.scaled.n
 
 
-def best_of(fits: list[Fit]) -> Fit:
+def best_of(fits: list[SeriesFit]) -> SeriesFit:
     """The first of those that tie."""
     least = min(fit.criterion for fit in fits)
     return next(fit for fit in fits if fit.criterion <= least * (1 + TIE))
 
 
-def solve_filters(design: Design, model: Model, options: ChangepointOptions, run: Run) -> Fit:
+def solve_filters(
+    scaled: ScaledSeries, model: Model, options: ChangepointOptions, run: Run
+) -> SeriesFit:
     """Every ``rho``. The likeliest goes early, so that its score rules out the others in a pass."""
-    fits = [Problem(design, model, options).solve(run)]
-    guess = guess_rho(design.y[:, 0])
+    fits = [Problem(scaled, model, options).solve(run)]
+    guess = guess_rho(scaled.y[:, 0])
     rhos = sorted(RHOS, key=lambda rho: abs(rho - guess))
-    if Problem(design, replace(model, rho=rhos[0]), options).obstacle():
+    if Problem(scaled, replace(model, rho=rhos[0]), options).obstacle():
         return fits[0]
 
-    def solve(rho: float) -> Fit:
-        problem = Problem(design, replace(model, rho=rho), options)
+    def solve(rho: float) -> SeriesFit:
+        problem = Problem(scaled, replace(model, rho=rho), options)
         if run.control.expired():
-            return Fit(problem, Outcome(None, np.inf, 0.0))
+            return SeriesFit(problem, Outcome(None, np.inf, 0.0))
         return problem.solve(run, min(fit.outcome.score for fit in fits))
 
     for batch in (rhos[:1], rhos[1:3], rhos[3:]):

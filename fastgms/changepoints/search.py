@@ -7,7 +7,7 @@ import numpy as np
 
 from fastgms.changepoints.budgets import CHORD_SHARE, FALLBACK_PRICE, SCOUTING_PASSES
 from fastgms.changepoints.evidence import consider
-from fastgms.changepoints.passes import NO_MARKS, Passes
+from fastgms.changepoints.passes import NO_MARKS, SegmentPasses
 from fastgms.errors import OutOfTime
 from fastgms.numerics import hull
 from fastgms.numerics.arrays import Floats, Ints
@@ -51,7 +51,7 @@ def first_price(factor: Floats, n: int, variance: float) -> float:
 class ChangepointSearch:
     """Passes at prices close most counts. A programme by count settles those off the hull."""
 
-    def __init__(self, passes: Passes, goal: Goal) -> None:
+    def __init__(self, passes: SegmentPasses, goal: Goal) -> None:
         self.passes, self.goal, self.table = passes, goal, goal.table
         factor = self.table.factor
         if goal.only is not None:
@@ -67,8 +67,8 @@ class ChangepointSearch:
         if outcome.marks is None or self.goal.offset:
             return outcome
         best = len(outcome.marks)
-        dearer = (factor[:best] >= factor[best]) & (factor[:best] < np.inf)
-        if self.ledger.upper[best] > self.passes.floor or not dearer.any():
+        costlier = (factor[:best] >= factor[best]) & (factor[:best] < np.inf)
+        if self.ledger.upper[best] > self.passes.floor or not costlier.any():
             return outcome
         # Of perfect fits the smallest wins, whatever its factor. Search again under rising ones.
         rising = np.where(factor < np.inf, 1.0 + np.arange(len(factor)), np.inf)

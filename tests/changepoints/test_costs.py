@@ -15,11 +15,11 @@ from fastgms.changepoints.capped.passes import CappedPasses
 from fastgms.changepoints.find import find_one
 from fastgms.changepoints.linear.merging import merge_path, running_rss
 from fastgms.changepoints.linear.passes import LinearPasses
-from fastgms.changepoints.linear.rows import Rows
-from fastgms.changepoints.models.design import Design
+from fastgms.changepoints.linear.rows import RegressionRows
+from fastgms.changepoints.models.scaled import ScaledSeries
 from fastgms.changepoints.models.serial import RHOS
 from fastgms.changepoints.options import ChangepointOptions
-from fastgms.changepoints.passes import Terms
+from fastgms.changepoints.passes import PassSettings
 from fastgms.changepoints.problem import Run
 from fastgms.inputs.series import as_series
 from fastgms.penalty.criteria import Criterion
@@ -64,10 +64,10 @@ def test_regressions_equal_a_plain_programme(y, seed, kind, penalty, min_length,
     if trend:
         X = np.column_stack([x] if X is None else [x, X])
     assume(X is None or np.linalg.matrix_rank(X - X[0]) == X.shape[1])
-    scaled = y[:, None]
+    columns = y[:, None]
     if kind in ("columns", "all"):
         y = np.column_stack([y + rng.normal(size=n), 1e6 * (y[::-1] + rng.normal(size=n))])
-        design = Design(
+        scaled = ScaledSeries(
             as_series(
                 y,
                 x,
@@ -78,10 +78,10 @@ def test_regressions_equal_a_plain_programme(y, seed, kind, penalty, min_length,
             ),
             trend,
         )
-        scaled = design.y * (1 if weights is None else math.sqrt(design.weights[0] / weights[0]))
-    each, p = 1 if X is None else 1 + X.shape[1], scaled.shape[1]
-    least = naive.least_by_count(naive.cost_matrix(scaled, X, weights, max(min_length, each), x))
-    least += share * naive.regression_rss(scaled, None, weights) * np.arange(len(least))
+        columns = scaled.y * (1 if weights is None else math.sqrt(scaled.weights[0] / weights[0]))
+    each, p = 1 if X is None else 1 + X.shape[1], columns.shape[1]
+    least = naive.least_by_count(naive.cost_matrix(columns, X, weights, max(min_length, each), x))
+    least += share * naive.regression_rss(columns, None, weights) * np.arange(len(least))
     scores = naive.scores(least, n, n, step=each * p, columns=p, penalty=penalty)
     options |= {"penalty": penalty, "min_length": min_length, "min_share": share}
     largest = int(rng.choice([1, 3, n]))
@@ -130,7 +130,7 @@ def some_rows(y, seed, k, skip):
     values = np.column_stack([*[x, rng.integers(0, 2, n)][:k], y])
     edges = np.r_[True, np.diff(x) > 0, True]
     weights = np.ones(n) if weights is None else weights
-    return rng, Rows(values, weights, np.full(k, 1e-26), skip, edges)
+    return rng, RegressionRows(values, weights, np.full(k, 1e-26), skip, edges)
 
 
 def rss_of(rows, start, stop, weights=None):
@@ -169,8 +169,8 @@ def test_sweep_with_sleeping_starts(y, seed, k, skip, min_length, price):
     for t in np.flatnonzero(rows.edges[min_length:]) + min_length:
         s = np.arange(t - min_length + 1)
         expected[t] = np.min(expected[s] + price * (s > 0) + cost[s, t])
-    terms = Terms(min_length, 0.0, 1, lambda: None, ChangepointBudgets(slice=500))
-    passes = LinearPasses(rows, terms, 1e-20)
+    settings = PassSettings(min_length, 0.0, 1, lambda: None, ChangepointBudgets(slice=500))
+    passes = LinearPasses(rows, settings, 1e-20)
     np.testing.assert_allclose(passes.partition(False, price).target, expected, 1e-7, 1e-5)
     edges = [0, *passes.marks(price), n]
     found = cost[edges[:-1], edges[1:]].sum() + price * (len(edges) - 2)
@@ -193,7 +193,7 @@ def test_capped_passes_and_counts(y, seed, price):
             offers.append(expected[s] + price * (s > 0) + np.min(rss + price * (t - s - j + i)))
         expected[t] = min(offers)
     budgets = ChangepointBudgets(slice=99, split_from=seed % 2 * 99)
-    passes = CappedPasses(rows, Terms(1, 0.0, 1, lambda: None, budgets), 1e-20)
+    passes = CappedPasses(rows, PassSettings(1, 0.0, 1, lambda: None, budgets), 1e-20)
     marks = passes.marks(price)
     rss = passes.coarsenings(marks)[0][-1]
     assert rss + price * len(marks) == pytest.approx(expected[n], abs=1e-8)
@@ -210,7 +210,9 @@ def test_capped_passes_from_both_ends(y, seed, price, extreme):
     costs = []
     for split_from in (0, 99):
         budgets = ChangepointBudgets(split_from=split_from)
-        passes = CappedPasses(rows, Terms(1, seed % 3 * 0.5, 2, lambda: None, budgets), 1e-20)
+        passes = CappedPasses(
+            rows, PassSettings(1, seed % 3 * 0.5, 2, lambda: None, budgets), 1e-20
+        )
         marks = passes.marks(price)
         assert rows.edges[marks[marks < len(y)]].all()
         costs.append(passes.coarsenings(marks)[0][-1] + price * len(marks))

@@ -39,7 +39,7 @@ def least_by_count(cost):
     return np.array(least)
 
 
-def least_with_outliers(y, weights, x=None, toll=0.0):
+def least_with_outliers(y, weights, x=None, surcharge=0.0):
     """By the number of changes and outliers together. Every set of outliers is tried."""
     n = len(y)
     best = np.full((n + 1, 2 * n), np.inf)
@@ -53,7 +53,7 @@ def least_with_outliers(y, weights, x=None, toll=0.0):
             rss = (w * (part - (w @ part / w.sum(axis=1))[:, None]) ** 2).sum(axis=1)
             for size in range(1, t - s + 1):
                 d, value = t - s - size + (s > 0), rss[kept.sum(axis=1) == size].min()
-                offers = best[s, : 2 * n - d] + value + toll * (s > 0)
+                offers = best[s, : 2 * n - d] + value + surcharge * (s > 0)
                 best[t, d:] = np.minimum(best[t, d:], offers)
     return best[n]
 

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fastgms.changepoints.linear import sweep
-from fastgms.changepoints.linear.rows import Rows
+from fastgms.changepoints.linear.rows import RegressionRows
 from fastgms.runtime import jit
 from fastgms.runtime.interpreter import interpreted
 from fastgms.runtime.simd import (
@@ -48,7 +48,7 @@ def test_wide_packs_give_what_compiled_ones_do(seed, first, count, value):
 def test_an_interpreted_sweep_with_sleeping_starts(skip):
     n, rng = 150, np.random.default_rng(skip)
     values = np.column_stack([np.arange(n) / n, rng.standard_normal(n) + (np.arange(n) > 90)])
-    rows = Rows(values, np.ones(n), np.array([1e-20]), skip, np.ones(n + 1, bool))
+    rows = RegressionRows(values, np.ones(n), np.array([1e-20]), skip, np.ones(n + 1, bool))
     found = []
     for run in (sweep.sweep, interpreted(sweep.sweep.py_func)):
         costs, last = np.zeros(n + 1), np.zeros(n + 1, np.int32)

@@ -9,7 +9,7 @@ from fastgms.changepoints.coefficients import coefficients
 from fastgms.changepoints.doubts import is_large
 from fastgms.changepoints.linear.merging import merge_path
 from fastgms.changepoints.passes import NO_MARKS
-from fastgms.changepoints.problem import Fit
+from fastgms.changepoints.problem import SeriesFit
 from fastgms.numerics.arrays import Floats
 
 _BEYOND_DOUBT = 2.0  # times what a change gains on noise at best
@@ -41,40 +41,40 @@ def _is_uneven(noise: Floats, least: float) -> bool:
     )
 
 
-def _only_bends(fit: Fit, deviation: float) -> bool:
+def _only_bends(fit: SeriesFit, deviation: float) -> bool:
     """Whether several of the lines meet, as those that follow a smooth curve do."""
-    design, cuts = fit.problem.design, fit.cuts
-    found = coefficients(design, fit.problem.model, cuts, NO_MARKS)
-    fitted, time = design.series.used(found.fitted), design.series.used(design.time.values)
+    scaled, cuts = fit.problem.scaled, fit.cuts
+    found = coefficients(scaled, fit.problem.model, cuts, NO_MARKS)
+    fitted, time = scaled.series.used(found.fitted), scaled.series.used(scaled.time.values)
     carried = fitted[cuts - 1] + found.coef[:-1, :, 1] * (time[cuts] - time[cuts - 1])[:, None]
-    jumps = np.abs((fitted[cuts] - carried) * design.scales).max(axis=1)
+    jumps = np.abs((fitted[cuts] - carried) * scaled.scales).max(axis=1)
     return bool(np.quantile(jumps, _BLUNT_SHARE) < _SHARP_JUMP * deviation)
 
 
-def _is_adequate(fit: Fit) -> bool:
+def _is_adequate(fit: SeriesFit) -> bool:
     problem, residuals = fit.problem, residuals_of(fit)
-    design, model = problem.design, problem.model
-    if design.sum_of_squares(residuals) <= problem.floor:
+    scaled, model = problem.scaled, problem.model
+    if scaled.sum_of_squares(residuals) <= problem.floor:
         return True
-    if np.median(np.diff(fit.cuts, prepend=0, append=design.n)) < _ROWS_EACH * (1 + model.trend):
+    if np.median(np.diff(fit.cuts, prepend=0, append=scaled.n)) < _ROWS_EACH * (1 + model.trend):
         return False
-    noise = residuals * (1.0 if design.weights is None else np.sqrt(design.weights)[:, None])
+    noise = residuals * (1.0 if scaled.weights is None else np.sqrt(scaled.weights)[:, None])
     if model.rho:
         noise[1:] -= model.rho * residuals[:-1]
         noise = np.delete(noise, np.append(0, fit.cuts), axis=0)
     if model.rho >= WANDERING or not noise.any() or _is_dependent(noise):
         return False
-    if _is_uneven(noise, (problem.offset + design.floor(model.trend)) / design.n):
+    if _is_uneven(noise, (problem.offset + scaled.floor(model.trend)) / scaled.n):
         return False
-    lines = model.trend and design.series.covariates is None
+    lines = model.trend and scaled.series.covariates is None
     return not (lines and _only_bends(fit, float(residuals.std())))
 
 
-def believable(fit: Fit) -> int:
+def believable(fit: SeriesFit) -> int:
     """How many changes stand beyond doubt: none, if the fit leaves more than noise."""
     if not _is_adequate(fit):
         return 0
     path, _, losses = merge_path(fit.problem.rows(), fit.cuts)
-    variance = (path[-1] + fit.problem.offset) / fit.problem.design.y.size
-    price = (2 * math.log(fit.problem.design.n) + fit.problem.step) * variance
+    variance = (path[-1] + fit.problem.offset) / fit.problem.scaled.y.size
+    price = (2 * math.log(fit.problem.scaled.n) + fit.problem.step) * variance
     return int(np.sum(losses > _BEYOND_DOUBT * price))

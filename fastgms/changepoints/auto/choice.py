@@ -1,7 +1,7 @@
 """The choice of a model from the data.
 
 The data are first put on a fair footing: counts by their square roots, rounded values with their
-grain, outliers set aside, a season taken off. The criterion then chooses among steps or lines and
+resolution, outliers set aside, a season taken off. The criterion then chooses among steps or lines and
 the noise's autocorrelation. If even the winner leaves structure behind, significance means little,
 and each change must also explain a share of the variance.
 
@@ -19,10 +19,10 @@ from fastgms.changepoints.auto.adequacy import believable
 from fastgms.changepoints.auto.outliers import without_outliers
 from fastgms.changepoints.auto.season import Season, find_seasons, refit_season
 from fastgms.changepoints.auto.trials import WANDERING, Trials, residuals_of
-from fastgms.changepoints.models.design import Design
+from fastgms.changepoints.models.scaled import ScaledSeries
 from fastgms.changepoints.options import ChangepointOptions
 from fastgms.changepoints.passes import NO_MARKS
-from fastgms.changepoints.problem import Fit, Model, Problem, Run
+from fastgms.changepoints.problem import Model, Problem, Run, SeriesFit
 from fastgms.inputs.series import CheckedSeries
 from fastgms.notices import Notice, notice
 from fastgms.numerics.arrays import Floats, Ints
@@ -33,33 +33,33 @@ _WAVE_DIMENSIONS = 3  # a frequency, an amplitude and a phase
 _SEASON_ROUNDS = 3
 
 
-class Choice(NamedTuple):
+class AutoChoice(NamedTuple):
     """What was done to the data before the chosen model was fitted."""
 
     note: Notice
     unseasoned: Floats  # the series less its season, at every row
     period: float | None
     set_aside: Ints
-    is_papers: bool
+    is_default: bool
     finished: bool  # whether every model was tried in time
 
 
-def _on_scale(trials: Trials, series: CheckedSeries) -> tuple[Design, Model, bool]:
-    """The data as they are, with their grain, or by their roots; and whether it is the last."""
-    design, values = Design(series), series.values
-    model = Model(min_length=trials.options.min_length, grain=discrete.grain_of(values))
+def _on_scale(trials: Trials, series: CheckedSeries) -> tuple[ScaledSeries, Model, bool]:
+    """The data as they are, with their resolution, or by their roots; and whether it is the last."""
+    scaled, values = ScaledSeries(series), series.values
+    model = Model(min_length=trials.options.min_length, resolution=discrete.resolution_of(values))
     if discrete.may_be_counts(values):
-        rooted = Design(replace(series, y=discrete.roots(np.abs(series.y))))
-        plain = replace(model, grain=model.grain * discrete.root_grain(values))
-        price = discrete.root_unit(values) * math.exp(2 * _ROOTS_WEIGHT / design.n)
-        if trials.one(rooted, plain).criterion * price < trials.one(design, model).criterion:
+        rooted = ScaledSeries(replace(series, y=discrete.roots(np.abs(series.y))))
+        plain = replace(model, resolution=model.resolution * discrete.root_resolution(values))
+        price = discrete.root_unit(values) * math.exp(2 * _ROOTS_WEIGHT / scaled.n)
+        if trials.one(rooted, plain).criterion * price < trials.one(scaled, model).criterion:
             return rooted, plain, True
-    return design, model, False
+    return scaled, model, False
 
 
 def _less_season(
-    trials: Trials, model: Model, series: CheckedSeries, season: Season, rival: Fit
-) -> tuple[Fit, Model, float] | None:
+    trials: Trials, model: Model, series: CheckedSeries, season: Season, rival: SeriesFit
+) -> tuple[SeriesFit, Model, float] | None:
     """The best fit without this season, its base model and the period; if it beats the rival."""
     places, count = _places(series), len(season.frequencies)
     t = series.used(places)
@@ -67,14 +67,14 @@ def _less_season(
         model, fitted_before=_WAVE_DIMENSIONS * count, weight_before=count * math.log(len(t))
     )
     for turn in range(_SEASON_ROUNDS):
-        design = Design(replace(series, y=series.y - season.at(places)))
-        fit = trials.structure(design, model, dependent=turn > 0)
+        scaled = ScaledSeries(replace(series, y=series.y - season.at(places)))
+        fit = trials.structure(scaled, model, dependent=turn > 0)
         if fit.criterion == np.inf or (
             turn and fit.criterion >= rival.criterion and _is_bare(rival)
         ):
             return None
         if turn < _SEASON_ROUNDS - 1:
-            level = design.series.values - residuals_of(fit)[:, 0] / design.scales[0]
+            level = scaled.series.values - residuals_of(fit)[:, 0] / scaled.scales[0]
             season = refit_season(season, series.values - level, t, fit.problem.model.rho)
     return (fit, model, season.period) if fit.criterion < rival.criterion else None
 
@@ -84,75 +84,81 @@ def _places(series: CheckedSeries) -> Floats:
     return places.astype(float)
 
 
-def _with_season(trials: Trials, model: Model, plain: Fit) -> tuple[Fit, Model, float] | None:
-    series, best = plain.problem.design.series, None
+def _with_season(
+    trials: Trials, model: Model, plain: SeriesFit
+) -> tuple[SeriesFit, Model, float] | None:
+    series, best = plain.problem.scaled.series, None
     for season, always in find_seasons(series.values, series.used(_places(series))):
         if always or best:
             best = _less_season(trials, model, series, season, best[0] if best else plain) or best
     return best
 
 
-def _is_bare(fit: Fit) -> bool:
+def _is_bare(fit: SeriesFit) -> bool:
     """Whether these are steps under independent noise, for which the criterion was made."""
     return not (fit.problem.model.trend or fit.problem.model.rho)
 
 
-def _note(fit: Fit, rooted: bool, period: float | None, n_aside: int, forced: bool) -> Notice:
+def _note(fit: SeriesFit, rooted: bool, period: float | None, n_aside: int, forced: bool) -> Notice:
     """What was chosen. ``forced`` says that the share for each change is the caller's own."""
     model = fit.problem.model
     noise = "ar1" if model.rho else "iid"
     return notice(
         "model.automatic_choice",
-        covariates=fit.problem.design.series.covariates is not None,
+        covariates=fit.problem.scaled.series.covariates is not None,
         trend=model.trend,
         noise=None if model.share and not forced else noise,  # no model of the noise fitted
         rho=model.rho or None,
         square_roots=rooted,
-        resolution=None if rooted else model.grain or None,
+        resolution=None if rooted else model.resolution or None,
         period=period,
         n_outliers=n_aside or None,
         percent=100 * model.share or None,
     )
 
 
-def choose(series: CheckedSeries, options: ChangepointOptions, run: Run) -> tuple[Fit, Choice]:
+def choose(
+    series: CheckedSeries, options: ChangepointOptions, run: Run
+) -> tuple[SeriesFit, AutoChoice]:
     trials = Trials(options, run)
-    design, model = Design(series), Model(min_length=options.min_length)
-    if Problem(design, model, options).obstacle():
-        Problem(design, model, options).solve(run)  # which says what it is
+    scaled, model = ScaledSeries(series), Model(min_length=options.min_length)
+    if Problem(scaled, model, options).obstacle():
+        Problem(scaled, model, options).solve(run)  # which says what it is
     rooted, period, unseasoned, set_aside = False, None, series.y, NO_MARKS
     simple = series.y.ndim == 1 and series.covariates is None
     if simple:
-        design, model, rooted = _on_scale(trials, series)
-    best, total = trials.structure(design, model), design.total() * design.unit
+        scaled, model, rooted = _on_scale(trials, series)
+    best, total = trials.structure(scaled, model), scaled.total() * scaled.unit
     if simple and (seasonal := _with_season(trials, model, best)):
         best, model, period = seasonal
-        design = best.problem.design
-        unseasoned = discrete.squares(design.series.y) if rooted else design.series.y
+        scaled = best.problem.scaled
+        unseasoned = discrete.squares(scaled.series.y) if rooted else scaled.series.y
     if simple:
-        before = design.total() * design.unit
+        before = scaled.total() * scaled.unit
         best, outliers = without_outliers(trials, model, best)
-        set_aside = np.sort(design.series.used(np.arange(len(series.y)))[outliers])
-        design = best.problem.design
-        total -= before - design.total() * design.unit
+        set_aside = np.sort(scaled.series.used(np.arange(len(series.y)))[outliers])
+        scaled = best.problem.scaled
+        total -= before - scaled.total() * scaled.unit
 
     gaussian = _is_bare(best) and not (set_aside.size or rooted)
     sure = len(best.cuts) if gaussian or not best.cuts.size else believable(best)
     if options.min_share or sure < len(best.cuts):
-        own = design.total() * design.unit
+        own = scaled.total() * scaled.unit
         share = options.min_share or PROMINENCE * max(1.0, total / own if own else 1.0)
-        prominent = trials.structure(design, replace(model, share=share), dependent=False)
+        prominent = trials.structure(scaled, replace(model, share=share), dependent=False)
         wanders = (
             best.problem.model.rho >= WANDERING
         )  # its fit strays from the data, so it loses a tie
         if options.min_share or sure <= len(prominent.cuts) < len(best.cuts) + wanders:
             best = prominent
     finished = not run.control.expired()
-    final = Problem(design, best.problem.model, options)
+    final = Problem(scaled, best.problem.model, options)
     if final.obstacle():
-        final = Problem(design, model, options)
+        final = Problem(scaled, model, options)
     if finished or options.n_changes is not None or len(best.cuts) > final.largest:
         best = final.solve(run, known=best.marks if final.model == best.problem.model else None)
     note = _note(best, rooted, period, len(set_aside), bool(options.min_share))
-    is_papers = design.series is series and best.problem.model == Model(min_length=model.min_length)
-    return best, Choice(note, unseasoned, period, set_aside, is_papers, finished)
+    is_default = scaled.series is series and best.problem.model == Model(
+        min_length=model.min_length
+    )
+    return best, AutoChoice(note, unseasoned, period, set_aside, is_default, finished)

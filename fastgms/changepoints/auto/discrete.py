@@ -5,16 +5,16 @@ import numpy as np
 from fastgms.changepoints.means.segments import noise_variance
 from fastgms.numerics.arrays import Floats
 
-_SAMPLE = 5000  # points that show the grain
+_SAMPLE = 5000  # points that show the resolution
 _SHORTEST_RUN = 3  # a series whose values all repeat so often has no noise
-_OFF_LATTICE = 1e-3  # of the grain: what storing or printing a value may lose
+_OFF_LATTICE = 1e-3  # of the resolution: what storing or printing a value may lose
 _ON_LATTICE = 0.95  # the share of values that must be on it; the rest may be spikes
-_COARSE = 2.0  # a grain matters if its square is over this many noise variances
+_COARSE = 2.0  # a resolution matters if its square is over this many noise variances
 _ANSCOMBE = 3 / 8
 _MOST_DISPERSION = 10.0  # of counts, as their variance over their mean
 
 
-def grain_of(y: Floats) -> float:
+def resolution_of(y: Floats) -> float:
     """The step between the values that occur, if it is large beside the noise; otherwise 0."""
     if np.diff(np.flatnonzero(np.diff(y)), prepend=-1, append=len(y) - 1).min() >= _SHORTEST_RUN:
         return 0.0
@@ -23,11 +23,11 @@ def grain_of(y: Floats) -> float:
     if not 1 < len(values) <= len(sample) / 2:
         return 0.0
     commonest = values[counts.argmax()]
-    grain = float(np.diff(values[counts > 1] if (counts > 1).sum() > 1 else values).min())
-    steps = (sample - commonest) / grain
+    resolution = float(np.diff(values[counts > 1] if (counts > 1).sum() > 1 else values).min())
+    steps = (sample - commonest) / resolution
     on_lattice = np.mean(np.abs(steps - np.round(steps)) < _OFF_LATTICE) >= _ON_LATTICE
-    coarse = len(values) == 2 or grain**2 > _COARSE * noise_variance(np.array(y))
-    return grain if on_lattice and coarse else 0.0
+    coarse = len(values) == 2 or resolution**2 > _COARSE * noise_variance(np.array(y))
+    return resolution if on_lattice and coarse else 0.0
 
 
 def roots(counts: Floats) -> Floats:
@@ -45,7 +45,7 @@ def may_be_counts(y: Floats) -> bool:
     return whole and noise_variance(roots(y)) < _MOST_DISPERSION
 
 
-def root_grain(counts: Floats) -> float:
+def root_resolution(counts: Floats) -> float:
     """What a step of 1 becomes among the roots, as a root mean square."""
     return float(np.mean(1 / (counts + _ANSCOMBE)) ** 0.5)
 

@@ -8,31 +8,31 @@ import numpy as np
 from fastgms.changepoints.auto.trials import Trials
 from fastgms.changepoints.coefficients import coefficients
 from fastgms.changepoints.means.segments import noise_variance
-from fastgms.changepoints.models.design import Design
+from fastgms.changepoints.models.scaled import ScaledSeries
 from fastgms.changepoints.passes import NO_MARKS
-from fastgms.changepoints.problem import Fit, Model
+from fastgms.changepoints.problem import Model, SeriesFit
 from fastgms.numerics.arrays import Floats, Ints
 
 _BURST = 3  # among outliers, so many points in a row are outliers too
 _PRICE = 2.5  # of an outlier, in variances times log n: about what the criterion charges
 
 
-def _suspects(trials: Trials, model: Model, best: Fit) -> Ints:
+def _suspects(trials: Trials, model: Model, best: SeriesFit) -> Ints:
     """The used rows that a search with outliers sets aside, on the data less their trend."""
-    design = best.problem.design
-    series = design.series
-    if np.ptp(series.values) <= model.grain:
+    scaled = best.problem.scaled
+    series = scaled.series
+    if np.ptp(series.values) <= model.resolution:
         return NO_MARKS
     if best.problem.model.trend:
-        slopes = coefficients(design, best.problem.model, best.cuts, NO_MARKS).coef[:, 0, 1]
-        slope = np.median(np.repeat(slopes, np.diff(best.cuts, prepend=0, append=design.n)))
-        design = Design(replace(series, y=series.y - slope * design.time.values))
-    fit = trials.one(design, replace(model, outliers=True, min_length=1))
+        slopes = coefficients(scaled, best.problem.model, best.cuts, NO_MARKS).coef[:, 0, 1]
+        slope = np.median(np.repeat(slopes, np.diff(best.cuts, prepend=0, append=scaled.n)))
+        scaled = ScaledSeries(replace(series, y=series.y - slope * scaled.time.values))
+    fit = trials.one(scaled, replace(model, outliers=True, min_length=1))
     if fit.criterion == np.inf or not fit.outliers.size:
         return NO_MARKS
-    lengths = np.diff(fit.cuts, prepend=0, append=design.n)
+    lengths = np.diff(fit.cuts, prepend=0, append=scaled.n)
     rows = np.union1d(fit.outliers, np.flatnonzero(np.repeat(lengths <= _BURST, lengths)))
-    return rows if 2 * len(rows) < design.n - model.min_length else NO_MARKS
+    return rows if 2 * len(rows) < scaled.n - model.min_length else NO_MARKS
 
 
 def _standing_out(y: Floats, suspects: Ints) -> Ints:
@@ -45,14 +45,16 @@ def _standing_out(y: Floats, suspects: Ints) -> Ints:
     return suspects[np.repeat(abrupt & (lengths <= _BURST), lengths)]
 
 
-def without_outliers(trials: Trials, model: Model, best: Fit) -> tuple[Fit, Ints]:
+def without_outliers(trials: Trials, model: Model, best: SeriesFit) -> tuple[SeriesFit, Ints]:
     """The best fit to the other rows, and the outliers' places among the rows of ``best``."""
-    series = best.problem.design.series
+    series = best.problem.scaled.series
 
-    def refitted(outliers: Ints) -> Fit:
+    def refitted(outliers: Ints) -> SeriesFit:
         rows = np.delete(series.used(np.arange(len(series.y))), outliers)
         return (
-            trials.structure(Design(replace(series, rows=rows)), model) if outliers.size else best
+            trials.structure(ScaledSeries(replace(series, rows=rows)), model)
+            if outliers.size
+            else best
         )
 
     suspects = _suspects(trials, model, best)

@@ -8,8 +8,8 @@ limit.
 import numpy as np
 
 from fastgms.changepoints.capped.envelope import with_point
-from fastgms.changepoints.linear.rows import Rows
-from fastgms.changepoints.passes import Terms
+from fastgms.changepoints.linear.rows import RegressionRows
+from fastgms.changepoints.passes import PassSettings
 from fastgms.changepoints.search import OutOfRoom
 from fastgms.numerics.arrays import Floats, Ints
 from fastgms.numerics.parabolas import OWNER, dips_below, insert, put
@@ -46,7 +46,7 @@ def _on_envelope(offers: Floats, size: int, cap: float) -> Ints:
 
 
 @kernel
-def _with_changes(states: Floats, size: int, t: int, toll: float, into: Floats) -> int:
+def _with_changes(states: Floats, size: int, t: int, surcharge: float, into: Floats) -> int:
     """Copy the states, and add one for each count that starts a segment at row ``t``."""
     k, best = 0, -1
     for i in range(size):
@@ -57,7 +57,10 @@ def _with_changes(states: Floats, size: int, t: int, toll: float, into: Floats) 
             best = i
         if best >= 0 and (i + 1 == size or states[i + 1, COUNT] > states[i, COUNT]):
             into[k] = 0.0
-            into[k, VALUE], into[k, COUNT] = states[best, VALUE] + toll, states[best, COUNT] + 1
+            into[k, VALUE], into[k, COUNT] = (
+                states[best, VALUE] + surcharge,
+                states[best, COUNT] + 1,
+            )
             into[k, LINK], into[k, CUT] = states[best, LINK], t
             k, best = k + 1, -1
     return k
@@ -65,10 +68,10 @@ def _with_changes(states: Floats, size: int, t: int, toll: float, into: Floats) 
 
 @kernel
 def _advance(
-    rows: Rows,
+    rows: RegressionRows,
     allowance: Floats,
     price: float,
-    toll: float,
+    surcharge: float,
     largest: int,
     states: Floats,
     links: Ints,
@@ -82,7 +85,7 @@ def _advance(
         t, size, linked = cursor[TIME], cursor[STATES], cursor[LINKS]
         if 4 * size > states.shape[0] or linked + 8 * size > links.shape[0]:
             return False
-        total = _with_changes(states, size, t if rows.edges[t] else 0, toll, sources)
+        total = _with_changes(states, size, t if rows.edges[t] else 0, surcharge, sources)
         size = first = 0
         count = sources[0, COUNT] if total else np.inf
         while first < total and count <= largest:
@@ -118,22 +121,24 @@ def _advance(
 class CappedByCount:
     """``rest[t]`` is the least priced cost of the rows from t on, with a level of their own."""
 
-    def __init__(self, rows: Rows, terms: Terms, price: float, rest: Floats, limit: float) -> None:
-        self.rows, self.terms, self.price = rows, terms, price
+    def __init__(
+        self, rows: RegressionRows, settings: PassSettings, price: float, rest: Floats, limit: float
+    ) -> None:
+        self.rows, self.settings, self.price = rows, settings, price
         self.allowance = np.nextafter(min(limit, LARGEST_COST_LIMIT) - rest, np.inf)
         self.links: Ints = np.empty((64, 2), np.int64)  # the link before, and a mark
         self.finals: Floats = np.empty((0, 8))
 
     def least_rss(self, largest: int) -> Floats:
         states, cursor = np.zeros((64, 8)), np.array([0, 1, 1])
-        fixed = (self.rows, self.allowance, self.price, self.terms.toll, largest)
+        fixed = (self.rows, self.allowance, self.price, self.settings.surcharge, largest)
         while cursor[TIME] < len(self.rows.weights):
-            self.terms.checkpoint()
-            if _advance(*fixed, states, self.links, cursor, self.terms.budgets.slice):
+            self.settings.checkpoint()
+            if _advance(*fixed, states, self.links, cursor, self.settings.budgets.slice):
                 continue
             if 4 * cursor[STATES] > len(states):
                 states = np.concatenate([states, states])
-            elif len(self.links) < self.terms.budgets.most_links:
+            elif len(self.links) < self.settings.budgets.most_links:
                 self.links = np.concatenate([self.links, self.links])
             else:
                 raise OutOfRoom

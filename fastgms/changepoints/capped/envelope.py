@@ -7,7 +7,7 @@ means. A new point adds its square to the pieces within its reach, and the cap t
 import numpy as np
 
 from fastgms.changepoints.budgets import POINT_WORK
-from fastgms.changepoints.linear.rows import Rows
+from fastgms.changepoints.linear.rows import RegressionRows
 from fastgms.numerics.arrays import Array, Floats, Ints
 from fastgms.numerics.tolerances import EPS, RELATIVE_TIE, TINY
 from fastgms.runtime.jit import kernel, strict_inline_kernel
@@ -61,7 +61,7 @@ def _emit(
 
 @kernel
 def sweep(
-    rows: Rows,
+    rows: RegressionRows,
     price: float,
     cap: float,
     error_bound: float,

@@ -9,8 +9,8 @@ from fastgms.changepoints.capped.counts import CappedByCount
 from fastgms.changepoints.capped.envelope import ANCHOR, EDGE, MEAN, START, VALUE, WEIGHT, sweep
 from fastgms.changepoints.linear.merging import merge_path
 from fastgms.changepoints.linear.passes import block_variance
-from fastgms.changepoints.linear.rows import Rows
-from fastgms.changepoints.passes import NO_MARKS, ByCount, Passes, Terms, trace
+from fastgms.changepoints.linear.rows import RegressionRows
+from fastgms.changepoints.passes import NO_MARKS, ByCount, PassSettings, SegmentPasses, trace
 from fastgms.numerics.arrays import Floats, Ints
 from fastgms.numerics.tolerances import COST_SLACK, TINY
 from fastgms.runtime.threads import thread_map
@@ -32,8 +32,8 @@ def lone_points_as_outliers(marks: Ints, n: int) -> Ints:
 class CappedSweep:
     """The least cost of each prefix of ``rows``, with the start and level of its last segment."""
 
-    def __init__(self, rows: Rows, terms: Terms, error_bound: float) -> None:
-        self.rows, self.terms, self.error_bound = rows, terms, error_bound
+    def __init__(self, rows: RegressionRows, settings: PassSettings, error_bound: float) -> None:
+        self.rows, self.settings, self.error_bound = rows, settings, error_bound
         self.n = len(rows.weights)
         self.costs, self.levels = np.zeros((2, self.n + 1))
         self.last = np.zeros(self.n + 1, np.int32)
@@ -41,11 +41,11 @@ class CappedSweep:
     def run(self, price: float) -> Floats:
         """Returns the envelope after the last row."""
         pieces, cursor = np.empty((FIRST_PIECES, 6)), np.zeros(3, np.int64)
-        prices = (price + self.terms.toll, float(price), self.error_bound)
+        prices = (price + self.settings.surcharge, float(price), self.error_bound)
         found = (self.costs, self.last, self.levels)
         while cursor[0] < self.n:
-            self.terms.checkpoint()
-            if not sweep(self.rows, *prices, *found, pieces, cursor, self.terms.budgets.slice):
+            self.settings.checkpoint()
+            if not sweep(self.rows, *prices, *found, pieces, cursor, self.settings.budgets.slice):
                 pieces = np.resize(pieces[cursor[2] :], (2 * len(pieces), 6))
                 cursor[2] = 0
         return pieces[cursor[2] :][: cursor[1]]
@@ -62,38 +62,38 @@ def _best_join(a: Floats, b: Floats) -> tuple[float, float, int, int]:
     counts = np.minimum(np.searchsorted(b[:, EDGE], a[:, EDGE], "right") + 1, len(b)) - first
     touching = np.arange(counts.sum()) + np.repeat(first + counts - counts.cumsum(), counts)
     a, b = np.repeat(a, counts, axis=0), b[touching]
-    gap = (a[:, ANCHOR] - b[:, ANCHOR]) + (a[:, MEAN] - b[:, MEAN])
+    jump = (a[:, ANCHOR] - b[:, ANCHOR]) + (a[:, MEAN] - b[:, MEAN])
     total = np.maximum(a[:, WEIGHT] + b[:, WEIGHT], TINY)  # both may hold outliers alone
-    costs = a[:, VALUE] + b[:, VALUE] + gap**2 * (a[:, WEIGHT] / total * b[:, WEIGHT])
+    costs = a[:, VALUE] + b[:, VALUE] + jump**2 * (a[:, WEIGHT] / total * b[:, WEIGHT])
     i = costs.argmin()
     heavy, pull = (a[i], -b[i, WEIGHT]) if a[i, WEIGHT] > b[i, WEIGHT] else (b[i], a[i, WEIGHT])
-    level = heavy[ANCHOR] + (heavy[MEAN] + gap[i] * (pull / total[i]))
+    level = heavy[ANCHOR] + (heavy[MEAN] + jump[i] * (pull / total[i]))
     return costs[i], level, int(a[i, START]), int(b[i, START])
 
 
-class CappedPasses(Passes):
+class CappedPasses(SegmentPasses):
     """``rows`` has one response and no regressor. Segments may be of any length."""
 
-    def __init__(self, rows: Rows, terms: Terms, floor: float) -> None:
+    def __init__(self, rows: RegressionRows, settings: PassSettings, floor: float) -> None:
         n = len(rows.weights)
-        super().__init__(n, terms, block_variance(rows), floor / n, floor)
+        super().__init__(n, settings, block_variance(rows), floor / n, floor)
         self.rows = rows
 
     @cached_property
     def _sweeps(self) -> list[CappedSweep]:
         """One over all rows, or one from each end to the middle."""
         parts, middle = [self.rows], self.n // 2
-        if middle and self.n >= self.terms.budgets.split_from:
+        if middle and self.n >= self.settings.budgets.split_from:
             parts = [self.rows.head(middle), self.rows.reversed().head(self.n - middle)]
-        return [CappedSweep(rows, self.terms, self.error_bound) for rows in parts]
+        return [CappedSweep(rows, self.settings, self.error_bound) for rows in parts]
 
     def _segments(self, price: float) -> tuple[Ints, Floats]:
-        ends = thread_map(lambda part: part.run(price), self._sweeps, self.terms.n_threads)
+        ends = thread_map(lambda part: part.run(price), self._sweeps, self.settings.n_threads)
         if len(ends) == 1:
             return self._sweeps[0].segments(self.n)
         left, right = self._sweeps
         cost, level, start, rest = _best_join(*ends)
-        apart = left.costs[-1] + right.costs[-1] + price + self.terms.toll
+        apart = left.costs[-1] + right.costs[-1] + price + self.settings.surcharge
         spanning = [level]
         if self.rows.edges[left.n] and apart < cost:
             start, rest, spanning = left.n, right.n, []
@@ -112,10 +112,10 @@ class CappedPasses(Passes):
         )
 
     def coarsenings(self, marks: Ints) -> tuple[Floats, Ints]:
-        return merge_path(self.rows, marks, self.terms.toll)[:2]
+        return merge_path(self.rows, marks, self.settings.surcharge)[:2]
 
     def by_count(self, price: float, cost_limit: float) -> ByCount:
-        backward = CappedSweep(self.rows.reversed(), self.terms, self.error_bound)
+        backward = CappedSweep(self.rows.reversed(), self.settings, self.error_bound)
         backward.run(price)
         limit = cost_limit * (1 + COST_SLACK) + self.error_bound * self.n
-        return CappedByCount(self.rows, self.terms, price, backward.costs[::-1], limit)
+        return CappedByCount(self.rows, self.settings, price, backward.costs[::-1], limit)

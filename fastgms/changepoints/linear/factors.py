@@ -8,7 +8,7 @@ a pack, and take each update together.
 
 import numpy as np
 
-from fastgms.changepoints.linear.rows import Rows
+from fastgms.changepoints.linear.rows import RegressionRows
 from fastgms.numerics.arrays import Floats
 from fastgms.numerics.tolerances import TINY
 from fastgms.runtime.jit import strict_inline_kernel
@@ -19,7 +19,7 @@ from fastgms.runtime.simd import LANES, Pack, if_above, larger, load, splat, sto
 START, BASE, DIES, RSS, WEIGHT, ANCHOR = range(6)
 
 
-def state_size(rows: Rows) -> int:
+def state_size(rows: RegressionRows) -> int:
     return ANCHOR + (2 + len(rows.cutoffs)) * rows.values.shape[1]
 
 

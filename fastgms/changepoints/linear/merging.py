@@ -15,7 +15,7 @@ from fastgms.changepoints.linear.factors import (
     read_row,
     state_size,
 )
-from fastgms.changepoints.linear.rows import Rows
+from fastgms.changepoints.linear.rows import RegressionRows
 from fastgms.numerics.arrays import Floats, Ints
 from fastgms.numerics.tolerances import SUM_BLOCK
 from fastgms.runtime import simd
@@ -23,20 +23,22 @@ from fastgms.runtime.jit import kernel, strict_inner_kernel
 from fastgms.runtime.simd import LANES, splat, store
 
 
-class Scratch(NamedTuple):
+class MergeBuffers(NamedTuple):
     pack: Floats
     work: Floats
     row: Floats  # the state of one row
     state: Floats
 
 
-def _scratch(rows: Rows) -> Scratch:
+def _scratch(rows: RegressionRows) -> MergeBuffers:
     size, m = state_size(rows), rows.values.shape[1]
-    return Scratch(simd.scratch(size), simd.scratch(m), np.zeros(size), np.zeros(size))
+    return MergeBuffers(simd.scratch(size), simd.scratch(m), np.zeros(size), np.zeros(size))
 
 
 @strict_inner_kernel
-def _take_rows(rows: Rows, start: int, stop: int, scratch: Scratch, running: Floats) -> None:
+def _take_rows(
+    rows: RegressionRows, start: int, stop: int, scratch: MergeBuffers, running: Floats
+) -> None:
     """Extend the pack by these rows. ``running``, unless it is empty, gets the RSS after each."""
     values, weights, cutoffs = rows.values, rows.weights, rows.cutoffs
     for t in range(start, stop):
@@ -47,13 +49,15 @@ def _take_rows(rows: Rows, start: int, stop: int, scratch: Scratch, running: Flo
 
 
 @strict_inner_kernel
-def _take_state(rows: Rows, state: Floats, scratch: Scratch) -> None:
+def _take_state(rows: RegressionRows, state: Floats, scratch: MergeBuffers) -> None:
     """Extend the pack by a state's rows. Its RSS rises by what joining them costs, and no more."""
     absorb(scratch.pack, 0, rows.values.shape[1], rows.cutoffs, state, scratch.work)
 
 
 @strict_inner_kernel
-def _join(rows: Rows, left: Floats, right: Floats, between: int, scratch: Scratch) -> float:
+def _join(
+    rows: RegressionRows, left: Floats, right: Floats, between: int, scratch: MergeBuffers
+) -> float:
     """Put two runs and the row ``between``, if not -1, in the scratch state. Returns the cost."""
     fill_pack(scratch.pack, left)
     scratch.pack[RSS * LANES] = 0.0
@@ -66,7 +70,12 @@ def _join(rows: Rows, left: Floats, right: Floats, between: int, scratch: Scratc
 
 @kernel
 def _fill_states(
-    rows: Rows, starts: Ints, stops: Ints, states: Floats, running: Floats, scratch: Scratch
+    rows: RegressionRows,
+    starts: Ints,
+    stops: Ints,
+    states: Floats,
+    running: Floats,
+    scratch: MergeBuffers,
 ) -> None:
     """Short blocks are joined, which keeps rounding from piling up."""
     pack, step = scratch.pack, max(running.size, SUM_BLOCK)
@@ -81,25 +90,27 @@ def _fill_states(
             read_lane(pack, 0, states[i])
 
 
-def run_states(rows: Rows, starts: Ints, stops: Ints, running: Floats | None = None) -> Floats:
+def run_states(
+    rows: RegressionRows, starts: Ints, stops: Ints, running: Floats | None = None
+) -> Floats:
     states = np.zeros((len(starts), state_size(rows)))
     running = np.empty(0) if running is None else running
     _fill_states(rows, starts, stops, states, running, _scratch(rows))
     return states
 
 
-def segment_states(rows: Rows, cuts: Ints) -> Floats:
+def segment_states(rows: RegressionRows, cuts: Ints) -> Floats:
     return run_states(rows, np.append(0, cuts), np.append(cuts, len(rows.weights)))
 
 
-def running_rss(rows: Rows, starts: Ints, stops: Ints) -> Floats:
+def running_rss(rows: RegressionRows, starts: Ints, stops: Ints) -> Floats:
     """For runs that do not overlap: at each row, the RSS of its run up to and with that row."""
     running = np.zeros(len(rows.weights))
     run_states(rows, starts, stops, running)
     return running
 
 
-def without(rows: Rows, outliers: Ints) -> Rows:
+def without(rows: RegressionRows, outliers: Ints) -> RegressionRows:
     if not outliers.size:
         return rows
     weights = rows.weights.copy()
@@ -109,7 +120,12 @@ def without(rows: Rows, outliers: Ints) -> Rows:
 
 @kernel
 def _drop_marks(
-    rows: Rows, marks: Ints, states: Floats, toll: float, rss: float, scratch: Scratch
+    rows: RegressionRows,
+    marks: Ints,
+    states: Floats,
+    surcharge: float,
+    rss: float,
+    scratch: MergeBuffers,
 ) -> tuple[Floats, Ints, Floats]:
     n, q, size = rows.weights.size, states.shape[0] - 1, states.shape[1]
     path, needs, cost = (
@@ -152,14 +168,14 @@ def _drop_marks(
             loss = _join(rows, states[s], nothing, marks[i] - n, scratch)
         if left == marks.size:
             first[i] = loss
-        loss -= toll if i < q else 0.0
+        loss -= surcharge if i < q else 0.0
         if not chosen or loss > heap[0][0]:  # an outlier's cost is checked only when it is due
             cost[i] = loss
             heapq.heappush(heap, (loss, i))
             continue
         for field in range(size):
             states[s, field] = scratch.state[field]
-        path[left - 1], needs[i] = path[left] + loss + (toll if i < q else 0.0), left
+        path[left - 1], needs[i] = path[left] + loss + (surcharge if i < q else 0.0), left
         left -= 1
         if i < q:
             owner[i + 1], after[s] = s, after[i + 1]
@@ -170,19 +186,21 @@ def _drop_marks(
     return path, needs, first
 
 
-def merge_path(rows: Rows, marks: Ints, toll: float = 0.0) -> tuple[Floats, Ints, Floats]:
-    """`Passes.coarsenings`, and the rise in RSS when each mark alone is dropped."""
+def merge_path(
+    rows: RegressionRows, marks: Ints, surcharge: float = 0.0
+) -> tuple[Floats, Ints, Floats]:
+    """`SegmentPasses.coarsenings`, and the rise in RSS when each mark alone is dropped."""
     n = len(rows.weights)
     cuts = marks[marks < n]
     states = segment_states(without(rows, marks[len(cuts) :] - n), cuts)
     path, needs, losses = _drop_marks(
-        rows, marks, states, toll, states[:, RSS].sum(), _scratch(rows)
+        rows, marks, states, surcharge, states[:, RSS].sum(), _scratch(rows)
     )
     changes = np.bincount(needs[: len(cuts)], minlength=len(path)).cumsum()
-    return path + toll * changes, needs, losses
+    return path + surcharge * changes, needs, losses
 
 
-def solve(rows: Rows, states: Floats) -> tuple[Floats, Floats]:
+def solve(rows: RegressionRows, states: Floats) -> tuple[Floats, Floats]:
     """By segment: the means of all columns, and the slopes by regressor and response.
 
     A regressor that the others determine in a segment gets the slope 0 there.
@@ -195,7 +213,7 @@ def solve(rows: Rows, states: Floats) -> tuple[Floats, Floats]:
     return table[:, 0] + table[:, 1], slopes
 
 
-def independent(rows: Rows) -> Ints:
+def independent(rows: RegressionRows) -> Ints:
     """The regressors that the intercept and those before them do not determine."""
     k, m = len(rows.cutoffs), rows.values.shape[1]
     state = segment_states(rows, np.empty(0, np.int64))[0]

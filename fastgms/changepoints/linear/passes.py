@@ -14,13 +14,13 @@ from fastgms.changepoints.budgets import (
 from fastgms.changepoints.layers import SweptPasses
 from fastgms.changepoints.linear.factors import RSS
 from fastgms.changepoints.linear.merging import merge_path, run_states
-from fastgms.changepoints.linear.rows import Rows
+from fastgms.changepoints.linear.rows import RegressionRows
 from fastgms.changepoints.linear.sweep import TIME, Rules, new_starts, sweep
-from fastgms.changepoints.passes import Terms, evenly
+from fastgms.changepoints.passes import PassSettings, evenly
 from fastgms.numerics.arrays import Array, Floats, Ints
 
 
-def block_variance(rows: Rows) -> float:
+def block_variance(rows: RegressionRows) -> float:
     """The noise variance from fits to short blocks, without those that seem to hold a jump."""
     n, n_responses = len(rows.weights), rows.values.shape[1] - len(rows.cutoffs)
     length = min(n, rows.n_parameters + BLOCK_SPARE)
@@ -42,35 +42,37 @@ class LinearSweep:
 
     def __init__(
         self,
-        rows: Rows,
-        terms: Terms,
+        rows: RegressionRows,
+        settings: PassSettings,
         rules: Rules,
         source: Floats,
         target: Floats,
         last: Array,
         start: int,
     ) -> None:
-        self.rows, self.terms, self.rules = rows, terms, rules
+        self.rows, self.settings, self.rules = rows, settings, rules
         self.source, self.target, self.last = source, target, last
         self.starts = new_starts(rows, start, FIRST_PACKS)
 
     def advance(self, end: int) -> None:
         fixed = (self.rows, self.rules, self.source, self.target, self.last)
         while self.starts.cursor[TIME] < end:
-            self.terms.checkpoint()
-            if not sweep(*fixed, self.starts, end, self.terms.budgets.slice):
+            self.settings.checkpoint()
+            if not sweep(*fixed, self.starts, end, self.settings.budgets.slice):
                 awake, asleep = map(_doubled, self.starts[:2])
                 self.starts = self.starts._replace(awake=awake, asleep=asleep)
 
 
 class LinearPasses(SweptPasses):
-    def __init__(self, rows: Rows, terms: Terms, floor: float, variance: float = 0.0) -> None:
+    def __init__(
+        self, rows: RegressionRows, settings: PassSettings, floor: float, variance: float = 0.0
+    ) -> None:
         n = len(rows.weights)
-        super().__init__(n, terms, variance or block_variance(rows), floor / n, floor)
+        super().__init__(n, settings, variance or block_variance(rows), floor / n, floor)
         self.rows = rows
 
     @cached_property
-    def _reversed(self) -> Rows:
+    def _reversed(self) -> RegressionRows:
         return self.rows.reversed()
 
     def sweep(
@@ -79,12 +81,12 @@ class LinearPasses(SweptPasses):
         k = len(self.rows.cutoffs)
         freedom = (1 + k) * (self.rows.values.shape[1] - k)
         margin = WAKE_MARGIN * self.variance * (freedom / 2 + freedom**0.5)
-        rules = Rules(self.terms.min_length, float(price), self.error_bound, margin)
+        rules = Rules(self.settings.min_length, float(price), self.error_bound, margin)
         rows = self._reversed if backward else self.rows
-        return LinearSweep(rows, self.terms, rules, source, target, last, start)
+        return LinearSweep(rows, self.settings, rules, source, target, last, start)
 
     def coarsenings(self, marks: Ints) -> tuple[Floats, Ints]:
-        return merge_path(self.rows, marks, self.terms.toll)[:2]
+        return merge_path(self.rows, marks, self.settings.surcharge)[:2]
 
     def evenly(self, count: int) -> Ints:
-        return evenly(self.n, count, self.terms.min_length, self.rows.edges)
+        return evenly(self.n, count, self.settings.min_length, self.rows.edges)

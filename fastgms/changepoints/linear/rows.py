@@ -7,7 +7,7 @@ import numpy as np
 from fastgms.numerics.arrays import Flags, Floats
 
 
-class Rows(NamedTuple):
+class RegressionRows(NamedTuple):
     """Every segment has an intercept, and a coefficient on each regressor, for each response.
 
     With ``skip`` 1, the first row of every segment is left out of its cost.
@@ -24,12 +24,12 @@ class Rows(NamedTuple):
         """Of a segment, for one response."""
         return 1 + len(self.cutoffs) + self.skip
 
-    def head(self, n: int) -> "Rows":
+    def head(self, n: int) -> "RegressionRows":
         return self._replace(
             values=self.values[:n], weights=self.weights[:n], edges=self.edges[: n + 1]
         )
 
-    def reversed(self) -> "Rows":
+    def reversed(self) -> "RegressionRows":
         """The same costs from the other end. Row 0 is in no cost if it is skipped."""
         order = np.roll(np.arange(len(self.weights))[::-1], self.skip)
         return self._replace(

@@ -4,7 +4,7 @@ Splitting a segment never raises its RSS. So a start's cost at ``t`` is at least
 earlier checkpoint plus the RSS of the rows since. Starts that are well above the best at a
 checkpoint go to sleep in a group, and one *guard* takes the later rows for all of them. A start is
 woken, and brought up to date from the guard, only when that bound reaches the best cost. Groups of
-like size merge, so there are O(log n) guards. A start that is dearer than a fresh one is dropped
+like size merge, so there are O(log n) guards. A start that is costlier than a fresh one is dropped
 for good, once the fresh one's segment is long enough.
 
 On noise a few dozen starts are awake, however long the segment. The worst case is O(n) a row.
@@ -27,7 +27,7 @@ from fastgms.changepoints.linear.factors import (
     read_row,
     state_size,
 )
-from fastgms.changepoints.linear.rows import Rows
+from fastgms.changepoints.linear.rows import RegressionRows
 from fastgms.numerics.arrays import Array, Floats, Ints
 from fastgms.numerics.tolerances import RELATIVE_TIE
 from fastgms.runtime.interpreter import SMALL_POINTS
@@ -69,7 +69,7 @@ class Rules(NamedTuple):
     margin: float  # starts this near the best stay awake. It tunes speed alone
 
 
-def new_starts(rows: Rows, start: int, packs: int) -> Starts:
+def new_starts(rows: RegressionRows, start: int, packs: int) -> Starts:
     size = state_size(rows)
     guards = np.zeros((MOST_GROUPS // LANES, size, LANES))
     guards[:, BASE] = np.inf
@@ -145,7 +145,9 @@ def _lives(cells: Floats, at: int, t: int, bar: float, min_length: int) -> bool:
 
 
 @strict_inner_kernel
-def _catch_up(rows: Rows, starts: Starts, group: int, cells: Floats, first: int, end: int) -> None:
+def _catch_up(
+    rows: RegressionRows, starts: Starts, group: int, cells: Floats, first: int, end: int
+) -> None:
     """Give these packs the rows that the group's guard has taken."""
     state, m = starts.state, rows.values.shape[1]
     read_lane(starts.guards, lane_at(group, state.size), state)
@@ -156,7 +158,7 @@ def _catch_up(rows: Rows, starts: Starts, group: int, cells: Floats, first: int,
 
 
 @strict_inner_kernel
-def _wake(rows: Rows, starts: Starts, group: int, reach: float) -> int:
+def _wake(rows: RegressionRows, starts: Starts, group: int, reach: float) -> int:
     """Wake the starts of a group whose bound is within ``reach``. Returns the packs visited."""
     awake, asleep, size = starts.awake, starts.asleep, starts.state.size
     guard = lane_at(group, size)
@@ -179,7 +181,9 @@ def _wake(rows: Rows, starts: Starts, group: int, reach: float) -> int:
 
 
 @strict_inner_kernel
-def _tidy(rows: Rows, starts: Starts, t: int, near: float, bar: float, min_length: int) -> int:
+def _tidy(
+    rows: RegressionRows, starts: Starts, t: int, near: float, bar: float, min_length: int
+) -> int:
     """Drop the starts that are beaten, and put those above ``near`` to sleep."""
     awake, asleep, cursor, size = starts.awake, starts.asleep, starts.cursor, starts.state.size
     group, kept = cursor[GROUPS], 0
@@ -224,7 +228,7 @@ def _tidy(rows: Rows, starts: Starts, t: int, near: float, bar: float, min_lengt
 
 @kernel
 def sweep(
-    rows: Rows,
+    rows: RegressionRows,
     rules: Rules,
     source: Floats,
     target: Floats,
@@ -233,7 +237,7 @@ def sweep(
     end: int,
     budget: int,
 ) -> bool:
-    """Run a `Sweep` up to ``end``, or for ``budget`` fields of packs. False if it needs room."""
+    """Run a `PrefixSweep` up to ``end``, or for ``budget`` fields of packs. False if it needs room."""
     awake, guards, cursor, work = starts.awake, starts.guards, starts.cursor, starts.work
     values, weights, cutoffs, edges = rows.values, rows.weights, rows.cutoffs, rows.edges
     size, m = starts.state.size, values.shape[1]

@@ -120,8 +120,8 @@ def _carry(pieces: Floats, base: int, size: int, y: float) -> float:
 
 @strict_inline_kernel
 def _with_window(pieces: Floats, i: Any, y: float, mean: float, width: int) -> float:
-    count, gap = pieces[i, COUNT], (y - pieces[i, ANCHOR]) + mean - pieces[i, MEAN]
-    return pieces[i, VALUE] + count * width / (count + width) * gap * gap
+    count, jump = pieces[i, COUNT], (y - pieces[i, ANCHOR]) + mean - pieces[i, MEAN]
+    return pieces[i, VALUE] + count * width / (count + width) * jump * jump
 
 
 @kernel

@@ -18,7 +18,7 @@ from fastgms.changepoints.means.envelope import (
     sweep,
 )
 from fastgms.changepoints.means.evidence import coarsenings
-from fastgms.changepoints.passes import Terms, trace
+from fastgms.changepoints.passes import PassSettings, trace
 from fastgms.numerics.arrays import Array, Floats, Ints
 from fastgms.runtime.threads import thread_map
 
@@ -29,7 +29,7 @@ class MeanSweep:
     def __init__(
         self,
         track: Track,
-        terms: Terms,
+        settings: PassSettings,
         source: Floats,
         target: Floats,
         last: Array,
@@ -37,7 +37,7 @@ class MeanSweep:
         start: int = 0,
     ) -> None:
         self.track, self.source, self.target, self.last = track, source, target, last
-        self.terms, self.price = terms, price
+        self.settings, self.price = settings, price
         self.pieces: Floats = np.empty((FIRST_PIECES, 5))
         self.cursor = np.array([start, 0, 0])
 
@@ -45,8 +45,10 @@ class MeanSweep:
         arrays = (self.track, self.source, self.target, self.last, self.price)
         stop = end - self.track.min_length + 1
         while self.cursor[0] < stop:
-            self.terms.checkpoint()
-            self.pieces = sweep(*arrays, self.pieces, self.cursor, stop, self.terms.budgets.slice)
+            self.settings.checkpoint()
+            self.pieces = sweep(
+                *arrays, self.pieces, self.cursor, stop, self.settings.budgets.slice
+            )
 
     def envelope(self) -> Floats:
         return self.pieces[self.cursor[2] :][: self.cursor[1]]
@@ -55,35 +57,39 @@ class MeanSweep:
 class MeanPasses(SweptPasses):
     """``y`` is writable, contiguous and of magnitude about 1."""
 
-    def __init__(self, y: Floats, terms: Terms, variance: float) -> None:
-        super().__init__(len(y), terms, variance, cost_error_bound(y, variance), 0.0)
+    def __init__(self, y: Floats, settings: PassSettings, variance: float) -> None:
+        super().__init__(len(y), settings, variance, cost_error_bound(y, variance), 0.0)
         self.y = y
-        self.splits = terms.min_length == 1 and len(y) >= terms.budgets.split_from
+        self.splits = settings.min_length == 1 and len(y) >= settings.budgets.split_from
         self._halves: dict[int, tuple[Track, Floats, Array]] = {}
 
     @cached_property
     def _forward(self) -> Track:
-        return make_track(self.y, self.terms.min_length, self.error_bound)
+        return make_track(self.y, self.settings.min_length, self.error_bound)
 
     @cached_property
     def _backward(self) -> Track:
-        return make_track(self.y[::-1].copy(), self.terms.min_length, self.error_bound)
+        return make_track(self.y[::-1].copy(), self.settings.min_length, self.error_bound)
 
     def sweep(
         self, backward: bool, source: Floats, target: Floats, last: Array, price: float, start: int
     ) -> MeanSweep:
         track = self._backward if backward else self._forward
-        return MeanSweep(track, self.terms, source, target, last, price, start)
+        return MeanSweep(track, self.settings, source, target, last, price, start)
 
     def whole(self, price: float) -> Ints:
         return super().marks(price)
 
     def marks(self, price: float) -> Ints:
-        return self._from_both_ends(price + self.terms.toll) if self.splits else self.whole(price)
+        return (
+            self._from_both_ends(price + self.settings.surcharge)
+            if self.splits
+            else self.whole(price)
+        )
 
     def coarsenings(self, marks: Ints) -> tuple[Floats, Ints]:
         path, needs = coarsenings(self.y, marks)
-        return path + self.terms.toll * np.arange(len(path)), needs
+        return path + self.settings.surcharge * np.arange(len(path)), needs
 
     def _half(self, side: int, price: float) -> MeanSweep:
         """A pass from one end to the middle. Fresh memory is slow, so the arrays are kept."""
@@ -93,19 +99,21 @@ class MeanPasses(SweptPasses):
             buffers = np.zeros(len(y) + 1), np.empty(len(y) + 1, np.int32)
             self._halves[side] = (make_track(y, 1, self.error_bound), *buffers)
         track, costs, last = self._halves[side]
-        run = MeanSweep(track, self.terms, costs, costs, last, price)
+        run = MeanSweep(track, self.settings, costs, costs, last, price)
         run.advance(len(track.y))
         return run
 
     def _from_both_ends(self, price: float) -> Ints:
         """Two threads meet in the middle, where the segment that spans it is chosen."""
         n, middle = len(self.y), len(self.y) // 2
-        left, right = thread_map(lambda side: self._half(side, price), (0, 1), self.terms.n_threads)
+        left, right = thread_map(
+            lambda side: self._half(side, price), (0, 1), self.settings.n_threads
+        )
         a, b = left.envelope(), right.envelope()
         edges = np.union1d(a[:, EDGE], b[:, EDGE])  # pair the pieces that overlap
         a, b = a[np.searchsorted(a[:, EDGE], edges)], b[np.searchsorted(b[:, EDGE], edges)]
-        gap = (a[:, ANCHOR] - b[:, ANCHOR]) + (a[:, MEAN] - b[:, MEAN])
-        costs = a[:, VALUE] + b[:, VALUE] + gap**2 / (1 / a[:, COUNT] + 1 / b[:, COUNT])
+        jump = (a[:, ANCHOR] - b[:, ANCHOR]) + (a[:, MEAN] - b[:, MEAN])
+        costs = a[:, VALUE] + b[:, VALUE] + jump**2 / (1 / a[:, COUNT] + 1 / b[:, COUNT])
         best = costs.argmin()
         if left.target[-1] + right.target[-1] + price < costs[best]:
             start, rest, inner = middle, n - middle, [middle]

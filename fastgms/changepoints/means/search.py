@@ -7,7 +7,7 @@ from fastgms.changepoints.means.batch import error_bound_holds
 from fastgms.changepoints.means.evidence import bound_fewer
 from fastgms.changepoints.means.passes import MeanPasses
 from fastgms.changepoints.means.segments import noise_variance, run_starts, splice
-from fastgms.changepoints.passes import NO_MARKS, Terms
+from fastgms.changepoints.passes import NO_MARKS, PassSettings
 from fastgms.changepoints.search import ChangepointSearch, Goal, Outcome
 from fastgms.numerics import hull
 from fastgms.numerics.arrays import Floats, Ints
@@ -34,13 +34,13 @@ def perfect_cuts(y: Floats, factor: Floats, min_length: int) -> Ints | None:
 class MeanSearch(ChangepointSearch):
     passes: MeanPasses
 
-    def __init__(self, y: Floats, terms: Terms, goal: Goal) -> None:
-        super().__init__(MeanPasses(y, terms, noise_variance(y)), goal)
-        self.y, self.terms = y, terms
-        self._bare = not (terms.toll or goal.offset)  # the RSS alone is minimised
+    def __init__(self, y: Floats, settings: PassSettings, goal: Goal) -> None:
+        super().__init__(MeanPasses(y, settings, noise_variance(y)), goal)
+        self.y, self.settings = y, settings
+        self._bare = not (settings.surcharge or goal.offset)  # the RSS alone is minimised
 
     def run(self) -> Outcome:
-        cuts = perfect_cuts(self.y, self.ledger.factor, self.terms.min_length)
+        cuts = perfect_cuts(self.y, self.ledger.factor, self.settings.min_length)
         if cuts is not None and (self._bare or not len(cuts)):
             return Outcome(cuts, self.goal.offset * self.ledger.factor[len(cuts)])
         while True:
@@ -48,13 +48,13 @@ class MeanSearch(ChangepointSearch):
             holds, variance = error_bound_holds(self.y, self.passes.error_bound, self.ledger)
             if holds:
                 return self._outcome()
-            self.passes = MeanPasses(self.y, self.terms, variance)
+            self.passes = MeanPasses(self.y, self.settings, variance)
             hull.forget_bounds(self.ledger)
 
     def _pass(self, price: float) -> None:
         cuts = self.passes.marks(price)
         rss = self._offer(cuts, price)
-        if self.terms.min_length == 1 and cuts.size and not self.terms.toll:
+        if self.settings.min_length == 1 and cuts.size and not self.settings.surcharge:
             bound_fewer(self.ledger, self.y, cuts, price, rss)
 
     def _close_all(self) -> None:
@@ -74,8 +74,8 @@ class MeanSearch(ChangepointSearch):
                 self._offer(cuts, optimal=True)
 
     def _settle_around(self, aim: int) -> None:
-        dear = aim * len(self.y) >= self.terms.budgets.splice_from
-        if not (dear and min(hull.bracket(self.ledger, aim)) >= 0 and self._splice(aim)):
+        costly = aim * len(self.y) >= self.settings.budgets.splice_from
+        if not (costly and min(hull.bracket(self.ledger, aim)) >= 0 and self._splice(aim)):
             super()._settle_around(aim)
 
     def _splice(self, aim: int) -> bool:
@@ -83,7 +83,7 @@ class MeanSearch(ChangepointSearch):
         ledger = self.ledger
         prices = ledger.vertices[list(hull.bracket(ledger, aim)), hull.PRICE]
         few, many = (self.passes.marks(p) if p < np.inf else NO_MARKS for p in prices)
-        cuts = splice(self.y, few, many, aim, self.terms.min_length)
+        cuts = splice(self.y, few, many, aim, self.settings.min_length)
         tied = (
             ledger.lower[aim] * (1 + TIE) + aim * self.passes.error_bound
         )  # as in a pass, for each cut

@@ -34,10 +34,12 @@ def span_sums(y: Floats, start: int, stop: int) -> tuple[float, float]:
             other_total, other_squares = other_total + b, other_squares + b * b
         middle = block[block.size // 2] - block[0] if block.size % 2 else 0.0
         total, squares = total + other_total + middle, squares + other_squares + middle * middle
-        gap = (block[0] - y[start]) + total / block.size - mean
+        jump = (block[0] - y[start]) + total / block.size - mean
         share = block.size / (first - start + block.size)
-        rss += max(0.0, squares - total * total / block.size) + gap * gap * share * (first - start)
-        mean += gap * share
+        rss += max(0.0, squares - total * total / block.size) + jump * jump * share * (
+            first - start
+        )
+        mean += jump * share
     return mean, rss
 
 

@@ -17,7 +17,7 @@ class Regressor(NamedTuple):
     origin: float
     scale: float  # brings the values to about 1
     error_bound: float  # how far rounding can have moved a value, over their standard deviation
-    cutoff: float  # as in `Rows`
+    cutoff: float  # as in `RegressionRows`
 
 
 def _regressor(

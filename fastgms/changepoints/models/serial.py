@@ -8,7 +8,7 @@ row, which costs it one more dimension and keeps the costs separable.
 import numpy as np
 
 from fastgms.changepoints.budgets import RHO_SAMPLE
-from fastgms.changepoints.linear.rows import Rows
+from fastgms.changepoints.linear.rows import RegressionRows
 from fastgms.numerics.arrays import Floats, Ints
 
 AR1_MIN_LENGTH = 5  # shorter segments would take up single outliers
@@ -16,14 +16,14 @@ AR1_WEIGHT = 2.0  # added to L for a non-zero rho
 RHOS = (*(k / 10 for k in range(-9, 10) if k), 0.95, 0.98, 0.99, 0.995, 0.999)
 
 
-def filtered(rows: Rows, rho: float) -> Rows:
+def filtered(rows: RegressionRows, rho: float) -> RegressionRows:
     """Row 0 is taken off every column first, so that the filter loses no digits to an offset."""
     values = rows.values - rows.values[0]
     values[1:] -= rho * values[:-1]
     return rows._replace(values=values, skip=1)
 
 
-def whitened(rows: Rows, rho: float, cuts: Ints) -> Rows:
+def whitened(rows: RegressionRows, rho: float, cuts: Ints) -> RegressionRows:
     """Each segment with its first row as a draw of the stationary noise, for the coefficients.
 
     The means of these rows are ``1 - rho`` times those of the fit, less row 0.

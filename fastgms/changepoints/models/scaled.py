@@ -7,7 +7,7 @@ import numpy as np
 
 from fastgms.changepoints.linear.merging import independent
 from fastgms.changepoints.linear.passes import block_variance
-from fastgms.changepoints.linear.rows import Rows
+from fastgms.changepoints.linear.rows import RegressionRows
 from fastgms.changepoints.means.segments import noise_variance
 from fastgms.changepoints.models.regressors import Regressor, covariates_of, trend_of
 from fastgms.errors import refusal
@@ -25,7 +25,7 @@ def largest_magnitude(values: Floats) -> float:
     return float(max(values.max(), -values.min()))
 
 
-class Design:
+class ScaledSeries:
     """``y`` has the responses times their ``scales``, and ``unit`` restores an RSS.
 
     Several columns are put on one scale by their noise: about lines, if ``trend`` is set.
@@ -89,9 +89,9 @@ class Design:
             self._regressors[trend] = [listed[j] for j in kept], idle
         return self._regressors[trend]
 
-    def _table(self, regressors: list[Regressor], y: Floats) -> Rows:
+    def _table(self, regressors: list[Regressor], y: Floats) -> RegressionRows:
         columns = [self.series.used(r.values)[:, None] * r.scale for r in regressors]
-        return Rows(
+        return RegressionRows(
             np.ascontiguousarray(np.hstack([*columns, y])),
             np.ones(self.n) if self.weights is None else self.weights,
             np.array([r.cutoff for r in regressors], float),
@@ -99,7 +99,7 @@ class Design:
             np.ones(self.n + 1, bool) if self.edges is None else self.edges,
         )
 
-    def rows(self, trend: bool, y: Floats | None = None) -> Rows:
+    def rows(self, trend: bool, y: Floats | None = None) -> RegressionRows:
         return self._table(self.regressors(trend)[0], self.y if y is None else y)
 
     def floor(self, trend: bool, y: Floats | None = None) -> float:
