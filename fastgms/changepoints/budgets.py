@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from fastgms.penalty.table import DEFAULT_TABLE_BUDGETS, TableBudgets
 
-FIRST_PIECES = 64  # room for an envelope, which doubles when needed
+FIRST_PIECES = 64  # rows of room for an envelope, which doubles when needed
 POINT_WORK = 4  # of one point of a sweep, beside its pieces
 BATCHED_WORK = 200  # for each point of a pass in a batch; a costlier series is searched alone
 CHORD_SHARE = 0.9  # the first price, as a share of the one that ties the least and largest counts
@@ -32,7 +32,6 @@ SLEEP_BATCH = 16  # new starts between two looks for those that can sleep
 # Starts this near the best are woken, and twice as near stay awake. The unit is half of what a
 # split of noise seldom gains.
 WAKE_MARGIN = 0.8
-
 
 # The noise level from short blocks. It steers prices, and puts several columns on one scale.
 BLOCK_SPARE = 3  # rows in a block beyond its parameters

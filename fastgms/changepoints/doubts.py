@@ -22,10 +22,10 @@ _FEWEST_DISCRETE = 20  # points; fewer may have two values by chance
 class Symptoms(NamedTuple):
     """Sums over a series and the residuals of its steps."""
 
-    product: float  # of neighbouring residuals
+    product: float  # the sum of the products of neighbouring residuals
     moments: Floats  # of each segment's residuals about its middle row
-    differences: float  # the squares of the series' own
-    n_equal: int  # neighbours
+    differences: float  # the sum of the squared differences of y
+    n_equal: int  # pairs of equal neighbours
     two_valued: bool
     n_lone: int  # segments of one point
 

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from fastgms.changepoints.budgets import CHORD_SHARE, FALLBACK_PRICE, SCOUTING_PASSES
-from fastgms.changepoints.evidence import consider
 from fastgms.changepoints.passes import NO_MARKS, SegmentPasses
 from fastgms.errors import OutOfTime
 from fastgms.numerics import hull
@@ -48,6 +47,32 @@ def first_price(factor: Floats, n: int, variance: float) -> float:
     return (CHORD_SHARE * chord if 1 < chord < np.inf else FALLBACK_PRICE) * variance
 
 
+@kernel
+def consider(
+    ledger: hull.Ledger, best_marks: Ints, marks: Ints, path: Floats, needs: Ints, optimal: bool
+) -> None:
+    """Offer a segmentation and its `coarsenings`; ``optimal`` says it is the best of its count.
+
+    The incumbent is the first ``ledger.marks[hull.BEST]`` of ``best_marks``.
+    """
+    pick, score, held = -1, ledger.score[0], ledger.marks[hull.BEST]
+    for q in range(min(path.size, ledger.factor.size)):
+        ledger.upper[q] = min(ledger.upper[q], path[q])
+        proved = optimal and q == marks.size
+        slack = TIE if q < held or (q == held and proved) else -TIE
+        if path[q] * ledger.factor[q] < score * (1 + slack):
+            pick, score, held = q, path[q] * ledger.factor[q], q
+        if proved:
+            ledger.lower[q] = np.inf
+    if pick >= 0:
+        ledger.score[0], ledger.marks[hull.BEST] = score, pick
+        size = 0
+        for i in range(marks.size):
+            if needs[i] <= pick:
+                best_marks[size] = marks[i]
+                size += 1
+
+
 class ChangepointSearch:
     """Passes at prices close most counts. A programme by count settles those off the hull."""
 
@@ -72,10 +97,8 @@ class ChangepointSearch:
             return outcome
         # Of perfect fits the smallest wins, whatever its factor. Search again under rising ones.
         rising = np.where(factor < np.inf, 1.0 + np.arange(len(factor)), np.inf)
-        self.ledger, self.goal = (
-            hull.new_ledger(rising, np.inf),
-            self.goal._replace(known=outcome.marks),
-        )
+        self.ledger = hull.new_ledger(rising, np.inf)
+        self.goal = self.goal._replace(known=outcome.marks)
         self._prove()
         return outcome._replace(
             marks=self._outcome().marks, least=min(outcome.least, self._least())

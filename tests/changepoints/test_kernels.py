@@ -13,7 +13,7 @@ from fastgms.changepoints.budgets import (
     VARIANCE_SETTLED,
     VARIANCE_TRIM,
 )
-from fastgms.changepoints.means import evidence, segments
+from fastgms.changepoints.means import bounds, segments
 from fastgms.numerics import hull
 from tests import cases
 from tests.naive import changepoints as naive
@@ -45,7 +45,7 @@ def test_bound_fewer(y, price):
     least = np.array([naive.rss(y, cuts) for cuts in best])
     count = int(np.argmin(least + price * np.arange(len(y))))
     cuts, ledger = np.array(best[count], np.int64), hull.new_ledger(np.ones(len(y)), np.inf)
-    evidence.bound_fewer(ledger, y, cuts, price, least[count])
+    bounds.bound_fewer(ledger, y, cuts, price, least[count])
     assert (ledger.lower <= least + 1e-9).all()
 
     gains = segments.window_gains(y, cuts)

@@ -12,7 +12,7 @@ from fastgms.changepoints.passes import NO_MARKS
 from fastgms.changepoints.problem import SeriesFit
 from fastgms.numerics.arrays import Floats
 
-_BEYOND_DOUBT = 2.0  # times what a change gains on noise at best
+_BEYOND_DOUBT = 2.0  # times the most that a change gains on noise alone
 _LAGS = 12
 _NOTABLE_CORRELATION = 0.15  # the grid of rho alone can leave 0.05
 _BLOCKS, _SHORTEST_BLOCK = 8, 10

@@ -23,6 +23,7 @@ from fastgms.changepoints.models.scaled import ScaledSeries
 from fastgms.changepoints.options import ChangepointOptions
 from fastgms.changepoints.passes import NO_MARKS
 from fastgms.changepoints.problem import Model, Problem, Run, SeriesFit
+from fastgms.errors import InputError
 from fastgms.inputs.series import CheckedSeries
 from fastgms.notices import Notice, notice
 from fastgms.numerics.arrays import Floats, Ints
@@ -122,8 +123,8 @@ def choose(
 ) -> tuple[SeriesFit, AutoChoice]:
     trials = Trials(options, run)
     scaled, model = ScaledSeries(series), Model(min_length=options.min_length)
-    if Problem(scaled, model, options).obstacle():
-        Problem(scaled, model, options).solve(run)  # which says what it is
+    if obstacle := Problem(scaled, model, options).obstacle():
+        raise InputError(obstacle)
     rooted, period, unseasoned, set_aside = False, None, series.y, NO_MARKS
     simple = series.y.ndim == 1 and series.covariates is None
     if simple:
@@ -146,9 +147,8 @@ def choose(
         own = scaled.total() * scaled.unit
         share = options.min_share or PROMINENCE * max(1.0, total / own if own else 1.0)
         prominent = trials.structure(scaled, replace(model, share=share), dependent=False)
-        wanders = (
-            best.problem.model.rho >= WANDERING
-        )  # its fit strays from the data, so it loses a tie
+        # A wandering fit strays from the data, so it loses a tie.
+        wanders = best.problem.model.rho >= WANDERING
         if options.min_share or sure <= len(prominent.cuts) < len(best.cuts) + wanders:
             best = prominent
     finished = not run.control.expired()

@@ -32,7 +32,7 @@ def _on_envelope(offers: Floats, size: int, cap: float) -> Ints:
     for i in range(size):
         centre = (offers[i, ANCHOR] - offers[lowest, ANCHOR]) + offers[i, MEAN]
         parabola = (offers[i, WEIGHT], centre, offers[i, VALUE])
-        if 3 * count > pieces.shape[0]:  # rounding has frayed the envelope
+        if 3 * count > pieces.shape[0]:  # rounding has split it into too many pieces
             kept[i] = offers[i, VALUE] < cap
         elif dips_below(pieces, count, cap, *parabola):
             count = insert(pieces, count, other, *parabola, float(i))

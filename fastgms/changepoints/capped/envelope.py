@@ -91,10 +91,8 @@ def sweep(
             anchor, mean = pieces[i, ANCHOR], pieces[i, MEAN]
             if value < bar:
                 radius = np.sqrt((bar - value) / total)
-                low, high = (
-                    max(left, anchor + (mean - radius)),
-                    min(right, anchor + (mean + radius)),
-                )
+                low = max(left, anchor + (mean - radius))
+                high = min(right, anchor + (mean + radius))
                 if low <= high:
                     if low > covered:
                         k = _emit(pieces, k, covered, low, fresh, t, point)

@@ -128,11 +128,8 @@ def _drop_marks(
     scratch: MergeBuffers,
 ) -> tuple[Floats, Ints, Floats]:
     n, q, size = rows.weights.size, states.shape[0] - 1, states.shape[1]
-    path, needs, cost = (
-        np.empty(marks.size + 1),
-        np.zeros(marks.size, np.int64),
-        np.empty(marks.size),
-    )
+    path, cost = np.empty(marks.size + 1), np.empty(marks.size)
+    needs = np.zeros(marks.size, np.int64)
     nothing = np.zeros(size)
     # Segment s lies between the cuts s - 1 and s. Joined segments live on as the first of them.
     owner, after = np.empty(q + 1, np.int64), np.empty(q + 1, np.int64)

@@ -1,5 +1,6 @@
 """Whole passes for a regression in each segment."""
 
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -15,7 +16,7 @@ from fastgms.changepoints.layers import SweptPasses
 from fastgms.changepoints.linear.factors import RSS
 from fastgms.changepoints.linear.merging import merge_path, run_states
 from fastgms.changepoints.linear.rows import RegressionRows
-from fastgms.changepoints.linear.sweep import TIME, Rules, new_starts, sweep
+from fastgms.changepoints.linear.sweep import TIME, Rules, Starts, new_starts, sweep
 from fastgms.changepoints.passes import PassSettings, evenly
 from fastgms.numerics.arrays import Array, Floats, Ints
 
@@ -37,22 +38,15 @@ def _doubled(cells: Floats) -> Floats:
     return larger
 
 
+@dataclass
 class LinearSweep:
-    """A resumable `sweep`."""
-
-    def __init__(
-        self,
-        rows: RegressionRows,
-        settings: PassSettings,
-        rules: Rules,
-        source: Floats,
-        target: Floats,
-        last: Array,
-        start: int,
-    ) -> None:
-        self.rows, self.settings, self.rules = rows, settings, rules
-        self.source, self.target, self.last = source, target, last
-        self.starts = new_starts(rows, start, FIRST_PACKS)
+    rows: RegressionRows
+    settings: PassSettings
+    rules: Rules
+    source: Floats
+    target: Floats
+    last: Array
+    starts: Starts
 
     def advance(self, end: int) -> None:
         fixed = (self.rows, self.rules, self.source, self.target, self.last)
@@ -83,7 +77,8 @@ class LinearPasses(SweptPasses):
         margin = WAKE_MARGIN * self.variance * (freedom / 2 + freedom**0.5)
         rules = Rules(self.settings.min_length, float(price), self.error_bound, margin)
         rows = self._reversed if backward else self.rows
-        return LinearSweep(rows, self.settings, rules, source, target, last, start)
+        starts = new_starts(rows, start, FIRST_PACKS)
+        return LinearSweep(rows, self.settings, rules, source, target, last, starts)
 
     def coarsenings(self, marks: Ints) -> tuple[Floats, Ints]:
         return merge_path(self.rows, marks, self.settings.surcharge)[:2]

@@ -3,11 +3,11 @@
 import numpy as np
 
 from fastgms.changepoints.budgets import BATCHED_WORK, FIRST_PIECES
+from fastgms.changepoints.means.bounds import bound_fewer, cost_error_bound, error_bound_holds
 from fastgms.changepoints.means.envelope import Track, make_track, sweep
-from fastgms.changepoints.means.evidence import coarsenings, enter_pass
-from fastgms.changepoints.means.segments import noise_variance, run_starts
+from fastgms.changepoints.means.segments import coarsenings, noise_variance, run_starts
 from fastgms.changepoints.passes import trace
-from fastgms.changepoints.search import first_price
+from fastgms.changepoints.search import consider, first_price
 from fastgms.numerics.arrays import Floats, Ints
 from fastgms.numerics.hull import (
     BEST,
@@ -16,36 +16,19 @@ from fastgms.numerics.hull import (
     next_aim,
     next_price,
     open_counts,
-)
-from fastgms.numerics.tolerances import (
-    COST_ERROR,
-    ERROR_BOUND_EXCESS,
-    LARGEST_COST_ERROR,
-    MAGNITUDE_SAMPLE,
+    record,
 )
 from fastgms.runtime.jit import kernel
 
 
 @kernel
-def cost_error_bound(y: Floats, variance: float) -> float:
-    """How far the rounding of the values themselves can move a cost, capped at a trifle."""
-    magnitude = 0.0
-    for i in range(0, y.size, 1 + y.size // MAGNITUDE_SAMPLE):
-        magnitude = max(magnitude, abs(y[i]))
-    return min(COST_ERROR * magnitude * np.sqrt(variance), LARGEST_COST_ERROR * variance)
-
-
-@kernel
-def error_bound_holds(y: Floats, error_bound: float, ledger: Ledger) -> tuple[bool, float]:
-    """Whether a blur from a guessed variance is a trifle beside the incumbent's own; and that.
-
-    Frequent huge steps can make the guess far too high, and then it ties costs that differ.
-    """
-    held = ledger.marks[BEST]
-    variance = ledger.score[0] / (ledger.factor[held] if held >= 0 else 1.0) / y.size
-    return not 0 < variance < np.inf or error_bound <= ERROR_BOUND_EXCESS * cost_error_bound(
-        y, variance
-    ), variance
+def _enter(
+    ledger: Ledger, best: Ints, y: Floats, cuts: Ints, price: float, min_length: int
+) -> None:
+    path, needs = coarsenings(y, cuts)
+    consider(ledger, best, cuts, path, needs, record(ledger, price, cuts.size, path[-1]))
+    if min_length == 1 and cuts.size:
+        bound_fewer(ledger, y, cuts, price, path[-1])
 
 
 @kernel
@@ -54,8 +37,7 @@ def _search(y: Floats, backward: Track, ledger: Ledger, best: Ints, variance: fl
     costs, last = np.empty(n + 1), np.empty(n + 1, np.int32)
     pieces: Floats = np.empty((FIRST_PIECES, 5))
     cursor = np.empty(3, np.int64)
-    cuts = best[:0]
-    enter_pass(ledger, best, y, cuts, coarsenings(y, cuts), np.inf, backward.min_length)
+    _enter(ledger, best, y, best[:0], np.inf, backward.min_length)
     price = first_price(ledger.factor, n, variance)
     while price >= 0:
         for t in range(width + 1):
@@ -69,7 +51,7 @@ def _search(y: Floats, backward: Track, ledger: Ledger, best: Ints, variance: fl
         cuts = trace(last, n)
         for i in range(cuts.size):
             cuts[i] = n - cuts[i]
-        enter_pass(ledger, best, y, cuts, coarsenings(y, cuts), price, backward.min_length)
+        _enter(ledger, best, y, cuts, price, backward.min_length)
         counts = open_counts(ledger)
         if not counts.size:
             return error_bound_holds(y, backward.error_bound, ledger)[0]

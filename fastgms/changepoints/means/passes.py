@@ -1,12 +1,13 @@
 """Whole passes for means, in slices that heed the time limit."""
 
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from fastgms.changepoints.budgets import FIRST_PIECES
 from fastgms.changepoints.layers import SweptPasses
-from fastgms.changepoints.means.batch import cost_error_bound
+from fastgms.changepoints.means.bounds import cost_error_bound
 from fastgms.changepoints.means.envelope import (
     ANCHOR,
     COUNT,
@@ -17,29 +18,25 @@ from fastgms.changepoints.means.envelope import (
     make_track,
     sweep,
 )
-from fastgms.changepoints.means.evidence import coarsenings
+from fastgms.changepoints.means.segments import coarsenings
 from fastgms.changepoints.passes import PassSettings, trace
 from fastgms.numerics.arrays import Array, Floats, Ints
 from fastgms.runtime.threads import thread_map
 
 
+@dataclass
 class MeanSweep:
-    """A resumable `sweep`."""
+    track: Track
+    settings: PassSettings
+    source: Floats
+    target: Floats
+    last: Array
+    price: float
+    start: int = 0
 
-    def __init__(
-        self,
-        track: Track,
-        settings: PassSettings,
-        source: Floats,
-        target: Floats,
-        last: Array,
-        price: float,
-        start: int = 0,
-    ) -> None:
-        self.track, self.source, self.target, self.last = track, source, target, last
-        self.settings, self.price = settings, price
+    def __post_init__(self) -> None:
         self.pieces: Floats = np.empty((FIRST_PIECES, 5))
-        self.cursor = np.array([start, 0, 0])
+        self.cursor = np.array([self.start, 0, 0])
 
     def advance(self, end: int) -> None:
         arrays = (self.track, self.source, self.target, self.last, self.price)

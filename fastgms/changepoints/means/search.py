@@ -3,8 +3,7 @@
 import numpy as np
 
 from fastgms.changepoints.budgets import REPEATS_SAMPLE
-from fastgms.changepoints.means.batch import error_bound_holds
-from fastgms.changepoints.means.evidence import bound_fewer
+from fastgms.changepoints.means.bounds import bound_fewer, error_bound_holds
 from fastgms.changepoints.means.passes import MeanPasses
 from fastgms.changepoints.means.segments import noise_variance, run_starts, splice
 from fastgms.changepoints.passes import NO_MARKS, PassSettings
@@ -84,9 +83,8 @@ class MeanSearch(ChangepointSearch):
         prices = ledger.vertices[list(hull.bracket(ledger, aim)), hull.PRICE]
         few, many = (self.passes.marks(p) if p < np.inf else NO_MARKS for p in prices)
         cuts = splice(self.y, few, many, aim, self.settings.min_length)
-        tied = (
-            ledger.lower[aim] * (1 + TIE) + aim * self.passes.error_bound
-        )  # as in a pass, for each cut
+        # As in a pass, each cut may be off by the error bound.
+        tied = ledger.lower[aim] * (1 + TIE) + aim * self.passes.error_bound
         if len(cuts) == aim and self._offer(cuts) <= tied:
             ledger.lower[aim] = np.inf
         return aim not in hull.open_counts(ledger)

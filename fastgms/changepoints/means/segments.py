@@ -14,10 +14,7 @@ from fastgms.changepoints.budgets import (
     VARIANCE_TRIM,
 )
 from fastgms.numerics.arrays import Floats, Ints
-from fastgms.numerics.tolerances import (
-    RUN_ROUNDING,
-    SUM_BLOCK,
-)
+from fastgms.numerics.tolerances import RUN_ROUNDING, SUM_BLOCK
 from fastgms.runtime.jit import kernel, strict_inline_kernel
 
 
@@ -105,6 +102,12 @@ def merge_path(cuts: Ints, jumps: Floats, n: int, rss: float) -> tuple[Floats, I
             cost[b] = _joining_cost(stop - start, _edge(cuts, after[b] + 1, n) - stop, jump[b])
             heapq.heappush(heap, (cost[b], b))
     return path, needs
+
+
+@kernel
+def coarsenings(y: Floats, cuts: Ints) -> tuple[Floats, Ints]:
+    _, jumps, rss = segment_sums(y, cuts)
+    return merge_path(cuts, jumps, y.size, rss)
 
 
 @kernel

@@ -13,12 +13,7 @@ from fastgms.changepoints.models.regressors import Regressor, covariates_of, tre
 from fastgms.errors import refusal
 from fastgms.inputs.series import CheckedSeries, binary_scale
 from fastgms.numerics.arrays import Flags, Floats
-from fastgms.numerics.tolerances import (
-    FIT_ROUNDING,
-    LEAST_COLUMN_NOISE,
-    TINY,
-    VALUE_ROUNDING,
-)
+from fastgms.numerics.tolerances import FIT_ROUNDING, LEAST_COLUMN_NOISE, TINY, VALUE_ROUNDING
 
 
 def largest_magnitude(values: Floats) -> float:

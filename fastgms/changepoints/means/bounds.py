@@ -1,0 +1,57 @@
+"""What a segmentation adds to the ledger: incumbents, and bounds on smaller counts."""
+
+import numpy as np
+
+from fastgms.changepoints.budgets import STRONG_GAIN
+from fastgms.changepoints.means.segments import window_gains
+from fastgms.numerics.arrays import Floats, Ints
+from fastgms.numerics.hull import BEST, Ledger
+from fastgms.numerics.tolerances import (
+    COST_ERROR,
+    ERROR_BOUND_EXCESS,
+    LARGEST_COST_ERROR,
+    MAGNITUDE_SAMPLE,
+    TIE,
+)
+from fastgms.runtime.jit import kernel
+
+
+@kernel
+def cost_error_bound(y: Floats, variance: float) -> float:
+    """How far the rounding of the values themselves can move a cost, capped at a trifle."""
+    magnitude = 0.0
+    for i in range(0, y.size, 1 + y.size // MAGNITUDE_SAMPLE):
+        magnitude = max(magnitude, abs(y[i]))
+    return min(COST_ERROR * magnitude * np.sqrt(variance), LARGEST_COST_ERROR * variance)
+
+
+@kernel
+def error_bound_holds(y: Floats, error_bound: float, ledger: Ledger) -> tuple[bool, float]:
+    """Whether a blur from a guessed variance is a trifle beside the incumbent's own; and that.
+
+    Frequent huge steps can make the guess far too high, and then it ties costs that differ.
+    """
+    held = ledger.marks[BEST]
+    variance = ledger.score[0] / (ledger.factor[held] if held >= 0 else 1.0) / y.size
+    if not 0 < variance < np.inf:
+        return True, variance
+    return error_bound <= ERROR_BOUND_EXCESS * cost_error_bound(y, variance), variance
+
+
+@kernel
+def bound_fewer(ledger: Ledger, y: Floats, cuts: Ints, price: float, rss: float) -> None:
+    """Strengthen a pass's line below its count, where any segment length is allowed.
+
+    Each cut has a window of its own. A segmentation with ``j`` cuts fewer leaves ``j`` windows
+    whole. Three more cuts in one of them would save its gain, yet could not get below the line.
+    """
+    gains = window_gains(y, cuts)
+    weak, least = 0, np.inf
+    for gain in gains:
+        if gain > STRONG_GAIN * price:
+            least = min(least, gain - 3 * price)
+        else:
+            weak += 1
+    for q in range(min(cuts.size - weak, ledger.lower.size)):
+        bound = rss + price * (cuts.size - q) + least * (cuts.size - weak - q)
+        ledger.lower[q] = max(ledger.lower[q], bound * (1 - TIE))
