@@ -41,6 +41,8 @@ BLOCK_TRIM = 8  # a block with over this many times the median RSS is taken to h
 
 @dataclass(frozen=True)
 class ChangepointBudgets:
+    """The limits that tests lower, so that short series take the paths of long ones."""
+
     slice: int = 4_000_000  # the most that one kernel call gets, about 30 ms
     split_from: int = 50_000  # points; from there a pass runs from both ends
     splice_from: int = 10**7  # points times changes; below it, layers find the first tied optimum

@@ -13,7 +13,7 @@ from fastgms.numerics.arrays import Floats, Ints
 
 
 class Coefficients(NamedTuple):
-    """``means`` is by segment and column; ``coef`` also by term, the intercept first."""
+    """``means`` is (segments, columns); ``coef`` (segments, columns, terms), intercept first."""
 
     means: Floats
     coef: Floats
@@ -21,7 +21,7 @@ class Coefficients(NamedTuple):
 
 
 def segment_of_rows(series: CheckedSeries, cuts: Ints) -> Ints:
-    """For every row in the caller's order, from ``cuts`` among the used rows."""
+    """The segment of every row, in the caller's order, given ``cuts`` among the used rows."""
     starts = np.zeros(len(series.y), np.int64)
     starts[series.starting_rows(cuts)] = 1
     if series.order is None:
@@ -31,6 +31,7 @@ def segment_of_rows(series: CheckedSeries, cuts: Ints) -> Ints:
 
 
 def coefficients(scaled: ScaledSeries, model: Model, cuts: Ints, outliers: Ints) -> Coefficients:
+    """Fit each segment by least squares, without the outliers; generalised, for AR(1) noise."""
     series, kept = scaled.series, scaled.regressors(model.trend)[0]
     y = series.values.reshape(scaled.n, -1)
     scales = np.array([binary_scale(largest_magnitude(column)) for column in y.T])

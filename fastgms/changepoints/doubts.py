@@ -1,4 +1,7 @@
-"""Signs that a model does not fit its series. All of them cost one pass over the rows."""
+"""Signs that a model does not fit its series, each of which costs one pass over the rows.
+
+"Warnings" in docs/changepoints.md lists them.
+"""
 
 import math
 from typing import NamedTuple
@@ -32,6 +35,7 @@ class Symptoms(NamedTuple):
 
 @vector_kernel
 def symptoms(y: Floats, cuts: Ints, means: Floats) -> Symptoms:
+    """The sums that the doubts need, for ``y`` (n,) with ``cuts`` (q,) and ``means`` (q + 1,)."""
     moments, start, n_equal, n_lone = np.empty(means.size), 0, 0, 0
     product = differences = before = 0.0
     for i in range(means.size):
@@ -60,9 +64,13 @@ def symptoms(y: Floats, cuts: Ints, means: Floats) -> Symptoms:
 def as_lines(
     n: int, cuts: Ints, means: Floats, moments: Floats, price: float, slope_price: float
 ) -> tuple[float, float]:
-    """What is saved by joining steps into lines, from left to right, wherever that pays.
+    """How much the priced cost falls if steps are joined into lines, greedily from the left.
 
-    Also returns the sum of squares between the steps.
+    ``means`` and ``moments`` are by segment, as in `Symptoms`. A change costs ``price`` and a slope
+    ``slope_price``. On L rows a slope saves ``12 * moment^2 / (L^3 - L)``. The open run of joined
+    steps has ``length`` rows, and ``cost`` is its priced cost less the RSS of its steps.
+
+    Also returns the sum of squares between all the steps.
     """
     saved = cost = between = whole = length = mean = moment = overall = 0.0
     start = 0
@@ -93,13 +101,16 @@ def is_large(chi_square: float, freedom: float) -> bool:
 
 
 def lag_correlation(residuals: Floats) -> float:
-    """Pooled over any columns."""
+    """The autocorrelation at lag 1, pooled over any columns."""
     squares = float(np.vdot(residuals, residuals))
     return float(np.vdot(residuals[1:], residuals[:-1])) / squares if squares else 0.0
 
 
 def dependence(correlation: float, n: int, dimension: int) -> list[Notice]:
-    """The lower threshold is wider, since each fitted parameter biases the correlation downward."""
+    """A doubt if the lag-1 correlation of ``n`` residuals is both beyond chance and notable.
+
+    The lower threshold is wider, since each fitted parameter biases the correlation downward.
+    """
     threshold = max(_NOTABLE_CORRELATION, _STANDARD_ERRORS / math.sqrt(n))
     if -threshold - 2 * dimension / n < correlation < threshold:
         return []
@@ -109,14 +120,14 @@ def dependence(correlation: float, n: int, dimension: int) -> list[Notice]:
 
 
 def lone_points(n_lone: int, n_changes: int) -> list[Notice]:
-    """Each one takes two changes."""
+    """A doubt if segments of one point, at two changes each, take half of the changes or more."""
     if n_changes < 2 or 4 * n_lone < n_changes:
         return []
     return [notice("model.single_point_segments", count=n_lone, total=n_changes + 1)]
 
 
 def doubts_of_steps(y: Floats, cuts: Ints, means: Floats, rss: float, score: float) -> list[Notice]:
-    """The gravest sign that plain steps do not fit. ``score`` is their criterion."""
+    """The gravest sign, if any, that plain steps do not fit. ``score`` is their criterion."""
     n, count, found = len(y), len(cuts), symptoms(y, cuts, means)
     discrete = found.two_valued or found.n_equal > _MOSTLY_EQUAL * n
     if discrete and n >= _FEWEST_DISCRETE and (rss or found.n_lone):

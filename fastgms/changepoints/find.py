@@ -1,4 +1,4 @@
-"""From checked series and options to results."""
+"""Fits checked series: picks the search that the options call for, and builds the results."""
 
 from dataclasses import replace
 
@@ -50,7 +50,10 @@ def find_one(series: CheckedSeries, options: ChangepointOptions, run: Run) -> Ch
 def _search_together(
     items: dict[int, CheckedSeries], options: ChangepointOptions
 ) -> dict[int, SeriesFit]:
-    """Those series of one length that passes for the paper's model settle, in one kernel call."""
+    """Search plain series of one length in one kernel call, and return the fits that it proves.
+
+    The others are left out, for `find_one`.
+    """
     model = _model(options)
     options.check_supported(next(iter(items.values())))
     plain = {i: ScaledSeries(series) for i, series in items.items()}

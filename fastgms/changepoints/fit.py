@@ -1,4 +1,4 @@
-"""From the marks that a search found to a result and its doubts."""
+"""Builds a result from the marks that a search found: the refit, its scores and its notices."""
 
 import math
 from collections.abc import Iterator
@@ -25,7 +25,11 @@ from fastgms.runtime.control import Control, unproved_note
 
 
 class _Description(NamedTuple):
-    """``rss``, and its rise without each cut, are in the units of the search."""
+    """A refitted model: its RSS, the rise in that without each cut, and fields of the result.
+
+    ``rss`` and ``losses`` are in the units of the search. ``misfit`` has any doubt that the model
+    fits.
+    """
 
     rss: float
     losses: Floats
@@ -34,10 +38,11 @@ class _Description(NamedTuple):
 
 
 def _describe_steps(fit: SeriesFit) -> _Description:
-    """For the paper's own model, with no more than two passes over the rows."""
+    """Refit the default model, in a few passes over the rows and with no regression table."""
     scaled, cuts = fit.problem.scaled, fit.cuts
     series, y = scaled.series, scaled.y[:, 0]
     means, losses, rss = describe(y, cuts)
+    # What is left of a perfect fit is rounding.
     rss *= fit.outcome.score > 0
     misfit = doubts_of_steps(y, cuts, means, rss, fit.outcome.score)
     means /= scaled.scales[0]
@@ -55,6 +60,10 @@ def _describe_steps(fit: SeriesFit) -> _Description:
 
 
 def _misfit(fit: SeriesFit, residuals: Floats) -> list[Notice]:
+    """A doubt if many segments are single points, or if the residuals are autocorrelated.
+
+    They are first weighted and filtered, so that they would be white noise if the model held.
+    """
     scaled, model, cuts = fit.problem.scaled, fit.problem.model, fit.cuts
     noise = (scaled.series.used(residuals) * scaled.scales)[:, scaled.scales > 0]
     if scaled.weights is not None:
@@ -71,6 +80,11 @@ def _misfit(fit: SeriesFit, residuals: Floats) -> list[Notice]:
 
 
 def _describe(series: CheckedSeries, fit: SeriesFit, choice: AutoChoice | None) -> _Description:
+    """Refit any model as a regression in each segment.
+
+    The RSS is of the rows that were searched. The coefficients and fitted values are in the
+    caller's units, so what ``choice`` did to the data is undone for them.
+    """
     problem, cuts = fit.problem, fit.cuts
     scaled, rows = problem.scaled, problem.rows()
     path, _, losses = merge_path(rows, fit.marks)
@@ -143,8 +157,10 @@ def build_result(
     fields |= scored(table.n, rss * unit, rows, row)
     charged = rss + problem.offset + problem.surcharge * len(cuts)
     fields["criterion"] = criterion = charged * unit * float(rows.factor[row])
+    # A change's gain is the criterion without it, at one count fewer, less the winner's.
     rows, row = table.row(max(count - 1, 0))
     factor = unit * float(rows.factor[row])
+    # All infinite, if the penalty bars that count.
     gains = losses + factor
     if factor < math.inf:
         gains = (charged - problem.surcharge + losses) * factor - criterion

@@ -17,7 +17,10 @@ NOISES = ("iid", "ar1")
 
 @dataclass(frozen=True)
 class ChangepointOptions:
-    """``tables`` keeps the penalty tables, which all series of a call share."""
+    """The options of `select_changepoints` that define the collection, checked when they are set.
+
+    ``tables`` caches the penalty tables, which all the series of a call share.
+    """
 
     criterion: Criterion
     max_changes: int | None = None
@@ -31,6 +34,7 @@ class ChangepointOptions:
     tables: dict[Any, CountTable] = field(default_factory=dict, init=False, compare=False)
 
     def __post_init__(self) -> None:
+        """Check each option, and the pairs that conflict whatever the data."""
         check_choice("noise", self.noise, NOISES)
         check_choice("model", self.model, MODELS)
         check_flag("outliers", self.outliers)
@@ -47,7 +51,7 @@ class ChangepointOptions:
 
     @property
     def is_plain(self) -> bool:
-        """Whether this is the paper's criterion."""
+        """Whether these options ask for the paper's criterion: means, under independent noise."""
         extras = (self.outliers, self.min_share, self.n_changes is not None)
         return (self.model, self.noise) == ("mean", "iid") and not any(extras)
 

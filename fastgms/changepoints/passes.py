@@ -1,7 +1,8 @@
-"""What a search needs from a segment cost.
+"""The interface between the search and a segment cost.
 
 A model is given by its *marks*: its sorted cuts, then ``n + row`` for each outlier. Their number is
-its count. A cost must not rise when a segment is split.
+its *count*. A *pass* finds the model that minimises ``RSS + price * count``. Every cost must have
+the property that splitting a segment never raises it.
 """
 
 from abc import ABC, abstractmethod
@@ -20,7 +21,11 @@ NO_MARKS: Ints = np.empty(0, np.int64)
 
 @dataclass(frozen=True)
 class PassSettings:
-    """What all passes of a search share. ``surcharge`` is added to the RSS for each change."""
+    """What all the passes of one search share.
+
+    ``surcharge`` is what ``min_share`` adds to the RSS for each change. ``checkpoint`` is called
+    between slices of work, and raises `OutOfTime` to end the search.
+    """
 
     min_length: int
     surcharge: float
@@ -33,16 +38,16 @@ class ByCount(Protocol):
     """The best model of each count, among those under a limit on their priced cost."""
 
     def least_rss(self, largest: int) -> Floats:
-        """By count up to ``largest``; inf where it is over the limit."""
+        """The least RSS of each count from 0 to ``largest``; inf where it is over the limit."""
 
     def marks(self, count: int) -> Ints: ...
 
 
 class SegmentPasses(ABC):
-    """Every RSS here includes the surcharges.
+    """The passes of one segment cost over ``n`` rows. Every RSS here includes the surcharges.
 
-    ``variance`` is a guess that only steers. Costs within ``error_bound`` tie, and an RSS under
-    ``floor`` is that of a perfect fit.
+    ``variance`` is a guess of the noise, which only steers the prices. Costs within ``error_bound``
+    of each other tie, and an RSS under ``floor`` is that of a perfect fit.
     """
 
     def __init__(
@@ -57,14 +62,15 @@ class SegmentPasses(ABC):
 
     @abstractmethod
     def coarsenings(self, marks: Ints) -> tuple[Floats, Ints]:
-        """Drop the cheapest mark again and again.
+        """The nested models that come from dropping the cheapest mark again and again.
 
-        Returns the RSS by number of marks left, and for each mark the least number that has it.
+        Returns ``path``, the RSS by the number of marks left, and ``needs``, for each mark the
+        least such number that still has it. So the model with q marks is ``marks[needs <= q]``.
         """
 
     @abstractmethod
     def by_count(self, price: float, cost_limit: float) -> ByCount:
-        """For the models with ``RSS + price * count <= cost_limit``."""
+        """A programme by count, over the models with ``RSS + price * count <= cost_limit``."""
 
     def evenly(self, count: int) -> Ints:
         """Some model with this many changes, if there is one."""
@@ -72,7 +78,11 @@ class SegmentPasses(ABC):
 
 
 def evenly(n: int, count: int, min_length: int, edges: Flags | None = None) -> Ints:
-    """Up to ``count`` cuts at the given edges, as many as leave every segment long enough."""
+    """Up to ``count`` cuts that leave every segment long enough.
+
+    They are evenly spread if a cut may fall anywhere. Otherwise each is at the first of the
+    ``edges`` that will do, which fits in as many as possible.
+    """
     if edges is None or edges.all():
         count = min(count, n // min_length - 1)
         return np.arange(1, count + 1) * n // (count + 1)
@@ -85,9 +95,11 @@ def evenly(n: int, count: int, min_length: int, edges: Flags | None = None) -> I
 
 
 class PrefixSweep(Protocol):
-    """Sets ``target[t]`` to the least ``source[s] + price + RSS(s:t)``, and ``last[t]`` to that s.
+    """One run of the recursion of optimal partitioning, which can be paused.
 
-    The start 0 pays no price, and ties go to the latest start. ``source`` may be ``target``.
+    It sets ``target[t]`` to the least ``source[s] + price + RSS(s:t)``, and ``last[t]`` to that s.
+    All three have n + 1 entries. The start 0 pays no price, and ties go to the latest start. If
+    ``source`` is ``target`` this is a pass; otherwise it adds exactly one segment.
     """
 
     target: Floats
@@ -99,7 +111,10 @@ class PrefixSweep(Protocol):
 
 @kernel
 def trace(last: Array, end: int) -> Ints:
-    """The starts, other than 0, of the segments that lead to ``end``; the latest first."""
+    """The starts, other than 0, of the segments that lead to ``end``; the latest first.
+
+    ``last[t] < t`` is the start of the segment that ends at t, as a `PrefixSweep` leaves it.
+    """
     count, t = 0, end
     while t > 0:
         t = last[t]

@@ -1,4 +1,7 @@
-"""A series under one model: its collection, its penalty table, and its search."""
+"""A series under one model: its collection, its penalty table, and its search.
+
+"Models" in docs/changepoints.md gives each model's dimension and weight.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -41,7 +44,10 @@ class Model:
 
 
 class Run(NamedTuple):
-    """A search that is not ``alone`` is one of many, with one thread and no progress of its own."""
+    """The control of a call, and whether this search has it ``alone``.
+
+    A search that is one of many has one thread, and reports no progress of its own.
+    """
 
     control: Control
     alone: bool = True
@@ -52,10 +58,17 @@ class Run(NamedTuple):
 
 
 def _weights(n: int, outliers: bool, extra: float, counts: Ints) -> np.ndarray:
+    """The weight L of each count, with ``extra`` for what else the model chose."""
     return (outlier_weights if outliers else changepoint_weights)(n, counts) + extra
 
 
 class Problem:
+    """The collection of segmentations of one series under one model.
+
+    A model with ``count`` marks has the dimension ``base + step * count``. The series must have
+    ``needed`` rows for there to be any model, and allows ``most`` marks.
+    """
+
     def __init__(self, scaled: ScaledSeries, model: Model, options: ChangepointOptions) -> None:
         self.scaled, self.model, self.options = scaled, model, options
         n, n_columns = scaled.y.shape
@@ -71,7 +84,7 @@ class Problem:
                 self.most = len(evenly(n, self.most, self.min_length, scaled.edges))
 
     def on(self, scaled: ScaledSeries) -> "Problem":
-        """For a plain problem: the same one, with its table, on another plain scaled as long."""
+        """A copy of a plain problem for another plain series as long, sharing its table."""
         twin = object.__new__(Problem)
         vars(twin).update(vars(self), scaled=scaled)
         return twin
@@ -93,6 +106,7 @@ class Problem:
 
     @cached_property
     def largest(self) -> int:
+        """The largest count that is searched."""
         given = (self.options.n_changes, self.options.max_changes, default_count(self.scaled.n))
         return min(self.most, next(count for count in given if count is not None))
 
@@ -105,6 +119,7 @@ class Problem:
 
     @cached_property
     def table(self) -> CountTable:
+        """The penalty by count. Problems of one shape share the factors that have been solved."""
         n, model, options = self.scaled.n, self.model, self.options
         extra = AR1_WEIGHT * bool(model.rho) + model.weight_before
         key = (n, self.scaled.y.size, self.base, self.step, self.largest, model.outliers, extra)
@@ -127,15 +142,18 @@ class Problem:
         return self.scaled.is_plain and not (model.trend or model.rho or model.outliers)
 
     def rows(self) -> RegressionRows:
+        """The table that each segment's regression is fitted to, filtered if the noise is AR(1)."""
         rows = self.scaled.rows(self.model.trend)
         return filtered(rows, self.model.rho) if self.model.rho else rows
 
     @cached_property
     def floor(self) -> float:
+        """The RSS under which a fit is perfect. Plain means test for that on the values instead."""
         return 0.0 if self.is_plain else self.scaled.floor(self.model.trend)
 
     @cached_property
     def surcharge(self) -> float:
+        """What ``min_share`` adds to the RSS for each change."""
         if not self.model.share:
             return 0.0
         y = self.scaled.y
@@ -145,12 +163,13 @@ class Problem:
 
     @property
     def offset(self) -> float:
-        """Rounding to the resolution is noise that no model can fit."""
+        """What coarse values add to every RSS: their rounding is noise that no model can fit."""
         scaled = self.scaled
         weight = scaled.n if scaled.weights is None else scaled.weights.sum()
         return float(weight * (self.model.resolution * scaled.scales[0]) ** 2 / 12)
 
     def _search(self, settings: PassSettings, goal: Goal) -> ChangepointSearch:
+        """The search, with the fastest passes that can fit this model."""
         if self.is_plain:
             return MeanSearch(self.scaled.y[:, 0], settings, goal)
         if self.model.outliers:
@@ -162,7 +181,10 @@ class Problem:
     def solve(
         self, run: Run, score: float = np.inf, known: Ints | None = None, prove: bool = True
     ) -> "SeriesFit":
-        """Look for the best model under ``score``, or only for a good one."""
+        """Find the best model whose score is under ``score``, starting from the ``known`` marks.
+
+        Without ``prove``, it only looks for a good one, in a few passes.
+        """
         if obstacle := self.obstacle():
             raise InputError(obstacle)
         searches: list[ChangepointSearch] = []
@@ -181,12 +203,14 @@ class Problem:
 
 
 class SeriesFit(NamedTuple):
+    """A problem and what its search found. Cuts and outliers are positions among the used rows."""
+
     problem: Problem
     outcome: Outcome
 
     @property
     def criterion(self) -> float:
-        """In the caller's units; infinite if no model was found."""
+        """The criterion in the caller's units; infinite if no model was found."""
         found = self.outcome.marks is not None
         return self.outcome.score * self.problem.scaled.unit if found else np.inf
 
@@ -207,7 +231,7 @@ class SeriesFit(NamedTuple):
 
 
 def best_of(fits: list[SeriesFit]) -> SeriesFit:
-    """The first of those that tie."""
+    """The fit with the least criterion, and the first of those that tie."""
     least = min(fit.criterion for fit in fits)
     return next(fit for fit in fits if fit.criterion <= least * (1 + TIE))
 
@@ -215,7 +239,10 @@ def best_of(fits: list[SeriesFit]) -> SeriesFit:
 def solve_filters(
     scaled: ScaledSeries, model: Model, options: ChangepointOptions, run: Run
 ) -> SeriesFit:
-    """Every ``rho``. The likeliest goes early, so that its score rules out the others in a pass."""
+    """The best fit with AR(1) noise, over ``rho = 0`` and the whole grid.
+
+    The likeliest values go first, so that their score rules out each of the others in one pass.
+    """
     fits = [Problem(scaled, model, options).solve(run)]
     guess = guess_rho(scaled.y[:, 0])
     rhos = sorted(RHOS, key=lambda rho: abs(rho - guess))

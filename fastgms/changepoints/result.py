@@ -95,6 +95,10 @@ class ChangepointsResult(Result):
         return rows if self._axis is None else self._axis.labels(self._axis.values[rows])
 
     def _evidence(self) -> Searched:
+        """The rows and the noise that intervals are computed from.
+
+        The default model stores none, to save memory, so its rows are rebuilt from the fit.
+        """
         if self._searched is not None:
             return self._searched
         y, order = self.fitted + self.residuals, self._order()
@@ -150,6 +154,7 @@ class ChangepointsResult(Result):
         return likely if self._axis is None else self._axis.first_equal(likely)
 
     def _segments(self) -> Iterator[dict[str, Any]]:
+        """The items of `segments`, one at a time, since the summary needs only the first few."""
         order = self._order()
         cuts = self.changepoints if order is None else np.argsort(order)[self.changepoints]
         edges = np.concatenate([[0], cuts, [len(self.fitted)]])
@@ -186,6 +191,7 @@ class ChangepointsResult(Result):
         return ("mean", *self._terms), np.column_stack([self.means, self.coef[:, 1:]])
 
     def _details(self) -> list[str]:
+        """The summary's table of segments, and its list of outliers."""
         names, numbers = self._numbers()
         likely = (map(spell, self._labels(rows)) for rows in self.intervals()[:MOST_TABLE_ROWS])
         starts = ["", *(" to ".join(dict.fromkeys(pair)) for pair in likely)]
@@ -214,6 +220,7 @@ class ChangepointsResult(Result):
         return lines
 
     def _draw(self, ax: Any) -> None:
+        """Draw the series and its fit, with the intervals unless there are too many changes."""
         x = np.arange(len(self.fitted)) if self._axis is None else self._axis.values
         likely = self.intervals() if len(self.changepoints) <= MOST_MARKS else None
         draw_series(

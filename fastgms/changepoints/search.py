@@ -1,4 +1,9 @@
-"""The exact search over counts, for any segment cost."""
+"""The exact search over the number of changes, for any segment cost.
+
+The criterion is ``RSS * factor[count]``. Each pass bounds the RSS of every count from below, and
+the search runs passes until no count can beat the best model found. `numerics.hull` keeps the
+bounds and picks the prices; see "Change points" in docs/architecture.md.
+"""
 
 import contextlib
 from typing import NamedTuple
@@ -21,7 +26,10 @@ class OutOfRoom(Exception):
 
 
 class Goal(NamedTuple):
-    """To minimise ``(RSS + offset) * w`` below ``score``, at the count ``only`` if it is set."""
+    """What to minimise: ``(RSS + offset) * table.factor[count]``, among the models under ``score``.
+
+    If ``only`` is set, it is the one count allowed.
+    """
 
     table: CountTable
     offset: float = 0.0
@@ -31,7 +39,11 @@ class Goal(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    """``marks`` is None if nothing beat the given score. ``least`` bounds the counts left open."""
+    """What a search found, in its own units.
+
+    ``marks`` is None if nothing beat the goal's score. ``least`` is a lower bound on the scores of
+    the counts left open, so it is infinite after a proof.
+    """
 
     marks: Ints | None
     score: float
@@ -42,7 +54,11 @@ class Outcome(NamedTuple):
 
 @kernel
 def first_price(factor: Floats, n: int, variance: float) -> float:
-    """A price that rules out the largest counts if the series is mostly noise."""
+    """A price that rules out the largest counts if the series is mostly noise.
+
+    With an RSS of ``n * variance`` at no change, the chord is the saving for each change at which
+    the largest count would tie. ``factor`` is by count.
+    """
     chord = n * (1 - factor[0] / factor[-1]) / max(factor.size - 1, 1)
     return (CHORD_SHARE * chord if 1 < chord < np.inf else FALLBACK_PRICE) * variance
 
@@ -51,14 +67,17 @@ def first_price(factor: Floats, n: int, variance: float) -> float:
 def consider(
     ledger: hull.Ledger, best_marks: Ints, marks: Ints, path: Floats, needs: Ints, optimal: bool
 ) -> None:
-    """Offer a segmentation and its `coarsenings`; ``optimal`` says it is the best of its count.
+    """Let a model and its coarsenings lower the ledger's upper bounds, and replace its incumbent.
 
-    The incumbent is the first ``ledger.marks[hull.BEST]`` of ``best_marks``.
+    ``path`` (q + 1,) and ``needs`` (q,) are the `SegmentPasses.coarsenings` of the q ``marks``.
+    ``optimal`` says that no model of their count is better, which closes that count. The incumbent
+    is always the first ``ledger.marks[BEST]`` entries of ``best_marks``.
     """
     pick, score, held = -1, ledger.score[0], ledger.marks[hull.BEST]
     for q in range(min(path.size, ledger.factor.size)):
         ledger.upper[q] = min(ledger.upper[q], path[q])
         proved = optimal and q == marks.size
+        # A tie goes to the smaller count, and within a count to the model that a pass proved.
         slack = TIE if q < held or (q == held and proved) else -TIE
         if path[q] * ledger.factor[q] < score * (1 + slack):
             pick, score, held = q, path[q] * ledger.factor[q], q
@@ -87,6 +106,7 @@ class ChangepointSearch:
         self.out_of_room = False
 
     def run(self) -> Outcome:
+        """Find the best model and prove it, or return the best found when time or memory ends."""
         self._prove()
         outcome, factor = self._outcome(), self.ledger.factor
         if outcome.marks is None or self.goal.offset:
@@ -124,6 +144,7 @@ class ChangepointSearch:
         return self._outcome()
 
     def status(self, unit: float) -> str:
+        """A line for the progress bar. ``unit`` turns a score into the caller's units."""
         score, count = self.ledger.score[0], self.ledger.marks[hull.BEST]
         gap = relative_gap(self._least(), score)
         return f"best {score * unit:.7g} ({max(count, 0)} changes), gap {gap:.2%}"
@@ -144,23 +165,33 @@ class ChangepointSearch:
         return Outcome(marks, float(ledger.score[0]), self._least(), bounds, self.out_of_room)
 
     def _least(self) -> float:
+        """A lower bound on the score of every open count; inf if none is open."""
         counts = hull.open_counts(self.ledger)
         return float((self.ledger.lower[counts] * self.ledger.factor[counts]).min(initial=np.inf))
 
     def _open(self) -> Ints:
-        """The open counts, with the factors at both ends solved."""
+        """The counts that could still beat the incumbent.
+
+        The table solves factors lazily, and holds lower bounds for the rest. Those of the least and
+        the largest open count are solved here, since the next pass aims at one of them.
+        """
         known = self.table.known
         while (counts := hull.open_counts(self.ledger)).size and not known[counts[[0, -1]]].all():
             self.table.refine(counts)
         return counts
 
     def _offer(self, marks: Ints, price: float | None = None, optimal: bool = False) -> float:
-        """Enter a model and its coarsenings, and the pass that found it. Returns its RSS."""
+        """Enter a model and its coarsenings in the ledger, and return its RSS with the offset.
+
+        ``price`` is that of the pass that found it, if one did. ``optimal`` says that it is known
+        in some other way to be the best of its count.
+        """
         ledger, offset, floor = self.ledger, self.goal.offset, self.passes.floor
         path, needs = self.passes.coarsenings(marks)
         rss = float(path[-1]) + offset
         if price is not None:
             optimal = hull.record(ledger, price, len(marks), rss)
+        # A perfect fit is the best of its count, which closes that count.
         if floor:
             ledger.lower[np.flatnonzero(path[: len(ledger.lower)] <= floor)] = np.inf
         path = np.maximum(path, floor) + offset
@@ -173,6 +204,7 @@ class ChangepointSearch:
         self._offer(self.passes.marks(price), price)
 
     def _begin(self) -> None:
+        """Enter the models that cost nothing to find, and run the first pass."""
         ledger, passes = self.ledger, self.passes
         np.maximum(ledger.lower, passes.floor + self.goal.offset, out=ledger.lower)
         self._offer(NO_MARKS, np.inf)
@@ -185,6 +217,7 @@ class ChangepointSearch:
             self._pass(first_price(self.table.factor, self.table.n, variance))
 
     def _close_all(self) -> None:
+        """Run passes until no count is open, and a programme by count where no price can help."""
         while (counts := self._open()).size:
             aim = hull.next_aim(self.ledger, counts)
             if (price := hull.next_price(self.ledger, aim)) >= 0:
@@ -203,6 +236,7 @@ class ChangepointSearch:
         if not counts.size:
             return
         price = hull.edge_price(ledger, aim)
+        # No model with a higher priced cost than this can beat the incumbent at these counts.
         cost_limit = max(hull.ceiling(ledger, q) + price * q for q in counts) - offset
         models = self.passes.by_count(price, cost_limit)
         rss = np.maximum(models.least_rss(int(counts[-1]))[counts], self.passes.floor)

@@ -23,7 +23,7 @@ _ROWS_EACH = 15  # for each parameter of a segment; shorter segments hide any st
 
 
 def _is_dependent(noise: Floats) -> bool:
-    """Box and Pierce's test, and a correlation that matters."""
+    """Whether the noise fails Box and Pierce's test, with a correlation large enough to matter."""
     lags = range(1, min(_LAGS, len(noise) // 4) + 1)
     found = np.array([np.vdot(noise[lag:], noise[:-lag]) for lag in lags]) / np.vdot(noise, noise)
     notable = np.abs(found).max(initial=0) > _NOTABLE_CORRELATION
@@ -31,7 +31,10 @@ def _is_dependent(noise: Floats) -> bool:
 
 
 def _is_uneven(noise: Floats, least: float) -> bool:
-    """Bartlett's test on blocks of rows, and a ratio that matters."""
+    """Whether blocks of rows fail Bartlett's test of equal variances, by a ratio that matters.
+
+    ``least`` is added to each variance, so that a block without noise does not decide.
+    """
     if (count := min(_BLOCKS, len(noise) // _SHORTEST_BLOCK)) < 2:
         return False
     variances = np.array([np.mean(block**2) for block in np.array_split(noise, count)]) + least
@@ -52,6 +55,10 @@ def _only_bends(fit: SeriesFit, deviation: float) -> bool:
 
 
 def _is_adequate(fit: SeriesFit) -> bool:
+    """Whether the segments are long, and their residuals white and of even variance.
+
+    Lines must also have real jumps between them. A perfect fit is always adequate.
+    """
     problem, residuals = fit.problem, residuals_of(fit)
     scaled, model = problem.scaled, problem.model
     if scaled.sum_of_squares(residuals) <= problem.floor:

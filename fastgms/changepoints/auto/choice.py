@@ -1,9 +1,9 @@
-"""The choice of a model from the data.
+"""The choice of a model from the data, for ``model="auto"`` in docs/changepoints.md.
 
-The data are first put on a fair footing: counts by their square roots, rounded values with their
-resolution, outliers set aside, a season taken off. The criterion then chooses among steps or lines and
-the noise's autocorrelation. If even the winner leaves structure behind, significance means little,
-and each change must also explain a share of the variance.
+The data are first brought nearer to Gaussian noise: counts by their square roots, rounded values
+with their resolution, a season taken off, outliers set aside. The criterion then chooses among
+steps or lines and the noise's autocorrelation. If even the winner leaves structure behind,
+significance means little, and each change must also explain a share of the variance.
 
 Models are tried out with a pass or two each. Only the chosen one is searched to a proof.
 """
@@ -46,7 +46,10 @@ class AutoChoice(NamedTuple):
 
 
 def _on_scale(trials: Trials, series: CheckedSeries) -> tuple[ScaledSeries, Model, bool]:
-    """The data as they are, with their resolution, or by their roots; and whether it is the last."""
+    """The series and the base model to go on with, and whether that series is of square roots.
+
+    Counts are replaced by their roots if steps fit those with a higher likelihood.
+    """
     scaled, values = ScaledSeries(series), series.values
     model = Model(min_length=trials.options.min_length, resolution=discrete.resolution_of(values))
     if discrete.may_be_counts(values):
@@ -61,7 +64,10 @@ def _on_scale(trials: Trials, series: CheckedSeries) -> tuple[ScaledSeries, Mode
 def _less_season(
     trials: Trials, model: Model, series: CheckedSeries, season: Season, rival: SeriesFit
 ) -> tuple[SeriesFit, Model, float] | None:
-    """The best fit without this season, its base model and the period; if it beats the rival."""
+    """The best fit to the series less this season, with its base model and the period.
+
+    The season and the changes are refitted in turn. None if the fit does not beat ``rival``.
+    """
     places, count = _places(series), len(season.frequencies)
     t = series.used(places)
     model = replace(
@@ -81,6 +87,7 @@ def _less_season(
 
 
 def _places(series: CheckedSeries) -> Floats:
+    """Each row's rank in the order of x, which is the time that a season runs on."""
     places = np.arange(len(series.y)) if series.order is None else np.argsort(series.order)
     return places.astype(float)
 
@@ -88,6 +95,7 @@ def _places(series: CheckedSeries) -> Floats:
 def _with_season(
     trials: Trials, model: Model, plain: SeriesFit
 ) -> tuple[SeriesFit, Model, float] | None:
+    """The best `_less_season` of the candidate seasons; None if none beats the ``plain`` fit."""
     series, best = plain.problem.scaled.series, None
     for season, always in find_seasons(series.values, series.used(_places(series))):
         if always or best:
@@ -121,6 +129,7 @@ def _note(fit: SeriesFit, rooted: bool, period: float | None, n_aside: int, forc
 def choose(
     series: CheckedSeries, options: ChangepointOptions, run: Run
 ) -> tuple[SeriesFit, AutoChoice]:
+    """Choose a model, search it to a proof, and say what was done to the data on the way."""
     trials = Trials(options, run)
     scaled, model = ScaledSeries(series), Model(min_length=options.min_length)
     if obstacle := Problem(scaled, model, options).obstacle():
@@ -141,9 +150,11 @@ def choose(
         scaled = best.problem.scaled
         total -= before - scaled.total() * scaled.unit
 
+    # The criterion's own model is believed as it is. Any other must leave only noise.
     gaussian = _is_bare(best) and not (set_aside.size or rooted)
     sure = len(best.cuts) if gaussian or not best.cuts.size else believable(best)
     if options.min_share or sure < len(best.cuts):
+        # The share is of the variance with any season in it, but without the outliers.
         own = scaled.total() * scaled.unit
         share = options.min_share or PROMINENCE * max(1.0, total / own if own else 1.0)
         prominent = trials.structure(scaled, replace(model, share=share), dependent=False)

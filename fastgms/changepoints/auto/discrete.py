@@ -41,6 +41,7 @@ def squares(values: Floats) -> Floats:
 
 
 def may_be_counts(y: Floats) -> bool:
+    """Whether the values are whole, not just 0 and 1, and not far noisier than Poisson counts."""
     whole = y.min() >= 0 and y.max() > 1 and bool((y == np.round(y)).all())
     return whole and noise_variance(roots(y)) < _MOST_DISPERSION
 
@@ -51,5 +52,8 @@ def root_resolution(counts: Floats) -> float:
 
 
 def root_unit(counts: Floats) -> float:
-    """Turns an RSS of the roots into one with the same likelihood for the counts."""
+    """The factor that turns an RSS of the roots into one of equal likelihood for the counts.
+
+    It is the geometric mean of the transform's inverse squared slope.
+    """
     return float(np.exp(np.log(counts + _ANSCOMBE).mean()))

@@ -46,7 +46,7 @@ def _standing_out(y: Floats, suspects: Ints) -> Ints:
 
 
 def without_outliers(trials: Trials, model: Model, best: SeriesFit) -> tuple[SeriesFit, Ints]:
-    """The best fit to the other rows, and the outliers' places among the rows of ``best``."""
+    """The best fit without the outliers, and their positions among the rows that ``best`` used."""
     series = best.problem.scaled.series
 
     def refitted(outliers: Ints) -> SeriesFit:
@@ -61,6 +61,7 @@ def without_outliers(trials: Trials, model: Model, best: SeriesFit) -> tuple[Ser
     fit = refitted(suspects)
     if fit.criterion == np.inf:
         return best, NO_MARKS
+    # The search for outliers assumed steps and independent noise, so here it found too many.
     if suspects.size and (fit.problem.model.rho > 0 or fit.problem.model.trend):
         outliers = _standing_out(series.values, suspects)
         return fit if len(outliers) == len(suspects) else refitted(outliers), outliers

@@ -22,6 +22,8 @@ _WHOLE_PERIOD = 0.1  # cycles over the series by which a whole period may be off
 
 
 class Season(NamedTuple):
+    """A sum of sinusoids in the row number."""
+
     frequencies: Floats  # in cycles a row
     coef: Floats  # of the cosines, then the sines
     middle: float  # the row at which their phase is 0
@@ -31,7 +33,7 @@ class Season(NamedTuple):
 
     @property
     def period(self) -> float:
-        """Of the largest wave."""
+        """The period of the largest wave, in rows, rounded if it is as good as whole."""
         frequency = float(self.frequencies[np.hypot(*self.coef.reshape(2, -1)).argmax()])
         whole = round(1 / frequency)
         near = abs(1 / whole - frequency) * 2 * self.middle < _WHOLE_PERIOD
@@ -44,14 +46,14 @@ def _waves(t: Floats, frequencies: Floats) -> Floats:
 
 
 def _regress(columns: Floats, y: Floats, rho: float) -> Floats:
-    """With an intercept, and noise of this autocorrelation."""
+    """The coefficients of ``y`` on ``columns``, with an intercept, under AR(1) noise."""
     columns, y = columns[1:] - rho * columns[:-1], y[1:] - rho * y[:-1]
     columns -= columns.mean(axis=0)
     return np.linalg.lstsq(columns.T @ columns, columns.T @ y, rcond=_NEGLIGIBLE_WAVE)[0]
 
 
 def _peaks(differences: Floats) -> Floats:
-    """Their frequencies, from the highest peak down."""
+    """The frequencies at which the periodogram stands out, highest peak first."""
     from scipy import fft, ndimage
 
     n = len(differences)
@@ -70,10 +72,10 @@ def _peaks(differences: Floats) -> Floats:
 
 
 def find_seasons(y: Floats, t: Floats) -> Iterator[tuple[Season, bool]]:
-    """Candidates, each with whether it is tried even if none before it was any good.
+    """Candidate seasons, each with whether to try it even if none before it was any good.
 
-    A few steps also make peaks of few cycles, so those waves leave one at a time, the lowest first.
-    ``t`` numbers the rows, with gaps where some are missing.
+    A few steps also make peaks of few cycles, so those waves leave one at a time, the weakest
+    first. ``t`` numbers the rows, and skips those that are missing.
     """
     if len(y) < _FEWEST_POINTS:
         return

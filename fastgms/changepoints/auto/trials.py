@@ -25,7 +25,10 @@ _DRIFTING = 0.5  # lines are reported if they leave less than this share of what
 
 
 def residuals_of(fit: SeriesFit, model: Model | None = None, cuts: Ints | None = None) -> Floats:
-    """Of the used rows, in the units of the search; also under another model or other cuts."""
+    """The residuals of the used rows, in the units of the search.
+
+    ``model`` and ``cuts`` replace the fit's own, if they are given.
+    """
     scaled, cuts = fit.problem.scaled, fit.cuts if cuts is None else cuts
     fitted = coefficients(scaled, model or fit.problem.model, cuts, NO_MARKS).fitted
     residuals = scaled.series.values.reshape(scaled.n, -1) - scaled.series.used(fitted)
@@ -33,6 +36,7 @@ def residuals_of(fit: SeriesFit, model: Model | None = None, cuts: Ints | None =
 
 
 def _likely_rho(fit: SeriesFit, cuts: Ints) -> float:
+    """The ``rho`` on the grid that the residuals at these cuts suggest; 0 if chance explains it."""
     residuals = residuals_of(fit, cuts=cuts)
     before = residuals[:-1].copy()
     before[cuts - 1] = 0.0
@@ -42,6 +46,7 @@ def _likely_rho(fit: SeriesFit, cuts: Ints) -> float:
 
 
 def _with_slope_surcharges(fit: SeriesFit) -> float:
+    """The criterion, with each slope also charged a part of the surcharge for a change."""
     problem = fit.problem
     if not problem.model.trend or fit.criterion == np.inf:
         return fit.criterion
@@ -55,17 +60,25 @@ def _with_slope_surcharges(fit: SeriesFit) -> float:
 
 
 class Trials:
+    """Fits models without a proof, and without the caller's bounds on the number of changes."""
+
     def __init__(self, options: ChangepointOptions, run: Run) -> None:
         self.options, self.run = replace(options, n_changes=None, max_changes=None), run
 
     def one(self, scaled: ScaledSeries, model: Model) -> SeriesFit:
+        """A good fit of this model. Its criterion is infinite if the series is too short for it."""
         problem = Problem(scaled, model, self.options)
         if problem.obstacle():
             return SeriesFit(problem, Outcome(None, np.inf))
         return problem.solve(self.run, prove=False)
 
     def _with_noise(self, iid: SeriesFit) -> list[SeriesFit]:
-        """Changes hide dependence and their lack invents it, so ``rho`` is sought from both."""
+        """The fit ``iid``, and fits of its shape with AR(1) noise at promising values of ``rho``.
+
+        Changes hide dependence and their lack invents it, so ``rho`` and the cuts are fitted in
+        turn from two starts: the cuts of ``iid``, and none. Then the best ``rho`` moves along the
+        grid while that helps.
+        """
         scaled, model, fits = iid.problem.scaled, iid.problem.model, {0.0: iid}
         model = replace(model, min_length=max(model.min_length, AR1_MIN_LENGTH))
         for cuts in (iid.cuts, NO_MARKS):
@@ -101,6 +114,7 @@ class Trials:
         families = thread_map(family, shapes, self.run.n_threads, self.run.control.cancel)
         best = min((best_of(fits) for fits in families), key=_with_slope_surcharges)
         found = best.problem.model
+        # With rho near 1, steps can follow a drift through levels far outside the data.
         if found.rho >= WANDERING and not found.trend and len(shapes) > 1:
             sloped = replace(found, trend=True)
             left = [np.square(residuals_of(best, shape)).sum() for shape in (sloped, found)]

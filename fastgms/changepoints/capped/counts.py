@@ -2,7 +2,10 @@
 
 A state is a count and a parabola in the last segment's level. Of each count, only the states on
 their lower envelope are kept, and only those that a pass from the other end lets finish under the
-limit.
+limit. See "Change points" in docs/architecture.md.
+
+`layers` cannot do this, because its states are closed segments, while an outlier raises the count
+of a segment whose level is still open.
 """
 
 import numpy as np
@@ -23,7 +26,10 @@ TIME, STATES, LINKS = range(3)  # of the cursor
 
 @kernel
 def _on_envelope(offers: Floats, size: int, cap: float) -> Ints:
-    """For each offer, whether it is the lowest somewhere under the cap."""
+    """Which of the first ``size`` states of ``offers`` are lowest somewhere under ``cap``.
+
+    Where rounding leaves that in doubt, a state is kept.
+    """
     pieces, other = np.empty((6 * size + 6, 5)), np.empty((6 * size + 6, 5))
     count, lowest = put(pieces, 0, FAR, 0.0, 0.0, cap, -1.0), 0
     for i in range(size):
@@ -47,7 +53,11 @@ def _on_envelope(offers: Floats, size: int, cap: float) -> Ints:
 
 @kernel
 def _with_changes(states: Floats, size: int, t: int, surcharge: float, into: Floats) -> int:
-    """Copy the states, and add one for each count that starts a segment at row ``t``."""
+    """Copy ``size`` states to ``into``, and add each count's best with a cut at row ``t``.
+
+    No cut is made if ``t`` is 0. Both arrays are (room, 8), sorted by count. Returns the number
+    written.
+    """
     k, best = 0, -1
     for i in range(size):
         for field in range(8):
@@ -78,7 +88,12 @@ def _advance(
     cursor: Ints,
     budget: int,
 ) -> bool:
-    """``allowance[t]`` limits the priced cost of the first t rows. False if it needs room."""
+    """Extend the states row by row, to the end or for ``budget`` work. False if it needs room.
+
+    ``states`` (room, 8) is sorted by count, and ``allowance[t]`` limits the priced cost of the
+    first t rows. A row of ``links`` (room, 2) has the link before it and a mark, and link 0 ends a
+    chain.
+    """
     n = rows.weights.size
     sources, offers = np.empty_like(states), np.empty_like(states)
     while cursor[TIME] < n and budget > 0:
@@ -88,6 +103,7 @@ def _advance(
         total = _with_changes(states, size, t if rows.edges[t] else 0, surcharge, sources)
         size = first = 0
         count = sources[0, COUNT] if total else np.inf
+        # A state of this count takes the row in, and one of the count before sets it aside.
         while first < total and count <= largest:
             k, i = 0, first
             while i < total and sources[i, COUNT] <= count:
@@ -119,7 +135,10 @@ def _advance(
 
 
 class CappedByCount:
-    """``rest[t]`` is the least priced cost of the rows from t on, with a level of their own."""
+    """The programme by count over the models with ``RSS + price * count <= limit``.
+
+    ``rest[t]`` is the least priced cost of the rows from t on, with a level of their own.
+    """
 
     def __init__(
         self, rows: RegressionRows, settings: PassSettings, price: float, rest: Floats, limit: float
@@ -130,6 +149,7 @@ class CappedByCount:
         self.finals: Floats = np.empty((0, 8))
 
     def least_rss(self, largest: int) -> Floats:
+        """Run the programme, and return the least RSS by count; inf where it is over the limit."""
         states, cursor = np.zeros((64, 8)), np.array([0, 1, 1])
         fixed = (self.rows, self.allowance, self.price, self.settings.surcharge, largest)
         while cursor[TIME] < len(self.rows.weights):
@@ -149,6 +169,7 @@ class CappedByCount:
         return rss
 
     def marks(self, count: int) -> Ints:
+        """The best model of this count, once `least_rss` has run."""
         finals = self.finals[self.finals[:, COUNT] == count]
         link, marks = int(finals[finals[:, VALUE].argmin(), LINK]), []
         while link:

@@ -1,7 +1,8 @@
 """Functional pruning when a point's loss is capped, at the price of calling it an outlier.
 
 The cost of the first ``t`` points is a row of parabolas in the last segment's level, as for plain
-means. A new point adds its square to the pieces within its reach, and the cap to the others.
+means. A new point adds its square to the pieces within its reach, and the cap to the others
+(Fearnhead and Rigaill, 2019). That splits pieces at every point, which `means.envelope` is spared.
 """
 
 import numpy as np
@@ -19,7 +20,10 @@ Parabola = tuple[float, float, float, float]  # value, weight, anchor, mean
 
 @strict_inline_kernel
 def with_point(parabola: Parabola, y: float, weight: float) -> Parabola:
-    """The anchor moves to a point that outweighs all before it."""
+    """The parabola plus ``weight * (level - y)^2``.
+
+    The anchor moves to a point that outweighs all before it, so that the mean stays a small offset.
+    """
     value, total, anchor, mean = parabola
     miss, inverse = (y - anchor) - mean, 1 / (total + weight)
     value += miss * miss * (total * weight * inverse)
@@ -30,6 +34,7 @@ def with_point(parabola: Parabola, y: float, weight: float) -> Parabola:
 
 @strict_inline_kernel
 def _put(pieces: Floats, k: int, edge: float, parabola: Parabola, start: float) -> int:
+    """Write row ``k`` of ``pieces``, and return the next row."""
     i = np.uint64(k)
     pieces[i, VALUE], pieces[i, WEIGHT], pieces[i, ANCHOR], pieces[i, MEAN] = parabola
     pieces[i, EDGE], pieces[i, START] = edge, start
@@ -46,7 +51,11 @@ def _emit(
     start: float,
     point: tuple[float, float, float, float, float],
 ) -> int:
-    """Add a point's loss to a piece, which splits where the point's reach ends."""
+    """Write the piece from ``left`` to ``right`` at row ``k`` with a point's loss added.
+
+    Returns the next row. ``point`` is its value, weight and cap, and the two ends of its reach, at
+    which the piece splits.
+    """
     y, weight, cap, low, high = point
     if low <= left and right <= high:
         return _put(pieces, k, right, with_point(parabola, y, weight), start)
@@ -74,6 +83,10 @@ def sweep(
 ) -> bool:
     """Set the least cost of each prefix, and the start and the level of its last segment.
 
+    ``costs``, ``last`` and ``levels`` are (n + 1,). ``pieces`` is (2 * half, 6), and each row
+    copies the envelope, in order of its edges, from one half to the other. A change costs
+    ``price``, an outlier ``cap``.
+
     It resumes at row ``cursor[0]``, with ``cursor[1]`` pieces from row ``cursor[2]``, and goes on
     until ``budget`` pieces have been visited. False if it needs more room for them.
     """
@@ -85,6 +98,7 @@ def sweep(
         point = (y, weight, cap, y - reach, y + reach)
         entry = 0.0 if t == 0 else costs[t] + price if edges[t] else np.inf
         fresh, bar = (entry, 0.0, y, 0.0), entry * (1 - RELATIVE_TIE) - error_bound
+        # Each piece keeps the part where it is under the bar, and the new start takes the rest.
         k, left, covered = half - base, -np.inf, -np.inf
         for i in range(np.uint64(base), np.uint64(base + size)):
             right, value, total = pieces[i, EDGE], pieces[i, VALUE], pieces[i, WEIGHT]

@@ -17,7 +17,10 @@ from fastgms.runtime.threads import thread_map
 
 
 def lone_points_as_outliers(marks: Ints, n: int) -> Ints:
-    """A segment of one point costs as much as an outlier, and fits as well. Prefer the outlier."""
+    """These marks, with each segment that keeps only one point turned into an outlier.
+
+    Such a segment costs as much as an outlier and fits as well, so the search may find either.
+    """
     cuts, outliers = marks[marks < n], marks[marks >= n] - n
     edges = np.concatenate([[0], cuts, [n]])
     lone = np.flatnonzero(np.diff(edges) - np.diff(np.searchsorted(outliers, edges)) == 1)
@@ -39,7 +42,7 @@ class CappedSweep:
         self.last = np.zeros(self.n + 1, np.int32)
 
     def run(self, price: float) -> Floats:
-        """Returns the envelope after the last row."""
+        """Sweep all the rows at this price, and return the envelope's pieces after the last."""
         pieces, cursor = np.empty((FIRST_PIECES, 6)), np.zeros(3, np.int64)
         prices = (price + self.settings.surcharge, float(price), self.error_bound)
         found = (self.costs, self.last, self.levels)
@@ -72,7 +75,10 @@ def _best_join(a: Floats, b: Floats) -> tuple[float, float, int, int]:
 
 
 class CappedPasses(SegmentPasses):
-    """``rows`` has one response and no regressor. Segments may be of any length."""
+    """The passes of means with outliers, in segments of any length.
+
+    ``rows`` has one response and no regressor.
+    """
 
     def __init__(self, rows: RegressionRows, settings: PassSettings, floor: float) -> None:
         n = len(rows.weights)
@@ -81,13 +87,14 @@ class CappedPasses(SegmentPasses):
 
     @cached_property
     def _sweeps(self) -> list[CappedSweep]:
-        """One over all rows, or one from each end to the middle."""
+        """One sweep over all the rows, or for a long series one from each end to the middle."""
         parts, middle = [self.rows], self.n // 2
         if middle and self.n >= self.settings.budgets.split_from:
             parts = [self.rows.head(middle), self.rows.reversed().head(self.n - middle)]
         return [CappedSweep(rows, self.settings, self.error_bound) for rows in parts]
 
     def _segments(self, price: float) -> tuple[Ints, Floats]:
+        """The stops and the levels of the best segments at this price."""
         ends = thread_map(lambda part: part.run(price), self._sweeps, self.settings.n_threads)
         if len(ends) == 1:
             return self._sweeps[0].segments(self.n)
@@ -102,6 +109,7 @@ class CappedPasses(SegmentPasses):
         return stops, np.concatenate([levels, spanning, later[::-1]])
 
     def marks(self, price: float) -> Ints:
+        """The best cuts, and as outliers the rows whose loss at their segment's level is capped."""
         stops, levels = self._segments(price)
         misses = np.repeat(levels, np.diff(stops, prepend=0))
         misses -= self.rows.values[:, 0]

@@ -1,9 +1,12 @@
-"""Least squares on a run of rows, kept up to date by rotations that need no square root.
+"""Least squares on a run of rows, kept up to date by Givens rotations that need no square root.
 
 A *state* has the run's total weight, its means, and the triangular factor ``U' D U`` of its centred
 columns, with ``D`` on the diagonal. A mean is held as an anchor, which is one of the run's heavier
-rows, plus an offset, so that no sum ever holds the series' level. Eight states lie side by side in
-a pack, and take each update together.
+rows, plus an offset, so that no sum ever holds the series' level.
+
+Eight states lie side by side in a *pack*, and take each update together. In the flat array
+``cells``, field f of the pack at ``at`` is the eight numbers from ``at + f * LANES``. ``m`` counts
+the columns, ``cutoffs`` (k,) is as in `RegressionRows`, and ``work`` has room for m fields.
 """
 
 import numpy as np
@@ -53,7 +56,11 @@ def _rotate(
 
 @strict_inline_kernel
 def _centre(cells: Floats, at: int, m: int, state: Floats, work: Floats) -> Pack:
-    """Move the means. Leaves their difference from the state's in ``work``; returns its weight."""
+    """Join a state's weight and means to those of the pack.
+
+    The difference of the means is left in ``work``, as a row to rotate in with the weight that is
+    returned.
+    """
     weight, before = splat(state[WEIGHT]), load(cells, at + WEIGHT * LANES)
     store(cells, at + WEIGHT * LANES, before + weight)
     inverse = splat(1.0) / larger(before + weight, splat(TINY))
@@ -79,7 +86,7 @@ def absorb_row(cells: Floats, at: int, m: int, cutoffs: Floats, row: Floats, wor
 
 @strict_inline_kernel
 def absorb(cells: Floats, at: int, m: int, cutoffs: Floats, state: Floats, work: Floats) -> None:
-    """Extend the eight runs of the pack at ``at`` by the rows of any state, but for its RSS."""
+    """Extend the eight runs of the pack at ``at`` by the rows of any state, without its own RSS."""
     absorb_row(cells, at, m, cutoffs, state, work)
     rss = load(cells, at + RSS * LANES)
     for j in range(cutoffs.size):
@@ -106,11 +113,13 @@ def lane_at(lane: int, size: int) -> int:
 
 @strict_inline_kernel
 def read_lane(cells: Floats, at: int, state: Floats) -> None:
+    """Copy the state whose first field is at ``at`` into a plain array."""
     for field in range(state.size):
         state[field] = cells[np.uint64(at + field * LANES)]
 
 
 @strict_inline_kernel
 def fill_pack(cells: Floats, state: Floats) -> None:
+    """Copy a state into every lane of the first pack."""
     for field in range(state.size):
         store(cells, field * LANES, splat(state[field]))

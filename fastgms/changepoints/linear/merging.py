@@ -1,4 +1,4 @@
-"""The states of given segments, and what it costs to join them."""
+"""Regressions on given segments: their states (see `factors`), and what it costs to join them."""
 
 import heapq
 from typing import NamedTuple
@@ -24,6 +24,8 @@ from fastgms.runtime.simd import LANES, splat, store
 
 
 class MergeBuffers(NamedTuple):
+    """Working space for the kernels here. They use one pack, all of whose lanes hold one state."""
+
     pack: Floats
     work: Floats
     row: Floats  # the state of one row
@@ -58,7 +60,10 @@ def _take_state(rows: RegressionRows, state: Floats, scratch: MergeBuffers) -> N
 def _join(
     rows: RegressionRows, left: Floats, right: Floats, between: int, scratch: MergeBuffers
 ) -> float:
-    """Put two runs and the row ``between``, if not -1, in the scratch state. Returns the cost."""
+    """Put two runs and the row ``between``, unless it is -1, together in ``scratch.state``.
+
+    Returns the rise in RSS.
+    """
     fill_pack(scratch.pack, left)
     scratch.pack[RSS * LANES] = 0.0
     _take_state(rows, right, scratch)
@@ -77,7 +82,11 @@ def _fill_states(
     running: Floats,
     scratch: MergeBuffers,
 ) -> None:
-    """Short blocks are joined, which keeps rounding from piling up."""
+    """Set ``states[i]`` to the state of the rows from ``starts[i]`` to before ``stops[i]``.
+
+    Short blocks are summed and then joined, which keeps rounding from piling up. A run is one block
+    if ``running`` (n,) is to get its RSS after each row; otherwise that is empty.
+    """
     pack, step = scratch.pack, max(running.size, SUM_BLOCK)
     for i in range(starts.size):
         for first in range(starts[i] + rows.skip, stops[i], step):
@@ -93,6 +102,7 @@ def _fill_states(
 def run_states(
     rows: RegressionRows, starts: Ints, stops: Ints, running: Floats | None = None
 ) -> Floats:
+    """The states (runs, fields) of these runs of rows, which may overlap."""
     states = np.zeros((len(starts), state_size(rows)))
     running = np.empty(0) if running is None else running
     _fill_states(rows, starts, stops, states, running, _scratch(rows))
@@ -111,6 +121,7 @@ def running_rss(rows: RegressionRows, starts: Ints, stops: Ints) -> Floats:
 
 
 def without(rows: RegressionRows, outliers: Ints) -> RegressionRows:
+    """The table with these rows given the weight 0."""
     if not outliers.size:
         return rows
     weights = rows.weights.copy()
@@ -127,6 +138,12 @@ def _drop_marks(
     rss: float,
     scratch: MergeBuffers,
 ) -> tuple[Floats, Ints, Floats]:
+    """Drop the cheapest mark again and again, joining the ``states`` (cuts + 1, fields) in place.
+
+    Returns `merge_path`'s three arrays, but without surcharges in the path. A mark in ``stale``
+    must be priced again before the heap is trusted, and ``home`` is the segment that each mark
+    first belonged to.
+    """
     n, q, size = rows.weights.size, states.shape[0] - 1, states.shape[1]
     path, cost = np.empty(marks.size + 1), np.empty(marks.size)
     needs = np.zeros(marks.size, np.int64)
@@ -198,7 +215,7 @@ def merge_path(
 
 
 def solve(rows: RegressionRows, states: Floats) -> tuple[Floats, Floats]:
-    """By segment: the means of all columns, and the slopes by regressor and response.
+    """The means (segments, m) of all columns, and the slopes (segments, k, responses).
 
     A regressor that the others determine in a segment gets the slope 0 there.
     """

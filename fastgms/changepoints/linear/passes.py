@@ -40,6 +40,8 @@ def _doubled(cells: Floats) -> Floats:
 
 @dataclass
 class LinearSweep:
+    """The `PrefixSweep` of regressions: calls the kernel in slices, and gives it room."""
+
     rows: RegressionRows
     settings: PassSettings
     rules: Rules
@@ -58,6 +60,8 @@ class LinearSweep:
 
 
 class LinearPasses(SweptPasses):
+    """The passes of a regression in each segment. A ``variance`` of 0 is estimated."""
+
     def __init__(
         self, rows: RegressionRows, settings: PassSettings, floor: float, variance: float = 0.0
     ) -> None:
@@ -72,6 +76,7 @@ class LinearPasses(SweptPasses):
     def sweep(
         self, backward: bool, source: Floats, target: Floats, last: Array, price: float, start: int
     ) -> LinearSweep:
+        """A new sweep, with a margin for waking starts that grows with a segment's coefficients."""
         k = len(self.rows.cutoffs)
         freedom = (1 + k) * (self.rows.values.shape[1] - k)
         margin = WAKE_MARGIN * self.variance * (freedom / 2 + freedom**0.5)

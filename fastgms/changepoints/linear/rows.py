@@ -8,9 +8,10 @@ from fastgms.numerics.arrays import Flags, Floats
 
 
 class RegressionRows(NamedTuple):
-    """Every segment has an intercept, and a coefficient on each regressor, for each response.
+    """The n rows of a table with k regressors and m columns in all.
 
-    With ``skip`` 1, the first row of every segment is left out of its cost.
+    Every segment has an intercept, and a coefficient on each regressor, for each response. With
+    ``skip`` 1, the first row of every segment is left out of its cost. Results pickle these fields.
     """
 
     values: Floats  # C-contiguous: the regressors, then the responses
@@ -21,7 +22,7 @@ class RegressionRows(NamedTuple):
 
     @property
     def n_parameters(self) -> int:
-        """Of a segment, for one response."""
+        """The parameters of one segment, for one response."""
         return 1 + len(self.cutoffs) + self.skip
 
     def head(self, n: int) -> "RegressionRows":
@@ -30,7 +31,11 @@ class RegressionRows(NamedTuple):
         )
 
     def reversed(self) -> "RegressionRows":
-        """The same costs from the other end. Row 0 is in no cost if it is skipped."""
+        """The table with the same costs from the other end.
+
+        If first rows are skipped, the order shifts by one, so that each segment still skips the
+        same row.
+        """
         order = np.roll(np.arange(len(self.weights))[::-1], self.skip)
         return self._replace(
             values=self.values[order], weights=self.weights[order], edges=self.edges[::-1].copy()

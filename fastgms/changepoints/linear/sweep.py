@@ -1,13 +1,14 @@
-"""Optimal partitioning in which most starts sleep.
+"""Optimal partitioning for regressions, in which most candidate starts are not updated at each row.
 
 Splitting a segment never raises its RSS. So a start's cost at ``t`` is at least its cost at an
 earlier checkpoint plus the RSS of the rows since. Starts that are well above the best at a
-checkpoint go to sleep in a group, and one *guard* takes the later rows for all of them. A start is
-woken, and brought up to date from the guard, only when that bound reaches the best cost. Groups of
-like size merge, so there are O(log n) guards. A start that is costlier than a fresh one is dropped
-for good, once the fresh one's segment is long enough.
+checkpoint go to *sleep* in a group, and one state, its *guard*, takes the later rows for all of
+them. A start is woken, and brought up to date from the guard, only when that bound reaches the best
+cost. Groups of like size merge, so there are O(log n) guards. A start that costs more than a fresh
+one is dropped for good, once the fresh one's segment is long enough.
 
-On noise a few dozen starts are awake, however long the segment. The worst case is O(n) a row.
+On noise a few dozen starts are awake, however long the segment. The worst case is O(n) a row. The
+envelope of `means` cannot serve here, since a cost is a function of several coefficients.
 """
 
 from typing import NamedTuple
@@ -49,7 +50,11 @@ TIME, AWAKE, GROUPS, TIDY_AT = range(4)  # of the cursor
 
 
 class Starts(NamedTuple):
-    """States in packs. A lane's cost is ``BASE + RSS``; an idle lane has an infinite ``BASE``."""
+    """The candidate starts of a sweep, as flat arrays of packs of states (see `factors`).
+
+    A lane's cost is ``BASE + RSS``, and an idle lane has an infinite ``BASE``. A start is not
+    needed from the row ``DIES`` on.
+    """
 
     awake: Floats
     asleep: Floats
@@ -63,6 +68,8 @@ class Starts(NamedTuple):
 
 
 class Rules(NamedTuple):
+    """The numbers that stay fixed during one sweep."""
+
     min_length: int
     price: float
     error_bound: float  # costs closer than this are equal
@@ -70,6 +77,7 @@ class Rules(NamedTuple):
 
 
 def new_starts(rows: RegressionRows, start: int, packs: int) -> Starts:
+    """No candidates yet, at row ``start``, with room for this many packs awake and asleep."""
     size = state_size(rows)
     guards = np.zeros((MOST_GROUPS // LANES, size, LANES))
     guards[:, BASE] = np.inf
@@ -90,6 +98,7 @@ def new_starts(rows: RegressionRows, start: int, packs: int) -> Starts:
 
 @strict_inline_kernel
 def _packs(lanes: int) -> int:
+    """How many packs hold this many lanes."""
     return (lanes + LANES - 1) >> 3
 
 
@@ -100,13 +109,14 @@ def _cost(cells: Floats, at: int) -> float:
 
 @strict_inline_kernel
 def _costs(cells: Floats, at: int, latest: float) -> Pack:
-    """Of a pack, and infinite for starts after ``latest``."""
+    """The costs of the pack at ``at``, which are infinite for starts after ``latest``."""
     cost = load(cells, at + BASE * LANES) + load(cells, at + RSS * LANES)
     return if_above(load(cells, at + START * LANES), splat(latest), splat(np.inf), cost)
 
 
 @strict_inline_kernel
 def _least(cells: Floats, lanes: int, size: int, latest: float) -> float:
+    """The least cost in the first ``lanes`` lanes, among the starts up to ``latest``."""
     most = splat(-np.inf)
     for at in side_by_side(0, _packs(lanes) * size * LANES, size * LANES):
         most = larger(splat(0.0) - _costs(cells, at, latest), most)
@@ -115,6 +125,7 @@ def _least(cells: Floats, lanes: int, size: int, latest: float) -> float:
 
 @strict_inline_kernel
 def _move(source: Floats, at: int, target: Floats, to: int, size: int) -> None:
+    """Copy a lane's state of ``size`` fields. ``at`` and ``to`` come from `lane_at`."""
     for offset in range(0, size * LANES, LANES):
         target[np.uint64(to + offset)] = source[np.uint64(at + offset)]
 
@@ -128,6 +139,7 @@ def _idle_from(cells: Floats, lane: int, size: int) -> None:
 
 @strict_inline_kernel
 def _begin(cells: Floats, lane: int, size: int, start: int, base: float) -> None:
+    """Empty a lane, for a segment from ``start`` that is entered at the cost ``base``."""
     at = lane_at(lane, size)
     for offset in range(RSS * LANES, size * LANES, LANES):
         cells[np.uint64(at + offset)] = 0.0
@@ -184,7 +196,11 @@ def _wake(rows: RegressionRows, starts: Starts, group: int, reach: float) -> int
 def _tidy(
     rows: RegressionRows, starts: Starts, t: int, near: float, bar: float, min_length: int
 ) -> int:
-    """Drop the starts that are beaten, and put those above ``near`` to sleep."""
+    """Drop the starts that are beaten, and put those that cost more than ``near`` to sleep.
+
+    They form a new group, which takes in the latest groups that are not much larger. Returns the
+    packs visited.
+    """
     awake, asleep, cursor, size = starts.awake, starts.asleep, starts.cursor, starts.state.size
     group, kept = cursor[GROUPS], 0
     end = starts.edges[group] * LANES
@@ -237,7 +253,11 @@ def sweep(
     end: int,
     budget: int,
 ) -> bool:
-    """Run a `PrefixSweep` up to ``end``, or for ``budget`` fields of packs. False if it needs room."""
+    """Run a `PrefixSweep` up to ``end``, or for ``budget`` fields of packs. False if it needs room.
+
+    ``source``, ``target`` and ``last`` are (n + 1,). Awake starts have taken all the rows before
+    ``cursor[TIME]``, and a guard's cost is a lower bound on that of every start in its group.
+    """
     awake, guards, cursor, work = starts.awake, starts.guards, starts.cursor, starts.work
     values, weights, cutoffs, edges = rows.values, rows.weights, rows.cutoffs, rows.edges
     size, m = starts.state.size, values.shape[1]
@@ -248,6 +268,7 @@ def sweep(
             return False
         entry = source[t] + rules.price if t else source[0]
         read_row(values, weights, t, row)
+        # The new start joins before the row is taken, or after it if first rows are skipped.
         for turn in range(2):
             if turn != rows.skip:
                 for at in side_by_side(0, _packs(cursor[AWAKE]) * stride, stride):

@@ -1,4 +1,9 @@
-"""The whole search of a short series in one kernel, so that threads can share many of them."""
+"""The whole search of short series in one kernel, for `select_changepoints_many`.
+
+It repeats the loop of `ChangepointSearch` over the same kernels, because on a short series that
+loop spends most of its time in Python, where threads cannot run side by side. A series that needs
+more than passes is left to the general search.
+"""
 
 import numpy as np
 
@@ -25,6 +30,7 @@ from fastgms.runtime.jit import kernel
 def _enter(
     ledger: Ledger, best: Ints, y: Floats, cuts: Ints, price: float, min_length: int
 ) -> None:
+    """Enter the ``cuts`` that a pass found at ``price``. ``best`` holds the incumbent's cuts."""
     path, needs = coarsenings(y, cuts)
     consider(ledger, best, cuts, path, needs, record(ledger, price, cuts.size, path[-1]))
     if min_length == 1 and cuts.size:
@@ -33,6 +39,10 @@ def _enter(
 
 @kernel
 def _search(y: Floats, backward: Track, ledger: Ledger, best: Ints, variance: float) -> bool:
+    """Run passes over ``y`` (n,), whose reverse is ``backward``. True if they give a proof.
+
+    The winner's count is then in the ledger, and its cuts are at the start of ``best``.
+    """
     n, width = y.size, backward.min_length - 1
     costs, last = np.empty(n + 1), np.empty(n + 1, np.int32)
     pieces: Floats = np.empty((FIRST_PIECES, 5))
@@ -63,11 +73,17 @@ def _search(y: Floats, backward: Track, ledger: Ledger, best: Ints, variance: fl
 def search_rows(
     rows: Floats, factor: Floats, min_length: int, counts: Ints, cuts: Ints, bounds: Floats
 ) -> None:
-    """Set each row's count, that many cuts and its bounds; the count is -1 if passes do not do."""
+    """Search each series of ``rows`` (m, n) under the criterion ``RSS * factor[count]``.
+
+    ``factor`` is (Q,). ``counts`` (m,) gets the best count, or -1 if there is no proof. ``cuts``
+    (m, Q) gets that many cuts, and ``bounds`` (m, 2, Q) the upper and the lower bounds on the RSS
+    by count.
+    """
     flipped = np.empty(rows.shape[1])
     for i in range(rows.shape[0]):
         y, counts[i] = rows[i], -1
         variance = noise_variance(y)
+        # A series that some model fits perfectly is left to `perfect_cuts`.
         if run_starts(y, factor.size).size < factor.size or not variance > 0:
             continue
         for t in range(y.size):

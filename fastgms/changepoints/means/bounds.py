@@ -1,4 +1,4 @@
-"""What a segmentation adds to the ledger: incumbents, and bounds on smaller counts."""
+"""Bounds that hold for plain means alone: on rounding, and on the RSS of fewer changes."""
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from fastgms.runtime.jit import kernel
 
 @kernel
 def cost_error_bound(y: Floats, variance: float) -> float:
-    """How far the rounding of the values themselves can move a cost, capped at a trifle."""
+    """How far the rounding of ``y`` can move a cost; at most a negligible share of ``variance``."""
     magnitude = 0.0
     for i in range(0, y.size, 1 + y.size // MAGNITUDE_SAMPLE):
         magnitude = max(magnitude, abs(y[i]))
@@ -27,9 +27,10 @@ def cost_error_bound(y: Floats, variance: float) -> float:
 
 @kernel
 def error_bound_holds(y: Floats, error_bound: float, ledger: Ledger) -> tuple[bool, float]:
-    """Whether a blur from a guessed variance is a trifle beside the incumbent's own; and that.
+    """Whether an error bound from a guessed variance is small enough for the incumbent's variance.
 
-    Frequent huge steps can make the guess far too high, and then it ties costs that differ.
+    Also returns that variance. Frequent huge steps can make the guess far too high, and then the
+    bound ties costs that differ.
     """
     held = ledger.marks[BEST]
     variance = ledger.score[0] / (ledger.factor[held] if held >= 0 else 1.0) / y.size
@@ -40,10 +41,13 @@ def error_bound_holds(y: Floats, error_bound: float, ledger: Ledger) -> tuple[bo
 
 @kernel
 def bound_fewer(ledger: Ledger, y: Floats, cuts: Ints, price: float, rss: float) -> None:
-    """Strengthen a pass's line below its count, where any segment length is allowed.
+    """Raise ``ledger.lower`` for fewer cuts than a pass found, with this ``rss``, at ``price``.
 
-    Each cut has a window of its own. A segmentation with ``j`` cuts fewer leaves ``j`` windows
-    whole. Three more cuts in one of them would save its gain, yet could not get below the line.
+    It holds only where segments may have any length. Each cut has a window of its own, and a
+    segmentation with ``j`` cuts fewer leaves at least ``j`` windows whole. Three more cuts in one
+    of those would save its gain, yet could not bring the priced cost under that of the pass. So
+    that segmentation lies above the pass's line by the gain less three prices, for each whole
+    window that is not among the weak ones.
     """
     gains = window_gains(y, cuts)
     weak, least = 0, np.inf

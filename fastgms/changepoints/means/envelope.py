@@ -1,12 +1,15 @@
-"""Dynamic programming with functional pruning.
+"""Optimal partitioning of means, with functional pruning.
 
-The cost of the first ``t`` points, as a function of the last segment's level, is the lower
-envelope of one parabola for each start of that segment. The envelope is kept as a row of pieces,
-and a start that owns no piece can never be optimal again.
+The cost of the first ``t`` points, as a function of the last segment's level, is the lower envelope
+of one parabola for each start of that segment. The envelope is kept as a row of pieces, and a start
+that owns no piece can never be optimal again. See "Change points" in docs/architecture.md.
 
 With a least segment length ``l`` the envelope runs ``l`` points behind: starts are compared on the
 points that they have seen, and the window of points that all must still cover is added afterwards.
 That window adds the same parabola to each of them, so the pruning stays exact.
+
+This is not `capped.envelope` with an infinite cap, because here no point splits a piece, so a step
+takes a square root only where the envelope crosses the cost of a new start.
 """
 
 from typing import Any, NamedTuple
@@ -35,7 +38,11 @@ class Track(NamedTuple):
 
 @kernel
 def make_track(y: Floats, min_length: int, error_bound: float) -> Track:
-    """Each window is summed around one of its own points. O(n)."""
+    """The track of ``y`` (n,), with the mean and the RSS of each window.
+
+    There are ``n - min_length + 1`` windows, or none if ``min_length`` is 1. Every window holds one
+    pivot, and is summed outward from it, so that no sum is ever undone by a subtraction. O(n).
+    """
     width = min_length - 1
     size = max(0, y.size - width) if width else 0
     mean, rss = np.empty(size), np.empty(size)
@@ -60,6 +67,7 @@ def make_track(y: Floats, min_length: int, error_bound: float) -> Track:
 def _put(
     pieces: Floats, k: Any, edge: float, value: float, count: float, anchor: float, mean: float
 ) -> None:
+    """Write row ``k`` of ``pieces``."""
     pieces[k, EDGE], pieces[k, VALUE], pieces[k, COUNT] = edge, value, count
     pieces[k, ANCHOR], pieces[k, MEAN] = anchor, mean
 
@@ -70,7 +78,9 @@ def _step(
 ) -> tuple[int, float]:
     """Let a new start in at cost ``entry`` where the envelope is above ``bar``, then add ``y``.
 
-    Returns the number of pieces and their least value. No branch waits for a square root.
+    It reads ``size`` pieces from row ``old``, and writes up to ``2 * size + 1`` from row ``new``,
+    in order of their edges. Returns their number and their least value. No branch waits for a
+    square root.
     """
     one = np.uint64(1)
     k = first = np.uint64(new)
@@ -106,7 +116,10 @@ def _step(
 
 @strict_inline_kernel
 def _carry(pieces: Floats, base: int, size: int, y: float) -> float:
-    """Add ``y`` when no segment can start here. Returns the least value."""
+    """Add ``y`` in place to ``size`` pieces from row ``base``, where no segment may start.
+
+    Returns their least value.
+    """
     least = np.inf
     for i in range(base, base + size):
         miss = (y - pieces[i, ANCHOR]) - pieces[i, MEAN]
@@ -120,6 +133,7 @@ def _carry(pieces: Floats, base: int, size: int, y: float) -> float:
 
 @strict_inline_kernel
 def _with_window(pieces: Floats, i: Any, y: float, mean: float, width: int) -> float:
+    """The least value of piece ``i`` with a window of this ``mean``, less the window's RSS."""
     count, jump = pieces[i, COUNT], (y - pieces[i, ANCHOR]) + mean - pieces[i, MEAN]
     return pieces[i, VALUE] + count * width / (count + width) * jump * jump
 
@@ -136,6 +150,11 @@ def _advance(
     stop: int,
     budget: int,
 ) -> int:
+    """Run `sweep` until it stops or needs more room for pieces. Returns the budget left.
+
+    ``pieces`` is (2 * half, 5), and each step copies the envelope from one half to the other. At
+    start j the envelope is of all the earlier starts, on the points before j.
+    """
     y, width, half = track.y, track.min_length - 1, pieces.shape[0] // 2
     j, size, base = cursor[0], cursor[1], cursor[2]
     while j < stop and budget > 0 and 2 * size + 1 <= half:
@@ -180,12 +199,11 @@ def sweep(
     stop: int,
     budget: int,
 ) -> Floats:
-    """Set ``target[t]`` to the least ``source[s] + price + RSS(y[s:t])`` and ``last[t]`` to that s.
+    """Run a `PrefixSweep` of means; ``source``, ``target`` and ``last`` are (n + 1,).
 
-    The start 0 pays no price, and ties go to the latest start. ``source`` may be ``target``.
-    The sweep resumes at start ``cursor[0]``, with ``cursor[1]`` pieces from row ``cursor[2]``, and
-    goes on to start ``stop`` or until ``budget`` pieces have been visited. Returns the pieces,
-    which may have moved. About O(log n) a point on noisy data; O(n) at worst.
+    It resumes at start ``cursor[0]``, with ``cursor[1]`` pieces from row ``cursor[2]``, and goes on
+    to start ``stop`` or until ``budget`` pieces have been visited. Returns ``pieces``, or a larger
+    array in its place. About O(log n) a point on noisy data; O(n) at worst.
     """
     while True:
         budget = _advance(track, source, target, last, price, pieces, cursor, stop, budget)

@@ -26,6 +26,8 @@ from fastgms.runtime.threads import thread_map
 
 @dataclass
 class MeanSweep:
+    """The `PrefixSweep` of means: calls the kernel in slices, and keeps its envelope."""
+
     track: Track
     settings: PassSettings
     source: Floats
@@ -48,11 +50,12 @@ class MeanSweep:
             )
 
     def envelope(self) -> Floats:
+        """The pieces (size, 5) after the last point that was swept."""
         return self.pieces[self.cursor[2] :][: self.cursor[1]]
 
 
 class MeanPasses(SweptPasses):
-    """``y`` is writable, contiguous and of magnitude about 1."""
+    """The passes of plain means. ``y`` is writable, contiguous and of magnitude about 1."""
 
     def __init__(self, y: Floats, settings: PassSettings, variance: float) -> None:
         super().__init__(len(y), settings, variance, cost_error_bound(y, variance), 0.0)
@@ -75,6 +78,7 @@ class MeanPasses(SweptPasses):
         return MeanSweep(track, self.settings, source, target, last, price, start)
 
     def whole(self, price: float) -> Ints:
+        """The cuts from one sweep over the whole series, which are the first of any that tie."""
         return super().marks(price)
 
     def marks(self, price: float) -> Ints:
@@ -101,7 +105,11 @@ class MeanPasses(SweptPasses):
         return run
 
     def _from_both_ends(self, price: float) -> Ints:
-        """Two threads meet in the middle, where the segment that spans it is chosen."""
+        """The cuts from two sweeps, on two threads, that meet in the middle.
+
+        Either a cut falls there, or one segment spans it, at the level where the two envelopes sum
+        to least.
+        """
         n, middle = len(self.y), len(self.y) // 2
         left, right = thread_map(
             lambda side: self._half(side, price), (0, 1), self.settings.n_threads

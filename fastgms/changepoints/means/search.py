@@ -31,6 +31,8 @@ def perfect_cuts(y: Floats, factor: Floats, min_length: int) -> Ints | None:
 
 
 class MeanSearch(ChangepointSearch):
+    """The general search, with tighter bounds, a test for perfect fits, and splices."""
+
     passes: MeanPasses
 
     def __init__(self, y: Floats, settings: PassSettings, goal: Goal) -> None:
@@ -39,6 +41,7 @@ class MeanSearch(ChangepointSearch):
         self._bare = not (settings.surcharge or goal.offset)  # the RSS alone is minimised
 
     def run(self) -> Outcome:
+        """Prove the best model, and prove it again if the guess of the noise made ties too wide."""
         cuts = perfect_cuts(self.y, self.ledger.factor, self.settings.min_length)
         if cuts is not None and (self._bare or not len(cuts)):
             return Outcome(cuts, self.goal.offset * self.ledger.factor[len(cuts)])
@@ -64,7 +67,10 @@ class MeanSearch(ChangepointSearch):
                 self._prefer_first()
 
     def _prefer_first(self) -> None:
-        """Repeated values make ties likely, and a pass from both ends may not find the first."""
+        """Find the incumbent again by one whole sweep, which takes the first of tied segmentations.
+
+        Repeated values make ties likely, and a pass from both ends may take another.
+        """
         vertices = self.ledger.vertices[: self.ledger.marks[hull.PASSES]]
         prices = vertices[vertices[:, hull.COUNT] == self.ledger.marks[hull.BEST], hull.PRICE]
         if prices.size and prices.max() < np.inf:
@@ -73,12 +79,16 @@ class MeanSearch(ChangepointSearch):
                 self._offer(cuts, optimal=True)
 
     def _settle_around(self, aim: int) -> None:
+        """Where the layers would be costly, first try whether a splice closes ``aim``."""
         costly = aim * len(self.y) >= self.settings.budgets.splice_from
         if not (costly and min(hull.bracket(self.ledger, aim)) >= 0 and self._splice(aim)):
             super()._settle_around(aim)
 
     def _splice(self, aim: int) -> bool:
-        """Join the two vertices' segmentations. True if that closes ``aim``."""
+        """Splice the segmentations of the two vertices around ``aim``. True if that closes it.
+
+        It does if the splice lies on the hull's edge between them, as on a noiseless ramp.
+        """
         ledger = self.ledger
         prices = ledger.vertices[list(hull.bracket(ledger, aim)), hull.PRICE]
         few, many = (self.passes.marks(p) if p < np.inf else NO_MARKS for p in prices)

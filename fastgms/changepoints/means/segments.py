@@ -1,6 +1,7 @@
-"""Segmentations: their sums, and cheap ways to turn one into others.
+"""Segmentations into means: their sums, and cheap ways to turn one into others.
 
-``cuts`` are the sorted first positions of the segments after the first.
+Throughout, ``y`` is (n,), and ``cuts`` (q,) has the sorted first positions of the segments after
+the first. Sums are taken around a point of their own segment, so that an offset costs no digits.
 """
 
 import heapq
@@ -42,6 +43,7 @@ def span_sums(y: Floats, start: int, stop: int) -> tuple[float, float]:
 
 @strict_inline_kernel
 def _edge(cuts: Ints, i: int, n: int) -> int:
+    """The start of segment ``i``: 0 up to the first segment, and ``n`` past the last."""
     return 0 if i <= 0 else n if i > cuts.size else cuts[i - 1]
 
 
@@ -63,14 +65,16 @@ def segment_sums(y: Floats, cuts: Ints) -> tuple[Floats, Floats, float]:
 
 @strict_inline_kernel
 def _joining_cost(left: float, right: float, jump: float) -> float:
+    """The rise in RSS from joining runs of these two lengths, whose means differ by ``jump``."""
     return left * right / (left + right) * jump * jump
 
 
 @kernel
 def merge_path(cuts: Ints, jumps: Floats, n: int, rss: float) -> tuple[Floats, Ints]:
-    """Remove the cheapest cut again and again. O(q log q).
+    """`SegmentPasses.coarsenings`, from the ``jumps`` (q,) and ``rss`` of `segment_sums`.
 
-    Returns the RSS by number of cuts left, and for each cut the least number that includes it.
+    O(q log q). ``before`` and ``after`` link the cuts that are left, and ``cost`` is the current
+    loss from dropping each. An entry of the heap that differs from that is outdated.
     """
     q = cuts.size
     path, needs, cost, jump = np.empty(q + 1), np.empty(q, np.int64), np.empty(q), jumps.copy()
@@ -106,6 +110,7 @@ def merge_path(cuts: Ints, jumps: Floats, n: int, rss: float) -> tuple[Floats, I
 
 @kernel
 def coarsenings(y: Floats, cuts: Ints) -> tuple[Floats, Ints]:
+    """`SegmentPasses.coarsenings` for plain means, without surcharges."""
     _, jumps, rss = segment_sums(y, cuts)
     return merge_path(cuts, jumps, y.size, rss)
 
@@ -137,7 +142,7 @@ def run_starts(y: Floats, most: int) -> Ints:
 
 @kernel
 def noise_variance(y: Floats) -> float:
-    """A rough guess from differences, with those that span a large jump trimmed off."""
+    """A rough guess of the noise variance from differences, less those that span a large jump."""
     stride, variance, limit = 1 + y.size // VARIANCE_SAMPLE, 0.0, np.inf
     while True:
         total, count = 0.0, 0
@@ -190,6 +195,7 @@ def describe(y: Floats, cuts: Ints) -> tuple[Floats, Floats, float]:
 
 @kernel
 def fill_steps(y: Floats, cuts: Ints, means: Floats, fitted: Floats, residuals: Floats) -> None:
+    """Write each segment's mean (q + 1,) into ``fitted`` (n,), and the rest into ``residuals``."""
     for i in range(means.size):
         for t in range(np.uint64(_edge(cuts, i, y.size)), np.uint64(_edge(cuts, i + 1, y.size))):
             fitted[t], residuals[t] = means[i], y[t] - means[i]

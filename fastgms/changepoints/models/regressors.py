@@ -10,7 +10,10 @@ from fastgms.numerics.tolerances import DEPENDENT_REGRESSOR, MAPPED_ERROR
 
 
 class Regressor(NamedTuple):
-    """``values`` has every row, in the caller's units, less ``origin``."""
+    """One column that each segment is regressed on.
+
+    ``values`` has every row, used or not, in the caller's units and less ``origin``.
+    """
 
     name: str
     values: Floats
@@ -23,6 +26,7 @@ class Regressor(NamedTuple):
 def _regressor(
     series: CheckedSeries, name: str, values: Floats, origin: float, cutoff: float
 ) -> Regressor:
+    """A regressor with its scale and its error bound, which come from the used rows."""
     used = series.used(values)
     largest = float(np.abs(used).max())
     scale = binary_scale(largest, name)
@@ -32,7 +36,11 @@ def _regressor(
 
 
 def trend_of(series: CheckedSeries) -> Regressor:
-    """On x, or on the row numbers if there is none. Dates count from the first."""
+    """The regressor of a trend: x, or the row numbers if there is none.
+
+    Dates, durations and integers count from the least used one, so that large stamps lose no
+    digits.
+    """
     axis = series.axis
     if axis is None or axis.is_text:
         return _regressor(series, "slope", np.arange(len(series.y), dtype=float), 0.0, 0.0)

@@ -21,9 +21,14 @@ def largest_magnitude(values: Floats) -> float:
 
 
 class ScaledSeries:
-    """``y`` has the responses times their ``scales``, and ``unit`` restores an RSS.
+    """The used rows of a series, scaled to about 1 so that no square overflows.
 
-    Several columns are put on one scale by their noise: about lines, if ``trend`` is set.
+    ``y`` (n, columns) has the responses times their ``scales``, and an RSS times ``unit`` is in the
+    caller's units. ``edges`` (n + 1,) says where a segment may start or end, and is None if
+    anywhere.
+
+    Several columns are each divided by their noise level, which is judged about lines if ``trend``
+    is set. A constant column then has the scale 0, and is not in ``y``.
     """
 
     def __init__(self, series: CheckedSeries, trend: bool = False) -> None:
@@ -49,7 +54,7 @@ class ScaledSeries:
 
     @property
     def is_plain(self) -> bool:
-        """One column, with no weights, tied x or covariates."""
+        """Whether this is one column, with no weights, tied x or covariates."""
         bare = self.weights is None and self.edges is None and self.series.covariates is None
         return bare and self.y.shape[1] == 1
 
@@ -65,6 +70,7 @@ class ScaledSeries:
         return trend_of(self.series)
 
     def listed(self, trend: bool) -> list[Regressor]:
+        """Every regressor, redundant or not, in the order of the result's coefficients."""
         return [self.time, *self._covariates] if trend else self._covariates
 
     @cached_property
@@ -72,7 +78,7 @@ class ScaledSeries:
         return covariates_of(self.series)
 
     def regressors(self, trend: bool) -> tuple[list[Regressor], list[str]]:
-        """Those that add a dimension, and the names of the others."""
+        """The regressors that add a dimension, and the names of the others."""
         if trend not in self._regressors:
             listed = self.listed(trend)
             kept = (
@@ -85,6 +91,7 @@ class ScaledSeries:
         return self._regressors[trend]
 
     def _table(self, regressors: list[Regressor], y: Floats) -> RegressionRows:
+        """These regressors and responses side by side, with the series' weights and edges."""
         columns = [self.series.used(r.values)[:, None] * r.scale for r in regressors]
         return RegressionRows(
             np.ascontiguousarray(np.hstack([*columns, y])),
@@ -95,6 +102,7 @@ class ScaledSeries:
         )
 
     def rows(self, trend: bool, y: Floats | None = None) -> RegressionRows:
+        """The regression table of the series, or of other responses ``y`` on its regressors."""
         return self._table(self.regressors(trend)[0], self.y if y is None else y)
 
     def floor(self, trend: bool, y: Floats | None = None) -> float:

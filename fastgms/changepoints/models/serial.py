@@ -2,7 +2,8 @@
 
 Taking ``rho`` times the row before off each row leaves independent noise. At a change that filter
 would mix two segments, and turn the jump into a spike. So each segment is fitted given its first
-row, which costs it one more dimension and keeps the costs separable.
+row, which costs it one more dimension and keeps the costs separable. See "Dependent noise" in
+docs/changepoints.md.
 """
 
 import numpy as np
@@ -17,16 +18,19 @@ RHOS = (*(k / 10 for k in range(-9, 10) if k), 0.95, 0.98, 0.99, 0.995, 0.999)
 
 
 def filtered(rows: RegressionRows, rho: float) -> RegressionRows:
-    """Row 0 is taken off every column first, so that the filter loses no digits to an offset."""
+    """Each row less ``rho`` times the one before, with the first row of each segment skipped.
+
+    Row 0 is taken off every column first, so that the filter loses no digits to an offset.
+    """
     values = rows.values - rows.values[0]
     values[1:] -= rho * values[:-1]
     return rows._replace(values=values, skip=1)
 
 
 def whitened(rows: RegressionRows, rho: float, cuts: Ints) -> RegressionRows:
-    """Each segment with its first row as a draw of the stationary noise, for the coefficients.
+    """The filtered rows, with each segment's first kept as a draw of the stationary noise.
 
-    The means of these rows are ``1 - rho`` times those of the fit, less row 0.
+    They give the coefficients. Their means are ``1 - rho`` times those of the fit, less row 0.
     """
     values, weights, first = filtered(rows, rho).values, rows.weights.copy(), np.append(0, cuts)
     values[first] = (1 - rho) * (rows.values[first] - rows.values[0])
@@ -35,7 +39,11 @@ def whitened(rows: RegressionRows, rho: float, cuts: Ints) -> RegressionRows:
 
 
 def guess_rho(y: Floats) -> float:
-    """Squared differences at lags 2 and 1 have the ratio ``1 + rho``, whatever the jumps."""
+    """A rough autocorrelation that jumps do not disturb.
+
+    Squared differences at lags 2 and 1 have the ratio ``1 + rho``, and medians ignore the few at a
+    jump.
+    """
     part = y[:RHO_SAMPLE]
     one, two = (np.median(np.abs(part[lag:] - part[:-lag])) for lag in (1, 2))
     return float((two / one) ** 2 - 1) if one > 0 else 0.0
