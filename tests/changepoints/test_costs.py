@@ -1,4 +1,4 @@
-"""Each segment cost beside a plain dynamic programme."""
+"""Each segment cost beside a plain dynamic programme, and searches under small budgets."""
 
 import math
 from fractions import Fraction
@@ -23,10 +23,12 @@ from fastgms.changepoints.passes import PassSettings
 from fastgms.changepoints.problem import Run
 from fastgms.inputs.series import as_series
 from fastgms.penalty.criteria import Criterion
+from fastgms.penalty.table import TableBudgets
 from fastgms.runtime.control import Control
 from tests import cases
 from tests.controls import StopsAfter
 from tests.naive import segments as naive
+from tests.naive.changepoints import best_by_count, select
 
 pytestmark = pytest.mark.filterwarnings("ignore::fastgms.SelectionWarning")
 fewer = settings(max_examples=settings().max_examples // 3)
@@ -287,9 +289,9 @@ def reason(result):
     return first.fields["reason"].code
 
 
-def find(y, control, **options):
-    options = ChangepointOptions(Criterion("bgh"), **options)
-    return find_one(as_series(y, None, "raise"), options, Run(control))
+def find(y, control=None, penalty="bgh", **options):
+    options = ChangepointOptions(Criterion(penalty), **options)
+    return find_one(as_series(y, None, "raise"), options, Run(control or Control(60, None, False)))
 
 
 @pytest.mark.parametrize("options", [*RICHER, {"model": "auto"}])
@@ -309,3 +311,36 @@ def test_too_many_states_is_no_proof():
     assert not result.exact
     assert reason(result) == "part.too_many_states"
     assert gms.select_changepoints(y, outliers=True, max_changes=40).exact
+
+
+@given(
+    cases.some_series(20, 150),
+    cases.penalties,
+    st.none() | st.integers(0, 12) | st.just(1000),
+    st.sampled_from([1, 1, 3]),
+)
+def test_the_means_for_long_series_give_the_same_criterion(y, penalty, max_changes, min_length):
+    options = {"penalty": penalty, "max_changes": max_changes, "min_length": min_length}
+    budgets = {"split_from": 0, "slice": 50, "splice_from": 0, "states_per_point": 0}
+    table = TableBudgets(solve_all_up_to=0, batch=1)
+    result = find(y, **options, budgets=ChangepointBudgets(**budgets, table=table))
+    expected = select(y, best_by_count, **options)
+    assert (result.dimension, result.exact) == (expected.dimension, True)
+    assert result.criterion == pytest.approx(expected.criterion, rel=1e-9)
+
+
+@pytest.mark.parametrize("rounded", [False, True])
+def test_long_series_agree_with_unsplit_passes(rounded):
+    y = np.arange(100_000) // 500 % 2 + np.random.default_rng(1).normal(size=100_000)
+    y = np.round(y) if rounded else y
+    found = [list(gms.select_changepoints(y, n_jobs=n_jobs).changepoints) for n_jobs in (1, 2)]
+    assert found == [list(find(y, budgets=ChangepointBudgets(split_from=10**9)).changepoints)] * 2
+
+
+@pytest.mark.parametrize("checks", range(5))
+def test_gap_is_valid_wherever_the_search_of_means_stops(checks):
+    y = cases.series(0, "walk", 2000)
+    best, result = gms.select_changepoints(y), find(y, StopsAfter(checks))
+    assert reason(result) == "part.time_limit"
+    assert not result.exact
+    assert result.criterion * (1 - result.gap) <= best.criterion <= result.criterion

@@ -1,3 +1,5 @@
+"""Many series with ``by``, or with shared covariates and weights."""
+
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -46,7 +48,7 @@ def test_a_group_that_cannot_be_fitted_has_its_error():
     with pytest.warns(gms.DataWarning) as caught:
         results = gms.select_changepoints_many(y, by=by)
     assert (results["west"].code, results["west"].fields["row"]) == ("data.missing_value", 8)
-    assert "too few points" in str(results["tiny"])
+    assert results["tiny"].code == "data.too_few_points"
     assert list(results["north"].changepoints) == [20]
     assert [w.message.fields["subject"] for w in caught] == ["group 'west'", "group 'tiny'"]
     assert {w.message.fields["doubt"].code for w in caught} == {"data.not_fitted"}
@@ -60,9 +62,10 @@ def test_an_error_in_the_search_spares_the_rest_of_a_batch():
 
 
 def test_groups_with_the_same_doubt_share_a_warning():
-    with pytest.warns(gms.SelectionWarning, match="few distinct values") as caught:
+    with pytest.warns(gms.ModelWarning, match="few distinct values") as caught:
         gms.select_changepoints_many(RNG.random(120) < 0.5, by=SITE)
     (warning,) = caught
+    assert warning.message.fields["doubt"].code == "model.few_distinct_values"
     assert warning.message.fields["others"] == ("group 'north'", "group 'west'")
 
 

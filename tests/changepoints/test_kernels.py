@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fastgms.changepoints import doubts
+from fastgms.changepoints import doubts, passes
 from fastgms.changepoints.budgets import (
     BRIDGE_SEGMENTS,
     STRONG_GAIN,
@@ -13,7 +13,7 @@ from fastgms.changepoints.budgets import (
     VARIANCE_SETTLED,
     VARIANCE_TRIM,
 )
-from fastgms.changepoints.means import bounds, segments
+from fastgms.changepoints.means import bounds, envelope, segments
 from fastgms.numerics import hull
 from tests import cases
 from tests.naive import changepoints as naive
@@ -105,3 +105,41 @@ def test_symptoms_and_lines(y, seed):
     expected = saved, naive.rss(y) - naive.rss(y, cuts)
     lines = doubts.as_lines(len(y), cuts, means, found.moments, np.pi, 1.1)
     assert lines == pytest.approx(expected, abs=1e-7)
+
+
+@given(cases.some_series(2, 80), st.integers(1, 80), st.sampled_from([0, 0.5, 3, 50]))
+def test_sweep(y, min_length, price):
+    n, min_length = len(y), 1 + min_length % len(y) // 2
+    cost, expected = naive.cost_matrix(y, min_length), np.zeros(n + 1)
+    for t in range(1, n + 1):
+        expected[t] = np.min(expected[:t] + price * (np.arange(t) > 0) + cost[:t, t])
+    found, last = np.append(0, np.full(n, np.inf)), np.zeros(n + 1, np.int32)
+    track, cursor = envelope.make_track(y, min_length, 0.0), np.zeros(3, np.int64)
+    stop = n - min_length + 1
+    envelope.sweep(track, found, found, last, float(price), np.empty((4, 5)), cursor, stop, 10**9)
+    np.testing.assert_allclose(found, expected, rtol=1e-10, atol=1e-9)
+    cuts = passes.trace(last, n)[::-1]
+    assert naive.rss(y, cuts) + price * len(cuts) == pytest.approx(expected[n], abs=1e-9)
+
+
+@given(cases.some_series(2, 1500), cases.seeds)
+def test_segment_kernels(y, seed):
+    n, rng = len(y), np.random.default_rng(seed)
+    cuts = np.unique(rng.integers(1, n, seed % 9))
+    means, jumps, rss = segments.segment_sums(y, cuts)
+    np.testing.assert_allclose(means, [part.mean() for part in np.split(y, cuts)], atol=1e-9)
+    path, needs = segments.merge_path(cuts, jumps, n, rss)
+    for q, value in enumerate(path):
+        kept = cuts[needs <= q]
+        assert (len(kept), value) == (q, pytest.approx(naive.rss(y, kept), abs=1e-9))
+        if q:
+            assert path[q - 1] == pytest.approx(
+                min(naive.rss(y, np.delete(kept, i)) for i in range(q))
+            )
+    middles = np.convolve([0, *cuts, n], [1, 1], "valid") // 2
+    for gain, cut, a, b in zip(
+        segments.window_gains(y, cuts), cuts, middles, middles[1:], strict=False
+    ):
+        expected = naive.rss(y[a:b]) - naive.rss(y[a:b], [cut - a]) if b > cut else 0
+        assert gain == pytest.approx(expected, rel=1e-6, abs=1e-6)
+    assert list(segments.run_starts(y, n)) == list(np.flatnonzero(np.diff(y)) + 1)

@@ -34,7 +34,7 @@ def test_trend_coefficients_are_in_the_units_of_x():
     assert "slope per day" in dated.summary()
 
 
-def test_covariates_with_gaps_and_redundant_columns():
+def test_covariates_with_missing_values_and_redundant_columns():
     y = np.where(T < 100, 3.0, -3.0) * DRIVER + NOISE
     frame = pd.DataFrame({"one": 1.0, "price": DRIVER, "twice": 2 * DRIVER + 1})
     frame.loc[7, "price"] = np.nan
@@ -78,7 +78,7 @@ def test_no_change_falls_between_rows_of_equal_x():
         assert not (cuts % 8).any()
 
 
-@pytest.mark.parametrize("rho", [0.9, 0.98])
+@pytest.mark.parametrize("rho", [0.9, pytest.param(0.98, marks=pytest.mark.slow)])
 def test_jumps_under_strongly_dependent_noise(rho):
     rng = np.random.default_rng(0)
     series = [ar1(rho)(rng, 400) + np.repeat([0, 4, 0, 5], 100) for _ in range(20)]
@@ -143,7 +143,13 @@ def test_auto_answers_any_series(y, options, data):
 
 @pytest.mark.parametrize(
     "name",
-    ["AR(0.6) noise, 3 steps", "t3 noise, 3 steps", "a line with a jump", "a season, 3 steps"],
+    [
+        "a line with a jump",
+        *(
+            pytest.param(f"{kind}, 3 steps", marks=pytest.mark.slow)
+            for kind in ("AR(0.6) noise", "t3 noise", "a season")
+        ),
+    ],
 )
 def test_auto_is_mostly_right_and_its_intervals_cover(name):
     *_, right, covered = measure(CASES[name], 12, 0)
@@ -151,6 +157,7 @@ def test_auto_is_mostly_right_and_its_intervals_cover(name):
     assert covered >= 0.9
 
 
+@pytest.mark.slow
 def test_auto_takes_no_slow_wave_from_the_steps_under_a_season():
     t = np.arange(1000)
     for seed in range(20):
@@ -228,6 +235,8 @@ def test_every_model_is_stored_printed_and_drawn(y, options):
         ({"outliers": 1}, "True or False"),
         ({"outliers": True, "model": "trend"}, 'not supported with model="trend"'),
         ({"outliers": True, "min_length": 3}, "not supported with min_length"),
+        ({"outliers": True, "noise": "ar1"}, 'with noise="ar1"; model="auto" sets outliers aside'),
+        ({"outliers": True, "covariates": DRIVER}, "with covariates; leave one of them out"),
         ({"outliers": True, "model": "auto"}, "by itself"),
         ({"noise": "ar1", "sample_weight": 1 + T}, "not supported with sample_weight"),
         ({"min_share": 1}, "min_share"),
@@ -243,6 +252,24 @@ def test_every_model_is_stored_printed_and_drawn(y, options):
 def test_bad_options_name_their_cause(options, cause):
     with pytest.raises(gms.InputError, match=cause):
         gms.select_changepoints(STEP, **options)
+
+
+@pytest.mark.parametrize(
+    ("y", "options", "code"),
+    [
+        (STEP + T / 5, {}, "model.lines_fit_better"),
+        (STEP + SPIKES, {}, "model.single_point_segments"),
+        (1.0 * (NOISE > 0), {}, "model.few_distinct_values"),
+        (ar1(0.8)(np.random.default_rng(0), 240), {}, "model.dependent_noise_fits_better"),
+        (np.diff(NOISE), {"model": "trend"}, "model.autocorrelated_residuals"),
+        (1.0 * T, {}, "model.changes_on_bound"),
+        (STEP + SPIKES, {"outliers": True, "max_changes": 2}, "model.outliers_on_bound"),
+    ],
+)
+def test_a_model_that_does_not_fit_is_a_model_warning(y, options, code):
+    with pytest.warns(gms.ModelWarning) as caught:
+        result = gms.select_changepoints(y, **options)
+    assert caught[0].message.code == result.notices[0].code == code
 
 
 def test_rows_in_another_order_warn():

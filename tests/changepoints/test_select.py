@@ -1,3 +1,5 @@
+"""The default model, through the public functions."""
+
 import csv
 import datetime
 import json
@@ -13,18 +15,7 @@ from hypothesis import strategies as st
 from scipy.signal import lfilter
 
 import fastgms as gms
-from fastgms.changepoints import passes
-from fastgms.changepoints.budgets import ChangepointBudgets
-from fastgms.changepoints.find import find_one
-from fastgms.changepoints.means import envelope, segments
-from fastgms.changepoints.options import ChangepointOptions
-from fastgms.changepoints.problem import Run
-from fastgms.inputs.series import as_series
-from fastgms.penalty.criteria import Criterion
-from fastgms.penalty.table import TableBudgets
-from fastgms.runtime.control import Control
 from tests import cases
-from tests.controls import StopsAfter
 from tests.naive import changepoints as naive
 
 pytestmark = pytest.mark.filterwarnings("ignore::fastgms.SelectionWarning")
@@ -35,13 +26,6 @@ def assert_same(result, model):
     assert tuple(result.changepoints) == model.support
     assert result.criterion == pytest.approx(model.criterion, rel=1e-9)
     assert (result.exact, result.gap, result.dimension) == (True, 0, model.dimension)
-
-
-def find(y, control=None, *, penalty="bgh", max_changes=None, min_length=1, **budgets):
-    budgets = ChangepointBudgets(**budgets)
-    options = ChangepointOptions(Criterion(penalty), max_changes, min_length, budgets=budgets)
-    run = Run(control or Control(60, None, False))
-    return find_one(as_series(y, None, "raise"), options, run)
 
 
 def steps(seed, n, cuts, size=1.0):
@@ -68,54 +52,6 @@ def test_equals_unpruned_programme(y, penalty, max_changes, min_length):
     expected = naive.select(y, naive.best_by_count, **options)
     assert_same(gms.select_changepoints(y, **options), expected)
     assert_same(gms.select_changepoints_many([y], **options)[0], expected)
-
-
-@given(cases.some_series(20, 150), cases.penalties, bounds, st.sampled_from([1, 1, 3]))
-def test_the_means_for_long_series_give_the_same_criterion(y, penalty, max_changes, min_length):
-    options = {"penalty": penalty, "max_changes": max_changes, "min_length": min_length}
-    budgets = {"split_from": 0, "slice": 50, "splice_from": 0, "states_per_point": 0}
-    result = find(y, **options, **budgets, table=TableBudgets(solve_all_up_to=0, batch=1))
-    expected = naive.select(y, naive.best_by_count, **options)
-    assert (result.dimension, result.exact) == (expected.dimension, True)
-    assert result.criterion == pytest.approx(expected.criterion, rel=1e-9)
-
-
-@given(cases.some_series(2, 80), st.integers(1, 80), st.sampled_from([0, 0.5, 3, 50]))
-def test_sweep(y, min_length, price):
-    n, min_length = len(y), 1 + min_length % len(y) // 2
-    cost, expected = naive.cost_matrix(y, min_length), np.zeros(n + 1)
-    for t in range(1, n + 1):
-        expected[t] = np.min(expected[:t] + price * (np.arange(t) > 0) + cost[:t, t])
-    found, last = np.append(0, np.full(n, np.inf)), np.zeros(n + 1, np.int32)
-    track, cursor = envelope.make_track(y, min_length, 0.0), np.zeros(3, np.int64)
-    stop = n - min_length + 1
-    envelope.sweep(track, found, found, last, float(price), np.empty((4, 5)), cursor, stop, 10**9)
-    np.testing.assert_allclose(found, expected, rtol=1e-10, atol=1e-9)
-    cuts = passes.trace(last, n)[::-1]
-    assert naive.rss(y, cuts) + price * len(cuts) == pytest.approx(expected[n], abs=1e-9)
-
-
-@given(cases.some_series(2, 1500), cases.seeds)
-def test_segment_kernels(y, seed):
-    n, rng = len(y), np.random.default_rng(seed)
-    cuts = np.unique(rng.integers(1, n, seed % 9))
-    means, jumps, rss = segments.segment_sums(y, cuts)
-    np.testing.assert_allclose(means, [part.mean() for part in np.split(y, cuts)], atol=1e-9)
-    path, needs = segments.merge_path(cuts, jumps, n, rss)
-    for q, value in enumerate(path):
-        kept = cuts[needs <= q]
-        assert (len(kept), value) == (q, pytest.approx(naive.rss(y, kept), abs=1e-9))
-        if q:
-            assert path[q - 1] == pytest.approx(
-                min(naive.rss(y, np.delete(kept, i)) for i in range(q))
-            )
-    middles = np.convolve([0, *cuts, n], [1, 1], "valid") // 2
-    for gain, cut, a, b in zip(
-        segments.window_gains(y, cuts), cuts, middles, middles[1:], strict=False
-    ):
-        expected = naive.rss(y[a:b]) - naive.rss(y[a:b], [cut - a]) if b > cut else 0
-        assert gain == pytest.approx(expected, rel=1e-6, abs=1e-6)
-    assert list(segments.run_starts(y, n)) == list(np.flatnonzero(np.diff(y)) + 1)
 
 
 @given(cases.some_series(5, 200), st.sampled_from([1, 2, 5]), st.sampled_from([-100, -3, 100]))
@@ -150,23 +86,6 @@ def test_a_long_shallow_ramp_is_proved():
     assert np.ptp(np.diff(result.changepoints, prepend=0, append=n)) == 1
 
 
-@pytest.mark.parametrize("rounded", [False, True])
-def test_long_series_agree_with_unsplit_passes(rounded):
-    y = steps(1, 100_000, np.arange(500, 100_000, 500))
-    y = np.round(y) if rounded else y
-    found = [list(gms.select_changepoints(y, n_jobs=n_jobs).changepoints) for n_jobs in (1, 2)]
-    assert found == [list(find(y, split_from=10**9).changepoints)] * 2
-
-
-@pytest.mark.parametrize("checks", range(5))
-def test_gap_is_valid_wherever_the_search_stops(checks):
-    y = cases.series(0, "walk", 2000)
-    best, result = gms.select_changepoints(y), find(y, StopsAfter(checks))
-    assert result.notices[0].fields["reason"].code == "part.time_limit"
-    assert not result.exact
-    assert result.criterion * (1 - result.gap) <= best.criterion <= result.criterion
-
-
 def test_a_time_out_warns():
     with pytest.warns(gms.SelectionWarning, match="time limit") as caught:
         assert not gms.select_changepoints(steps(0, 200, [50]), time_limit=0).exact
@@ -181,12 +100,13 @@ def test_gains_are_the_cost_of_each_change():
     np.testing.assert_allclose(result.gains, np.array(without) - result.criterion)
 
 
-@pytest.mark.parametrize("n", [6, 20, 100, 1000])
+@pytest.mark.parametrize("n", [6, 20, 100, pytest.param(1000, marks=pytest.mark.slow)])
 def test_independent_noise_seldom_warns(n):
     results = gms.select_changepoints_many(np.random.default_rng(n).standard_normal((2000, n)))
     assert np.mean([bool(result.notes) for result in results]) < 0.01
 
 
+@pytest.mark.slow
 def test_ar1_noise():
     noise = lfilter([1], [1, -0.7], np.random.default_rng(0).standard_normal((60, 1100)))[:, 100:]
     with pytest.warns(gms.SelectionWarning, match='model="auto"'):
@@ -225,7 +145,7 @@ def test_locations_speak_in_x(y, x, location):
     assert str(location) in result.summary().splitlines()[-1]
 
 
-def test_gaps_keep_the_original_rows():
+def test_missing_values_keep_the_original_rows():
     y = Y.copy()
     y[[3, 25]] = np.nan
     result = gms.select_changepoints(y, missing="drop")

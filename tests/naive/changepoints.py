@@ -1,3 +1,5 @@
+"""Changes in the mean, by enumeration and by an unpruned dynamic programme."""
+
 import itertools
 import math
 
