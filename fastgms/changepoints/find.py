@@ -55,7 +55,7 @@ def _search_together(
     The others are left out, for `find_one`.
     """
     model = _model(options)
-    options.check_supported(next(iter(items.values())))
+    options.check_supported(next(iter(items.values())))  # one will do, as all are equally long
     plain = {i: ScaledSeries(series) for i, series in items.items()}
     plain = {i: scaled for i, scaled in plain.items() if scaled.is_plain}
     if not plain or (first := Problem(next(iter(plain.values())), model, options)).obstacle():
@@ -66,15 +66,14 @@ def _search_together(
     cuts: Ints = np.empty((len(rows), len(factor)), np.int64)
     bounds = np.empty((len(rows), 2, len(factor)))
     search_rows(rows, factor, model.min_length, counts, cuts, bounds)
-    return {
-        i: SeriesFit(
-            first.on(scaled), Outcome(marks[:q].copy(), known[0, q] * factor[q], bounds=known)
-        )
-        for (i, scaled), q, marks, known in zip(
-            plain.items(), counts.tolist(), cuts, bounds, strict=True
-        )
-        if q >= 0
-    }
+    fits = {}
+    for (i, scaled), q, marks, known in zip(
+        plain.items(), counts.tolist(), cuts, bounds, strict=True
+    ):
+        if q >= 0:
+            outcome = Outcome(marks[:q].copy(), known[0, q] * factor[q], bounds=known)
+            fits[i] = SeriesFit(first.on(scaled), outcome)
+    return fits
 
 
 def find_batch(

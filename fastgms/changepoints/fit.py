@@ -42,8 +42,7 @@ def _describe_steps(fit: SeriesFit) -> _Description:
     scaled, cuts = fit.problem.scaled, fit.cuts
     series, y = scaled.series, scaled.y[:, 0]
     means, losses, rss = describe(y, cuts)
-    # What is left of a perfect fit is rounding.
-    rss *= fit.outcome.score > 0
+    rss *= fit.outcome.score > 0  # what is left of a perfect fit is rounding
     misfit = doubts_of_steps(y, cuts, means, rss, fit.outcome.score)
     means /= scaled.scales[0]
     fitted, residuals = np.empty(len(series.y)), np.empty(len(series.y))
@@ -74,9 +73,8 @@ def _misfit(fit: SeriesFit, residuals: Floats) -> list[Notice]:
     noise[fit.outliers] = 0.0
     n_lone = int((np.diff(cuts, prepend=0, append=scaled.n) == 1).sum())
     dimension = fit.problem.base + fit.problem.step * len(cuts)
-    return lone_points(n_lone, len(cuts)) or dependence(
-        lag_correlation(noise), noise.size, dimension
-    )
+    correlation = lag_correlation(noise)
+    return lone_points(n_lone, len(cuts)) or dependence(correlation, noise.size, dimension)
 
 
 def _describe(series: CheckedSeries, fit: SeriesFit, choice: AutoChoice | None) -> _Description:
@@ -148,10 +146,8 @@ def build_result(
     """Refit the winner, and score it afresh. ``control`` says why a search has no proof."""
     problem, outcome, cuts, count = fit.problem, fit.outcome, fit.cuts, len(fit.marks)
     scaled, model, table, unit = problem.scaled, problem.model, problem.table, problem.scaled.unit
-    is_default = problem.is_plain and series.y.ndim == 1 and (choice is None or choice.is_default)
-    rss, losses, fields, misfit = (
-        _describe_steps(fit) if is_default else _describe(series, fit, choice)
-    )
+    steps = problem.is_plain and series.y.ndim == 1 and (choice is None or choice.is_default)
+    rss, losses, fields, misfit = _describe_steps(fit) if steps else _describe(series, fit, choice)
 
     rows, row = table.row(count)
     fields |= scored(table.n, rss * unit, rows, row)
@@ -160,8 +156,7 @@ def build_result(
     # A change's gain is the criterion without it, at one count fewer, less the winner's.
     rows, row = table.row(max(count - 1, 0))
     factor = unit * float(rows.factor[row])
-    # All infinite, if the penalty bars that count.
-    gains = losses + factor
+    gains = losses + factor  # they stay infinite if the penalty bars that count
     if factor < math.inf:
         gains = (charged - problem.surcharge + losses) * factor - criterion
 
@@ -181,7 +176,10 @@ def build_result(
     outliers = NO_MARKS if choice is None else choice.set_aside
     if model.outliers:
         outliers = np.sort(series.used(np.arange(len(series.y)))[fit.outliers])
-    bounds = outcome.bounds
+    if outcome.bounds is not None:
+        fields["_by_dimension"] = table.by_dimension(
+            outcome.bounds[0], outcome.bounds[1], count, unit
+        )
     return ChangepointsResult(
         **fields,
         penalty_name=table.criterion.name,
@@ -197,7 +195,4 @@ def build_result(
         period=None if choice is None else choice.period,
         _axis=axis,
         _min_length=problem.min_length,
-        _by_dimension=None
-        if bounds is None
-        else table.by_dimension(bounds[0], bounds[1], count, unit),
     )

@@ -86,9 +86,10 @@ def split_groups(
         raise refusal("data.no_group_label")
 
     def checked(rows: Ints) -> CheckedSeries | InputError:
-        own = {"x": None} | {name: _picked(values, rows) for name, values in columns.items()}
+        """One group's series, or its error with the row numbered as in the whole table."""
+        own = {name: _picked(values, rows) for name, values in columns.items()}
         try:
-            return as_series(**own, missing=missing, allow_columns=True)
+            return as_series(own.pop("y"), own.pop("x", None), missing, **own, allow_columns=True)
         except InputError as error:
             if error.code is None or error.fields.get("row") is None:
                 return detached(error)

@@ -41,7 +41,7 @@ class AutoChoice(NamedTuple):
     unseasoned: Floats  # the series less its season, at every row
     period: float | None
     set_aside: Ints
-    is_default: bool
+    is_default: bool  # whether the model is the default one, on the data as given
     finished: bool  # whether every model was tried in time
 
 
