@@ -16,7 +16,6 @@ from fastgms.changepoints.result import ChangepointsResult
 from fastgms.changepoints.search import Outcome
 from fastgms.errors import InputError
 from fastgms.inputs.series import CheckedSeries
-from fastgms.notices import Notice
 from fastgms.numerics.arrays import Ints
 from fastgms.runtime.control import Control
 from fastgms.runtime.interpreter import SMALL_POINTS, small_job
@@ -99,11 +98,3 @@ def try_batch(
         if len(items) == 1:
             return dict.fromkeys(items, detached(error))
     return {i: try_batch(options, alone, {i: item}, control)[i] for i, item in items.items()}
-
-
-Found = tuple[ChangepointsResult, list[Notice]]  # TRANSITION: for cli/changepoints.py, as is this
-
-
-def find_changepoints(series: CheckedSeries, options: ChangepointOptions, run: Run) -> Found:
-    result = find_one(series, options, run)
-    return result, [one for one in result.notices if one.level == "warning"]
