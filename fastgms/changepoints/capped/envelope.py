@@ -8,13 +8,13 @@ means. A new point adds its square to the pieces within its reach, and the cap t
 import numpy as np
 
 from fastgms.changepoints.budgets import POINT_WORK
+from fastgms.changepoints.envelopes import ANCHOR, EDGE, MEAN, VALUE, WEIGHT
 from fastgms.changepoints.linear.rows import RegressionRows
 from fastgms.numerics.arrays import Array, Floats, Ints
 from fastgms.numerics.tolerances import EPS, RELATIVE_TIE, TINY
 from fastgms.runtime.jit import kernel, strict_inline_kernel
 
-# A piece is value + weight * (level - anchor - mean)^2, up to its right edge.
-EDGE, VALUE, WEIGHT, ANCHOR, MEAN, START = range(6)
+START = MEAN + 1  # a piece also holds the row at which its segment starts
 Parabola = tuple[float, float, float, float]  # value, weight, anchor, mean
 
 

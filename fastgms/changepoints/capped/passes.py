@@ -6,13 +6,14 @@ import numpy as np
 
 from fastgms.changepoints.budgets import FIRST_PIECES
 from fastgms.changepoints.capped.counts import CappedByCount
-from fastgms.changepoints.capped.envelope import ANCHOR, EDGE, MEAN, START, VALUE, WEIGHT, sweep
+from fastgms.changepoints.capped.envelope import START, sweep
+from fastgms.changepoints.envelopes import best_join
 from fastgms.changepoints.linear.merging import merge_path
 from fastgms.changepoints.linear.passes import block_variance
 from fastgms.changepoints.linear.rows import RegressionRows
 from fastgms.changepoints.passes import NO_MARKS, ByCount, PassSettings, SegmentPasses, trace
 from fastgms.numerics.arrays import Floats, Ints
-from fastgms.numerics.tolerances import COST_SLACK, TINY
+from fastgms.numerics.tolerances import COST_SLACK
 from fastgms.runtime.threads import thread_map
 
 
@@ -59,21 +60,6 @@ class CappedSweep:
         return stops, self.levels[stops]
 
 
-def _best_join(a: Floats, b: Floats) -> tuple[float, float, int, int]:
-    """The least sum of two envelopes, its level, and the start that each has there."""
-    first = np.searchsorted(b[:, EDGE], np.append(-np.inf, a[:-1, EDGE]))
-    counts = np.minimum(np.searchsorted(b[:, EDGE], a[:, EDGE], "right") + 1, len(b)) - first
-    touching = np.arange(counts.sum()) + np.repeat(first + counts - counts.cumsum(), counts)
-    a, b = np.repeat(a, counts, axis=0), b[touching]
-    jump = (a[:, ANCHOR] - b[:, ANCHOR]) + (a[:, MEAN] - b[:, MEAN])
-    total = np.maximum(a[:, WEIGHT] + b[:, WEIGHT], TINY)  # both may hold outliers alone
-    costs = a[:, VALUE] + b[:, VALUE] + jump**2 * (a[:, WEIGHT] / total * b[:, WEIGHT])
-    i = costs.argmin()
-    heavy, pull = (a[i], -b[i, WEIGHT]) if a[i, WEIGHT] > b[i, WEIGHT] else (b[i], a[i, WEIGHT])
-    level = heavy[ANCHOR] + (heavy[MEAN] + jump[i] * (pull / total[i]))
-    return costs[i], level, int(a[i, START]), int(b[i, START])
-
-
 class CappedPasses(SegmentPasses):
     """The passes of means with outliers, in segments of any length.
 
@@ -99,9 +85,9 @@ class CappedPasses(SegmentPasses):
         if len(ends) == 1:
             return self._sweeps[0].segments(self.n)
         left, right = self._sweeps
-        cost, level, start, rest = _best_join(*ends)
+        cost, level, a, b = best_join(*ends)
         apart = left.costs[-1] + right.costs[-1] + price + self.settings.surcharge
-        spanning = [level]
+        start, rest, spanning = int(a[START]), int(b[START]), [level]
         if self.rows.edges[left.n] and apart < cost:
             start, rest, spanning = left.n, right.n, []
         (stops, levels), (back, later) = left.segments(start), right.segments(rest)

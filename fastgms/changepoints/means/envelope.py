@@ -17,13 +17,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastgms.changepoints.budgets import POINT_WORK
+from fastgms.changepoints.envelopes import ANCHOR, EDGE, MEAN, VALUE, WEIGHT
 from fastgms.numerics.arrays import Array, Floats, Ints
 from fastgms.numerics.tolerances import RELATIVE_TIE
 from fastgms.runtime.jit import kernel, strict_inline_kernel
 
-# A piece is value + count * (level - anchor - mean)^2, up to its right edge. The anchor is the
-# segment's first point, so that no sum ever holds the series' level.
-EDGE, VALUE, COUNT, ANCHOR, MEAN = range(5)
+COUNT = WEIGHT  # every point weighs 1, and the anchor is the segment's first point
 
 
 class Track(NamedTuple):

@@ -6,18 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from fastgms.changepoints.budgets import FIRST_PIECES
+from fastgms.changepoints.envelopes import best_join
 from fastgms.changepoints.layers import SweptPasses
 from fastgms.changepoints.means.bounds import cost_error_bound
-from fastgms.changepoints.means.envelope import (
-    ANCHOR,
-    COUNT,
-    EDGE,
-    MEAN,
-    VALUE,
-    Track,
-    make_track,
-    sweep,
-)
+from fastgms.changepoints.means.envelope import COUNT, Track, make_track, sweep
 from fastgms.changepoints.means.segments import coarsenings
 from fastgms.changepoints.passes import PassSettings, trace
 from fastgms.numerics.arrays import Array, Floats, Ints
@@ -114,20 +106,9 @@ class MeanPasses(SweptPasses):
         left, right = thread_map(
             lambda side: self._half(side, price), (0, 1), self.settings.n_threads
         )
-        a, b = left.envelope(), right.envelope()
-        edges = np.union1d(a[:, EDGE], b[:, EDGE])  # pair the pieces that overlap
-        a, b = a[np.searchsorted(a[:, EDGE], edges)], b[np.searchsorted(b[:, EDGE], edges)]
-        jump = (a[:, ANCHOR] - b[:, ANCHOR]) + (a[:, MEAN] - b[:, MEAN])
-        costs = a[:, VALUE] + b[:, VALUE] + jump**2 / (1 / a[:, COUNT] + 1 / b[:, COUNT])
-        best = costs.argmin()
-        if left.target[-1] + right.target[-1] + price < costs[best]:
-            start, rest, inner = middle, n - middle, [middle]
-        else:
-            start, rest = middle - int(a[best, COUNT]), n - middle - int(b[best, COUNT])
-            inner = [start] * (start > 0) + [n - rest] * (rest > 0)
-        parts = [
-            trace(left.last, start)[::-1],
-            np.array(inner, np.int64),
-            n - trace(right.last, rest),
-        ]
-        return np.concatenate(parts)
+        cost, _, a, b = best_join(left.envelope(), right.envelope())
+        start, rest = middle - int(a[COUNT]), n - middle - int(b[COUNT])
+        if left.target[-1] + right.target[-1] + price < cost:
+            start, rest = middle, n - middle
+        inner = np.array(sorted({start, n - rest} - {0, n}), np.int64)
+        return np.concatenate([trace(left.last, start)[::-1], inner, n - trace(right.last, rest)])
