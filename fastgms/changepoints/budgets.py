@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 from fastgms.penalty.table import DEFAULT_TABLE_BUDGETS, TableBudgets
 
-FIRST_PIECES = 64  # room for an envelope, which doubles when needed
+FIRST_PIECES = 64  # rows of room for an envelope, which doubles when needed
 POINT_WORK = 4  # of one point of a sweep, beside its pieces
-BATCHED_WORK = 200  # for each point of a pass in a batch; a dearer series is searched alone
+BATCHED_WORK = 200  # for each point of a pass in a batch; a costlier series is searched alone
 CHORD_SHARE = 0.9  # the first price, as a share of the one that ties the least and largest counts
 FALLBACK_PRICE = 2.0  # in variances, where the penalty gives no such chord
 STRONG_GAIN = 6  # in prices: windows that gain more raise the bounds. Any from 3 up is valid
@@ -33,7 +33,6 @@ SLEEP_BATCH = 16  # new starts between two looks for those that can sleep
 # split of noise seldom gains.
 WAKE_MARGIN = 0.8
 
-
 # The noise level from short blocks. It steers prices, and puts several columns on one scale.
 BLOCK_SPARE = 3  # rows in a block beyond its parameters
 BLOCK_SAMPLE = 16384  # the most blocks
@@ -42,6 +41,8 @@ BLOCK_TRIM = 8  # a block with over this many times the median RSS is taken to h
 
 @dataclass(frozen=True)
 class ChangepointBudgets:
+    """The limits that tests lower, so that short series take the paths of long ones."""
+
     slice: int = 4_000_000  # the most that one kernel call gets, about 30 ms
     split_from: int = 50_000  # points; from there a pass runs from both ends
     splice_from: int = 10**7  # points times changes; below it, layers find the first tied optimum

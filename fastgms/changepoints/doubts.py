@@ -1,19 +1,22 @@
-"""Signs that a model does not fit its series. All of them cost one pass over the rows."""
+"""Signs that a model does not fit its series, each of which costs one pass over the rows.
+
+"Warnings" in docs/changepoints.md lists them.
+"""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
+from fastgms.notices import Notice, notice
 from fastgms.numerics.arrays import Floats, Ints
 from fastgms.runtime.jit import kernel, vector_kernel
 
-TRY_AUTO = 'try model="auto"'
 _STANDARD_ERRORS = 3.3  # independent noise passes it once in 1,000, on either side
 _NOTABLE_CORRELATION = 0.1  # less than this does not bring false changes
 _SLOPE_PRICE = 6.0  # in variances: about what the criterion charges for one more parameter
 _CLEAR_WIN = 8.0  # in variances: by how much a richer model must win
-_DEAREST = 3.0  # in variances times log n: the most that a change is taken to cost
+_HIGHEST_PRICE = 3.0  # in variances times log n: the most that a change is taken to cost
 _MOSTLY_EQUAL = 0.55  # the share of equal neighbours when noise of half a step is rounded
 _FEWEST_TESTED = 10  # points; with fewer, chance passes for any pattern
 _FEWEST_DISCRETE = 20  # points; fewer may have two values by chance
@@ -22,16 +25,17 @@ _FEWEST_DISCRETE = 20  # points; fewer may have two values by chance
 class Symptoms(NamedTuple):
     """Sums over a series and the residuals of its steps."""
 
-    product: float  # of neighbouring residuals
+    product: float  # the sum of the products of neighbouring residuals
     moments: Floats  # of each segment's residuals about its middle row
-    differences: float  # the squares of the series' own
-    n_equal: int  # neighbours
+    differences: float  # the sum of the squared differences of y
+    n_equal: int  # pairs of equal neighbours
     two_valued: bool
     n_lone: int  # segments of one point
 
 
 @vector_kernel
 def symptoms(y: Floats, cuts: Ints, means: Floats) -> Symptoms:
+    """The sums that the doubts need, for ``y`` (n,) with ``cuts`` (q,) and ``means`` (q + 1,)."""
     moments, start, n_equal, n_lone = np.empty(means.size), 0, 0, 0
     product = differences = before = 0.0
     for i in range(means.size):
@@ -60,9 +64,13 @@ def symptoms(y: Floats, cuts: Ints, means: Floats) -> Symptoms:
 def as_lines(
     n: int, cuts: Ints, means: Floats, moments: Floats, price: float, slope_price: float
 ) -> tuple[float, float]:
-    """What is saved by joining steps into lines, from left to right, wherever that pays.
+    """How much the priced cost falls if steps are joined into lines, greedily from the left.
 
-    Also returns the sum of squares between the steps.
+    ``means`` and ``moments`` are by segment, as in `Symptoms`. A change costs ``price`` and a slope
+    ``slope_price``. On L rows a slope saves ``12 * moment^2 / (L^3 - L)``. The open run of joined
+    steps has ``length`` rows, and ``cost`` is its priced cost less the RSS of its steps.
+
+    Also returns the sum of squares between all the steps.
     """
     saved = cost = between = whole = length = mean = moment = overall = 0.0
     start = 0
@@ -93,46 +101,46 @@ def is_large(chi_square: float, freedom: float) -> bool:
 
 
 def lag_correlation(residuals: Floats) -> float:
-    """Pooled over any columns."""
+    """The autocorrelation at lag 1, pooled over any columns."""
     squares = float(np.vdot(residuals, residuals))
     return float(np.vdot(residuals[1:], residuals[:-1])) / squares if squares else 0.0
 
 
-def dependence(correlation: float, n: int, dimension: int) -> list[str]:
-    """The lower threshold is wider, since each fitted parameter biases the correlation downward."""
+def dependence(correlation: float, n: int, dimension: int) -> list[Notice]:
+    """A doubt if the lag-1 correlation of ``n`` residuals is both beyond chance and notable.
+
+    The lower threshold is wider, since each fitted parameter biases the correlation downward.
+    """
     threshold = max(_NOTABLE_CORRELATION, _STANDARD_ERRORS / math.sqrt(n))
     if -threshold - 2 * dimension / n < correlation < threshold:
         return []
-    effect = "false" if correlation > 0 else "missed"
     return [
-        f"the residuals are autocorrelated (lag 1: {correlation:.2f}), so some changes may be "
-        f"{effect}; {TRY_AUTO}"
+        notice("model.autocorrelated_residuals", correlation=correlation, positive=correlation > 0)
     ]
 
 
-def lone_points(n_lone: int, n_changes: int) -> list[str]:
-    """Each one takes two changes."""
+def lone_points(n_lone: int, n_changes: int) -> list[Notice]:
+    """A doubt if segments of one point, at two changes each, take half of the changes or more."""
     if n_changes < 2 or 4 * n_lone < n_changes:
         return []
-    lone = "is a single point" if n_lone == 1 else "are single points"
-    return [f"{n_lone} of the {n_changes + 1} segments {lone}, which suggests outliers; {TRY_AUTO}"]
+    return [notice("model.single_point_segments", count=n_lone, total=n_changes + 1)]
 
 
-def doubts_of_steps(y: Floats, cuts: Ints, means: Floats, rss: float, score: float) -> list[str]:
-    """The gravest sign that plain steps do not fit. ``score`` is their criterion."""
+def doubts_of_steps(y: Floats, cuts: Ints, means: Floats, rss: float, score: float) -> list[Notice]:
+    """The gravest sign, if any, that plain steps do not fit. ``score`` is their criterion."""
     n, count, found = len(y), len(cuts), symptoms(y, cuts, means)
     discrete = found.two_valued or found.n_equal > _MOSTLY_EQUAL * n
     if discrete and n >= _FEWEST_DISCRETE and (rss or found.n_lone):
-        return [f"the series has few distinct values, so chance runs pass for changes; {TRY_AUTO}"]
+        return [notice("model.few_distinct_values")]
     if not rss or n < _FEWEST_TESTED:
         return []
     variance = rss / (n - count - 1)
-    price = min((score - rss) / max(count, 1), _DEAREST * math.log(n) * variance)
+    price = min((score - rss) / max(count, 1), _HIGHEST_PRICE * math.log(n) * variance)
     saved, between = as_lines(n, cuts, means, found.moments, price, _SLOPE_PRICE * variance)
     total, margin = rss + between, _CLEAR_WIN * variance
     drift = found.differences * (1 - found.differences / (4 * total))  # AR(1) with no change
     if count and found.differences < total and drift + 2 * margin < score - max(saved, 0):
-        return [f"dependent noise with no change fits better than these steps; {TRY_AUTO}"]
+        return [notice("model.dependent_noise_fits_better")]
     if saved > margin:
-        return [f"lines fit better than these steps, which may only follow a trend; {TRY_AUTO}"]
+        return [notice("model.lines_fit_better")]
     return lone_points(found.n_lone, count) or dependence(found.product / rss, n, count + 1)

@@ -1,4 +1,7 @@
-"""A series under one model: its collection, its penalty table, and its search."""
+"""A series under one model: its collection, its penalty table, and its search.
+
+"Models" in docs/changepoints.md gives each model's dimension and weight.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -9,14 +12,15 @@ import numpy as np
 
 from fastgms.changepoints.capped.passes import CappedPasses, lone_points_as_outliers
 from fastgms.changepoints.linear.passes import LinearPasses
-from fastgms.changepoints.linear.rows import Rows
+from fastgms.changepoints.linear.rows import RegressionRows
 from fastgms.changepoints.means.search import MeanSearch
-from fastgms.changepoints.models.design import Design
+from fastgms.changepoints.models.scaled import ScaledSeries
 from fastgms.changepoints.models.serial import AR1_WEIGHT, RHOS, filtered, guess_rho
 from fastgms.changepoints.options import ChangepointOptions
-from fastgms.changepoints.passes import Terms, evenly
+from fastgms.changepoints.passes import PassSettings, evenly
 from fastgms.changepoints.search import ChangepointSearch, Goal, Outcome
-from fastgms.errors import InputError
+from fastgms.errors import InputError, refusal
+from fastgms.notices import Notice, notice
 from fastgms.numerics.arrays import Ints
 from fastgms.numerics.tolerances import TIE
 from fastgms.penalty.table import CountTable
@@ -34,13 +38,16 @@ class Model:
     outliers: bool = False
     min_length: int = 1
     share: float = 0.0  # of the total sum of squares, added for each change
-    grain: float = 0.0  # the step between the values that can occur
+    resolution: float = 0.0  # the step between the values that can occur
     fitted_before: int = 0  # dimensions that were taken out of the data already
     weight_before: float = 0.0  # and their weight L
 
 
 class Run(NamedTuple):
-    """A search that is not ``alone`` is one of many, with one thread and no progress of its own."""
+    """The control of a call, and whether this search has it ``alone``.
+
+    A search that is one of many has one thread, and reports no progress of its own.
+    """
 
     control: Control
     alone: bool = True
@@ -51,14 +58,21 @@ class Run(NamedTuple):
 
 
 def _weights(n: int, outliers: bool, extra: float, counts: Ints) -> np.ndarray:
+    """The weight L of each count, with ``extra`` for what else the model chose."""
     return (outlier_weights if outliers else changepoint_weights)(n, counts) + extra
 
 
 class Problem:
-    def __init__(self, design: Design, model: Model, options: ChangepointOptions) -> None:
-        self.design, self.model, self.options = design, model, options
-        n, n_columns = design.y.shape
-        each = 1 + len(design.regressors(model.trend)[0]) + bool(model.rho)
+    """The collection of segmentations of one series under one model.
+
+    A model with ``count`` marks has the dimension ``base + step * count``. The series must have
+    ``needed`` rows for there to be any model, and allows ``most`` marks.
+    """
+
+    def __init__(self, scaled: ScaledSeries, model: Model, options: ChangepointOptions) -> None:
+        self.scaled, self.model, self.options = scaled, model, options
+        n, n_columns = scaled.y.shape
+        each = 1 + len(scaled.regressors(model.trend)[0]) + bool(model.rho)
         self.step = each * n_columns
         self.base = self.step + bool(model.rho) + model.fitted_before
         self.min_length = max(model.min_length, each)
@@ -66,29 +80,34 @@ class Problem:
         self.most = (n * n_columns - options.criterion.spare_rows - self.base) // self.step
         if not model.outliers:
             self.most = min(self.most, n // self.min_length - 1)
-            if design.edges is not None and self.most > 0:
-                self.most = len(evenly(n, self.most, self.min_length, design.edges))
+            if scaled.edges is not None and self.most > 0:
+                self.most = len(evenly(n, self.most, self.min_length, scaled.edges))
 
-    def on(self, design: Design) -> "Problem":
-        """For a plain problem: the same one, with its table, on another plain design as long."""
+    def on(self, scaled: ScaledSeries) -> "Problem":
+        """A copy of a plain problem for another plain series as long, sharing its table."""
         twin = object.__new__(Problem)
-        vars(twin).update(vars(self), design=design)
+        vars(twin).update(vars(self), scaled=scaled)
         return twin
 
-    def obstacle(self) -> str | None:
+    def obstacle(self) -> Notice | None:
         """Why the collection is empty, if it is."""
-        n, label, wanted = self.design.n, self.design.series.label, self.options.n_changes
+        n, label, wanted = self.scaled.n, self.scaled.series.label, self.options.n_changes
         if n < self.needed:
-            return f"too few points: {label} has {n}, and {self.needed} are needed"
+            return notice("data.too_few_points", argument=label, count=n, least=self.needed)
         if self.min_length > n:
-            return f"min_length is {self.min_length}, but {label} has only {n} usable points"
+            return notice(
+                "option.min_length_too_large", length=self.min_length, argument=label, n=n
+            )
         if wanted is not None and wanted > self.most:
-            return f"n_changes is {wanted}, but the {n} points of {label} allow at most {self.most}"
+            return notice(
+                "option.too_many_changes", count=wanted, n=n, argument=label, most=self.most
+            )
         return None
 
     @cached_property
     def largest(self) -> int:
-        given = (self.options.n_changes, self.options.max_changes, default_count(self.design.n))
+        """The largest count that is searched."""
+        given = (self.options.n_changes, self.options.max_changes, default_count(self.scaled.n))
         return min(self.most, next(count for count in given if count is not None))
 
     @property
@@ -100,13 +119,14 @@ class Problem:
 
     @cached_property
     def table(self) -> CountTable:
-        n, model, options = self.design.n, self.model, self.options
+        """The penalty by count. Problems of one shape share the factors that have been solved."""
+        n, model, options = self.scaled.n, self.model, self.options
         extra = AR1_WEIGHT * bool(model.rho) + model.weight_before
-        key = (n, self.design.y.size, self.base, self.step, self.largest, model.outliers, extra)
+        key = (n, self.scaled.y.size, self.base, self.step, self.largest, model.outliers, extra)
         if (table := options.tables.get(key)) is None:
             table = options.tables[key] = CountTable(
                 options.criterion.on_collection(math.log(n * (1 + model.outliers)) / self.step),
-                self.design.y.size,
+                self.scaled.y.size,
                 self.base,
                 self.largest,
                 partial(_weights, n, model.outliers, extra),
@@ -119,104 +139,120 @@ class Problem:
     def is_plain(self) -> bool:
         """Whether the cost is that of plain means."""
         model = self.model
-        return self.design.is_plain and not (model.trend or model.rho or model.outliers)
+        return self.scaled.is_plain and not (model.trend or model.rho or model.outliers)
 
-    def rows(self) -> Rows:
-        rows = self.design.rows(self.model.trend)
+    def rows(self) -> RegressionRows:
+        """The table that each segment's regression is fitted to, filtered if the noise is AR(1)."""
+        rows = self.scaled.rows(self.model.trend)
         return filtered(rows, self.model.rho) if self.model.rho else rows
 
     @cached_property
     def floor(self) -> float:
-        return 0.0 if self.is_plain else self.design.floor(self.model.trend)
+        """The RSS under which a fit is perfect. Plain means test for that on the values instead."""
+        return 0.0 if self.is_plain else self.scaled.floor(self.model.trend)
 
     @cached_property
-    def toll(self) -> float:
+    def surcharge(self) -> float:
+        """What ``min_share`` adds to the RSS for each change."""
         if not self.model.share:
             return 0.0
-        y = self.design.y
-        return self.model.share * self.design.total(
+        y = self.scaled.y
+        return self.model.share * self.scaled.total(
             y[1:] - self.model.rho * y[:-1] if self.model.rho else y
         )
 
     @property
     def offset(self) -> float:
-        """Rounding to the grain is noise that no model can fit."""
-        design = self.design
-        weight = design.n if design.weights is None else design.weights.sum()
-        return float(weight * (self.model.grain * design.scales[0]) ** 2 / 12)
+        """What coarse values add to every RSS: their rounding is noise that no model can fit."""
+        scaled = self.scaled
+        weight = scaled.n if scaled.weights is None else scaled.weights.sum()
+        return float(weight * (self.model.resolution * scaled.scales[0]) ** 2 / 12)
 
-    def _search(self, terms: Terms, goal: Goal) -> ChangepointSearch:
+    def _search(self, settings: PassSettings, goal: Goal) -> ChangepointSearch:
+        """The search, with the fastest passes that can fit this model."""
         if self.is_plain:
-            return MeanSearch(self.design.y[:, 0], terms, goal)
+            return MeanSearch(self.scaled.y[:, 0], settings, goal)
         if self.model.outliers:
-            return ChangepointSearch(CappedPasses(self.rows(), terms, self.floor), goal)
+            return ChangepointSearch(CappedPasses(self.rows(), settings, self.floor), goal)
         # If any one pass can rule out every count, it is the one priced by the score to beat.
         variance = goal.score / goal.table.n if goal.score < np.inf else 0.0
-        return ChangepointSearch(LinearPasses(self.rows(), terms, self.floor, variance), goal)
+        return ChangepointSearch(LinearPasses(self.rows(), settings, self.floor, variance), goal)
 
     def solve(
         self, run: Run, score: float = np.inf, known: Ints | None = None, prove: bool = True
-    ) -> "Fit":
-        """Look for the best model under ``score``, or only for a good one."""
+    ) -> "SeriesFit":
+        """Find the best model whose score is under ``score``, starting from the ``known`` marks.
+
+        Without ``prove``, it only looks for a good one, in a few passes.
+        """
         if obstacle := self.obstacle():
             raise InputError(obstacle)
         searches: list[ChangepointSearch] = []
-        status = (lambda: searches[0].status(self.design.unit)) if run.alone else None
+        status = (lambda: searches[0].status(self.scaled.unit)) if run.alone else None
         checkpoint = partial(run.control.checkpoint, status)
-        terms = Terms(self.min_length, self.toll, run.n_threads, checkpoint, self.options.budgets)
+        settings = PassSettings(
+            self.min_length, self.surcharge, run.n_threads, checkpoint, self.options.budgets
+        )
         goal = Goal(self.table, self.offset, self.options.n_changes, score, known)
-        searches.append(self._search(terms, goal))
+        searches.append(self._search(settings, goal))
         outcome = searches[0].run() if prove else searches[0].scout()
         searches.clear()  # or a cycle would hold its arrays
         if self.model.outliers and outcome.marks is not None:
-            outcome = outcome._replace(marks=lone_points_as_outliers(outcome.marks, self.design.n))
-        return Fit(self, outcome)
+            outcome = outcome._replace(marks=lone_points_as_outliers(outcome.marks, self.scaled.n))
+        return SeriesFit(self, outcome)
 
 
-class Fit(NamedTuple):
+class SeriesFit(NamedTuple):
+    """A problem and what its search found. Cuts and outliers are positions among the used rows."""
+
     problem: Problem
     outcome: Outcome
 
     @property
     def criterion(self) -> float:
-        """In the caller's units; infinite if no model was found."""
+        """The criterion in the caller's units; infinite if no model was found."""
         found = self.outcome.marks is not None
-        return self.outcome.score * self.problem.design.unit if found else np.inf
+        return self.outcome.score * self.problem.scaled.unit if found else np.inf
 
     @property
     def marks(self) -> Ints:
         if self.outcome.marks is None:
-            raise InputError("the penalty is infinite for every model, so none can be chosen")
+            raise refusal("option.penalty_infinite")
         return self.outcome.marks
 
     @property
     def cuts(self) -> Ints:
         marks = self.marks
-        return marks[marks < self.problem.design.n] if self.problem.model.outliers else marks
+        return marks[marks < self.problem.scaled.n] if self.problem.model.outliers else marks
 
     @property
     def outliers(self) -> Ints:
-        return self.marks[len(self.cuts) :] - self.problem.design.n
+        return self.marks[len(self.cuts) :] - self.problem.scaled.n
 
 
-def best_of(fits: list[Fit]) -> Fit:
-    """The first of those that tie."""
+def best_of(fits: list[SeriesFit]) -> SeriesFit:
+    """The fit with the least criterion, and the first of those that tie."""
     least = min(fit.criterion for fit in fits)
     return next(fit for fit in fits if fit.criterion <= least * (1 + TIE))
 
 
-def solve_filters(design: Design, model: Model, options: ChangepointOptions, run: Run) -> Fit:
-    """Every ``rho``. The likeliest goes early, so that its score rules out the others in a pass."""
-    fits = [Problem(design, model, options).solve(run)]
-    guess = guess_rho(design.y[:, 0])
+def solve_filters(
+    scaled: ScaledSeries, model: Model, options: ChangepointOptions, run: Run
+) -> SeriesFit:
+    """The best fit with AR(1) noise, over ``rho = 0`` and the whole grid.
+
+    The likeliest values go first, so that their score rules out each of the others in one pass.
+    """
+    fits = [Problem(scaled, model, options).solve(run)]
+    guess = guess_rho(scaled.y[:, 0])
     rhos = sorted(RHOS, key=lambda rho: abs(rho - guess))
-    if Problem(design, replace(model, rho=rhos[0]), options).obstacle():
+    if Problem(scaled, replace(model, rho=rhos[0]), options).obstacle():
         return fits[0]
 
-    def solve(rho: float) -> Fit:
-        problem = Problem(design, replace(model, rho=rho), options)
+    def solve(rho: float) -> SeriesFit:
+        problem = Problem(scaled, replace(model, rho=rho), options)
         if run.control.expired():
-            return Fit(problem, Outcome(None, np.inf, 0.0))
+            return SeriesFit(problem, Outcome(None, np.inf, 0.0))
         return problem.solve(run, min(fit.outcome.score for fit in fits))
 
     for batch in (rhos[:1], rhos[1:3], rhos[3:]):

@@ -1,4 +1,4 @@
-"""Each segment cost beside a plain dynamic programme."""
+"""Each segment cost beside a plain dynamic programme, and searches under small budgets."""
 
 import math
 from fractions import Fraction
@@ -12,21 +12,23 @@ from hypothesis import strategies as st
 import fastgms as gms
 from fastgms.changepoints.budgets import ChangepointBudgets
 from fastgms.changepoints.capped.passes import CappedPasses
-from fastgms.changepoints.find import find_changepoints
+from fastgms.changepoints.find import find_one
 from fastgms.changepoints.linear.merging import merge_path, running_rss
 from fastgms.changepoints.linear.passes import LinearPasses
-from fastgms.changepoints.linear.rows import Rows
-from fastgms.changepoints.models.design import Design
+from fastgms.changepoints.linear.rows import RegressionRows
+from fastgms.changepoints.models.scaled import ScaledSeries
 from fastgms.changepoints.models.serial import RHOS
 from fastgms.changepoints.options import ChangepointOptions
-from fastgms.changepoints.passes import Terms
+from fastgms.changepoints.passes import PassSettings
 from fastgms.changepoints.problem import Run
 from fastgms.inputs.series import as_series
 from fastgms.penalty.criteria import Criterion
+from fastgms.penalty.table import TableBudgets
 from fastgms.runtime.control import Control
 from tests import cases
 from tests.controls import StopsAfter
 from tests.naive import segments as naive
+from tests.naive.changepoints import best_by_count, select
 
 pytestmark = pytest.mark.filterwarnings("ignore::fastgms.SelectionWarning")
 fewer = settings(max_examples=settings().max_examples // 3)
@@ -64,10 +66,10 @@ def test_regressions_equal_a_plain_programme(y, seed, kind, penalty, min_length,
     if trend:
         X = np.column_stack([x] if X is None else [x, X])
     assume(X is None or np.linalg.matrix_rank(X - X[0]) == X.shape[1])
-    scaled = y[:, None]
+    columns = y[:, None]
     if kind in ("columns", "all"):
         y = np.column_stack([y + rng.normal(size=n), 1e6 * (y[::-1] + rng.normal(size=n))])
-        design = Design(
+        scaled = ScaledSeries(
             as_series(
                 y,
                 x,
@@ -78,10 +80,10 @@ def test_regressions_equal_a_plain_programme(y, seed, kind, penalty, min_length,
             ),
             trend,
         )
-        scaled = design.y * (1 if weights is None else math.sqrt(design.weights[0] / weights[0]))
-    each, p = 1 if X is None else 1 + X.shape[1], scaled.shape[1]
-    least = naive.least_by_count(naive.cost_matrix(scaled, X, weights, max(min_length, each), x))
-    least += share * naive.regression_rss(scaled, None, weights) * np.arange(len(least))
+        columns = scaled.y * (1 if weights is None else math.sqrt(scaled.weights[0] / weights[0]))
+    each, p = 1 if X is None else 1 + X.shape[1], columns.shape[1]
+    least = naive.least_by_count(naive.cost_matrix(columns, X, weights, max(min_length, each), x))
+    least += share * naive.regression_rss(columns, None, weights) * np.arange(len(least))
     scores = naive.scores(least, n, n, step=each * p, columns=p, penalty=penalty)
     options |= {"penalty": penalty, "min_length": min_length, "min_share": share}
     largest = int(rng.choice([1, 3, n]))
@@ -130,7 +132,7 @@ def some_rows(y, seed, k, skip):
     values = np.column_stack([*[x, rng.integers(0, 2, n)][:k], y])
     edges = np.r_[True, np.diff(x) > 0, True]
     weights = np.ones(n) if weights is None else weights
-    return rng, Rows(values, weights, np.full(k, 1e-26), skip, edges)
+    return rng, RegressionRows(values, weights, np.full(k, 1e-26), skip, edges)
 
 
 def rss_of(rows, start, stop, weights=None):
@@ -169,8 +171,8 @@ def test_sweep_with_sleeping_starts(y, seed, k, skip, min_length, price):
     for t in np.flatnonzero(rows.edges[min_length:]) + min_length:
         s = np.arange(t - min_length + 1)
         expected[t] = np.min(expected[s] + price * (s > 0) + cost[s, t])
-    terms = Terms(min_length, 0.0, 1, lambda: None, ChangepointBudgets(slice=500))
-    passes = LinearPasses(rows, terms, 1e-20)
+    settings = PassSettings(min_length, 0.0, 1, lambda: None, ChangepointBudgets(slice=500))
+    passes = LinearPasses(rows, settings, 1e-20)
     np.testing.assert_allclose(passes.partition(False, price).target, expected, 1e-7, 1e-5)
     edges = [0, *passes.marks(price), n]
     found = cost[edges[:-1], edges[1:]].sum() + price * (len(edges) - 2)
@@ -193,7 +195,7 @@ def test_capped_passes_and_counts(y, seed, price):
             offers.append(expected[s] + price * (s > 0) + np.min(rss + price * (t - s - j + i)))
         expected[t] = min(offers)
     budgets = ChangepointBudgets(slice=99, split_from=seed % 2 * 99)
-    passes = CappedPasses(rows, Terms(1, 0.0, 1, lambda: None, budgets), 1e-20)
+    passes = CappedPasses(rows, PassSettings(1, 0.0, 1, lambda: None, budgets), 1e-20)
     marks = passes.marks(price)
     rss = passes.coarsenings(marks)[0][-1]
     assert rss + price * len(marks) == pytest.approx(expected[n], abs=1e-8)
@@ -210,7 +212,9 @@ def test_capped_passes_from_both_ends(y, seed, price, extreme):
     costs = []
     for split_from in (0, 99):
         budgets = ChangepointBudgets(split_from=split_from)
-        passes = CappedPasses(rows, Terms(1, seed % 3 * 0.5, 2, lambda: None, budgets), 1e-20)
+        passes = CappedPasses(
+            rows, PassSettings(1, seed % 3 * 0.5, 2, lambda: None, budgets), 1e-20
+        )
         marks = passes.marks(price)
         assert rows.edges[marks[marks < len(y)]].all()
         costs.append(passes.coarsenings(marks)[0][-1] + price * len(marks))
@@ -280,9 +284,14 @@ def test_mixed_scales(seed, trend, weighted, power):
 RICHER = [{"model": "trend"}, {"outliers": True}, {"noise": "ar1"}, {"n_changes": 9}]
 
 
-def find(y, control, **options):
-    options = ChangepointOptions(Criterion("bgh"), **options)
-    return find_changepoints(as_series(y, None, "raise"), options, Run(control))
+def reason(result):
+    first = next(notice for notice in result.notices if notice.level == "warning")
+    return first.fields["reason"].code
+
+
+def find(y, control=None, penalty="bgh", **options):
+    options = ChangepointOptions(Criterion(penalty), **options)
+    return find_one(as_series(y, None, "raise"), options, Run(control or Control(60, None, False)))
 
 
 @pytest.mark.parametrize("options", [*RICHER, {"model": "auto"}])
@@ -290,15 +299,48 @@ def find(y, control, **options):
 def test_gap_is_valid_wherever_a_search_stops(options, checks):
     y, budgets = cases.series(0, "walk", 600), ChangepointBudgets(slice=5000)
     best = gms.select_changepoints(y, **options)
-    result, doubts = find(y, StopsAfter(checks), budgets=budgets, **options)
-    assert "time limit" in doubts[0]
+    result = find(y, StopsAfter(checks), budgets=budgets, **options)
+    assert reason(result) == "part.time_limit"
     assert not result.exact
     assert result.criterion * (1 - result.gap) <= best.criterion <= result.criterion * (1 + 1e-12)
 
 
 def test_too_many_states_is_no_proof():
     y, budgets = cases.series(0, "ramp", 300), ChangepointBudgets(most_links=1)
-    result, doubts = find(y, Control(60, 1, False), budgets=budgets, outliers=True, max_changes=40)
+    result = find(y, Control(60, 1, False), budgets=budgets, outliers=True, max_changes=40)
     assert not result.exact
-    assert "too much memory" in doubts[0]
+    assert reason(result) == "part.too_many_states"
     assert gms.select_changepoints(y, outliers=True, max_changes=40).exact
+
+
+@given(
+    cases.some_series(20, 150),
+    cases.penalties,
+    st.none() | st.integers(0, 12) | st.just(1000),
+    st.sampled_from([1, 1, 3]),
+)
+def test_the_means_for_long_series_give_the_same_criterion(y, penalty, max_changes, min_length):
+    options = {"penalty": penalty, "max_changes": max_changes, "min_length": min_length}
+    budgets = {"split_from": 0, "slice": 50, "splice_from": 0, "states_per_point": 0}
+    table = TableBudgets(solve_all_up_to=0, batch=1)
+    result = find(y, **options, budgets=ChangepointBudgets(**budgets, table=table))
+    expected = select(y, best_by_count, **options)
+    assert (result.dimension, result.exact) == (expected.dimension, True)
+    assert result.criterion == pytest.approx(expected.criterion, rel=1e-9)
+
+
+@pytest.mark.parametrize("rounded", [False, True])
+def test_long_series_agree_with_unsplit_passes(rounded):
+    y = np.arange(100_000) // 500 % 2 + np.random.default_rng(1).normal(size=100_000)
+    y = np.round(y) if rounded else y
+    found = [list(gms.select_changepoints(y, n_jobs=n_jobs).changepoints) for n_jobs in (1, 2)]
+    assert found == [list(find(y, budgets=ChangepointBudgets(split_from=10**9)).changepoints)] * 2
+
+
+@pytest.mark.parametrize("checks", range(5))
+def test_gap_is_valid_wherever_the_search_of_means_stops(checks):
+    y = cases.series(0, "walk", 2000)
+    best, result = gms.select_changepoints(y), find(y, StopsAfter(checks))
+    assert reason(result) == "part.time_limit"
+    assert not result.exact
+    assert result.criterion * (1 - result.gap) <= best.criterion <= result.criterion

@@ -2,14 +2,17 @@
 
 A state is a count and a parabola in the last segment's level. Of each count, only the states on
 their lower envelope are kept, and only those that a pass from the other end lets finish under the
-limit.
+limit. See "Change points" in docs/architecture.md.
+
+`layers` cannot do this, because its states are closed segments, while an outlier raises the count
+of a segment whose level is still open.
 """
 
 import numpy as np
 
 from fastgms.changepoints.capped.envelope import with_point
-from fastgms.changepoints.linear.rows import Rows
-from fastgms.changepoints.passes import Terms
+from fastgms.changepoints.linear.rows import RegressionRows
+from fastgms.changepoints.passes import PassSettings
 from fastgms.changepoints.search import OutOfRoom
 from fastgms.numerics.arrays import Floats, Ints
 from fastgms.numerics.parabolas import OWNER, dips_below, insert, put
@@ -23,7 +26,10 @@ TIME, STATES, LINKS = range(3)  # of the cursor
 
 @kernel
 def _on_envelope(offers: Floats, size: int, cap: float) -> Ints:
-    """For each offer, whether it is the lowest somewhere under the cap."""
+    """Which of the first ``size`` states of ``offers`` are lowest somewhere under ``cap``.
+
+    Where rounding leaves that in doubt, a state is kept.
+    """
     pieces, other = np.empty((6 * size + 6, 5)), np.empty((6 * size + 6, 5))
     count, lowest = put(pieces, 0, FAR, 0.0, 0.0, cap, -1.0), 0
     for i in range(size):
@@ -32,7 +38,7 @@ def _on_envelope(offers: Floats, size: int, cap: float) -> Ints:
     for i in range(size):
         centre = (offers[i, ANCHOR] - offers[lowest, ANCHOR]) + offers[i, MEAN]
         parabola = (offers[i, WEIGHT], centre, offers[i, VALUE])
-        if 3 * count > pieces.shape[0]:  # rounding has frayed the envelope
+        if 3 * count > pieces.shape[0]:  # rounding has split it into too many pieces
             kept[i] = offers[i, VALUE] < cap
         elif dips_below(pieces, count, cap, *parabola):
             count = insert(pieces, count, other, *parabola, float(i))
@@ -46,8 +52,12 @@ def _on_envelope(offers: Floats, size: int, cap: float) -> Ints:
 
 
 @kernel
-def _with_changes(states: Floats, size: int, t: int, toll: float, into: Floats) -> int:
-    """Copy the states, and add one for each count that starts a segment at row ``t``."""
+def _with_changes(states: Floats, size: int, t: int, surcharge: float, into: Floats) -> int:
+    """Copy ``size`` states to ``into``, and add each count's best with a cut at row ``t``.
+
+    No cut is made if ``t`` is 0. Both arrays are (room, 8), sorted by count. Returns the number
+    written.
+    """
     k, best = 0, -1
     for i in range(size):
         for field in range(8):
@@ -57,7 +67,10 @@ def _with_changes(states: Floats, size: int, t: int, toll: float, into: Floats) 
             best = i
         if best >= 0 and (i + 1 == size or states[i + 1, COUNT] > states[i, COUNT]):
             into[k] = 0.0
-            into[k, VALUE], into[k, COUNT] = states[best, VALUE] + toll, states[best, COUNT] + 1
+            into[k, VALUE], into[k, COUNT] = (
+                states[best, VALUE] + surcharge,
+                states[best, COUNT] + 1,
+            )
             into[k, LINK], into[k, CUT] = states[best, LINK], t
             k, best = k + 1, -1
     return k
@@ -65,26 +78,32 @@ def _with_changes(states: Floats, size: int, t: int, toll: float, into: Floats) 
 
 @kernel
 def _advance(
-    rows: Rows,
+    rows: RegressionRows,
     allowance: Floats,
     price: float,
-    toll: float,
+    surcharge: float,
     largest: int,
     states: Floats,
     links: Ints,
     cursor: Ints,
     budget: int,
 ) -> bool:
-    """``allowance[t]`` limits the priced cost of the first t rows. False if it needs room."""
+    """Extend the states row by row, to the end or for ``budget`` work. False if it needs room.
+
+    ``states`` (room, 8) is sorted by count, and ``allowance[t]`` limits the priced cost of the
+    first t rows. A row of ``links`` (room, 2) has the link before it and a mark, and link 0 ends a
+    chain.
+    """
     n = rows.weights.size
     sources, offers = np.empty_like(states), np.empty_like(states)
     while cursor[TIME] < n and budget > 0:
         t, size, linked = cursor[TIME], cursor[STATES], cursor[LINKS]
         if 4 * size > states.shape[0] or linked + 8 * size > links.shape[0]:
             return False
-        total = _with_changes(states, size, t if rows.edges[t] else 0, toll, sources)
+        total = _with_changes(states, size, t if rows.edges[t] else 0, surcharge, sources)
         size = first = 0
         count = sources[0, COUNT] if total else np.inf
+        # A state of this count takes the row in, and one of the count before sets it aside.
         while first < total and count <= largest:
             k, i = 0, first
             while i < total and sources[i, COUNT] <= count:
@@ -116,24 +135,30 @@ def _advance(
 
 
 class CappedByCount:
-    """``rest[t]`` is the least priced cost of the rows from t on, with a level of their own."""
+    """The programme by count over the models with ``RSS + price * count <= limit``.
 
-    def __init__(self, rows: Rows, terms: Terms, price: float, rest: Floats, limit: float) -> None:
-        self.rows, self.terms, self.price = rows, terms, price
+    ``rest[t]`` is the least priced cost of the rows from t on, with a level of their own.
+    """
+
+    def __init__(
+        self, rows: RegressionRows, settings: PassSettings, price: float, rest: Floats, limit: float
+    ) -> None:
+        self.rows, self.settings, self.price = rows, settings, price
         self.allowance = np.nextafter(min(limit, LARGEST_COST_LIMIT) - rest, np.inf)
         self.links: Ints = np.empty((64, 2), np.int64)  # the link before, and a mark
         self.finals: Floats = np.empty((0, 8))
 
     def least_rss(self, largest: int) -> Floats:
+        """Run the programme, and return the least RSS by count; inf where it is over the limit."""
         states, cursor = np.zeros((64, 8)), np.array([0, 1, 1])
-        fixed = (self.rows, self.allowance, self.price, self.terms.toll, largest)
+        fixed = (self.rows, self.allowance, self.price, self.settings.surcharge, largest)
         while cursor[TIME] < len(self.rows.weights):
-            self.terms.checkpoint()
-            if _advance(*fixed, states, self.links, cursor, self.terms.budgets.slice):
+            self.settings.checkpoint()
+            if _advance(*fixed, states, self.links, cursor, self.settings.budgets.slice):
                 continue
             if 4 * cursor[STATES] > len(states):
                 states = np.concatenate([states, states])
-            elif len(self.links) < self.terms.budgets.most_links:
+            elif len(self.links) < self.settings.budgets.most_links:
                 self.links = np.concatenate([self.links, self.links])
             else:
                 raise OutOfRoom
@@ -144,6 +169,7 @@ class CappedByCount:
         return rss
 
     def marks(self, count: int) -> Ints:
+        """The best model of this count, once `least_rss` has run."""
         finals = self.finals[self.finals[:, COUNT] == count]
         link, marks = int(finals[finals[:, VALUE].argmin(), LINK]), []
         while link:

@@ -7,10 +7,11 @@ import numpy as np
 from fastgms.numerics.arrays import Flags, Floats
 
 
-class Rows(NamedTuple):
-    """Every segment has an intercept, and a coefficient on each regressor, for each response.
+class RegressionRows(NamedTuple):
+    """The n rows of a table with k regressors and m columns in all.
 
-    With ``skip`` 1, the first row of every segment is left out of its cost.
+    Every segment has an intercept, and a coefficient on each regressor, for each response. With
+    ``skip`` 1, the first row of every segment is left out of its cost. Results pickle these fields.
     """
 
     values: Floats  # C-contiguous: the regressors, then the responses
@@ -21,16 +22,20 @@ class Rows(NamedTuple):
 
     @property
     def n_parameters(self) -> int:
-        """Of a segment, for one response."""
+        """The parameters of one segment, for one response."""
         return 1 + len(self.cutoffs) + self.skip
 
-    def head(self, n: int) -> "Rows":
+    def head(self, n: int) -> "RegressionRows":
         return self._replace(
             values=self.values[:n], weights=self.weights[:n], edges=self.edges[: n + 1]
         )
 
-    def reversed(self) -> "Rows":
-        """The same costs from the other end. Row 0 is in no cost if it is skipped."""
+    def reversed(self) -> "RegressionRows":
+        """The table with the same costs from the other end.
+
+        If first rows are skipped, the order shifts by one, so that each segment still skips the
+        same row.
+        """
         order = np.roll(np.arange(len(self.weights))[::-1], self.skip)
         return self._replace(
             values=self.values[order], weights=self.weights[order], edges=self.edges[::-1].copy()

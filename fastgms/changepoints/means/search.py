@@ -3,11 +3,10 @@
 import numpy as np
 
 from fastgms.changepoints.budgets import REPEATS_SAMPLE
-from fastgms.changepoints.means.batch import error_bound_holds
-from fastgms.changepoints.means.evidence import bound_fewer
+from fastgms.changepoints.means.bounds import bound_fewer, error_bound_holds
 from fastgms.changepoints.means.passes import MeanPasses
 from fastgms.changepoints.means.segments import noise_variance, run_starts, splice
-from fastgms.changepoints.passes import NO_MARKS, Terms
+from fastgms.changepoints.passes import NO_MARKS, PassSettings
 from fastgms.changepoints.search import ChangepointSearch, Goal, Outcome
 from fastgms.numerics import hull
 from fastgms.numerics.arrays import Floats, Ints
@@ -32,15 +31,18 @@ def perfect_cuts(y: Floats, factor: Floats, min_length: int) -> Ints | None:
 
 
 class MeanSearch(ChangepointSearch):
+    """The general search, with tighter bounds, a test for perfect fits, and splices."""
+
     passes: MeanPasses
 
-    def __init__(self, y: Floats, terms: Terms, goal: Goal) -> None:
-        super().__init__(MeanPasses(y, terms, noise_variance(y)), goal)
-        self.y, self.terms = y, terms
-        self._bare = not (terms.toll or goal.offset)  # the RSS alone is minimised
+    def __init__(self, y: Floats, settings: PassSettings, goal: Goal) -> None:
+        super().__init__(MeanPasses(y, settings, noise_variance(y)), goal)
+        self.y, self.settings = y, settings
+        self._bare = not (settings.surcharge or goal.offset)  # the RSS alone is minimised
 
     def run(self) -> Outcome:
-        cuts = perfect_cuts(self.y, self.ledger.factor, self.terms.min_length)
+        """Prove the best model, and prove it again if the guess of the noise made ties too wide."""
+        cuts = perfect_cuts(self.y, self.ledger.factor, self.settings.min_length)
         if cuts is not None and (self._bare or not len(cuts)):
             return Outcome(cuts, self.goal.offset * self.ledger.factor[len(cuts)])
         while True:
@@ -48,13 +50,13 @@ class MeanSearch(ChangepointSearch):
             holds, variance = error_bound_holds(self.y, self.passes.error_bound, self.ledger)
             if holds:
                 return self._outcome()
-            self.passes = MeanPasses(self.y, self.terms, variance)
+            self.passes = MeanPasses(self.y, self.settings, variance)
             hull.forget_bounds(self.ledger)
 
     def _pass(self, price: float) -> None:
         cuts = self.passes.marks(price)
         rss = self._offer(cuts, price)
-        if self.terms.min_length == 1 and cuts.size and not self.terms.toll:
+        if self.settings.min_length == 1 and cuts.size and not self.settings.surcharge:
             bound_fewer(self.ledger, self.y, cuts, price, rss)
 
     def _close_all(self) -> None:
@@ -65,7 +67,10 @@ class MeanSearch(ChangepointSearch):
                 self._prefer_first()
 
     def _prefer_first(self) -> None:
-        """Repeated values make ties likely, and a pass from both ends may not find the first."""
+        """Find the incumbent again by one whole sweep, which takes the first of tied segmentations.
+
+        Repeated values make ties likely, and a pass from both ends may take another.
+        """
         vertices = self.ledger.vertices[: self.ledger.marks[hull.PASSES]]
         prices = vertices[vertices[:, hull.COUNT] == self.ledger.marks[hull.BEST], hull.PRICE]
         if prices.size and prices.max() < np.inf:
@@ -74,19 +79,22 @@ class MeanSearch(ChangepointSearch):
                 self._offer(cuts, optimal=True)
 
     def _settle_around(self, aim: int) -> None:
-        dear = aim * len(self.y) >= self.terms.budgets.splice_from
-        if not (dear and min(hull.bracket(self.ledger, aim)) >= 0 and self._splice(aim)):
+        """Where the layers would be costly, first try whether a splice closes ``aim``."""
+        costly = aim * len(self.y) >= self.settings.budgets.splice_from
+        if not (costly and min(hull.bracket(self.ledger, aim)) >= 0 and self._splice(aim)):
             super()._settle_around(aim)
 
     def _splice(self, aim: int) -> bool:
-        """Join the two vertices' segmentations. True if that closes ``aim``."""
+        """Splice the segmentations of the two vertices around ``aim``. True if that closes it.
+
+        It does if the splice lies on the hull's edge between them, as on a noiseless ramp.
+        """
         ledger = self.ledger
         prices = ledger.vertices[list(hull.bracket(ledger, aim)), hull.PRICE]
         few, many = (self.passes.marks(p) if p < np.inf else NO_MARKS for p in prices)
-        cuts = splice(self.y, few, many, aim, self.terms.min_length)
-        tied = (
-            ledger.lower[aim] * (1 + TIE) + aim * self.passes.error_bound
-        )  # as in a pass, for each cut
+        cuts = splice(self.y, few, many, aim, self.settings.min_length)
+        # As in a pass, each cut may be off by the error bound.
+        tied = ledger.lower[aim] * (1 + TIE) + aim * self.passes.error_bound
         if len(cuts) == aim and self._offer(cuts) <= tied:
             ledger.lower[aim] = np.inf
         return aim not in hull.open_counts(ledger)

@@ -7,28 +7,28 @@ import numpy as np
 
 from fastgms.changepoints.linear.merging import independent
 from fastgms.changepoints.linear.passes import block_variance
-from fastgms.changepoints.linear.rows import Rows
+from fastgms.changepoints.linear.rows import RegressionRows
 from fastgms.changepoints.means.segments import noise_variance
 from fastgms.changepoints.models.regressors import Regressor, covariates_of, trend_of
-from fastgms.errors import InputError
+from fastgms.errors import refusal
 from fastgms.inputs.series import CheckedSeries, binary_scale
 from fastgms.numerics.arrays import Flags, Floats
-from fastgms.numerics.tolerances import (
-    FIT_ROUNDING,
-    LEAST_COLUMN_NOISE,
-    TINY,
-    VALUE_ROUNDING,
-)
+from fastgms.numerics.tolerances import FIT_ROUNDING, LEAST_COLUMN_NOISE, TINY, VALUE_ROUNDING
 
 
 def largest_magnitude(values: Floats) -> float:
     return float(max(values.max(), -values.min()))
 
 
-class Design:
-    """``y`` has the responses times their ``scales``, and ``unit`` restores an RSS.
+class ScaledSeries:
+    """The used rows of a series, scaled to about 1 so that no square overflows.
 
-    Several columns are put on one scale by their noise: about lines, if ``trend`` is set.
+    ``y`` (n, columns) has the responses times their ``scales``, and an RSS times ``unit`` is in the
+    caller's units. ``edges`` (n + 1,) says where a segment may start or end, and is None if
+    anywhere.
+
+    Several columns are each divided by their noise level, which is judged about lines if ``trend``
+    is set. A constant column then has the scale 0, and is not in ``y``.
     """
 
     def __init__(self, series: CheckedSeries, trend: bool = False) -> None:
@@ -54,7 +54,7 @@ class Design:
 
     @property
     def is_plain(self) -> bool:
-        """One column, with no weights, tied x or covariates."""
+        """Whether this is one column, with no weights, tied x or covariates."""
         bare = self.weights is None and self.edges is None and self.series.covariates is None
         return bare and self.y.shape[1] == 1
 
@@ -70,6 +70,7 @@ class Design:
         return trend_of(self.series)
 
     def listed(self, trend: bool) -> list[Regressor]:
+        """Every regressor, redundant or not, in the order of the result's coefficients."""
         return [self.time, *self._covariates] if trend else self._covariates
 
     @cached_property
@@ -77,21 +78,22 @@ class Design:
         return covariates_of(self.series)
 
     def regressors(self, trend: bool) -> tuple[list[Regressor], list[str]]:
-        """Those that add a dimension, and the names of the others."""
+        """The regressors that add a dimension, and the names of the others."""
         if trend not in self._regressors:
             listed = self.listed(trend)
             kept = (
                 independent(self._table(listed, np.empty((self.n, 0)))) if listed else np.arange(0)
             )
             if trend and 0 not in kept:
-                raise InputError("x has one value only; a line needs two")
+                raise refusal("data.trend_without_spacing")
             idle = [regressor.name for j, regressor in enumerate(listed) if j not in kept]
             self._regressors[trend] = [listed[j] for j in kept], idle
         return self._regressors[trend]
 
-    def _table(self, regressors: list[Regressor], y: Floats) -> Rows:
+    def _table(self, regressors: list[Regressor], y: Floats) -> RegressionRows:
+        """These regressors and responses side by side, with the series' weights and edges."""
         columns = [self.series.used(r.values)[:, None] * r.scale for r in regressors]
-        return Rows(
+        return RegressionRows(
             np.ascontiguousarray(np.hstack([*columns, y])),
             np.ones(self.n) if self.weights is None else self.weights,
             np.array([r.cutoff for r in regressors], float),
@@ -99,7 +101,8 @@ class Design:
             np.ones(self.n + 1, bool) if self.edges is None else self.edges,
         )
 
-    def rows(self, trend: bool, y: Floats | None = None) -> Rows:
+    def rows(self, trend: bool, y: Floats | None = None) -> RegressionRows:
+        """The regression table of the series, or of other responses ``y`` on its regressors."""
         return self._table(self.regressors(trend)[0], self.y if y is None else y)
 
     def floor(self, trend: bool, y: Floats | None = None) -> float:
