@@ -47,7 +47,7 @@ class InputError(_Coded, ValueError):
     ... except gms.InputError as error:
     ...     print(error)
     ...     print(error.code, error.fields["row"])
-    y has a missing value (NaN) at row 2; pass missing="drop" to skip gaps
+    y has a missing value (NaN) at row 2; pass missing="drop" to leave out incomplete rows
     data.missing_value 2
     """
 
@@ -216,10 +216,9 @@ def refusal(code: str, /, **fields: Any) -> InputError:
 def warn(notices: Iterable[Notice]) -> None:
     """Issue those of these notices that are warnings, at the line that called into the package."""
     for doubt in notices:
-        if not isinstance(doubt, str) and doubt.level != "warning":  # TRANSITION
+        if doubt.level != "warning":
             continue
         frame, depth = sys._getframe(), 1
         while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == "fastgms":
             frame, depth = frame.f_back, depth + 1
-        family = getattr(doubt, "family", "")  # TRANSITION
-        warnings.warn(_WARNINGS.get(family, SelectionWarning)(doubt), stacklevel=depth)
+        warnings.warn(_WARNINGS.get(doubt.family, SelectionWarning)(doubt), stacklevel=depth)

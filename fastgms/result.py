@@ -1,7 +1,7 @@
 """What every result has."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
@@ -86,13 +86,6 @@ class Result(Stored):
     def __post_init__(self) -> None:
         """Make ``notices`` and ``notes`` from each other, and make the arrays read-only."""
         fields = vars(self)
-        if any(isinstance(note, Notice) for note in self.notes):  # TRANSITION
-            known = {one.text: one for one in self.notices}
-            fields["notices"] = tuple(
-                known.get(n) or notice("runtime.uncoded", text=n) if isinstance(n, str) else n
-                for n in self.notes
-            )
-            fields["notes"] = ()
         if not self.notes:
             fields["notes"] = tuple(one.text for one in self.notices)
         elif not self.notices:  # made by a program, or stored before there were codes
@@ -111,6 +104,10 @@ class Result(Stored):
     def _with_notices(self, notices: Iterable[Notice]) -> Self:
         """A copy with these notices in place of its own, and the ``notes`` that go with them."""
         return replace(self, notices=tuple(notices), notes=())
+
+    def _noting(self, more: Sequence[Notice]) -> Self:
+        """This result with ``more`` notices after its own."""
+        return self._with_notices((*self.notices, *more)) if more else self
 
     @property
     def fitted(self) -> Floats:

@@ -6,7 +6,7 @@ import numpy as np
 
 from fastgms.changepoints.auto.choice import choose
 from fastgms.changepoints.fit import build_result
-from fastgms.changepoints.groups import detached
+from fastgms.inputs.problems import problem_of
 from fastgms.changepoints.means.batch import search_rows
 from fastgms.changepoints.models.scaled import ScaledSeries
 from fastgms.changepoints.models.serial import AR1_MIN_LENGTH
@@ -96,5 +96,5 @@ def try_batch(
         return dict(find_batch(options, alone, items, control))
     except InputError as error:
         if len(items) == 1:
-            return dict.fromkeys(items, detached(error))
+            return dict.fromkeys(items, InputError(problem_of(error)))  # without its frames
     return {i: try_batch(options, alone, {i: item}, control)[i] for i, item in items.items()}

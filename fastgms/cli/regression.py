@@ -79,7 +79,7 @@ class _Columns:
             options["groups"] = [self.table.find_all(group, "group") for group in groups]
             grouped = Counter(itertools.chain(*options["groups"]))
             if twice := [name for name, count in grouped.items() if count > 1]:
-                raise refusal("option.column_grouped_twice", column=twice[0])
+                raise refusal("option.column_twice", argument="groups", column=twice[0])
         return options
 
     def blocks(self, audit: LevelAudit) -> Iterator[Block]:

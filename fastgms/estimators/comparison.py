@@ -64,9 +64,8 @@ class MethodComparison:
 
         least = 0.0 if cut else search.least if search else math.inf
         exact = least >= winner.criterion * (1 + PAST_TIE)
-        remarks: list[Notice] = []
         if search and search.least < winner.criterion * (1 + PAST_TIE):
-            (doubts if search.failure else remarks).append(search.note(winner.criterion))
+            doubts.append(search.note(winner.criterion))
         if on_bound[winner.method]:
             doubts.append(
                 notice(
@@ -83,8 +82,7 @@ class MethodComparison:
             gap=0.0 if exact else relative_gap(least, winner.criterion),
             proved_size=search.best.proved_size if search else 0,
             alternatives=tuple(others),
-            notes=(*winner.notes, *remarks, *doubts),
-        ), doubts
+        )._noting(doubts), doubts
 
     def _paths(self) -> dict[str, list[Choice]]:
         """The best fit on each path. The decomposition is first, since it cannot be cut short."""

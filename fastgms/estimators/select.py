@@ -1,7 +1,6 @@
 """The public function that chooses among estimators."""
 
 from collections.abc import Iterable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -150,4 +149,4 @@ def select_estimator(
             design, result.support
         )
     warn(in_data + doubts)
-    return replace(result, notes=(*result.notes, *in_data))
+    return result._noting(in_data)

@@ -12,7 +12,8 @@ import polars as pl
 
 from fastgms.errors import InputError
 from fastgms.files.axes import axis_missing_to_null
-from fastgms.files.table import Block, FileTable, notice_of, raise_all
+from fastgms.files.table import Block, FileTable
+from fastgms.inputs.problems import problem_of, raise_all
 from fastgms.notices import Notice, notice
 from fastgms.numerics.arrays import Ints
 
@@ -75,7 +76,7 @@ class Audit:
                 ]
                 yield Block(pl.DataFrame(columns), places)
         except InputError as error:
-            raise_all([*self.problems(), notice_of(error)])
+            raise_all([*self.problems(), problem_of(error)])
 
     def blocks(self) -> Iterator[Block]:
         """The blocks before the first problem. The rest are only read, and then all are raised."""

@@ -18,7 +18,8 @@ import polars as pl
 from fastgms.errors import InputError, refusal
 from fastgms.files.options import ReadOptions
 from fastgms.files.source import Source
-from fastgms.files.table import MAX_COLUMNS, Block, FileTable
+from fastgms.files.table import Block, FileTable
+from fastgms.inputs.arrays import MAX_COLUMNS
 from fastgms.inputs.options import nearest
 from fastgms.notices import notice
 from fastgms.numerics.arrays import Array, Ints

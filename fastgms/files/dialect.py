@@ -9,7 +9,7 @@ from fastgms.files.cells import is_value, marks_of
 from fastgms.files.header import Naming, find_header, name_columns
 from fastgms.files.options import DELIMITERS, ReadOptions
 from fastgms.files.records import COMMENT, ONE_COLUMN, Record, filled, records
-from fastgms.files.table import MAX_COLUMNS
+from fastgms.inputs.arrays import MAX_COLUMNS
 from fastgms.notices import notice
 
 _SAMPLE_ROWS, _SAMPLE_CELLS = 300, 100_000

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import polars as pl
 
@@ -13,10 +13,10 @@ from fastgms.errors import InputError, refusal
 from fastgms.files.cells import to_numbers
 from fastgms.files.options import ReadOptions
 from fastgms.inputs.options import nearest
+from fastgms.inputs.problems import problem_of
 from fastgms.notices import Notice, notice
 from fastgms.numerics.arrays import Ints
 
-MAX_COLUMNS = 1_000_000
 
 
 class Block(NamedTuple):
@@ -29,19 +29,6 @@ class Block(NamedTuple):
 def folded(name: str) -> str:
     """A name without its differences of case, spacing and Unicode form."""
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
-
-
-def notice_of(error: InputError) -> Notice:
-    """The notice of an error that a reader raised, which always has one."""
-    return cast(Notice, error.notice)
-
-
-def raise_all(problems: Sequence[Notice]) -> None:
-    """Raise these problems as one error, if there are any."""
-    if len(problems) > 1:
-        raise refusal("data.several_problems", count=len(problems), problems=problems)
-    for only in problems:
-        raise InputError(only)
 
 
 def check_one_role(listed: Mapping[str, Sequence[str]]) -> dict[str, str]:
@@ -100,7 +87,7 @@ class FileTable(ABC):
         try:
             yield
         except InputError as error:
-            self.problems.setdefault(name, notice_of(error))
+            self.problems.setdefault(name, problem_of(error))
 
     def numbers(self, text: pl.Series, places: Ints) -> pl.Series:
         """Text as floats, with nulls where a cell is no number."""

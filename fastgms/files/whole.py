@@ -10,8 +10,9 @@ from fastgms.files.axes import days_since_first, read_axis_with_nulls
 from fastgms.files.cells import missing_to_null, mostly_numbers
 from fastgms.files.dates import are_dates
 from fastgms.files.loading import joined
-from fastgms.files.table import FileTable, check_one_role, notice_of, raise_all
+from fastgms.files.table import FileTable, check_one_role
 from fastgms.files.text import TextTable
+from fastgms.inputs.problems import problem_of, raise_all
 from fastgms.notices import notice
 from fastgms.numerics.arrays import Ints
 
@@ -35,7 +36,7 @@ def read_frame(
     try:
         frame, places = joined(table.blocks(kinds))
     except InputError as error:
-        raise_all([*table.problems.values(), notice_of(error)])
+        raise_all([*table.problems.values(), problem_of(error)])
         raise
     columns = {}
     for name, kind in kinds.items():

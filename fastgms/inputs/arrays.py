@@ -12,6 +12,7 @@ from fastgms.inputs.cells import numbers_from_cells, position
 from fastgms.notices import Notice
 from fastgms.numerics.arrays import Array
 
+MAX_COLUMNS = 1_000_000  # of any table
 MAX_DENSE_CELLS = 200_000_000  # of a sparse matrix that is made dense as a whole
 _BLOCK_CELLS = 1 << 20
 

@@ -15,14 +15,6 @@ import numpy as np
 from fastgms.errors import refusal
 from fastgms.numerics.arrays import Array, Floats
 
-DATES_MEND = (
-    "leave it out, or use a number made from it, such as the days since the first date, or a "
-    "category, such as the month"
-)
-
-
-def listed(items: Sequence[str], most: int = 100) -> str:
-    return ", ".join(items[:most]) + f" and {len(items) - most:,} more" * (len(items) > most)
 
 
 def position(index: Sequence[Any], names: Sequence[str] | None = None) -> dict[str, Any]:

@@ -1,19 +1,58 @@
-"""One warning for the doubts about a batch of series."""
+"""A few warnings that stand for the doubts and failures of many fits."""
 
 from collections.abc import Sequence
+from typing import Any
 
+from fastgms.errors import InputError, refusal
+from fastgms.inputs.problems import problem_of
 from fastgms.notices import Notice, notice
 
 
+def _warnings(notices: Sequence[Notice]) -> list[Notice]:
+    return [one for one in notices if one.level == "warning"]
+
+
 def summarise_doubts(notices: Sequence[Sequence[Notice]]) -> list[Notice]:
-    """``notices`` has those of each series. The summary quotes the first warning among them."""
-    # TRANSITION: getattr
-    doubts = [
-        [one for one in own if getattr(one, "level", "warning") == "warning"] for own in notices
-    ]
+    """One warning for a batch of series, given the notices of each. It quotes the first doubt."""
+    doubts = list(map(_warnings, notices))
     if not (affected := [index for index, own in enumerate(doubts) if own]):
         return []
     counts = {"count": len(affected), "total": len(doubts)}
     return [
         notice("data.series_with_doubts", **counts, series=affected, doubt=doubts[affected[0]][0])
     ]
+
+
+def summarise_outcomes(
+    outcomes: Sequence[tuple[str, Sequence[Notice] | InputError]],
+) -> list[Notice]:
+    """One warning for each kind of failure or doubt among many fits, which quotes its first case.
+
+    Each fit has what messages call it, and its notices or its error. Raises if all have an error.
+    """
+    errors = [outcome for _, outcome in outcomes if isinstance(outcome, InputError)]
+    if len(errors) == len(outcomes):
+        if len(set(map(str, errors))) == 1:
+            raise errors[0]
+        raise refusal("data.nothing_fitted", subject=outcomes[0][0], error=problem_of(errors[0]))
+    kinds: dict[Any, tuple[Notice, list[str]]] = {}
+    for subject, outcome in outcomes:
+        if isinstance(outcome, InputError):
+            outcome = [notice("data.not_fitted", error=problem_of(outcome))]
+        for doubt in _warnings(outcome):
+            kinds.setdefault(_kind(doubt), (doubt, []))[1].append(subject)
+    return [
+        notice("data.doubt_of_many", doubt=doubt, subject=first, others=rest, n_others=len(rest))
+        for doubt, (first, *rest) in kinds.values()
+    ]
+
+
+def _kind(doubt: Notice) -> tuple[Any, ...]:
+    """What makes two doubts alike: the code, the columns that it is about, and any error inside."""
+    error = doubt.fields.get("error")
+    return (
+        doubt.code,
+        doubt.fields.get("column"),
+        doubt.fields.get("columns"),
+        error and _kind(error),
+    )

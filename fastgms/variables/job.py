@@ -67,9 +67,8 @@ class Job:
         doubts += size_doubts(collection, members[0], results[0])
         doubts += collection.criterion.overfit_doubts(collection.n, collection.index)
         sketch = Sketch.of(problem, members[0], design.base_rank, design.score_unit)
-        notes = (*results[0].notes, *doubts)
-        best = replace(results[0], alternatives=tuple(results[1:]), notes=notes, _sketch=sketch)
-        return best, doubts
+        best = replace(results[0], alternatives=tuple(results[1:]), _sketch=sketch)
+        return best._noting(doubts), doubts
 
     def by_size(self, max_size: int | None = None) -> tuple[list[VariablesResult], list[Notice]]:
         """The least-RSS model of each size, and doubts."""
@@ -111,7 +110,7 @@ class Job:
         size = min(int(np.argmax(gaps)), collection.largest)
         worth = variables_worth(collection, size, max(gaps))
         note = ending.notice(max(gaps), worth, 0, sizes=exact.count(False))
-        results = [r if r.exact else replace(r, notes=(*r.notes, note)) for r in results]
+        results = [r if r.exact else r._noting([note]) for r in results]
         return results, [note]
 
     def _search(self, problem: SubsetProblem, board: Board) -> tuple[SubsetSearch, Ending]:

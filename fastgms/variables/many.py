@@ -1,16 +1,16 @@
 """Variable selection for many responses, or for many groups of rows."""
 
 import math
-import re
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 from functools import partial
 from typing import Any, cast
 
-from fastgms.errors import InputError, refusal, warn
+from fastgms.errors import InputError, warn
 from fastgms.inputs.options import check_choice, check_flag
+from fastgms.inputs.problems import problem_of
 from fastgms.notices import Notice, notice
 from fastgms.penalty.criteria import Criterion, Penalty
+from fastgms.report.doubts import summarise_outcomes
 from fastgms.runtime.control import Control
 from fastgms.runtime.interpreter import small_step
 from fastgms.runtime.remote import check_executor
@@ -118,10 +118,6 @@ def select_variables_many(
     family = Family(X, Y, by, sample_weight, missing, check_flag("intercept", intercept), control)
     outcomes, doubts = _select_all(family, request, control, executor)
     results = [result for result, _ in outcomes]
-    if all(isinstance(result, InputError) for result in results):
-        if len(set(map(str, results))) == 1:
-            raise results[0]
-        raise refusal("data.nothing_fitted", subject=family.label(0), error=_why(results[0]))
     warn(doubts + _reports(family, outcomes))
     if by is None:
         return results
@@ -134,11 +130,6 @@ def select_variables_many(
     return dict(zip(family.groups, parts, strict=True))
 
 
-def _why(error: Any) -> Notice:
-    """The notice of an error. One that the caller's own penalty function raised has only text."""
-    return error.notice or notice("runtime.uncoded", text=error)
-
-
 def _search(request: Request, data: Regression | InputError, control: Control) -> Outcome:
     """One selection, here or on a worker. An error is returned, without the frames it holds."""
     if isinstance(data, InputError):
@@ -146,7 +137,7 @@ def _search(request: Request, data: Regression | InputError, control: Control) -
     try:
         return request.select(data, control)
     except InputError as error:
-        return InputError(_why(error)), []
+        return InputError(problem_of(error)), []
 
 
 def _badness(outcome: Outcome) -> tuple[float, ...]:
@@ -191,33 +182,13 @@ def _select_all(
 
 
 def _reports(family: Family, outcomes: Iterable[Outcome]) -> list[Notice]:
-    """One warning for each kind of failure or doubt, which quotes its first case."""
-    kinds: dict[Any, tuple[Notice, list[str]]] = {}
+    """The warnings that stand for all the regressions. Raises if none was fitted."""
+    listed: list[tuple[str, list[Notice] | InputError]] = []
     for index, (result, doubts) in enumerate(outcomes):
-        if isinstance(result, InputError):
-            doubts = [notice("data.not_fitted", error=_why(result))]
-        elif math.isnan(result.r2):
+        if not isinstance(result, InputError) and math.isnan(result.r2):
             doubts = [notice("data.constant_response"), *doubts]
-        for doubt in doubts:
-            if isinstance(doubt, str):  # TRANSITION
-                doubt = replace(notice("runtime.uncoded", text=doubt), level="warning")
-            if doubt.level == "warning":
-                kinds.setdefault(_kind(doubt), (doubt, []))[1].append(family.label(index))
-    reports = [
-        notice("data.doubt_of_many", doubt=doubt, subject=first, others=rest, n_others=len(rest))
-        for doubt, (first, *rest) in kinds.values()
-    ]
+        listed.append((family.label(index), result if isinstance(result, InputError) else doubts))
+    reports = summarise_outcomes(listed)
     if count := family.n_unlabelled:
         reports.append(notice("data.rows_without_group", count=count))
     return reports
-
-
-def _kind(value: Any) -> Any:
-    """What two notices share if they differ only in their figures: the code, and any names."""
-    if isinstance(value, Notice):
-        if value.code == "runtime.uncoded":  # TRANSITION
-            return re.sub(r"\b\d[\d.,]*", "", value.text)
-        return value.code, *map(_kind, value.fields.values())
-    if isinstance(value, tuple):
-        return frozenset(map(_kind, value))
-    return value if isinstance(value, str) else None

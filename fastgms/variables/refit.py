@@ -74,7 +74,7 @@ def linear_fields(
     spreads = design.norms[:-1] / np.sqrt(reduced.total_weight) * reduced.scale[:-1]
     group_spreads = _group_spreads(design, coef, spreads)
     shared = {
-        "notes": data.notes(),
+        "notices": data.notes(),
         "has_intercept": data.intercept,
         "forced": design.forced,
         "_encoding": reduced.encoding,

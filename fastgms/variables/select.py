@@ -52,10 +52,7 @@ def _with_data_doubts(
         shared + counter_doubts(design, result.support) + rounding_doubts(collection, result)
         for result in results
     ]
-    noted = [
-        replace(result, notes=(*result.notes, *own)) if own else result
-        for result, own in zip(results, doubts, strict=True)
-    ]
+    noted = [result._noting(own) for result, own in zip(results, doubts, strict=True)]
     return noted, doubts[int(np.argmin([result.criterion for result in results]))]
 
 
@@ -302,7 +299,7 @@ def select_ordered(
         doubts = size_doubts(collection, board.member[0, 0], result)
         (result,), in_data = _with_data_doubts([result], data, collection, "linear")
     warn(in_data + doubts)
-    return replace(result, notes=(*result.notes, *doubts), _by_dimension=by_dimension)
+    return replace(result._noting(doubts), _by_dimension=by_dimension)
 
 
 def best_subsets(

@@ -5,15 +5,15 @@ one pass over them wherever they use the same rows.
 """
 
 import threading
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, cast
 
 import numpy as np
 
 from fastgms.errors import InputError, refusal
-from fastgms.inputs.arrays import as_vector, is_frame_like, real_array
-from fastgms.inputs.cells import with_nulls
+from fastgms.inputs.arrays import as_vector, real_array
+from fastgms.inputs.groups import picked, rows_by_label
 from fastgms.inputs.problems import problem_of, renumbered
 from fastgms.inputs.table import as_table, columns_named, is_frame
 from fastgms.notices import Notice
@@ -65,43 +65,6 @@ def _columns_of(Y: Any) -> tuple[dict[Any, Any], bool]:
     return dict(enumerate(values.T)), False
 
 
-def _groups(by: Any, missing: str) -> dict[Hashable, Ints]:
-    """The rows of each label, in order of first appearance. Those without are under None."""
-    if is_frame_like(by) and not is_frame(by):
-        from fastgms.inputs import frames
-
-        by = frames.series_cells(by)
-    if isinstance(by, list | tuple | np.ma.MaskedArray):  # a label may itself be a tuple
-        by = np.fromiter(by.tolist() if isinstance(by, np.ndarray) else by, object)
-    labels = by if isinstance(by, np.ndarray) else np.array(by, dtype=object)
-    if labels.ndim != 1:
-        raise refusal("data.labels_shape", shape=labels.shape)
-    found: dict[Hashable, list[int]] = {}
-    try:
-        for row, label in enumerate(with_nulls(labels)):
-            found.setdefault(label, []).append(row)
-    except TypeError:
-        raise refusal("data.unhashable", argument="by", row=row) from None
-    if None in found and missing == "raise":
-        raise refusal("data.missing_group", row=found[None][0])
-    plain = labels.dtype.kind not in "mM"  # the item of a fine date is a bare integer
-    return {
-        key.item() if plain and isinstance(key, np.generic) else key: np.array(rows)
-        for key, rows in found.items()
-    }
-
-
-def _picked(values: Any, rows: Ints | None) -> Any:
-    """Some rows of a series or a vector, by position; None is all of them."""
-    if rows is None or values is None:
-        return values
-    if is_frame_like(values):
-        from fastgms.inputs import frames
-
-        return frames.pick_rows(values, rows)
-    return values[rows]
-
-
 class _Batch:
     """Responses on the same rows, which the first thread to ask checks and reduces for all."""
 
@@ -146,7 +109,9 @@ class Family:
         self.table = as_table(X, taken, by_column=by is not None)
         self.n_rows = self.table.n_rows
         self.weight = None if sample_weight is None else as_vector(sample_weight, "sample_weight")
-        groups = {} if by is None else _groups(by, missing)
+        groups = {} if by is None else rows_by_label(by)
+        if None in groups and missing == "raise":
+            raise refusal("data.missing_group", row=groups[None][0])
         lengths = {"Y": len(self.responses[0]) if self.responses else self.n_rows}
         lengths |= {} if by is None else {"by": sum(map(len, groups.values()))}
         lengths |= {} if self.weight is None else {"sample_weight": len(self.weight)}
@@ -174,7 +139,7 @@ class Family:
         members = self.members[group]
         try:
             rows, reduced = self._shared(group, response)
-            rows = rows or self._checked(members, _picked(self.responses[response], members))
+            rows = rows or self._checked(members, picked(self.responses[response], members))
             name = self.names[response] if isinstance(self.names[response], str) else None
             rows, alone = replace(rows, response_name=name), Control(None, 1, False)
             return Regression(rows, reduced, None, self.missing, self.intercept, alone)
@@ -185,7 +150,7 @@ class Family:
     def _checked(self, members: Ints | None, y: Any) -> Rows:
         """The checked rows of one group, with a response that has only those rows."""
         X = self.table if members is None else self.table.take(members)
-        weight = _picked(self.weight, members)
+        weight = picked(self.weight, members)
         rows = checked_rows(X, y, weight, self.missing, self.intercept)
         return replace(rows, census=replace(rows.census, misaligned=self.misaligned))
 
@@ -222,7 +187,7 @@ class Family:
         shared = {}
         for response in batched:
             try:
-                y = as_vector(_picked(self.responses[response], members))
+                y = as_vector(picked(self.responses[response], members))
             except InputError:
                 continue  # it is raised again when this response is checked alone
             if np.abs(y.astype(np.float64)).max(initial=0) < LARGEST_MAGNITUDE:

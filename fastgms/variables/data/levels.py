@@ -107,10 +107,12 @@ def _too_many_levels(levels: list[Any]) -> Notice:
     return notice("data.identifier", argument="X", count=len(levels), is_text=is_text)
 
 
-def level_doubts(name: str, levels: Sequence[Any], n_rows: int, gap_level: bool) -> list[Notice]:
+def level_doubts(
+    name: str, levels: Sequence[Any], n_rows: int, missing_is_level: bool
+) -> list[Notice]:
     """Signs that a column's levels are dates, amounts, missing values or misspellings.
 
-    ``gap_level`` is for ``missing="level"``, under which one word for a missing value passes.
+    ``missing_is_level`` is for ``missing="level"``, under which one word for a missing value passes.
     """
     values = [level for level in levels if level is not None]
     texts = [level for level in values if isinstance(level, str)]
@@ -127,7 +129,7 @@ def level_doubts(name: str, levels: Sequence[Any], n_rows: int, gap_level: bool)
     doubts = []
     if is_identifier(len(values), n_rows):
         doubts.append(notice("data.many_levels", **about, n_rows=n_rows))
-    if blanks and (not gap_level or len(blanks) + (None in levels) > 1):
+    if blanks and (not missing_is_level or len(blanks) + (None in levels) > 1):
         doubts.append(notice("data.missing_as_level", column=name, words=blanks))
     spellings = defaultdict(list)
     for text in texts:

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from fastgms.errors import refusal
+from fastgms.inputs.arrays import MAX_COLUMNS
 from fastgms.numerics.arrays import Array, Floats, Ints
 from fastgms.runtime.jit import kernel
 from fastgms.runtime.threads import thread_map
 from fastgms.variables.data.census import Census
 from fastgms.variables.data.encoding import Encoding
 
-MAX_COLUMNS = 1_000_000
 MAX_FACTOR_CELLS = 200_000_000
 _BLOCK_CELLS = 1 << 20
 
