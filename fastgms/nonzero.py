@@ -1,4 +1,8 @@
-"""The non-zero means of a vector: the best model of each size keeps the largest squares."""
+"""Selection of the non-zero means of a vector ("How it works" in docs/nonzero.md).
+
+The best model of each size keeps the entries of largest magnitude, so there is nothing to search.
+Short vectors are sorted. A long one is counted into buckets, of which only the top few are sorted.
+"""
 
 import math
 from collections.abc import Sequence
@@ -39,7 +43,7 @@ _SURELY_IN_RANGE = 1e-100, 1e100  # well inside what `binary_scale` allows, so i
 
 @dataclass(frozen=True)
 class NonzeroBudgets:
-    """All but ``table`` count entries."""
+    """How the work is divided. All fields but ``table`` are numbers of entries."""
 
     sort_all_below: int = 1 << 15  # in a vector; a longer one goes through buckets
     sorted_at_once: int = 1 << 17  # of short vectors, on one thread
@@ -233,6 +237,7 @@ def _select_batch(
     batch: tuple[Floats, Sequence[int]],
     control: Control,
 ) -> dict[int, NonzeroResult]:
+    """Select in a batch of vectors of one length, and key the results by series number."""
     rows, indices = batch
     results = find_nonzero(
         rows, [f"series {i}" for i in indices], max_size, criterion, control.n_threads
@@ -248,7 +253,7 @@ def find_nonzero(
     n_threads: int,
     budgets: NonzeroBudgets = DEFAULT_BUDGETS,
 ) -> list[NonzeroResult]:
-    """The result of `select_nonzero` for each row. Its notes are the doubts to warn of."""
+    """The result of `select_nonzero` for each row. The caller issues its warnings."""
     if not len(rows):
         return []
     n = rows.shape[1]
@@ -300,12 +305,14 @@ def _best_sizes(rss: Floats, factor: Floats) -> Ints:
 
 
 def _check(y: Floats, label: str, largest: float) -> None:
+    """Refuse a vector whose ``largest`` magnitude is not finite, or has a square out of range."""
     if not largest < np.inf:
         check_finite(y, label)
     binary_scale(largest, label)
 
 
 def _scan_short(rows: Floats, labels: list[str], table: CountTable) -> list[tuple[Ints, Floats]]:
+    """Sort each row. Returns its support, and the RSS of each size up to some way past it."""
     magnitudes = np.abs(rows)
     ranked = np.sort(magnitudes, axis=1)
     low, high = _SURELY_IN_RANGE
@@ -324,9 +331,11 @@ def _scan_short(rows: Floats, labels: list[str], table: CountTable) -> list[tupl
 
 @kernel
 def bucket_squares(y: Floats, counts: Ints, sums: Floats) -> None:
-    """Count the entries, and add up their squares, by magnitude. O(n).
+    """Count the entries of ``y`` (n,), and add up their squares, by magnitude. O(n).
 
-    A sum holds only terms of about one size, so a huge entry swamps nothing.
+    ``counts`` and ``sums`` are (_BUCKETS,), and are added to. A bucket is the leading bits of a
+    float after its sign, so buckets are in order of magnitude, and a huge entry swamps no small
+    one's sum.
     """
     bits = y.view(np.uint64)
     for i in range(y.size):
@@ -338,7 +347,10 @@ def bucket_squares(y: Floats, counts: Ints, sums: Floats) -> None:
 def _scan_long(
     y: Floats, label: str, copy: Floats, table: CountTable, n_threads: int, budgets: NonzeroBudgets
 ) -> tuple[Ints, Floats]:
-    """Sort only the buckets that bounds leave open. Also copies ``y``, while it is in the cache."""
+    """The support of one long vector and the RSS by size, sorting only the open buckets.
+
+    It also copies ``y`` into ``copy``, while each part is in the processor's cache.
+    """
     chunk, step = budgets.chunk, budgets.copied_at_once
 
     def histogram(start: int) -> tuple[Ints, Floats]:

@@ -16,14 +16,14 @@ DEEPENING = 1.6  # from one allowance over the relaxed cost to the next
 
 # Rough passes, which guide an exact one
 SMALL_GRID = 700  # cells; a plain pass on fewer is allowed as much work as on these
-ROUGH_PASSES = 4  # to and fro, the last one backward
+ROUGH_PASSES = 4  # in alternate directions, the last one backward
 FIRST_MARGIN = 0.15  # for all knots together, as a share of what the relaxation leaves open
 LARGEST_MARGIN = 0.1  # of the price
 MARGIN_FALL = 6  # from one pass to the next
 
 # The relaxation
 RELAXED_SLICE = 5_000_000  # merges of two lines in one kernel call, about 20 ms
-STRIDE_SHARE = 0.3  # cells that are taken together, by the root of their number
+STRIDE_SHARE = 0.3  # times the square root of the number of cells: how many are taken together
 PRUNING_PRICE = 2  # in variances times log cells, of the pass that prunes the relaxation by count
 SHORTEST_STRIDE, LONGEST_STRIDE = 4, 128
 
@@ -41,30 +41,32 @@ BLOCK_PRICE_SHARE = 0.95  # of the geometric mean of the relaxation's price and 
 COUNTS_BEYOND = 2  # once no more are open past the incumbent's, a few counts are settled one by one
 
 # The first incumbents
-THINNING = 4  # of the data's places, from one stage to the one before
-REFINEMENTS = 8  # at each stage
+THINNING = 4  # each stage uses this many times more of the data's places than the one before
+REFINEMENTS = 8  # the most small grids that are tried at each stage
 NEAR_CELLS = 3  # tried on either side of each knot
 COARSE_CELLS = 32  # of the grid that is tried as well
 CELLS_A_KNOT = 4  # or this many for each knot, if they are few
 LEAST_PRICE = 2  # in variances
 LEAST_GAIN = 0.1  # in variances; a refinement that gains less is the last
 PRICE_RISE, PRICE_RISES = 1.5, 40  # while the cheapest spline has too many knots
-MOST_THINNED = 256  # knots of a spline with too many, that the best few can be picked from
+MOST_THINNED = 256  # the most knots of an oversized spline from which a subset is picked
 
 # Freeing the knots. These steer a local search, so they can change what it finds.
-COUNTS_AROUND = 1  # the best count, that are explored
+COUNTS_AROUND = 1  # how many counts on either side of the best one are explored
 MOST_SWEEPS = 30  # over the knots of one spline
 LEAST_FREE_GAIN = 1e-4  # in variances; a sweep that gains less is the last
-SNAP_SHARE = 1e-6  # of a gap: a knot this near a point goes there, if the fit stays perfect
+SNAP_SHARE = 1e-6  # of a spacing: a knot this near a point goes there, if the fit stays perfect
 FREEING_GRACE = 0.25  # seconds past the time limit
 
 
 @dataclass(frozen=True)
 class KinkBudgets:
+    """The limits that tests vary, to force a search down each of its paths."""
+
     max_states: int = 1 << 24  # candidates or stored knots; a search that needs more has a gap
     few_counts: int = 32  # up to this many knots, a pass can afford to keep the counts apart
     free_knots: bool = True  # without, the answer is the best on the grid
-    plain_work: float = 50  # times cells^1.5, after which rough passes are brought in
+    plain_work: float = 50  # times cells^1.5: the work after which rough passes are brought in
 
 
 DEFAULT_BUDGETS = KinkBudgets()

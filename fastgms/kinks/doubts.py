@@ -1,4 +1,4 @@
-"""Signs that a broken line is the wrong model for its series. They cost a few passes."""
+"""Signs that a broken line is the wrong model for its series ("Warnings" in docs/kinks.md)."""
 
 import math
 
@@ -9,10 +9,10 @@ from fastgms.kinks.incumbent import Spline
 from fastgms.kinks.lines import Points, fit_spline, interpolate
 from fastgms.kinks.positions import spelled
 from fastgms.kinks.scan import replacements
+from fastgms.notices import Notice, notice
 from fastgms.numerics.arrays import Floats
 from fastgms.numerics.tolerances import FIT_ROUNDING
 
-TRY_CHANGEPOINTS = 'try select_changepoints with model="auto"'
 NOTABLE_CORRELATION = 0.1  # less than this does not bring false kinks
 _STANDARD_ERRORS = 3.3  # independent noise passes it once in 1,000, on either side
 _FEWEST_TESTED = 10  # distinct places; with fewer, chance passes for any pattern
@@ -22,23 +22,22 @@ _CLEAR_WIN = 12.0  # in variances, on top of 2 log n: a jump that gains this is 
 
 
 def lag_correlation(residuals: Floats) -> float:
+    """The correlation of each residual with the next; 0 if all are 0."""
     squares = float(residuals @ residuals)
     return float(residuals[1:] @ residuals[:-1]) / squares if squares else 0.0
 
 
-def _dependence(residuals: Floats, n_parameters: int, limited: bool) -> list[str]:
-    """Each fitted parameter lowers the correlation, by about ``1 / n`` and at most twice that."""
+def _dependence(residuals: Floats, n_parameters: int, limited: bool) -> list[Notice]:
+    """A warning if the residuals are more autocorrelated than chance and the fit explain.
+
+    Each fitted parameter lowers the correlation, by about ``1 / n`` and at most twice that.
+    """
     n, correlation = len(residuals), lag_correlation(residuals)
     threshold, bias = max(NOTABLE_CORRELATION, _STANDARD_ERRORS / math.sqrt(n)), n_parameters / n
     if -threshold - 2 * bias < correlation < max(threshold - bias, NOTABLE_CORRELATION):
         return []
-    effect = "some kinks may be false" if correlation > 0 else "some kinks may be missed"
-    if limited and correlation > 0:
-        effect = "more kinks may be needed, or the noise is dependent"
-    return [
-        f"the residuals are autocorrelated (lag 1: {correlation:.2f}), so {effect}; "
-        f"{TRY_CHANGEPOINTS}"
-    ]
+    facts = {"correlation": correlation, "positive": correlation > 0, "limited": limited}
+    return [notice("model.kink_residuals_correlated", **facts)]
 
 
 def _drifts(points: Points, edges: Floats, spline: Spline) -> bool:
@@ -60,6 +59,7 @@ def _jump(points: Points, places: Floats, edges: Floats, spline: Spline) -> Floa
     bends = np.sign(np.diff(np.diff(spline.values) / np.diff(edges)))
     paired = np.where(bends[1:] * bends[:-1] < 0, _AS_GOOD * variance + rounding, clear)
     least, found = 0.0, None
+    # A jump takes the place of 0, 1 or 2 knots in a row; only two opposite bends imitate one.
     for span, allowed in list(enumerate((clear, clear, paired)))[: len(edges) - 1]:
         _, _, costs, where = replacements(places, cells, edges, span, False)
         excess = costs - spline.rss - allowed
@@ -70,8 +70,11 @@ def _jump(points: Points, places: Floats, edges: Floats, spline: Spline) -> Floa
 
 def misfit_doubts(
     points: Points, edges: Floats, spline: Spline, axis: Axis, to_unit: UnitMap, limited: bool
-) -> list[str]:
-    """The gravest sign. ``limited`` says that a count, a bound or the clock held the fit back."""
+) -> list[Notice]:
+    """A warning of the most serious sign of misfit, if there is any. O(n).
+
+    ``limited`` says that a set count, a bound or the time limit may have kept knots out of the fit.
+    """
     places = points.places()
     if places.shape[1] < _FEWEST_TESTED:
         return []
@@ -82,10 +85,7 @@ def misfit_doubts(
     place = _jump(points, places, edges, spline)
     explained = 0 if place is None else 2  # knots, by the jump
     if len(spline.knots) > explained and not limited and _drifts(points, edges, spline):
-        return [f"dependent noise about one line fits better than these kinks; {TRY_CHANGEPOINTS}"]
+        return [notice("model.kinks_follow_noise")]
     if place is None:
         return []
-    return [
-        f"the series seems to jump at {spelled(place, axis, to_unit)[0]}, which a broken line "
-        f"cannot do; {TRY_CHANGEPOINTS}"
-    ]
+    return [notice("model.kinks_follow_jump", place=spelled(place, axis, to_unit)[0])]

@@ -1,6 +1,7 @@
-"""Knots that leave the data's places: a local search on the same criterion, from the grid's best.
+"""A local search that moves knots off the values of x, starting from the best spline on the grid.
 
-It proves nothing. It only takes splines that score better, so what was proved still holds.
+It proves nothing, but it takes only splines of a lower criterion, so what was proved still holds
+("What is proved" in docs/kinks.md).
 """
 
 import itertools
@@ -21,7 +22,11 @@ from fastgms.numerics.arrays import Flags, Floats
 
 
 class Freeing:
-    """Keeps the least RSS of each count, and steps to a count beside it by a merge or a split."""
+    """The local search. It steps from one count to the next by merging or adding knots.
+
+    ``least`` holds the spline of least RSS for each count, and ``waiting`` the counts whose spline
+    has changed since their neighbours were tried.
+    """
 
     def __init__(self, incumbent: Incumbent) -> None:
         self.incumbent, self.places = incumbent, incumbent.points.places()
@@ -30,6 +35,7 @@ class Freeing:
         self.waiting: set[int] = set()
 
     def run(self) -> None:
+        """Improve the incumbent, taking first the counts that are nearest to its own."""
         incumbent = self.incumbent
         self._enter(incumbent.best.knots)
         while self.waiting and not self._expired():
@@ -50,13 +56,14 @@ class Freeing:
         return new.rss < old.rss * (1 - LEAST_FREE_GAIN / len(self.incumbent.points.u))
 
     def _fit(self, knots: Floats) -> Spline | None:
-        """None unless each knot has a place and a dimension of its own."""
+        """The spline on these knots; None unless they increase and each adds to the rank."""
         if not (np.diff(knots) > 0).all():
             return None
         spline = self.incumbent.fit(knots, freed=True)
         return spline if spline.rank == len(knots) + 2 else None
 
     def _enter(self, knots: Floats) -> None:
+        """Settle these knots, and keep the spline if it is the best of its count."""
         if (spline := self._fit(knots)) is None:
             return
         spline, count = self._settled(spline), len(knots)
@@ -66,11 +73,12 @@ class Freeing:
             self.incumbent.keep(spline)
 
     def _scan(self, knots: Floats, span: int, move: bool = False) -> Floats:
+        """The `replacements` for each run of ``span`` of these knots."""
         edges = self.incumbent.grid.around(knots)
         return replacements(self.places, self.incumbent.points.cells(edges), edges, span, move)
 
     def _merge(self, spline: Spline) -> None:
-        """Make one knot of two: of all the pairs that pay at once, or else of the cheapest."""
+        """Replace neighbouring knots by one: all pairs that pay, or else the cheapest pair."""
         knots, incumbent = spline.knots, self.incumbent
         if len(knots) == 1:
             return self._enter(knots[:0])
@@ -89,6 +97,7 @@ class Freeing:
             self._enter(np.concatenate([knots[:i], places[i : i + 1], knots[i + 2 :]]))
 
     def _split(self, spline: Spline) -> None:
+        """Add the one knot that lowers the RSS most."""
         costs, places = self._scan(spline.knots, 0)[:2]
         if np.isfinite(costs[i := costs.argmin()]):
             self._enter(np.insert(spline.knots, i, places[i]))
@@ -105,36 +114,41 @@ class Freeing:
                     spline = moved
             if not self._gains(spline, start):
                 break
+        # Rounding can leave a perfect fit's knot just beside the point where it belongs.
         snapped = self._snapped(spline.knots)
         if not spline.rss and (snapped != spline.knots).any():
             moved = self._fit(snapped)
             return spline if moved is None or moved.rss else moved
         return spline
 
-    def _gaps(self, knots: Floats) -> tuple[Floats, Floats]:
+    def _points_around(self, knots: Floats) -> tuple[Floats, Floats]:
+        """The data's last place at or before each knot, and the first one after."""
         after = self.u.searchsorted(knots, "right")
         return self.u[after - 1], self.u[after]
 
     def _snapped(self, knots: Floats) -> Floats:
-        low, high = self._gaps(knots)
+        """The knots, with each that is very near a point moved onto it."""
+        low, high = self._points_around(knots)
         reach = SNAP_SHARE * (high - low)
         return np.where(knots - low < reach, low, np.where(high - knots < reach, high, knots))
 
     def _jointly(self, knots: Floats) -> Floats:
-        """The best places of all knots that are in gaps, if they stay there.
+        """The best places of all knots at once, if each stays between the same two points.
 
-        The fit may break at each such knot, which then goes to where the two sides cross.
+        The fit is allowed to break at each knot that is not on a point, and the knot then goes to
+        where the two sides cross. Moving one knot at a time would converge to this only slowly.
         """
-        low, high = self._gaps(knots)
-        loose = knots > low
-        if not loose.any():
+        low, high = self._points_around(knots)
+        between = knots > low
+        if not between.any():
             return knots
         edges = self.incumbent.grid.around(knots)
         cells = self.incumbent.points.cells(edges)
         lone: Flags = cells[SPREAD] == 0  # such a piece needs its neighbours for its slope
-        loose &= ~lone[:-1] & ~lone[1:]
+        between &= ~lone[:-1] & ~lone[1:]
         first, last = np.empty((2, len(edges) - 1))
-        cuts = [0, *(np.flatnonzero(loose) + 1), len(edges) - 1]
+        # Fit each run of pieces between two breaks alone, and keep each piece's end values.
+        cuts = [0, *(np.flatnonzero(between) + 1), len(edges) - 1]
         for start, stop in itertools.pairwise(cuts):
             values = fit_spline(cells[:, start:stop].copy(), edges[start : stop + 1])[0]
             first[start:stop], last[start:stop] = values[:-1], values[1:]

@@ -1,4 +1,4 @@
-"""The places that knots may take, and the weights of the models that they make."""
+"""The places that knots may take, and the weights of their models ("Weights" in docs/method.md)."""
 
 import math
 from abc import ABC, abstractmethod
@@ -6,11 +6,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fastgms.errors import InputError
+from fastgms.errors import refusal
 from fastgms.inputs.axis import Axis, UnitMap
 from fastgms.kinks.budgets import COARSE_CELLS, THINNING
 from fastgms.numerics.arrays import Floats, Ints
-from fastgms.numerics.tolerances import CLOSEST_PLACES, LARGEST_SNAP, NEGLIGIBLE_GAP, SAME_PLACE
+from fastgms.numerics.tolerances import CLOSEST_PLACES, LARGEST_SNAP, NEGLIGIBLE_SPACING, SAME_PLACE
 from fastgms.penalty.weights import data_kink_weights, kink_weights
 
 
@@ -32,29 +32,31 @@ class Grid(ABC):
         return self.edges[:: 2 ** (self.levels.start - level)]
 
     def around(self, knots: Floats) -> Floats:
-        """The edges of the pieces of a spline."""
+        """The edges of a spline's pieces: its knots, and the two ends of the grid."""
         return np.concatenate([self.edges[:1], knots, self.edges[-1:]])
 
     def spread_knots(self, count: int) -> Floats:
-        """Up to ``count`` knots that share out the data, each at the start of a cell with some."""
+        """Up to ``count`` knots that divide the data evenly, each at an occupied cell's start."""
         starts = np.unique(self.edges.searchsorted(self.u, "right") - 1)[1:]
         starts = starts[: max(count, len(starts) - 1)]
         picks = np.arange(1, count + 1) * (len(starts) + 1) // (count + 1) - 1
         return self.edges[starts[picks] if count < len(starts) else starts]
 
     @abstractmethod
-    def level_of(self, knots: Floats) -> int: ...
+    def level_of(self, knots: Floats) -> int:
+        """The coarsest level that has all these knots among its edges."""
 
     @abstractmethod
-    def weights(self, level: int, counts: Ints) -> Floats: ...
+    def weights(self, level: int, counts: Ints) -> Floats:
+        """The weight L of a spline on this level, for each of these numbers of knots."""
 
     @abstractmethod
     def stages(self) -> Iterator[tuple[int, int]]:
-        """For the first incumbents, from coarse to fine: a step among the edges, and its level."""
+        """The stages of the search for incumbents, coarse to fine: (step in edges, level)."""
 
 
 class DyadicGrid(Grid):
-    """The paper's: level ``j`` cuts the unit interval into ``2^j`` cells."""
+    """The paper's grids: level ``j`` cuts the unit interval into ``2^j`` cells."""
 
     name = "dyadic"
 
@@ -78,10 +80,11 @@ class DyadicGrid(Grid):
 
 
 class DataGrid(Grid):
-    """One level, 0, with an edge at each distinct x but the last.
+    """A grid of one level, 0, with an edge at each distinct x but the last.
 
     Places are measured from the x that is nearest to 0, and scaled by a power of two, so they keep
-    their digits however x is spaced.
+    their digits however x is spaced. ``too_close`` says that values which differ by more than their
+    own rounding had to be taken as one place.
     """
 
     name = "data"
@@ -89,20 +92,24 @@ class DataGrid(Grid):
     def __init__(self, axis: Axis) -> None:
         values, even = axis.values, UnitMap.spanning(axis, len(axis.values))
         if not math.isfinite(2 * even.width):
-            raise InputError("the range of x is beyond that of a float; rescale it")
+            raise refusal("data.kink_x_range")
         origin = values[0 if values.dtype.kind in "mM" else np.abs(values * 1.0).argmin()]
         self.map = UnitMap(origin, math.ldexp(1.0, math.frexp(even.width)[1]), even.error_bound)
         u = self.map(axis)
         offset = abs(float(origin)) / self.map.width if values.dtype.kind == "f" else 0.0
-        gaps = np.diff(u)
-        # The offset's rounding does the arithmetic no harm, so it ties only what no fit can tell.
-        clear = gaps[gaps > SAME_PLACE * offset]
-        negligible = min(SAME_PLACE * offset, NEGLIGIBLE_GAP * clear.min()) if clear.size else 0.0
+        spacings = np.diff(u)
+        # Neighbours within rounding of each other are one place. A large offset rounds x coarsely
+        # but costs u no digits, so it joins only those whose spacing is negligible beside the rest.
+        clear = spacings[spacings > SAME_PLACE * offset]
+        negligible = (
+            min(SAME_PLACE * offset, NEGLIGIBLE_SPACING * clear.min()) if clear.size else 0.0
+        )
         rounding = SAME_PLACE * np.abs(u[1:]) + negligible
-        moves = np.append(True, gaps > np.maximum(rounding, CLOSEST_PLACES))
+        moves = np.append(True, spacings > np.maximum(rounding, CLOSEST_PLACES))
         self.places = u[moves]
         self.u = self.places[moves.cumsum() - 1]
         self.too_close = bool(((u - self.u)[1:] > 2 * rounding).any())
+        # The last edge lies beyond the last point, so that every point is in a cell.
         self.edges = np.append(self.places[:-1], 2 * self.places[-1] - self.places[-2])
         self.levels, self.index = range(0, -1, -1), math.log(len(self.places) - 1)
 

@@ -1,4 +1,4 @@
-"""What the levels of a kink search share. Knots are in the grid's own units throughout."""
+"""What all parts of a kink search share: the best spline so far, and each level's bounds."""
 
 import threading
 from typing import NamedTuple
@@ -8,7 +8,7 @@ import numpy as np
 from fastgms.kinks.budgets import LEAST_PRICE, MOST_THINNED, KinkBudgets
 from fastgms.kinks.grids import Grid
 from fastgms.kinks.lines import WEIGHT, Points, fit_spline
-from fastgms.kinks.passes import Passes
+from fastgms.kinks.passes import SplinePasses
 from fastgms.numerics import hull
 from fastgms.numerics.arrays import Floats, Ints
 from fastgms.numerics.tolerances import COST_SLACK, HUGE, KNOT_ROUNDING, LARGEST_KNOT_FLOOR, TIE
@@ -19,6 +19,12 @@ from fastgms.runtime.control import Control
 
 
 class Spline(NamedTuple):
+    """A fitted broken line, with its row of the penalty table. Knots are in the grid's units.
+
+    ``score`` is the criterion in the search's scale, or inf if the count or the rank is not
+    allowed.
+    """
+
     knots: Floats
     values: Floats  # at the first edge, the knots and the last edge
     rss: float
@@ -31,6 +37,7 @@ class Spline(NamedTuple):
         return int(self.row.dimension[0])
 
     def beats(self, other: "Spline") -> bool:
+        """Whether this is the better model. Ties go to the lower rank, count and level."""
         if self.score == np.inf:
             return False
         if abs(self.score - other.score) > TIE * min(self.score, other.score):
@@ -40,10 +47,11 @@ class Spline(NamedTuple):
 
 
 class Incumbent:
-    """The best spline so far, the data that score it, and each level's bounds.
+    """The best spline so far, the data that score it, and a ledger of bounds for each level.
 
-    ``counts`` are the numbers of knots allowed: from 0, or only one. ``floor`` is the RSS of a
-    perfect fit; ``unit`` restores the caller's scale.
+    ``counts`` are the numbers of knots allowed: from 0, or only one. An RSS up to ``floor`` is a
+    perfect fit, and ``unit`` turns an RSS back into the caller's scale. Levels run on threads, and
+    hold ``lock`` while they update ``best``, ``seen`` or each other's ledgers.
     """
 
     def __init__(
@@ -60,7 +68,7 @@ class Incumbent:
         self.points, self.grid, self.criterion, self.n = points, grid, criterion, len(points.u)
         self.min_kinks, self.max_kinks = counts[0], counts[-1]
         self.floor, self.unit, self.control, self.budgets = floor, unit, control, budgets
-        self.passes = Passes(self.checkpoint, budgets, self.n)
+        self.passes = SplinePasses(self.checkpoint, budgets, self.n)
         fewest_edges = max(self.min_kinks, 1) + 2
         self.levels = [
             level
@@ -69,6 +77,7 @@ class Incumbent:
         ]
         self.ledgers: dict[int, hull.Ledger] = {}
         self.lock = threading.Lock()
+        # The least RSS offered, by level and count.
         self.seen: dict[int, dict[int, float]] = {level: {} for level in self.levels}
         self.scores: dict[int, float] = {}  # the least seen, by rank
         self.best = self.fit(grid.spread_knots(self.min_kinks) if self.min_kinks else np.empty(0))
@@ -78,7 +87,7 @@ class Incumbent:
         return self.criterion.table(self.n, ranks, self.grid.weights(level, counts))
 
     def price(self, rss: float, count: int, level: int) -> float:
-        """About what one more knot must gain."""
+        """About how far one more knot must lower the RSS of such a spline, to pay for itself."""
         most = min(self.max_kinks, len(self.grid.edges_at(level)) - 2)
         counts = (np.arange(2) + min(count, most - 1)).clip(0)
         factor = self.table(counts + 2, level, counts).factor
@@ -86,7 +95,11 @@ class Incumbent:
         return float(rss * max(rise, LEAST_PRICE / self.n))
 
     def fit(self, knots: Floats, freed: bool = False) -> Spline:
-        """A ``freed`` knot is rounded, which a perfect fit is excused."""
+        """Fit and score these knots. This is the only place where a spline gets its score.
+
+        ``freed`` knots are off the grid, so a perfect fit is also allowed what rounding them
+        leaves.
+        """
         edges = self.grid.around(knots)
         cells, floor = self.points.cells(edges), self.floor
         values, rss, rank = fit_spline(cells, edges)
@@ -102,12 +115,13 @@ class Incumbent:
         return Spline(knots, values, rss, level, row, float(score))
 
     def keep(self, spline: Spline) -> None:
+        """Note a spline's score for the plot, and make it the incumbent if it is better."""
         self.scores[spline.rank] = min(self.scores.get(spline.rank, np.inf), spline.score)
         if spline.beats(self.best):
             self.best = spline
 
     def offer(self, knots: Floats) -> Spline:
-        """Knots on the grid."""
+        """Fit knots that lie on the grid, and share the result with all levels. Thread-safe."""
         spline = self.fit(knots)
         with self.lock:
             self.keep(spline)
@@ -117,7 +131,10 @@ class Incumbent:
         return spline
 
     def offer_by_count(self, edges: Floats, limits: Floats, rough: bool) -> list[Spline]:
-        """On these edges, the best spline of each count and rank that is within its limit."""
+        """Offer the best spline on these edges of each count and rank within its limit.
+
+        A ``rough`` pass is quicker, and its splines are only nearly the best.
+        """
         cells = self.points.cells(edges)
         idle = bool(fit_spline(cells, edges)[2] < len(edges))
         problem = self.passes.by_count(cells, edges, limits, idle)
@@ -131,7 +148,7 @@ class Incumbent:
         return min(self.offer_by_count(edges, limits, True), key=lambda s: s.score, default=None)
 
     def thin(self, knots: Floats, rival: Spline) -> Spline | None:
-        """Pick among too many knots, since no price need give a count near the bound."""
+        """A good subset of too many knots. No price need give a count near the bound."""
         if len(knots) > MOST_THINNED:
             return None
         return self.best_among(self.grid.around(np.union1d(knots, rival.knots)), rival)
@@ -141,7 +158,7 @@ class Incumbent:
         return cost * (1 + COST_SLACK) + self.floor
 
     def least(self) -> float:
-        """A bound on the scores not yet ruled out; inf when there are none."""
+        """A lower bound on the scores not yet ruled out; inf when there are none."""
         least = np.inf
         for level in self.levels:
             if level not in self.ledgers:
@@ -154,6 +171,7 @@ class Incumbent:
         return float(least)
 
     def by_dimension(self) -> ByDimension:
+        """For the plot: the best score seen at each rank, and a lower bound on it."""
         size = min(self.max_kinks, 2 * len(self.best.knots) + PLOTTED_BEYOND) + 1
         lower = np.full(size, np.inf if len(self.ledgers) == len(self.levels) else 0.0)
         for ledger in self.ledgers.values():

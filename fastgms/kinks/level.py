@@ -1,9 +1,10 @@
 """The proof for one level of a grid, by the cheapest of three kinds of pass that makes progress.
 
-Pieces that need not meet give a line below every count at little cost, but a weak one at low
-prices, where noise buys many jumps. Exact passes on short blocks lose only about two dimensions a
-block. A whole exact pass finds a vertex of the hull, and is pruned by both. Counts that lie
-off the hull, as under a binding bound, are settled one by one.
+A pass at a price gives a line below the least RSS of every count, and `numerics.hull` picks the
+prices ("How the search works" in docs/kinks.md). Pieces that need not meet give such a line at
+little cost, but a weak one at low prices, where noise buys many jumps. Exact passes on short blocks
+lose only about two dimensions a block. A whole exact pass finds a vertex of the hull, and is pruned
+by both. Counts that lie off the hull, as under a binding bound, are settled one by one.
 """
 
 import itertools
@@ -42,7 +43,10 @@ from fastgms.penalty.scores import criteria
 
 
 class Level:
-    """The proof that no spline on one grid beats the incumbent. Counts are ranks less 2."""
+    """The proof that no spline on one level beats the incumbent.
+
+    The ledger is indexed by rank less 2, which is the number of knots unless some are idle.
+    """
 
     def __init__(self, incumbent: Incumbent, level: int) -> None:
         incumbent.checkpoint()
@@ -55,7 +59,7 @@ class Level:
         self.idle = len(self.edges) - fit_spline(self.cells, self.edges)[2]
         least = np.minimum(weight, weight[np.minimum(counts + self.idle, counts[-1])])
         least = weight if incumbent.min_kinks else least
-        self.padded = least < weight
+        self.padded = least < weight  # the ranks at which idle knots lower the weight
         factor = np.empty(len(counts))
         for part in np.array_split(counts, 1 + len(counts) // TABLE_SLICE):
             if part[0]:
@@ -67,6 +71,7 @@ class Level:
         self.ledger.lower[0] = np.inf
 
     def _open(self) -> Ints:
+        """Bring the ledger up to date with the incumbent, and return the counts still open."""
         incumbent, ledger = self.incumbent, self.ledger
         with incumbent.lock:
             ledger.score[0] = incumbent.best.score
@@ -77,9 +82,10 @@ class Level:
         return hull.open_counts(ledger) if ledger.score[0] > 0 else np.empty(0, np.int64)
 
     def _raise(self, price: float, cost: float | Floats) -> None:
-        """No spline on this grid, hence on a coarser one, costs less than this.
+        """Enter that no spline on this level, hence on a coarser one, costs less at this price.
 
-        An array has a cost for each of the first counts.
+        An array has a cost for each of the first counts. Bounds are lowered by their possible
+        rounding.
         """
         merges = len(self.edges) + 2 * self.incumbent.n.bit_length()  # of cells, and in one
         with self.incumbent.lock:
@@ -92,10 +98,12 @@ class Level:
                     np.maximum(lower, line, out=lower)
 
     def _cost_limit(self, counts: Ints, price: float) -> float:
+        """The highest cost at this price with which one of these counts could still win."""
         ceilings = self.ledger.score[0] * (1 + TIE) / self.ledger.factor[counts]
         return float((ceilings + price * counts).max(initial=0.0))
 
     def prove(self) -> None:
+        """Run passes until no count is open."""
         tried_own = False
         while (counts := self._open()).size:
             aim = hull.next_aim(self.ledger, counts)
@@ -103,12 +111,11 @@ class Level:
                 self._count_by_count(counts)
             elif (price := hull.next_price(self.ledger, aim)) >= 0:
                 best = self.incumbent.best
-                if (
-                    aim == len(best.knots) and not tried_own
-                ):  # the relaxation is weak at high prices
+                # The relaxation prunes little at a high price, so first try near the penalty's own.
+                if aim == len(best.knots) and not tried_own:
                     own = OWN_PRICE * self.incumbent.price(best.rss, aim, self.level)
                     price, tried_own = min(price, own), True
-                self._pass(aim, price)
+                self._pass(aim, float(price))
             else:
                 self._count_by_count(self._beside(aim, counts))
 
@@ -120,24 +127,28 @@ class Level:
         return bool(counts[-1] <= min(few, held + COUNTS_BEYOND))
 
     def _helped(self, aim: int) -> bool:
-        """Whether the open counts have moved well back from the aim."""
+        """Whether the open counts have moved well back from the aim, towards the incumbent's."""
         counts, held = self._open(), self.ledger.marks[hull.BEST]
         reach = (np.sign(aim - held) * (counts - held)).max(initial=-1)
         return bool(not counts.size or reach < HELPED_SHARE * abs(aim - held))
 
     def _relax(self, price: float) -> Floats:
+        """Enter the relaxation's bound at this price, and return its cost to go."""
         rest = relaxed_rest(self.cells, price, self.incumbent.checkpoint)
         self._raise(price, rest[0])
         return rest
 
     def _cost(self, part: slice, knots: Floats, price: float) -> float:
-        """Of a spline with these knots on a block of cells."""
+        """The cost, on a block of cells, of the spline with those of these knots that lie in it."""
         incumbent, start, stop = self.incumbent, self.edges[part.start], self.edges[part.stop]
         edges = np.concatenate([[start], knots[(knots > start) & (knots < stop)], [stop]])
         return float(fit_spline(incumbent.points.cells(edges), edges)[1] + price * (len(edges) - 2))
 
     def _block_ends(self, knots: Ints, length: int) -> Ints:
-        """About ``length`` cells apart, and away from the knots, which an end would hide."""
+        """Ends of blocks, about ``length`` cells apart, and away from the knots.
+
+        The fit may break at an end for free, so an end near a knot would save that knot's price.
+        """
         places = np.concatenate([[0], knots, [self.size]])
         ends = [
             np.linspace(start, stop, 2 * max(1, int((stop - start) / length)) + 1)[1::2]
@@ -159,15 +170,13 @@ class Level:
             cost = min([cost, *(self._cost(part, edges[found], price) for found in splines)])
             return np.array([incumbent.widened(cost)])
 
-        rest = relaxed_rest(cells, price, incumbent.checkpoint)
-        problem = KinkProblem.priced(cells, edges, rest, price, incumbent.widened(cost))
-        learn(
-            incumbent.passes.solve(problem, int(np.ptp(knots.searchsorted(edges[[0, -1]]))), learn)
-        )
-        return np.append(cost, rest[1:-1])
+        problem = incumbent.passes.priced(cells, edges, price, incumbent.widened(cost))
+        n_knots = int(np.ptp(knots.searchsorted(edges[[0, -1]])))
+        learn(incumbent.passes.solve(problem, n_knots, learn))
+        return np.append(cost, problem.rest[0, 1:-1])
 
     def _by_blocks(self, price: float, length: int) -> Floats:
-        """A cost to go, from exact passes on blocks that need not meet."""
+        """Enter the bound from exact passes on blocks that need not meet. Returns ``rest``."""
         rest, places = np.zeros(len(self.edges)), self.edges.searchsorted(self.incumbent.best.knots)
         places = np.unique(places)
         for stop, start in itertools.pairwise(self._block_ends(places, length)[::-1].tolist()):
@@ -193,6 +202,7 @@ class Level:
         return price
 
     def _pass(self, aim: int, price: float) -> None:
+        """Close counts near the aim: by relaxations, then by blocks, then by a whole pass."""
         incumbent, ledger = self.incumbent, self.ledger
         rest = self._relax(price)
         loose_price, length = self._climb(aim, price, rest[0]), SHORTEST_BLOCK
@@ -204,9 +214,10 @@ class Level:
             length *= BLOCK_GROWTH
         if self._helped(aim):
             return
+        # The bounds were not enough: run a whole pass, pruned by the best cost known.
         known = (ledger.upper + price * np.arange(len(ledger.upper))).min()
         cost_limit = incumbent.widened(min(known, self._cost_limit(self._open(), price)))
-        problem = KinkProblem.priced(self.cells, self.edges, rest, price, cost_limit)
+        problem = KinkProblem(self.cells, self.edges, rest[None], price, np.array([cost_limit]))
 
         def learn(splines: list[Ints], costs: Floats) -> Floats:
             nonlocal cost_limit
@@ -247,6 +258,7 @@ class Level:
         return limits
 
     def _count_by_count(self, counts: Ints) -> None:
+        """Close these counts with a pass that keeps a winner for each."""
         incumbent = self.incumbent
         problem = incumbent.passes.by_count(
             self.cells, self.edges, self._limits(counts), self.idle > 0

@@ -1,8 +1,11 @@
 """Least-squares lines that merge without cancellation, and the spline that they chain into.
 
-A *line* is (weight, mean u, mean y, spread of u, slope, RSS). Given the data before a knot, the
-cost of the value there is a parabola, which acts on the next piece exactly like one weighted
-point. So extending a spline over more data is just merging two lines.
+A *line* sums up a set of points as (weight, mean u, mean y, spread, slope, RSS), where the spread
+is the weighted sum of squares of u about its mean. An array of lines has shape (6, count).
+
+Given the data before a knot, the cost of the value there is a parabola, which acts on the next
+piece exactly like one weighted point. So extending a spline over more data is just merging two
+lines ("How the search works" in docs/kinks.md).
 """
 
 from typing import NamedTuple, TypeAlias
@@ -52,9 +55,11 @@ def at_knot(line: Line, u: float) -> Line:
 
 @kernel
 def cell_lines(u: Floats, y: Floats, weights: Floats, edges: Floats) -> Floats:
-    """The line of the sorted points in each ``[edges[i], edges[i+1])``, one a column. O(n).
+    """The lines, (6, cells), of the points in each ``[edges[i], edges[i+1])``. O(n).
 
-    Halves are merged with halves: point by point, the rounding of the means would grow with n.
+    ``u``, ``y`` and ``weights`` are (n,), sorted by ``u`` from ``edges[0]`` on. Lines are merged in
+    pairs of equal size, as in pairwise summation: point by point, the rounding of the means would
+    grow with n. ``halves`` is a stack with one line for each set bit of the count of points so far.
     """
     cells, halves, i = np.empty((6, edges.size - 1)), np.empty((6, 64)), 0
     for cell in range(edges.size - 1):
@@ -76,9 +81,11 @@ def cell_lines(u: Floats, y: Floats, weights: Floats, edges: Floats) -> Floats:
 
 @kernel
 def fit_spline(cells: Floats, edges: Floats) -> tuple[Floats, float, int]:
-    """Values at the edges, RSS and rank of the spline with a knot at each inner edge. O(cells).
+    """The values at the edges, RSS and rank of the spline with a knot at each inner edge.
 
-    A value is undetermined, and costs no rank, when nothing before the next knot bears on it.
+    ``cells`` is (6, k) and ``edges`` (k + 1,). O(k). Going forward, ``point`` stands for all data
+    before an edge; going back, each value follows from the next. A value is undetermined, and costs
+    no rank, when nothing before the next knot bears on it.
     """
     count = edges.size - 1
     chain, values = np.empty((6, count)), np.empty(count + 1)
@@ -99,7 +106,7 @@ def fit_spline(cells: Floats, edges: Floats) -> tuple[Floats, float, int]:
 
 
 def mirrored(cells: Floats, edges: Floats) -> tuple[Floats, Floats]:
-    """The same cells and edges along ``-u``."""
+    """The cells and edges reflected to ``-u``, for a pass from the other end."""
     signs = np.ones((6, 1))
     signs[[MEAN_U, SLOPE]] = -1
     return np.ascontiguousarray(cells[:, ::-1] * signs), -edges[::-1]

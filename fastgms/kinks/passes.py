@@ -1,4 +1,8 @@
-"""Passes of the exact programme: plain, under rising limits, or guided by rougher ones."""
+"""Runs the exact programme on one problem: plain, under rising limits, or guided by rough passes.
+
+"How the search works" in docs/kinks.md explains each. This is apart from `level`, which decides
+what problems to pose, because the search for incumbents poses them too.
+"""
 
 import math
 from collections.abc import Callable
@@ -33,7 +37,7 @@ from fastgms.kinks.programme import (
     PLACE,
     SIZE,
     WORK,
-    Sweep,
+    SplineSweep,
     advance,
 )
 from fastgms.kinks.relaxed import relaxed_by_count, relaxed_rest
@@ -42,10 +46,11 @@ from fastgms.numerics.tolerances import HUGE
 
 
 class KinkProblem(NamedTuple):
-    """Splines whose ``RSS + price * knots`` is within a limit.
+    """The task of a pass: the cheapest splines whose ``RSS + price * knots`` is within a limit.
 
-    With one limit all counts compete, and ``rest`` has one row. With several, each count has its
-    own (``-HUGE`` bars it) and its own winner, and row ``k`` of ``rest`` is for ``k`` more knots.
+    With one limit all counts compete, and ``rest``, the cost to go at each edge, has one row. With
+    several, each count has its own limit (``-HUGE`` bars it) and its own winner, and row ``k`` of
+    ``rest`` is for ``k`` more knots.
     """
 
     cells: Floats
@@ -55,23 +60,18 @@ class KinkProblem(NamedTuple):
     limits: Floats
     by_rank: bool = False  # each rank of a count has its own winner too
 
-    @classmethod
-    def priced(
-        cls, cells: Floats, edges: Floats, rest: Floats, price: float, limit: float
-    ) -> "KinkProblem":
-        return cls(cells, edges, rest[None], float(price), np.array([limit]))
-
     @property
     def apart(self) -> bool:
+        """Whether each count has its own limit and winner."""
         return len(self.limits) > 1
 
     @property
     def slack(self) -> float:
-        """How much the relaxation leaves open."""
+        """The most by which a limit exceeds the relaxation's lower bound."""
         return float((self.limits - self.rest[:, 0]).max())
 
     def first_margin(self, n_knots: int) -> float:
-        """For a rough pass, if the winners have about this many knots."""
+        """The margin of a first rough pass, if the winners have about this many knots."""
         margin = FIRST_MARGIN * max(self.slack, 0.0) / max(n_knots, 1)
         return margin if self.apart else min(margin, LARGEST_MARGIN * self.price)
 
@@ -85,21 +85,24 @@ class KinkProblem(NamedTuple):
 
 
 class Found(NamedTuple):
+    """What one pass found, and the work that it took."""
+
     splines: list[Ints]  # their knots, as edge indices
     costs: Floats  # the least for each limit, less the margins; inf if none is within it
-    nodes: Floats
+    nodes: Floats  # those of a rough pass can guide one from the other end
     work: int
 
 
 class TooManyStates(Exception):
-    pass
+    """A pass needs more memory than its budget, so the search ends without a proof."""
 
 
 class _TooMuchWork(Exception):
-    pass
+    """A plain pass has used up its work, so rough passes take over."""
 
 
 def _grown(array: Array, axis: int, needed: int, most: int) -> Array:
+    """The array, doubled along an axis if it has less room than is needed."""
     if array.shape[axis] >= needed:
         return array
     if needed > most:
@@ -107,34 +110,44 @@ def _grown(array: Array, axis: int, needed: int, most: int) -> Array:
     return np.concatenate([array, np.empty_like(array)], axis)
 
 
-def _sweep(problem: KinkProblem, margin: float, nodes: Floats | None) -> Sweep:
-    """``nodes`` are those of a pass from the other end."""
+def _sweep(problem: KinkProblem, margin: float, nodes: Floats | None) -> SplineSweep:
+    """The kernel's arguments for a problem. ``nodes``, of a pass from the other end, guide it."""
     cells, edges, rest, price, limits, by_rank = problem
     caps = gates = problem.caps(rest)
     fewest = int(np.argmax(limits > -HUGE))
     guide: Floats = np.empty((0, LEAST + 1))
     starts: Ints = np.empty(0, np.int64)
     if nodes is not None:
-        guide = nodes[:0:-1].copy()
+        guide = nodes[:0:-1].copy()  # reversed, and without the root
         places = len(edges) - 1 - guide[:, PLACE].astype(np.int64)
         ahead = np.full(rest.shape, HUGE)
         more = (guide[:, COUNT].astype(np.int64) - 1) * problem.apart
         starts = ((places + 1) * len(limits) - 1 - more).searchsorted(np.arange(rest.size + 1))
         np.minimum.at(ahead, (more, places), guide[:, LEAST] - price)  # both pay for this knot
         gates = np.minimum(caps, np.nextafter(problem.caps(ahead), np.inf))
-    return Sweep(cells, edges, price, margin, limits, caps, gates, by_rank, guide, starts, fewest)
+    return SplineSweep(
+        cells, edges, price, margin, limits, caps, gates, by_rank, guide, starts, fewest
+    )
 
 
 @dataclass(frozen=True)
-class Passes:
+class SplinePasses:
+    """Poses and solves the problems of one search, with a checkpoint between slices of work."""
+
     checkpoint: Callable[[], None]
     budgets: KinkBudgets
     n: int  # points
+
+    def priced(self, cells: Floats, edges: Floats, price: float, limit: float) -> KinkProblem:
+        """The problem in which all counts compete at one price, under one limit on the cost."""
+        rest = relaxed_rest(cells, price, self.checkpoint)
+        return KinkProblem(cells, edges, rest[None], float(price), np.array([limit]))
 
     def by_count(self, cells: Floats, edges: Floats, limits: Floats, by_rank: bool) -> KinkProblem:
         """The problem with a limit on the RSS of each count."""
         if len(limits) * len(edges) > self.budgets.max_states:
             raise TooManyStates
+        # A single limit would mean that all counts compete, so a barred count is added to it.
         limits = np.append(limits, [-HUGE] * (len(limits) == 1))
         price = PRUNING_PRICE * math.log(len(edges)) * limits.max() / self.n
         rest = relaxed_by_count(cells, limits, price, self.checkpoint)
@@ -160,6 +173,7 @@ class Passes:
             nodes = _grown(nodes, 0, cursor[NODES] + cursor[SIZE], most)
             advance(sweep, lines, tags, nodes, cursor)
 
+        # Of the candidates within their limit, trace back the cheapest of each count and rank.
         lines, tags = lines[:, : cursor[SIZE]], tags[:, : cursor[SIZE]]
         rows, order = tags[KNOTS] * problem.apart, np.argsort(lines[RSS], kind="stable")
         order = order[lines[RSS, order] <= problem.limits[rows[order]]]
@@ -176,7 +190,10 @@ class Passes:
         return Found(splines, costs, nodes[: cursor[NODES]], int(cursor[WORK]))
 
     def deepen(self, problem: KinkProblem, most_work: float = math.inf) -> list[Ints]:
-        """A priced pass under limits that rise from the relaxed cost: a tight one prunes more."""
+        """Solve a priced problem under limits that rise from the relaxed cost.
+
+        A tight limit prunes far more, and the first that admits any spline admits the cheapest.
+        """
         step = max(problem.price, FIRST_ALLOWANCE * problem.slack)
         while (limit := problem.rest[0, 0] + step) + step < problem.limits[0] and step > 0:
             found = self.run(problem._replace(limits=np.array([limit])), most_work=most_work)
@@ -205,8 +222,7 @@ class Passes:
         if problem.apart:
             back = self.by_count(cells, edges, problem.limits, False)
         else:
-            rest = relaxed_rest(cells, problem.price, self.checkpoint)
-            back = KinkProblem.priced(cells, edges, rest, problem.price, problem.limits[0])
+            back = self.priced(cells, edges, problem.price, problem.limits[0])
         guide, limits = None, problem.limits
         for turn in range(ROUGH_PASSES):
             way = back if (ROUGH_PASSES - turn) % 2 else problem._replace(by_rank=False)

@@ -8,7 +8,7 @@ from fastgms.inputs.axis import Axis, UnitMap
 from fastgms.numerics.arrays import Array, Floats, Ints
 from fastgms.report.text import spell
 
-_GAP_DIGITS = 2  # a place between two numbers is written to this many digits of their distance
+_SPACING_DIGITS = 2  # a place between two numbers is written to this many digits of their distance
 _WIDTH_DIGITS = 1  # or of its interval's width, if that is finer
 _TIME_STEPS = ("D", "h", "m", "s", "ms", "us", "ns")
 _DAY, _HOUR = np.timedelta64(1, "D"), np.timedelta64(1, "h")
@@ -29,21 +29,22 @@ def positions(u: Floats, axis: Axis, to_unit: UnitMap) -> Array:
     values, places, before = _neighbours(u, axis, to_unit)
     found = to_unit.back(u)
     if values.dtype.kind in "mM" and np.datetime_data(values.dtype)[0] == "ns":
+        # `back` rounds to microseconds, so interpolate between stamps that are closer than 1 ms.
         after = np.minimum(before + 1, len(values) - 1)
-        gaps = places[after] - places[before]
-        share = np.divide(u - places[before], gaps, np.zeros(len(u)), where=gaps > 0)
+        spacings = places[after] - places[before]
+        share = np.divide(u - places[before], spacings, np.zeros(len(u)), where=spacings > 0)
         fine = values[before] + (values[after] - values[before]) * share
         found = np.where(values[after] - values[before] < np.timedelta64(1, "ms"), fine, found)
     return np.where(places[before] == u, values[before], found)
 
 
 def _time_step(values: Array, zoned: bool) -> np.timedelta64:
-    """The longest unit that all the distances are whole numbers of."""
-    gaps, own = np.diff(values), np.datetime_data(values.dtype)[0]
-    if zoned and (gaps > _HOUR).all() and ((gaps + _HOUR) % _DAY <= 2 * _HOUR).all():
+    """The longest unit of time of which every spacing is a whole number."""
+    spacings, own = np.diff(values), np.datetime_data(values.dtype)[0]
+    if zoned and (spacings > _HOUR).all() and ((spacings + _HOUR) % _DAY <= 2 * _HOUR).all():
         return _DAY  # some of which have 23 or 25 hours
     steps = [np.ones(1, f"m8[{unit}]")[0] for unit in (*_TIME_STEPS, own)]
-    return next(step for step in steps if not (gaps % step).any())
+    return next(step for step in steps if not (spacings % step).any())
 
 
 def spelled(
@@ -62,7 +63,7 @@ def spelled(
         after = values[(before + 1).clip(max=len(values) - 1)]
         found = np.where(2 * np.abs(found - after) < step, after, found)
         return list(map(spell, axis.labels(found)))
-    steps = np.diff(places)[before.clip(max=len(places) - 2)] / 10**_GAP_DIGITS
+    steps = np.diff(places)[before.clip(max=len(places) - 2)] / 10**_SPACING_DIGITS
     if widths is not None:
         steps = np.minimum(steps, widths / 10**_WIDTH_DIGITS)
     texts = []

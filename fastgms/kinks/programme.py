@@ -1,12 +1,12 @@
-"""The kernel of the exact programme over knots on a grid.
+"""The kernel of the exact dynamic programme over knots ("How the search works" in docs/kinks.md).
 
 A *candidate* is a choice of knots so far, held as the line of its last piece. At each edge, the
 candidates on the lower envelope of the cost of the value there may place a knot, which makes a
 *node*. A candidate is dropped when it is above that envelope for every value, or when the relaxed
 cost to go puts it over the cost limit. Cells where none can afford a knot are only gathered.
 
-With a ``margin``, each knot is that much cheaper, and a parabola must gain as much to enter the
-envelope. Far fewer do, and the nodes then bound the cost of every spline within the limit from
+In a *rough* pass each knot is cheaper by a ``margin``, and a parabola must gain as much to enter
+the envelope. Far fewer do, and the nodes then bound the cost of every spline within the limit from
 below, at each of its knots and for its value there. So they can *guide* a pass from the other end.
 """
 
@@ -44,8 +44,13 @@ EDGE, SIZE, NODES, WORK = range(4)  # of the cursor
 _SETTLED = -1  # the label of a candidate that has placed its knot
 
 
-class Sweep(NamedTuple):
-    """With one row of ``caps`` all counts compete; otherwise each has its row and its limit."""
+class SplineSweep(NamedTuple):
+    """What stays fixed during one pass.
+
+    ``cells`` is (6, k), ``edges`` (k + 1,), ``limits`` (rows,), and ``caps`` and ``gates`` (rows, k
+    + 1). With one row all counts compete; otherwise row ``q`` is for the candidates with ``q``
+    knots.
+    """
 
     cells: Floats
     edges: Floats
@@ -53,7 +58,7 @@ class Sweep(NamedTuple):
     margin: float
     limits: Floats  # on the whole cost
     caps: Floats  # by count and edge, on the cost so far
-    gates: Floats  # the same with a knot there; no higher
+    gates: Floats  # by count and edge, on the cost so far with a knot there; at most the caps
     by_rank: bool  # whether ranks are kept apart too
     guide: Floats  # nodes of a pass from the other end, in this pass's order
     starts: Ints  # the first of them at each edge and falling count; empty without a guide
@@ -61,7 +66,7 @@ class Sweep(NamedTuple):
 
 
 @strict_inline_kernel
-def _sequels(sweep: Sweep, edge: int, row: int) -> tuple[int, int]:
+def _continuations(sweep: SplineSweep, edge: int, row: int) -> tuple[int, int]:
     """The range of the guide's nodes at an edge that make an allowed count with this row's."""
     if sweep.starts.size == 0:
         return 0, 0
@@ -71,9 +76,9 @@ def _sequels(sweep: Sweep, edge: int, row: int) -> tuple[int, int]:
 
 
 @strict_inline_kernel
-def _leads_on(sweep: Sweep, edge: int, row: int, point: Line) -> bool:
+def _leads_on(sweep: SplineSweep, edge: int, row: int, point: Line) -> bool:
     """Whether the guide can finish a spline from this knot within the limit."""
-    guide, (start, stop) = sweep.guide, _sequels(sweep, edge, row)
+    guide, (start, stop) = sweep.guide, _continuations(sweep, edge, row)
     for i in range(start, stop):
         other, total = guide[i, CURVATURE], row + int(guide[i, COUNT]) - 1 if row else 0
         pull = point[WEIGHT] * other / max(point[WEIGHT] + other, TINY)
@@ -85,9 +90,13 @@ def _leads_on(sweep: Sweep, edge: int, row: int, point: Line) -> bool:
 
 @inner_kernel
 def _envelope(
-    sweep: Sweep, edge: int, row: int, lines: Floats, labels: Ints, waiting: Ints
+    sweep: SplineSweep, edge: int, row: int, lines: Floats, labels: Ints, waiting: Ints
 ) -> Floats:
-    """Of the cost with a knot at the edge, over the waiting candidates with the first's label."""
+    """The lower envelope, (pieces, 5), of the cost with a knot at the edge, by the value there.
+
+    ``waiting`` indexes the candidates in ``lines`` and ``labels``. Only those with the label of the
+    first take part, and a piece's owner is its candidate's index.
+    """
     pieces, spare = np.empty((FIRST_PIECES, 5)), np.empty((FIRST_PIECES, 5))
     cap, u, label = sweep.caps[row, edge], sweep.edges[edge], labels[waiting[0]]
     size = put(pieces, 0, FAR, 0.0, 0.0, cap, -1.0)
@@ -109,6 +118,7 @@ def _envelope(
 def _drop_above(
     pieces: Floats, cap: float, u: float, lines: Floats, dropped: Ints, among: Ints
 ) -> None:
+    """Set ``dropped`` for each of ``among`` that is nowhere below the envelope at ``u``."""
     for i in among:
         point = at_knot(load(lines, i), u)
         dropped[i] = not dips_below(
@@ -117,20 +127,27 @@ def _drop_above(
 
 
 @kernel
-def advance(sweep: Sweep, lines: Floats, tags: Ints, nodes: Floats, cursor: Ints) -> None:
-    """Go on until the last edge, the end of a slice, or the arrays could overflow."""
+def advance(sweep: SplineSweep, lines: Floats, tags: Ints, nodes: Floats, cursor: Ints) -> None:
+    """Run a pass on until the last edge, the end of a slice, or the arrays could overflow.
+
+    ``lines`` (6, room) and ``tags`` (4, room) hold the candidates, ``nodes`` (room, 2 or 6) the
+    tree of their knots with its root in row 0, and ``cursor`` (4,) the progress. All are updated in
+    place. Invariant: a cheapest spline within its limit starts with the knots of one of the first
+    ``cursor[SIZE]`` candidates, whose lines cover the cells before ``cursor[EDGE]``.
+    """
     edge, size, n_nodes, work = cursor[EDGE], cursor[SIZE], cursor[NODES], 0
     cells, caps, gates, price = sweep.cells, sweep.caps, sweep.gates, sweep.price
     last, rows, room = cells.shape[1], len(caps), lines.shape[1]
     step, labels, visits = int(rows > 1), tags[LABEL], 0
     order, waiting = np.empty(room, np.int64), np.empty(room, np.int64)
     dropped, bounds = np.empty(room, np.int64), np.empty(rows + 2, np.int64)
-    least = np.empty(rows)
+    least = np.empty(rows)  # at most the cost of any candidate of each row
     for row in range(rows):
         least[row] = -HUGE
     while (
         edge < last and work < PROGRAMME_SLICE and 2 * size <= room and n_nodes + size <= len(nodes)
     ):
+        # Extend the candidates to the next edge at which any of them can afford a knot.
         gathered, affordable = EMPTY, False
         while edge < last and not affordable:
             gathered = merged(gathered, load(cells, edge))
@@ -155,6 +172,7 @@ def advance(sweep: Sweep, lines: Floats, tags: Ints, nodes: Floats, cursor: Ints
             order[bounds[row + 1]], dropped[i] = i, lines[RSS, i] >= caps[row, edge]
             bounds[row + 1] += 1
 
+        # The owners of each row's envelope place a knot here, and so start new candidates.
         u, old, visits = sweep.edges[edge], size, visits + 1
         pruning = visits % DROP_EVERY == 0 or last < DROP_ALWAYS_BELOW
         for row in range(step, rows):
@@ -165,10 +183,10 @@ def advance(sweep: Sweep, lines: Floats, tags: Ints, nodes: Floats, cursor: Ints
                     labels[i] = 2 * idle + (lines[SPREAD, i] == 0) if sweep.by_rank else 0
                     waiting[count] = i
                     count += 1
-            while count:
+            while count:  # one envelope for each label: ranks that differ must not compete
                 label = labels[waiting[0]]
                 pieces = _envelope(sweep, edge, row, lines, labels, waiting[:count])
-                start, stop = _sequels(sweep, edge, row)
+                start, stop = _continuations(sweep, edge, row)
                 work += count * (CANDIDATE_WORK + len(pieces) + stop - start)
                 for piece in range(len(pieces)):
                     i = int(pieces[piece, OWNER])
@@ -194,6 +212,7 @@ def advance(sweep: Sweep, lines: Floats, tags: Ints, nodes: Floats, cursor: Ints
                         left += 1
                 count = left
 
+        # Close up the arrays over the dropped candidates.
         kept = 0
         for row in range(rows):
             least[row] = HUGE

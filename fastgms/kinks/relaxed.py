@@ -1,4 +1,7 @@
-"""A lower bound on the cost to go: pieces that need not meet."""
+"""A lower bound on the cost to go, from pieces that need not meet at their knots.
+
+Every spline is such a fit, so none costs less ("How the search works" in docs/kinks.md).
+"""
 
 import math
 from collections.abc import Callable
@@ -22,7 +25,11 @@ def _advance(
     ends: Floats,
     cursor: Ints,
 ) -> None:
-    """Optimal partitioning from the right, where a break leads on to the cost ``after`` it.
+    """A slice of optimal partitioning from the right. A break leads on to the cost ``after`` it.
+
+    ``cells`` is (6, k), and ``after``, ``caps`` and ``rest`` are (k + 1,). ``ends`` (6, k + 1) has
+    a line for each place where the current piece may end, with the cost beyond added to its RSS.
+    ``cursor`` is (cell, number of ends, stride). Invariant: ``rest`` is final from that cell on.
 
     An end that falls behind a break never recovers, and one over its cap is of no use. Cells are
     taken a stride at a time. An older end costs at least its own RSS plus that of the stride's
@@ -41,7 +48,7 @@ def _advance(
         for i in range(size):
             if ends[RSS, i] < ends[RSS, best]:
                 best = i
-        reach = HUGE
+        reach = HUGE  # an end whose RSS is at least this is nowhere the best in the stride
         for turn in range(size + 1):
             i = turn - 1 if turn else best
             if ends[RSS, i] < reach and (i != best or turn == 0):
@@ -51,7 +58,7 @@ def _advance(
                 for t in range(width):
                     reach = max(reach, least[t] - heads[RSS, t])
                 budget -= width
-        for t in range(width):
+        for t in range(width):  # the ends that start inside the stride take it cell by cell
             cell -= 1
             new, cost = load(cells, cell), least[t]
             for i in range(size, size + t):
@@ -79,6 +86,7 @@ def _fill(
     rest: Floats,
     checkpoint: Callable[[], None],
 ) -> None:
+    """Fill in ``rest``, slice by slice. If ``after`` is ``rest`` itself, breaks are unlimited."""
     count = cells.shape[1]
     stride = min(max(int(STRIDE_SHARE * math.sqrt(count)), SHORTEST_STRIDE), LONGEST_STRIDE)
     ends, cursor = np.empty((6, count + 1)), np.array([count, 0, stride])

@@ -96,7 +96,7 @@ class KinksResult(Result):
         """Find where each bend may be, between the knots on either side of it.
 
         The interval spans the places that a likelihood-ratio test does not reject, on or off any
-        grid. It takes the number of kinks as right, allows for the doubt in the neighbouring knots,
+        grid. It takes the number of kinks as right, allows for the uncertain neighbouring knots,
         and is widened if the residuals are autocorrelated.
 
         Parameters
@@ -127,6 +127,7 @@ class KinksResult(Result):
         return self._axis.labels(ends).reshape(-1, 2)
 
     def _likely(self, level: float = 0.95) -> Floats:
+        """The knots' intervals in the grid's units. The data are rebuilt from the residuals."""
         if not len(self.knots):
             return np.empty((0, 2))
         u = self._map(self._axis)
@@ -153,6 +154,7 @@ class KinksResult(Result):
         return f"{count or 'no'} kink{'s' * (count > 1)}{listed}"
 
     def _details(self) -> list[str]:
+        """The summary's table: where each piece starts, its slope, and its knot's interval."""
         first, last = self._likely().T
         widths = last - first
         columns = [
@@ -171,6 +173,7 @@ class KinksResult(Result):
         return text_table(header, rows, ">>><"[: len(header)], len(self.slopes))
 
     def _draw(self, ax: Any) -> None:
+        """Draw the data, the broken line, and a band for each knot's interval."""
         draw_broken_line(
             ax,
             self._axis.values,

@@ -1,4 +1,9 @@
-"""One knot between two others: what each place costs, in a gap of the data or at a point."""
+"""Scans for the best place of one knot while the others are held, at a point or between two.
+
+The fits to the left and to the right of a place are lines (see `lines`). If they cross between the
+two points beside it, a knot there costs nothing more than they do. Otherwise the best is at a
+point.
+"""
 
 import numpy as np
 
@@ -43,9 +48,13 @@ def _crossing(left: Line, right: Line, near: float) -> float:
 def replacements(places: Floats, cells: Floats, edges: Floats, span: int, move: bool) -> Floats:
     """For each run of ``span`` knots, the best single knot in its stead, the others held. O(n).
 
-    Returns four rows: the RSS (inf if there is no room) and the knot; then the same for the best
-    jump, with the first place after it. ``places`` has a line for each distinct ``u``, and
-    ``cells`` for each piece. With ``move``, each knot is moved before the next is tried.
+    ``places`` (6, n) has a line for each distinct ``u``, ``cells`` (6, k) one for each piece, and
+    ``edges`` is (k + 1,). Returns (4, k - span): the RSS (inf if there is no room) and the knot;
+    then the RSS of the best jump, and the first place after it. A ``span`` of 0 adds a knot to each
+    piece. With ``move``, each knot is moved before the next is tried.
+
+    Invariant: ``point`` stands for the spline up to ``low``, and ``after[:, i]`` for that from edge
+    ``i`` on.
     """
     pieces, n = edges.size - 1, places.shape[1]
     found, after = np.empty((4, pieces - span)), np.empty((6, pieces + 1))
@@ -66,7 +75,7 @@ def replacements(places: Floats, cells: Floats, edges: Floats, span: int, move: 
         least, knot, jump, landing = np.inf, edges[i + 1], np.inf, high
         for j in range(start, stop):
             right, u = load(rights, j), places[MEAN_U, j]
-            apart = left[RSS] + right[RSS]
+            apart = left[RSS] + right[RSS]  # of a jump, or of a knot where the two lines cross
             if apart < jump:
                 jump, landing = apart, u
             if apart < least and low < u and j < n - 1:
@@ -88,7 +97,7 @@ def replacements(places: Floats, cells: Floats, edges: Floats, span: int, move: 
 
 @kernel
 def running_lines(places: Floats) -> Floats:
-    """The line of the first 1, 2, ... of these."""
+    """For lines of shape (6, n), as many more: column ``i`` merges the first ``i + 1``."""
     lines, line = np.empty((6, places.shape[1])), EMPTY
     for i in range(places.shape[1]):
         line = merged(line, load(places, i))

@@ -1,4 +1,7 @@
-"""The search over levels and counts. Knots are in the grid's own units throughout."""
+"""The order of a kink search: find a good spline, prove each level, then settle ties.
+
+"How the search works" in docs/kinks.md describes it. Knots are in the grid's own units throughout.
+"""
 
 import contextlib
 
@@ -17,7 +20,6 @@ from fastgms.kinks.budgets import (
 from fastgms.kinks.incumbent import Incumbent, Spline
 from fastgms.kinks.level import Level
 from fastgms.kinks.passes import KinkProblem, TooManyStates
-from fastgms.kinks.relaxed import relaxed_rest
 from fastgms.kinks.scan import replacements
 from fastgms.numerics.arrays import Floats
 from fastgms.numerics.tolerances import MEAN_DRIFT, PERFECT_FIT_PRICE
@@ -32,24 +34,17 @@ class KinkSearch:
         self.few = incumbent.budgets.few_counts
 
     def run(self) -> bool:
-        """True if the incumbent is proved optimal."""
+        """Search, and return whether the incumbent is proved optimal."""
+        incumbent, control = self.incumbent, self.incumbent.control
         try:
             with contextlib.suppress(TooManyStates):
                 self._refine_stage_by_stage()
-            levels = [
-                Level(self.incumbent, level)
-                for level in self.incumbent.levels
-                if self.incumbent.best.score > 0
-            ]
-            thread_map(
-                Level.prove, levels, self.incumbent.control.n_threads, self.incumbent.control.cancel
-            )
-            if (
-                self.incumbent.best.score == 0
-                and len(self.incumbent.best.knots) > self.incumbent.min_kinks
-            ):
+            levels = [Level(incumbent, level) for level in incumbent.levels if incumbent.best.score]
+            thread_map(Level.prove, levels, control.n_threads, control.cancel)
+            # Nothing scores below a perfect fit, but a smaller or coarser one wins the tie.
+            if incumbent.best.score == 0 and len(incumbent.best.knots) > incumbent.min_kinks:
                 self._shrink_perfect_fit()
-            if self.incumbent.best.score == 0:
+            if incumbent.best.score == 0:
                 self._coarsen_perfect_fit()
             self._prefer_first()
         except TooManyStates:
@@ -60,12 +55,10 @@ class KinkSearch:
         return True
 
     def _priced(self, edges: Floats, price: float, limit: float) -> KinkProblem:
-        cells = self.incumbent.points.cells(edges)
-        rest = relaxed_rest(cells, price, self.incumbent.checkpoint)
-        return KinkProblem.priced(cells, edges, rest, price, limit)
+        return self.incumbent.passes.priced(self.incumbent.points.cells(edges), edges, price, limit)
 
     def _small_grid(self, knots: Floats, step: int) -> Floats:
-        """Among each ``step``-th edge: those around the knots, between them, and a coarse few."""
+        """A few of every ``step``-th edge: near the knots, between them, and evenly spread."""
         edges = self.incumbent.grid.edges
         held = edges.searchsorted(self.incumbent.grid.around(knots))
         near = np.add.outer(np.round(held / step), np.arange(-NEAR_CELLS, NEAR_CELLS + 1))
@@ -82,6 +75,7 @@ class KinkSearch:
         for step, level in incumbent.grid.stages():
             for _ in range(REFINEMENTS if level in incumbent.levels else 0):
                 price = incumbent.price(current.rss, len(current.knots), level)
+                # A small set count is searched for by count, and needs no price.
                 price *= not incumbent.min_kinks or incumbent.min_kinks > self.few
                 found = self._within_bound(self._small_grid(current.knots, step), price, current)
                 if found is None or found.rss + price * len(found.knots) > (
@@ -128,7 +122,7 @@ class KinkSearch:
         incumbent.offer(knots)
 
     def _price_above_rounding(self) -> float:
-        """At it, the cheapest spline is the smallest perfect fit."""
+        """A price at which the cheapest spline is the perfect fit with the fewest knots."""
         incumbent = self.incumbent
         _, y, weights = incumbent.points
         merges = min(len(incumbent.grid.edges), len(y))
@@ -136,6 +130,7 @@ class KinkSearch:
         return PERFECT_FIT_PRICE * max(incumbent.floor, drift)
 
     def _shrink_perfect_fit(self) -> None:
+        """Look for a perfect fit with fewer knots than the incumbent."""
         incumbent, edges = self.incumbent, self.incumbent.grid.edges
         price, count = self._price_above_rounding(), len(incumbent.best.knots)
         found = incumbent.passes.deepen(self._priced(edges, price, price * (count - 0.5)))
@@ -143,7 +138,11 @@ class KinkSearch:
             incumbent.offer_by_count(edges, np.full(count, price / 2), rough=False)
 
     def _coarsen_perfect_fit(self) -> None:
-        """The first perfect fit stops all levels, so its own level depends on their threads."""
+        """Look for an equally small perfect fit on a coarser level.
+
+        The first perfect fit stops all levels, so without this the winner would depend on their
+        threads.
+        """
         incumbent, price = self.incumbent, self._price_above_rounding()
         for level in sorted(incumbent.levels):
             if level >= incumbent.best.level:
@@ -153,7 +152,10 @@ class KinkSearch:
                 incumbent.offer(edges[found[0]])
 
     def _prefer_first(self) -> None:
-        """A knot can sometimes slide within a gap in the data without changing the fit."""
+        """Try each dyadic knot further left, since ties go to the first knots.
+
+        A knot can sometimes slide between two points without changing the fit.
+        """
         incumbent, u = self.incumbent, self.incumbent.points.u
         for i in range(len(incumbent.best.knots) if len(incumbent.grid.levels) > 1 else 0):
             knots, step = incumbent.best.knots.copy(), 2.0**-incumbent.best.level

@@ -1,10 +1,10 @@
-"""The public function of kink selection."""
+"""`select_kinks`: checks its input, runs the search and builds the result (docs/kinks.md)."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastgms.errors import InputError, warn
+from fastgms.errors import refusal, warn
 from fastgms.inputs.axis import Axis
 from fastgms.inputs.options import check_choice, check_count
 from fastgms.inputs.series import (
@@ -15,7 +15,7 @@ from fastgms.inputs.series import (
     rounding_rss,
 )
 from fastgms.kinks.budgets import DEFAULT_BUDGETS, KinkBudgets
-from fastgms.kinks.doubts import TRY_CHANGEPOINTS, misfit_doubts
+from fastgms.kinks.doubts import misfit_doubts
 from fastgms.kinks.freeing import Freeing
 from fastgms.kinks.grids import DataGrid, DyadicGrid, Grid
 from fastgms.kinks.incumbent import Incumbent
@@ -23,6 +23,7 @@ from fastgms.kinks.lines import Points, interpolate
 from fastgms.kinks.positions import positions
 from fastgms.kinks.result import KinksResult
 from fastgms.kinks.search import KinkSearch
+from fastgms.notices import notice
 from fastgms.numerics.tolerances import TIE
 from fastgms.penalty.criteria import Criterion, Penalty, require_finite
 from fastgms.penalty.scores import relative_gap, scored
@@ -110,13 +111,13 @@ def select_kinks(
     series = as_series(y, x, missing, sample_weight=sample_weight)
     options = KinkOptions(grid, n_kinks, max_kinks, max_level)
     with small_job(len(series.y) <= SMALL_POINTS):
-        result, doubts = find_kinks(series, criterion, options, control)
-    warn(doubts)
+        result = find_kinks(series, criterion, options, control)
+    warn(result.notices)
     return result
 
 
 class KinkOptions(NamedTuple):
-    """As the caller gave them."""
+    """The options that define the collection, as the caller gave them: not yet checked."""
 
     grid: str | None = None
     n_kinks: int | None = None
@@ -125,21 +126,20 @@ class KinkOptions(NamedTuple):
 
 
 def _grid(axis: Axis, options: KinkOptions) -> Grid:
+    """Check the options of the grid, and lay it over these sorted places."""
     name, level, n = options.grid, options.max_level, len(axis.values)
     if name is not None:
         check_choice("grid", name, ("data", "dyadic"))
     if level is not None:
         level = check_count("max_level", level, 0, MAX_LEVEL)
         if name == "data":
-            raise InputError('max_level is for grid="dyadic"; leave out one of the two')
+            raise refusal("option.kink_level_without_grid")
     if axis.values[0] == axis.values[-1]:
-        raise InputError("x has one value only; a line needs two")
+        raise refusal("data.kink_x_constant")
     if level is None and name != "dyadic":
         return DataGrid(axis)
     if level is None and n > 2**MAX_LEVEL:
-        raise InputError(
-            f"y has more than {2**MAX_LEVEL:,} points; set max_level to {MAX_LEVEL} or less"
-        )
+        raise refusal("option.kink_level_needed", most=2**MAX_LEVEL, level=MAX_LEVEL)
     return DyadicGrid(axis, (n - 1).bit_length() if level is None else level)
 
 
@@ -150,9 +150,9 @@ def _counts(n: int, most: int, options: KinkOptions) -> range:
         return range(min(most, default_count(n) if bound is None else bound) + 1)
     count = check_count("n_kinks", options.n_kinks)
     if bound is not None and count > bound:
-        raise InputError(f"n_kinks is {count}, above max_kinks, which is {bound}; give only one")
+        raise refusal("option.kinks_above_bound", count=count, bound=bound)
     if count > most:
-        raise InputError(f"n_kinks is {count}, but these points leave room for at most {most}")
+        raise refusal("option.kinks_without_room", count=count, most=most)
     return range(count, count + 1)
 
 
@@ -162,18 +162,19 @@ def find_kinks(
     options: KinkOptions,
     control: Control,
     budgets: KinkBudgets = DEFAULT_BUDGETS,
-) -> tuple[KinksResult, list[str]]:
-    """The result of `select_kinks`, and the doubts to warn of."""
+) -> KinksResult:
+    """The result of `select_kinks` for a checked series. The caller issues its warnings."""
     values, axis = series.values, series.axis or Axis(np.arange(len(series.y)))
     n = len(values)
     most = n - criterion.spare_rows - 2
     if most < 0:
-        raise InputError(f"too few points: y has {n}, and {n - most} are needed")
+        raise refusal("data.too_few_points", argument="y", count=n, least=n - most)
     grid = _grid(Axis(series.used(axis.values)), options)
     if isinstance(grid, DataGrid):
         most = min(most, len(grid.edges) - 2)
     counts, criterion = _counts(n, most, options), criterion.on_collection(grid.index)
 
+    # Scaling by powers of two keeps squares in range, and changes no digit.
     scale, centre = binary_scale(np.abs(values).max()), rough_centre(values)
     weights = np.ones(n) if series.weights is None else series.used(series.weights)
     weight_scale = 2 * binary_scale(weights.max(), "sample_weight")
@@ -185,10 +186,7 @@ def find_kinks(
     with control:
         incumbent = Incumbent(points, grid, criterion, counts, floor, unit, control, budgets)
         if incumbent.best.rank < counts[0] + 2:
-            raise InputError(
-                f"n_kinks is {counts[0]}, but the points fill too few cells of the grid for that; "
-                'lower it, raise max_level, or use grid="data"'
-            )
+            raise refusal("option.kink_grid_too_coarse", count=counts[0])
         if len(counts) == 1:
             require_finite(incumbent.best.row.factor)
         search = KinkSearch(incumbent)
@@ -198,23 +196,16 @@ def find_kinks(
     best = incumbent.best
     require_finite(best.row.factor)
 
+    # A search that was cut short still has a proof if freeing took the score below all bounds.
     exact = exact or incumbent.least() > best.score * (1 + TIE) > 0
     gap = 0.0 if exact else relative_gap(incumbent.least(), best.score)
     doubts = [] if exact else [control.time_out_note(gap)]
     if search.out_of_memory and not exact:
-        mend = "set max_level" if isinstance(grid, DataGrid) else "lower max_level"
-        doubts = [unproved_note(f"the search needed too much memory ({mend})", gap)]
+        doubts = [unproved_note(notice("part.kink_memory", dyadic=grid.name == "dyadic"), gap)]
     if options.max_kinks is options.n_kinks is None and len(best.knots) == counts[-1] < most:
-        doubts.append(
-            f"the selected model has {counts[-1]} kinks, the most that the default bound allows, "
-            "which suggests dependent or very little noise; set max_kinks, or "
-            f"{TRY_CHANGEPOINTS}"
-        )
+        doubts.append(notice("model.kinks_on_bound", count=counts[-1]))
     if isinstance(grid, DataGrid) and grid.too_close:
-        doubts.append(
-            "some values of x are too close to tell apart beside its range, and were taken as "
-            "equal; a log scale, or leaving out a far value, may help"
-        )
+        doubts.append(notice("data.kink_places_merged"))
     if options.n_kinks is None:
         doubts += criterion.overfit_doubts(n, grid.index)
     doubts += (*series.doubts, *series.spacing_doubts)
@@ -222,12 +213,12 @@ def find_kinks(
     limited = not exact or options.n_kinks is not None or len(best.knots) == options.max_kinks
     doubts += misfit_doubts(points, edges, best, axis, grid.map, limited)
     centred = interpolate(grid.u if series.rows is None else grid.map(axis), edges, heights)
-    result = KinksResult(
+    return KinksResult(
         **scored(n, best.rss * unit, best.row, 0),
         penalty_name=criterion.name,
         exact=exact,
         gap=gap,
-        notes=(*series.notes, *doubts),
+        notices=(*series.notes, *doubts),
         _fit=(centred + centre, (series.y - centre) - centred),
         knots=axis.labels(positions(best.knots, axis, grid.map)),
         slopes=np.diff(heights) / np.diff(edges) / grid.map.width,
@@ -240,4 +231,3 @@ def find_kinks(
         _values=heights + centre,
         _weights=None if series.weights is None else series.weights.copy(),
     )
-    return result, doubts

@@ -1,8 +1,9 @@
 """What is known about each number of changes or kinks, and which pass to run next.
 
-A pass at price ``lam`` finds a model that minimises ``RSS + lam * q``. That gives the least
-RSS of its own count, a vertex of the lower hull of the points ``(q, RSS_q)``, and a line below all
-other counts. A count is *open* while its bound times its factor could beat the incumbent.
+A pass at a price finds a model that minimises ``RSS + price * q`` over all counts ``q``. That gives
+the least RSS of its own count, which is a vertex of the lower convex hull of the points
+``(q, RSS_q)``. No model costs less, so ``RSS_q >= cost - price * q`` for every other count. A count
+is *open* while that bound times its factor could beat the incumbent.
 """
 
 from typing import NamedTuple
@@ -28,6 +29,13 @@ BEST, PASSES, AIM = range(3)  # of the marks: the incumbent's count, and the las
 
 
 class Ledger(NamedTuple):
+    """The state of one proof, which the kernels here update in place.
+
+    ``factor``, ``lower`` and ``upper`` are (counts,), ``vertices`` is (MAX_PASSES, 3) with a row
+    for each pass so far, ``marks`` is (3,) and ``score`` (1,). Invariant: a model of count ``q``
+    that could still beat the incumbent has an RSS of at least ``lower[q]``.
+    """
+
     factor: Floats  # by count; at least a lower bound
     lower: Floats  # on the RSS; inf once the count's best model has been considered
     upper: Floats  # the least RSS seen
@@ -38,6 +46,7 @@ class Ledger(NamedTuple):
 
 @kernel
 def new_ledger(factor: Floats, score: float) -> Ledger:
+    """A ledger without bounds, in which each count with a finite factor is open."""
     lower, upper, marks = np.empty(factor.size), np.empty(factor.size), np.empty(3, np.int64)
     for q in range(factor.size):
         lower[q], upper[q] = 0.0 if factor[q] < np.inf else np.inf, np.inf
@@ -56,6 +65,7 @@ def ceiling(ledger: Ledger, count: int) -> float:
 
 @kernel
 def open_counts(ledger: Ledger) -> Ints:
+    """The counts that could still beat the incumbent, in increasing order."""
     counts, size = np.empty(ledger.lower.size, np.int64), 0
     for q in range(counts.size):
         if ledger.lower[q] < np.inf and ledger.lower[q] <= ceiling(ledger, q):
@@ -66,7 +76,11 @@ def open_counts(ledger: Ledger) -> Ints:
 
 @kernel
 def record(ledger: Ledger, price: float, count: int, rss: float) -> bool:
-    """Enter a pass. False if its price was so high that rounding hid the RSS in its costs."""
+    """Enter a pass whose cheapest model had this count and RSS, and raise all bounds to its line.
+
+    Returns False if the price was so high that rounding hid the RSS in the costs, so that the model
+    need not be the best of its count.
+    """
     vertex = ledger.vertices[ledger.marks[PASSES]]
     vertex[PRICE], vertex[COUNT], vertex[RSS] = price, count, rss
     ledger.marks[PASSES] += 1
@@ -150,7 +164,10 @@ def next_price(ledger: Ledger, aim: int) -> float:
 
 @kernel
 def next_aim(ledger: Ledger, counts: Ints) -> int:
-    """Large counts first: low prices are quick, and their models show the whole hull."""
+    """The open count to close next: the largest, and then those below the incumbent's.
+
+    Large counts go first because low prices are quick, and their models show the whole hull.
+    """
     return counts[-1] if counts[-1] >= ledger.marks[BEST] else counts[0]
 
 

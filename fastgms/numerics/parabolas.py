@@ -1,7 +1,9 @@
-"""The lower envelope of parabolas under a cap.
+"""The lower envelope of parabolas under a cap, for functional pruning.
 
-A piece is (right edge, weight, centre, least value, owner): the parabola
-``least + weight * (value - centre)^2`` up to that edge. The cap has weight 0 and owner -1.
+An envelope is the first ``size`` rows of an array of shape (room, 5). A row, or *piece*, is (right
+edge, weight, centre, least value, owner): the parabola ``least + weight * (value - centre)^2`` up
+to that edge. The owner is the caller's number for the parabola; the cap has weight 0 and owner -1.
+Invariant: right edges increase, the last is `FAR`, and neighbours have different owners.
 """
 
 import numpy as np
@@ -46,6 +48,7 @@ def dips_below(
         if right > left:
             other, shift = pieces[i, WEIGHT], pieces[i, CENTRE] - centre
             room = pieces[i, LEAST] - least
+            # The difference is least at its vertex if it is convex, and otherwise at an end.
             x = min(max(other * shift / (other - weight), left), right) if weight > other else left
             if weight * x * x - other * (x - shift) ** 2 < room:
                 return True
@@ -67,7 +70,10 @@ def insert(
     least: float,
     owner: float,
 ) -> int:
-    """Write the envelope with one more parabola to ``into``, which needs room for 3 * size."""
+    """Write the envelope with one more parabola to ``into``, and return its size. O(size).
+
+    ``into`` needs ``3 * size`` rows, since two parabolas cross at most twice.
+    """
     count, left = 0, -FAR
     for i in range(size):
         right, other, shift = pieces[i, RIGHT], pieces[i, WEIGHT], pieces[i, CENTRE] - centre

@@ -89,8 +89,8 @@ MERGE_ROUNDING = 4 * EPS  # bounds what one merge loses of a cost: it adds up fi
 MEAN_DRIFT = EPS / 2  # bounds what one merge moves a mean, by the range
 LARGEST_SNAP = 0.1  # safe: of a cell, the furthest that a point within rounding moves onto a knot
 SAME_PLACE = 4 * EPS  # defines a tie in x: neighbours that are this near, by their own size
-NEGLIGIBLE_GAP = 1e-9  # defines the most that an offset adds to that, by the least clear gap
-CLOSEST_PLACES = 1e-40  # and so are these, by the range: a slope between them must stay below FAR
+NEGLIGIBLE_SPACING = 1e-9  # defines the most an offset adds to that, by the least clear spacing
+CLOSEST_PLACES = 1e-40  # places this near, by the range, also tie: a slope must stay below FAR
 KNOT_ROUNDING = 4 * EPS  # bounds how far from its true place a freed knot is held, by its size
 LARGEST_KNOT_FLOOR = 1e6  # safe: that raises the RSS of a perfect fit by at most this factor
 PERFECT_FIT_PRICE = 4  # times what rounding can leave; above 2, half a price covers that
@@ -101,15 +101,13 @@ HUGE = 1e300  # a cost or factor above any real one, which gives no NaN as inf w
 
 # Piecewise polynomials. A fit carries a bound on its own rounding, so none of these decides a rank.
 # They say what counts as the same point, or as a point on a curve:
-RANK_MARGIN = (
-    8  # coordinates are taken to be known to this many error bounds; two points have two each
-)
+RANK_MARGIN = 8  # coordinates are known to this many error bounds; two points have two each
 CURVE_MARGIN = 4096  # arithmetic that cannot place points this near a curve leaves the rank open
 # The rest can only send a fit on to more digits:
 LARGEST_ANGLE = 0.1  # between a computed basis and the true span; below 1, the rank is certain
 SMALLEST_PRODUCT = 1e-300  # of a basis's factors; a smaller one could lose digits to underflow
 ONE_SWEEP_SHARE = 0.01  # with less than this left, in squares, a vector is orthogonalised twice
-RESWEEP_SHARE = 1e-8  # and with less than this, a residual is; what a sweep misses is in the bound
+RESWEEP_SHARE = 1e-8  # the same share for a residual; what one sweep misses is in the bound
 EVEN_MARGIN = 4  # points this near an even grid share their bases; the distance is in the bound
 # A sum of k terms is off by at most k EPS / 2 of their size. A square doubles that, the total has
 # as much again, and the other half is for the basis.

@@ -4,7 +4,11 @@ On each axis, factor ``e`` is the product of the distances to ``e`` nodes, and t
 where that is largest (Newton's basis on Leja points). So every value has a small *relative* error,
 however the points cluster, and a factor is exactly 0 once the axis has no values left. Products of
 factors are then orthogonalised. Each vector's coefficients on them say how far it can be from a
-true polynomial, and while those distances together are below 1 the vectors are independent.
+true polynomial, and while those distances together are below 1 the vectors are independent. "Rank
+and rounding" in docs/signal.md says what follows for a user.
+
+In the kernels, ``u`` is (axes, n) and ``rounding`` (axes, 2), as in `SignalPoints`, and the cell is
+the ``size`` points from ``start`` on.
 """
 
 from typing import NamedTuple
@@ -27,36 +31,46 @@ from fastgms.runtime.simd import from_bits, ordered_bits
 from fastgms.signal.cells import parent_of
 
 DEPENDENT, INDEPENDENT, OPEN = range(3)  # a vector's state; only an independent one is not 0
-# Of a vector: its state; its distance from a true polynomial; the sum of the squares of those, up
-# to it; the rank and the number of open vectors, up to it; the norm of its product of factors, and
-# how far arithmetic moves that; how far rounded coordinates move a unit polynomial of its degrees,
-# and how far they move the vectors up to it.
-STATE, ERROR_BOUND, ANGLE, RANK, UNSURE, LENGTH, SLIP, SWAY, SPAN_SWAY = range(9)
-NODE, SCALE, SOUND = range(3)  # of a factor; it is sound if no underflow has touched it
-WIDTH, CELL_ERROR, DISTINCT = range(3)  # of an axis in this cell; the last counts whole points
+# The columns of ``facts``, which has a row for each vector:
+#   STATE          one of the three above
+#   ERROR_BOUND    a bound on its distance from a true polynomial
+#   ANGLE          the sum of the squares of those bounds, up to this vector
+#   RANK, UNSURE   the numbers of independent and of open vectors, up to this one
+#   LENGTH         the norm of its product of factors
+#   PRODUCT_ERROR  how far arithmetic can move that product
+#   SENSITIVITY    how far rounded coordinates can move a unit polynomial of its degrees
+#   SPAN_SHIFT     how far they can move the vectors up to this one
+STATE, ERROR_BOUND, ANGLE, RANK, UNSURE, LENGTH, PRODUCT_ERROR, SENSITIVITY, SPAN_SHIFT = range(9)
+NODE, SCALE, INTACT = range(3)  # of a factor; it is intact if no underflow has touched it
+# Of an axis in this cell: its range, its coordinates' error bound, and the cell's distinct points.
+WIDTH, CELL_ERROR, DISTINCT = range(3)
 
 
-class Basis(NamedTuple):
-    vectors: Floats
+class CellBasis(NamedTuple):
+    """The working arrays for one cell's basis of ``count = (degree + 1)^axes`` vectors."""
+
+    vectors: Floats  # (count, points)
+    # (count, count).
     # Up to the diagonal, row m holds vector m's coefficients on the products of factors. Above it,
     # column m holds what was taken off its own product, of each earlier vector.
     coef: Floats
-    facts: Floats  # by vector
-    factors: Floats  # axes by exponents by points; on one axis, only the latest exponent
-    steps: Floats  # axes by exponents
-    axes: Floats
-    weights: Floats  # scratch, as is the next
-    slopes: Floats
+    facts: Floats  # (count, 9)
+    factors: Floats  # (axes, exponents, points); on one axis, only the latest exponent
+    steps: Floats  # (axes, exponents, 3): each factor's NODE, SCALE and INTACT
+    axes: Floats  # (axes, 3)
+    weights: Floats  # (count,), scratch
+    slopes: Floats  # (count, axes), scratch
 
 
-def new_basis(n_axes: int, degree: int, widest: int) -> Basis:
+def new_basis(n_axes: int, degree: int, widest: int) -> CellBasis:
+    """Room for the basis of any cell of up to ``widest`` points."""
     count = (degree + 1) ** n_axes
-    return Basis(
+    return CellBasis(
         np.empty((count, widest)),
         np.empty((count, count)),
-        np.empty((count, SPAN_SWAY + 1)),
+        np.empty((count, SPAN_SHIFT + 1)),
         np.empty((n_axes, degree + 1 if n_axes > 1 else 1, widest)),
-        np.empty((n_axes, degree + 1, SOUND + 1)),
+        np.empty((n_axes, degree + 1, INTACT + 1)),
         np.empty((n_axes, DISTINCT + 1)),
         np.empty(count),
         np.zeros((count, n_axes)),
@@ -65,7 +79,12 @@ def new_basis(n_axes: int, degree: int, widest: int) -> Basis:
 
 @inline_kernel
 def orthogonalise(vectors: Floats, m: int, size: int, weights: Floats) -> float:
-    """Take the earlier vectors off vector ``m``, twice if most of it went. Returns its norm."""
+    """Take the earlier rows of ``vectors`` off row ``m``, and return the norm that is left.
+
+    Rows have ``size`` entries, and the earlier ones are orthonormal or 0. ``weights[:m]`` gets how
+    much of each was taken off. If most of the row went, a second sweep removes what cancellation
+    left.
+    """
     vector, norm = vectors[m, :size], 0.0
     for earlier in range(m):
         weights[earlier] = 0.0
@@ -93,6 +112,7 @@ def _repeats(u: Floats, i: int) -> bool:
 
 @inline_kernel
 def _start_axis(values: Floats, factor: Floats) -> tuple[float, float]:
+    """Set an axis's first factor to 1, and return the least and the largest of its values."""
     low = high = ordered_bits(abs(values[0]))
     for i in range(values.size):
         low, high = min(low, ordered_bits(abs(values[i]))), max(high, ordered_bits(abs(values[i])))
@@ -104,7 +124,11 @@ def _start_axis(values: Floats, factor: Floats) -> tuple[float, float]:
 def _next_factor(
     values: Floats, old: Floats, new: Floats, node: float
 ) -> tuple[float, float, float]:
-    """Returns its scale, the next node, and its least magnitude but 0."""
+    """Set ``new`` to ``old * (values - node)``, scaled to a largest magnitude of 1.
+
+    Returns the scale, the next node, and the least magnitude other than 0 before scaling.
+    """
+    # Magnitudes are compared as integers, which vectorises. Less 1, a 0 wraps round to the largest.
     largest, least = 0, np.uint64(ordered_bits(1.0))
     for i in range(values.size):
         new[i] = (values[i] - node) * old[i]
@@ -120,13 +144,13 @@ def _next_factor(
 
 
 @strict_inner_kernel
-def _sway(
-    u: Floats, start: int, size: int, rounding: Floats, degree: int, basis: Basis, m: int
+def _shift_off_span(
+    u: Floats, start: int, size: int, rounding: Floats, degree: int, basis: CellBasis, m: int
 ) -> float:
-    """The part off the span that rounded coordinates can give the polynomial ``coef[m]``.
+    """How far rounded coordinates can move the polynomial ``coef[m]`` off the earlier span.
 
-    It is a root mean square, and on the low side: a point counts only as far as the earlier
-    vectors surely leave it free. That keeps a far point from speaking for a cluster.
+    It is a root mean square, and on the low side: a point counts only as far as the earlier vectors
+    surely leave it free. Otherwise one far point's error would excuse a whole cluster.
     """
     n_axes, steps, coef = len(u), basis.steps, basis.coef[m]
     value, slope = basis.weights, basis.slopes
@@ -162,7 +186,8 @@ def _sway(
 
 
 @inline_kernel
-def _first_vector(u: Floats, start: int, size: int, rounding: Floats, basis: Basis) -> None:
+def _first_vector(u: Floats, start: int, size: int, rounding: Floats, basis: CellBasis) -> None:
+    """Start a cell's basis with the constant vector, and measure the cell's axes."""
     vectors, coef, facts, factors, steps, axes, _, _ = basis
     distinct = 1
     for i in range(start + 1, start + size if len(vectors) > 1 else 0):
@@ -171,7 +196,7 @@ def _first_vector(u: Floats, start: int, size: int, rounding: Floats, basis: Bas
             break
     for axis in range(len(u) if len(vectors) > 1 else 0):
         low, high = _start_axis(u[axis, start : start + size], factors[axis, 0])
-        steps[axis, 0, NODE], steps[axis, 0, SCALE], steps[axis, 0, SOUND] = low, 1.0, 1.0
+        steps[axis, 0, NODE], steps[axis, 0, SCALE], steps[axis, 0, INTACT] = low, 1.0, 1.0
         axes[axis, WIDTH], axes[axis, DISTINCT] = high - low, distinct
         axes[axis, CELL_ERROR] = rounding[axis, 0] + rounding[axis, 1] * high
     length = np.sqrt(size)
@@ -180,14 +205,18 @@ def _first_vector(u: Floats, start: int, size: int, rounding: Floats, basis: Bas
         vectors[0, i] = 1 / length
     facts[0, STATE], facts[0, RANK], facts[0, LENGTH] = INDEPENDENT, 1, length
     facts[0, ERROR_BOUND] = facts[0, ANGLE] = facts[0, UNSURE] = 0.0
-    facts[0, SLIP] = facts[0, SWAY] = facts[0, SPAN_SWAY] = 0.0
+    facts[0, PRODUCT_ERROR] = facts[0, SENSITIVITY] = facts[0, SPAN_SHIFT] = 0.0
 
 
 @inline_kernel
 def add_vector(
-    u: Floats, start: int, size: int, rounding: Floats, degree: int, basis: Basis, m: int
+    u: Floats, start: int, size: int, rounding: Floats, degree: int, basis: CellBasis, m: int
 ) -> None:
-    """Make vector ``m`` on these points, after all earlier ones. O(m * (size + m))."""
+    """Make vector ``m`` on these points, after all earlier ones. O(m * (size + m)).
+
+    Invariant: the vectors so far are orthonormal or 0, and the true rank of their polynomials is
+    between ``facts[m, RANK]`` and that plus ``facts[m, UNSURE]``.
+    """
     if m == 0:
         _first_vector(u, start, size, rounding, basis)
         return
@@ -199,30 +228,30 @@ def add_vector(
         node = steps[axis, exponent - 1, NODE]
         scale, node, least = _next_factor(u[axis, start : start + size], old, new, node)
         steps[axis, exponent, NODE], steps[axis, exponent, SCALE] = node, scale
-        sound = least > SMALLEST_PRODUCT ** (1 / max(n_axes, 2))
-        steps[axis, exponent, SOUND] = sound and steps[axis, exponent - 1, SOUND] > 0
+        intact = least > SMALLEST_PRODUCT ** (1 / max(n_axes, 2))
+        steps[axis, exponent, INTACT] = intact and steps[axis, exponent - 1, INTACT] > 0
 
     rank, state, norm, error_bound, terms = facts[m - 1, RANK], DEPENDENT, 0.0, 0.0, 0.0
-    facts[m, LENGTH] = facts[m, SLIP] = facts[m, SWAY] = 0.0
+    facts[m, LENGTH] = facts[m, PRODUCT_ERROR] = facts[m, SENSITIVITY] = 0.0
     if rank < axes[0, DISTINCT] and facts[parent, STATE] != DEPENDENT:
-        rest, total, sound, nonzero = m, 0, True, False
+        rest, total, intact, nonzero = m, 0, True, False
         for a in range(n_axes):
             rest, exponent = divmod(rest, degree + 1)
             factor = factors[a, min(exponent, last)]
             for i in range(size):
                 vector[i] = vector[i] * factor[i] if a else factor[i]
-            total, sound = total + exponent, sound and steps[a, exponent, SOUND] > 0
+            total, intact = total + exponent, intact and steps[a, exponent, INTACT] > 0
             if axes[a, WIDTH] > 0:  # a unit polynomial of degree e has a slope of about 4 e / width
-                facts[m, SWAY] += 4 * exponent * axes[a, CELL_ERROR] / axes[a, WIDTH]
+                facts[m, SENSITIVITY] += 4 * exponent * axes[a, CELL_ERROR] / axes[a, WIDTH]
         for i in range(size):
             nonzero |= vector[i] != 0
         facts[m, LENGTH] = np.sqrt(dot(vector, vector))
-        if not sound or (nonzero and facts[m, LENGTH] < LEAST_NORM):
+        if not intact or (nonzero and facts[m, LENGTH] < LEAST_NORM):
             state = OPEN
         elif nonzero:
             # Each of these roundings is at most EPS / 2 of the product's length: four for each
             # distance in it, one for each axis, and two for each vector taken off and the last.
-            facts[m, SLIP] = (2 * total + n_axes + 1.5 * (m + 1)) * EPS * facts[m, LENGTH]
+            facts[m, PRODUCT_ERROR] = (2 * total + n_axes + 1.5 * (m + 1)) * EPS * facts[m, LENGTH]
             norm, own = orthogonalise(vectors, m, size, weights), coef[m, : m + 1]
             for j in range(m + 1):
                 own[j] = j == m
@@ -231,17 +260,17 @@ def add_vector(
                 if weights[j]:
                     subtract_multiple(own[: j + 1], weights[j], coef[j, : j + 1])
             for j in range(m + 1):
-                error_bound += abs(own[j]) * facts[j, SLIP]
-                terms += abs(own[j]) * facts[j, LENGTH] * facts[j, SWAY]
+                error_bound += abs(own[j]) * facts[j, PRODUCT_ERROR]
+                terms += abs(own[j]) * facts[j, LENGTH] * facts[j, SENSITIVITY]
             state = INDEPENDENT
             if not error_bound**2 < (LARGEST_ANGLE**2 - facts[m - 1, ANGLE]) * norm**2:
                 state = OPEN
+            # Points within rounding of a curve lie on it, and its polynomial adds no rank.
             if n_axes > 1 and norm <= RANK_MARGIN * terms:
-                sway = _sway(u, start, size, rounding, degree, basis, m)
-                sway -= (
-                    facts[m - 1, SPAN_SWAY] * error_bound
-                )  # what arithmetic left in it proves nothing
-                if norm <= RANK_MARGIN * sway and error_bound <= CURVE_MARGIN * sway:
+                shift = _shift_off_span(u, start, size, rounding, degree, basis, m)
+                # The part of the shift that arithmetic alone could cause proves nothing.
+                shift -= facts[m - 1, SPAN_SHIFT] * error_bound
+                if norm <= RANK_MARGIN * shift and error_bound <= CURVE_MARGIN * shift:
                     state = DEPENDENT
     scale = 1 / norm if state == INDEPENDENT else 0.0
     for i in range(size):
@@ -251,15 +280,15 @@ def add_vector(
     rank += state == INDEPENDENT
     facts[m, STATE], facts[m, RANK], facts[m, ERROR_BOUND] = state, rank, error_bound * scale
     facts[m, ANGLE] = facts[m - 1, ANGLE] + facts[m, ERROR_BOUND] ** 2
-    facts[m, SPAN_SWAY] = facts[m - 1, SPAN_SWAY] + terms * scale
+    facts[m, SPAN_SHIFT] = facts[m - 1, SPAN_SHIFT] + terms * scale
     facts[m, UNSURE] = min(facts[m - 1, UNSURE] + (state == OPEN), axes[0, DISTINCT] - rank)
 
 
 @inline_kernel
-def on_products(basis: Basis, coef: Floats) -> None:
-    """Turn coefficients on the vectors into those on the products, by back substitution.
+def on_products(basis: CellBasis, coef: Floats) -> None:
+    """Turn ``coef`` (count,) from coefficients on the vectors into those on the products.
 
-    The vectors' own coefficients would lose twice as many digits.
+    This is back substitution. The vectors' own coefficients would lose twice as many digits.
     """
     for m in range(coef.size - 1, -1, -1):
         coef[m] *= basis.coef[m, m]

@@ -1,5 +1,6 @@
 """Points in the cells of a regular partition, and a polynomial on each cell.
 
+``cells`` (axes,) holds the number of cells along each axis, and cells are numbered in C order.
 Monomial ``m`` has the digits of ``m`` in base ``degree + 1`` as its exponents.
 """
 
@@ -12,19 +13,22 @@ from fastgms.numerics.arrays import Floats, Ints
 from fastgms.runtime.jit import kernel, strict_inline_kernel
 
 
-class Points(NamedTuple):
-    u: Floats  # axes by points, in [0, 1); equal points are adjacent, and one axis is sorted
+class SignalPoints(NamedTuple):
+    """The values of a signal, their places in the unit cube, and how well those are known."""
+
+    u: Floats  # (axes, n), in [0, 1); equal points are adjacent, and one axis is sorted
     y: Floats
     error_bound: Floats  # of each axis: how far rounding can move any of its coordinates
-    rounding: Floats  # axes by (a, b): it can move the coordinate u by a + b * u
+    rounding: Floats  # (axes, 2), rows (a, b): it can move the coordinate u by a + b * u
 
 
 class Polynomials(NamedTuple):
-    """What `evaluate` needs of each cell.
+    """The polynomial of each cell, as coefficients on functions that a recurrence defines.
 
-    Function ``m`` is a boxed coordinate times its parent, less ``recurrence[m, :m]`` times the
-    earlier ones, over the diagonal entry. It is 0 where that is. Only stored results can have an
-    entry beside the parent's.
+    Function ``m`` is a coordinate, shifted and scaled by ``box``, times its parent (see
+    `parent_of`), less ``recurrence[m, :m]`` times the earlier ones, over the diagonal entry. It is
+    0 where that is. Only results stored by earlier versions have a ``box`` other than (0, 1), or
+    entries off the diagonal other than the parent's.
     """
 
     box: Floats  # cells by axes by (centre, reciprocal half width)
@@ -33,13 +37,14 @@ class Polynomials(NamedTuple):
 
 
 def no_polynomials(n_cells: int = 0, n_axes: int = 0, size: int = 0) -> Polynomials:
+    """Polynomials that are all 0, with ``size`` coefficients in each cell."""
     shapes = (n_cells, n_axes, 2), (n_cells, size, size), (n_cells, size)
     return Polynomials._make(map(np.zeros, shapes))
 
 
 @strict_inline_kernel
 def _cell_of(u: Floats, i: int, error_bound: Floats, cells: Ints) -> int:
-    """A point within rounding of a boundary belongs to the cell that starts there."""
+    """The cell of point ``i``. Within rounding of a boundary, it is the one that starts there."""
     index = 0
     for axis in range(cells.size):
         place = min(max((u[axis, i] + error_bound[axis]) * cells[axis], 0.0), cells[axis] - 1.0)
@@ -57,10 +62,14 @@ def parent_of(monomial: int, degree: int) -> tuple[int, int]:
 
 
 @kernel
-def _grouped(points: Points, cells: Ints, n_cells: int) -> tuple[Floats, Floats, Ints]:
+def _grouped(points: SignalPoints, cells: Ints, n_cells: int) -> tuple[Floats, Floats, Ints]:
+    """``u`` and ``y`` in the order of the cells, and ``starts`` of shape (n_cells + 1,).
+
+    The points of cell ``c`` are those from ``starts[c]`` up to ``starts[c + 1]``.
+    """
     u, y, n = points.u, points.y, points.y.size
     starts = np.zeros(n_cells + 1, np.int64)
-    if cells.size == 1:
+    if cells.size == 1:  # the points are sorted already, so search for each cell's start
         for cell in range(1, n_cells + 1):
             low, high, reach = starts[cell - 1], n, n // n_cells  # most cells are about that wide
             while low < high:
@@ -71,6 +80,7 @@ def _grouped(points: Points, cells: Ints, n_cells: int) -> tuple[Floats, Floats,
                     high = middle
             starts[cell] = low
         return u, y, starts
+    # A stable counting sort, which keeps equal points adjacent.
     index, new_u, new_y = np.empty(n, np.int64), np.empty(u.shape), np.empty(n)
     for i in range(n):
         index[i] = _cell_of(u, i, points.error_bound, cells)
@@ -86,14 +96,15 @@ def _grouped(points: Points, cells: Ints, n_cells: int) -> tuple[Floats, Floats,
     return new_u, new_y, starts
 
 
-def group_by_cell(points: Points, cells: Ints) -> tuple[Points, Ints]:
+def group_by_cell(points: SignalPoints, cells: Ints) -> tuple[SignalPoints, Ints]:
     """The points in the order of the cells, and where each cell starts. O(n)."""
     u, y, starts = _grouped(points, cells, math.prod(cells.tolist()))
-    return Points(u, y, points.error_bound, points.rounding), starts
+    return SignalPoints(u, y, points.error_bound, points.rounding), starts
 
 
 @kernel
 def cell_indices(u: Floats, error_bound: Floats, cells: Ints) -> Ints:
+    """The cell of each point of ``u`` (axes, n). Points outside the cube get the nearest."""
     index = np.empty(u.shape[1], np.int64)
     for i in range(index.size):
         index[i] = _cell_of(u, i, error_bound, cells)
@@ -102,7 +113,11 @@ def cell_indices(u: Floats, error_bound: Floats, cells: Ints) -> Ints:
 
 @kernel
 def evaluate(u: Floats, index: Ints, degree: int, polynomials: Polynomials, dense: bool) -> Floats:
-    """The fit at points in these cells. O(basis) a point, or its square if ``dense``."""
+    """The fit at the points ``u`` (axes, n), which lie in the cells ``index`` (n,).
+
+    O(basis) a point, or its square if the recurrence is ``dense``, as in results of earlier
+    versions.
+    """
     box, recurrence, coef = polynomials
     values, basis = np.empty(u.shape[1]), np.empty(coef.shape[1])
     parents, axes = np.zeros(basis.size, np.int64), np.zeros(basis.size, np.int64)

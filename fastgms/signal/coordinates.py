@@ -1,10 +1,10 @@
-"""Where a signal's points stand in the unit cube."""
+"""Where a signal's points stand in the unit cube ("Places" in docs/signal.md)."""
 
 from typing import Any
 
 import numpy as np
 
-from fastgms.errors import InputError
+from fastgms.errors import refusal
 from fastgms.inputs.arrays import check_finite, real_array
 from fastgms.inputs.axis import Axis, UnitMap, as_axis
 from fastgms.numerics.arrays import Floats
@@ -27,13 +27,13 @@ def as_axes(x: Any) -> tuple[Axis, ...]:
     ):
         values = real_array(x, "x")
         if values.ndim != 2:
-            raise InputError(f"x must have a row for each point; got shape {values.shape}")
+            raise refusal("data.signal_x_shape", shape=values.shape)
         check_finite(values, "x")
         axes = tuple(Axis(column.copy()) for column in values.T)
     else:
         axes = (as_axis(x),)
     if not 1 <= len(axes) <= MAX_AXES:
-        raise InputError(f"x must have 1 to {MAX_AXES} columns; it has {len(axes)}")
+        raise refusal("data.signal_x_columns", most=MAX_AXES, count=len(axes))
     return axes
 
 
@@ -53,7 +53,8 @@ def rounding_of(to_unit: UnitMap) -> tuple[float, float]:
 def merged(u: Floats, x: Floats, rounding: Floats) -> tuple[Floats, int]:
     """``u`` with each run of values that differ only by rounding set to its least.
 
-    Also the most values in one run that ``x`` itself tells apart, as it does near 0.
+    Also returns the most values in one run that ``x`` itself tells apart. That can exceed 1 where x
+    is near 0 and so has finer digits than ``u``.
     """
     ranked = np.sort(u)
     limit = RANK_MARGIN * (rounding[0] + rounding[1] * ranked[1:])

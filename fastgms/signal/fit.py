@@ -6,8 +6,8 @@ import numpy as np
 
 from fastgms.numerics.arrays import Floats, Ints
 from fastgms.signal.cells import (
-    Points,
     Polynomials,
+    SignalPoints,
     cell_indices,
     evaluate,
     group_by_cell,
@@ -19,17 +19,24 @@ from fastgms.signal.sums import fit_cells
 _SLICE = 20_000_000  # points times polynomials in one kernel call, so that Ctrl-C is seen
 
 
-class Fit(NamedTuple):
+class PiecewiseFit(NamedTuple):
+    """A fitted model: its degree, its cells along each axis, and each cell's polynomial."""
+
     degree: int
     cells: Ints
     polynomials: Polynomials
-    precise: tuple[PreciseCell, ...]  # these take the place of some of them
+    precise: tuple[PreciseCell, ...]  # these replace the polynomials of their cells
 
     @classmethod
     def of(
-        cls, points: Points, degree: int, cells: Ints, precise: tuple[PreciseCell, ...], unit: float
-    ) -> "Fit":
-        """In ``unit``s of the values. A cell without points gets their mean."""
+        cls,
+        points: SignalPoints,
+        degree: int,
+        cells: Ints,
+        precise: tuple[PreciseCell, ...],
+        unit: float,
+    ) -> "PiecewiseFit":
+        """Fit a model, and multiply it by ``unit``. A cell without points gets the mean of all."""
         grouped, starts = group_by_cell(points, cells)
         polynomials = no_polynomials(len(starts) - 1, len(cells), (degree + 1) ** len(cells))
         fit_cells(grouped, starts, degree, lambda: None, polynomials=polynomials)
@@ -39,11 +46,10 @@ class Fit(NamedTuple):
         return cls(degree, cells, polynomials, tuple(p._replace(unit=unit) for p in precise))
 
     def at(self, u: Floats, error_bound: Floats) -> Floats:
+        """The fit at the points ``u`` (axes, n), whose axes have these error bounds."""
         polynomials, values = self.polynomials, np.empty(u.shape[1])
-        index, step = (
-            cell_indices(u, error_bound, self.cells),
-            1 + _SLICE // polynomials.coef.shape[1],
-        )
+        index = cell_indices(u, error_bound, self.cells)
+        step = 1 + _SLICE // polynomials.coef.shape[1]
         dense = bool((polynomials.box != (0.0, 1.0)).any())
         for start in range(0, len(values), step):
             part = np.ascontiguousarray(u[:, start : start + step])

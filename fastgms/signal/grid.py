@@ -1,4 +1,8 @@
-"""Projections along one axis of an even grid."""
+"""Projections along one axis of an even grid.
+
+On a full grid a cell's basis is a product of one basis for each axis, so the axes can be projected
+in turn ("How the winner is found" in docs/signal.md).
+"""
 
 import numpy as np
 
@@ -9,7 +13,11 @@ from fastgms.signal.basis import orthogonalise
 
 @inner_kernel
 def _even_basis(basis: Floats, size: int) -> None:
-    """Each vector is the coordinate times the last, which on even points loses no digits."""
+    """Fill ``basis`` (degree + 1, room) with orthonormal polynomials on ``size`` even points.
+
+    Each is the coordinate times the one before, which on even points loses no digits. Rows from
+    ``size`` on are 0.
+    """
     weights = np.empty(basis.shape[0])
     for m in range(basis.shape[0]):
         for i in range(size):
@@ -21,7 +29,11 @@ def _even_basis(basis: Floats, size: int) -> None:
 
 @kernel
 def axis_basis(length: int, n_cells: int, degree: int) -> tuple[Floats, Ints, int]:
-    """For an even grid: the basis of every cell side by side, the cells' starts, and the rank."""
+    """The bases of all cells of an even axis side by side, the cells' starts, and the rank.
+
+    The shapes are (degree + 1, length) and (n_cells + 1,). Within a cell the rows are orthonormal
+    or 0.
+    """
     vectors, starts = np.empty((degree + 1, length)), np.empty(n_cells + 1, np.int64)
     basis, size, rank = np.empty((degree + 1, length // n_cells + 1)), 0, 0
     for cell in range(n_cells + 1):
@@ -39,7 +51,10 @@ def axis_basis(length: int, n_cells: int, degree: int) -> tuple[Floats, Ints, in
 
 @kernel
 def contract(array: Floats, vectors: Floats, starts: Ints) -> Floats:
-    """The coefficients of each column of ``array`` in an `axis_basis`. O(degree * array.size)."""
+    """The coefficients of each column of ``array`` (length, k) in an `axis_basis`.
+
+    The result is (cells * (degree + 1), k). O(degree * array.size).
+    """
     count = vectors.shape[0]
     result = np.zeros(((starts.size - 1) * count, array.shape[1]))
     for cell in range(starts.size - 1):

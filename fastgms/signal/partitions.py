@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fastgms.errors import InputError
+from fastgms.errors import refusal
 from fastgms.numerics.arrays import Ints
 
 MAX_MODELS = 5_000_000
@@ -11,7 +11,7 @@ DEFAULT_MODELS = 50_000  # times their axes; the default dimension stops doublin
 
 
 def list_models(most_cells: list[int], max_degree: int, max_dimension: int) -> Ints:
-    """Rows (degree, cells on each axis), in lexicographic order."""
+    """The models within the caps: rows (degree, cells on each axis), in lexicographic order."""
     n_axes = len(most_cells)
     degrees = [
         r for r in range(min(max_degree + 1, max_dimension)) if (r + 1) ** n_axes <= max_dimension
@@ -21,9 +21,7 @@ def list_models(most_cells: list[int], max_degree: int, max_dimension: int) -> I
     for most in most_cells:
         choices = np.minimum(room, most)
         if choices.sum() > MAX_MODELS:
-            raise InputError(
-                f"the collection has more than {MAX_MODELS:,} models; lower max_dimension"
-            )
+            raise refusal("option.signal_too_many_models", most=MAX_MODELS)
         parent = np.repeat(np.arange(len(models)), choices)
         cells = np.arange(len(parent)) - (choices.cumsum() - choices)[parent] + 1
         models, room = np.column_stack([models[parent], cells]), room[parent] // cells
@@ -31,7 +29,7 @@ def list_models(most_cells: list[int], max_degree: int, max_dimension: int) -> I
 
 
 def nominal_dimensions(models: Ints) -> Ints:
-    """Also the weight L."""
+    """Each model's number of coefficients, which is its weight L and bounds its rank."""
     return (models[:, 0] + 1) ** (models.shape[1] - 1) * models[:, 1:].prod(axis=1)
 
 

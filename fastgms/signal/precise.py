@@ -1,8 +1,10 @@
-"""Least squares in one cell, in as many digits as it takes. For what double precision leaves open.
+"""Least squares in one cell in decimal arithmetic, for what double precision leaves open.
 
-The normal equations are eliminated in decimal arithmetic, with a bound on each pivot's error, and
-the digits double until every pivot is clear. With several axes the same is done for coordinates
-that are moved by their rounding: a pivot that this makes far larger was only rounding.
+The normal equations are eliminated with a bound on each pivot's error, and the digits double until
+every pivot is clear ("Rank and rounding" in docs/signal.md). With several axes the same is done for
+coordinates that are moved by their rounding: a pivot that this makes far larger was only rounding.
+
+It is far slower than `sums`, so `contenders` asks for it only where the winner depends on it.
 """
 
 import decimal
@@ -16,8 +18,8 @@ import numpy as np
 
 from fastgms.numerics.arrays import Array, Floats
 from fastgms.numerics.tolerances import EPS, RANK_MARGIN, TIE, VALUE_ROUNDING
-from fastgms.signal.cells import Points
-from fastgms.signal.sums import largest_sway
+from fastgms.signal.cells import SignalPoints
+from fastgms.signal.sums import largest_sensitivity
 
 # Past these a fit is left undecided, and the result says so.
 MOST_BASIS, MOST_MOMENTS, MOST_DIGITS = 512, 100_000, 10_000
@@ -30,7 +32,7 @@ _decimals: Callable[[Array], Array] = np.frompyfunc(Decimal, 1, 1)
 
 
 class Undecided(Exception):
-    pass
+    """A cell's fit is too large, or needs too many digits, to be made precise."""
 
 
 class PreciseCell(NamedTuple):
@@ -53,21 +55,23 @@ class PreciseCell(NamedTuple):
 
 
 class PreciseFit(NamedTuple):
+    """The RSS, rank and polynomial of one cell, free of the arithmetic's rounding."""
+
     rss: float
     rank: int
-    rough: bool  # whether the residual is more than rounding of the data explains
+    noisy: bool  # whether the residual is more than rounding of the data explains
     polynomial: PreciseCell
 
 
 def _context(digits: int) -> decimal.Context:
-    """Whatever the caller has made of the default one."""
+    """A decimal context with every setting given, since the caller may have changed the default."""
     return decimal.Context(
         digits, decimal.ROUND_HALF_EVEN, decimal.MIN_EMIN, decimal.MAX_EMAX, 1, 0, [], []
     )
 
 
 def _monomials(local: Array, degree: int) -> Array:
-    """By monomial and point; the first axis has the lowest digit."""
+    """The values (monomials, points) at ``local`` (axes, points), numbered as in `cells`."""
     rows = np.full((1, local.shape[1]), Decimal(1))
     for values in local:
         powers = itertools.accumulate([values] * degree, np.multiply, initial=rows)
@@ -99,11 +103,12 @@ class _Equations:
         self.unit = Decimal(roundings).scaleb(1 - digits)  # of an entry, by its two lengths
 
     def pivot(self, m: int) -> tuple[Decimal, Decimal]:
-        """Its value, and a bound on its error."""
+        """The value of pivot ``m``, and a bound on its error. The last pivot is the RSS."""
         terms = np.abs(self.coef[m, : m + 1]) @ self.lengths[: m + 1]
         return self.gram[m, m], self.unit * terms * terms
 
     def eliminate(self, m: int) -> None:
+        """Take row ``m`` off the later rows, in the upper triangle only."""
         row = self.gram[m]
         for i in range(m + 1, len(row)):
             if not (i - m - 1) % 32:
@@ -114,7 +119,7 @@ class _Equations:
 
 
 def fit_precisely(
-    points: Points, part: slice, degree: int, checkpoint: Callable[[], None]
+    points: SignalPoints, part: slice, degree: int, checkpoint: Callable[[], None]
 ) -> PreciseFit:
     """The fit on the points of one cell. Raises `Undecided` if it is too large."""
     digits, n_axes = _FIRST_DIGITS, len(points.u)
@@ -128,9 +133,9 @@ def fit_precisely(
 
 
 def _attempt(
-    points: Points, part: slice, degree: int, checkpoint: Callable[[], None]
+    points: SignalPoints, part: slice, degree: int, checkpoint: Callable[[], None]
 ) -> PreciseFit | None:
-    """None if the digits are too few."""
+    """The fit in the current context's digits; None if they leave a pivot or the RSS unclear."""
     u, y, rounding = points.u[:, part], points.y[part], points.rounding
     exponents = np.indices([degree + 1] * len(u)).reshape(len(u), -1)[::-1].T
     levels, places = zip(*(np.unique(values, return_inverse=True) for values in u), strict=True)
@@ -139,15 +144,17 @@ def _attempt(
     local, values = _decimals(u) - _decimals(centre[:, None]), _decimals(y) - Decimal(y[0])
     systems = [own := _Equations(local, values, exponents, checkpoint)]
     if len(u) > 1 and degree:
-        wobble = np.cos((np.array(places) * len(u) + np.c_[: len(u)] + 1.0) ** 2)
-        moved = local + _decimals(RANK_MARGIN * error_bound * wobble)
+        # A fixed pseudo-random offset for each distinct coordinate, so that equal ones stay equal.
+        offsets = np.cos((np.array(places) * len(u) + np.c_[: len(u)] + 1.0) ** 2)
+        moved = local + _decimals(RANK_MARGIN * error_bound * offsets)
         systems.append(_Equations(moved, values, exponents, checkpoint))
     # A pivot below this, for each degree in it, is less than any product of rounded distances.
     finest = Decimal(EPS * min(np.diff(v).min(initial=1.0) for v in levels)) ** 2
     distinct = 1 + int(np.diff(u, axis=1).any(axis=0).sum())
-    sway = 4 * exponents @ (error_bound.max(axis=1) / np.where(widths > 0, widths, np.inf))
-    sway = sway.clip(max=largest_sway(points, degree))
+    sensitivity = 4 * exponents @ (error_bound.max(axis=1) / np.where(widths > 0, widths, np.inf))
+    sensitivity = sensitivity.clip(max=largest_sensitivity(points, degree))
     rank, floor = 0, VALUE_ROUNDING * math.sqrt(y @ y)
+    # A monomial is dependent if an axis has too few values for it, or if its parent is dependent.
     dependent = np.array((exponents >= [len(v) for v in levels]).any(axis=1))
     for m, exponent in enumerate(exponents):
         dependent[m] |= m > 0 and dependent[m - (degree + 1) ** exponent.nonzero()[0][-1]]
@@ -158,7 +165,10 @@ def _attempt(
         if pivot + error <= max(least, (other - other_error) / _ONLY_ROUNDING):
             dependent[m] = True
         elif pivot > _CLEAR * error and other > _CLEAR * other_error:
-            rank, floor = rank + 1, floor + sway[m] * float(abs(own.gram[m, -1]) / pivot.sqrt())
+            rank, floor = (
+                rank + 1,
+                floor + sensitivity[m] * float(abs(own.gram[m, -1]) / pivot.sqrt()),
+            )
             for system in systems:
                 system.eliminate(m)
         else:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fastgms.errors import InputError
+from fastgms.errors import refusal
 from fastgms.inputs.axis import Axis, UnitMap
 from fastgms.numerics.arrays import Floats
 from fastgms.report import plots
@@ -13,7 +13,7 @@ from fastgms.result import Result
 from fastgms.runtime.interpreter import SMALL_POINTS, small_step
 from fastgms.signal.cells import Polynomials
 from fastgms.signal.coordinates import as_axes
-from fastgms.signal.fit import Fit
+from fastgms.signal.fit import PiecewiseFit
 from fastgms.signal.precise import PreciseCell
 from fastgms.storage.state import public
 
@@ -84,12 +84,10 @@ class SignalResult(Result):
         """
         axes = as_axes(x)
         if len(axes) != len(self.cells):
-            raise InputError(
-                f"x has {len(axes)} columns, but the signal has {len(self.cells)} axes"
-            )
+            raise refusal("data.signal_axes_differ", count=len(axes), axes=len(self.cells))
         u = np.array([to_unit(axis) for to_unit, axis in zip(self._maps, axes, strict=True)])
         error_bound = np.array([to_unit.error_bound for to_unit in self._maps])
-        fit = Fit(self.degree, np.array(self.cells), self._polynomials, self._precise)
+        fit = PiecewiseFit(self.degree, np.array(self.cells), self._polynomials, self._precise)
         with small_step(max(u.shape[1], self.n_samples) <= SMALL_POINTS):
             return fit.at(u, error_bound) + self._level
 
@@ -98,6 +96,7 @@ class SignalResult(Result):
         return f"degree {self.degree} on {' x '.join(map(str, self.cells))} cell{plural}"
 
     def _draw(self, ax: Any) -> None:
+        """Draw a curve with its cells' edges, an image, or else residuals against the fit."""
         fitted, residuals = self.fitted, self.residuals
         if len(self.cells) == 1:
             x = np.arange(len(fitted)) / len(fitted) if self._axes is None else self._axes[0].values

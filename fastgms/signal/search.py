@@ -1,4 +1,7 @@
-"""Bounds on the RSS and the rank of every model, small ones first."""
+"""Bounds on the RSS and the rank of every model, small ones first.
+
+These are the first two steps of "How the winner is found" in docs/signal.md.
+"""
 
 import contextlib
 from collections.abc import Callable, Sequence
@@ -12,21 +15,21 @@ from fastgms.numerics.arrays import Floats, Ints
 from fastgms.numerics.tolerances import EPS, EVEN_MARGIN, GRID_ROUNDING, VALUE_ROUNDING
 from fastgms.runtime.control import Control
 from fastgms.runtime.threads import thread_map
-from fastgms.signal.cells import Points, group_by_cell
+from fastgms.signal.cells import SignalPoints, group_by_cell
 from fastgms.signal.grid import axis_basis, contract
 from fastgms.signal.partitions import nominal_dimensions
 from fastgms.signal.precise import PreciseCell, fit_precisely
 from fastgms.signal.sums import (
-    LOOSE,
+    IMPRECISE,
     LOWER,
+    NOISY,
     RANK,
-    ROUGH,
     RSS,
-    SURELY_ROUGH,
+    SURELY_NOISY,
     UNSURE,
     UPPER,
     fit_cells,
-    largest_sway,
+    largest_sensitivity,
 )
 
 # How far a model has been taken: by bases that cells share, on even points; by each cell's own
@@ -37,23 +40,26 @@ _FIRST_DEGREES, _DEGREE_GROWTH = 16, 3  # on one axis, degrees are fitted in sta
 
 
 class SignalSearch:
-    """Each model's RSS is between ``lower`` and ``upper``, where a perfect fit counts as 0.
+    """Arrays with an entry for each row of ``models``: what is known of its RSS and rank.
 
-    Its rank is ``rank``, or up to ``unsure`` more; in that case it has no upper bound.
-    Unless it is ``loose``, its ``rss`` is right for data within rounding of those given.
+    The RSS is between ``lower`` and ``upper``, where a perfect fit counts as 0. The rank is
+    ``rank``, or up to ``unsure`` more; in that case the RSS has no upper bound. Unless a model is
+    ``imprecise``, its ``rss`` is right for data within rounding of those given. ``depth`` says how
+    it was fitted.
     """
 
-    def __init__(self, points: Points, models: Ints, control: Control) -> None:
+    def __init__(self, points: SignalPoints, models: Ints, control: Control) -> None:
         self.points, self.models, self.control = points, models, control
         self.nominal, count = nominal_dimensions(models), len(models)
         self.rss, self.lower, self.upper = np.empty((3, count))
         self.rank, self.unsure, self.depth = np.empty((3, count), np.int64)
-        self.loose = np.ones(count, bool)
+        self.imprecise = np.ones(count, bool)
         self.forget(slice(None))
         self.precise: dict[int, tuple[PreciseCell, ...]] = {}
         self.jitter = _jitter(points)
 
     def forget(self, indices: Ints | slice) -> None:
+        """Mark these models as not reached, with bounds that say nothing."""
         self.rss[indices], self.lower[indices], self.upper[indices] = np.inf, 0.0, np.inf
         self.rank[indices], self.unsure[indices], self.depth[indices] = 1, 0, UNREACHED
 
@@ -66,11 +72,12 @@ class SignalSearch:
         return self.control.expired_for(_GRACE_SECONDS)
 
     def _record(self, indices: Any, sums: Floats, depth: int) -> None:
-        self.rss[indices] = sums[RSS] * (sums[ROUGH] > 0)
-        self.lower[indices] = sums[LOWER] * (sums[SURELY_ROUGH] > 0)
-        self.upper[indices] = np.where(sums[UNSURE] > 0, np.inf, sums[UPPER] * (sums[ROUGH] > 0))
+        """Enter these models' sums from `fit_cells`. With no noisy cell, the RSS is 0."""
+        self.rss[indices] = sums[RSS] * (sums[NOISY] > 0)
+        self.lower[indices] = sums[LOWER] * (sums[SURELY_NOISY] > 0)
+        self.upper[indices] = np.where(sums[UNSURE] > 0, np.inf, sums[UPPER] * (sums[NOISY] > 0))
         self.rank[indices], self.unsure[indices] = sums[RANK], sums[UNSURE]
-        self.depth[indices], self.loose[indices] = depth, (sums[LOOSE] > 0) | (depth < OWN)
+        self.depth[indices], self.imprecise[indices] = depth, (sums[IMPRECISE] > 0) | (depth < OWN)
 
     def _fit(
         self, indices: Sequence[int] | Ints, jitter: float, checkpoint: Callable[[], None]
@@ -98,23 +105,27 @@ class SignalSearch:
             return
         points, starts = group_by_cell(self.points, self.models[i, 1:].copy())
         degree, used = int(self.models[i, 0]), np.flatnonzero(np.diff(starts))
-        total, pieces = np.zeros(LOOSE + 1), []
+        total, pieces = np.zeros(IMPRECISE + 1), []
         for cell in used.tolist():
             self.checkpoint()
             sums = fit_cells(points, starts[cell : cell + 2], degree, self.checkpoint)[-1]
-            if sums[LOOSE] and (sums[ROUGH] or self.upper[i] > 0):
+            if sums[IMPRECISE] and (sums[NOISY] or self.upper[i] > 0):
                 fit = fit_precisely(
                     points, slice(*starts[cell : cell + 2]), degree, self.checkpoint
                 )
-                sums[[RSS, LOWER, UPPER]], sums[[ROUGH, SURELY_ROUGH]] = fit.rss, fit.rough
+                sums[[RSS, LOWER, UPPER]], sums[[NOISY, SURELY_NOISY]] = fit.rss, fit.noisy
                 sums[RANK], sums[UNSURE] = fit.rank, 0
                 pieces.append(fit.polynomial._replace(cell=cell))
-            sums[LOOSE] = 0
+            sums[IMPRECISE] = 0
             total += sums
         self._record(i, total, PRECISE)
         self.precise[i] = tuple(pieces)
 
     def _in_groups(self, keys: Ints, work: Callable[[Ints], None]) -> None:
+        """Call ``work`` on each group of models with equal rows of ``keys``, until time is up.
+
+        Small models go first. The constant model is fitted in any case, so that there is an answer.
+        """
         self.fit_alone(0)
         order = np.lexsort(keys.T[::-1])
         ends = np.append(np.flatnonzero(np.diff(keys[order], axis=0).any(axis=1)) + 1, len(order))
@@ -129,16 +140,18 @@ class SignalSearch:
             thread_map(step, groups, self.control.n_threads, self.control.cancel)
 
     def run_scattered(self) -> None:
+        """Fit every model cell by cell, grouping the points once for several degrees."""
         stages = _FIRST_DEGREES * _DEGREE_GROWTH ** np.arange(20)
         keys = np.column_stack([self.models[:, 1:], stages.searchsorted(self.models[:, 0])])
         self._in_groups(keys, lambda group: self._fit(group, self.jitter, self.checkpoint))
 
     def run_grid(self, shape: tuple[int, ...]) -> None:
-        """On a grid the projection is a product over the axes, shared between models."""
+        """Fit every model on a full grid, an axis at a time, sharing work between models."""
         y, basis = self.points.y - self.points.y.mean(), cache(axis_basis)
         total = float(np.square(y).sum())
 
         def descend(array: Floats, axes: list[int], rank: int, group: Ints) -> None:
+            """Project on ``axes[0]`` for each number of cells in the group, then on the rest."""
             length, degree = shape[axes[0]], int(self.models[group[0], 0])
             counts, firsts = np.unique(self.models[group, axes[0] + 1], return_index=True)
             ends: list[Any] = [*firsts[1:].tolist(), None]
@@ -163,18 +176,21 @@ class SignalSearch:
         coarsest = self.models[:, 1:].argmin(axis=1)
         keys = [self.models[:, 0], coarsest, self.models[:, 1:].min(axis=1)]
         self._in_groups(np.column_stack(keys), start)
+        # The RSS is a difference of sums of squares, so its error is a share of the total.
         reached = 1 + np.flatnonzero(self.rss[1:] < np.inf)
         rss, nominal = self.rss[reached].clip(min=0), self.nominal[reached]
         degree, cells = self.models[reached, 0], self.models[reached, 1:]
         error = GRID_ROUNDING * total * ((degree + 1) * sum(shape) + nominal + np.log2(len(y)))
         # No cells' own floors can add up to more than this.
-        sway = degree * largest_sway(self.points, 1) * np.sqrt(nominal / cells.prod(axis=1))
-        floor = (VALUE_ROUNDING * np.linalg.norm(self.points.y) + sway * np.sqrt(total)) ** 2
+        sensitivity = (
+            degree * largest_sensitivity(self.points, 1) * np.sqrt(nominal / cells.prod(axis=1))
+        )
+        floor = (VALUE_ROUNDING * np.linalg.norm(self.points.y) + sensitivity * np.sqrt(total)) ** 2
         self.rss[reached], self.upper[reached], self.depth[reached] = rss, rss + error, SHARED
         self.lower[reached] = np.where(rss - error > floor, rss - error, 0.0)
 
 
-def _jitter(points: Points) -> float:
+def _jitter(points: SignalPoints) -> float:
     """How far one axis is from an even grid, if that is only rounding; otherwise 0."""
     if len(points.u) > 1:
         return 0.0

@@ -1,23 +1,24 @@
-"""The public function of signal selection."""
+"""`select_signal`: checks its input, runs the search and builds the result (docs/signal.md)."""
 
 from typing import Any
 
 import numpy as np
 
-from fastgms.errors import InputError, warn
+from fastgms.errors import refusal, warn
 from fastgms.inputs.arrays import as_vector, check_finite, real_array
 from fastgms.inputs.axis import Axis
 from fastgms.inputs.options import check_choice, check_count, dropped_note
 from fastgms.inputs.series import as_floats, binary_scale
+from fastgms.notices import notice
 from fastgms.penalty.criteria import Criterion, Penalty
 from fastgms.penalty.scores import ByDimension, scored
 from fastgms.penalty.weights import complexity_index
 from fastgms.runtime.control import Control, unproved_note
 from fastgms.runtime.interpreter import SMALL_POINTS, small_job, small_step
-from fastgms.signal.cells import Points
-from fastgms.signal.contest import Contest
+from fastgms.signal.cells import SignalPoints
+from fastgms.signal.contenders import SignalContenders
 from fastgms.signal.coordinates import AS_IT_IS, MAX_AXES, as_axes, merged, rounding_of, unit_map
-from fastgms.signal.fit import Fit
+from fastgms.signal.fit import PiecewiseFit
 from fastgms.signal.partitions import default_dimension, list_models
 from fastgms.signal.result import SignalResult
 from fastgms.signal.search import SignalSearch
@@ -92,19 +93,25 @@ def select_signal(
     check_choice("missing", missing, ("raise", "drop"))
     array = as_floats(real_array(y, "y") if x is None else as_vector(y))
     if not 1 <= array.ndim <= MAX_AXES:
-        raise InputError(f"y must have 1 to {MAX_AXES} axes; got shape {array.shape}")
+        raise refusal("data.signal_axes", most=MAX_AXES, shape=array.shape)
     check_finite(array, "y", can_drop=True, allow_nan=missing == "drop")
     rows = np.flatnonzero(~np.isnan(array))
     n, most = len(rows), len(rows) - criterion.spare_rows
     if most < 1:
-        raise InputError(f"too few points: y has {n}, and {n - most + 1} are needed")
+        raise refusal("data.too_few_points", argument="y", count=n, least=n - most + 1)
     if x is None:
         axes, maps, most_cells = None, (AS_IT_IS,) * array.ndim, list(array.shape)
         u = np.indices(array.shape).reshape(array.ndim, -1) / np.array(array.shape)[:, None]
     else:
         axes = as_axes(x)
-        if len(axes[0].values) != len(array):
-            raise InputError(f"x has {len(axes[0].values)} rows and y has {len(array)}")
+        if (length := len(axes[0].values)) != len(array):
+            raise refusal(
+                "data.lengths_differ",
+                argument="x",
+                length=length,
+                other="y",
+                other_length=len(array),
+            )
         maps = tuple(unit_map(Axis(axis.values[rows])) for axis in axes)
         u = np.array([to_unit(axis) for to_unit, axis in zip(maps, axes, strict=True)])
         most_cells = [most if np.ptp(axis) else 1 for axis in u]
@@ -116,9 +123,8 @@ def select_signal(
     dimension_cap = _cap("max_dimension", max_dimension, default, 1, most)
     models = list_models(most_cells, degree_cap, dimension_cap)
     if (models[-1, 0] + 1) ** len(u) * n > MAX_BASIS_CELLS:
-        raise InputError(
-            f"degree {models[-1, 0]} on {n:,} points needs more than {MAX_BASIS_CELLS:,} basis "
-            "values; lower max_degree"
+        raise refusal(
+            "option.signal_basis_too_large", degree=models[-1, 0], n_samples=n, most=MAX_BASIS_CELLS
         )
 
     values = array.ravel()[rows]
@@ -126,16 +132,14 @@ def select_signal(
     error_bound = np.array([to_unit.error_bound for to_unit in maps])
     rounding = np.array([rounding_of(to_unit) for to_unit in maps])
     for a, axis in enumerate(axes or ()):
-        u[a, rows], crowd = merged(u[a, rows], axis.values[rows], rounding[a])
-        if crowd > _MERGED_BY_CHANCE:
-            doubts.append(
-                f"{crowd} values of x{f' in column {a}' * (len(u) > 1)} are too close together for "
-                "its range, and were fitted as one place, so this model is not proved; transform "
-                "x, or leave out the far points"
-            )
+        u[a, rows], n_merged = merged(u[a, rows], axis.values[rows], rounding[a])
+        if n_merged > _MERGED_BY_CHANCE:
+            column = a if len(u) > 1 else None
+            doubts.append(notice("data.signal_places_merged", count=n_merged, column=column))
+    # The kernels need equal points adjacent, and a single axis sorted.
     if axes and (len(u) == 1 or not np.diff(np.sort(u[0, rows])).all()):
         rows = rows[np.lexsort(u[::-1, rows])]
-    points = Points(
+    points = SignalPoints(
         np.ascontiguousarray(u[:, rows]), array.ravel()[rows] * scale, error_bound, rounding
     )
     search = SignalSearch(points, models, control)
@@ -147,34 +151,34 @@ def select_signal(
         else:
             search.run_scattered()
         criterion = criterion.on_collection(complexity_index(search.rank[search.depth >= 0]))
-        contest = Contest(search, criterion)
-        best, gap, cause = contest.decide()
+        contenders = SignalContenders(search, criterion)
+        best, gap, cause = contenders.decide()
     exact, gap = not (cause or doubts), 1.0 if doubts else gap
 
     degree, cells = int(models[best, 0]), models[best, 1:].copy()
     doubts += [unproved_note(cause, gap)] if cause else []
     if max_degree == "auto" and degree == degree_cap and search.rss[best] > 0:
-        doubts.append(f"the selected degree, {degree}, is the default cap; raise max_degree")
-    roomy = search.nominal[best] * max(_NEAR_CAP, 1 + 1 / cells.max()) <= dimension_cap
+        doubts.append(notice("model.signal_degree_on_bound", degree=degree))
+    size = search.nominal[best]
+    roomy = size * max(_NEAR_CAP, 1 + 1 / cells.max()) <= dimension_cap
     if max_dimension == "auto" and not roomy and dimension_cap < most and search.rss[best] > 0:
         doubts.append(
-            f"the selected model has {search.nominal[best]} coefficients, at or near the default "
-            f"cap of {dimension_cap}; raise max_dimension"
+            notice("model.signal_dimension_on_bound", coefficients=size, cap=dimension_cap)
         )
     warn(doubts)
     with small_step(small):
-        fit = Fit.of(points, degree, cells, search.precise.get(best, ()), 1 / scale)
+        fit = PiecewiseFit.of(points, degree, cells, search.precise.get(best, ()), 1 / scale)
         fitted = fit.at(u, error_bound).reshape(array.shape)
     return SignalResult(
-        **scored(n, float(search.rss[best]) / scale**2, contest.row(best), 0),
+        **scored(n, float(search.rss[best]) / scale**2, contenders.row(best), 0),
         penalty_name=criterion.name,
         exact=exact,
         gap=gap,
-        notes=(*dropped_note(array.size - n), *doubts),
+        notices=(*dropped_note(array.size - n), *doubts),
         _fit=(fitted, array - fitted),
         degree=degree,
         cells=tuple(cells.tolist()),
-        _by_dimension=ByDimension.of_models(search.rank, contest.scores() / scale**2, exact),
+        _by_dimension=ByDimension.of_models(search.rank, contenders.scores() / scale**2, exact),
         _axes=axes,
         _maps=maps,
         _polynomials=fit.polynomials,
@@ -184,6 +188,7 @@ def select_signal(
 
 
 def _cap(name: str, value: int | str | None, default: int, least: int, most: int) -> int:
+    """A checked cap of at most ``most``. None stands for ``most``, and "auto" for the default."""
     if value is None or (isinstance(value, str) and value == "auto"):
         return most if value is None else min(default, most)
     return min(check_count(name, value, least), most)

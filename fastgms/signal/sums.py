@@ -1,4 +1,7 @@
-"""Least squares in each cell, in double precision: the RSS, and bounds that hold the true one."""
+"""Least squares in each cell, in double precision: the RSS, and bounds that hold the true one.
+
+The bounds follow from those on the vectors of `basis` ("Rank and rounding" in docs/signal.md).
+"""
 
 from collections.abc import Callable
 
@@ -9,23 +12,25 @@ from fastgms.numerics.dense import dot
 from fastgms.numerics.tolerances import EPS, RESWEEP_SHARE, TIE, VALUE_ROUNDING
 from fastgms.runtime.jit import inline_kernel, kernel, vector_kernel
 from fastgms.signal import basis as bases
-from fastgms.signal.basis import Basis, add_vector, new_basis, on_products
-from fastgms.signal.cells import Points, Polynomials, no_polynomials, parent_of
+from fastgms.signal.basis import CellBasis, add_vector, new_basis, on_products
+from fastgms.signal.cells import Polynomials, SignalPoints, no_polynomials, parent_of
 
 SLICE = 100_000_000  # products in one kernel call, about 30 ms; it tunes speed alone
-# Sums over cells: the RSS and its bounds; the certain rank, and how much more it could be; the
-# cells that rounding of the data does not explain, as computed and for certain; and those where
-# arithmetic may have lost more than both a tie and that rounding, so that more digits would tell.
-RSS, LOWER, UPPER, RANK, UNSURE, ROUGH, SURELY_ROUGH, LOOSE = range(8)
+# The columns of ``sums``, each added up over the cells:
+#   RSS, LOWER, UPPER    the computed RSS, and its bounds
+#   RANK, UNSURE         the certain rank, and how much more it could be
+#   NOISY, SURELY_NOISY  cells whose residual exceeds the data's rounding: as computed, and surely
+#   IMPRECISE            cells where arithmetic may have lost more than a tie and that rounding
+RSS, LOWER, UPPER, RANK, UNSURE, NOISY, SURELY_NOISY, IMPRECISE = range(8)
 _TURN, _VECTOR, _BUILT = range(3)  # of the cursor; the last is the size that the basis is for
 _NOTHING = no_polynomials()
 
 
 @kernel
-def largest_sway(points: Points, degree: int) -> float:
-    """The most of a polynomial that a perfect fit may put down to rounded coordinates.
+def largest_sensitivity(points: SignalPoints, degree: int) -> float:
+    """The largest share of a polynomial that a perfect fit may blame on rounded places.
 
-    It is that of a cell as wide as the mean spacing. A tight cluster would excuse real noise.
+    It is that of a cell as wide as the mean spacing. A tight cluster's own would excuse real noise.
     """
     total = 0.0
     for error_bound in points.error_bound:
@@ -35,6 +40,7 @@ def largest_sway(points: Points, degree: int) -> float:
 
 @inline_kernel
 def _project(rest: Floats, vector: Floats) -> tuple[float, float]:
+    """Take a unit vector off ``rest`` in place. Returns the coefficient and the new RSS."""
     coef, left = dot(rest, vector), 0.0
     for i in range(rest.size):
         rest[i] -= coef * vector[i]
@@ -43,7 +49,8 @@ def _project(rest: Floats, vector: Floats) -> tuple[float, float]:
 
 
 @inline_kernel
-def _keep(basis: Basis, degree: int, m: int, cell: int, polynomials: Polynomials) -> None:
+def _keep(basis: CellBasis, degree: int, m: int, cell: int, polynomials: Polynomials) -> None:
+    """Store the step of the recurrence that makes product ``m`` from its parent in this cell."""
     if m:
         parent, axis = parent_of(m, degree)
         exponent = m // (m - parent)
@@ -53,11 +60,11 @@ def _keep(basis: Basis, degree: int, m: int, cell: int, polynomials: Polynomials
 
 @vector_kernel
 def _advance(
-    points: Points,
+    points: SignalPoints,
     starts: Ints,
     degree: int,
     jitter: float,
-    basis: Basis,
+    basis: CellBasis,
     rest: Floats,
     cursor: Ints,
     held: Floats,
@@ -65,21 +72,24 @@ def _advance(
     polynomials: Polynomials,
     budget: int,
 ) -> bool:
-    """Go on for about ``budget`` products. True once all cells are done."""
-    n_cells, vectors, facts, keep = (
-        starts.size - 1,
-        basis.vectors,
-        basis.facts,
-        polynomials.coef.size,
-    )
+    """Fit cells for about ``budget`` products, and return whether all are done.
+
+    ``starts`` is (cells + 1,), and ``sums`` (vectors, 8). Invariant: row ``m`` of ``sums`` adds up
+    the fits on vectors 0 to ``m`` of all cells that have got that far. Between calls, ``cursor``
+    (3,) holds the cell and the vector, ``rest`` (widest cell,) its residual, and ``held`` (4,) the
+    norms named below.
+    """
+    n_cells, keep = starts.size - 1, polynomials.coef.size
+    vectors, facts = basis.vectors, basis.facts
     # Norms: what rounding of the data can leave; how far arithmetic has moved the residual; the
     # residual; and the residual when it was last made orthogonal to all vectors.
     floor, moved, root, swept = held[0], held[1], held[2], held[3]
-    most_sway = largest_sway(points, degree)
+    most_sensitivity = largest_sensitivity(points, degree)
+    # Even cells come in two sizes. Each size gets a round of its own, so a basis is built twice.
     for turn in range(cursor[_TURN], n_cells * (2 if jitter else 1)):
         cell = turn - n_cells * (turn >= n_cells)
         start, size = starts[cell], starts[cell + 1] - starts[cell]
-        if not size or (jitter and size % 2 != (turn >= n_cells)):  # even cells have two sizes
+        if not size or (jitter and size % 2 != (turn >= n_cells)):
             continue
         values, left = points.y[start : start + size], rest[:size]
         for m in range(cursor[_VECTOR], len(vectors)):
@@ -104,12 +114,13 @@ def _advance(
                 coef, rss = _project(left, vectors[m, :size])
                 if keep:
                     polynomials.coef[cell, m] = coef
+                # Once most of the residual has cancelled, project it off all vectors again.
                 for j in range(m + 1 if rss < RESWEEP_SHARE * swept**2 else 0):
                     more, rss = _project(left, vectors[j, :size])
                     swept = np.sqrt(rss)
                     if keep:
                         polynomials.coef[cell, j] += more
-                floor += abs(coef) * min(facts[m, bases.SWAY], most_sway)
+                floor += abs(coef) * min(facts[m, bases.SENSITIVITY], most_sensitivity)
                 moved += abs(coef) * (facts[m, bases.ERROR_BOUND] + _shift(basis, m, jitter))
                 moved, root = moved + 2 * EPS * root, np.sqrt(rss)
             rank, unsure = facts[m, bases.RANK], facts[m, bases.UNSURE]
@@ -124,9 +135,9 @@ def _advance(
             sums[m, UPPER] += (root + moved) ** 2
             sums[m, RANK] += rank
             sums[m, UNSURE] += unsure
-            sums[m, ROUGH] += root > floor or unsure > 0
-            sums[m, SURELY_ROUGH] += low > floor
-            sums[m, LOOSE] += unsure > 0 or max(root - low, moved) > floor + TIE / 16 * root
+            sums[m, NOISY] += root > floor or unsure > 0
+            sums[m, SURELY_NOISY] += low > floor
+            sums[m, IMPRECISE] += unsure > 0 or max(root - low, moved) > floor + TIE / 16 * root
         if keep:
             on_products(basis, polynomials.coef[cell])
             polynomials.coef[cell, 0] += values[0]
@@ -135,14 +146,14 @@ def _advance(
 
 
 @inline_kernel
-def _shift(basis: Basis, m: int, jitter: float) -> float:
+def _shift(basis: CellBasis, m: int, jitter: float) -> float:
     """How far vector ``m`` moves with its points, by Markov's bound on a polynomial's slope."""
     width = basis.axes[0, bases.WIDTH]
     return 4 * m * m * jitter / width if jitter and m and width > 0 else 0.0
 
 
 def fit_cells(
-    points: Points,
+    points: SignalPoints,
     starts: Ints,
     degree: int,
     checkpoint: Callable[[], None],
@@ -157,7 +168,7 @@ def fit_cells(
     """
     widest = int((starts[1:] - starts[:-1]).max())
     basis, rest = new_basis(len(points.u), degree, widest), np.empty(widest)
-    sums = np.zeros((len(basis.vectors), LOOSE + 1))
+    sums = np.zeros((len(basis.vectors), IMPRECISE + 1))
     state = (basis, rest, np.zeros(3, np.int64), np.zeros(4), sums, polynomials, budget)
     while not _advance(points, starts, degree, jitter, *state):
         checkpoint()

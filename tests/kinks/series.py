@@ -1,13 +1,8 @@
-"""Bent series, and a search with its budgets laid open."""
+"""Random broken lines, and precisions for their rows."""
 
 import numpy as np
 from hypothesis import strategies as st
 
-from fastgms.inputs.series import as_series
-from fastgms.kinks.budgets import KinkBudgets
-from fastgms.kinks.select import KinkOptions, find_kinks
-from fastgms.penalty.criteria import Criterion
-from fastgms.runtime.control import Control
 from tests import cases
 
 precisions = st.sampled_from([lambda n: None, lambda n: np.exp(3 * np.sin(np.arange(n) ** 2))])
@@ -31,12 +26,3 @@ def bent_series(most=30):
     return st.builds(
         bent, cases.seeds, spacings, st.integers(4, most), st.sampled_from([0, 0.02, 0.3])
     )
-
-
-def find(y, x=None, weights=None, penalty="bgh", control=None, **given):
-    options = KinkOptions(*(given.pop(name, None) for name in KinkOptions._fields))
-    series, control = (
-        as_series(y, x, "raise", sample_weight=weights),
-        control or Control(60, 1, False),
-    )
-    return find_kinks(series, Criterion(penalty), options, control, KinkBudgets(**given))

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from fastgms.kinks import lines, relaxed, scan
 from fastgms.kinks.budgets import DEFAULT_BUDGETS
-from fastgms.kinks.passes import KinkProblem, Passes
+from fastgms.kinks.passes import SplinePasses
 from tests.kinks.series import bent_series, precisions
 from tests.naive import splines as naive
 
@@ -53,15 +53,14 @@ def test_relaxations(data, weigh, price, share):
 @given(bent_series(), st.sampled_from([0.01, 0.5]), st.sampled_from([0.001, 0.1]))
 def test_programme(data, price, margin):
     points, edges = on_unit(data), np.linspace(0, 1, 9)
-    cells, passes = points.cells(edges), Passes(go_on, DEFAULT_BUDGETS, len(points.u))
+    cells, passes = points.cells(edges), SplinePasses(go_on, DEFAULT_BUDGETS, len(points.u))
     fits = {}
     for knots in (k for q in range(8) for k in itertools.combinations(range(1, 8), q)):
         fits[knots] = naive.hinge_fit(points.u, points.y, edges[list(knots)])
     own = edges[[0, 2, 3, 4, 7, 8]]
     assert lines.fit_spline(points.cells(own), own)[1:] == pytest.approx(fits[2, 3, 4, 7], abs=1e-9)
 
-    rest = relaxed.relaxed_rest(cells, price, go_on)
-    (found,) = passes.run(KinkProblem.priced(cells, edges, rest, price, 1e6)).splines
+    (found,) = passes.run(passes.priced(cells, edges, price, 1e6)).splines
     least = min(rss + price * len(knots) for knots, (rss, _) in fits.items())
     assert fits[tuple(found)][0] + price * len(found) == pytest.approx(least, abs=1e-9)
 

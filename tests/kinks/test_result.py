@@ -10,23 +10,22 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 import fastgms as gms
-from tests.kinks.series import bent_series, find, precisions
+from tests.kinks.series import bent_series, precisions
 from tests.naive import splines as naive
 
 ROW = np.arange(120)
 NOISE = np.random.default_rng(0).standard_normal(120)
 
 
+@pytest.mark.filterwarnings("ignore::fastgms.SelectionWarning")
 @given(bent_series(20), precisions, st.integers(1, 2), st.sampled_from([0.5, 0.95]))
 def test_intervals_span_the_places_that_a_test_accepts(data, weigh, count, level):
     (y, x), n = data, len(data[0])
     if min(n - 5, len(set(x)) - 1) < 2 * count:
         return
     y, weights = y + 0.1 * NOISE[:n], weigh(n)
-    result, weights = (
-        find(y, x, weights, n_kinks=count)[0],
-        np.ones(n) if weights is None else weights,
-    )
+    result = gms.select_kinks(y, x, sample_weight=weights, n_kinks=count)
+    weights = np.ones(n) if weights is None else weights
     errors, freedom = result.residuals * weights**0.5, n - 2 * count - 2
     lag = errors[1:] @ errors[:-1] / result.rss
     rise = stats.f.ppf(level, 1, freedom) * result.rss / freedom
@@ -104,8 +103,9 @@ def test_doses_are_drawn_on_a_log_scale():
     ],
 )
 def test_a_misfit_points_to_change_points(y, options, doubt):
-    with pytest.warns(gms.SelectionWarning, match=f'({doubt}).*select_changepoints.*model="auto"'):
-        gms.select_kinks(y, **options)
+    with pytest.warns(gms.ModelWarning, match=f'({doubt}).*select_changepoints.*model="auto"'):
+        result = gms.select_kinks(y, **options)
+    assert result.notices[-1].code.startswith("model.kink")
 
 
 @pytest.mark.parametrize("noise", [0, 1])

@@ -58,7 +58,7 @@ def subsets(X, y, weights, intercept, penalty):
 
 
 def splines(u, y, max_kinks, max_level, penalty):
-    """The support of a spline is its knots."""
+    """Every spline on the dyadic grids, as a model whose support is its knots."""
     u, cells = fractions(u), 2**max_level
     hinges = [np.maximum(u - Fraction(place, cells), 0) for place in range(cells)]
     gram = gram_of([*hinges, np.ones(len(y))], y)
@@ -71,7 +71,7 @@ def splines(u, y, max_kinks, max_level, penalty):
 
 
 def polynomial_fit(u, y, degree, cells):
-    """RSS and rank."""
+    """The RSS and the rank of a polynomial in each cell."""
     index, total = np.floor(u * cells + 1e-14).clip(max=np.array(cells) - 1), np.zeros(2)
     for cell in np.unique(index, axis=0):
         inside = (index == cell).all(axis=1)
@@ -84,7 +84,7 @@ def polynomial_fit(u, y, degree, cells):
 
 
 def signals(u, y, max_degree, cap, penalty):
-    """The support of a model is its degree and its cells."""
+    """Every piecewise polynomial, as a model whose support is its degree and its cells."""
     n, d = u.shape
     for degree, *cells in itertools.product(range(max_degree + 1), *[range(1, cap + 1)] * d):
         if (nominal := (degree + 1) ** d * math.prod(cells)) <= cap:

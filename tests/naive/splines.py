@@ -1,3 +1,5 @@
+"""Slow, plain twins of the kink and signal searches: every model is fitted by least squares."""
+
 import itertools
 import math
 
