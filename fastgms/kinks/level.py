@@ -5,6 +5,9 @@ prices ("How the search works" in docs/kinks.md). Pieces that need not meet give
 little cost, but a weak one at low prices, where noise buys many jumps. Exact passes on short blocks
 lose only about two dimensions a block. A whole exact pass finds a vertex of the hull, and is pruned
 by both. Counts that lie off the hull, as under a binding bound, are settled one by one.
+
+Blocks are a kind of their own because under heavy-tailed noise the relaxation leaves many large
+counts open, which blocks can close with less work than whole passes.
 """
 
 import itertools

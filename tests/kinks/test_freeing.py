@@ -47,7 +47,10 @@ def test_no_single_knot_has_a_better_place(data):
             assert result.rss <= naive.hinge_rss(x, y, [*others, place]) * 1.001
 
 
-@pytest.mark.parametrize("noise", [1, 0.1, 0.001])
+@pytest.mark.parametrize(
+    "noise",
+    [1, pytest.param(0.1, marks=pytest.mark.slow), pytest.param(0.001, marks=pytest.mark.slow)],
+)
 def test_one_bend_is_one_knot_within_its_interval(noise):
     rng, x, single, covered = np.random.default_rng(0), np.arange(100), 0, 0
     for bend in rng.uniform(5, 94, 30):

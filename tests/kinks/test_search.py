@@ -69,7 +69,7 @@ def test_a_set_count_on_a_dyadic_grid_equals_brute_force(data, count, plain_work
     assert result.criterion == pytest.approx(expected.criterion, rel=1e-7)
 
 
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", [0, pytest.param(1, marks=pytest.mark.slow)])
 def test_every_kind_of_pass_agrees_with_a_plain_programme(seed, monkeypatch):
     rng, most, bounds = np.random.default_rng(seed), 5, []
     x = np.cumsum(0.2 + rng.random(110))

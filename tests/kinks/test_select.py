@@ -49,6 +49,7 @@ def test_published_joinpoints(reference, sex, years):
     np.testing.assert_allclose(result.knots, years, atol=1)
 
 
+@pytest.mark.slow
 @given(bent_series(80), st.sampled_from([-100, 100]))
 def test_units_and_offsets_do_not_matter(data, power):
     y, x = data

@@ -68,6 +68,7 @@ def test_places_that_differ_by_their_own_rounding_are_one():
     assert (result.dimension, result.rss, result.exact) == (4, pytest.approx(0.5), True)
 
 
+@pytest.mark.slow
 @given(signals, st.sampled_from([-100, 100]))
 def test_units_and_offsets_do_not_matter(data, power):
     u, y, layout = data
@@ -129,7 +130,12 @@ def test_missing_values_in_an_image():
         (np.ones(9), {"max_degree": -1}, "max_degree"),
         (np.ones(9), {"max_dimension": "all"}, "max_dimension"),
         (np.ones(20_000), {"max_degree": None, "max_dimension": None}, "lower max_degree"),
-        (np.ones(50_000), {"x": np.eye(50_000, 6), "max_dimension": None}, "lower max_dimension"),
+        pytest.param(
+            np.ones(50_000),
+            {"x": np.eye(50_000, 6), "max_dimension": None},
+            "lower max_dimension",
+            marks=pytest.mark.slow,
+        ),
     ],
 )
 def test_bad_input_names_its_cause(y, options, cause):
