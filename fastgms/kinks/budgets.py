@@ -11,8 +11,6 @@ CANDIDATE_WORK = 4  # of a candidate for a knot, beside the pieces that it is co
 FIRST_PIECES, FIRST_CANDIDATES, FIRST_NODES = 16, 64, 256  # room, which grows when needed
 DROP_EVERY = 4  # visits to edges between prunings of the candidates
 DROP_ALWAYS_BELOW = 256  # cells; on a smaller grid they are pruned at every edge
-FIRST_ALLOWANCE = 0.3  # over the relaxed cost: at least this share of what is open, and a price
-DEEPENING = 1.6  # from one allowance over the relaxed cost to the next
 
 # Rough passes, which guide an exact one
 SMALL_GRID = 700  # cells; a plain pass on fewer is allowed as much work as on these

@@ -1,4 +1,4 @@
-"""Runs the exact programme on one problem: plain, under rising limits, or guided by rough passes.
+"""Runs the exact programme on one problem: plain, or guided by rough passes.
 
 "How the search works" in docs/kinks.md explains each. This is apart from `level`, which decides
 what problems to pose, because the search for incumbents poses them too.
@@ -12,8 +12,6 @@ from typing import NamedTuple
 import numpy as np
 
 from fastgms.kinks.budgets import (
-    DEEPENING,
-    FIRST_ALLOWANCE,
     FIRST_CANDIDATES,
     FIRST_MARGIN,
     FIRST_NODES,
@@ -65,14 +63,10 @@ class KinkProblem(NamedTuple):
         """Whether each count has its own limit and winner."""
         return len(self.limits) > 1
 
-    @property
-    def slack(self) -> float:
-        """The most by which a limit exceeds the relaxation's lower bound."""
-        return float((self.limits - self.rest[:, 0]).max())
-
     def first_margin(self, n_knots: int) -> float:
         """The margin of a first rough pass, if the winners have about this many knots."""
-        margin = FIRST_MARGIN * max(self.slack, 0.0) / max(n_knots, 1)
+        slack = float((self.limits - self.rest[:, 0]).max())  # what the relaxation leaves open
+        margin = FIRST_MARGIN * max(slack, 0.0) / max(n_knots, 1)
         return margin if self.apart else min(margin, LARGEST_MARGIN * self.price)
 
     def caps(self, rest: Floats) -> Floats:
@@ -85,12 +79,11 @@ class KinkProblem(NamedTuple):
 
 
 class Found(NamedTuple):
-    """What one pass found, and the work that it took."""
+    """What one pass found."""
 
     splines: list[Ints]  # their knots, as edge indices
     costs: Floats  # the least for each limit, less the margins; inf if none is within it
     nodes: Floats  # those of a rough pass can guide one from the other end
-    work: int
 
 
 class TooManyStates(Exception):
@@ -187,20 +180,7 @@ class SplinePasses:
                 node = int(nodes[node, PARENT])
             splines.append(np.array(knots[::-1], dtype=np.int64))
             costs[rows[i]] = min(costs[rows[i]], lines[RSS, i])
-        return Found(splines, costs, nodes[: cursor[NODES]], int(cursor[WORK]))
-
-    def deepen(self, problem: KinkProblem, most_work: float = math.inf) -> list[Ints]:
-        """Solve a priced problem under limits that rise from the relaxed cost.
-
-        A tight limit prunes far more, and the first that admits any spline admits the cheapest.
-        """
-        step = max(problem.price, FIRST_ALLOWANCE * problem.slack)
-        while (limit := problem.rest[0, 0] + step) + step < problem.limits[0] and step > 0:
-            found = self.run(problem._replace(limits=np.array([limit])), most_work=most_work)
-            if found.splines:
-                return found.splines
-            step, most_work = step * DEEPENING, most_work - found.work
-        return self.run(problem, most_work=most_work).splines
+        return Found(splines, costs, nodes[: cursor[NODES]])
 
     def solve(
         self, problem: KinkProblem, n_knots: int, learn: Callable[[list[Ints], Floats], Floats]
@@ -212,9 +192,7 @@ class SplinePasses:
         """
         most_work = self.budgets.plain_work * max(len(problem.edges), SMALL_GRID) ** 1.5
         try:
-            if problem.apart:
-                return self.run(problem, most_work=most_work).splines
-            return self.deepen(problem, most_work)
+            return self.run(problem, most_work=most_work).splines
         except _TooMuchWork:
             pass
         margin = problem.first_margin(n_knots)
@@ -226,7 +204,7 @@ class SplinePasses:
         guide, limits = None, problem.limits
         for turn in range(ROUGH_PASSES):
             way = back if (ROUGH_PASSES - turn) % 2 else problem._replace(by_rank=False)
-            splines, costs, guide, _ = self.run(way._replace(limits=limits), margin, guide)
+            splines, costs, guide = self.run(way._replace(limits=limits), margin, guide)
             if way is back:
                 splines = [len(edges) - 1 - knots[::-1] for knots in splines]
             limits, margin = learn(splines, np.minimum(costs, limits)), margin / MARGIN_FALL

@@ -133,7 +133,7 @@ class KinkSearch:
         """Look for a perfect fit with fewer knots than the incumbent."""
         incumbent, edges = self.incumbent, self.incumbent.grid.edges
         price, count = self._price_above_rounding(), len(incumbent.best.knots)
-        found = incumbent.passes.deepen(self._priced(edges, price, price * (count - 0.5)))
+        found = incumbent.passes.run(self._priced(edges, price, price * (count - 0.5))).splines
         if found and incumbent.offer(edges[found[0]]).score:  # the penalty bars that fit
             incumbent.offer_by_count(edges, np.full(count, price / 2), rough=False)
 
@@ -148,7 +148,7 @@ class KinkSearch:
             if level >= incumbent.best.level:
                 return
             edges, limit = incumbent.grid.edges_at(level), price * (len(incumbent.best.knots) + 0.5)
-            if found := incumbent.passes.deepen(self._priced(edges, price, limit)):
+            if found := incumbent.passes.run(self._priced(edges, price, limit)).splines:
                 incumbent.offer(edges[found[0]])
 
     def _prefer_first(self) -> None:
