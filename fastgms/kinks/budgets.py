@@ -28,7 +28,6 @@ SHORTEST_STRIDE, LONGEST_STRIDE = 4, 128
 # The proof of a level
 TABLE_SLICE = 16_384  # factors solved between checkpoints, about 50 ms
 HELPED_SHARE = 0.7  # a pass has helped if the open counts reach less than this far to its aim
-OWN_PRICE = 1.2  # times the penalty's, for the first pass that aims at the incumbent's own count
 CLIMB_FACTORS = (0.7, 1.5)  # on the price, while the relaxed bound rises
 CLIMB_STEPS = 10  # in each direction
 SHORTEST_BLOCK = 32  # cells

@@ -23,7 +23,6 @@ from fastgms.kinks.budgets import (
     COUNTS_BEYOND,
     FEWEST_BLOCKS,
     HELPED_SHARE,
-    OWN_PRICE,
     SHORTEST_BLOCK,
     SHORTEST_LAST_SHARE,
     SHORTEST_SHARE,
@@ -107,17 +106,11 @@ class Level:
 
     def prove(self) -> None:
         """Run passes until no count is open."""
-        tried_own = False
         while (counts := self._open()).size:
             aim = hull.next_aim(self.ledger, counts)
             if self._few(counts):
                 self._count_by_count(counts)
             elif (price := hull.next_price(self.ledger, aim)) >= 0:
-                best = self.incumbent.best
-                # The relaxation prunes little at a high price, so first try near the penalty's own.
-                if aim == len(best.knots) and not tried_own:
-                    own = OWN_PRICE * self.incumbent.price(best.rss, aim, self.level)
-                    price, tried_own = min(price, own), True
                 self._pass(aim, float(price))
             else:
                 self._count_by_count(self._beside(aim, counts))
