@@ -28,8 +28,7 @@ SHORTEST_STRIDE, LONGEST_STRIDE = 4, 128
 # The proof of a level
 TABLE_SLICE = 16_384  # factors solved between checkpoints, about 50 ms
 HELPED_SHARE = 0.7  # a pass has helped if the open counts reach less than this far to its aim
-CLIMB_FACTORS = (0.7, 1.5)  # on the price, while the relaxed bound rises
-CLIMB_STEPS = 10  # in each direction
+PRICE_FALL, PRICE_FALLS = 0.7, 10  # factor and most steps, while the relaxed bound rises
 SHORTEST_BLOCK = 32  # cells
 BLOCK_GROWTH = 4  # from one length of block to the next
 FEWEST_BLOCKS = 3  # with fewer, a whole pass is run

@@ -18,11 +18,11 @@ import numpy as np
 from fastgms.kinks.budgets import (
     BLOCK_GROWTH,
     BLOCK_PRICE_SHARE,
-    CLIMB_FACTORS,
-    CLIMB_STEPS,
     COUNTS_BEYOND,
     FEWEST_BLOCKS,
     HELPED_SHARE,
+    PRICE_FALL,
+    PRICE_FALLS,
     SHORTEST_BLOCK,
     SHORTEST_LAST_SHARE,
     SHORTEST_SHARE,
@@ -181,27 +181,23 @@ class Level:
         self._raise(price, rest[0])
         return rest
 
-    def _climb(self, aim: int, price: float, cost: float) -> float:
-        """Relax at other prices while the bound at the aim rises. Returns the best of them."""
+    def _relax_lower(self, aim: int, price: float, cost: float) -> float:
+        """Relax at ever lower prices while the bound at the aim rises. Returns the best price."""
         best = cost - price * aim
-        for change in CLIMB_FACTORS:
-            start = price
-            for _ in range(CLIMB_STEPS):
-                if self._helped(aim):
-                    return price
-                bound = self._relax(price * change)[0] - price * change * aim
-                if bound <= best:
-                    break
-                best, price = bound, price * change
-            if price != start:
+        for _ in range(PRICE_FALLS):
+            if self._helped(aim):
                 break
+            bound = self._relax(price * PRICE_FALL)[0] - price * PRICE_FALL * aim
+            if bound <= best:
+                break
+            best, price = bound, price * PRICE_FALL
         return price
 
     def _pass(self, aim: int, price: float) -> None:
         """Close counts near the aim: by relaxations, then by blocks, then by a whole pass."""
         incumbent, ledger = self.incumbent, self.ledger
         rest = self._relax(price)
-        loose_price, length = self._climb(aim, price, rest[0]), SHORTEST_BLOCK
+        loose_price, length = self._relax_lower(aim, price, rest[0]), SHORTEST_BLOCK
         sparse = SHORTEST_BLOCK * len(incumbent.best.knots) < self.size  # or a whole pass is cheap
         while sparse and not self._helped(aim) and FEWEST_BLOCKS * length <= self.size:
             self._by_blocks(BLOCK_PRICE_SHARE * math.sqrt(loose_price * price), length)
