@@ -1,9 +1,13 @@
 """The proof for one level of a grid, by the cheapest of three kinds of pass that makes progress.
 
-Pieces that need not meet give a line below every count at little cost, but a weak one at low
-prices, where noise buys many jumps. Exact passes on short blocks lose only about two dimensions a
-block. A whole exact pass finds a vertex of the hull, and is pruned by both. Counts that lie
-off the hull, as under a binding bound, are settled one by one.
+A pass at a price gives a line below the least RSS of every count, and `numerics.hull` picks the
+prices ("How the search works" in docs/kinks.md). Pieces that need not meet give such a line at
+little cost, but a weak one at low prices, where noise buys many jumps. Exact passes on short blocks
+lose only about two dimensions a block. A whole exact pass finds a vertex of the hull, and is pruned
+by both. Counts that lie off the hull, as under a binding bound, are settled one by one.
+
+Blocks are a kind of their own because under heavy-tailed noise the relaxation leaves many large
+counts open, which blocks can close with less work than whole passes.
 """
 
 import itertools
@@ -14,12 +18,11 @@ import numpy as np
 from fastgms.kinks.budgets import (
     BLOCK_GROWTH,
     BLOCK_PRICE_SHARE,
-    CLIMB_FACTORS,
-    CLIMB_STEPS,
     COUNTS_BEYOND,
     FEWEST_BLOCKS,
     HELPED_SHARE,
-    OWN_PRICE,
+    PRICE_FALL,
+    PRICE_FALLS,
     SHORTEST_BLOCK,
     SHORTEST_LAST_SHARE,
     SHORTEST_SHARE,
@@ -42,7 +45,10 @@ from fastgms.penalty.scores import criteria
 
 
 class Level:
-    """The proof that no spline on one grid beats the incumbent. Counts are ranks less 2."""
+    """The proof that no spline on one level beats the incumbent.
+
+    The ledger is indexed by rank less 2, which is the number of knots unless some are idle.
+    """
 
     def __init__(self, incumbent: Incumbent, level: int) -> None:
         incumbent.checkpoint()
@@ -55,7 +61,7 @@ class Level:
         self.idle = len(self.edges) - fit_spline(self.cells, self.edges)[2]
         least = np.minimum(weight, weight[np.minimum(counts + self.idle, counts[-1])])
         least = weight if incumbent.min_kinks else least
-        self.padded = least < weight
+        self.padded = least < weight  # the ranks at which idle knots lower the weight
         factor = np.empty(len(counts))
         for part in np.array_split(counts, 1 + len(counts) // TABLE_SLICE):
             if part[0]:
@@ -67,6 +73,7 @@ class Level:
         self.ledger.lower[0] = np.inf
 
     def _open(self) -> Ints:
+        """Bring the ledger up to date with the incumbent, and return the counts still open."""
         incumbent, ledger = self.incumbent, self.ledger
         with incumbent.lock:
             ledger.score[0] = incumbent.best.score
@@ -77,9 +84,10 @@ class Level:
         return hull.open_counts(ledger) if ledger.score[0] > 0 else np.empty(0, np.int64)
 
     def _raise(self, price: float, cost: float | Floats) -> None:
-        """No spline on this grid, hence on a coarser one, costs less than this.
+        """Enter that no spline on this level, hence on a coarser one, costs less at this price.
 
-        An array has a cost for each of the first counts.
+        An array has a cost for each of the first counts. Bounds are lowered by their possible
+        rounding.
         """
         merges = len(self.edges) + 2 * self.incumbent.n.bit_length()  # of cells, and in one
         with self.incumbent.lock:
@@ -92,23 +100,18 @@ class Level:
                     np.maximum(lower, line, out=lower)
 
     def _cost_limit(self, counts: Ints, price: float) -> float:
+        """The highest cost at this price with which one of these counts could still win."""
         ceilings = self.ledger.score[0] * (1 + TIE) / self.ledger.factor[counts]
         return float((ceilings + price * counts).max(initial=0.0))
 
     def prove(self) -> None:
-        tried_own = False
+        """Run passes until no count is open."""
         while (counts := self._open()).size:
             aim = hull.next_aim(self.ledger, counts)
             if self._few(counts):
                 self._count_by_count(counts)
             elif (price := hull.next_price(self.ledger, aim)) >= 0:
-                best = self.incumbent.best
-                if (
-                    aim == len(best.knots) and not tried_own
-                ):  # the relaxation is weak at high prices
-                    own = OWN_PRICE * self.incumbent.price(best.rss, aim, self.level)
-                    price, tried_own = min(price, own), True
-                self._pass(aim, price)
+                self._pass(aim, float(price))
             else:
                 self._count_by_count(self._beside(aim, counts))
 
@@ -120,24 +123,28 @@ class Level:
         return bool(counts[-1] <= min(few, held + COUNTS_BEYOND))
 
     def _helped(self, aim: int) -> bool:
-        """Whether the open counts have moved well back from the aim."""
+        """Whether the open counts have moved well back from the aim, towards the incumbent's."""
         counts, held = self._open(), self.ledger.marks[hull.BEST]
         reach = (np.sign(aim - held) * (counts - held)).max(initial=-1)
         return bool(not counts.size or reach < HELPED_SHARE * abs(aim - held))
 
     def _relax(self, price: float) -> Floats:
+        """Enter the relaxation's bound at this price, and return its cost to go."""
         rest = relaxed_rest(self.cells, price, self.incumbent.checkpoint)
         self._raise(price, rest[0])
         return rest
 
     def _cost(self, part: slice, knots: Floats, price: float) -> float:
-        """Of a spline with these knots on a block of cells."""
+        """The cost, on a block of cells, of the spline with those of these knots that lie in it."""
         incumbent, start, stop = self.incumbent, self.edges[part.start], self.edges[part.stop]
         edges = np.concatenate([[start], knots[(knots > start) & (knots < stop)], [stop]])
         return float(fit_spline(incumbent.points.cells(edges), edges)[1] + price * (len(edges) - 2))
 
     def _block_ends(self, knots: Ints, length: int) -> Ints:
-        """About ``length`` cells apart, and away from the knots, which an end would hide."""
+        """Ends of blocks, about ``length`` cells apart, and away from the knots.
+
+        The fit may break at an end for free, so an end near a knot would save that knot's price.
+        """
         places = np.concatenate([[0], knots, [self.size]])
         ends = [
             np.linspace(start, stop, 2 * max(1, int((stop - start) / length)) + 1)[1::2]
@@ -159,15 +166,13 @@ class Level:
             cost = min([cost, *(self._cost(part, edges[found], price) for found in splines)])
             return np.array([incumbent.widened(cost)])
 
-        rest = relaxed_rest(cells, price, incumbent.checkpoint)
-        problem = KinkProblem.priced(cells, edges, rest, price, incumbent.widened(cost))
-        learn(
-            incumbent.passes.solve(problem, int(np.ptp(knots.searchsorted(edges[[0, -1]]))), learn)
-        )
-        return np.append(cost, rest[1:-1])
+        problem = incumbent.passes.priced(cells, edges, price, incumbent.widened(cost))
+        n_knots = int(np.ptp(knots.searchsorted(edges[[0, -1]])))
+        learn(incumbent.passes.solve(problem, n_knots, learn))
+        return np.append(cost, problem.rest[0, 1:-1])
 
     def _by_blocks(self, price: float, length: int) -> Floats:
-        """A cost to go, from exact passes on blocks that need not meet."""
+        """Enter the bound from exact passes on blocks that need not meet. Returns ``rest``."""
         rest, places = np.zeros(len(self.edges)), self.edges.searchsorted(self.incumbent.best.knots)
         places = np.unique(places)
         for stop, start in itertools.pairwise(self._block_ends(places, length)[::-1].tolist()):
@@ -176,26 +181,23 @@ class Level:
         self._raise(price, rest[0])
         return rest
 
-    def _climb(self, aim: int, price: float, cost: float) -> float:
-        """Relax at other prices while the bound at the aim rises. Returns the best of them."""
+    def _relax_lower(self, aim: int, price: float, cost: float) -> float:
+        """Relax at ever lower prices while the bound at the aim rises. Returns the best price."""
         best = cost - price * aim
-        for change in CLIMB_FACTORS:
-            start = price
-            for _ in range(CLIMB_STEPS):
-                if self._helped(aim):
-                    return price
-                bound = self._relax(price * change)[0] - price * change * aim
-                if bound <= best:
-                    break
-                best, price = bound, price * change
-            if price != start:
+        for _ in range(PRICE_FALLS):
+            if self._helped(aim):
                 break
+            bound = self._relax(price * PRICE_FALL)[0] - price * PRICE_FALL * aim
+            if bound <= best:
+                break
+            best, price = bound, price * PRICE_FALL
         return price
 
     def _pass(self, aim: int, price: float) -> None:
+        """Close counts near the aim: by relaxations, then by blocks, then by a whole pass."""
         incumbent, ledger = self.incumbent, self.ledger
         rest = self._relax(price)
-        loose_price, length = self._climb(aim, price, rest[0]), SHORTEST_BLOCK
+        loose_price, length = self._relax_lower(aim, price, rest[0]), SHORTEST_BLOCK
         sparse = SHORTEST_BLOCK * len(incumbent.best.knots) < self.size  # or a whole pass is cheap
         while sparse and not self._helped(aim) and FEWEST_BLOCKS * length <= self.size:
             self._by_blocks(BLOCK_PRICE_SHARE * math.sqrt(loose_price * price), length)
@@ -204,9 +206,10 @@ class Level:
             length *= BLOCK_GROWTH
         if self._helped(aim):
             return
+        # The bounds were not enough: run a whole pass, pruned by the best cost known.
         known = (ledger.upper + price * np.arange(len(ledger.upper))).min()
         cost_limit = incumbent.widened(min(known, self._cost_limit(self._open(), price)))
-        problem = KinkProblem.priced(self.cells, self.edges, rest, price, cost_limit)
+        problem = KinkProblem(self.cells, self.edges, rest[None], price, np.array([cost_limit]))
 
         def learn(splines: list[Ints], costs: Floats) -> Floats:
             nonlocal cost_limit
@@ -247,6 +250,7 @@ class Level:
         return limits
 
     def _count_by_count(self, counts: Ints) -> None:
+        """Close these counts with a pass that keeps a winner for each."""
         incumbent = self.incumbent
         problem = incumbent.passes.by_count(
             self.cells, self.edges, self._limits(counts), self.idle > 0
