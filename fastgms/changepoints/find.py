@@ -6,7 +6,6 @@ import numpy as np
 
 from fastgms.changepoints.auto.choice import choose
 from fastgms.changepoints.fit import build_result
-from fastgms.inputs.problems import problem_of
 from fastgms.changepoints.means.batch import search_rows
 from fastgms.changepoints.models.scaled import ScaledSeries
 from fastgms.changepoints.models.serial import AR1_MIN_LENGTH
@@ -15,6 +14,7 @@ from fastgms.changepoints.problem import Model, Problem, Run, SeriesFit, solve_f
 from fastgms.changepoints.result import ChangepointsResult
 from fastgms.changepoints.search import Outcome
 from fastgms.errors import InputError
+from fastgms.inputs.problems import problem_of
 from fastgms.inputs.series import CheckedSeries
 from fastgms.numerics.arrays import Ints
 from fastgms.runtime.control import Control

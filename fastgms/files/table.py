@@ -18,7 +18,6 @@ from fastgms.notices import Notice, notice
 from fastgms.numerics.arrays import Ints
 
 
-
 class Block(NamedTuple):
     """Some rows, with nulls for missing values, and the line or row of the file that each is on."""
 

@@ -16,7 +16,6 @@ from fastgms.errors import refusal
 from fastgms.numerics.arrays import Array, Floats
 
 
-
 def position(index: Sequence[Any], names: Sequence[str] | None = None) -> dict[str, Any]:
     """The fields of a notice that locate a cell: ``row`` and ``column``, or ``index`` past 2-D."""
     if len(index) > 2:

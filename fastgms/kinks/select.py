@@ -135,7 +135,7 @@ def _grid(axis: Axis, options: KinkOptions) -> Grid:
         if name == "data":
             raise refusal("option.kink_level_without_grid")
     if axis.values[0] == axis.values[-1]:
-        raise refusal("data.kink_x_constant")
+        raise refusal("data.x_constant")
     if level is None and name != "dyadic":
         return DataGrid(axis)
     if level is None and n > 2**MAX_LEVEL:

@@ -45,6 +45,18 @@ def test_every_call_gives_the_fields_that_its_code_needs():
         assert call.func.id == "notice" or entry.level == "error", f"{path}:{call.lineno}"
 
 
+def test_no_error_or_warning_is_made_from_plain_text():
+    classes = {name for name in fastgms.__all__ if name.endswith(("Error", "Warning"))}
+    plain = [
+        f"{path}:{node.lineno}"
+        for path, node in NODES
+        if isinstance(node, ast.Call) and node.args
+        if getattr(node.func, "id", getattr(node.func, "attr", None)) in {*classes, "warn"}
+        if is_text(node.args[0]) or isinstance(node.args[0], ast.JoinedStr)
+    ]
+    assert not plain
+
+
 @pytest.mark.parametrize("family", FAMILIES)
 def test_entries_have_a_level_and_can_be_listed_in_the_manual(family):
     for code, entry in catalogue().items():

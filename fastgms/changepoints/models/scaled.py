@@ -85,7 +85,7 @@ class ScaledSeries:
                 independent(self._table(listed, np.empty((self.n, 0)))) if listed else np.arange(0)
             )
             if trend and 0 not in kept:
-                raise refusal("data.trend_without_spacing")
+                raise refusal("data.x_constant")
             idle = [regressor.name for j, regressor in enumerate(listed) if j not in kept]
             self._regressors[trend] = [listed[j] for j in kept], idle
         return self._regressors[trend]

@@ -112,7 +112,7 @@ def level_doubts(
 ) -> list[Notice]:
     """Signs that a column's levels are dates, amounts, missing values or misspellings.
 
-    ``missing_is_level`` is for ``missing="level"``, under which one word for a missing value passes.
+    ``missing_is_level`` is for ``missing="level"``, which lets one word for a missing value pass.
     """
     values = [level for level in levels if level is not None]
     texts = [level for level in values if isinstance(level, str)]

@@ -39,7 +39,8 @@ def test_missing_values_in_text_become_a_level_and_others_cost_their_rows(select
     assert result.notes == (
         "2 rows with missing values were dropped",
         "the dropped rows have missing values in 'b' (2 rows)",
-        "categorical columns, whose dummies enter together: pool (3 levels, one for its missing values)",
+        "categorical columns, whose dummies enter together: pool (3 levels, one for its missing "
+        "values)",
     )
     stored = pickle.loads(pickle.dumps(result))
     np.testing.assert_allclose(stored.predict(convert(incomplete)), expected.predict(filled))
