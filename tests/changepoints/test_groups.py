@@ -85,10 +85,10 @@ def test_labels_in_another_order_than_the_rows_are_doubted():
     [
         ({"by": SITE[1:]}, "data.lengths_differ"),
         ({"by": SITE, "x": DAYS[1:]}, "data.lengths_differ"),
-        ({"by": "site"}, "data.not_vector"),
-        ({"by": [[1]] * 120}, "data.group_label_type"),
+        ({"by": "site"}, "data.labels_shape"),
+        ({"by": [[1]] * 120}, "data.unhashable"),
         ({"by": [None, *SITE[1:]]}, "data.missing_value"),
-        ({"by": [None] * 120, "missing": "drop"}, "data.no_group_label"),
+        ({"by": [None] * 120, "missing": "drop"}, "data.no_groups"),
         ({"by": SITE, "sample_weight": -np.ones(120)}, "data.nothing_fitted"),
     ],
 )
