@@ -26,7 +26,8 @@ def on_page_markdown(markdown, **_):
         lines += ["", f"### {family}", "", f"{about}.", "", "| code | level | cause | remedy |"]
         lines += ["|---|---|---|---|"]
         lines += [
-            f"| `{code}` | {entry.level} | {outline(entry.cause)} | {outline(entry.remedy)} |"
+            f"| `{code}` | {entry.level} | {outline(entry.cause)} | "
+            f"{outline(entry.remedy or entry.help)} |"
             for code, entry in sorted(catalogue().items())
             if code.partition(".")[0] == family
         ]

@@ -26,12 +26,14 @@ FAMILIES = {
 class Entry:
     """The words of one code, as templates. A message is its cause, a semicolon and its remedy.
 
-    A cause that states a rule, such as "must be at least 0", needs no remedy. ``command_remedy`` is
-    for the few cases where the command's way out is not Python's with flags for keywords.
+    A cause that states a rule, such as "must be at least 0", needs no remedy. One that is too plain
+    for the message goes in ``help``, which only the manual shows. ``command_remedy`` is for the few
+    cases where the command's way out is not Python's with flags for keywords.
     """
 
     cause: str
     remedy: str = ""
+    help: str = ""
     command_remedy: str | None = None
     level: str = "error"
 

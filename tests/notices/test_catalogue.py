@@ -63,3 +63,9 @@ def test_entries_have_a_level_and_can_be_listed_in_the_manual(family):
         if code.startswith(f"{family}."):
             assert entry.level in ("error", "warning", "note"), code
             assert not set("{}|") & set(outline(entry.cause) + outline(entry.remedy)), code
+
+
+def test_every_error_and_warning_has_a_remedy_or_states_a_rule():
+    for code, entry in catalogue().items():
+        states_a_rule = any(word in entry.cause for word in ("must", "need", "takes"))
+        assert entry.level == "note" or entry.remedy or entry.help or states_a_rule, code
