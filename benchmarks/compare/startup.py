@@ -5,6 +5,7 @@ import subprocess
 import sys
 import tempfile
 from functools import partial
+from pathlib import Path
 from statistics import median
 
 from .peers import Timing, row, timed, warm
@@ -38,6 +39,7 @@ SMALL = (
     "select_signal(bend(500))",
     "select_nonzero(steps(300))",
 )
+REPEATED, MOST_RUNS = "select_changepoints(steps(300), model='auto')", 20
 LARGER = (
     "select_variables(*table(1000, 60))",
     "select_changepoints(steps(10_000))",
@@ -68,6 +70,19 @@ def startup(args):
     for name, command in (jobs | {job: ("-c", f"{PRELUDE}gms.{job}") for job in SMALL}).items():
         ours, floors = _in_turns(partial(_cold, *command), partial(_cold, "-c", FLOOR))
         yield row(f"`{name}`", ours, "the same", floors)
+    yield _repeated(("-c", f"{PRELUDE}gms.{REPEATED}"))
+
+
+def _repeated(command):
+    """One small job, run with the same cache until it has compiled, and then timed."""
+    with tempfile.TemporaryDirectory() as cache:
+        run = partial(_python, *command, env=os.environ | {"NUMBA_CACHE_DIR": cache})
+        earlier = []
+        while len(earlier) < MOST_RUNS and not any(Path(cache).rglob("*.nbc")):
+            earlier.append(timed(run, repeats=1).seconds)
+        ours, floors = _in_turns(partial(timed, run, repeats=1), partial(_cold, "-c", FLOOR))
+    notes = "the runs before took " + ", ".join(f"{seconds:.3g}" for seconds in earlier) + " s"
+    return row(f"`{REPEATED}`, after {len(earlier)} runs", ours, "the same", floors, notes)
 
 
 def _first_call(job, checkout=None):

@@ -32,6 +32,7 @@ def _regression(n: int, n_columns: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def variables() -> None:
+    """Reach the kernels of regression, for each layout and dtype of X that has its own code."""
     X, y = _regression(300, 30)
     frozen = np.asfortranarray(X)
     frozen.flags.writeable = False  # as a data frame's values are
@@ -56,6 +57,7 @@ def variables() -> None:
 
 
 def changepoints() -> None:
+    """Reach the kernels of each segment cost, for long series and for batches."""
     y = np.random.default_rng(0).standard_normal(600) + 4 * (np.arange(600) // 200)
     for options in ({}, {"model": "auto"}, {"model": "trend", "n_changes": 4}, {"noise": "ar1"}):
         gms.select_changepoints(y, **options).summary()
@@ -65,6 +67,7 @@ def changepoints() -> None:
 
 
 def others() -> None:
+    """Reach the kernels of kinks, signals and non-zero means."""
     rng = np.random.default_rng(0)
     y, x = rng.standard_normal(600) + np.abs(np.arange(600) - 200) / 20, rng.random((600, 2))
     gms.select_kinks(y).summary()
@@ -79,13 +82,15 @@ JOBS = (variables, changepoints, others)
 
 
 def run(job: Callable[[], None]) -> None:
-    """For a process of its own."""
+    """Run a job without the interpreter. It changes settings, so give it its own process."""
     allowance.to_start = allowance.to_go_on = 0.0
-    warnings.simplefilter("ignore", gms.SelectionWarning)
+    for about_the_job in (gms.DataWarning, gms.ModelWarning, gms.SearchWarning):
+        warnings.simplefilter("ignore", about_the_job)
     job()
 
 
 def compile(args: Namespace) -> None:
+    """Compile and store every kernel, with the jobs spread over a few processes."""
     n_processes = min(Control(None, args.n_jobs, False).n_threads, _MOST_PROCESSES)
     if not getattr(getattr(hull.ceiling, "_cache", None), "can_save", False):
         raise InputError("no cache folder can be written to; name one in NUMBA_CACHE_DIR")

@@ -1,8 +1,8 @@
-"""Numba's disk cache, with five gaps closed.
+"""The disk cache of compiled kernels: Numba's own, without five of its faults.
 
-It misses changes to a callee or a constant in another file. It raises when no folder is writable,
-and when its files are damaged. It does not read a folder that it cannot write to. And a key can
-lead to another key's code.
+Numba's misses changes to a callee or a constant in another file. It raises when no folder is
+writable, and when its files are damaged. It does not read a folder that it cannot write to. And a
+key can lead to another key's code.
 
 This rests on parts of Numba that are not public. If it fails to load, kernels are compiled anew.
 """
@@ -20,8 +20,16 @@ import numpy as np
 from numba.core import caching
 from numba.extending import is_jitted
 
+from fastgms.runtime.compiler import guard
+from fastgms.runtime.tally import Tally
+
 _HERE = Path(__file__).parent
-_IN_EVERY_KERNEL = [str(path) for path in (_HERE / "jit.py", *sorted(_HERE.glob("compiler/*.py")))]
+# The sources that shape the machine code of every kernel. The guard only picks one of two ways.
+_IN_EVERY_KERNEL = [
+    str(path)
+    for path in (_HERE / "jit.py", _HERE / "packs.py", *sorted(_HERE.glob("compiler/*.py")))
+    if path.name != "guard.py"
+]
 
 
 @cache
@@ -84,6 +92,7 @@ class _Files:
 
     @cached_property
     def folders(self) -> dict[str, Any]:
+        """Numba's index of this kernel in each folder. Only the last folder is written to."""
         source, found = self._function.__code__.co_filename, {}
         for kind in _LOCATORS:
             if (locator := kind.from_function(self._function, source)) is not None:  # type: ignore[attr-defined]
@@ -102,6 +111,7 @@ class _Files:
         files.save(key, (key, data))
 
     def load(self, key: Any) -> Any:
+        """The code stored under this key, or None. Damage raises only where it can be repaired."""
         for folder, files in self.folders.items():
             try:
                 stored = files.load(key)
@@ -114,6 +124,7 @@ class _Files:
         return None
 
     def keys(self) -> list[Any]:
+        """The keys in every index that can be read."""
         found: list[Any] = []
         for files in self.folders.values():
             with contextlib.suppress(Exception):
@@ -126,7 +137,7 @@ class _Compiled(caching.CompileResultCacheImpl):
 
 
 class KernelCache(caching.FunctionCache):
-    """Keyed on all of a kernel's ingredients. Its failures only cost a compilation."""
+    """One kernel's cache, keyed on all that is compiled into it. A failure costs a compilation."""
 
     _impl_class = _Compiled
 
@@ -134,15 +145,16 @@ class KernelCache(caching.FunctionCache):
         _digest(function.__code__.co_filename)  # now, before the file can change
         super().__init__(function)
         self._cache_file: Any = _Files(function, self._impl.filename_base)
-        self._numba_key = super()._index_key  # without it, a subclass's key would go unused
+        self._numba_key = super()._index_key  # raises if the hook for our key has gone
 
     @cached_property
     def _own_key(self) -> tuple[Any, ...]:
+        """What Numba's key lacks: callees, constants, index checking and the way of compiling."""
         sources = (
             *map(_digest, _IN_EVERY_KERNEL),
             *sorted(_ingredients(self._py_func, {}).values()),
         )
-        return sources, bool(numba.config.BOUNDSCHECK)
+        return sources, bool(numba.config.BOUNDSCHECK), guard.is_short()
 
     def _index_key(self, signature: Any, codegen: Any) -> tuple[Any, ...]:
         return (*self._numba_key(signature, codegen), *self._own_key)
@@ -150,6 +162,15 @@ class KernelCache(caching.FunctionCache):
     @property
     def can_save(self) -> bool:
         return any(map(_is_writable, self._cache_file.folders))
+
+    @cached_property
+    def tally(self) -> Tally:
+        """The time spent on interpreting this kernel, kept where its code would be saved."""
+        return Tally(Path([*self._cache_file.folders][-1], f"{self._impl.filename_base}.tally"))
+
+    def is_due(self) -> bool:
+        """Whether this kernel has been interpreted for long enough to compile and store it."""
+        return self.can_save and self.tally.is_due()
 
     def has_code(self, codegen: Any) -> bool:
         """Whether this source was compiled for this processor, for whatever arguments."""
@@ -166,4 +187,5 @@ class KernelCache(caching.FunctionCache):
 
     def save_overload(self, signature: Any, result: Any) -> None:
         with contextlib.suppress(Exception):
+            self.tally.clear()  # even if the save fails, or every later run would compile
             super().save_overload(signature, result)

@@ -26,11 +26,12 @@ def _watched() -> bool:
 
 
 def _is(value: object, kind: type) -> bool:
+    """``isinstance``, except that a bool is not a number."""
     return isinstance(value, kind) and not isinstance(value, bool)
 
 
 def thread_count(n_jobs: int | None) -> int:
-    """Negative numbers count as in scikit-learn: -1 is every core, and -2 all but one."""
+    """The threads for ``n_jobs``. As in scikit-learn, -1 is every core, and -2 all but one."""
     if n_jobs is None:
         return available_cores()
     if not _is(n_jobs, numbers.Integral) or n_jobs == 0:
@@ -74,6 +75,7 @@ class Control:
 
     @staticmethod
     def _now() -> float:
+        """A clock that stands still while kernels are compiled, loaded or interpreted."""
         return time.monotonic() - compile_time.seconds()
 
     def __enter__(self) -> Self:
@@ -98,7 +100,7 @@ class Control:
         return self._cancelled or self.elapsed() >= self.time_limit
 
     def expired_for(self, seconds: float) -> bool:
-        """Whether even work that may overrun by this much must end."""
+        """Whether the limit passed over ``seconds`` ago, or the search was told to stop."""
         return self._cancelled or self.elapsed() > self.time_limit + seconds
 
     def interrupt(self) -> None:
@@ -106,16 +108,18 @@ class Control:
         self._cancelled = self._interrupted = True
 
     def cancel(self) -> None:
+        """End the search because another of its threads has failed."""
         self._cancelled = True
 
     def checkpoint(self, status: Callable[[], str] | None = None) -> None:
-        """For any thread to call between slices of work."""
+        """Raise `OutOfTime` if the search must end, or else update the bar. Any thread may call."""
         if self.expired():
             raise OutOfTime
         if status is not None and self.wants_report():
             self.report(status())
 
     def wants_report(self) -> bool:
+        """Whether the bar is due to be drawn."""
         return self.elapsed() >= self._next_draw
 
     def report(self, status: str) -> None:
@@ -129,7 +133,7 @@ class Control:
             self._bar.set_description_str(status)
 
     def cause(self, shared: bool = False) -> Notice:
-        """Why a search that this stopped has no proof. ``shared`` says that it had only a share."""
+        """Why a search that this stopped has no proof. ``shared``: it had a share of the limit."""
         if self._interrupted:
             return notice("part.interrupted", hindrance=self.hindrance)
         return notice(
@@ -137,6 +141,7 @@ class Control:
         )
 
     def time_out_note(self, gap: float) -> Notice:
+        """The warning about a search that this stopped with this gap."""
         return unproved_note(self.cause(), gap)
 
 
@@ -148,6 +153,7 @@ def unproved_note(cause: Notice, gap: float) -> Notice:
 
 
 def _open_bar(time_limit: float) -> Any:
+    """A progress bar on standard error that leaves no thread or process-wide setting behind."""
     from tqdm.std import TqdmDefaultWriteLock, tqdm
 
     class Bar(tqdm):

@@ -1,4 +1,4 @@
-"""Optional dependencies."""
+"""Imports an optional dependency, or says how to install it."""
 
 import importlib
 from typing import Any
@@ -8,6 +8,7 @@ from fastgms.notices import notice
 
 
 def require(module: str, extra: str) -> Any:
+    """Import ``module``, or raise an error that names the ``extra`` of fastgms that has it."""
     try:
         return importlib.import_module(module)
     except ImportError as error:

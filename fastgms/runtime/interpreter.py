@@ -1,7 +1,7 @@
-"""Kernels run as plain Python, for a small job that would otherwise wait for their compilation.
+"""Runs kernels as plain Python, for a small job that would otherwise wait for their compilation.
 
-A kernel that is compiled already, here or on disk, is never interpreted. A process that has spent a
-while on interpreting compiles after all, so that a loop over many small jobs is not slow for long.
+A kernel that is compiled already, in this process or on disk, is never interpreted. Repeated small
+jobs get compiled after all: within one process by its `Allowance`, and across processes by `tally`.
 """
 
 import contextlib
@@ -16,6 +16,7 @@ import numpy as np
 from numba.extending import is_jitted
 
 from fastgms.runtime import simd, wide
+from fastgms.runtime.tally import Tally
 
 SMALL_TERMS, SMALL_COLUMNS = 14, 32  # of a regression
 SMALL_POINTS = 500  # of a series
@@ -24,10 +25,16 @@ _small_job: ContextVar[bool] = ContextVar("small_job", default=False)
 
 
 class Allowance:
-    """Seconds of interpreting in this process: up to which a job starts so, and goes on so."""
+    """How many seconds this process may spend on interpreting, and has ``spent``.
 
-    to_start, to_go_on = 2.0, 20.0
-    spent = 0.0
+    Beyond ``to_start`` a new job compiles, and beyond ``to_go_on`` so does a running one.
+    ``tallies`` are those of the kernels that it has interpreted.
+    """
+
+    def __init__(self) -> None:
+        self.to_start, self.to_go_on = 2.0, 20.0
+        self.spent = 0.0
+        self.tallies: list[Tally] = []
 
 
 allowance = Allowance()
@@ -41,26 +48,31 @@ def small_step(is_small: bool) -> Iterator[None]:
         yield
     finally:
         _small_job.reset(token)
+        if is_small and not _small_job.get():  # the outermost small step has ended
+            for tally in allowance.tallies:
+                tally.charge(allowance.spent)
 
 
 def may_start() -> bool:
+    """Whether this process may still begin a new job in the interpreter."""
     return allowance.spent < allowance.to_start
 
 
 def small_job(is_small: bool) -> contextlib.AbstractContextManager[None]:
-    """The same for a new selection, rather than for more work on a result."""
+    """A `small_step` for a new selection, which compiles if the process has interpreted enough."""
     return small_step(is_small and may_start())
 
 
 def is_wanted() -> bool:
+    """Whether the running code is in a small step, and may go on interpreting."""
     return _small_job.get() and allowance.spent < allowance.to_go_on
 
 
-_namespaces: dict[str, dict[str, Any]] = {}
+_namespaces: dict[str, dict[str, Any]] = {}  # by module: its globals, with plain kernels
 
 
 def _plain(function: FunctionType) -> FunctionType:
-    """The same code, in a copy of its module whose kernels are all plain too."""
+    """A kernel's Python function, in a copy of its module whose kernels are all plain Python."""
     if (names := _namespaces.get(function.__module__)) is None:
         names = _namespaces[function.__module__] = dict(function.__globals__)
         names |= {name: _plain(value.py_func) for name, value in names.items() if is_jitted(value)}
@@ -69,7 +81,7 @@ def _plain(function: FunctionType) -> FunctionType:
 
 
 def _as_compiled(value: Any) -> Any:
-    """Compiled code returns Python's own numbers."""
+    """Convert a returned value to Python's own numbers, as compiled code does."""
     if isinstance(value, tuple):
         items = map(_as_compiled, value)
         return value._make(items) if hasattr(value, "_make") else tuple(items)
@@ -77,18 +89,18 @@ def _as_compiled(value: Any) -> Any:
 
 
 def _as_argument(value: Any) -> Any:
-    """NumPy's floats divide by 0 as compiled code does."""
+    """Convert floats to NumPy's, which divide by 0 as compiled code does, and scratch to a dict."""
     if isinstance(value, tuple):
         items = map(_as_argument, value)
         return value._make(items) if hasattr(value, "_make") else tuple(items)
-    if isinstance(value, simd.Scratch):
+    if isinstance(value, simd.PackScratch):
         return {}
     return np.float64(value) if isinstance(value, float) else value
 
 
 @cache
 def interpreted(function: FunctionType) -> Callable[..., Any]:
-    """One thread at a time may call what this returns."""
+    """A kernel's function as plain Python, timed. Only one thread at a time may call it."""
 
     def run(*arguments: Any) -> Any:
         started = time.monotonic()

@@ -1,9 +1,11 @@
-"""The decorators that compile kernels.
+"""The decorators that compile kernels, as "Kernels" in docs/architecture.md describes them.
 
-Kernels release the GIL and run on plain threads, because Numba's own ``parallel=True`` breaks
-after ``fork`` or under two Python threads.
+Kernels release the GIL and run on plain threads, because Numba's own ``parallel=True`` breaks after
+``fork`` or under two Python threads. Python can call an outer kernel, and only other kernels can
+call an inner one.
 
-All that uses Numba's private parts is optional: where one has changed, kernels compile without it.
+The cache, the interpreter and the stopwatch hook into private parts of Numba's dispatcher. Each is
+optional: where its part has changed, kernels compile without it.
 """
 
 import contextlib
@@ -16,6 +18,7 @@ from typing import Any, TypeVar, cast
 import numba
 
 from fastgms.runtime import interpreter
+from fastgms.runtime.compiler import guard
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _VECTOR_MATH = {"contract", "reassoc", "nsz"}
@@ -26,12 +29,15 @@ class _Stopwatch:
     """Time that this process has spent compiling, loading or interpreting kernels, up to now."""
 
     def __init__(self) -> None:
+        # The finished total, and when the running interval began: one value, to be read at once.
         self._state: tuple[float, float | None] = (0.0, None)
 
     def timed(self, compile_kernel: Callable[..., Any]) -> Callable[..., Any]:
+        """Wrap a function so that it holds Numba's compiler lock, and its time is counted."""
         from numba.core.compiler_lock import global_compiler_lock
 
         def run(*args: Any, **kwargs: Any) -> Any:
+            """Call the wrapped function, counting nested calls only once."""
             with global_compiler_lock:
                 total, started = self._state
                 if started is not None:  # a callee of the kernel being timed
@@ -53,6 +59,7 @@ compile_time = _Stopwatch()
 
 
 def _is_option(name: str) -> bool:
+    """Whether this version of Numba takes the compilation option of this name."""
     try:
         from numba.core.registry import cpu_target
 
@@ -68,25 +75,31 @@ def _add_cache(dispatcher: Any) -> None:
 
 
 def _add_interpreter(dispatcher: Any) -> None:
-    """Numba calls whatever this hook returns, when it has no code for some arguments."""
+    """Let a small job run this kernel as plain Python, unless it is stored or due to be compiled.
+
+    Numba calls ``_compile_for_args`` when it has no code for some arguments, and then calls
+    whatever that returns.
+    """
     compile_for = dispatcher._compile_for_args
-    stored: list[bool] = []  # once known, whether the disk has it
+
+    @cache  # so that a job does not change course because of its own charges
+    def prefers_machine_code() -> bool:
+        with contextlib.suppress(Exception):  # the kernel has no cache
+            stored = dispatcher._cache
+            if stored.has_code(dispatcher.targetctx.codegen()) or stored.is_due():
+                return True
+            interpreter.allowance.tallies.append(stored.tally)
+        return False
 
     def would_interpret() -> bool:
-        if not interpreter.is_wanted():
-            return False
-        if not stored:
-            stored.append(False)
-            with contextlib.suppress(Exception):
-                stored[0] = dispatcher._cache.has_code(dispatcher.targetctx.codegen())
-        return not stored[0]
+        return interpreter.is_wanted() and not prefers_machine_code()
 
     def code_for(*arguments: Any, **keywords: Any) -> Any:
         if would_interpret():
             return compile_time.timed(interpreter.interpreted(dispatcher.py_func))
         return compile_for(*arguments, **keywords)
 
-    compile_time.timed(compile_for)  # fails now if it is going to
+    compile_time.timed(compile_for)  # if Numba's lock has gone, fail here and not in a call
     dispatcher._compile_for_args, dispatcher.would_interpret = code_for, would_interpret
 
 
@@ -101,7 +114,7 @@ def _add_stopwatch(dispatcher: Any) -> None:
 
 
 def _forget_literals(dispatcher: Any) -> None:
-    """Numba would compile a callee once more for each constant that it is called with."""
+    """Type constant arguments as variables, or Numba would compile a callee once for each value."""
     from numba.core.types.misc import unliteral
 
     typed = dispatcher.get_call_template
@@ -113,15 +126,12 @@ def _forget_literals(dispatcher: Any) -> None:
 
 
 def _pipeline(plain: Any, *arguments: Any, **keywords: Any) -> Any:
-    """Only a process that compiles imports ours."""
-    try:
-        from fastgms.runtime.compiler.pipeline import Pipeline
-    except Exception:  # Numba has changed
-        return plain(*arguments, **keywords)
-    return Pipeline(*arguments, **keywords)
+    """The compiler for one kernel. Numba asks for it only if the cache does not have the code."""
+    return (guard.pipeline_class() or plain)(*arguments, **keywords)
 
 
 def _compile(function: Function, **options: Any) -> Function:
+    """Make a kernel that compiles on first use, with whichever additions this Numba allows."""
     options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     known = {name: value for name, value in options.items() if _is_option(name)}
     with contextlib.suppress(Exception):  # Numba has changed
@@ -129,7 +139,7 @@ def _compile(function: Function, **options: Any) -> Function:
 
         known["pipeline_class"] = partial(_pipeline, Compiler)
     dispatcher: Any = numba.njit(**known)(function)
-    if dispatcher is not function:  # as it is under NUMBA_DISABLE_JIT
+    if dispatcher is not function:  # under NUMBA_DISABLE_JIT, Numba returns the function itself
         outer = () if known.get("no_cpython_wrapper") else (_add_cache, _add_interpreter)
         for improve in (*outer, _add_stopwatch, _forget_literals):
             with contextlib.suppress(Exception):  # Numba has changed
@@ -158,7 +168,7 @@ def inline_kernel(function: Function) -> Function:
 
 
 def strict_inline_kernel(function: Function) -> Function:
-    """An `inline_kernel` whose sums keep their order, for differences that must come first."""
+    """An `inline_kernel` whose sums keep their order, where reordering would cost digits."""
     return _compile(function, fastmath={"contract"}, no_cpython_wrapper=True, forceinline=True)
 
 

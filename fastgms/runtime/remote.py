@@ -1,4 +1,4 @@
-"""Tasks on the caller's Dask client or `concurrent.futures` executor."""
+"""Runs tasks on a Dask client or `concurrent.futures` executor: see docs/scaling.md."""
 
 import concurrent.futures as futures
 import queue
@@ -59,6 +59,7 @@ class Remote:
         return self
 
     def __exit__(self, *_: object) -> None:
+        """Cancel the tasks that have not started, and wait briefly for those that have."""
         self._name_hindrance()
         # Dask cannot stop a running task, and would lose sight of one that is cancelled. It does
         # not say which are running either, but those are the oldest.
@@ -118,6 +119,7 @@ class Remote:
         return self._flying.pop(future)
 
     def _name_hindrance(self) -> None:
+        """Tell ``control`` if the executor has held the search up, for a time-out's message."""
         if self._empty_since is not None and not self._returned:
             self.control.hindrance = notice("part.no_worker")
         elif self._empty_since is not None or self._taken_back:
@@ -126,18 +128,20 @@ class Remote:
             self.control.hindrance = notice("part.no_task_finished")
 
     def doubts(self) -> list[Notice]:
+        """A warning if tasks had to be done in this process, and there is still no worker."""
         if not self._taken_back or self._empty_since is None:
             return []
         return [notice("search.no_worker")]
 
     def share(self, value: Any) -> Any:
-        """A stand-in for an argument of many tasks, which Dask sends once and can send again."""
+        """A handle to an argument of many tasks, which Dask sends once and can send again."""
         if not self.dask or self.executor.status != "running":
             return value
         self._shared.append(self.executor.submit(_same, Parcel(value), pure=False))
         return self._shared[-1]
 
     def submit(self, tag: Any, function: Callable[..., Any], *arguments: Any) -> None:
+        """Start a task. If the executor refuses it, `next_done` reports it as failed."""
         try:
             future = self.executor.submit(
                 function, *arguments, **({"pure": False} if self.dask else {})
@@ -149,7 +153,10 @@ class Remote:
         future.add_done_callback(self._finished.put)
 
     def next_done(self) -> tuple[Any, Any] | None:
-        """A finished task's tag and value, None if it failed; or None after a short wait."""
+        """Wait briefly for a task to end. Returns its tag and value, or None if none has ended.
+
+        The value is None if the task failed. Too many failures in a row set ``failure``.
+        """
         try:
             future = self._finished.get(timeout=_WAIT_SECONDS)
         except queue.Empty:
@@ -184,7 +191,7 @@ def unpacked(value: Any) -> Any:
     return value.value if isinstance(value, Parcel) else value
 
 
-class _Allowance(NamedTuple):
+class _TimeLeft(NamedTuple):
     """The time that was left when a task was sent, and the whole call's limit, for messages."""
 
     seconds: float
@@ -193,14 +200,16 @@ class _Allowance(NamedTuple):
     stated_limit: float
 
     def control(self) -> Control:
+        """The task's own time limit: what was left, less its wait in the queue."""
         waited = min(max(time.time() - self.sent, 0.0), self.longest_wait)
         return Control(max(self.seconds - waited, 0.0), 1, False, self.stated_limit)
 
 
 def _call(
-    function: Callable[[Any, Control], Any], item: Parcel, allowance: Parcel
+    function: Callable[[Any, Control], Any], item: Parcel, time_left: Parcel
 ) -> tuple[Any, float]:
-    with allowance.value.control() as control:
+    """Run one task of `remote_map` on a worker. Returns its value and its seconds."""
+    with time_left.value.control() as control:
         return function(item.value, control), control.elapsed()
 
 
@@ -218,9 +227,9 @@ def remote_map(
             slots, left = remote.slots(), control.left()
             ahead = backlog.seconds(left) if remote.elastic else 0.0
             while waiting and len(remote) < slots + max(1, backlog.tasks(slots, ahead)):
-                allowance = _Allowance(left, time.time(), ahead, control.stated_limit)
+                time_left = _TimeLeft(left, time.time(), ahead, control.stated_limit)
                 i = waiting.pop()
-                remote.submit(i, _call, function, Parcel(items[i]), Parcel(allowance))
+                remote.submit(i, _call, function, Parcel(items[i]), Parcel(time_left))
             if (stranded := remote.take_back()) is not None:
                 values[stranded] = function(items[stranded], control)
             elif done := remote.next_done():

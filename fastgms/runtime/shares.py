@@ -35,7 +35,7 @@ class _Share(Control):
 
 
 class _Turns:
-    """The tasks of one round. Each is loaded only when it is asked for."""
+    """The tasks of one round, as a sequence that loads a task's data only when it is indexed."""
 
     def __init__(self, load: Callable[[int], Any], indices: list[int], workers: int) -> None:
         self.load, self.indices, self.workers = load, indices, workers
@@ -52,7 +52,10 @@ class _Turns:
 def _take_turn(
     search: Callable[[Any, Control], Any], count: int, task: tuple[Any, int, str], whole: Control
 ) -> tuple[Any, float]:
-    """The outcome of one of ``count`` searches, and the seconds that were too few, or else inf."""
+    """Run one of a round's ``count`` searches, within its share of the time.
+
+    Returns its outcome, and its share in seconds if that ran out, or else infinity.
+    """
     data, turns, label = task
     if whole.wants_report():
         whole.report(label)
@@ -76,7 +79,7 @@ def share_time(
     """
     outcomes: dict[int, Any] = {}
     doubts: list[Notice] = []
-    had = dict.fromkeys(range(count), -math.inf)
+    had = dict.fromkeys(range(count), -math.inf)  # the last share of each unfinished search
     while had:
         workers = control.n_threads if executor is None else Remote(executor, control).slots()
         if outcomes and (

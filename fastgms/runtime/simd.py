@@ -15,20 +15,20 @@ Pack: TypeAlias = Any
 LANES = 8
 
 # The places of packs in a vector of cells, for a loop whose turns do not depend on each other. Its
-# body may only add to a place, load and store there, use `Scratch`, and take a running `larger`.
+# body may only add to a place, load and store there, use `scratch`, and take a running `larger`.
 side_by_side = range
 
 
-class Scratch(np.ndarray):
-    """Packs that each call of a kernel stores before it loads them."""
+class PackScratch(np.ndarray):
+    """Working space for packs. Each call of a kernel must store a pack before it loads it."""
 
 
-def scratch(n_packs: int) -> Scratch:
-    return np.zeros(n_packs * LANES).view(Scratch)
+def scratch(n_packs: int) -> PackScratch:
+    return np.zeros(n_packs * LANES).view(PackScratch)
 
 
 def load(cells: Any, start: int) -> Pack:
-    """Cells from ``start`` on of a C-contiguous array, counted as if it were flat."""
+    """The eight cells from ``start`` on of a C-contiguous array, counted as if it were flat."""
     return cells.ravel()[start : start + LANES].copy()
 
 
@@ -37,18 +37,19 @@ def store(cells: Any, start: int, pack: Pack) -> None:
 
 
 def splat(value: float) -> Pack:
+    """A pack with this value in every lane."""
     pack = np.empty(LANES)
     pack.fill(value)
     return pack
 
 
 def larger(a: Pack, b: Pack) -> Pack:
-    """Lane by lane; ``b`` where either is NaN."""
+    """The maximum of each lane, which is ``b`` where either is NaN."""
     return np.where(a > b, a, b)
 
 
 def if_above(a: Pack, b: Pack, then: Pack, otherwise: Pack) -> Pack:
-    """Lane by lane, by whether ``a > b``."""
+    """In each lane, ``then`` if ``a > b`` and ``otherwise`` if not."""
     return np.where(a > b, then, otherwise)
 
 
@@ -61,20 +62,22 @@ def lane_max(pack: Pack) -> float:
 
 
 def ordered_bits(value: float) -> Any:
-    """Positive floats order like their bits, and integer maxima vectorise."""
+    """A float's bits, as an integer: positive floats keep their order, and maxima vectorise."""
     return np.float64(value).view(np.int64)
 
 
 def from_bits(bits: Any) -> float:
+    """The float whose `ordered_bits` these are."""
     return np.int64(bits).view(np.float64)
 
 
 def _register() -> None:
+    """Let kernels call this module's functions: as vector instructions, or else as written."""
     listed: list[Callable[..., Any]] = [load, store, splat, larger, if_above, lane_sum, lane_max]
     listed += [ordered_bits, from_bits]
     functions = {function.__name__: function for function in listed}
     try:
-        from fastgms.runtime.compiler import packs
+        from fastgms.runtime import packs
 
         packs.register(functions)
     except Exception:  # Numba's private parts have changed

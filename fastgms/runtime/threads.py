@@ -1,4 +1,4 @@
-"""Short-lived threads: none outlives the call that started it."""
+"""Runs work on short-lived threads: none outlives the call that started it."""
 
 import os
 import threading
@@ -19,7 +19,7 @@ def available_cores() -> int:
 
 
 def _gravest(errors: list[BaseException]) -> BaseException:
-    """Ctrl-C, or else the first real error, or else the first."""
+    """The error to raise: Ctrl-C, or else the first that is not `OutOfTime`, or else the first."""
     return min(errors, key=lambda e: (isinstance(e, Exception), isinstance(e, OutOfTime)))
 
 

@@ -1,7 +1,7 @@
-"""Packs as the interpreter has them, where a call of NumPy costs the same whatever its width.
+"""The packs of `simd` for the interpreter, where a call of NumPy costs the same at any width.
 
 A pack with equal lanes is one number. A loop over packs `side_by_side` takes one turn, in which a
-pack has the lanes of them all. So `Scratch` is a dict here, of whatever was stored at each place.
+pack has the lanes of them all. So `scratch` is a dict here, of whatever was stored at each place.
 """
 
 from functools import lru_cache
@@ -14,7 +14,7 @@ from fastgms.runtime.simd import LANES, Pack
 
 
 class _Places(dict[int, "_Places"]):
-    """The cells of several packs. It remembers what adding each offset to it gives."""
+    """The indices of several packs' cells. Adding an offset shifts them all, and is remembered."""
 
     def __init__(self, cells: Any) -> None:
         self.cells = cells
@@ -27,6 +27,7 @@ class _Places(dict[int, "_Places"]):
 
 @lru_cache(256)
 def side_by_side(start: int, stop: int, step: int) -> tuple[_Places, ...]:
+    """A loop of one turn, whose place stands for all the packs in this range."""
     cells = np.add.outer(np.arange(start, stop, step), np.arange(LANES)).ravel()
     return (_Places(cells),) if cells.size else ()
 
@@ -66,6 +67,7 @@ def lane_max(pack: Pack) -> float:
     return pack[pack.argmax()] if pack.ndim else pack
 
 
+# What an interpreted kernel calls instead of each function of `simd`.
 IN_PLACE_OF: dict[Any, Any] = {
     simd.side_by_side: side_by_side,
     simd.load: load,

@@ -1,4 +1,4 @@
-"""The shorter way through the compiler: each kernel here has its own Python as its twin."""
+"""The short way through the compiler: each kernel here has its own Python as its twin."""
 
 import gc
 import re

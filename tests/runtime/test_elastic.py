@@ -111,7 +111,7 @@ def test_a_time_out_names_an_executor_that_returned_nothing():
 
 def test_a_task_counts_its_wait_but_survives_a_wrong_clock():
     def limit(waited):
-        return remote._Allowance(30, time.time() - waited, 10, "").control().time_limit
+        return remote._TimeLeft(30, time.time() - waited, 10, "").control().time_limit
 
     assert (limit(-3600), limit(3600)) == (30, 20)
     assert 20 <= limit(4) <= 26

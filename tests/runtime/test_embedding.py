@@ -104,7 +104,7 @@ SMALL_RUN = """
 """
 
 
-def test_kernel_cache_is_announced_reused_and_mended(tmp_path):
+def test_kernel_cache_is_announced_reused_and_repaired(tmp_path):
     def compiles():
         done = python(SMALL_RUN, tmp_path / "y.npy", NUMBA_CACHE_DIR=str(tmp_path / "cache"))
         assert "1 non-zero means" in done.stdout, done.stderr
@@ -217,7 +217,7 @@ def test_kernels_are_compiled_if_other_private_names_of_numba_go(tmp_path):
     from fastgms.runtime import jit, simd
     sys.modules.update(real)
     import own
-    print(own.f(np.arange(16.0).reshape(2, 8)), "fastgms.runtime.compiler.packs" in sys.modules)
+    print(own.f(np.arange(16.0).reshape(2, 8)), "fastgms.runtime.packs" in sys.modules)
     """
     done = python(script, cwd=tmp_path)
     assert done.stdout.split() == [str(sum(range(8, 16)) + 15.0 + 8), "False"], done.stderr

@@ -1,7 +1,7 @@
-"""A kernel calls an outer one at its address, where Numba would compile a copy into the caller.
+"""Lets a kernel call an outer one at its address, where Numba would compile in a copy of it.
 
-The caller's code holds a name for it that is the same in every process. When that code is loaded
-from the cache, the callee is loaded first.
+The caller's code holds a symbol for the callee that is the same in every process. When that code is
+loaded from the cache, the callee is loaded first.
 """
 
 import copy
@@ -33,9 +33,9 @@ def publish(module: str, name: str, arguments: tuple[Any, ...]) -> str:
 
 
 def call_of(kernel: Any, arguments: tuple[Any, ...]) -> Any:
-    """What emits the call, or None if the kernel is to be copied into its caller.
+    """A function that emits the call by address, or None if the kernel is to be copied instead.
 
-    Those are the inner ones, those without a loop, and those that cannot be found by their name.
+    Inner kernels are copied, as are those without a loop and those that cannot be imported by name.
     """
     where = kernel.py_func.__module__, kernel.py_func.__qualname__
     if kernel.targetoptions.get("no_cpython_wrapper") or _find(*where) is not kernel:

@@ -1,6 +1,7 @@
 """Direct code for ``int``, ``min``, ``max``, ``np.empty`` and ``np.zeros``.
 
-Numba has these as Python functions, and compiles each anew for every kind of argument.
+Numba has these as Python functions, and compiles each anew for every kind of argument. Here each is
+a pair: ``_type_x`` gives a call's signature, or None if it has none, and ``_x`` emits its LLVM IR.
 """
 
 import operator
@@ -25,7 +26,7 @@ def _type_extreme(context: Any, *kinds: Any) -> Any:
 
 
 def _extreme(beats: Any, context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    """As in Python, the first stays unless a later one beats it, which NaN never does."""
+    """Emit ``min`` or ``max``. As in Python, a value stays until one beats it, which NaN cannot."""
     kind, (best, *others) = signature.return_type, values
     compare = context.get_function(beats, types.boolean(kind, kind))
     for value in others:
@@ -50,6 +51,7 @@ def _type_array(context: Any, shape: Any, *dtype: Any) -> Any:
 
 
 def _array(zeroed: bool, context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    """Emit a new C-contiguous array. ``steps`` ends up as its size in bytes, then its strides."""
     kind, is_tuple = signature.return_type, isinstance(signature.args[0], BaseTuple)
     shape = cgutils.unpack_tuple(builder, values[0]) if is_tuple else [values[0]]
     steps = [context.get_constant(types.intp, get_itemsize(context, kind))]
@@ -72,8 +74,8 @@ def _array(zeroed: bool, context: Any, builder: Any, signature: Any, values: Any
     return array._getvalue()
 
 
-class _StandIn:
-    """A function that only kernels can call."""
+class _DirectCall:
+    """Takes the place of a built-in function in a kernel, with its own typing and code."""
 
     def __init__(self, type_call: Any, emit: Any) -> None:
         class Typing(AbstractTemplate):
@@ -87,18 +89,18 @@ class _StandIn:
 
 
 _BUILT_IN = {
-    int: _StandIn(_type_int, _int),
-    min: _StandIn(_type_extreme, partial(_extreme, operator.lt)),
-    max: _StandIn(_type_extreme, partial(_extreme, operator.gt)),
+    int: _DirectCall(_type_int, _int),
+    min: _DirectCall(_type_extreme, partial(_extreme, operator.lt)),
+    max: _DirectCall(_type_extreme, partial(_extreme, operator.gt)),
 }
 _OF_NUMPY = {
-    "empty": _StandIn(_type_array, partial(_array, False)),
-    "zeros": _StandIn(_type_array, partial(_array, True)),
+    "empty": _DirectCall(_type_array, partial(_array, False)),
+    "zeros": _DirectCall(_type_array, partial(_array, True)),
 }
 
 
-def use_stand_ins(function: Any) -> None:
-    """Change a function's untyped IR in place."""
+def use_direct_calls(function: Any) -> None:
+    """Replace those five functions in a kernel's untyped IR, in place."""
     numpy = set()
     for block in function.blocks.values():
         for step in block.find_insts(ir.Assign):
@@ -110,5 +112,5 @@ def use_stand_ins(function: Any) -> None:
             elif isinstance(value, ir.Expr) and value.op == "getattr" and value.value.name in numpy:
                 other = _OF_NUMPY.get(value.attr)
             if other is not None:
-                step.value = ir.Global("stand_in", other, step.loc)
+                step.value = ir.Global("direct_call", other, step.loc)
                 function._definitions[step.target.name] = [step.value]

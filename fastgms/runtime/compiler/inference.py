@@ -12,6 +12,8 @@ from numba.extending import models, register_model
 
 
 class _Remembering(types.Function):
+    """The type of a function, which looks up the signature for given arguments only once."""
+
     def __init__(self, templates: Any) -> None:
         super().__init__(templates)
         self._known: dict[tuple[Any, ...], Any] = {}
@@ -31,7 +33,7 @@ register_model(_Remembering)(models.OpaqueModel)
 
 @cache
 def remembering(context: Any) -> Any:
-    """A copy, so that other users of Numba see no change. It shares the rules of ``context``."""
+    """A copy of a typing context that has a memory. Other users of Numba see no change."""
 
     @cache
     def with_memory(kind: Any) -> Any:

@@ -1,4 +1,4 @@
-"""``for i in range(...)`` as a counter and one comparison, and which loops LLVM may repeat."""
+"""Emits ``for i in range(...)`` as a counter and a comparison, and limits LLVM's unrolling."""
 
 from typing import Any
 
@@ -9,6 +9,7 @@ from numba.core.types.containers import Pair
 
 
 def _record(context: Any, builder: Any, kind: Any, **fields: Any) -> Any:
+    """An LLVM value of Numba's type ``kind``, with these fields and zeros in the rest."""
     model = context.data_model_manager[kind]
     value = Constant(model.get_value_type(), None)
     for name, field in fields.items():
@@ -17,6 +18,7 @@ def _record(context: Any, builder: Any, kind: Any, **fields: Any) -> Any:
 
 
 def new_range(context: Any, builder: Any, signature: Any, values: list[Any]) -> Any:
+    """Emit ``range(...)`` of one, two or three arguments."""
     zero, one = values[0].type(0), values[0].type(1)
     start, stop, step, *_ = [zero, *values, one] if len(values) == 1 else [*values, one]
     if len(values) == 3:
@@ -26,7 +28,7 @@ def new_range(context: Any, builder: Any, signature: Any, values: list[Any]) -> 
 
 
 def begin(context: Any, builder: Any, kind: Any, whole: Any) -> Any:
-    """An iterator that only `advance` can use."""
+    """Emit the iterator of the range ``whole``. Only `advance` can use it."""
     model = context.data_model_manager[kind]
     start, stop, step = (model.get(builder, whole, name) for name in ("start", "stop", "step"))
     counter = cgutils.alloca_once(builder, start.type)
@@ -35,7 +37,7 @@ def begin(context: Any, builder: Any, kind: Any, whole: Any) -> Any:
 
 
 def advance(context: Any, builder: Any, kind: Any, iterator: Any) -> Any:
-    """The next value, and whether there is one."""
+    """Emit one step of an iterator: the pair of its next value and whether there is one."""
     model = context.data_model_manager[kind]
     counter, stop, step = (model.get(builder, iterator, name) for name in ("iter", "stop", "step"))
     value = builder.load(counter)
@@ -59,10 +61,11 @@ def plain_loop_ends(blocks: dict[int, Any], sums: set[str]) -> set[Any]:
 
 
 def forbid_copies(jump: Any) -> None:
-    """LLVM would repeat a loop's body up to eight times, and compile each copy.
+    """Mark the loop that ends in this jump, so that LLVM does not repeat its body.
 
-    That pays in a sum, whose additions would otherwise wait for each other. A loop that is marked
-    here is still vectorised, and still unrolled if its length is a constant.
+    LLVM would compile up to eight copies. That pays only in a sum, whose additions would otherwise
+    wait for each other. A marked loop is still vectorised, and still unrolled if its length is a
+    constant.
     """
     module = jump.module
     hints = ["llvm.loop.unroll.runtime.disable"], ["llvm.loop.interleave.count", IntType(32)(1)]

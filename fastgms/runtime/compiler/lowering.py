@@ -1,4 +1,4 @@
-"""From a typed kernel to LLVM IR, with direct code for variables, elements, arithmetic and loops.
+"""Lowers a typed kernel to LLVM IR, directly for variables, elements, operators and loops.
 
 Numba sends these through the stack or its general rules, and leaves it to LLVM to undo that. All
 else is lowered by Numba.
@@ -23,8 +23,10 @@ _FIELDS = {"size": "nitems", "shape": "shape"}
 
 
 class _Builder(IRBuilder):
+    """An instruction builder that does not unpack what it has just packed."""
+
     def extract_value(self, agg: Any, idx: Any, name: str = "") -> Any:
-        """A field that was put in by an earlier instruction needs none to take it out."""
+        """Read a field of a struct, with no instruction if an earlier one put that field in."""
         path = list(idx) if isinstance(idx, tuple | list) else [idx]
         while isinstance(agg, InsertValue) and len(agg.indices) == 1:
             if agg.indices[0] != path[0]:
@@ -37,7 +39,11 @@ class _Builder(IRBuilder):
 
 
 class Lowering(Lower):
-    """A method ``_on_<operation>`` returns None to leave that expression to Numba."""
+    """Lowers one kernel, holding its variables as `Variables` classifies them.
+
+    A method ``_on_<operation>`` emits that kind of expression, or returns None to leave it to
+    Numba.
+    """
 
     context: Any
 
@@ -54,9 +60,10 @@ class Lowering(Lower):
         self._loop_ends = loops.plain_loop_ends(self.blocks, floats - self._names.direct)
 
     def pre_block(self, block: Any) -> None:
-        """Numba prepares its own slots here, and for ``try``, which no kernel has."""
+        """Do nothing: Numba would prepare its own slots here, and ``try``, which no kernel has."""
 
     def _slot(self, name: str) -> Any:
+        """A variable's place on the stack, made on first use."""
         if name not in self._slots:
             kind = self.context.get_value_type(self.typeof(name))
             self._slots[name] = cgutils.alloca_once(self.builder, kind)  # null at the start
@@ -75,9 +82,11 @@ class Lowering(Lower):
         self._values[name] = value
 
     def _release(self, name: str) -> None:
+        """Drop the reference that a variable holds, if it holds one."""
         self.decref(self.typeof(name), self.builder.load(self._slot(name)))
 
     def lower_block(self, block: Any) -> None:
+        """Emit a basic block. Before a return, release every array but the returned one."""
         for step in block.body:
             self.loc = step.loc
             if isinstance(step, ir.Assign):
@@ -94,6 +103,7 @@ class Lowering(Lower):
             loops.forbid_copies(self.builder.block.terminator)
 
     def _assign(self, step: Any) -> None:
+        """Emit an assignment, without reference counting if its target only borrows."""
         name, counting = step.target.name, self.context
         if name in self._names.borrowers:
             self.context = self._uncounted
@@ -116,6 +126,7 @@ class Lowering(Lower):
         return self._field(expr.value, _FIELDS[expr.attr]) if is_field else None
 
     def _on_binop(self, resty: Any, expr: Any) -> Any:
+        """Emit an operator on two numbers. A square becomes a product."""
         signature, builder = self.fndesc.calltypes[expr], self.builder
         if not all(isinstance(kind, types.Number) for kind in signature.args):
             return None
@@ -148,6 +159,7 @@ class Lowering(Lower):
         return self.builder.extract_value(self.loadvar(expr.value.name), 1)
 
     def _lower_call_normal(self, fnty: Any, expr: Any, signature: Any) -> Any:
+        """Emit a call: directly for ``range``, and by address for an outer kernel."""
         call = loops.new_range if getattr(fnty, "typing_key", None) is range else None
         if isinstance(fnty, types.Dispatcher):
             call = call_of(fnty.dispatcher, signature.args)
@@ -161,6 +173,7 @@ class Lowering(Lower):
         return model.get(self.builder, self.loadvar(array.name), name)
 
     def _store_element(self, step: Any) -> bool:
+        """Emit ``array[index] = value`` if that is a single element, and say whether it was."""
         if (place := self._element(step.target, step)) is not None:
             kind = self.typeof(step.target.name)
             value = self._cast_var(step.value, kind.dtype)

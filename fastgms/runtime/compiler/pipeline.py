@@ -1,4 +1,4 @@
-"""The passes that a kernel goes through: those of Numba that its plain Python needs, and ours."""
+"""The passes of the short way: the few of Numba's that a kernel needs, and two of our own."""
 
 import contextlib
 import gc
@@ -11,21 +11,23 @@ from numba.core.compiler import Compiler
 from numba.core.compiler_machinery import AnalysisPass, PassManager, register_pass
 
 from fastgms.runtime.compiler.addresses import loaders_for
-from fastgms.runtime.compiler.calls import use_stand_ins
+from fastgms.runtime.compiler.calls import use_direct_calls
 from fastgms.runtime.compiler.inference import remembering
 from fastgms.runtime.compiler.libraries import InnerLibrary, Library
 from fastgms.runtime.compiler.lowering import Lowering
 
 
 @register_pass(mutates_CFG=False, analysis_only=False)
-class _StandIns(AnalysisPass):
-    _name = "fastgms_stand_ins"
+class _DirectCalls(AnalysisPass):
+    """The pass that puts the functions of `calls` in place of Numba's."""
+
+    _name = "fastgms_direct_calls"
 
     def __init__(self) -> None:
         super().__init__()
 
     def run_pass(self, state: Any) -> bool:
-        use_stand_ins(state.func_ir)
+        use_direct_calls(state.func_ir)
         return True
 
 
@@ -39,7 +41,7 @@ _PASSES = (
     untyped_passes.TranslateByteCode,
     untyped_passes.FixupArgs,
     untyped_passes.GenericRewrites,
-    _StandIns,
+    _DirectCalls,
     untyped_passes.ReconstructSSA,
     typed_passes.NopythonTypeInference,
     typed_passes.PreLowerStripPhis,
@@ -51,21 +53,21 @@ _PASSES = (
 
 @contextlib.contextmanager
 def _without_collections() -> Iterator[None]:
-    """A compilation makes millions of objects, and little garbage."""
+    """Pause the garbage collector: a compilation makes millions of objects, and little garbage."""
     collecting = gc.isenabled()
     gc.disable()
     try:
         yield
     finally:
         if collecting:
-            if not gc.get_freeze_count():  # this makes them old without a visit
+            if not gc.get_freeze_count():  # move them to the oldest generation without a scan
                 gc.freeze()
                 gc.unfreeze()
             gc.enable()
 
 
 class Pipeline(Compiler):
-    """A function that fails here goes through Numba's own, and is listed in ``detours``."""
+    """Compiles the short way. A kernel that fails it goes the plain way, and into ``detours``."""
 
     detours: ClassVar[list[str]] = []
 
@@ -82,6 +84,7 @@ class Pipeline(Compiler):
 
     @_without_collections()
     def compile_extra(self, function: Any) -> Any:
+        """Compile one kernel for one signature. This is where Numba enters a pipeline."""
         state = self.state
         try:
             state.typingctx = remembering(state.typingctx)
@@ -93,5 +96,6 @@ class Pipeline(Compiler):
         except Exception:
             self.detours.append(function.__qualname__)
             built = self._plain().compile_extra(function)
+        # Even after a detour, since an inner kernel that was copied in may call by address.
         built.reload_init.extend(loaders_for(built.library._final_module))
         return built

@@ -1,4 +1,4 @@
-"""Which of a kernel's variables need a slot on the stack, and which a counted reference.
+"""Finds which of a kernel's variables need a slot on the stack, and which a counted reference.
 
 Numba gives nearly every variable both. For a kernel that passes tuples of arrays around, that is
 most of its code, and the counting is atomic.
@@ -16,7 +16,7 @@ _HANDING_ON = ("build_tuple", "cast", "getiter", "iternext", "pair_first", "exha
 
 
 class Variables:
-    """Sets of names, for a function whose phi nodes are gone and which deletes nothing.
+    """A kernel's variables in three sets, from IR that has no phi nodes and no ``del``.
 
     ``direct`` ones are assigned once, before every use on every path. ``owners`` hold a reference,
     until they are assigned again or the function returns. ``borrowers`` hold none, since all they
@@ -45,6 +45,7 @@ class Variables:
         returned = {step.value.name for step in exits if isinstance(step, ir.Return)}
         counted = self._counted.intersection(sources)
         lists = {v for v in counted if isinstance(typemap[v], List)}  # which can drop their items
+        # Start from all candidates, and strike out those with an unsafe source until none is left.
         self.borrowers = counted - returned
         while True:
             safe = (self.borrowers | lasting) - lists

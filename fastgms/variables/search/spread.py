@@ -1,8 +1,8 @@
-"""A search spread over an executor.
+"""Spreads a subset search over an executor, as docs/scaling.md describes.
 
 A task works on a few nodes for a short time, then returns its board and the nodes that are still
 open. So hard subtrees split again, incumbents spread, and nothing runs for long after a stop. A
-node leaves the books only when its task's result is in: a lost task loses no proof.
+node counts as open until its task's result is in, so a lost task cannot cause a false proof.
 """
 
 import itertools
@@ -21,6 +21,8 @@ from fastgms.variables.search.search import SubsetSearch
 
 
 class Task(NamedTuple):
+    """What a worker is sent: the best models so far, the nodes to explore, and its time limit."""
+
     board: Board
     nodes: list[Node]
     seconds: float
@@ -29,12 +31,15 @@ class Task(NamedTuple):
 
 
 class Explored(NamedTuple):
+    """What a worker returns: its best models, the nodes that are still open, and its time."""
+
     board: Board
     nodes: list[Node]
     seconds: float
 
 
 def explore(shared: Any, parcel: Parcel) -> Explored:
+    """Run one task on one thread. ``shared`` has what all tasks of the search have in common."""
     problem, root, exhaustive, budgets = unpacked(shared)
     task: Task = parcel.value
     # Arrays can arrive read-only, which Numba would compile every kernel again for.
@@ -49,13 +54,16 @@ def explore(shared: Any, parcel: Parcel) -> Explored:
     pool.push(task.nodes)
     search.earlier_seconds = task.age
     with control:
-        search.step_alone(pool.pop())
+        search.step_alone(pool.pop())  # even with no time, so that every task makes progress
         search.work()
     return Explored(search.board, pool.nodes(), control.elapsed())
 
 
 def run_spread(search: SubsetSearch, executor: Any) -> BaseException | None:
-    """Work the pool. Returns the first error if tasks kept failing; their nodes stay open."""
+    """Hand out the search's nodes until none is left or time runs out.
+
+    Returns the first error if tasks kept failing. Their nodes then stay open.
+    """
     control, pool, number = search.control, search.pool, 0
     if search.finished:
         return None
@@ -64,6 +72,7 @@ def run_spread(search: SubsetSearch, executor: Any) -> BaseException | None:
         shared, pace = remote.share(common), Pace(search.budgets.task_seconds, remote.elastic)
 
         def settle(task: Task, outcome: Explored | None) -> None:
+            """Take in a task's result. If it failed, its own nodes go back into the pool."""
             del pool.busy[task.number]
             if outcome is not None:
                 merge(search.board, copy_board(outcome.board))

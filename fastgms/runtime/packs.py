@@ -1,4 +1,9 @@
-"""The machine code of `simd`'s packs. It rests on parts of Numba that are not public."""
+"""Teaches Numba the packs of `simd`, as LLVM's vectors of eight doubles.
+
+This adds a type through Numba's low-level extension interface, and overrides nothing. The speed of
+the searches rests on it, so both ways of compiling use it. If it cannot be registered, `simd` falls
+back on arrays.
+"""
 
 import operator
 from collections.abc import Callable, Mapping
@@ -33,6 +38,7 @@ class _PackModel(models.PrimitiveModel):
 
 
 def _address(context: Any, builder: Any, kind: Any, cells: Any, start: Any) -> Any:
+    """A pointer to the pack that begins at cell ``start`` of an array."""
     array = context.make_array(kind)(context, builder, cells)
     if numba.config.BOUNDSCHECK:
         for index in (start, builder.add(start, start.type(LANES - 1))):
@@ -41,10 +47,15 @@ def _address(context: Any, builder: Any, kind: Any, cells: Any, start: Any) -> A
 
 
 def _typing(function: Callable[..., Any], result: Any, arguments: tuple[Any, ...]) -> type:
+    """The typing rule. ``types.Array`` stands for any contiguous array of doubles."""
+
     class Typing(AbstractTemplate):
+        """Matches calls of ``function``."""
+
         key = function
 
         def generic(self, given: Any, _: Any) -> Any:
+            """The signature for arguments of these types, or None if they do not fit."""
             if any(b is _PACK and a != _PACK for a, b in zip(given, arguments, strict=False)):
                 return None  # operators are shared with all other code that Numba compiles
             pairs = zip(given, arguments, strict=False)
@@ -62,6 +73,7 @@ def _is_flat(kind: Any) -> bool:
 
 
 def _shuffled(builder: Any, pack: Any, lanes: list[int]) -> Any:
+    """The pack whose lane i is lane ``lanes[i]`` of this one."""
     return builder.shuffle_vector(pack, pack, ir.Constant(ir.VectorType(_INT, LANES), lanes))
 
 
@@ -94,6 +106,7 @@ def _by_lane(operation: str, context: Any, builder: Any, signature: Any, values:
 
 
 def _across(operation: str, context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    """Reduce a pack to one number, by combining halves, then quarters, then neighbours."""
     pack = values[0]
     for step in (4, 2, 1):
         other = _shuffled(builder, pack, [lane ^ step for lane in range(LANES)])
