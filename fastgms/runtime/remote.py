@@ -221,11 +221,12 @@ def remote_map(
     Items that no worker is there for, or that are left when time runs out, are done here.
     """
     values: dict[int, Any] = {}
-    waiting, backlog = list(reversed(range(len(items)))), Backlog()
+    waiting = list(reversed(range(len(items))))
     with Remote(executor, control) as remote:
+        backlog = Backlog(remote.elastic)
         while (waiting or remote) and not control.expired_for(_GRACE_SECONDS):
             slots, left = remote.slots(), control.left()
-            ahead = backlog.seconds(left) if remote.elastic else 0.0
+            ahead = backlog.seconds(left)
             while waiting and len(remote) < slots + max(1, backlog.tasks(slots, ahead)):
                 time_left = _TimeLeft(left, time.time(), ahead, control.stated_limit)
                 i = waiting.pop()

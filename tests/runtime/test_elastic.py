@@ -139,7 +139,7 @@ def test_only_an_old_search_on_a_cluster_has_a_backlog():
 
     assert queues(True, 20)
     assert not any([queues(False, 20), queues(True, 1), queues(True, 20, left=0.1)])
-    backlog = Backlog()
+    backlog = Backlog(True)
     for _ in range(500):
         backlog.record(0.0)
     assert backlog.tasks(1, 10) < 100
