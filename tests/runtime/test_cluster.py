@@ -82,7 +82,9 @@ def test_same_model_as_in_process(client, expected):
     assert_idle(client)
 
 
-@pytest.mark.parametrize("kind", ["threads", "processes", "adapter"])
+@pytest.mark.parametrize(
+    "kind", ["threads", pytest.param("processes", marks=pytest.mark.slow), "adapter"]
+)
 def test_any_executor(client, expected, kind):
     make = {
         "threads": lambda: ThreadPoolExecutor(3),
@@ -210,6 +212,7 @@ def test_the_block_bound_runs_on_workers(client, expected, monkeypatch, blocks_a
     assert fitted
 
 
+@pytest.mark.slow
 def test_a_killed_worker_changes_nothing(client, expected, monkeypatch):
     victim = min(client.run(os.getpid).values())
     calls = after_tasks(monkeypatch, 4, lambda: psutil.Process(victim).kill())

@@ -213,7 +213,9 @@ def test_nothing_leaks():
     assert done.stdout.split() == ["True", "0"], done.stderr
 
 
-@pytest.mark.parametrize("one", ["1", "min((1, 2))"], ids=["direct", "by a detour"])
+@pytest.mark.parametrize(
+    "one", ["1", pytest.param("min((1, 2))", marks=pytest.mark.slow)], ids=["direct", "by a detour"]
+)
 def test_a_stored_caller_finds_its_callee_or_compiles_it(tmp_path, one):
     (tmp_path / "own.py").write_text(
         textwrap.dedent(f"""

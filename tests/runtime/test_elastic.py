@@ -60,6 +60,7 @@ def nap(seconds, control):
     return seconds
 
 
+@pytest.mark.slow
 def test_a_search_makes_an_adaptive_cluster_grow(empty, monkeypatch):
     monkeypatch.setattr(pace, "_BACKLOG_AFTER_SECONDS", -math.inf)
     monkeypatch.setattr(remote, "_RECOUNT_SECONDS", 0.1)

@@ -44,6 +44,9 @@ def expected():
 
 
 def python(script, *arguments, cwd=None, **environment):
+    """Run a script in a new process, which imports this fastgms from whatever folder."""
+    paths = [str(Path(gms.__file__).parents[1]), os.environ.get("PYTHONPATH")]
+    environment["PYTHONPATH"] = os.pathsep.join(filter(None, paths))
     command = [sys.executable, "-c", textwrap.dedent(script), *map(str, arguments)]
     options = {"env": os.environ | environment, "cwd": cwd, "timeout": 300}
     return subprocess.run(command, capture_output=True, text=True, check=False, **options)
@@ -55,16 +58,17 @@ def test_eight_threads(expected):
 
 
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")
-@pytest.mark.parametrize(
-    "method", sorted({"fork", "spawn"} & set(multiprocessing.get_all_start_methods()))
-)
+@pytest.mark.parametrize("method", ["fork", pytest.param("spawn", marks=pytest.mark.slow)])
 def test_child_processes(expected, method):
+    if method not in multiprocessing.get_all_start_methods():
+        pytest.skip(f"this system cannot {method}")
     with cache.cached_edkhi._lock:  # as if another thread were solving at the moment of the fork
         pool = multiprocessing.get_context(method).Pool(2)
     with pool:
         assert pool.map_async(answers, range(2)).get(200) == expected[:2]
 
 
+@pytest.mark.slow
 def test_joblib(expected):
     assert joblib.Parallel(2)(joblib.delayed(answers)(seed) for seed in range(2)) == expected[:2]
 
@@ -104,6 +108,7 @@ SMALL_RUN = """
 """
 
 
+@pytest.mark.slow
 def test_kernel_cache_is_announced_reused_and_repaired(tmp_path):
     def compiles():
         done = python(SMALL_RUN, tmp_path / "y.npy", NUMBA_CACHE_DIR=str(tmp_path / "cache"))
@@ -122,7 +127,7 @@ def test_kernel_cache_is_announced_reused_and_repaired(tmp_path):
     sys.platform == "win32" or (sys.platform != "linux" and os.geteuid() == 0),
     reason="needs POSIX permissions, and as root Linux's capabilities",
 )
-@pytest.mark.parametrize("beside_source", [False, True])
+@pytest.mark.parametrize("beside_source", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_a_read_only_cache_is_read(beside_source):
     """Root may write anywhere, so it gives up its capabilities.
 
@@ -152,6 +157,7 @@ def test_a_read_only_cache_is_read(beside_source):
         assert done.stdout.split() == ["7", "1", "False"], done.stderr
 
 
+@pytest.mark.slow
 def test_no_writable_cache(tmp_path):
     (tmp_path / "own.py").write_text(
         "from fastgms.runtime.jit import kernel\n@kernel\ndef f(): return 7\n"
@@ -161,6 +167,7 @@ def test_no_writable_cache(tmp_path):
     assert python("import own; print(own.f())", cwd=tmp_path, **places).stdout.strip() == "7"
 
 
+@pytest.mark.slow
 def test_a_changed_constant_is_never_served_stale(tmp_path):
     head = "from fastgms.runtime.jit import kernel\nfrom inner import C\n"
     (tmp_path / "outer.py").write_text(head + "@kernel\ndef f(): return C\n")
@@ -169,6 +176,7 @@ def test_a_changed_constant_is_never_served_stale(tmp_path):
         assert python("import outer; print(outer.f())", cwd=tmp_path).stdout.strip() == value
 
 
+@pytest.mark.slow
 def test_a_failed_save_never_leaves_other_code_under_its_key(tmp_path):
     fail = """
     from numba.core import caching
@@ -184,6 +192,7 @@ def test_a_failed_save_never_leaves_other_code_under_its_key(tmp_path):
         assert python(script, cwd=tmp_path).stdout.strip() == value
 
 
+@pytest.mark.slow
 def test_kernels_are_compiled_if_the_cache_classes_of_numba_change(tmp_path):
     change = """
     from numba.core import caching
@@ -194,6 +203,7 @@ def test_kernels_are_compiled_if_the_cache_classes_of_numba_change(tmp_path):
     assert "compiling" in done.stderr
 
 
+@pytest.mark.slow
 def test_kernels_are_compiled_if_other_private_names_of_numba_go(tmp_path):
     (tmp_path / "own.py").write_text(
         textwrap.dedent("""
@@ -232,6 +242,7 @@ def test_a_changed_callee_is_never_served_stale(tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore::fastgms.SelectionWarning")
+@pytest.mark.slow
 def test_many_different_sizes_do_not_grow_memory(request):
     request.addfinalizer(cache.cached_edkhi.reset)
     cache.cached_edkhi.reset(capacity=2000)
@@ -248,6 +259,7 @@ def test_many_different_sizes_do_not_grow_memory(request):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's resource limits")
+@pytest.mark.slow
 def test_refusals_come_before_the_allocation(tmp_path):
     (tmp_path / "line.gz").write_bytes(gzip.compress(b"1" * 2**24) * 200)
     (tmp_path / "rows.gz").write_bytes(gzip.compress(b"1,5\n" * 2**22) * 200)

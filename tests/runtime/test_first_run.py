@@ -97,6 +97,7 @@ def unreached():
     return sorted(k.py_func.__qualname__ for k in kernels if k.py_func not in reached)
 
 
+@pytest.mark.slow
 def test_compile_reaches_every_kernel_and_none_takes_a_detour():
     script = """
     from fastgms.runtime.compiler import pipeline

@@ -113,7 +113,7 @@ def test_the_guard_lists_every_private_attribute_and_every_override():
                 ours |= set(vars(kind)) - overrides
     relied_on = {name for name in (private - ours) | overrides if not name.startswith("__")}
     assert {"_final_module", "lowering_class"} <= relied_on
-    assert relied_on - LISTED <= {"_abc_impl", "pass_id"}  # which Python and Numba add
+    assert relied_on - LISTED <= {"_abc_impl", "_is_internal", "pass_id"}  # added to any subclass
 
 
 @pytest.mark.parametrize(

@@ -40,10 +40,11 @@ ATTRIBUTES = {
     "codegen.JITCPUCodegen": "_data_layout",
     "compiler.CompileResult": "library reload_init",
     "compiler.Compiler": "compile_extra library targetctx typingctx",
-    "compiler_machinery.AnalysisPass": "_name run_pass",
+    "compiler_machinery.AnalysisPass": "run_pass",
     "funcdesc.FunctionDescriptor": "mangled_name",
     "ir.FunctionIR": "_definitions",
     "lowering.Lower": "_cast_var builder context loc",
+    "typed_passes.NativeLowering": "_name",
     "types.Function": "get_call_type typing_key",
 }
 
