@@ -60,6 +60,7 @@ def nap(seconds, control):
     return seconds
 
 
+@pytest.mark.slow
 def test_a_search_makes_an_adaptive_cluster_grow(empty, monkeypatch):
     monkeypatch.setattr(pace, "_BACKLOG_AFTER_SECONDS", -math.inf)
     monkeypatch.setattr(remote, "_RECOUNT_SECONDS", 0.1)
@@ -111,7 +112,7 @@ def test_a_time_out_names_an_executor_that_returned_nothing():
 
 def test_a_task_counts_its_wait_but_survives_a_wrong_clock():
     def limit(waited):
-        return remote._Allowance(30, time.time() - waited, 10, "").control().time_limit
+        return remote._TimeLeft(30, time.time() - waited, 10, "").control().time_limit
 
     assert (limit(-3600), limit(3600)) == (30, 20)
     assert 20 <= limit(4) <= 26
@@ -139,7 +140,7 @@ def test_only_an_old_search_on_a_cluster_has_a_backlog():
 
     assert queues(True, 20)
     assert not any([queues(False, 20), queues(True, 1), queues(True, 20, left=0.1)])
-    backlog = Backlog()
+    backlog = Backlog(True)
     for _ in range(500):
         backlog.record(0.0)
     assert backlog.tasks(1, 10) < 100
