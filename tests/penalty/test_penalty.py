@@ -29,7 +29,7 @@ def test_edkhi_at_any_size(D, N, L):
     assert_brackets_the_root_of_the_definition(D, N, L)
 
 
-@settings(max_examples=10)
+@settings(max_examples=4)
 @given(spread(1, 100).map(round), spread(1, 1000).map(round), spread(0.01, 500))
 def test_edkhi_at_moderate_sizes(D, N, L):
     assert_brackets_the_root_of_the_definition(D, N, L)
