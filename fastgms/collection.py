@@ -210,7 +210,7 @@ def _least_squares(
     work /= norms[:, None]
     if work.size * len(work) > _SLICE:
         work = _reduced(work, checkpoint)
-    rounding, kept = np.full(len(work), ARITHMETIC_ROUNDING), np.empty(len(work) - 1, bool)
+    rounding, kept = np.full((len(work), 1), ARITHMETIC_ROUNDING), np.empty(len(work) - 1, bool)
     rank, coef = eliminate(work, rounding, kept), np.empty(len(kept))
     regress(work, kept, rank, len(kept), coef)
     size = scale * norms

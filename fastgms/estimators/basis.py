@@ -5,7 +5,21 @@ import math
 import numpy as np
 
 from fastgms.numerics.arrays import Floats
+from fastgms.numerics.dense import SHARED_ROUNDING
 from fastgms.numerics.tolerances import LARGEST_TRUSTED_COEFFICIENT
+
+
+def rounding_floors(own: Floats, others: Floats, coef: Floats, cap: float) -> Floats:
+    """`dense.rounding_floor` in NumPy, for ``coef`` or each of its rows.
+
+    ``own`` is the row of rounding of the vector that is explained, and ``others`` has those of the
+    vectors that explain it.
+    """
+    total = own[0] ** 2 + np.minimum(np.abs(coef), cap) ** 2 @ others[:, 0] ** 2
+    if len(own) > SHARED_ROUNDING:
+        left = own[SHARED_ROUNDING:] - coef @ others[:, SHARED_ROUNDING:]
+        total += np.minimum(np.vecdot(left, left), (cap * own[1]) ** 2 if cap < math.inf else cap)
+    return np.sqrt(total)
 
 
 class Basis:
@@ -15,9 +29,10 @@ class Basis:
     any projection on any of the spans so far is a running sum over them.
     """
 
-    def __init__(self, capacity: int, length: int) -> None:
+    def __init__(self, capacity: int, length: int, rounding_width: int = 1) -> None:
         self._vectors, self._axes = np.empty((capacity, length)), np.empty((capacity, length))
-        self._dual, self._rounding = np.empty((capacity, capacity)), np.empty(capacity)
+        self._dual = np.empty((capacity, capacity))
+        self._rounding = np.empty((capacity, rounding_width))
         self._keys = np.empty(capacity, np.int64)
         self.turns: list[Floats] = []
         self.signs: list[int] = []
@@ -37,12 +52,11 @@ class Basis:
             inside, rest = inside + more, rest - more @ self.axes
         return self.dual @ inside, rest
 
-    def floor(self, own: float, coef: Floats, cap: float = LARGEST_TRUSTED_COEFFICIENT) -> float:
+    def floor(self, own: Floats, coef: Floats, cap: float = LARGEST_TRUSTED_COEFFICIENT) -> float:
         """The residual norm that rounding alone gives a vector with these coefficients."""
-        parts = np.minimum(np.abs(coef), cap) * self.rounding
-        return math.sqrt(own * own + parts @ parts)
+        return float(rounding_floors(own, self.rounding, coef, cap))
 
-    def add(self, key: int, vector: Floats, rounding: float) -> bool:
+    def add(self, key: int, vector: Floats, rounding: Floats) -> bool:
         """Add a vector under this key. False, and no change, if it is dependent up to rounding."""
         coef, rest = self.split(vector)
         norm, last = math.sqrt(rest @ rest), self.rank

@@ -135,7 +135,7 @@ def _project(design: Floats, y: Floats, residuals: Floats) -> tuple[float, int, 
     own /= scale[:, None]
     norms = np.maximum(row_norms(own), 1.0)
     own /= norms[:, None]
-    rounding, kept = np.full(count + 1, ARITHMETIC_ROUNDING), np.empty(count, bool)
+    rounding, kept = np.full((count + 1, 1), ARITHMETIC_ROUNDING), np.empty(count, bool)
     rank, size = eliminate(work, rounding, kept), scale[-1] * norms[-1]
     inside, outside = work[count + 1 :, :rank], work[count + 1 :, rank:] - size * own[-1, rank:]
     excess = np.vecdot(inside, inside) + DISTANCE_SHARE * np.vecdot(outside, outside)

@@ -42,7 +42,7 @@ class Homotopy:
         self.columns, self.rounding, self.l2 = columns[:-1], rounding, l2
         self.length, slots = columns.shape[1], largest * (l2 > 0)
         self.y = np.append(columns[-1], np.zeros(slots))
-        self.basis = Basis(largest, len(self.y))
+        self.basis = Basis(largest, len(self.y), rounding.shape[1])
         self.signs, self.spanned = np.zeros(len(self.columns)), np.zeros(len(self.columns), bool)
         self._free_slots = list(range(self.length, len(self.y)))
         self._slots: dict[int, int] = {}
@@ -84,7 +84,7 @@ class Homotopy:
         self.is_perfect = left <= floor
         # Each step falls at the price `excess / rate`. A column joins when its product reaches it.
         excess, rate = np.abs(self._pull), 1 - np.sign(self._pull) * self._lean
-        slight = excess <= self.rounding[:-1] * left + _PRODUCT_ROUNDING
+        slight = excess <= self.rounding[:-1, 0] * left + _PRODUCT_ROUNDING
         excess[slight | self.spanned | self.is_perfect] = 0.0
         # A coefficient leaves at 0, unless it gets there only with the price, up to rounding.
         negligible = ends * ends <= floor * floor * self._inflation

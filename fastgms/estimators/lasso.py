@@ -40,7 +40,8 @@ class _Span:
 
     def __init__(self, path: Homotopy) -> None:
         self.path, self._spare = path, set[int]()
-        self.basis = Basis(len(path.y) - path.length, path.length) if path.l2 else path.basis
+        shape = len(path.y) - path.length, path.length, path.rounding.shape[1]
+        self.basis = Basis(*shape) if path.l2 else path.basis
 
     def follow(self, column: int) -> None:
         """Bring the span up to date, after the path has taken a step with this column."""

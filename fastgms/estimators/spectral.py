@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from fastgms.estimators.basis import rounding_floors
 from fastgms.estimators.spaces import DISTANCE_SHARE, Choice, Curve, Spaces
 from fastgms.numerics.arrays import Floats
 from fastgms.numerics.dense import row_norms
@@ -31,13 +32,15 @@ class Spectrum:
         design = spaces.design
         self.spaces, y, rounding = spaces, design.columns[-1], design.column_rounding
         loadings, values, axes = np.linalg.svd(design.columns[:-1], full_matrices=False)
-        error_bound = np.sqrt(rounding[:-1] ** 2 @ loadings**2)
+        error_bound = rounding_floors(
+            np.zeros_like(rounding[-1]), rounding[:-1], loadings.T, math.inf
+        )
         kept = values > np.maximum(error_bound, ARITHMETIC_ROUNDING * values.max(initial=0.0))
         kept[spaces.n - design.base_rank :] = False
         self.loadings, self.values, self.z = loadings[:, kept], values[kept], axes[kept] @ y
         rest = y - self.z @ axes[kept]
-        coef = np.abs(self.loadings @ (self.z / self.values)).clip(max=LARGEST_TRUSTED_COEFFICIENT)
-        floor = math.hypot(rounding[-1], np.linalg.norm(coef * rounding[:-1]))
+        coef = self.loadings @ (self.z / self.values)
+        floor = rounding_floors(rounding[-1], rounding[:-1], coef, LARGEST_TRUSTED_COEFFICIENT)
         tails = _from_each(self.z**2) + rest @ rest
         tails[tails <= floor**2] = 0.0
         self.least_rss = float(tails[-1])

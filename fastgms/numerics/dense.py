@@ -17,6 +17,7 @@ from fastgms.runtime.simd import LANES
 # Up to this many vectors the kernels below replace BLAS, whose own threads cost more to wake than
 # they save and would compete with the search's.
 SMALL = 512
+SHARED_ROUNDING = 2  # where the shared errors start, in a row of `rounding_floor`'s array
 _UNBLOCKED = 160  # vectors whose QR factorisation stays in the cache
 _ALIASED = 128  # rows of a multiple of this many cells would share their cache sets
 
@@ -58,12 +59,28 @@ def regress(work: Floats, kept: Flags, rank: int, j: int, coef: Floats) -> None:
 
 
 @inline_kernel
-def rounding_floor(rounding: Floats, own: float, coef: Floats, cap: float) -> float:
-    """The residual norm that rounding alone gives a vector with these coefficients."""
-    total = own * own
+def rounding_floor(rounding: Floats, j: int, coef: Floats, cap: float) -> float:
+    """The residual norm that rounding alone gives vector ``j``, with ``coef`` on the first vectors.
+
+    This is the one rule of rank: a combination of columns is zero if its norm is at most the root
+    sum of squares of each column's rounding times its coefficient. ``cap`` limits the coefficients.
+
+    ``rounding`` has a row for each vector, which starts with how far rounding can have moved it.
+    Where other columns were projected out first, the row goes on with their joint rounding, and
+    then with the rounding of each times the vector's coefficient on it. Those errors are shared by
+    all the vectors, so they cancel in a combination, and must not be added up in squares.
+    """
+    total, shared = rounding[j, 0] ** 2, 0.0
     for i in range(coef.size):
-        total += (min(abs(coef[i]), cap) * rounding[i]) ** 2
-    return np.sqrt(total)
+        total += (min(abs(coef[i]), cap) * rounding[i, 0]) ** 2
+    for source in range(SHARED_ROUNDING, rounding.shape[1]):
+        left = rounding[j, source]
+        for i in range(coef.size):
+            left -= coef[i] * rounding[i, source]
+        shared += left * left
+    if shared and cap < np.inf:
+        shared = min(shared, (cap * rounding[j, 1]) ** 2)
+    return np.sqrt(total + shared)
 
 
 @inline_kernel
@@ -107,9 +124,9 @@ def square_factor(vectors: Floats) -> Floats:
 def eliminate(work: Floats, rounding: Floats, kept: Flags) -> int:
     """Householder QR of the first ``kept.size`` vectors, applied to all. Returns their rank.
 
-    A vector is skipped as dependent, with ``kept`` False, when its residual is no larger than the
-    ``rounding`` of itself and of the vectors that explain it. Afterwards ``work[j, rank:]``
-    is the residual of any later vector ``j``. O(kept.size * work.size).
+    A vector is skipped as dependent, with ``kept`` False, when its residual is no larger than its
+    `rounding_floor`, which says what ``rounding`` holds. Afterwards ``work[j, rank:]`` is the
+    residual of any later vector ``j``. O(kept.size * work.size).
     """
     coef = np.empty(kept.size)
     rank = 0
@@ -120,7 +137,7 @@ def eliminate(work: Floats, rounding: Floats, kept: Flags) -> int:
         head = work[j, rank:end]
         norm = np.sqrt(dot(head, head))
         regress(work, kept[:j], rank, j, coef)
-        kept[j] = norm > rounding_floor(rounding, rounding[j], coef[:j], np.inf)
+        kept[j] = norm > rounding_floor(rounding, j, coef[:j], np.inf)
         if not kept[j]:
             continue
         _reflect(work, j, rank, end, norm)
@@ -134,7 +151,7 @@ def residual(work: Floats, rounding: Floats, kept: Flags, rank: int) -> tuple[fl
     last = work.shape[0] - 1
     coef = np.empty(kept.size)
     regress(work, kept, rank, last, coef)
-    floor = rounding_floor(rounding, rounding[last], coef, LARGEST_TRUSTED_COEFFICIENT)
+    floor = rounding_floor(rounding, last, coef, LARGEST_TRUSTED_COEFFICIENT)
     rss = dot(work[last, rank:], work[last, rank:])
     return (rss if rss > floor * floor else 0.0), floor
 

@@ -37,7 +37,7 @@ def test_a_basis_follows_its_vectors(seed):
             basis.drop(basis.keys.tolist().index(key))
         else:
             independent = np.linalg.matrix_rank(vectors[[*basis.keys, key]]) > basis.rank
-            assert basis.add(key, vectors[key], 1e-13) == independent
+            assert basis.add(key, vectors[key], np.array([1e-13])) == independent
         held, turns = vectors[basis.keys], np.reshape(basis.turns, (-1, 6))
         np.testing.assert_allclose(basis.dual.T @ held, basis.axes, atol=1e-9)
         np.testing.assert_allclose(basis.axes @ basis.axes.T, np.eye(basis.rank), atol=1e-12)

@@ -92,7 +92,8 @@ class Design:
     starts, owner
         Term ``u`` is ``members[starts[u] : starts[u + 1]]``, and ``owner`` has each member's term.
     columns, column_rounding
-        The members and y, projected off the forced columns and given norm 1 again.
+        The members and y, projected off the forced columns and given norm 1 again; and a row for
+        each, as `rounding_floor` takes it.
     base_rank
         The rank of the intercept and the forced columns.
     rss_unit, score_unit
@@ -134,22 +135,21 @@ class Design:
         """Set ``columns``: the members and the response, projected off the forced columns."""
         order = np.concatenate([self.forced, self.members, [len(self.labels)]])
         whole = len(self.members) == len(self.labels) == self.n_terms
-        work, rounding = self.vectors if whole else self.vectors[order], self.rounding[order]
+        work, rounding = self.vectors if whole else self.vectors[order], self.rounding[order, None]
         self.base_rank, self.score_unit = int(self.intercept), self.rss_unit
         if count := len(self.forced):
             kept = np.empty(count, bool)
             rank = eliminate(work, rounding, kept)
             self.base_rank += rank
             coef = np.linalg.solve(work[:count][kept, :rank].T, work[count:, :rank].T)
-            coef[:, -1] = coef[:, -1].clip(
-                -LARGEST_TRUSTED_COEFFICIENT, LARGEST_TRUSTED_COEFFICIENT
-            )
-            rounding = np.sqrt(rounding[count:] ** 2 + rounding[:count][kept] ** 2 @ coef**2)
-            work = work[count:, rank:]
-            norms = row_norms(work)
-            spanned = norms <= rounding
+            forced, work = rounding[:count][kept, 0], work[count:, rank:]
+            shared, joint = coef.T * forced, np.linalg.norm(forced)
+            rounding = np.column_stack([rounding[count:], np.full(len(work), joint), shared])
+            norms, inherited = row_norms(work), row_norms(shared)
+            inherited[-1] = min(inherited[-1], LARGEST_TRUSTED_COEFFICIENT * joint)
+            spanned = norms <= np.hypot(rounding[:, 0], inherited)
             norms[spanned] = np.inf
-            work, rounding = work / norms[:, None], rounding / norms
+            work, rounding = work / norms[:, None], np.divide(rounding, norms[:, None], order="C")
             self.score_unit *= 1.0 if spanned[-1] else float(norms[-1] ** 2)
         self.columns, self.column_rounding = work, rounding
 
@@ -168,7 +168,7 @@ class Design:
         if count:
             order, kept = np.append(columns, -1), np.empty(count, bool)
             work = self.vectors[order]
-            rank = eliminate(work, self.rounding[order], kept)
+            rank = eliminate(work, self.rounding[order, None], kept)
             left = row_norms(work[count:, rank:])
             standard = standard * left[-1] / np.where(standard != 0, left[:-1], 1.0)
             rest = work[-1, :rank] - standard @ work[count:-1, :rank]

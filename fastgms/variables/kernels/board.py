@@ -24,7 +24,7 @@ class SubsetProblem(NamedTuple):
     """A subset problem as kernels see it. A *term* is a column, or a group that enters whole."""
 
     columns: Floats  # one row each, projected off the forced ones; norm 1 or 0; the response last
-    rounding: Floats  # how far rounding can have moved each of them
+    rounding: Floats  # a row for each of them, as `rounding_floor` takes it
     starts: Ints  # term u is columns[starts[u] : starts[u + 1]]
     factor: Floats  # w by (terms, rank - terms); inf where there is no such model
     place: Ints  # of each term in `order`; leading terms are scored apart, with their own weights
@@ -265,7 +265,8 @@ def gather(problem: SubsetProblem, terms: Ints) -> tuple[Floats, Floats]:
     count = 1
     for term in terms:
         count += problem.starts[term + 1] - problem.starts[term]
-    work, rounding = np.empty((count, problem.columns.shape[1])), np.empty(count)
+    work = np.empty((count, problem.columns.shape[1]))
+    rounding = np.empty((count, problem.rounding.shape[1]))
     row = 0
     for u in range(terms.size + 1):
         start = problem.starts[terms[u]] if u < terms.size else problem.starts[-1]
@@ -273,7 +274,8 @@ def gather(problem: SubsetProblem, terms: Ints) -> tuple[Floats, Floats]:
         for column in range(start, stop):
             for i in range(work.shape[1]):
                 work[row, i] = problem.columns[column, i]
-            rounding[row] = problem.rounding[column]
+            for i in range(rounding.shape[1]):
+                rounding[row, i] = problem.rounding[column, i]
             row += 1
     return work, rounding
 
@@ -303,7 +305,7 @@ def _one_is_spanned(
         if not kept[j]:
             regress(work, kept[:j], rank, j, coef)
             for i in range(j + 1):
-                replaceable[i] |= i == j or abs(coef[i]) > rounding[j]
+                replaceable[i] |= i == j or abs(coef[i]) > rounding[j, 0]
     row, others = 0, np.empty(max(0, terms.size - 1), np.int64)
     for t, term in enumerate(terms):
         suspect = True
@@ -348,7 +350,7 @@ def offer(problem: SubsetProblem, board: Board, member: Flags) -> bool:
     if _holds(board, size if problem.per_size else 0, _key_of(member), member):
         return True
     work, rounding = gather(problem, terms[:size])
-    kept = np.empty(rounding.size - 1, np.bool_)
+    kept = np.empty(len(rounding) - 1, np.bool_)
     rank = eliminate(work, rounding, kept)
     if not each_adds_rank(problem, terms[:size], kept) or _one_is_spanned(
         problem, terms[:size], work, rounding, kept

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fastgms.numerics.arrays import Flags, Floats, Ints
-from fastgms.numerics.dense import dot, eliminate, regress, residual, rounding_floor
+from fastgms.numerics.dense import SHARED_ROUNDING, dot, eliminate, regress, residual
 from fastgms.numerics.tolerances import TINY
 from fastgms.runtime.jit import inner_kernel, vector_kernel
 from fastgms.variables.kernels.board import SubsetProblem, each_adds_rank, gather
@@ -13,14 +13,24 @@ from fastgms.variables.kernels.board import SubsetProblem, each_adds_rank, gathe
 def _independent(
     work: Floats, rounding: Floats, kept: Flags, rank: int, first: int, live: Flags
 ) -> None:
-    """Which columns of the group at ``first`` add to the fixed ones, and to those before them."""
+    """Which columns of the group at ``first`` add to the fixed ones, and to those before them.
+
+    The fixed columns are projected out already, so their rounding joins the shared errors.
+    """
     coef, own = np.empty(kept.size), np.empty((live.size, work.shape[1] - rank))
+    width = max(rounding.shape[1], SHARED_ROUNDING)
+    errors = np.zeros((live.size, width + kept.size))
     for a in range(live.size):
         regress(work, kept, rank, first + a, coef)
-        rounding[first + a] = rounding_floor(rounding, rounding[first + a], coef, np.inf)
+        for source in range(rounding.shape[1]):
+            errors[a, source] = rounding[first + a, source]
+        for i in range(kept.size):
+            errors[a, width + i] = coef[i] * rounding[i, 0]
+            for source in range(SHARED_ROUNDING, width):
+                errors[a, source] -= coef[i] * rounding[i, source]
         for i in range(own.shape[1]):
             own[a, i] = work[first + a, rank + i]
-    eliminate(own, rounding[first : first + live.size], live)
+    eliminate(own, errors, live)
 
 
 @vector_kernel
@@ -30,7 +40,7 @@ def project(
     """The columns of ``terms[n_fixed:]`` and the response, off the span of the first terms.
 
     Returns them with norm 1, less those that only rounding keeps from being dependent; the earlier
-    norm, the rounding, the term and the number of each; the rank of the fixed terms, or -1 if one
+    norm, own rounding, term and the number of each; the rank of the fixed terms, or -1 if one
     of them adds nothing; their RSS; and whether that is only rounding.
 
     The vectors are (kept columns + 1, rows - rank), with the response last.
@@ -43,13 +53,13 @@ def project(
     rank = eliminate(work, rounding, kept)
     perfect = residual(work, rounding, kept, rank)[0] == 0
     owner, columns = np.empty(len(work), np.int64), np.empty(len(work), np.int64)
-    first, m, norms = count, 0, np.empty(len(work))
+    first, m, norms, moved = count, 0, np.empty(len(work)), np.empty(len(work))
     for term in terms[n_fixed:]:
         width = problem.starts[term + 1] - problem.starts[term]
         if width > 1:
             _independent(work, rounding, kept, rank, first, live[first : first + width])
-        else:
-            live[first] = dot(work[first, rank:], work[first, rank:]) > rounding[first] ** 2
+        else:  # its own rounding is a screen; `offer` applies the whole rule
+            live[first] = dot(work[first, rank:], work[first, rank:]) > rounding[first, 0] ** 2
         for a in range(width):
             owner[m], columns[m] = term, problem.starts[term] + a
             m += live[first + a]
@@ -67,7 +77,7 @@ def project(
             else:
                 for i in range(length):
                     target[i] = source[i] * shrink
-            norms[m], rounding[m] = np.sqrt(scale), rounding[j] * shrink
+            norms[m], moved[m] = np.sqrt(scale), rounding[j, 0] * shrink
             m += 1
     if not each_adds_rank(problem, terms[:n_fixed], kept):
         rank = -1
@@ -75,7 +85,7 @@ def project(
     return (
         shaped,
         norms[: m - 1],
-        rounding[: m - 1],
+        moved[: m - 1],
         owner[: m - 1],
         columns[: m - 1],
         rank,

@@ -99,7 +99,7 @@ class SubsetCollection:
         """The node of all models; with ``drop_copies``, less the columns that repeat another."""
         free = np.arange(self.design.n_terms)
         if drop_copies and len(free) + 1 == len(problem.columns):
-            free = free[~_copies(problem.columns[:-1], problem.rounding[:-1])]
+            free = free[~_copies(problem.columns[:-1], problem.rounding[:-1, 0])]
         return Node(free[:0], free, np.zeros(problem.factor.shape))
 
     def score_nested(self, problem: SubsetProblem, board: Board) -> ByDimension:

@@ -54,7 +54,7 @@ class Expander(Visitor):
         """All models here tie at zero, so the first independent one of each size wins."""
         order = np.argsort(view.owner)
         kept = np.empty(view.m, bool)
-        eliminate(view.vectors[order], view.rounding[order], kept)
+        eliminate(view.vectors[order], view.rounding[order, None], kept)
         basis = view.owner[order][kept]
         for size in np.flatnonzero(view.limits()[: len(basis) + 1] > -np.inf):
             offer_terms(self.problem, self.board, view.fixed, basis[:size])

@@ -27,7 +27,7 @@ class Sketch(NamedTuple):
     """
 
     columns: Floats
-    rounding: Floats
+    rounding: Floats  # each column's own, which is enough for a picture
     starts: Ints
     factor: Floats
     n_samples: int
@@ -39,7 +39,7 @@ class Sketch(NamedTuple):
     @classmethod
     def of(cls, problem: SubsetProblem, member: Flags, base_rank: int, unit: float) -> "Sketch":
         """The sketch of a problem in which the terms ``member`` were selected."""
-        columns, rounding, starts = problem.columns, problem.rounding, problem.starts
+        columns, rounding, starts = problem.columns, problem.rounding[:, 0], problem.starts
         if not (whole := columns.size <= _MOST_CELLS):
             widths = np.diff(starts)
             strength: Floats = np.abs(columns[:-1] @ columns[-1])[starts[:-1]]
@@ -50,7 +50,7 @@ class Sketch(NamedTuple):
             starts, member = np.append(0, widths[kept].cumsum()), member[kept]
         return cls(
             columns,
-            rounding,
+            rounding.copy(),
             starts,
             problem.factor,
             problem.n_samples,
@@ -66,7 +66,7 @@ class Sketch(NamedTuple):
         factor = self.factor[: min(2 * (dimension - self.base_rank) + _FURTHER_SIZES, n_terms) + 1]
         problem = SubsetProblem(
             self.columns.copy(),  # stored arrays can be read-only, which kernels are not built for
-            self.rounding.copy(),
+            self.rounding[:, None].copy(),
             self.starts.copy(),
             np.where(factor < np.inf, 1.0, np.inf),
             np.full(n_terms, n_terms),

@@ -130,7 +130,7 @@ def test_eliminate(data):
     work = np.vstack([X.T / np.maximum(np.linalg.norm(X, axis=0), 1e-300)[:, None], y])
     kept, coef = np.empty(X.shape[1], bool), np.empty(X.shape[1])
     unit_columns = work[:-1].T.copy()
-    rank = dense.eliminate(work, np.full(len(work), 1e-13), kept)
+    rank = dense.eliminate(work, np.full((len(work), 1), 1e-13), kept)
     ranks = [naive.least_squares(X, y, range(j), False)[1] for j in range(X.shape[1] + 1)]
     assert list(kept) == list(np.diff(ranks) == 1)
     dense.regress(work, kept, rank, len(kept), coef)
