@@ -8,7 +8,8 @@ true polynomial, and while those distances together are below 1 the vectors are 
 and rounding" in docs/signal.md says what follows for a user.
 
 In the kernels, ``u`` is (axes, n) and ``rounding`` (axes, 2), as in `SignalPoints`, and the cell is
-the ``size`` points from ``start`` on.
+the ``size`` points from ``start`` on. ``roots`` (size,) are the square roots of those points'
+weights, or empty. A vector holds a polynomial's values times them.
 """
 
 from typing import NamedTuple
@@ -186,7 +187,9 @@ def _shift_off_span(
 
 
 @inline_kernel
-def _first_vector(u: Floats, start: int, size: int, rounding: Floats, basis: CellBasis) -> None:
+def _first_vector(
+    u: Floats, start: int, size: int, rounding: Floats, roots: Floats, basis: CellBasis
+) -> None:
     """Start a cell's basis with the constant vector, and measure the cell's axes."""
     vectors, coef, facts, factors, steps, axes, _, _ = basis
     distinct = 1
@@ -199,26 +202,41 @@ def _first_vector(u: Floats, start: int, size: int, rounding: Floats, basis: Cel
         steps[axis, 0, NODE], steps[axis, 0, SCALE], steps[axis, 0, INTACT] = low, 1.0, 1.0
         axes[axis, WIDTH], axes[axis, DISTINCT] = high - low, distinct
         axes[axis, CELL_ERROR] = rounding[axis, 0] + rounding[axis, 1] * high
-    length = np.sqrt(size)
+    length = np.sqrt(dot(roots, roots) if roots.size else float(size))
     coef[0, 0] = 1 / length
     for i in range(size):
         vectors[0, i] = 1 / length
+    for i in range(roots.size):
+        vectors[0, i] *= roots[i]
+    error_bound = EPS if roots.size else 0.0  # a constant is still one after rounding
     facts[0, STATE], facts[0, RANK], facts[0, LENGTH] = INDEPENDENT, 1, length
-    facts[0, ERROR_BOUND] = facts[0, ANGLE] = facts[0, UNSURE] = 0.0
-    facts[0, PRODUCT_ERROR] = facts[0, SENSITIVITY] = facts[0, SPAN_SHIFT] = 0.0
+    facts[0, ERROR_BOUND], facts[0, ANGLE] = error_bound, error_bound**2
+    facts[0, PRODUCT_ERROR] = error_bound * length
+    facts[0, UNSURE] = facts[0, SENSITIVITY] = facts[0, SPAN_SHIFT] = 0.0
 
 
 @inline_kernel
 def add_vector(
-    u: Floats, start: int, size: int, rounding: Floats, degree: int, basis: CellBasis, m: int
+    u: Floats,
+    start: int,
+    size: int,
+    rounding: Floats,
+    roots: Floats,
+    degree: int,
+    basis: CellBasis,
+    m: int,
+    unweighted: int,
 ) -> None:
     """Make vector ``m`` on these points, after all earlier ones. O(m * (size + m)).
 
     Invariant: the vectors so far are orthonormal or 0, and the true rank of their polynomials is
     between ``facts[m, RANK]`` and that plus ``facts[m, UNSURE]``.
+
+    With ``roots``, ``unweighted`` is the vector's state without them, and otherwise `INDEPENDENT`.
+    Weights change no rank, but a light point off a curve would seem to lie on it.
     """
     if m == 0:
-        _first_vector(u, start, size, rounding, basis)
+        _first_vector(u, start, size, rounding, roots, basis)
         return
     vectors, coef, facts, factors, steps, axes, weights, _ = basis
     (parent, axis), n_axes, vector = parent_of(m, degree), len(u), vectors[m, :size]
@@ -233,7 +251,7 @@ def add_vector(
 
     rank, state, norm, error_bound, terms = facts[m - 1, RANK], DEPENDENT, 0.0, 0.0, 0.0
     facts[m, LENGTH] = facts[m, PRODUCT_ERROR] = facts[m, SENSITIVITY] = 0.0
-    if rank < axes[0, DISTINCT] and facts[parent, STATE] != DEPENDENT:
+    if rank < axes[0, DISTINCT] and facts[parent, STATE] != DEPENDENT and unweighted != DEPENDENT:
         rest, total, intact, nonzero = m, 0, True, False
         for a in range(n_axes):
             rest, exponent = divmod(rest, degree + 1)
@@ -245,12 +263,15 @@ def add_vector(
                 facts[m, SENSITIVITY] += 4 * exponent * axes[a, CELL_ERROR] / axes[a, WIDTH]
         for i in range(size):
             nonzero |= vector[i] != 0
+        for i in range(roots.size):
+            vector[i] *= roots[i]
         facts[m, LENGTH] = np.sqrt(dot(vector, vector))
-        if not intact or (nonzero and facts[m, LENGTH] < LEAST_NORM):
+        if not intact or unweighted == OPEN or (nonzero and facts[m, LENGTH] < LEAST_NORM):
             state = OPEN
         elif nonzero:
             # Each of these roundings is at most EPS / 2 of the product's length: four for each
-            # distance in it, one for each axis, and two for each vector taken off and the last.
+            # distance in it, one for each axis and the weight, and two for each vector taken off
+            # and the last.
             facts[m, PRODUCT_ERROR] = (2 * total + n_axes + 1.5 * (m + 1)) * EPS * facts[m, LENGTH]
             norm, own = orthogonalise(vectors, m, size, weights), coef[m, : m + 1]
             for j in range(m + 1):
@@ -266,7 +287,7 @@ def add_vector(
             if not error_bound**2 < (LARGEST_ANGLE**2 - facts[m - 1, ANGLE]) * norm**2:
                 state = OPEN
             # Points within rounding of a curve lie on it, and its polynomial adds no rank.
-            if n_axes > 1 and norm <= RANK_MARGIN * terms:
+            if n_axes > 1 and not roots.size and norm <= RANK_MARGIN * terms:
                 shift = _shift_off_span(u, start, size, rounding, degree, basis, m)
                 # The part of the shift that arithmetic alone could cause proves nothing.
                 shift -= facts[m - 1, SPAN_SHIFT] * error_bound

@@ -12,6 +12,8 @@ import numpy as np
 from fastgms.numerics.arrays import Floats, Ints
 from fastgms.runtime.jit import kernel, strict_inline_kernel
 
+UNWEIGHTED = np.empty(0)
+
 
 class SignalPoints(NamedTuple):
     """The values of a signal, their places in the unit cube, and how well those are known."""
@@ -20,6 +22,9 @@ class SignalPoints(NamedTuple):
     y: Floats
     error_bound: Floats  # of each axis: how far rounding can move any of its coordinates
     rounding: Floats  # (axes, 2), rows (a, b): it can move the coordinate u by a + b * u
+    # The square roots of the weights, in (0, 1], or none. Their rounding moves any RSS by at most
+    # EPS of itself, however unequal they are.
+    roots: Floats = UNWEIGHTED
 
 
 class Polynomials(NamedTuple):
@@ -62,12 +67,14 @@ def parent_of(monomial: int, degree: int) -> tuple[int, int]:
 
 
 @kernel
-def _grouped(points: SignalPoints, cells: Ints, n_cells: int) -> tuple[Floats, Floats, Ints]:
-    """``u`` and ``y`` in the order of the cells, and ``starts`` of shape (n_cells + 1,).
+def _grouped(
+    points: SignalPoints, cells: Ints, n_cells: int
+) -> tuple[Floats, Floats, Floats, Ints]:
+    """``u``, ``y`` and ``roots`` in the order of the cells, and ``starts`` of shape (n_cells + 1,).
 
     The points of cell ``c`` are those from ``starts[c]`` up to ``starts[c + 1]``.
     """
-    u, y, n = points.u, points.y, points.y.size
+    u, y, roots, n = points.u, points.y, points.roots, points.y.size
     starts = np.zeros(n_cells + 1, np.int64)
     if cells.size == 1:  # the points are sorted already, so search for each cell's start
         for cell in range(1, n_cells + 1):
@@ -79,9 +86,10 @@ def _grouped(points: SignalPoints, cells: Ints, n_cells: int) -> tuple[Floats, F
                 else:
                     high = middle
             starts[cell] = low
-        return u, y, starts
+        return u, y, roots, starts
     # A stable counting sort, which keeps equal points adjacent.
     index, new_u, new_y = np.empty(n, np.int64), np.empty(u.shape), np.empty(n)
+    new_roots = np.empty(roots.size)
     for i in range(n):
         index[i] = _cell_of(u, i, points.error_bound, cells)
         starts[index[i]] += 1
@@ -91,15 +99,17 @@ def _grouped(points: SignalPoints, cells: Ints, n_cells: int) -> tuple[Floats, F
         starts[index[i]] -= 1
         place = starts[index[i]]
         new_y[place] = y[i]
+        if roots.size:
+            new_roots[place] = roots[i]
         for axis in range(cells.size):
             new_u[axis, place] = u[axis, i]
-    return new_u, new_y, starts
+    return new_u, new_y, new_roots, starts
 
 
 def group_by_cell(points: SignalPoints, cells: Ints) -> tuple[SignalPoints, Ints]:
     """The points in the order of the cells, and where each cell starts. O(n)."""
-    u, y, starts = _grouped(points, cells, math.prod(cells.tolist()))
-    return SignalPoints(u, y, points.error_bound, points.rounding), starts
+    u, y, roots, starts = _grouped(points, cells, math.prod(cells.tolist()))
+    return SignalPoints(u, y, points.error_bound, points.rounding, roots), starts
 
 
 @kernel

@@ -6,6 +6,7 @@ import numpy as np
 
 from fastgms.numerics.arrays import Floats, Ints
 from fastgms.signal.cells import (
+    UNWEIGHTED,
     Polynomials,
     SignalPoints,
     cell_indices,
@@ -35,13 +36,19 @@ class PiecewiseFit(NamedTuple):
         cells: Ints,
         precise: tuple[PreciseCell, ...],
         unit: float,
+        perfect: bool = False,
     ) -> "PiecewiseFit":
-        """Fit a model, and multiply it by ``unit``. A cell without points gets the mean of all."""
+        """Fit a model, and multiply it by ``unit``. A cell without points gets the mean of all.
+
+        A ``perfect`` fit is the same under any weights, and has more digits without them.
+        """
         grouped, starts = group_by_cell(points, cells)
+        grouped = grouped._replace(roots=UNWEIGHTED) if perfect else grouped
         polynomials = no_polynomials(len(starts) - 1, len(cells), (degree + 1) ** len(cells))
         fit_cells(grouped, starts, degree, lambda: None, polynomials=polynomials)
         polynomials.box[:, :, 1] = polynomials.recurrence[:, 0, 0] = 1.0
-        polynomials.coef[starts[1:] == starts[:-1], 0] = points.y.mean()
+        weights = points.roots**2 if points.roots.size else None
+        polynomials.coef[starts[1:] == starts[:-1], 0] = np.average(points.y, weights=weights)
         polynomials.coef[:] *= unit
         return cls(degree, cells, polynomials, tuple(p._replace(unit=unit) for p in precise))
 

@@ -3,6 +3,8 @@
 The normal equations are eliminated with a bound on each pivot's error, and the digits double until
 every pivot is clear ("Rank and rounding" in docs/signal.md). With several axes the same is done for
 coordinates that are moved by their rounding: a pivot that this makes far larger was only rounding.
+Weighted points have one more system, for their RSS: those without weights decide the rank, and
+whether the fit is perfect.
 
 It is far slower than `sums`, so `contenders` asks for it only where the winner depends on it.
 """
@@ -83,7 +85,12 @@ class _Equations:
     """The Gram matrix of the monomials and, last, the values; reduced one pivot at a time."""
 
     def __init__(
-        self, local: Array, y: Array, exponents: Array, checkpoint: Callable[[], None]
+        self,
+        local: Array,
+        y: Array,
+        exponents: Array,
+        checkpoint: Callable[[], None],
+        weights: Array | None = None,
     ) -> None:
         degree, count, digits = int(exponents.max()), len(exponents), decimal.getcontext().prec
         powers, self.checkpoint = 2 * degree + 1, checkpoint
@@ -92,14 +99,19 @@ class _Equations:
         for start in range(0, len(y), step):
             checkpoint()
             rows = _monomials(local[:, start : start + step], 2 * degree)
+            if weights is not None:
+                rows *= weights[start : start + step]
             moments += rows.sum(axis=1)
             products += rows[index] @ y[start : start + step]
         self.gram = np.empty((count + 1, count + 1), object)
         self.gram[:-1, :-1] = np.asarray(moments)[np.add.outer(index, index)]
-        self.gram[:-1, -1], self.gram[-1, -1] = products, y @ y
+        self.gram[:-1, -1], self.gram[-1, -1] = (
+            products,
+            y @ (y if weights is None else weights * y),
+        )
         self.lengths = np.array([value.sqrt() for value in self.gram.diagonal()])
         self.coef = _decimals(np.eye(count + 1))  # of each reduced row, on the monomials
-        roundings = len(y) + 4 * degree * len(local) + 4 * count + 4
+        roundings = len(y) + 4 * degree * len(local) + 4 * count + 4 + 2 * (weights is not None)
         self.unit = Decimal(roundings).scaleb(1 - digits)  # of an entry, by its two lengths
 
     def pivot(self, m: int) -> tuple[Decimal, Decimal]:
@@ -142,12 +154,17 @@ def _attempt(
     centre, widths = np.median(u, axis=1), np.ptp(u, axis=1)
     error_bound = rounding[:, :1] + rounding[:, 1:] * u
     local, values = _decimals(u) - _decimals(centre[:, None]), _decimals(y) - Decimal(y[0])
-    systems = [own := _Equations(local, values, exponents, checkpoint)]
+    own = shaken = weighted = _Equations(local, values, exponents, checkpoint)
+    systems, lightest = [own], Decimal(1)
     if len(u) > 1 and degree:
         # A fixed pseudo-random offset for each distinct coordinate, so that equal ones stay equal.
         offsets = np.cos((np.array(places) * len(u) + np.c_[: len(u)] + 1.0) ** 2)
         moved = local + _decimals(RANK_MARGIN * error_bound * offsets)
-        systems.append(_Equations(moved, values, exponents, checkpoint))
+        systems.append(shaken := _Equations(moved, values, exponents, checkpoint))
+    if points.roots.size:
+        weights = _decimals(points.roots[part]) ** 2
+        systems.append(weighted := _Equations(local, values, exponents, checkpoint, weights))
+        lightest = weights.min()
     # A pivot below this, for each degree in it, is less than any product of rounded distances.
     finest = Decimal(EPS * min(np.diff(v).min(initial=1.0) for v in levels)) ** 2
     distinct = 1 + int(np.diff(u, axis=1).any(axis=0).sum())
@@ -160,11 +177,12 @@ def _attempt(
         dependent[m] |= m > 0 and dependent[m - (degree + 1) ** exponent.nonzero()[0][-1]]
         if dependent[m] or rank == distinct:
             continue
-        (pivot, error), (other, other_error) = own.pivot(m), systems[-1].pivot(m)
+        pivots = {system: system.pivot(m) for system in systems}
+        (pivot, error), (other, other_error) = pivots[own], pivots[shaken]
         least = own.lengths[m] ** 2 * finest ** int(exponent.sum()) if m and len(u) > 1 else 0
         if pivot + error <= max(least, (other - other_error) / _ONLY_ROUNDING):
             dependent[m] = True
-        elif pivot > _CLEAR * error and other > _CLEAR * other_error:
+        elif all(value > _CLEAR * bound for value, bound in pivots.values()):
             rank, floor = (
                 rank + 1,
                 floor + sensitivity[m] * float(abs(own.gram[m, -1]) / pivot.sqrt()),
@@ -173,11 +191,14 @@ def _attempt(
                 system.eliminate(m)
         else:
             return None
-    rss, error = own.pivot(len(exponents))
-    if error > Decimal(TIE / _CLEAR * max(float(rss), floor**2)):
-        return None
-    coef = -own.coef[-1, :-1]
+    rss = {}
+    for system, weight in {weighted: lightest, own: Decimal(1)}.items():
+        value, error = system.pivot(len(exponents))
+        if error > Decimal(TIE / _CLEAR) * max(value, weight * Decimal(floor) ** 2):
+            return None
+        rss[system] = max(float(value), 0.0) * (rank < len(y))
+    coef = -weighted.coef[-1, :-1]
     coef[0] += Decimal(y[0])
-    digits, total = decimal.getcontext().prec, max(float(rss), 0.0) * (rank < len(y))
+    digits = decimal.getcontext().prec
     polynomial = PreciseCell(0, digits, tuple(centre.tolist()), tuple(map(str, coef)), 1.0)
-    return PreciseFit(total, rank, total > floor**2, polynomial)
+    return PreciseFit(rss[weighted], rank, rss[own] > floor**2, polynomial)

@@ -54,7 +54,8 @@ class SignalResult(Result):
     def predict(self, x: Any) -> Floats:
         """Evaluate the fit.
 
-        Outer cells reach beyond the data. A cell that had no points predicts the mean of ``y``.
+        Outer cells reach beyond the data. A cell that had no points predicts the mean of ``y``,
+        weighted by any ``sample_weight``.
 
         Parameters
         ----------

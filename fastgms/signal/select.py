@@ -7,6 +7,7 @@ import numpy as np
 from fastgms.errors import refusal, warn
 from fastgms.inputs.arrays import as_vector, check_finite, real_array
 from fastgms.inputs.axis import Axis
+from fastgms.inputs.labels import label_imbalance
 from fastgms.inputs.options import check_choice, check_count, dropped_note
 from fastgms.inputs.series import as_floats, binary_scale
 from fastgms.notices import notice
@@ -15,13 +16,14 @@ from fastgms.penalty.scores import ByDimension, scored
 from fastgms.penalty.weights import complexity_index
 from fastgms.runtime.control import Control, unproved_note
 from fastgms.runtime.interpreter import SMALL_POINTS, small_job, small_step
-from fastgms.signal.cells import SignalPoints
+from fastgms.signal.cells import UNWEIGHTED, SignalPoints
 from fastgms.signal.contenders import SignalContenders
 from fastgms.signal.coordinates import AS_IT_IS, MAX_AXES, as_axes, merged, rounding_of, unit_map
 from fastgms.signal.fit import PiecewiseFit
 from fastgms.signal.partitions import default_dimension, list_models
 from fastgms.signal.result import SignalResult
 from fastgms.signal.search import SignalSearch
+from fastgms.signal.weights import checked_weights, scaled_roots
 
 MAX_BASIS_CELLS = 2**28  # points times polynomials in a cell
 _DEFAULT_DEGREE = {1: 8, 2: 5}  # by number of axes
@@ -36,6 +38,7 @@ def select_signal(
     *,
     max_degree: int | str | None = "auto",
     max_dimension: int | str | None = "auto",
+    sample_weight: Any = None,
     missing: str = "raise",
     penalty: Penalty = "bgh",
     time_limit: float | None = 60.0,
@@ -56,8 +59,10 @@ def select_signal(
         The most coefficients, ``(degree + 1)^d`` times the number of cells. ``"auto"`` is
         ``min(1024, n // 2)``, or less with many axes. With None for both caps the collection is
         the paper's whole one.
+    sample_weight : array-like of the shape of ``y``, optional
+        The precision of each point, up to a common factor. Points of weight 0 are left out.
     missing : {"raise", "drop"}, default="raise"
-        ``"drop"`` skips NaN in ``y``.
+        ``"drop"`` skips NaN in ``y`` and ``sample_weight``.
     penalty, time_limit, n_jobs, progress
         As in `select_variables`.
 
@@ -70,8 +75,8 @@ def select_signal(
     ------
     InputError
         If the data are not finite, their shapes disagree, or the points are too few. If there are
-        too many axes, models or basis values. If an option is invalid, or the penalty bars every
-        model.
+        too many axes, models or basis values. If a weight is negative, or the weighted squares are
+        out of range. If an option is invalid, or the penalty bars every model.
 
     Warns
     -----
@@ -95,7 +100,11 @@ def select_signal(
     if not 1 <= array.ndim <= MAX_AXES:
         raise refusal("data.signal_axes", most=MAX_AXES, shape=array.shape)
     check_finite(array, "y", can_drop=True, allow_nan=missing == "drop")
-    rows = np.flatnonzero(~np.isnan(array))
+    absent, weights = np.isnan(array).ravel(), None
+    if sample_weight is not None:
+        weights = checked_weights(sample_weight, array.shape, missing)
+        absent |= np.isnan(weights)
+    rows = np.flatnonzero(~absent if weights is None else ~absent & (weights > 0))
     n, most = len(rows), len(rows) - criterion.spare_rows
     if most < 1:
         raise refusal("data.too_few_points", argument="y", count=n, least=n - most + 1)
@@ -127,8 +136,8 @@ def select_signal(
             "option.signal_basis_too_large", degree=models[-1, 0], n_samples=n, most=MAX_BASIS_CELLS
         )
 
-    values = array.ravel()[rows]
-    scale, doubts = binary_scale(np.abs(values).max()), []
+    largest = float(np.abs(array.ravel()[rows]).max())
+    scale, doubts = binary_scale(largest), []
     error_bound = np.array([to_unit.error_bound for to_unit in maps])
     rounding = np.array([rounding_of(to_unit) for to_unit in maps])
     for a, axis in enumerate(axes or ()):
@@ -139,11 +148,13 @@ def select_signal(
     # The kernels need equal points adjacent, and a single axis sorted.
     if axes and (len(u) == 1 or not np.diff(np.sort(u[0, rows])).all()):
         rows = rows[np.lexsort(u[::-1, rows])]
+    roots, unit = (UNWEIGHTED, 1.0) if weights is None else scaled_roots(weights[rows], largest)
+    unit /= scale  # of a weighted residual
     points = SignalPoints(
-        np.ascontiguousarray(u[:, rows]), array.ravel()[rows] * scale, error_bound, rounding
+        np.ascontiguousarray(u[:, rows]), array.ravel()[rows] * scale, error_bound, rounding, roots
     )
     search = SignalSearch(points, models, control)
-    on_grid = x is None and array.ndim > 1 and n == array.size
+    on_grid = x is None and array.ndim > 1 and n == array.size and not roots.size
     small = n * (1 if on_grid else len(u) ** 3) <= SMALL_POINTS
     with control, small_job(small):
         if on_grid:
@@ -165,20 +176,24 @@ def select_signal(
         doubts.append(
             notice("model.signal_dimension_on_bound", coefficients=size, cap=dimension_cap)
         )
+    for name, other in (("x", x), ("sample_weight", sample_weight)):
+        if label_imbalance(y, other) == 0:
+            doubts.append(notice("data.series_labels_reordered", argument="y", other=name))
     warn(doubts)
     with small_step(small):
-        fit = PiecewiseFit.of(points, degree, cells, search.precise.get(best, ()), 1 / scale)
+        precise, perfect = search.precise.get(best, ()), not search.rss[best]
+        fit = PiecewiseFit.of(points, degree, cells, precise, 1 / scale, perfect)
         fitted = fit.at(u, error_bound).reshape(array.shape)
     return SignalResult(
-        **scored(n, float(search.rss[best]) / scale**2, contenders.row(best), 0),
+        **scored(n, float(search.rss[best]) * unit * unit, contenders.row(best), 0),
         penalty_name=criterion.name,
         exact=exact,
         gap=gap,
-        notices=(*dropped_note(array.size - n), *doubts),
+        notices=(*dropped_note(np.count_nonzero(absent)), *doubts),
         _fit=(fitted, array - fitted),
         degree=degree,
         cells=tuple(cells.tolist()),
-        _by_dimension=ByDimension.of_models(search.rank, contenders.scores() / scale**2, exact),
+        _by_dimension=ByDimension.of_models(search.rank, contenders.scores() * unit * unit, exact),
         _axes=axes,
         _maps=maps,
         _polynomials=fit.polynomials,

@@ -13,7 +13,7 @@ from fastgms.numerics.tolerances import EPS, RESWEEP_SHARE, TIE, VALUE_ROUNDING
 from fastgms.runtime.jit import inline_kernel, kernel, vector_kernel
 from fastgms.signal import basis as bases
 from fastgms.signal.basis import CellBasis, add_vector, new_basis, on_products
-from fastgms.signal.cells import Polynomials, SignalPoints, no_polynomials, parent_of
+from fastgms.signal.cells import UNWEIGHTED, Polynomials, SignalPoints, no_polynomials, parent_of
 
 SLICE = 100_000_000  # products in one kernel call, about 30 ms; it tunes speed alone
 # The columns of ``sums``, each added up over the cells:
@@ -23,7 +23,7 @@ SLICE = 100_000_000  # products in one kernel call, about 30 ms; it tunes speed 
 #   IMPRECISE            cells where arithmetic may have lost more than a tie and that rounding
 RSS, LOWER, UPPER, RANK, UNSURE, NOISY, SURELY_NOISY, IMPRECISE = range(8)
 _TURN, _VECTOR, _BUILT = range(3)  # of the cursor; the last is the size that the basis is for
-_NOTHING = no_polynomials()
+_NOTHING, _NO_STATES = no_polynomials(), np.empty((0, 0), np.int64)
 
 
 @kernel
@@ -70,6 +70,7 @@ def _advance(
     held: Floats,
     sums: Floats,
     polynomials: Polynomials,
+    states: Ints,
     budget: int,
 ) -> bool:
     """Fit cells for about ``budget`` products, and return whether all are done.
@@ -77,14 +78,16 @@ def _advance(
     ``starts`` is (cells + 1,), and ``sums`` (vectors, 8). Invariant: row ``m`` of ``sums`` adds up
     the fits on vectors 0 to ``m`` of all cells that have got that far. Between calls, ``cursor``
     (3,) holds the cell and the vector, ``rest`` (widest cell,) its residual, and ``held`` (4,) the
-    norms named below.
+    norms named below. ``states`` (cells, vectors) has each vector's state without weights: a run on
+    weighted points reads it, and any other fills it if it has room.
     """
     n_cells, keep = starts.size - 1, polynomials.coef.size
     vectors, facts = basis.vectors, basis.facts
     # Norms: what rounding of the data can leave; how far arithmetic has moved the residual; the
     # residual; and the residual when it was last made orthogonal to all vectors.
     floor, moved, root, swept = held[0], held[1], held[2], held[3]
-    most_sensitivity = largest_sensitivity(points, degree)
+    weighted = points.roots.size > 0
+    most_sensitivity = 0.0 if weighted else largest_sensitivity(points, degree)
     # Even cells come in two sizes. Each size gets a round of its own, so a basis is built twice.
     for turn in range(cursor[_TURN], n_cells * (2 if jitter else 1)):
         cell = turn - n_cells * (turn >= n_cells)
@@ -92,6 +95,7 @@ def _advance(
         if not size or (jitter and size % 2 != (turn >= n_cells)):
             continue
         values, left = points.y[start : start + size], rest[:size]
+        roots = points.roots[start : start + size]
         for m in range(cursor[_VECTOR], len(vectors)):
             if budget <= 0:
                 cursor[_TURN], cursor[_VECTOR] = turn, m
@@ -99,14 +103,22 @@ def _advance(
                 return False
             budget -= 3 * size + 30
             if cursor[_BUILT] != size:
-                add_vector(points.u, start, size, points.rounding, degree, basis, m)
+                state = states[cell, m] if weighted else bases.INDEPENDENT
+                add_vector(points.u, start, size, points.rounding, roots, degree, basis, m, state)
                 budget -= (2 * size + m) * (m + 4)
+            if states.size and not weighted:
+                states[cell, m] = int(facts[m, bases.STATE])
             if m == 0:
                 first, squares, spread = values[0], 0.0, 0.0
                 for i in range(size):
                     left[i] = values[i] - first
                     squares, spread = squares + values[i] ** 2, spread + left[i] ** 2
                 floor, moved = VALUE_ROUNDING * np.sqrt(squares), 0.0
+                if weighted:  # no floor, since a heavy point's rounding would excuse real noise
+                    for i in range(size):
+                        left[i] *= roots[i]
+                    spread = dot(left, left)
+                    floor, moved = 0.0, 2 * EPS * np.sqrt(spread)
                 root = swept = np.sqrt(spread)
             if keep:
                 _keep(basis, degree, m, cell, polynomials)
@@ -165,11 +177,25 @@ def fit_cells(
 
     Points of one axis within ``jitter`` of an even grid share a basis, which makes it O(n * basis).
     Fills ``polynomials`` too, if it has room.
+
+    Weighted points are fitted twice. Ranks and perfect fits do not depend on weights, so a fit
+    without them decides those, and one with them, which shares no basis, gives the RSS.
     """
     widest = int((starts[1:] - starts[:-1]).max())
     basis, rest = new_basis(len(points.u), degree, widest), np.empty(widest)
-    sums = np.zeros((len(basis.vectors), IMPRECISE + 1))
-    state = (basis, rest, np.zeros(3, np.int64), np.zeros(4), sums, polynomials, budget)
-    while not _advance(points, starts, degree, jitter, *state):
-        checkpoint()
+
+    def run(points: SignalPoints, jitter: float, polynomials: Polynomials, states: Ints) -> Floats:
+        sums = np.zeros((len(basis.vectors), IMPRECISE + 1))
+        state = (basis, rest, np.zeros(3, np.int64), np.zeros(4), sums, polynomials, states, budget)
+        while not _advance(points, starts, degree, jitter, *state):
+            checkpoint()
+        return sums
+
+    if not points.roots.size:
+        return run(points, jitter, polynomials, _NO_STATES)
+    states = np.empty((len(starts) - 1, len(basis.vectors)), np.int64)
+    plain = run(points._replace(roots=UNWEIGHTED), jitter, _NOTHING, states)
+    sums = run(points, 0.0, polynomials, states)
+    sums[:, [NOISY, SURELY_NOISY]] = plain[:, [NOISY, SURELY_NOISY]]
+    sums[:, IMPRECISE] += plain[:, IMPRECISE]
     return sums

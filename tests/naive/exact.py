@@ -37,8 +37,8 @@ def solve(gram, unit, chosen):
     return rest[0, 0] / (last * unit), rank
 
 
-def least_squares(columns, y):
-    return solve(*gram_of(columns, y), range(len(columns)))
+def least_squares(columns, y, weights=None):
+    return solve(*gram_of(columns, y, weights), range(len(columns)))
 
 
 def model(penalty, n, rss, rank, L, support):
@@ -70,7 +70,7 @@ def splines(u, y, max_kinks, max_level, penalty):
             yield model(penalty, len(y), *solve(*gram, [cells, 0, *places]), L, knots)
 
 
-def polynomial_fit(u, y, degree, cells):
+def polynomial_fit(u, y, degree, cells, weights=None):
     """The RSS and the rank of a polynomial in each cell."""
     index, total = np.floor(u * cells + 1e-14).clip(max=np.array(cells) - 1), np.zeros(2)
     for cell in np.unique(index, axis=0):
@@ -78,15 +78,17 @@ def polynomial_fit(u, y, degree, cells):
         local = fractions(u[inside]) - fractions(u[inside][0])
         powers = itertools.product(range(degree + 1), repeat=u.shape[1])
         total += least_squares(
-            [np.prod(local ** np.array(p, object), 1) for p in powers], y[inside]
+            [np.prod(local ** np.array(p, object), 1) for p in powers],
+            y[inside],
+            None if weights is None else weights[inside],
         )
     return total[0], int(total[1])
 
 
-def signals(u, y, max_degree, cap, penalty):
+def signals(u, y, max_degree, cap, penalty, weights=None):
     """Every piecewise polynomial, as a model whose support is its degree and its cells."""
     n, d = u.shape
     for degree, *cells in itertools.product(range(max_degree + 1), *[range(1, cap + 1)] * d):
         if (nominal := (degree + 1) ** d * math.prod(cells)) <= cap:
-            fit = polynomial_fit(u, y, degree, cells)
+            fit = polynomial_fit(u, y, degree, cells, weights)
             yield model(penalty, n, *fit, nominal, (degree, *cells))
