@@ -6,16 +6,16 @@ Short vectors are sorted. A long one is counted into buckets, of which only the 
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from fastgms.errors import refusal, warn
+from fastgms.errors import InputError, refusal, warn
 from fastgms.inputs.arrays import as_vector, check_finite
-from fastgms.inputs.options import check_count
-from fastgms.inputs.series import as_floats, binary_scale, each_series, group_by_length
+from fastgms.inputs.options import check_choice, check_count
+from fastgms.inputs.series import as_floats, as_series, binary_scale, each_series, group_by_length
 from fastgms.notices import notice
 from fastgms.numerics.arrays import Floats, Ints
 from fastgms.numerics.tolerances import PAST_TIE, TIE
@@ -23,7 +23,7 @@ from fastgms.penalty.criteria import Criterion, Penalty, require_finite
 from fastgms.penalty.scores import criteria, scored
 from fastgms.penalty.table import DEFAULT_TABLE_BUDGETS, CountTable, TableBudgets
 from fastgms.penalty.weights import default_count, nonzero_weights
-from fastgms.report.doubts import summarise_doubts
+from fastgms.report.doubts import summarise_doubts, summarise_outcomes
 from fastgms.report.plots import draw_selected
 from fastgms.report.text import shorten, text_table
 from fastgms.result import Result
@@ -60,7 +60,7 @@ DEFAULT_BUDGETS = NonzeroBudgets()
 class NonzeroResult(Result):
     """The entries of a vector whose mean is not zero. It also has all that a `Result` has.
 
-    ``fitted`` is ``y`` on the support and 0 elsewhere.
+    ``fitted`` is ``y`` on the support and 0 elsewhere. The residual of a missing entry is NaN.
 
     Attributes
     ----------
@@ -99,6 +99,7 @@ def select_nonzero(
     y: Any,
     *,
     max_size: int | None = None,
+    missing: str = "raise",
     penalty: Penalty = "bgh",
     time_limit: float | None = 60.0,
     n_jobs: int | None = None,
@@ -114,6 +115,8 @@ def select_nonzero(
         The vector. Its noise must be centred on 0.
     max_size : int, optional
         The most entries to select. Default ``n / log n``.
+    missing : {"raise", "drop"}, default="raise"
+        ``"drop"`` skips NaN, which then does not count in n. Positions stay those of ``y``.
     penalty, n_jobs
         As in `select_variables`.
     time_limit, progress
@@ -133,7 +136,8 @@ def select_nonzero(
     Warns
     -----
     SelectionWarning
-        If the winner sits on the default ``max_size``, or the penalty is known to overfit.
+        If the winner sits on the default ``max_size``, the penalty is known to overfit, or most
+        entries are missing.
 
     Examples
     --------
@@ -145,8 +149,9 @@ def select_nonzero(
     array([ 7, 42])
     """
     n_threads = Control(time_limit, n_jobs, progress).n_threads
+    check_choice("missing", missing, ("raise", "drop"))
     rows = as_floats(as_vector(y))[None]
-    (result,) = find_nonzero(rows, ["y"], max_size, Criterion(penalty), n_threads)
+    (result,) = _select_rows(rows, ["y"], missing, max_size, Criterion(penalty), n_threads)
     warn(result.notices)
     return result
 
@@ -155,19 +160,20 @@ def select_nonzero_many(
     series: Any,
     *,
     max_size: int | None = None,
+    missing: str = "raise",
     penalty: Penalty = "bgh",
     time_limit: float | None = 60.0,
     n_jobs: int | None = None,
     progress: bool | None = None,
     executor: Any = None,
-) -> list[NonzeroResult]:
+) -> list[Any]:
     """Run `select_nonzero` on each of many vectors.
 
     Parameters
     ----------
     series : 2-D array, list or data frame
         A series in each row of an array, item of a list or column of a frame. Lengths may differ.
-    max_size : int, optional
+    max_size, missing
         As in `select_nonzero`.
     penalty, time_limit, n_jobs, progress
         As in `select_variables`. Every vector is solved exactly, whatever the time limit.
@@ -177,20 +183,21 @@ def select_nonzero_many(
     Returns
     -------
     list of NonzeroResult
-        One for each vector, in order.
+        One for each vector, in order. A vector that `select_nonzero` would refuse has that
+        `InputError` in place of its result.
 
     Raises
     ------
     InputError
-        If ``series`` has none of these forms or ``executor`` is not an executor, and as in
-        `select_nonzero`. The message gives the number of a bad series.
+        If ``series`` has none of these forms, an option is invalid, or no vector can be fitted.
     ExecutorError
         If tasks on the executor keep failing.
 
     Warns
     -----
     SelectionWarning
-        Once, if any vector has a doubt. Each result has its own in ``notes``.
+        Once, if any vector has a doubt. Each result has its own in ``notes``. Once for each kind
+        of error that left vectors unfitted.
 
     Examples
     --------
@@ -202,17 +209,27 @@ def select_nonzero_many(
     [[], [60], []]
     """
     control = Control(time_limit, n_jobs, progress)
-    select = partial(_select_batch, max_size, Criterion(penalty))
+    check_choice("missing", missing, ("raise", "drop"))
+    max_size = None if max_size is None else check_count("max_size", max_size)
+    select = partial(_select_batch, missing, max_size, Criterion(penalty))
     check_executor(executor)
     items = each_series(series)
     batches: list[tuple[Floats, Sequence[int]]]
+    found: dict[int, NonzeroResult | InputError] = {}
     if isinstance(items, np.ndarray):
         batches = [(items, range(len(items)))]
     else:
-        vectors = [as_vector(item, f"series {i}") for i, item in enumerate(items)]
+        vectors = {}
+        for i, item in enumerate(items):
+            try:
+                vectors[i] = as_vector(item, f"series {i}")
+            except InputError as error:
+                found[i] = error
+        lengths = (len(vectors[i]) if i in vectors else -1 for i in range(len(items)))
         batches = [
             (as_floats(np.array([vectors[i] for i in same])), same)
-            for same in group_by_length(map(len, vectors)).values()
+            for length, same in group_by_length(lengths).items()
+            if length >= 0
         ]
     if executor is None:
         parts = [select(batch, control) for batch in batches]
@@ -225,24 +242,59 @@ def select_nonzero_many(
         ]
         parts, doubts = remote_map(select, batches, executor, control)
         warn(doubts)
-    found = {i: result for part in parts for i, result in part.items()}
+    found |= {i: result for part in parts for i, result in part.items()}
     results = [found[i] for i in range(len(found))]
-    warn(summarise_doubts([result.notices for result in results]))
+    if any(isinstance(one, InputError) for one in results):
+        errors = [one if isinstance(one, InputError) else () for one in results]
+        warn(summarise_outcomes([(f"series {i}", error) for i, error in enumerate(errors)]))
+    warn(summarise_doubts([() if isinstance(one, InputError) else one.notices for one in results]))
     return results
 
 
 def _select_batch(
+    missing: str,
     max_size: int | None,
     criterion: Criterion,
     batch: tuple[Floats, Sequence[int]],
     control: Control,
-) -> dict[int, NonzeroResult]:
-    """Select in a batch of vectors of one length, and key the results by series number."""
+) -> dict[int, NonzeroResult | InputError]:
+    """Select in a batch of vectors of one length, and key the outcomes by series number.
+
+    A batch that is refused is halved until the unfit vectors stand alone.
+    """
     rows, indices = batch
-    results = find_nonzero(
-        rows, [f"series {i}" for i in indices], max_size, criterion, control.n_threads
-    )
-    return dict(zip(indices, results, strict=True))
+    labels, half = [f"series {i}" for i in indices], len(rows) // 2
+    try:
+        results = _select_rows(rows, labels, missing, max_size, criterion, control.n_threads)
+        return dict(zip(indices, results, strict=True))
+    except InputError as error:
+        if not half:
+            return {indices[0]: error.with_traceback(None)}
+    again = partial(_select_batch, missing, max_size, criterion, control=control)
+    return again((rows[:half], indices[:half])) | again((rows[half:], indices[half:]))
+
+
+def _select_rows(
+    rows: Floats,
+    labels: list[str],
+    missing: str,
+    max_size: int | None,
+    criterion: Criterion,
+    n_threads: int,
+) -> list[NonzeroResult]:
+    """`find_nonzero` on what ``missing`` leaves of each row, with the positions of the whole."""
+    find = partial(find_nonzero, max_size=max_size, criterion=criterion, n_threads=n_threads)
+    if missing == "raise" or not np.isnan(rows).any():
+        return find(rows, labels)
+    results = []
+    for y, label in zip(rows, labels, strict=True):
+        series = as_series(y, None, missing, label)
+        (result,) = find(as_floats(series.values)[None], [label])
+        support, fitted = series.starting_rows(result.support), np.zeros(len(y))
+        fitted[support] = y[support]
+        result = replace(result, support=support, _fit=(fitted, y - fitted))
+        results.append(result._noting((*series.notes, *series.doubts)))
+    return results
 
 
 def find_nonzero(
@@ -307,7 +359,7 @@ def _best_sizes(rss: Floats, factor: Floats) -> Ints:
 def _check(y: Floats, label: str, largest: float) -> None:
     """Refuse a vector whose ``largest`` magnitude is not finite, or has a square out of range."""
     if not largest < np.inf:
-        check_finite(y, label)
+        check_finite(y, label, can_drop=True)
     binary_scale(largest, label)
 
 

@@ -1,13 +1,18 @@
 import itertools
+import json
 import math
+import warnings
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 import fastgms as gms
 from fastgms import nonzero
+from fastgms.cli import main
 from fastgms.inputs.series import as_floats
 from fastgms.penalty import cache
 from fastgms.penalty.criteria import Criterion
@@ -120,3 +125,59 @@ def test_default_bound_warns():
 def test_bad_input_names_its_cause(y, cause):
     with pytest.raises(gms.InputError, match=cause):
         gms.select_nonzero(y)
+
+
+@given(cases.some_series(2, 10), cases.penalties, st.lists(st.integers(0, 10), max_size=4))
+def test_missing_entries_are_dropped_and_positions_kept(y, penalty, places):
+    best = naive_select(
+        y, lambda k: map(list, itertools.combinations(range(len(y)), k)), penalty, None
+    )
+    holed = np.insert(y.astype(float), np.minimum(places, len(y)).astype(int), np.nan)
+    with warnings.catch_warnings(action="ignore", category=gms.DataWarning):
+        result = gms.select_nonzero(holed, penalty=penalty, missing="drop")
+    support = np.flatnonzero(~np.isnan(holed))[list(best.support)]
+    assert (list(result.support), result.n_samples) == (list(support), len(y))
+    assert result.criterion == pytest.approx(best.criterion)
+    np.testing.assert_array_equal(result.fitted + result.residuals, holed)
+    assert not np.delete(result.fitted, support).any()
+    assert ("data.rows_dropped" in [one.code for one in result.notices]) == bool(places)
+
+
+def test_missing_entries_of_a_long_vector_and_of_a_file(tmp_path, capsys):
+    y = np.random.default_rng(0).standard_normal(40_000)
+    y[[3, 50, 39_999]] = np.nan, 9, -9
+    assert list(gms.select_nonzero(y, missing="drop").support) == [50, 39_999]
+    pd.DataFrame({"id": range(99), "z": y[:99]}).to_csv(file := tmp_path / "a.csv", index=False)
+    assert main(["nonzero", str(file), "--column", "z"]) == 2
+    assert "--missing drop" in capsys.readouterr().err
+    assert main(["nonzero", str(file), "--column", "z", "--missing", "drop", "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["support"] == [50]
+
+
+@pytest.mark.parametrize("form", [np.array, list, lambda rows: pd.DataFrame(rows.T)])
+@pytest.mark.parametrize(("missing", "unfit"), [("raise", [1, 4, 5]), ("drop", [4, 5])])
+def test_an_unfit_vector_costs_only_its_own_result(form, missing, unfit):
+    rows = np.array([cases.series(seed, "outliers", 50) for seed in range(7)])
+    rows[1, 0], rows[4, 1:], rows[5, 9] = np.nan, np.nan, np.inf
+    with ThreadPoolExecutor(1) as pool:
+        for executor in (None, pool):
+            with pytest.warns(gms.DataWarning, match="not fitted"):
+                results = gms.select_nonzero_many(form(rows), missing=missing, executor=executor)
+            assert [i for i, r in enumerate(results) if isinstance(r, gms.InputError)] == unfit
+            for i in set(range(7)) - set(unfit):
+                assert (
+                    results[i].to_dict() == gms.select_nonzero(rows[i], missing=missing).to_dict()
+                )
+
+
+def test_many_raises_only_if_nothing_can_be_fitted():
+    unfit = [[1.0], [], [1, "a", 2], np.eye(3)]
+    with pytest.warns(gms.DataWarning, match="not fitted"):
+        *errors, result = gms.select_nonzero_many([*unfit, np.ones(9)])
+    assert all(f"series {i}" in str(error) for i, error in enumerate(errors))
+    assert (result.n_samples, gms.select_nonzero_many([])) == (9, [])
+    with pytest.raises(gms.InputError, match="nothing can be fitted"):
+        gms.select_nonzero_many(unfit)
+    for option in ("missing", "max_size"):
+        with pytest.raises(gms.InputError, match=f"^{option} must"):
+            gms.select_nonzero_many([*unfit, np.ones(9)], **{option: "all"})
