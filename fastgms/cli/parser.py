@@ -153,9 +153,8 @@ def _add_regression(name: str, add: Any) -> None:
     add("--force", **_MANY, help="keep these in every model")
     add("--categorical", **_MANY, help="treat these as text, even if they hold numbers")
     add("--days", **_MANY, help="use these dates as numbers: days since the earliest")
-    if name != "estimator":
-        about = "columns that enter together; repeatable"
-        add("--group", **_MANY | {"action": "append"}, help=about)
+    about = f"columns that enter {'a subset ' * (name == 'estimator')}together; repeatable"
+    add("--group", **_MANY | {"action": "append"}, help=about)
     add("--sample-weight", metavar="COLUMN", help="the rows' known relative precisions")
     add("--max-size", type=int, metavar="K", help="the most variables to select")
     if name == "variables":
@@ -229,6 +228,7 @@ def _add_series(name: str, command: argparse.ArgumentParser) -> None:
     if name == "signal":
         add("--x", **_MANY, help="the coordinates (default: an even grid)")
         add("--grid", action="store_true", help="the whole table is an image")
+        add("--sample-weight", metavar="COLUMN", help="the rows' known relative precisions")
         add("--max-degree", type=_cap, default="auto", metavar="R", help="or none")
         add("--max-dimension", type=_cap, default="auto", metavar="D", help="or none")
     elif name == "nonzero":
@@ -306,7 +306,7 @@ def build_parser() -> argparse.ArgumentParser:
         if module in ("regression", "series", "changepoints"):
             what = "the table of sizes" if name == "subsets" else "fitted values and residuals"
             add("--output", metavar="FILE", help=f"save {what} as CSV")
-            if name not in ("models", "nonzero"):
+            if name != "models":
                 about, choices = "what to do with rows that have missing values", ["raise", "drop"]
                 if module == "regression":
                     about += "; level makes a level of those in text, and drops the others"

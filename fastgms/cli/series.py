@@ -107,15 +107,18 @@ def kinks(args: Namespace) -> None:
 
 
 def nonzero(args: Namespace) -> None:
-    _on_series(args, gms.select_nonzero, "max_size")
+    _on_series(args, gms.select_nonzero, "max_size", "missing")
 
 
 def signal(args: Namespace) -> None:
     """Fit one column, or the whole table as an image if it is an array or has ``--grid``."""
     caps = {flag: getattr(args, flag) for flag in ("max_degree", "max_dimension", "missing")}
     options = search_options(args) | caps
-    with table_of(args, args.column, *args.x) as table:
-        if args.column is not None or args.x or not (args.grid or isinstance(table, ArrayTable)):
+    if args.grid and args.sample_weight is not None:
+        raise refusal("option.signal_grid_weights")
+    with table_of(args, args.column, *args.x, args.sample_weight) as table:
+        named = args.column is not None or args.x or args.sample_weight is not None
+        if named or not (args.grid or isinstance(table, ArrayTable)):
             return _run(args, table, gms.select_signal, **options)
         if isinstance(table, ArrayTable):
             values = table.array
