@@ -33,7 +33,7 @@ class EstimatorResult(VariablesResult):
 
     ``rss``, ``r2`` and ``residuals`` are those of the fit. ``dimension``, ``weight``, ``penalty``
     and ``sigma2`` are those of the space that gave the fit its ``criterion``. ``support`` has the
-    columns that the fit uses, which for the Lasso can be some of a text column's dummies.
+    columns that the fit uses, which for the Lasso can be a part of a group or of a text column.
 
     ``alternatives`` has the best fit of each other method, best first, as a result of this kind.
     The ``exact`` and ``gap`` of an alternative are about its own method alone.

@@ -11,10 +11,12 @@ from fastgms.estimators.result import NAMES, EstimatorResult
 from fastgms.estimators.spaces import Spaces
 from fastgms.inputs.arrays import real_array
 from fastgms.inputs.options import check_choice
+from fastgms.notices import Notice, notice
 from fastgms.penalty.criteria import Criterion, Penalty
 from fastgms.runtime.control import Control, check_seconds
 from fastgms.runtime.interpreter import small_step
 from fastgms.runtime.remote import check_executor
+from fastgms.variables.data.design import Design
 from fastgms.variables.data.doubts import counter_doubts
 from fastgms.variables.data.regression import Regression
 
@@ -58,6 +60,7 @@ def select_estimator(
     intercept: bool = True,
     max_size: int | None = None,
     force: Any = (),
+    groups: Any = None,
     l2_prices: Any = DEFAULT_L2_PRICES,
     missing: str = "raise",
     sample_weight: Any = None,
@@ -87,6 +90,10 @@ def select_estimator(
     force : sequence of int or str, default=()
         Columns that are in every fit, and are never shrunk. The others are standardised after
         these are regressed out of them.
+    groups : sequence, optional
+        Columns that enter a subset together, and count once in its size, as in `select_variables`.
+        The other methods take them one by one, like the dummies of a text column. To force one
+        column of a group forces all, in every method.
     l2_prices : float or sequence of float, default=(0.01, 0.1, 1.0)
         The elastic net has a path for each. It is added to the diagonal of the correlation
         matrix, and is scikit-learn's ``alpha * (1 - l1_ratio)``.
@@ -140,7 +147,7 @@ def select_estimator(
     check_executor(executor)
     data = Regression(X, y, sample_weight, missing, intercept, control, executor)
     with small_step(data.is_small):
-        design = data.design(force, None)
+        design = data.design(force, groups)
         spaces = Spaces(design, criterion, max_size)
         result, doubts = MethodComparison(
             data, spaces, criterion, max_size, *options, control, progress, executor
@@ -149,4 +156,11 @@ def select_estimator(
             design, result.support
         )
     warn(in_data + doubts)
-    return result._noting(in_data)
+    return result._noting(in_data + ([] if groups is None else _split_groups(design, result)))
+
+
+def _split_groups(design: Design, result: EstimatorResult) -> list[Notice]:
+    """A note if the winner has only a part of some group, beside columns that can add nothing."""
+    left_out = np.setdiff1d(design.members[design.columns[:-1].any(axis=1)], result.support)
+    count = len(np.intersect1d(design.labels[left_out], design.labels[result.support]))
+    return [notice("model.groups_split", method=NAMES[result.method], count=count)] if count else []

@@ -18,7 +18,7 @@ class BGHRegressor(_Regressor):
     ----------
     fit_intercept : bool, default=True
         Put a constant in every fit.
-    methods, penalty, max_size, force, l2_prices, subset_time, time_limit, n_jobs, missing
+    methods, penalty, max_size, force, groups, l2_prices, subset_time, time_limit, n_jobs, missing
         As in `select_estimator`. They are checked by ``fit``.
 
     Attributes
@@ -57,6 +57,7 @@ class BGHRegressor(_Regressor):
         fit_intercept: bool = True,
         max_size: int | None = None,
         force: Any = (),
+        groups: Any = None,
         l2_prices: Any = DEFAULT_L2_PRICES,
         subset_time: float | None = 1.0,
         time_limit: float | None = 60.0,
@@ -68,6 +69,7 @@ class BGHRegressor(_Regressor):
         self.fit_intercept = fit_intercept
         self.max_size = max_size
         self.force = force
+        self.groups = groups
         self.l2_prices = l2_prices
         self.subset_time = subset_time
         self.time_limit = time_limit

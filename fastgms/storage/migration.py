@@ -139,6 +139,8 @@ def _from_format_2(kinds: set[str], fields: dict[str, Any]) -> dict[str, Any]:
         fields["_map"] = _renamed(fields["_map"], blur="error_bound")
     if "SignalResult" in kinds:
         fields["_maps"] = tuple(_renamed(one, blur="error_bound") for one in fields["_maps"])
+    if "BGHRegressor" in kinds:
+        fields = fields | {"groups": None}
     return fields
 
 
