@@ -1,4 +1,4 @@
-"""Splits a long table into one series for each group of rows, and reports on the groups."""
+"""Splits a long table into one series for each group of rows, and reports on many fits."""
 
 from collections.abc import Hashable
 from typing import Any
@@ -16,7 +16,7 @@ from fastgms.inputs.problems import problem_of, renumbered
 from fastgms.inputs.series import CheckedSeries, as_series
 from fastgms.notices import Notice, notice
 from fastgms.numerics.arrays import Ints
-from fastgms.report.doubts import summarise_outcomes
+from fastgms.report.doubts import summarise_doubts, summarise_outcomes
 
 
 def split_groups(
@@ -70,3 +70,17 @@ def report_groups(outcomes: dict[Hashable, ChangepointsResult | InputError]) -> 
             for key, outcome in outcomes.items()
         ]
     )
+
+
+def report_series(
+    outcomes: list[ChangepointsResult | InputError], layout: list[Notice]
+) -> list[Notice]:
+    """Likewise for a list of series. A doubt about their ``layout`` stands for all their own."""
+    failed = [one for one in outcomes if isinstance(one, InputError)]
+    if failed and len(failed) == len(outcomes):
+        raise failed[0]
+    doubts = layout or summarise_doubts([getattr(one, "notices", ()) for one in outcomes])
+    if not failed:
+        return doubts
+    errors = [one if isinstance(one, InputError) else () for one in outcomes]
+    return summarise_outcomes([(f"series {i}", one) for i, one in enumerate(errors)]) + doubts

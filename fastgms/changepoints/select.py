@@ -1,25 +1,22 @@
 """The public functions of change-point selection."""
 
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from fastgms.changepoints.find import find_batch, find_one, try_batch
-from fastgms.changepoints.groups import report_groups, split_groups
+from fastgms.changepoints.find import find_one, try_batch
+from fastgms.changepoints.groups import report_groups, report_series, split_groups
 from fastgms.changepoints.options import ChangepointOptions
 from fastgms.changepoints.problem import Run
 from fastgms.changepoints.result import ChangepointsResult
-from fastgms.errors import warn
+from fastgms.errors import InputError, warn
 from fastgms.inputs.series import (
     CheckedSeries,
     as_many_series,
     as_series,
-    each_series,
     group_by_length,
     layout_doubts,
 )
 from fastgms.penalty.criteria import Criterion, Penalty
-from fastgms.report.doubts import summarise_doubts
 from fastgms.runtime.control import Control
 from fastgms.runtime.interpreter import SMALL_POINTS, small_job
 from fastgms.runtime.remote import check_executor, remote_map
@@ -154,7 +151,8 @@ def select_changepoints_many(
         With ``by`` it is the ``y`` of `select_changepoints`, with the rows of all the groups.
     x, covariates, sample_weight : array-like, optional
         As in `select_changepoints`. All the series share them; with ``by`` they have a row for
-        each row of ``series``.
+        each row of ``series``. Without ``by``, ``sample_weight`` may also have the form of
+        ``series``, to give each its own weights.
     by : array-like of shape (n,), optional
         The group of each row. Rows without a label are left out under ``missing="drop"``.
     model, outliers, noise, n_changes, max_changes, min_length, min_share, missing
@@ -169,23 +167,22 @@ def select_changepoints_many(
     list or dict
         A list with a `ChangepointsResult` for each series, in order. With ``by``, a dict from each
         label, in order of first appearance, to its result, which numbers the group's own rows
-        from 0. A group that cannot be fitted has its `InputError` in place of a result.
+        from 0. A series or group that cannot be fitted has its `InputError` in place of a result.
 
     Raises
     ------
     InputError
-        If ``series`` has none of these forms or ``executor`` is not an executor, and as in
-        `select_changepoints`. The message gives the number of a bad series. With ``by``, if an
-        option is invalid, the arguments differ in length, or no group can be fitted.
+        If ``series`` has none of these forms, an option is invalid, or no series or group can be
+        fitted. With ``by``, if the arguments differ in length.
     ExecutorError
         If tasks on the executor keep failing.
 
     Warns
     -----
     SelectionWarning
-        Once, if any series has a doubt or an array looks transposed. With ``by``, once for each
-        kind of doubt and for each reason why groups were not fitted. Each result has its own
-        doubts in ``notes``.
+        Once for each reason why series or groups were not fitted. Once if any series has a doubt
+        or an array looks transposed; with ``by``, once for each kind of doubt. Each result has its
+        own doubts in ``notes``.
 
     Examples
     --------
@@ -204,35 +201,28 @@ def select_changepoints_many(
         Criterion(penalty), max_changes, min_length, noise, model, outliers, min_share, n_changes
     )
     check_executor(executor)
-    beside = {"covariates": covariates, "sample_weight": sample_weight}
-    if by is not None:
-        groups, doubts = split_groups(series, by, missing, x=x, **beside)
-        usable = {key: item for key, item in groups.items() if isinstance(item, CheckedSeries)}
-        find = partial(try_batch, options, len(usable) == 1)
-        tried = _in_batches(find, list(usable.values()), options, control, executor)
-        outcomes: dict[Any, Any] = groups | dict(zip(usable, tried, strict=True))
-        warn(doubts + report_groups(outcomes))
-        return outcomes
-    if covariates is None and sample_weight is None:
-        checked = as_many_series(series, x, missing)
-    else:
-        checked = [
-            as_series(item, x, missing, f"series {i}", allow_text=True, **beside)
-            for i, item in enumerate(each_series(series))
-        ]
-    found = _in_batches(partial(find_batch, options, False), checked, options, control, executor)
-    warn(layout_doubts(series) or summarise_doubts([result.notices for result in found]))
-    return found
+    if by is None:
+        checked = as_many_series(series, x, missing, covariates, sample_weight)
+        found = _in_batches(checked, options, control, executor)
+        warn(report_series(found, layout_doubts(series)))
+        return found
+    beside = {"x": x, "covariates": covariates, "sample_weight": sample_weight}
+    groups, doubts = split_groups(series, by, missing, **beside)
+    found = _in_batches(list(groups.values()), options, control, executor)
+    outcomes = dict(zip(groups, found, strict=True))
+    warn(doubts + report_groups(outcomes))
+    return outcomes
 
 
 def _in_batches(
-    find: Callable[[dict[int, CheckedSeries], Control], dict[int, Any]],
-    checked: list[CheckedSeries],
+    items: list[CheckedSeries | InputError],
     options: ChangepointOptions,
     control: Control,
     executor: Any,
 ) -> list[Any]:
-    """What ``find`` gives for each series. Threads or workers get batches of one length."""
+    """The result or the error of each series. Threads or workers get batches of one length."""
+    checked = [item for item in items if isinstance(item, CheckedSeries)]
+    find = partial(try_batch, options, len(checked) == 1)
     points = options.budgets.batch_points if executor is None else options.budgets.task_points
     is_plain = options.is_plain and all(
         item.y.ndim == 1 and item.covariates is None and item.weights is None
@@ -258,4 +248,5 @@ def _in_batches(
             warn(doubts)
             for part in parts:
                 built.update(part)
-    return [built[i] for i in range(len(checked))]
+    outcomes = (built[i] for i in range(len(checked)))
+    return [item if isinstance(item, InputError) else next(outcomes) for item in items]

@@ -7,11 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from fastgms.errors import refusal
-from fastgms.inputs.arrays import Matrix, as_matrix, as_vector, check_finite, real_array
+from fastgms.errors import InputError, refusal
+from fastgms.inputs.arrays import (
+    Matrix,
+    as_matrix,
+    as_vector,
+    check_finite,
+    is_frame_like,
+    real_array,
+)
 from fastgms.inputs.axis import Axis, as_axis, own_axis, spacing_doubts
 from fastgms.inputs.labels import label_imbalance
 from fastgms.inputs.options import check_choice, dropped_note
+from fastgms.inputs.problems import problem_of
 from fastgms.notices import Notice, notice
 from fastgms.numerics.arrays import Array, Flags, Floats, Ints
 from fastgms.numerics.tolerances import (
@@ -202,14 +210,40 @@ def layout_doubts(series: Any) -> list[Notice]:
     return [notice("data.series_transposed", count=count, length=length)]
 
 
-def as_many_series(series: Any, x: Any, missing: str) -> list[CheckedSeries]:
-    """Check several series that share ``x``. The rows of a finite array share one check."""
+def _weights_of_each(sample_weight: Any, count: int) -> Floats | list[Any]:
+    """The weights of each of ``count`` series: one vector for all, or laid out as the series."""
+    if isinstance(sample_weight, list | tuple):
+        shared = not sample_weight or np.size(sample_weight[0]) == 1
+    else:
+        shared = getattr(sample_weight, "shape", ())[1:] in ((), (1,))
+    if shared:
+        return [sample_weight] * count
+    if len(each := each_series(sample_weight)) != count:
+        raise refusal("data.weights_for_each_series", count=len(each), total=count)
+    return each
+
+
+def as_many_series(
+    series: Any, x: Any, missing: str, covariates: Any = None, sample_weight: Any = None
+) -> list[CheckedSeries | InputError]:
+    """Check several series that share ``x`` and the covariates. A bad one gives its error."""
     check_choice("missing", missing, ("raise", "drop"))
     items, axis = each_series(series), None if x is None else as_axis(x, allow_text=True)
-    if isinstance(items, np.ndarray) and len(items) and np.isfinite(items).all():
-        first = as_series(items[0], axis, missing, "series 0")
+    weights = _weights_of_each(sample_weight, len(items))
+
+    def checked(i: int) -> CheckedSeries | InputError:
+        beside = {"covariates": covariates, "sample_weight": weights[i]}
+        at = x if is_frame_like(x) and is_frame_like(items[i]) else axis  # to compare indexes
+        try:
+            return as_series(items[i], at, missing, f"series {i}", allow_text=True, **beside)
+        except InputError as error:
+            return InputError(problem_of(error))  # without its frames
+
+    # The rows of a finite array share one check, unless each has its own weights.
+    alike = isinstance(items, np.ndarray) and len(items) and weights[0] is sample_weight
+    if alike and np.isfinite(items).all() and isinstance(first := checked(0), CheckedSeries):
         return [replace(first, y=row, label=f"series {i}") for i, row in enumerate(items)]
-    return [as_series(item, axis, missing, f"series {i}") for i, item in enumerate(items)]
+    return list(map(checked, range(len(items))))
 
 
 def group_by_length(lengths: Iterable[int]) -> dict[int, list[int]]:

@@ -102,3 +102,30 @@ def test_series_share_their_covariates_and_weights():
     series = RNG.standard_normal((2, 120)) + 9 * (np.arange(120) >= 70)
     for result, y in zip(gms.select_changepoints_many(series, **BESIDE), series, strict=True):
         assert result.to_dict() == gms.select_changepoints(y, **BESIDE).to_dict()
+
+
+@pytest.mark.parametrize("options", [{}, {"model": "auto"}, {"min_length": 5}])
+def test_a_bad_series_has_its_error_in_its_place(options):
+    good = RNG.standard_normal(60) + 9 * (np.arange(60) >= 20)
+    series = [[1.0], good, good * np.nan, good * 1e200, ["a", "b"], [], good[::-1]]
+    with pytest.warns(gms.SelectionWarning, match="not fitted") as caught:
+        found = gms.select_changepoints_many(series, **options)
+    assert [found[i].changepoints.tolist() for i in (1, 6)] == [[20], [40]]
+    codes = ["too_few_points", "missing_value", "squares_overflow", "not_number", "too_few_points"]
+    assert [found[i].code for i in (0, 2, 3, 4, 5)] == [f"data.{code}" for code in codes]
+    assert [one.message.fields["subject"] for one in caught] == [
+        f"series {i}" for i in (0, 2, 3, 4)
+    ]
+    with pytest.raises(gms.InputError) as error:
+        gms.select_changepoints_many([[1.0], [2.0]], **options)
+    assert error.value.code == "data.too_few_points"
+
+
+@pytest.mark.parametrize("form", [np.array, np.ndarray.tolist, lambda rows: pd.DataFrame(rows.T)])
+def test_each_series_may_have_its_own_weights(form):
+    series, weights = RNG.standard_normal((2, 40)), RNG.uniform(1, 2, (2, 40))
+    found = gms.select_changepoints_many(form(series), sample_weight=form(weights))
+    for result, y, own in zip(found, series, weights, strict=True):
+        assert result.criterion == gms.select_changepoints(y, sample_weight=own).criterion
+    with pytest.raises(gms.InputError, match="weights for 2 series, but there are 1"):
+        gms.select_changepoints_many(series[:1], sample_weight=form(weights))

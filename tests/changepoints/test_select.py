@@ -188,8 +188,8 @@ def test_many_takes_lists_arrays_and_frames():
         "2020-01-16",
     ]
     assert gms.select_changepoints_many([]) == []
-    with pytest.raises(gms.InputError, match="series 1 has a missing value"):
-        gms.select_changepoints_many(np.array([Y, Y * np.nan]))
+    with pytest.raises(gms.InputError, match="series 0 has a missing value"):
+        gms.select_changepoints_many(np.array([Y * np.nan, Y * np.nan]))
 
 
 @pytest.mark.parametrize("name", ["nile", "well_log", "coriell_05296", "lai_gbm29", "hc1"])
