@@ -178,3 +178,74 @@ def test_signal(seed, penalty, caps):
     )
     misfit = np.linalg.norm(y - result.predict(x))
     assert misfit == pytest.approx(math.sqrt(result.rss), rel=1e-6, abs=slack)
+
+
+SERIES_MODELS = {
+    "mean": {},
+    "trend": {"model": "trend"},
+    "auto": {"model": "auto"},
+    "outliers": {"outliers": True},
+    "share": {"min_share": 0.01},
+    "count": {"n_changes": 2},
+    "ar1": {"noise": "ar1"},
+    "covariates": {},
+    "columns": {},
+    "data": {"grid": "data"},
+    "dyadic": {"grid": "dyadic"},
+}
+
+
+def scaled_fit(name, y_power=0, weight_power=None, x_power=0):
+    """The places that a model finds, and its result, with inputs scaled by these powers of two."""
+    rng, t, options = np.random.default_rng(2), np.arange(120.0), dict(SERIES_MODELS[name])
+    y = 6 * (t >= 50) + rng.standard_normal(120) + 9 * (t == 20)
+    y += 3 * np.sin(t) if name == "auto" else 0
+    weights, other = rng.uniform(1, 2, 120), rng.standard_normal(120)
+    if weight_power is not None and name != "ar1":
+        options["sample_weight"] = np.ldexp(weights, weight_power)
+    if name == "covariates":
+        options["covariates"] = np.ldexp(other, x_power)
+    y = np.ldexp(np.column_stack([y, other]) if name == "columns" else y, y_power)
+    if "grid" in options:
+        result = gms.select_kinks(y, np.ldexp(t, x_power), **options)
+        return np.ldexp(result.knots, -x_power).tolist(), result
+    result = gms.select_changepoints(y, np.ldexp(t, x_power), **options)
+    return (result.changepoints.tolist(), result.outliers.tolist(), result.rho), result
+
+
+@pytest.mark.parametrize("name", SERIES_MODELS)
+@pytest.mark.parametrize(
+    "powers",
+    [(476, None, -470), (-480, None, 470), (400, 150, 0), (-400, -150, 0), (-470, 1022, 0)],
+)
+def test_powers_of_two_change_no_selection_in_a_series(name, powers):
+    y_power, weight_power, _ = powers
+    expected, plain = scaled_fit(name, 0, weight_power and 0)
+    found, result = scaled_fit(name, *powers)
+    power = 0 if name == "columns" else 2 * y_power + (weight_power or 0) * (name != "ar1")
+    assert (found, result.exact) == (expected, True)
+    assert math.ldexp(result.criterion, -power) == pytest.approx(plain.criterion)
+    np.testing.assert_allclose(np.ldexp(result.fitted, -y_power), plain.fitted, atol=1e-9)
+    assert result.intervals().shape == plain.intervals().shape
+
+
+@pytest.mark.parametrize("name", sorted(SERIES_MODELS.keys() - {"ar1", "columns"}))
+@pytest.mark.parametrize("powers", [(465, 133), (-465, -200), (0, 1022), (0, -1070)])
+def test_a_weighted_rss_that_no_float_holds_is_refused(name, powers):
+    with pytest.raises(gms.InputError) as caught:
+        scaled_fit(name, *powers)
+    assert caught.value.code == "data.weighted_squares_overflow"
+
+
+def test_slopes_that_no_float_holds_are_refused():
+    with pytest.raises(gms.InputError, match="slopes"):
+        scaled_fit("data", 400, None, -800)
+
+
+@pytest.mark.parametrize("select", [gms.select_changepoints, gms.select_kinks])
+@pytest.mark.parametrize("heavy", [1e40, 1e280])
+def test_one_weight_cannot_make_noise_a_perfect_fit(select, heavy):
+    y = np.repeat([1.0, 6.0], 30) + np.random.default_rng(2).standard_normal(60)
+    with pytest.raises(gms.InputError) as caught:
+        select(y, sample_weight=np.where(np.arange(60) == 7, heavy, 1))
+    assert (caught.value.code, caught.value.fields["row"]) == ("data.weights_too_uneven", 7)

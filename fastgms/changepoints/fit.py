@@ -17,7 +17,7 @@ from fastgms.changepoints.models.scaled import ScaledSeries
 from fastgms.changepoints.passes import NO_MARKS
 from fastgms.changepoints.problem import Problem, SeriesFit
 from fastgms.changepoints.result import ChangepointsResult
-from fastgms.inputs.series import CheckedSeries
+from fastgms.inputs.series import CheckedSeries, check_perfect_fit
 from fastgms.notices import Notice, notice
 from fastgms.numerics.arrays import Floats
 from fastgms.penalty.scores import relative_gap, scored
@@ -92,6 +92,8 @@ def _describe(series: CheckedSeries, fit: SeriesFit, choice: AutoChoice | None) 
     if choice is not None:
         fitted += (series.y - choice.unseasoned).reshape(fitted.shape) if choice.period else 0.0
     residuals = series.y.reshape(fitted.shape) - fitted
+    if not rss:
+        check_perfect_fit(series, residuals)
     misfit = _misfit(fit, residuals) if rss and choice is None else []
     if series.y.ndim == 1:
         means, coef, fitted, residuals = means[:, 0], coef[:, 0], fitted[:, 0], residuals[:, 0]

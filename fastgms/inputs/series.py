@@ -33,6 +33,7 @@ from fastgms.numerics.tolerances import (
 MAX_POINTS = 2**31 - 2
 # An array of series is suspected of being transposed if it is this narrow and this tall.
 _NARROW, _TALL = 12, 5
+_UNEVEN_WEIGHTS = 1e6  # the largest over the median, from which it may hide the other rows
 
 
 @dataclass(frozen=True)
@@ -269,3 +270,26 @@ def binary_scale(largest: float, label: str = "y") -> float:
     if largest and not SMALLEST_MAGNITUDE < largest < LARGEST_MAGNITUDE:
         raise refusal("data.squares_overflow", argument=label)
     return math.ldexp(1.0, -math.frexp(largest)[1])
+
+
+def scaled_weights(weights: Floats, scale: float | None, label: str) -> tuple[Floats, float]:
+    """The weights times the power of two that brings the largest to [1, 2), and the unit of an RSS.
+
+    ``scale`` is the `binary_scale` of the values, or None if the RSS is to have no unit. Weighted
+    squares must be in the range of plain ones, though the weights alone may be any floats.
+    """
+    largest = float(weights.max())
+    power = math.frexp(largest)[1] - 1
+    if scale and not SMALLEST_MAGNITUDE < math.sqrt(largest) / scale < 2 * LARGEST_MAGNITUDE:
+        raise refusal("data.weighted_squares_overflow", argument=label, large=largest > 1)
+    return np.ldexp(weights, -power), math.ldexp(scale**-2, power) if scale else 1.0
+
+
+def check_perfect_fit(series: CheckedSeries, residuals: Floats) -> None:
+    """Refuse a fit that counts as perfect only because the rounding of a few rows outweighs all."""
+    if series.weights is None:
+        return
+    weights, y = series.used(series.weights), series.values
+    uneven = np.median(weights) < weights.max() / _UNEVEN_WEIGHTS
+    if uneven and np.any(np.median(series.used(residuals) ** 2, axis=0) > rounding_rss(y)):
+        raise refusal("data.weights_too_uneven", row=np.argmax(series.weights == weights.max()))

@@ -11,8 +11,10 @@ from fastgms.inputs.series import (
     CheckedSeries,
     as_series,
     binary_scale,
+    check_perfect_fit,
     rough_centre,
     rounding_rss,
+    scaled_weights,
 )
 from fastgms.kinks.budgets import DEFAULT_BUDGETS, KinkBudgets
 from fastgms.kinks.doubts import misfit_doubts
@@ -177,12 +179,12 @@ def find_kinks(
     # Scaling by powers of two keeps squares in range, and changes no digit.
     scale, centre = binary_scale(np.abs(values).max()), rough_centre(values)
     weights = np.ones(n) if series.weights is None else series.used(series.weights)
-    weight_scale = 2 * binary_scale(weights.max(), "sample_weight")
-    points = Points(grid.u, (values - centre) * scale, weights * weight_scale)
+    weights, unit = scaled_weights(weights, scale, "y")
+    points = Points(grid.u, (values - centre) * scale, weights)
     rounding_floor = (
         rounding_rss(values * scale) + n * (grid.map.error_bound * np.ptp(values) * scale) ** 2
     )
-    floor, unit = float(rounding_floor * points.weights.mean()), scale**-2 / weight_scale
+    floor = float(rounding_floor * weights.mean())
     with control:
         incumbent = Incumbent(points, grid, criterion, counts, floor, unit, control, budgets)
         if incumbent.best.rank < counts[0] + 2:
@@ -213,15 +215,23 @@ def find_kinks(
     limited = not exact or options.n_kinks is not None or len(best.knots) == options.max_kinks
     doubts += misfit_doubts(points, edges, best, axis, grid.map, limited)
     centred = interpolate(grid.u if series.rows is None else grid.map(axis), edges, heights)
+    residuals = (series.y - centre) - centred
+    if not best.rss:
+        check_perfect_fit(series, residuals)
+    with np.errstate(over="ignore"):
+        rises = np.diff(heights) / np.diff(edges)
+        slopes = rises / grid.map.width
+    if np.isinf(slopes).any() or (rises.any() and not slopes.any()):
+        raise refusal("data.kink_slopes_overflow")
     return KinksResult(
         **scored(n, best.rss * unit, best.row, 0),
         penalty_name=criterion.name,
         exact=exact,
         gap=gap,
         notices=(*series.notes, *doubts),
-        _fit=(centred + centre, (series.y - centre) - centred),
+        _fit=(centred + centre, residuals),
         knots=axis.labels(positions(best.knots, axis, grid.map)),
-        slopes=np.diff(heights) / np.diff(edges) / grid.map.width,
+        slopes=slopes,
         level=best.level if len(best.knots) else 0,
         grid=grid.name,
         _by_dimension=incumbent.by_dimension(),

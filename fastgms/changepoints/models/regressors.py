@@ -29,7 +29,7 @@ def _regressor(
     """A regressor with its scale and its error bound, which come from the used rows."""
     used = series.used(values)
     largest = float(np.abs(used).max())
-    scale = binary_scale(largest, name)
+    scale = binary_scale(largest, "covariates" if cutoff else "x")
     deviation = float(np.std(used * scale))
     error_bound = MAPPED_ERROR * largest * scale / deviation if deviation else 0.0
     return Regressor(name, values, origin, scale, error_bound, cutoff)

@@ -1,6 +1,5 @@
 """The used rows of a series, in order and in the units of a search."""
 
-import math
 from functools import cached_property
 
 import numpy as np
@@ -11,7 +10,7 @@ from fastgms.changepoints.linear.rows import RegressionRows
 from fastgms.changepoints.means.segments import noise_variance
 from fastgms.changepoints.models.regressors import Regressor, covariates_of, trend_of
 from fastgms.errors import refusal
-from fastgms.inputs.series import CheckedSeries, binary_scale
+from fastgms.inputs.series import CheckedSeries, binary_scale, scaled_weights
 from fastgms.numerics.arrays import Flags, Floats
 from fastgms.numerics.tolerances import FIT_ROUNDING, LEAST_COLUMN_NOISE, TINY, VALUE_ROUNDING
 
@@ -34,23 +33,24 @@ class ScaledSeries:
     def __init__(self, series: CheckedSeries, trend: bool = False) -> None:
         self.series, self.n = series, series.n_used
         self.weights: Floats | None = None
-        self.unit = 1.0
-        if series.weights is not None:
-            weights = series.used(series.weights)
-            scale = math.ldexp(1.0, -math.frexp(weights.max())[1])
-            self.weights, self.unit = weights * scale, 1 / scale
         moves = None if series.axis is None else series.axis.moves(series.rows)
         self.edges: Flags | None = None if moves is None else np.append(moves, True)
         self._regressors: dict[bool, tuple[list[Regressor], list[str]]] = {}
         values = series.values.reshape(self.n, -1)
         self.scales = np.array([binary_scale(largest_magnitude(y), series.label) for y in values.T])
-        if len(self.scales) == 1:
-            self.y, self.unit = values * self.scales[0], self.unit / float(self.scales[0]) ** 2
+        scale = float(self.scales[0]) if len(self.scales) == 1 else None
+        self.unit = 1.0 if scale is None else scale**-2
+        if series.weights is not None:
+            self.weights, self.unit = scaled_weights(
+                series.used(series.weights), scale, series.label
+            )
+        if scale is not None:
+            self.y = values * scale
             return
         self.scales *= [self._precision(y, trend) for y in (values * self.scales).T]
         if not self.scales.any():
             self.scales[0] = 1.0
-        self.y, self.unit = (values * self.scales)[:, self.scales > 0], 1.0
+        self.y = (values * self.scales)[:, self.scales > 0]
 
     @property
     def is_plain(self) -> bool:
