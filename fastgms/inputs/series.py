@@ -7,11 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from fastgms.errors import refusal
-from fastgms.inputs.arrays import Matrix, as_matrix, as_vector, check_finite, real_array
+from fastgms.errors import InputError, refusal
+from fastgms.inputs.arrays import (
+    Matrix,
+    as_matrix,
+    as_vector,
+    check_finite,
+    is_frame_like,
+    real_array,
+)
 from fastgms.inputs.axis import Axis, as_axis, own_axis, spacing_doubts
 from fastgms.inputs.labels import label_imbalance
 from fastgms.inputs.options import check_choice, dropped_note
+from fastgms.inputs.problems import problem_of
 from fastgms.notices import Notice, notice
 from fastgms.numerics.arrays import Array, Flags, Floats, Ints
 from fastgms.numerics.tolerances import (
@@ -25,6 +33,7 @@ from fastgms.numerics.tolerances import (
 MAX_POINTS = 2**31 - 2
 # An array of series is suspected of being transposed if it is this narrow and this tall.
 _NARROW, _TALL = 12, 5
+_UNEVEN_WEIGHTS = 1e6  # the largest over the median, from which it may hide the other rows
 
 
 @dataclass(frozen=True)
@@ -202,14 +211,40 @@ def layout_doubts(series: Any) -> list[Notice]:
     return [notice("data.series_transposed", count=count, length=length)]
 
 
-def as_many_series(series: Any, x: Any, missing: str) -> list[CheckedSeries]:
-    """Check several series that share ``x``. The rows of a finite array share one check."""
+def _weights_of_each(sample_weight: Any, count: int) -> Floats | list[Any]:
+    """The weights of each of ``count`` series: one vector for all, or laid out as the series."""
+    if isinstance(sample_weight, list | tuple):
+        shared = not sample_weight or np.size(sample_weight[0]) == 1
+    else:
+        shared = getattr(sample_weight, "shape", ())[1:] in ((), (1,))
+    if shared:
+        return [sample_weight] * count
+    if len(each := each_series(sample_weight)) != count:
+        raise refusal("data.weights_for_each_series", count=len(each), total=count)
+    return each
+
+
+def as_many_series(
+    series: Any, x: Any, missing: str, covariates: Any = None, sample_weight: Any = None
+) -> list[CheckedSeries | InputError]:
+    """Check several series that share ``x`` and the covariates. A bad one gives its error."""
     check_choice("missing", missing, ("raise", "drop"))
     items, axis = each_series(series), None if x is None else as_axis(x, allow_text=True)
-    if isinstance(items, np.ndarray) and len(items) and np.isfinite(items).all():
-        first = as_series(items[0], axis, missing, "series 0")
+    weights = _weights_of_each(sample_weight, len(items))
+
+    def checked(i: int) -> CheckedSeries | InputError:
+        beside = {"covariates": covariates, "sample_weight": weights[i]}
+        at = x if is_frame_like(x) and is_frame_like(items[i]) else axis  # to compare indexes
+        try:
+            return as_series(items[i], at, missing, f"series {i}", allow_text=True, **beside)
+        except InputError as error:
+            return InputError(problem_of(error))  # without its frames
+
+    # The rows of a finite array share one check, unless each has its own weights.
+    alike = isinstance(items, np.ndarray) and len(items) and weights[0] is sample_weight
+    if alike and np.isfinite(items).all() and isinstance(first := checked(0), CheckedSeries):
         return [replace(first, y=row, label=f"series {i}") for i, row in enumerate(items)]
-    return [as_series(item, axis, missing, f"series {i}") for i, item in enumerate(items)]
+    return list(map(checked, range(len(items))))
 
 
 def group_by_length(lengths: Iterable[int]) -> dict[int, list[int]]:
@@ -235,3 +270,26 @@ def binary_scale(largest: float, label: str = "y") -> float:
     if largest and not SMALLEST_MAGNITUDE < largest < LARGEST_MAGNITUDE:
         raise refusal("data.squares_overflow", argument=label)
     return math.ldexp(1.0, -math.frexp(largest)[1])
+
+
+def scaled_weights(weights: Floats, scale: float | None, label: str) -> tuple[Floats, float]:
+    """The weights times the power of two that brings the largest to [1, 2), and the unit of an RSS.
+
+    ``scale`` is the `binary_scale` of the values, or None if the RSS is to have no unit. Weighted
+    squares must be in the range of plain ones, though the weights alone may be any floats.
+    """
+    largest = float(weights.max())
+    power = math.frexp(largest)[1] - 1
+    if scale and not SMALLEST_MAGNITUDE < math.sqrt(largest) / scale < 2 * LARGEST_MAGNITUDE:
+        raise refusal("data.weighted_squares_overflow", argument=label, large=largest > 1)
+    return np.ldexp(weights, -power), math.ldexp(scale**-2, power) if scale else 1.0
+
+
+def check_perfect_fit(series: CheckedSeries, residuals: Floats) -> None:
+    """Refuse a fit that counts as perfect only because the rounding of a few rows outweighs all."""
+    if series.weights is None:
+        return
+    weights, y = series.used(series.weights), series.values
+    uneven = np.median(weights) < weights.max() / _UNEVEN_WEIGHTS
+    if uneven and np.any(np.median(series.used(residuals) ** 2, axis=0) > rounding_rss(y)):
+        raise refusal("data.weights_too_uneven", row=np.argmax(series.weights == weights.max()))
