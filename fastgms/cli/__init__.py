@@ -2,9 +2,6 @@
 
 import contextlib
 import importlib
-import io
-import os
-import sys
 import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -15,8 +12,11 @@ from fastgms.cli.interrupts import finishing_on_interrupt
 from fastgms.cli.messages import Messages, say
 from fastgms.cli.output import check_destinations
 from fastgms.cli.parser import build_parser, settle_file
+from fastgms.cli.streams import guarded_errors, guarded_output
 from fastgms.cli.terms import FlagTerms
 from fastgms.errors import InputError, MissingExtraError, SelectionWarning
+from fastgms.files.source import is_panic
+from fastgms.notices import notice
 
 
 class _CompileNotice(event.Listener):
@@ -42,17 +42,14 @@ def _reporting(messages: Messages) -> Iterator[None]:
         yield
 
 
-def main(argv: Sequence[str] | None = None) -> int:
-    """Run the command. The status is 0 on success, 2 on bad input and 130 after Ctrl-C."""
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
+def _run(argv: Sequence[str] | None) -> int:
+    """Run a subcommand, and report its refusal in the terms of its flags."""
     parser = build_parser()
     args = settle_file(parser.parse_args(argv))
     messages = args.messages = Messages(FlagTerms(parser, args.run[1]))
+    # The paper's tables are made of many searches, and one cut short would spoil them.
+    one_search = args.run[0] not in ("reproduce", "compile")
     try:
-        # The paper's tables are made of many searches, and one cut short would spoil them.
-        one_search = args.run[0] not in ("reproduce", "compile")
         with (
             _reporting(messages),
             finishing_on_interrupt() if one_search else contextlib.nullcontext(),
@@ -60,17 +57,35 @@ def main(argv: Sequence[str] | None = None) -> int:
             check_destinations(args)
             module, function = args.run
             getattr(importlib.import_module(f"fastgms.cli.{module}"), function)(args)
-            sys.stdout.flush()
     except (InputError, MissingExtraError) as error:
         messages.show_error(error)
         return 2
-    except MemoryError:
-        say("error: out of memory")
-        return 1
-    except KeyboardInterrupt:
-        say("interrupted")
-        return 130
-    except BrokenPipeError:  # the reader left; keep the flush at exit quiet too
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 141
     return 0
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command, and return its status.
+
+    That is 0 on success, 2 for bad input or an output that cannot be written, 1 if the machine
+    fails, 130 after Ctrl-C, and 141 if the reader of standard output has left.
+    """
+    with guarded_errors():
+        try:
+            with guarded_output():
+                return _run(argv)
+        except InputError as error:
+            say(f"error: {error}")
+            return 2
+        except MemoryError:
+            say("error: out of memory")
+            return 1
+        except KeyboardInterrupt:
+            say("interrupted")
+            return 130
+        except BrokenPipeError:
+            return 141
+        except BaseException as error:
+            if not (isinstance(error, OSError) or is_panic(error)):
+                raise
+            say(f"error: {notice('runtime.failure', reason=error).text}")
+            return 1

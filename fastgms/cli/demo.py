@@ -6,6 +6,7 @@ from pathlib import Path
 import fastgms as gms
 from fastgms.cli.messages import say
 from fastgms.cli.output import report
+from fastgms.cli.streams import check_outputs
 from fastgms.data import _FILES, DIABETES_CREDIT, example_file, load_diabetes
 from fastgms.errors import refusal
 from fastgms.files.writing import atomically
@@ -19,8 +20,9 @@ def _save_examples(folder: Path) -> None:
         if path.exists() and not (path.is_file() and path.read_bytes() == content):
             raise refusal("option.example_exists", file=path)
     for path, content in contents.items():
-        with atomically(str(path)) as file:
-            file.write(content)
+        if not path.exists():  # one that does may be open, or have other names
+            with atomically(str(path)) as file:
+                file.write(content)
     say(f"wrote {' and '.join(map(str, contents))}")
 
 
@@ -28,6 +30,8 @@ def demo(args: Namespace) -> None:
     """Select variables on the diabetes data."""
     if args.save is not None:
         _save_examples(Path(args.save))
+        for name in _FILES:
+            check_outputs(Namespace(**vars(args), file=str(Path(args.save, name))))
     X, y, names = load_diabetes()
     if not args.json:
         print("Which baseline measurements predict the progression of diabetes a year later?")

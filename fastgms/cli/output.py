@@ -9,6 +9,7 @@ from typing import IO, Any
 
 import numpy as np
 
+from fastgms.cli.streams import check_outputs
 from fastgms.errors import refusal
 from fastgms.files.writing import atomically, write_rows
 from fastgms.report import plots
@@ -22,16 +23,7 @@ _MOST_PANELS = 48
 
 def check_destinations(args: Namespace) -> None:
     """Refuse an unusable ``--output`` or ``--plot`` before a long search, not after it."""
-    taken = [Path(args.file).resolve()] if getattr(args, "file", "-") != "-" else []
-    for flag in ("output", "plot"):
-        if (name := getattr(args, flag, None)) is None:
-            continue
-        path = Path(name).resolve()
-        if path in taken:
-            raise refusal("option.output_taken", argument=flag, file=name)
-        if path.is_dir() or not path.parent.is_dir():
-            raise refusal("option.output_folder", argument=flag, file=name)
-        taken.append(path)
+    check_outputs(args)
     if getattr(args, "plot", None):
         known = require(
             "matplotlib.backend_bases", "plot"

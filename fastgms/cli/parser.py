@@ -91,8 +91,8 @@ _seconds.__name__, _cap.__name__ = "seconds", "cap"  # argparse names a type in 
 def _add_reading(command: argparse.ArgumentParser) -> None:
     """FILE, and the flags that are the keywords of `read_table`."""
     formats = (
-        "CSV, TSV or whitespace text, Parquet, Arrow, .npy or xlsx, gzipped or not; "
-        "- for standard input"
+        "CSV, TSV or whitespace text, JSON, Parquet, Arrow, .npy, xlsx, Stata, SPSS or SAS, "
+        "also gzipped or zipped; a folder of Parquet files; - for standard input"
     )
     command.add_argument("file", metavar="FILE", help=formats)
     add = command.add_argument_group("reading the file (guessed unless given)").add_argument

@@ -4,7 +4,9 @@ A table is read in four stages, and a new form of file belongs to exactly one of
 
 1. Bytes. `source` makes a file, a stream or gzip readable more than once.
 2. Container. `formats` tells the format from the content and opens a `table.FileTable`: `binary`
-   for formats with typed columns, and `text` (through `lines`, `records` and `plain`) for the rest.
+   and `labelled` for formats with typed columns, and `text` (through `lines`, `records` and
+   `plain`) for the rest. `workbook` and `json_table` reach `text` through `mixed`, and `archive`
+   takes a table out of a zip.
 3. Layout. `dialect` and `header` find the separator, the names and the first row of a text table.
 4. Cells. `cells` reads numbers and missing values, and `dates`, `codes` and `axes` read dates.
 

@@ -1,50 +1,33 @@
-"""Parquet and Arrow files, NumPy arrays and workbooks."""
+"""Parquet and Arrow files, folders of Parquet files, and NumPy arrays."""
 
-import csv
 import glob
-import io
+import json
 import os
 import re
-import zipfile
 from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import replace
+from contextlib import contextmanager, suppress
 from operator import attrgetter
+from pathlib import Path
 from typing import Any
+from urllib.parse import unquote
 
 import numpy as np
 import polars as pl
 
-from fastgms.errors import InputError, refusal
+from fastgms.errors import refusal
 from fastgms.files.options import ReadOptions
-from fastgms.files.source import Source
+from fastgms.files.source import Source, parquet_parts, reading
 from fastgms.files.table import Block, FileTable
 from fastgms.inputs.arrays import MAX_COLUMNS
-from fastgms.inputs.options import nearest
 from fastgms.notices import notice
 from fastgms.numerics.arrays import Array, Ints
-from fastgms.runtime.extras import require
 
-MAX_SHEET_CELLS = 50_000_000
 _BLOCK_CELLS = 1 << 22
 _PARQUET_BLOCK_CELLS = 4 * _BLOCK_CELLS
-_SCAN_BYTES, _SCAN_OVERLAP = 1 << 22, 64  # of a sheet; the overlap holds a whole cell address
 _ANY_ZONE = "POLARS_IGNORE_TIMEZONE_PARSE_ERROR"
-_CELL = re.compile(rb"""\sr=["']([A-Z]{1,7})([0-9]{1,10})["']""")
-
-
-@contextmanager
-def _reading(name: str, what: str, no_pickles: bool = False) -> Iterator[None]:
-    """Turn the many errors that libraries raise on a damaged file into one `InputError`."""
-    try:
-        yield
-    except (InputError, MemoryError):
-        raise
-    except (Exception, pl.exceptions.PanicException) as error:
-        reason = str(error).partition("\n")[0][:200]
-        raise refusal(
-            "file.damaged", file=name, format=what, no_pickles=no_pickles, reason=reason
-        ) from None
+_DECIMAL_DIGITS = 38  # that polars holds
+_UNNAMED_INDEX = re.compile(r"__index_level_\d+__|__null_dask_index__")
+_LOGGED_FOLDERS = ("_delta_log", ".hoodie", "metadata/version-hint.text")
 
 
 @contextmanager
@@ -60,7 +43,7 @@ def _any_zone() -> Iterator[None]:
             os.environ[_ANY_ZONE] = before
 
 
-class _TypedTable(FileTable):
+class TypedTable(FileTable):
     """A table whose columns have types, so that no cell is parsed."""
 
     def _typed(self, frame: pl.DataFrame, kinds: dict[str, str], start: int) -> Block:
@@ -87,33 +70,112 @@ class _TypedTable(FileTable):
         raise refusal("file.column_type", column=name, optional=kind == "either", **holds)
 
 
-class ColumnarTable(_TypedTable):
+def _pandas_index(path: Path, what: str) -> list[Any]:
+    """The levels of the index that pandas lists, as JSON, beside the schema of a file.
+
+    polars does not give this metadata, so it is looked for in the bytes that hold the schema.
+    """
+    with path.open("rb") as file:
+        # The schema's length follows a stream's first mark, and precedes a file's last.
+        place = {"Arrow stream": 4, "Parquet file": -8, "Arrow file": -10}[what]
+        at = file.seek(place, os.SEEK_SET if place > 0 else os.SEEK_END)
+        length = int.from_bytes(file.read(4), "little")
+        file.seek(at + 4 if place > 0 else at - length)
+        rest = file.read(length).partition(b'"index_columns":')[2]
+    with suppress(ValueError, TypeError):
+        return list(json.JSONDecoder().raw_decode(rest.decode(errors="replace").lstrip())[0])
+    return []
+
+
+def _partition_column(name: str, texts: list[str | None]) -> pl.Series:
+    """The values that folders such as ``year=2020`` give, as numbers or dates if all are such."""
+    column = pl.Series(name, texts, pl.String).replace("__HIVE_DEFAULT_PARTITION__", None)
+    dates = column.str.to_date("%Y-%m-%d", strict=False)
+    for typed in (
+        column.cast(pl.Int64, strict=False),
+        column.cast(pl.Float64, strict=False),
+        dates,
+    ):
+        if typed.cast(pl.String).equals(column):  # so 01234 stays text
+            return typed
+    return column
+
+
+def _scan_folder(source: Source, options: ReadOptions) -> tuple[pl.LazyFrame, Path]:
+    """The Parquet files of a folder, one below the other, and the first of them."""
+    folder = source.path.absolute()
+    if any((folder / log).exists() for log in _LOGGED_FOLDERS):
+        raise refusal("file.folder_with_log", file=source.name)
+    parts, others = parquet_parts(folder)
+    if not parts:
+        raise refusal("file.folder_without_parts", file=source.name)
+    skipped = [path.relative_to(folder).as_posix() for path in others]
+    options.tell(notice("file.folder_read", count=len(parts), skipped=skipped))
+    inner = [path.relative_to(folder) for path in parts]
+    keys = [
+        dict(map(unquote, name.split("=", 1)) for name in path.parent.parts if "=" in name)  # type: ignore[misc]
+        for path in inner
+    ]
+    names = dict.fromkeys(name for key in keys for name in key)
+    values = pl.DataFrame([_partition_column(n, [key.get(n) for key in keys]) for n in names])
+    scans, kinds, order = [], dict[str, Any](), list[str]()
+    for i, path in enumerate(parts):
+        with reading(os.path.join(source.name, inner[i]), "Parquet file"):
+            scan = pl.scan_parquet(path, glob=False, hive_partitioning=False)
+            own = scan.collect_schema()
+        scan = scan.with_columns(
+            pl.lit(column[i], column.dtype).alias(column.name)
+            for column in values
+            if column.name not in own
+        )
+        schema = scan.collect_schema()
+        order = order or schema.names()
+        odd = sorted(set(schema) ^ set(order))
+        for name, dtype in schema.items():  # polars would join numbers and text as text
+            kind = "number" if dtype.is_numeric() else dtype.base_type()
+            if dtype != pl.Null and kinds.setdefault(name, kind) != kind:
+                odd.append(name)
+        if odd:
+            raise refusal("file.parts_differ", file=inner[i], other=inner[0], column=odd[0])
+        scans.append(scan.select(pl.nth([schema.names().index(name) for name in order])))
+    return pl.concat(scans, how="vertical_relaxed"), parts[0]
+
+
+class ColumnarTable(TypedTable):
     """A table that polars scans. ``what`` is "Parquet file", "Arrow file" or "Arrow stream"."""
 
     def __init__(self, source: Source, options: ReadOptions, what: str) -> None:
         super().__init__(options)
         self.name, self.what = source.name, what
         path = source.unpacked().absolute()  # which polars cannot take for a URL
-        with _reading(self.name, what), _any_zone():
-            if what == "Arrow stream":
+        with reading(self.name, what), _any_zone():
+            if source.is_folder:
+                self.scan, path = _scan_folder(source, options)
+            elif what == "Arrow stream":
                 self.scan = pl.read_ipc_stream(path).lazy()
             elif what == "Parquet file":
                 self.scan = pl.scan_parquet(path, glob=False, hive_partitioning=False)
             else:  # older polars takes every such path for a pattern
                 self.scan = pl.scan_ipc(glob.escape(str(path)), hive_partitioning=False)
-            schema = self.scan.collect_schema()
+            self.schema = schema = self.scan.collect_schema()
             self.height = self.scan.select(pl.len()).collect().item()
+            index = _pandas_index(path, what)
         self.names = schema.names()
         self.check_names(self.name)
         self.zones = {n: z for n, dtype in schema.items() if (z := getattr(dtype, "time_zone", ""))}
-        self.row_labels = next((n for n in self.names if n == "__index_level_0__"), None)
+        unnamed = list(filter(_UNNAMED_INDEX.fullmatch, self.names))
+        self.row_labels = next(iter(unnamed), None)
+        self.stored_index = tuple(n for n in self.names if n in index or n in unnamed)
 
     def blocks(self, kinds: dict[str, str]) -> Iterator[Block]:
         """Slices of the scan. Times lose their zone, which is kept in ``zones``."""
+        for name in kinds:
+            if (getattr(self.schema[name], "precision", 0) or 0) > _DECIMAL_DIGITS:
+                raise refusal("file.wide_decimal", column=name)
         step = max(1, _PARQUET_BLOCK_CELLS // len(kinds))
         wanted = self.scan.select(pl.nth([self.names.index(name) for name in kinds]))
         for start in range(0, self.height, step):
-            with _reading(self.name, self.what), _any_zone():
+            with reading(self.name, self.what), _any_zone():
                 frame = wanted.slice(start, step).collect()
                 frame = frame.with_columns(
                     column.to_physical().cast(pl.Datetime(column.dtype.time_unit))
@@ -123,7 +185,7 @@ class ColumnarTable(_TypedTable):
             yield self._typed(frame, kinds, start)
 
 
-class ArrayTable(_TypedTable):
+class ArrayTable(TypedTable):
     """A ``.npy`` file. Columns go by their numbers from 1, or by the fields of its records."""
 
     def __init__(self, source: Source, options: ReadOptions) -> None:
@@ -142,7 +204,7 @@ class ArrayTable(_TypedTable):
 
     def _mapped(self) -> Array:
         """The file as a memory map, which must not be kept, even in a local name: see `Source`."""
-        with _reading(self.name, ".npy file", no_pickles=True):
+        with reading(self.name, ".npy file", no_pickles=True):
             return np.load(self.path, mmap_mode="r", allow_pickle=False)
 
     def blocks(self, kinds: dict[str, str]) -> Iterator[Block]:
@@ -163,66 +225,3 @@ class ArrayTable(_TypedTable):
                 plain: Any = {"f": np.float64, "M": "M8[us]", "m": "m8[us]"}.get(column.dtype.kind)
                 columns[name] = column.astype(plain or column.dtype.newbyteorder("="))
             yield self._typed(pl.DataFrame(columns), kinds, start)
-
-
-def _exact(text: str | None, number: float | None) -> str:
-    """A cell's text, unless that has rounded its number."""
-    try:
-        return repr(number) if number is not None and float(text or "") != number else text or ""
-    except ValueError:
-        return text or ""
-
-
-def check_extent(archive: zipfile.ZipFile, name: str) -> None:
-    """Refuse a sheet that one far-off cell makes vast, since it is loaded as a dense block."""
-    for part in archive.namelist():
-        if part.startswith("xl/worksheets/") and part.endswith(".xml"):
-            columns, rows, rest = {b"A"}, 1, b""
-            with archive.open(part) as file:
-                while chunk := file.read(_SCAN_BYTES):
-                    found = _CELL.findall(rest + chunk)
-                    columns.update(column for column, _ in found)
-                    rows, rest = (
-                        max([rows, *(int(row) for _, row in found)]),
-                        chunk[-_SCAN_OVERLAP:],
-                    )
-            last = max(columns, key=lambda column: (len(column), column))
-            width = sum((letter - 64) * 26**i for i, letter in enumerate(last[::-1]))
-            if rows * width > MAX_SHEET_CELLS:
-                raise refusal(
-                    "file.sheet_too_large",
-                    file=name,
-                    rows=rows,
-                    columns=width,
-                    most=MAX_SHEET_CELLS,
-                )
-
-
-def workbook_as_text(source: Source, options: ReadOptions) -> tuple[Source, ReadOptions]:
-    """One sheet as CSV, a line for each row, so that titles and footers are handled alike."""
-    path = source.unpacked()
-    with _reading(source.name, "xlsx workbook"), zipfile.ZipFile(path) as archive:
-        source.check_unpacked(sum(part.file_size for part in archive.infolist()))
-        if "xl/workbook.xml" not in archive.namelist():
-            raise refusal("file.zip_archive", file=source.name)
-        check_extent(archive, source.name)
-    fastexcel = require("fastexcel", "excel")
-    with _reading(source.name, "xlsx workbook"):
-        book = fastexcel.read_excel(path.read_bytes())
-        sheet = options.sheet or book.sheet_names[0]
-        if sheet not in book.sheet_names:
-            near = nearest(sheet, book.sheet_names)
-            hint = near if near.code == "part.did_you_mean" else None
-            raise refusal("file.no_such_sheet", sheet=sheet, hint=hint, sheets=book.sheet_names)
-        if options.sheet is None and len(book.sheet_names) > 1:
-            options.tell(notice("file.first_sheet", sheet=sheet))
-        texts, numbers = (
-            book.load_sheet(sheet, header_row=None, skip_rows=0, dtypes=kind).to_polars()
-            for kind in ("string", "float")
-        )
-    output = io.StringIO()
-    for row in zip(texts.iter_rows(), numbers.iter_rows(), strict=True):
-        cells = (_exact(*cell).removesuffix(" 00:00:00") for cell in zip(*row, strict=True))
-        csv.writer(output, lineterminator="\n").writerow(" ".join(c.splitlines()) for c in cells)
-    text = output.getvalue().replace('\n""\n', "\n\n").encode()
-    return source.derived([text]), replace(options, delimiter=",", encoding=None)

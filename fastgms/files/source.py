@@ -2,11 +2,11 @@
 
 import gzip
 import os
-import shutil
+import re
 import tempfile
 import zlib
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from io import BufferedIOBase, TextIOBase
 from pathlib import Path
 from typing import Any, Self
@@ -22,6 +22,60 @@ _START_BYTES = 4096  # that tell the format and the encoding
 _COPY_BYTES = 1 << 24
 
 
+def is_panic(error: BaseException | None) -> bool:
+    """Whether a library written in Rust gave up. Each has a class of its own, and no `Exception`."""
+    return type(error).__name__ == "PanicException"
+
+
+@contextmanager
+def reading(name: str, what: str, no_pickles: bool = False) -> Iterator[None]:
+    """Turn the many errors that libraries raise on a damaged file into one `InputError`."""
+    try:
+        yield
+    except (InputError, MemoryError):
+        raise
+    except BaseException as error:
+        if not (isinstance(error, Exception) or is_panic(error)):
+            raise
+        reason = str(error).partition("\n")[0][:200]
+        raise refusal(
+            "file.damaged", file=name, format=what, no_pickles=no_pickles, reason=reason
+        ) from None
+
+
+def parquet_parts(folder: Path) -> tuple[list[Path], list[Path]]:
+    """The Parquet files under a folder, with part 2 before part 10, and the other files.
+
+    Names that start with a dot or an underscore are the writer's own records, and in neither list.
+    """
+
+    def fail(error: OSError) -> None:
+        raise error
+
+    def order(path: Path) -> list[Any]:
+        pieces = re.split("([0-9]+)", path.as_posix())
+        return [int(piece) if i % 2 else piece for i, piece in enumerate(pieces)]
+
+    def is_shown(name: str) -> bool:
+        return name[0] != "." and (name[0] != "_" or "=" in name)
+
+    parts: list[Path] = []
+    others: list[Path] = []
+    try:
+        for parent, folders, names in os.walk(folder, onerror=fail):
+            folders[:] = filter(is_shown, folders)
+            others += (path for name in folders if (path := Path(parent, name)).is_symlink())
+            for path in (Path(parent, name) for name in names if is_shown(name)):
+                is_part = path.suffix.lower() == ".parquet"
+                if path.is_file() and not is_part:
+                    with path.open("rb") as file:
+                        is_part = file.read(4) == b"PAR1"
+                (parts if is_part and not path.is_fifo() else others).append(path)
+    except OSError as error:
+        raise refusal("file.unreadable", file=error.filename, reason=error.strerror) from None
+    return sorted(parts, key=order), sorted(others)
+
+
 def _to_line_end(file: BufferedIOBase, size: int) -> int:
     """The size of a read from here that ends at the first line feed past ``size``, if near."""
     start = file.tell()
@@ -35,6 +89,7 @@ class Source:
     """The bytes of a file. It is a context manager, since a stream is copied to a temporary file.
 
     Windows deletes no file that is open or mapped, so no reader may keep one so past its end.
+    A folder has a ``path`` and no bytes.
     """
 
     def __init__(
@@ -50,9 +105,11 @@ class Source:
         self._reading: WeakSet[BufferedIOBase] = WeakSet()  # a traceback can keep a reader waiting
         try:
             self.path = self._regular(os.fsdecode(file)) if is_path else self._spool(file)
-            with self.path.open("rb") as opened:
-                self.gzipped = opened.read(2) == b"\x1f\x8b"
-            self.size = self.path.stat().st_size
+            self.is_folder, self.gzipped = self.path.is_dir(), False
+            if not self.is_folder:
+                with self.path.open("rb") as opened:
+                    self.gzipped = opened.read(2) == b"\x1f\x8b"
+            self.size = self.packed_size = self.path.stat().st_size
         except BaseException as error:
             self._cleanup.close()
             if isinstance(error, OSError | EOFError | ValueError) and type(error) is not InputError:
@@ -63,15 +120,17 @@ class Source:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, _: object, error: BaseException | None, __: object) -> None:
         for file in list(self._reading):
             file.close()
         self._cleanup.close()
+        if is_panic(error):
+            raise refusal("file.reader_failed", file=self.name, reason=f"{error!s:.200}") from None
 
     def _regular(self, name: str) -> Path:
-        """A regular file with the content of this path: itself, or a copy if it is a pipe."""
+        """A regular file or a folder with the content of this path: itself, or a copy if it is a pipe."""
         path = Path(name if os.path.lexists(name) else os.path.expanduser(name))
-        if path.is_file():
+        if path.is_file() or (name and path.is_dir()):
             return path
         if path.is_char_device():
             raise refusal("file.not_a_table", file=self.name, device=True)
@@ -80,20 +139,39 @@ class Source:
 
     def _spool(self, stream: Any) -> Path:
         """A temporary copy of the rest of a stream."""
-        with (copy := self._scratch()).open("wb") as file:
-            shutil.copyfileobj(stream, file)
-        return copy
+        return self._scratch(iter(lambda: stream.read(_COPY_BYTES) or b"", b""))
 
-    def _scratch(self) -> Path:
-        # On Windows a virus scanner may hold the file, which is no reason to lose an answer.
-        folder = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
-        return Path(self._cleanup.enter_context(folder), "table")
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            reason = error.strerror or error
+            raise refusal("file.no_temporary_copy", file=self.name, reason=reason) from None
+
+    def _scratch(self, chunks: Iterable[bytes]) -> Path:
+        """A temporary file with this content. It is closed, or Windows would not open it again."""
+        with self._writing():
+            # On Windows a virus scanner may hold the file, which is no reason to lose an answer.
+            folder = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
+            (path := Path(self._cleanup.enter_context(folder), "table")).touch()
+        for chunk in chunks:  # whose own errors are not those of the disk
+            with self._writing(), path.open("ab") as file:
+                file.write(chunk)
+        return path
 
     def derived(self, chunks: Iterable[bytes]) -> "Source":
-        """A temporary source with this content and the same name."""
-        with (path := self._scratch()).open("wb") as file:
-            file.writelines(chunks)
-        return self._cleanup.enter_context(Source(path, self.budgets, self.name))
+        """A temporary source with this content. It has this one's name and limit on unpacking."""
+
+        def checked() -> Iterator[bytes]:
+            total = 0
+            for chunk in chunks:
+                self.check_unpacked(total := total + len(chunk))
+                yield chunk
+
+        inner = Source(self._scratch(checked()), self.budgets, self.name)
+        inner.packed_size = self.packed_size
+        return self._cleanup.enter_context(inner)
 
     def chunks(self, size: int, to_line_end: bool = False) -> Iterator[bytes]:
         """The unpacked bytes. ``to_line_end`` stretches a chunk to a line feed, to spare copies."""
@@ -111,7 +189,7 @@ class Source:
     def check_unpacked(self, unpacked: int) -> None:
         """Refuse compressed input that unpacks to far more than a real table would."""
         allowance = self.budgets.unpacked_allowance
-        if unpacked > max(allowance, UNPACKED_RATIO * self.size):
+        if unpacked > max(allowance, UNPACKED_RATIO * self.packed_size):
             limits = {"mebibytes": allowance >> 20, "ratio": UNPACKED_RATIO}
             raise refusal("file.unpacks_too_large", file=self.name, **limits)
 

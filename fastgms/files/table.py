@@ -49,6 +49,7 @@ class FileTable(ABC):
     names: list[str]
     has_lines = False  # whether a place is a line of text, and not a row; both count from 1
     row_labels: str | None = None  # a first column that only numbers or names the rows
+    stored_index: tuple[str, ...] = ()  # the columns that hold the index of a pandas frame
     unplaced: Notice | None = None  # why the header's names cannot be used
 
     def __init__(self, options: ReadOptions) -> None:

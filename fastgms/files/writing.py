@@ -1,6 +1,7 @@
-"""Writers that never leave half a file, nor a header that a spreadsheet would run."""
+"""Writers that never leave half a file, nor a cell that a spreadsheet would run."""
 
 import os
+import re
 import secrets
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -10,18 +11,39 @@ from typing import IO, Any
 from fastgms.errors import refusal
 
 TIME_FORMAT = "%Y-%m-%dT%H:%M:%S%.f"
+_MOST_LINKS = 40  # followed from one name, as by Linux
+_CELLS_AT_ONCE = 1 << 20
+_CONTROL = re.compile("[\0-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+# A spreadsheet whose separator is the semicolon starts a new cell after one, quoted or not.
+_FORMULA = re.compile('(^|;)(?=[\\s"\ufeff\u200b]*[-=+@\uff0d\uff1d\uff0b\uff20])')
+_NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
+
+
+def descriptor(name: str) -> int | None:
+    """The file descriptor that a name such as /dev/stdout or /dev/fd/3 stands for, if any."""
+    for _ in range(_MOST_LINKS):
+        folder, last = os.path.split(name)
+        folder = os.path.realpath(folder)
+        if re.fullmatch(rf"/(dev|proc/{os.getpid()}(/task/\d+)?)/fd/\d{{1,9}}", f"{folder}/{last}"):
+            return int(last)
+        if not os.path.islink(name):
+            break
+        name = os.path.join(folder, os.readlink(name))
+    return None
 
 
 @contextmanager
 def atomically(name: str) -> Iterator[IO[bytes]]:
-    """Open a file that appears whole or not at all. A pipe or a device is written as it is."""
-    path = Path(name)
+    """Open a file that appears whole or not at all.
+
+    A pipe, a device or an open descriptor is written as it is, so that ``>>`` appends.
+    """
+    path, number = Path(os.path.realpath(name)), descriptor(name)
     try:
-        if path.exists() and not path.is_file():
-            with path.open("wb") as stream:
+        if number is not None or (os.path.lexists(path) and not path.is_file()):
+            with open(name if number is None else os.dup(number), "wb") as stream:
                 yield stream
             return
-        path = path.resolve()
         draft = path.with_name(f".fastgms-{secrets.token_hex(6)}.tmp")
         try:
             with draft.open("xb") as file:
@@ -34,18 +56,28 @@ def atomically(name: str) -> Iterator[IO[bytes]]:
         finally:
             draft.unlink(missing_ok=True)
     except OSError as error:
+        if number == 1 and isinstance(error, BrokenPipeError):  # as after `| head`
+            raise
         raise refusal("file.unwritable", file=name, reason=error.strerror or error) from None
 
 
-def inert(name: str) -> str:
-    """Text that no spreadsheet takes for a formula."""
-    name = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in name)  # such as a tab
-    return "'" + name if name.lstrip()[:1] in set("=+-@") else name
+def inert(text: str) -> str:
+    """Text that no spreadsheet takes for a formula. A number with a sign stays as it is."""
+    text = _CONTROL.sub(lambda found: ascii(found[0])[1:-1], text)  # such as a tab
+    return text if _NUMBER.fullmatch(text) else _FORMULA.sub(r"\1'", text)
 
 
 def write_rows(name: str, parts: Iterable[list[tuple[str, Any]]]) -> None:
     """Write a CSV file part by part. Each part lists the names and values of the same columns."""
     import polars as pl
+
+    def guarded(column: pl.Series) -> pl.Series:
+        if column.dtype not in (pl.String, pl.Categorical, pl.Enum):
+            return column
+        column = column.cast(pl.String)
+        texts = column.drop_nulls().unique()
+        changes = {text: safe for text in texts if (safe := inert(text)) != text}
+        return column.replace(changes) if changes else column
 
     with atomically(name) as file:
         for i, part in enumerate(parts):
@@ -56,7 +88,10 @@ def write_rows(name: str, parts: Iterable[list[tuple[str, Any]]]) -> None:
                     label += "_"
                 columns[label] = values
             frame = pl.DataFrame(dict(reversed(columns.items())), nan_to_null=True)
-            # Quoting the header guards it where the spreadsheet's separator is not the comma.
+            frame = pl.DataFrame([guarded(column) for column in frame])
+            # Python does the writing, since polars' errors do not tell a full disk from the rest.
             if i == 0:
-                frame.clear().write_csv(file, quote_style="always")
-            frame.write_csv(file, include_header=False, datetime_format=TIME_FORMAT)
+                file.write(frame.clear().write_csv(quote_style="always").encode())
+            for rows in frame.iter_slices(1 + _CELLS_AT_ONCE // frame.width):
+                text = rows.write_csv(include_header=False, datetime_format=TIME_FORMAT)
+                file.write(text.encode())
