@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
+from sklearn.feature_selection import SelectFromModel
 from sklearn.linear_model import Ridge
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
@@ -108,3 +109,33 @@ def test_copies_of_rows_merge_when_dummies_outnumber_them():
     twice = SubsetRegressor().fit(pd.concat([frame, frame]), np.tile(Y[:8], 2))
     assert twice.result_.n_samples == 8
     np.testing.assert_allclose(twice.coef_, SubsetRegressor().fit(frame, Y[:8]).coef_)
+
+
+@pytest.mark.parametrize("kind", [SubsetRegressor, BGHRegressor])
+@pytest.mark.parametrize("hold", [np.asarray, pd.DataFrame])
+def test_an_estimator_that_allows_nan_predicts_at_it(kind, hold):
+    holed = np.where(np.arange(120)[:, None] == 5, np.nan, X)
+    model = kind(missing="drop").fit(hold(holed), Y)
+    predicted = model.predict(hold(holed))
+    assert model.__sklearn_tags__().input_tags.allow_nan
+    assert np.flatnonzero(np.isnan(predicted)).tolist() == [5]
+    np.testing.assert_allclose(predicted, model.result_.fitted)
+    with pytest.raises(ValueError, match=r"NaN|missing"):
+        kind().fit(hold(X), Y).predict(hold(holed))
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("kind", [SubsetRegressor, BGHRegressor])
+def test_check_estimator_where_nan_is_allowed(kind):
+    checks = check_estimator(kind(missing="drop"))
+    assert {check["status"] for check in checks} <= {"passed", "skipped"}
+
+
+@pytest.mark.parametrize("kind", [SubsetRegressor, BGHRegressor])
+def test_importances_are_of_the_columns_of_the_frame(kind):
+    frame = pd.DataFrame({"g": list("pqrs") * 30}).join(FRAME)
+    selector = SelectFromModel(kind(), threshold=1.0, importance_getter="feature_importances_")
+    selector.fit(frame, Y + 5 * (frame.g == "r"))
+    assert list(selector.get_feature_names_out()) == ["g", "a", "d"]
+    assert selector.transform(frame).shape == (120, 3)

@@ -14,6 +14,7 @@ from fastgms.numerics.arrays import Array
 
 MAX_COLUMNS = 1_000_000  # of any table
 MAX_DENSE_CELLS = 200_000_000  # of a sparse matrix that is made dense as a whole
+ARROW_STREAMS = ("read_next_batch", "count_rows")  # methods of readers, and of data sets
 _BLOCK_CELLS = 1 << 20
 
 
@@ -28,7 +29,9 @@ def is_frame_like(values: object) -> bool:
     """Whether this may be a frame or a series: a guess that needs no import of narwhals."""
     if isinstance(values, np.ndarray | np.generic | list | tuple | numbers.Number):
         return False
-    return any(hasattr(values, name) for name in ("columns", "to_frame", "chunks"))
+    # The type is asked first: to give its columns, a lazy frame of polars would run and warn.
+    signs = ("columns", "to_frame", "chunks", *ARROW_STREAMS)
+    return any(hasattr(type(values), name) or hasattr(values, name) for name in signs)
 
 
 def real_array(values: Any, label: str) -> Array:

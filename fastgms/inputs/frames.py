@@ -7,6 +7,7 @@ This is the only module that imports narwhals, and others import it only once th
 import datetime
 import itertools
 import re
+import sys
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator
 from typing import Any
@@ -17,7 +18,9 @@ import numpy as np
 from narwhals.exceptions import DuplicateError
 
 from fastgms.errors import InputError, refusal
+from fastgms.inputs.arrays import ARROW_STREAMS
 from fastgms.inputs.cells import is_null, numbers_from_cells, with_nulls
+from fastgms.inputs.labels import label_text
 from fastgms.inputs.problems import column_problems, problem_of, raise_all
 from fastgms.numerics.arrays import Array
 
@@ -32,21 +35,31 @@ _REFUSED: dict[type, str] = {  # the types that cannot be numbers, with the code
     nw.Time: "data.holds_times",
 }
 _OFFSET = re.compile(r"(?:UTC)?([-+])(\d\d):?(\d\d)?")
+_STORED_INDEX = re.compile(r"__index_level_\d+__")  # what pandas calls a level without a name
 
 
 def _repeated(names: Any, label: str) -> InputError:
-    name = Counter(map(str, names)).most_common(1)[0][0]
+    name = Counter(map(label_text, names)).most_common(1)[0][0]
     return refusal("data.repeated_name", argument=label, column=name)
 
 
-def _wrap(values: Any, label: str) -> Any:
-    """A narwhals frame or series; or ``values`` itself, if narwhals does not know its kind."""
+def _wrap(values: Any, label: str, asked: Collection[str] = ()) -> Any:
+    """A narwhals frame or series; or ``values`` itself, if narwhals does not know its kind.
+
+    Row labels that pandas stored as columns are left out, unless they are ``asked`` for.
+    """
+    if (arrow := sys.modules.get("pyarrow")) and isinstance(values, arrow.RecordBatch):
+        values = arrow.Table.from_batches([values])
     try:
         wrapped = nw.from_native(values, allow_series=True, pass_through=True)
     except DuplicateError:
         raise _repeated(getattr(values, "column_names", values.columns), label) from None
-    if isinstance(wrapped, nw.LazyFrame):
+    if isinstance(wrapped, nw.LazyFrame) or any(hasattr(type(values), m) for m in ARROW_STREAMS):
         raise refusal("data.lazy_frame", argument=label)
+    if isinstance(wrapped, nw.DataFrame):
+        stored = [c for c in wrapped.columns if isinstance(c, str) and _STORED_INDEX.fullmatch(c)]
+        if unasked := [name for name in stored if name not in asked]:
+            return wrapped.drop(unasked)
     return wrapped
 
 
@@ -108,17 +121,17 @@ def frame_values(values: Any, label: str) -> Array | None:
         try:
             array[:, j] = column_numbers(series, label)
         except InputError as error:
-            problems[series.name] = problem_of(error)
+            problems[label_text(series.name)] = problem_of(error)
     raise_all(column_problems(problems))
     return array
 
 
-def column_names(frame: Any) -> tuple[str, ...] | None:
-    """The names of a frame's columns, as text; None if it is no frame."""
-    wrapped = _wrap(frame, "X")
+def column_names(frame: Any, asked: Collection[str] = ()) -> tuple[str, ...] | None:
+    """The names of a frame's columns, as text; None if it is no frame. See `_wrap` on ``asked``."""
+    wrapped = _wrap(frame, "X", asked)
     if not isinstance(wrapped, nw.DataFrame):
         return None
-    names = tuple(map(str, wrapped.columns))
+    names = tuple(map(label_text, wrapped.columns))
     if len(set(names)) < len(names):
         raise _repeated(names, "X")
     return names
@@ -126,10 +139,10 @@ def column_names(frame: Any) -> tuple[str, ...] | None:
 
 def named_columns(frame: Any, names: Collection[str] | None = None) -> dict[str, Any]:
     """A frame's columns by name: all of them, or those of ``names``, which it must have."""
-    wrapped = _wrap(frame, "X")
+    wrapped = _wrap(frame, "X", names or ())
     if names is None:
-        return {str(series.name): series for series in wrapped.iter_columns()}
-    labels = {str(label): label for label in wrapped.columns}  # those of pandas may be numbers
+        return {label_text(series.name): series for series in wrapped.iter_columns()}
+    labels = {label_text(label): label for label in wrapped.columns}
     require_columns(labels, names)
     return {name: wrapped.get_column(labels[name]) for name in names}
 
@@ -148,7 +161,7 @@ def require_columns(present: Collection[str], names: Iterable[str]) -> None:
 def without_columns(frame: Any, names: Collection[str]) -> Any:
     """A frame of the same library, less the columns with these names."""
     wrapped = _wrap(frame, "X")
-    kept = [j for j, label in enumerate(wrapped.columns) if str(label) not in names]
+    kept = [j for j, label in enumerate(wrapped.columns) if label_text(label) not in names]
     return wrapped[:, kept].to_native()
 
 

@@ -1,9 +1,18 @@
-"""The row labels of pandas objects. Rows are matched by position; labels only raise doubts."""
+"""The labels of pandas objects. Rows are matched by position; their labels only raise doubts."""
 
 import sys
 from typing import Any
 
+import numpy as np
+
 FINGERPRINTS = 2**64  # sums of hashes are taken modulo this
+
+
+def label_text(label: object) -> str:
+    """A column's label as its name. pandas gives a MultiIndex's numbers now as NumPy's, now not."""
+    if isinstance(label, tuple):
+        label = tuple(p.item() if isinstance(p, np.number | np.bool_) else p for p in label)
+    return str(label)
 
 
 def row_labels(values: object) -> Any:

@@ -199,7 +199,7 @@ def columns_named(X: Any, asked: Mapping[str, str]) -> dict[str, Any]:
         raise refusal("option.name_without_frame", argument=argument, column=name)
     from fastgms.inputs import frames
 
-    names = frames.column_names(X) or ()
+    names = frames.column_names(X, asked) or ()
     for name, argument in asked.items():
         if name not in names:
             hint = nearest(name, names)

@@ -12,7 +12,7 @@ from typing import Any, Self
 from fastgms.errors import OutOfTime, refusal
 from fastgms.notices import Notice, notice
 from fastgms.runtime.jit import compile_time
-from fastgms.runtime.threads import available_cores
+from fastgms.runtime.threads import available_cores, default_threads
 
 QUIET_SECONDS = 2.0
 # A front end that sets a list here finds the searches of its thread in it, to interrupt them.
@@ -33,7 +33,7 @@ def _is(value: object, kind: type) -> bool:
 def thread_count(n_jobs: int | None) -> int:
     """The threads for ``n_jobs``. As in scikit-learn, -1 is every core, and -2 all but one."""
     if n_jobs is None:
-        return available_cores()
+        return default_threads()
     if not _is(n_jobs, numbers.Integral) or n_jobs == 0:
         raise refusal("option.n_jobs", got=repr(n_jobs))
     return int(n_jobs) if n_jobs > 0 else max(1, available_cores() + 1 + int(n_jobs))

@@ -18,6 +18,13 @@ def available_cores() -> int:
     return os.cpu_count() or 1
 
 
+def default_threads() -> int:
+    """The cores, or fewer under Numba's limit on threads, which joblib sets in its workers."""
+    # Not OpenMP's limit: a local Dask cluster sets that to 1 in the process that starts it.
+    limit, cores = os.environ.get("NUMBA_NUM_THREADS", "").strip(), available_cores()
+    return min(int(limit) or cores, cores) if limit.isdecimal() else cores
+
+
 def _gravest(errors: list[BaseException]) -> BaseException:
     """The error to raise: Ctrl-C, or else the first that is not `OutOfTime`, or else the first."""
     return min(errors, key=lambda e: (isinstance(e, Exception), isinstance(e, OutOfTime)))

@@ -122,7 +122,7 @@ class BGHRegressor(_Regressor):
         Returns
         -------
         ndarray of shape (m,)
-            The predictions.
+            The predictions. Unless ``missing="raise"``, a row that lacks a value it needs has NaN.
 
         Raises
         ------
@@ -144,6 +144,4 @@ class BGHRegressor(_Regressor):
         >>> BGHRegressor().fit(X[:400], y[:400]).predict(X[400:403]).round()
         array([182.,  91., 150.])
         """
-        predicted = self._predict(X)
-        warn(self.result_._doubts_about(predicted))
-        return predicted
+        return self._predict(X)

@@ -30,6 +30,8 @@ class SubsetRegressor(SelectorMixin, _Regressor):
     coef_ : ndarray
         The coefficients, zero off the selected columns. There is one for each column of X, or for
         each dummy of a text or categorical one, as in ``result_.column_names``.
+    feature_importances_ : ndarray
+        For each column of X itself, the size of its coefficient, or of its dummies' largest.
     intercept_ : float
         The constant term.
     support_ : ndarray of bool
@@ -137,7 +139,7 @@ class SubsetRegressor(SelectorMixin, _Regressor):
         Returns
         -------
         ndarray of shape (m,)
-            The predictions.
+            The predictions. Unless ``missing="raise"``, a row that lacks a value it needs has NaN.
 
         Raises
         ------
@@ -159,9 +161,7 @@ class SubsetRegressor(SelectorMixin, _Regressor):
         >>> SubsetRegressor().fit(X[:400], y[:400]).predict(X[400:403]).round()
         array([182.,  83., 144.])
         """
-        predicted = self._predict(X)
-        warn(self.result_._doubts_about(predicted))
-        return predicted
+        return self._predict(X)
 
     def _get_support_mask(self) -> Flags:
         check_is_fitted(self)

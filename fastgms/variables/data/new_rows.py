@@ -14,7 +14,7 @@ import numpy as np
 from fastgms.errors import refusal
 from fastgms.inputs.arrays import as_matrix, check_finite, real_array
 from fastgms.inputs.cells import with_nulls
-from fastgms.inputs.labels import row_labels
+from fastgms.inputs.labels import label_text, row_labels
 from fastgms.inputs.problems import column_problems, raise_all
 from fastgms.inputs.sparse import by_blocks, is_sparse_matrix
 from fastgms.inputs.table import Table, is_frame, table_of
@@ -118,11 +118,13 @@ def _by_name(X: Any, encoding: Encoding, used: Encoding) -> Table | None:
         from fastgms.inputs import frames
 
         return table_of(frames.named_columns(X, needed), len(X), used.levels)
+    if (columns := _own_columns(X)) and all(name in columns for name in needed):
+        return _from_mapping(columns, used)
     # A series is one row if its labels are names of columns, or the one column that is needed.
     labels = row_labels(X)
-    is_column = len(needed) == 1 and str(getattr(X, "name", None)) == needed[0]
+    is_column = len(needed) == 1 and label_text(getattr(X, "name", None)) == needed[0]
     is_row = labels is not None and (
-        (len(labels) <= len(encoding.sources) and set(map(str, labels)) <= set(encoding.sources))
+        (len(labels) <= len(encoding.sources) and {*map(label_text, labels)} <= {*encoding.sources})
         or (labels.inferred_type in ("string", "mixed-integer") and not is_column)
     )
     if is_row or is_column:
@@ -140,6 +142,19 @@ def _by_name(X: Any, encoding: Encoding, used: Encoding) -> Table | None:
     if width == len(encoding.owner) and not _holds_text(cells):
         return None
     return by_position(cells, encoding, used)
+
+
+def _own_columns(X: Any) -> dict[str, Any]:
+    """The columns of a named tuple, a list of those, or a frame that narwhals does not know."""
+    if hasattr(type(X), "_asdict"):
+        return X._asdict()
+    if isinstance(X, list | tuple):
+        fields = {getattr(row, "_fields", None) for row in X}
+        if len(fields) == 1 and (names := fields.pop()):
+            return dict(zip(names, zip(*X, strict=True), strict=True))
+    elif hasattr(X, "columns") and hasattr(X, "__getitem__"):
+        return {name: X[name] for name in X.columns if isinstance(name, str)}
+    return {}
 
 
 def by_position(cells: Array, encoding: Encoding, used: Encoding) -> Table:
@@ -164,7 +179,7 @@ def _from_mapping(X: Mapping[Any, Any], used: Encoding) -> Table:
     """The table of the ``used`` sources, from columns or single cells that stand for every row."""
     from fastgms.inputs import frames
 
-    given = {str(name): value for name, value in X.items()}
+    given = {label_text(name): value for name, value in X.items()}
     frames.require_columns(given, used.sources)
     cells = {name: _cells(given[name]) for name in used.sources or given}
     shapes = {column.shape for column in cells.values() if column.ndim} or {(1,)}
