@@ -27,7 +27,8 @@ _HERE = Path(__file__).parent
 # The sources that shape the machine code of every kernel. The guard only picks one of two ways.
 _IN_EVERY_KERNEL = [
     str(path)
-    for path in (_HERE / "jit.py", _HERE / "packs.py", *sorted(_HERE.glob("compiler/*.py")))
+    for pattern in ("jit.py", "packs.py", "returns.py", "compiler/*.py")
+    for path in sorted(_HERE.glob(pattern))
     if path.name != "guard.py"
 ]
 

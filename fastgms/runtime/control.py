@@ -11,7 +11,7 @@ from typing import Any, Self
 
 from fastgms.errors import OutOfTime, refusal
 from fastgms.notices import Notice, notice
-from fastgms.runtime.jit import compile_time
+from fastgms.runtime.stopwatch import this_thread
 from fastgms.runtime.threads import available_cores, default_threads
 
 QUIET_SECONDS = 2.0
@@ -71,12 +71,12 @@ class Control:
         self._drawing = threading.Lock()
         self._cancelled = self._interrupted = False
         self.hindrance: Notice | None = None  # what kept the search from using its time
+        self._stopwatch = this_thread.stopwatch
         self._started = self._now()
 
-    @staticmethod
-    def _now() -> float:
-        """A clock that stands still while kernels are compiled, loaded or interpreted."""
-        return time.monotonic() - compile_time.seconds()
+    def _now(self) -> float:
+        """A clock that stands still while this call compiles, loads or interprets a kernel."""
+        return time.monotonic() - self._stopwatch.seconds()
 
     def __enter__(self) -> Self:
         self._started = self._now()

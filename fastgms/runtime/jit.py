@@ -4,13 +4,12 @@ Kernels release the GIL and run on plain threads, because Numba's own ``parallel
 ``fork`` or under two Python threads. Python can call an outer kernel, and only other kernels can
 call an inner one.
 
-The cache, the interpreter and the stopwatch hook into private parts of Numba's dispatcher. Each is
-optional: where its part has changed, kernels compile without it.
+The cache, the interpreter, the stopwatch and the safe returns hook into private parts of Numba.
+Each is optional: where its part has changed, kernels compile without it.
 """
 
 import contextlib
 import inspect
-import time
 from collections.abc import Callable
 from functools import cache, partial
 from typing import Any, TypeVar, cast
@@ -19,43 +18,27 @@ import numba
 
 from fastgms.runtime import interpreter
 from fastgms.runtime.compiler import guard
+from fastgms.runtime.forks import guard_forks
+from fastgms.runtime.stopwatch import this_thread
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _VECTOR_MATH = {"contract", "reassoc", "nsz"}
 _PUBLIC_OPTIONS = ("nogil", "error_model", "fastmath")
 
 
-class _Stopwatch:
-    """Time that this process has spent compiling, loading or interpreting kernels, up to now."""
-
-    def __init__(self) -> None:
-        # The finished total, and when the running interval began: one value, to be read at once.
-        self._state: tuple[float, float | None] = (0.0, None)
-
-    def timed(self, compile_kernel: Callable[..., Any]) -> Callable[..., Any]:
-        """Wrap a function so that it holds Numba's compiler lock, and its time is counted."""
-        from numba.core.compiler_lock import global_compiler_lock
-
-        def run(*args: Any, **kwargs: Any) -> Any:
-            """Call the wrapped function, counting nested calls only once."""
-            with global_compiler_lock:
-                total, started = self._state
-                if started is not None:  # a callee of the kernel being timed
-                    return compile_kernel(*args, **kwargs)
-                self._state = (total, time.monotonic())
-                try:
-                    return compile_kernel(*args, **kwargs)
-                finally:
-                    self._state = (self.seconds(), None)
-
-        return run
-
-    def seconds(self) -> float:
-        total, started = self._state
-        return total if started is None else total + time.monotonic() - started
+with contextlib.suppress(Exception):  # Numba has changed, or the system has no fork
+    guard_forks()
 
 
-compile_time = _Stopwatch()
+def _timed(work: Callable[..., Any]) -> Callable[..., Any]:
+    """Wrap a function so that it holds Numba's compiler lock, and no time limit counts it."""
+    from numba.core.compiler_lock import global_compiler_lock
+
+    def run(*args: Any, **kwargs: Any) -> Any:
+        with this_thread.stopwatch.running(), global_compiler_lock:
+            return work(*args, **kwargs)
+
+    return run
 
 
 def _is_option(name: str) -> bool:
@@ -96,10 +79,10 @@ def _add_interpreter(dispatcher: Any) -> None:
 
     def code_for(*arguments: Any, **keywords: Any) -> Any:
         if would_interpret():
-            return compile_time.timed(interpreter.interpreted(dispatcher.py_func))
+            return _timed(interpreter.interpreted(dispatcher.py_func))
         return compile_for(*arguments, **keywords)
 
-    compile_time.timed(compile_for)  # if Numba's lock has gone, fail here and not in a call
+    _timed(compile_for)  # if Numba's lock has gone, fail here and not in a call
     dispatcher._compile_for_args, dispatcher.would_interpret = code_for, would_interpret
 
 
@@ -109,8 +92,14 @@ def is_interpreted(function: Any) -> bool:
     return has_hook and not function.signatures and function.would_interpret()
 
 
+def _add_safe_returns(dispatcher: Any) -> None:
+    from fastgms.runtime.returns import safe_returns
+
+    dispatcher.compile = safe_returns()(dispatcher.compile)  # `_add_stopwatch` adds the lock
+
+
 def _add_stopwatch(dispatcher: Any) -> None:
-    dispatcher.compile = compile_time.timed(dispatcher.compile)
+    dispatcher.compile = _timed(dispatcher.compile)
 
 
 def _forget_literals(dispatcher: Any) -> None:
@@ -140,7 +129,8 @@ def _compile(function: Function, **options: Any) -> Function:
         known["pipeline_class"] = partial(_pipeline, Compiler)
     dispatcher: Any = numba.njit(**known)(function)
     if dispatcher is not function:  # under NUMBA_DISABLE_JIT, Numba returns the function itself
-        outer = () if known.get("no_cpython_wrapper") else (_add_cache, _add_interpreter)
+        is_inner = known.get("no_cpython_wrapper")
+        outer = () if is_inner else (_add_cache, _add_interpreter, _add_safe_returns)
         for improve in (*outer, _add_stopwatch, _forget_literals):
             with contextlib.suppress(Exception):  # Numba has changed
                 improve(dispatcher)

@@ -7,6 +7,7 @@ from contextvars import copy_context
 from typing import TypeVar
 
 from fastgms.errors import OutOfTime
+from fastgms.runtime.stopwatch import this_thread
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
@@ -42,8 +43,10 @@ def run_together(
     `OutOfTime`, which ``work`` raises only to unwind, after any other.
     """
     errors: list[BaseException] = []
+    stopwatch = this_thread.stopwatch
 
     def guarded() -> None:
+        this_thread.stopwatch = stopwatch
         try:
             work()
         except BaseException as error:

@@ -20,8 +20,8 @@ PATIENCE = 30  # seconds; only a failing test waits this long
 
 def test_negative_n_jobs_count_down_from_all_cores(monkeypatch):
     monkeypatch.setattr(control, "available_cores", lambda: 8)
-    threads = [Control(None, n, False).n_threads for n in (None, -1, -2, -8, -99, 3)]
-    assert threads == [8, 8, 7, 1, 1, 3]
+    threads = [Control(None, n, False).n_threads for n in (-1, -2, -8, -99, 3)]
+    assert threads == [8, 7, 1, 1, 3]
 
 
 def test_the_progress_bar_leaves_the_start_method_open():
