@@ -73,18 +73,20 @@ def changepoints(args: Namespace) -> None:
     with table_of(args, *named) as table:
         data = read_series(args, table, args.column or [], labels=True)
     y, columns = _arguments(data)
-    if data.by is None:
+    if not data.by:
         result = gms.select_changepoints(y, **columns, **options)
         whole = [_Group("", np.arange(data.frame.height), result)]
         rows = [_written(data, whole, args)] if args.output else ()
         return report(result, args, rows, data.labels)
-    labels = data.frame[data.by]
+    labels, title = data.frame[data.by[0]], ", ".join(data.by)
+    for name in data.by[1:]:
+        labels += ", " + data.frame[name]
     found = gms.select_changepoints_many(y, by=labels, **columns, **options)
     groups = _fitted_groups(labels, found, args)
     if args.output:
         write_rows(args.output, [_written(data, groups, args)])
     if args.plot:
-        save_panels([(f"{data.by} {g.name}", g.result) for g in groups], data.labels, args.plot)
+        save_panels([(f"{title} {g.name}", g.result) for g in groups], data.labels, args.plot)
     if args.json:
         listed = [
             {"group": name, **result.to_dict(), "file_rows": rows[result.changepoints].tolist()}
@@ -92,5 +94,5 @@ def changepoints(args: Namespace) -> None:
         ]
         print(json.dumps(listed, allow_nan=False))
     else:
-        texts = (f"{printable(f'{data.by} {g.name}')}\n{g.result.summary()}" for g in groups)
+        texts = (f"{printable(f'{title} {g.name}')}\n{g.result.summary()}" for g in groups)
         print("\n\n".join(texts))

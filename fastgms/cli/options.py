@@ -28,6 +28,9 @@ _READING_FLAGS = (
     "date_order",
     "century",
     "sheet",
+    "transpose",
+    "unpivot",
+    "censored",
 )
 
 

@@ -8,7 +8,7 @@ from fastgms import __version__
 from fastgms.changepoints.options import MODELS, NOISES
 from fastgms.estimators import select as estimators
 from fastgms.files.budgets import DEFAULT_BUDGETS
-from fastgms.files.options import DATE_ORDERS, DECIMAL_MARKS
+from fastgms.files.options import CENSORED, DATE_ORDERS, DECIMAL_MARKS
 from fastgms.penalty.criteria import NAMED
 from fastgms.penalty.weights import SUBSET_WEIGHTS
 from fastgms.variables.select import METHODS
@@ -116,7 +116,11 @@ def _add_reading(command: argparse.ArgumentParser) -> None:
     add("--date-order", choices=DATE_ORDERS, help="for dates like 03/04/2020")
     about = "two-digit years lie in the hundred from this one, such as 1900"
     add("--century", type=int, metavar="YEAR", help=about)
-    add("--sheet", metavar="NAME", help="of a workbook (default: the first)")
+    add("--sheet", metavar="NAME", help="of a workbook; or a member of a zip, or a key in JSON")
+    add("--transpose", action="store_true", help="each row is a variable, named by its first cell")
+    about = "whether columns that are named by years, dates or months become rows"
+    add("--unpivot", action=argparse.BooleanOptionalAction, help=about)
+    add("--censored", choices=CENSORED, help="what stands for a value such as <1")
 
 
 def _add_search(command: argparse.ArgumentParser) -> None:
@@ -204,7 +208,7 @@ def _add_changepoints(add: Any) -> None:
     """The flags that only ``changepoints`` has."""
     about = "a level or a line in each segment; auto is for real series, and says what it chose"
     add("--model", choices=MODELS, default="mean", help=about)
-    add("--by", metavar="COLUMN", help="one series for each value of this column")
+    add("--by", metavar="COLUMN", help="one series for each value of this column, or of a,b")
     add("--covariates", **_MANY, help="each segment is a regression on these")
     add("--outliers", action="store_true", help="let single points be set aside")
     add("--noise", choices=NOISES, default="iid", help="ar1 allows for autocorrelation")

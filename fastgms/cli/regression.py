@@ -19,7 +19,6 @@ from fastgms.estimators.select import checked_options
 from fastgms.files.ahead import ahead
 from fastgms.files.loading import columns_of, day_counts, joined, load
 from fastgms.files.table import Block, FileTable, check_one_role
-from fastgms.files.writing import inert
 from fastgms.notices import notice
 from fastgms.variables.data.reduction import reduce_blocks
 
@@ -46,7 +45,11 @@ class _Columns:
         out = {*self.targets, self.weight, self.by, *self.listed("exclude")}
         if table.row_labels is not None and table.row_labels not in out and not args.columns:
             table.options.tell(notice("file.row_labels_left_out", given=args.row_labels))
-        chosen = self.listed("columns") or [n for n in table.names if n != table.row_labels]
+        if (
+            index := [n for n in table.stored_index if n not in {*out, table.row_labels}]
+        ) and not args.columns:
+            table.options.tell(notice("file.index_left_out", columns=index))
+        chosen = self.listed("columns") or table.variables
         self.names = [name for name in dict.fromkeys(chosen) if name not in out]
         if not self.names:
             raise refusal("option.no_candidates")
@@ -182,7 +185,7 @@ def subsets(args: Namespace) -> None:
         models, _ = _select(_Columns(table, args), gms.best_subsets, executor=client, **options)
     models[:] = [args.messages.annotated(model) for model in models]
     columns = models.table()
-    columns["variables"] = [inert("; ".join(names)) for names in columns["variables"]]
+    columns["variables"] = ["; ".join(names) for names in columns["variables"]]
     publish(models, args, [list(columns.items())])
 
 

@@ -9,12 +9,14 @@ import polars as pl
 import fastgms as gms
 from fastgms.cli.options import search_options, table_of
 from fastgms.cli.output import fit_columns, report
+from fastgms.cli.panels import warn_if_pooled
 from fastgms.errors import refusal
 from fastgms.files.axes import Coordinate
 from fastgms.files.binary import ArrayTable
 from fastgms.files.loading import load
 from fastgms.files.table import FileTable, check_one_role
 from fastgms.inputs.axis import Axis
+from fastgms.notices import notice
 
 
 def _as_x(coordinate: Coordinate) -> Axis:
@@ -31,7 +33,7 @@ class SeriesColumns(NamedTuple):
     values: list[str]
     covariates: list[str]
     weights: str | None
-    by: str | None
+    by: list[str]
 
     @property
     def labels(self) -> tuple[str | None, str | None]:
@@ -43,7 +45,7 @@ class SeriesColumns(NamedTuple):
 
     def written(self) -> list[tuple[str, Any]]:
         """The data's own columns in ``--output``."""
-        columns = [self.frame[self.by]] if self.by else []
+        columns = [self.frame[name] for name in self.by]
         columns += [coordinate.written() for coordinate in self.coordinates]
         return [(column.name, column) for column in columns + [self.frame[n] for n in self.values]]
 
@@ -60,13 +62,20 @@ def read_series(
         "x": [table.find(name, "x") for name in args.x],
         "covariates": table.find_all(getattr(args, "covariates", ()), "covariates"),
     }
-    for flag in ("sample_weight", "by"):
-        name = getattr(args, flag, None)
-        roles[flag] = [] if name is None else [table.find(name, flag)]
+    weight, can_group = getattr(args, "sample_weight", None), hasattr(args, "by")
+    roles["sample_weight"] = [] if weight is None else [table.find(weight, "sample_weight")]
+    roles["by"] = table.find_all([args.by], "by") if can_group and args.by is not None else []
+    if panel := table.panel:  # its layout says which column is which
+        roles["column"] = roles["column"] or [panel.value]
+        if hasattr(args, "x_type") and not roles["x"] and panel.x not in roles["by"]:
+            roles["x"] = [panel.x]
+        if can_group and not roles["by"] and panel.key and roles["x"] == [panel.x]:
+            roles["by"] = list(panel.key)
+            table.options.tell(notice("file.series_apart", columns=panel.key))
     role_of = check_one_role(roles)
     values, axes, covariates, weights, by = (list(dict.fromkeys(names)) for names in roles.values())
     if not values:
-        values = [name for name in table.names if name not in role_of and name != table.row_labels]
+        values = [name for name in table.variables if name not in role_of]
         if len(values) != 1:
             raise refusal("option.values_unnamed", names=table.names)
     given = {"y": values, "x": axes}
@@ -78,8 +87,10 @@ def read_series(
     if not by:  # the library numbers the rows of a group from its first
         terms.locate(block.places, table.has_lines)
     args.messages.settle("data.x_looks_like_dates")  # the reader has said what it took x for
-    x, group = tuple(map(_as_x, coordinates)), next(iter(by), None)
-    return SeriesColumns(block.frame, coordinates, x, values, covariates, weight, group)
+    if len(axes) == 1:
+        warn_if_pooled(table, block.frame, axes[0], by, can_group)
+    x = tuple(map(_as_x, coordinates))
+    return SeriesColumns(block.frame, coordinates, x, values, covariates, weight, by)
 
 
 def _run(
@@ -116,6 +127,8 @@ def signal(args: Namespace) -> None:
     options = search_options(args) | caps
     if args.grid and args.sample_weight is not None:
         raise refusal("option.signal_grid_weights")
+    if args.grid and args.unpivot is None:
+        args.unpivot = False
     with table_of(args, args.column, *args.x, args.sample_weight) as table:
         named = args.column is not None or args.x or args.sample_weight is not None
         if named or not (args.grid or isinstance(table, ArrayTable)):
@@ -123,7 +136,8 @@ def signal(args: Namespace) -> None:
         if isinstance(table, ArrayTable):
             values = table.array
         else:
-            names = [name for name in table.names if name != table.row_labels]
-            values = load(table, dict.fromkeys(names, "number"), args.missing)[0].frame.to_numpy()
+            values = load(table, dict.fromkeys(table.variables, "number"), args.missing)[
+                0
+            ].frame.to_numpy()
         result = gms.select_signal(values, **options)
         report(result, args, [[("value", values.ravel().astype(float)), *fit_columns(result)]])

@@ -7,8 +7,10 @@ A table is read in four stages, and a new form of file belongs to exactly one of
    and `labelled` for formats with typed columns, and `text` (through `lines`, `records` and
    `plain`) for the rest. `workbook` and `json_table` reach `text` through `mixed`, and `archive`
    takes a table out of a zip.
-3. Layout. `dialect` and `header` find the separator, the names and the first row of a text table.
-4. Cells. `cells` reads numbers and missing values, and `dates`, `codes` and `axes` read dates.
+3. Layout. `dialect`, `header` and `stacked` find the separator, the names and the first row of a
+   text table. `layouts` transposes a table, or unpivots the columns that `periods` recognises.
+4. Cells. `cells`, `units` and `parsing` read numbers and missing values, and `dates`, `codes` and
+   `axes` read dates.
 
 A `FileTable` yields blocks of rows, so memory is bounded unless the caller joins them. `read` and
 `whole` join them for `read_table`, and `audit` and `loading` check them for a model.

@@ -12,6 +12,7 @@ from fastgms.files.cells import missing_to_null, mostly_numbers
 from fastgms.files.codes import coded_dates
 from fastgms.files.dates import Dates, are_dates, to_dates
 from fastgms.files.table import FileTable
+from fastgms.files.units import clock_seconds, holds_numbers
 from fastgms.files.writing import TIME_FORMAT
 from fastgms.notices import notice
 from fastgms.numerics.arrays import Ints
@@ -120,7 +121,9 @@ def read_axis(
             return found
         column = column.cast(pl.String)
     padded = column.str.contains(_DATES_LIKE_NUMBERS).all() and column.str.starts_with("0").any()
-    if kind == "number" or (mostly_numbers(column) and not padded):
+    # Where labels are allowed, "1.5 m" and "8:30" are more use as they are written.
+    is_measured = not labels and (holds_numbers(column) or clock_seconds(column) is not None)
+    if kind == "number" or ((is_measured or mostly_numbers(column)) and not padded):
         whole = column.cast(pl.Int64, strict=False)
         numbers = table.numbers(column, places) if whole.has_nulls() else whole
         if numbers.has_nulls() or not numbers.is_finite().all():

@@ -1,11 +1,10 @@
 """Parquet and Arrow files, folders of Parquet files, and NumPy arrays."""
 
 import glob
-import json
 import os
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from operator import attrgetter
 from pathlib import Path
 from typing import Any
@@ -16,6 +15,7 @@ import polars as pl
 
 from fastgms.errors import refusal
 from fastgms.files.options import ReadOptions
+from fastgms.files.pandas_notes import pandas_notes, period_starts
 from fastgms.files.source import Source, parquet_parts, reading
 from fastgms.files.table import Block, FileTable
 from fastgms.inputs.arrays import MAX_COLUMNS
@@ -70,23 +70,6 @@ class TypedTable(FileTable):
         raise refusal("file.column_type", column=name, optional=kind == "either", **holds)
 
 
-def _pandas_index(path: Path, what: str) -> list[Any]:
-    """The levels of the index that pandas lists, as JSON, beside the schema of a file.
-
-    polars does not give this metadata, so it is looked for in the bytes that hold the schema.
-    """
-    with path.open("rb") as file:
-        # The schema's length follows a stream's first mark, and precedes a file's last.
-        place = {"Arrow stream": 4, "Parquet file": -8, "Arrow file": -10}[what]
-        at = file.seek(place, os.SEEK_SET if place > 0 else os.SEEK_END)
-        length = int.from_bytes(file.read(4), "little")
-        file.seek(at + 4 if place > 0 else at - length)
-        rest = file.read(length).partition(b'"index_columns":')[2]
-    with suppress(ValueError, TypeError):
-        return list(json.JSONDecoder().raw_decode(rest.decode(errors="replace").lstrip())[0])
-    return []
-
-
 def _partition_column(name: str, texts: list[str | None]) -> pl.Series:
     """The values that folders such as ``year=2020`` give, as numbers or dates if all are such."""
     column = pl.Series(name, texts, pl.String).replace("__HIVE_DEFAULT_PARTITION__", None)
@@ -112,10 +95,8 @@ def _scan_folder(source: Source, options: ReadOptions) -> tuple[pl.LazyFrame, Pa
     skipped = [path.relative_to(folder).as_posix() for path in others]
     options.tell(notice("file.folder_read", count=len(parts), skipped=skipped))
     inner = [path.relative_to(folder) for path in parts]
-    keys = [
-        dict(map(unquote, name.split("=", 1)) for name in path.parent.parts if "=" in name)  # type: ignore[misc]
-        for path in inner
-    ]
+    pairs = ([name.partition("=") for name in path.parent.parts if "=" in name] for path in inner)
+    keys = [{unquote(name): unquote(value) for name, _, value in found} for found in pairs]
     names = dict.fromkeys(name for key in keys for name in key)
     values = pl.DataFrame([_partition_column(n, [key.get(n) for key in keys]) for n in names])
     scans, kinds, order = [], dict[str, Any](), list[str]()
@@ -159,7 +140,7 @@ class ColumnarTable(TypedTable):
                 self.scan = pl.scan_ipc(glob.escape(str(path)), hive_partitioning=False)
             self.schema = schema = self.scan.collect_schema()
             self.height = self.scan.select(pl.len()).collect().item()
-            index = _pandas_index(path, what)
+            index, self._periods = pandas_notes(path, what)
         self.names = schema.names()
         self.check_names(self.name)
         self.zones = {n: z for n, dtype in schema.items() if (z := getattr(dtype, "time_zone", ""))}
@@ -181,6 +162,10 @@ class ColumnarTable(TypedTable):
                     column.to_physical().cast(pl.Datetime(column.dtype.time_unit))
                     for column in frame.iter_columns()
                     if isinstance(column.dtype, pl.Datetime)
+                )
+                frame = frame.with_columns(
+                    period_starts(frame[name], self._periods[name])
+                    for name in kinds.keys() & self._periods.keys()
                 )
             yield self._typed(frame, kinds, start)
 

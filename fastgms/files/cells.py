@@ -11,13 +11,27 @@ import polars as pl
 # In a text column only these are missing values: "none" or "-" may well be a category.
 MISSING_TEXT = ("", "na", "n/a", "#n/a", "<na>", "nan", "null", "\\n")
 _MISSING_WORDS = ("n.a.", "-nan", "nat", "none", "nil", "missing")
-MISSING = (*MISSING_TEXT, *_MISSING_WORDS, "-", "--", ".", "..", "?", "\u2013", "\u2014")
+MISSING = (
+    *MISSING_TEXT,
+    *_MISSING_WORDS,
+    "-",
+    "--",
+    ".",
+    "..",
+    "?",
+    "\u2013",
+    "\u2014",
+    "...",
+    "\u2026",
+)
+_NO_NUMBER = r"^(?::(?: ?[a-z]{1,3})?|\*{2,})$"  # Eurostat's colon and its flags; Fortran's stars
 # Such as #DIV/0!, #NAME? and their translations, and LibreOffice's Err:502.
 SPREADSHEET_ERROR = (
     "^(?:#[\u00a1\u00bf]?[A-Z\u00c0-\u00de\u0410-\u042f]"
     "[A-Z\u00c0-\u00de\u0410-\u042f/0_]+[!?]"
     "|#N/?[BDV]|#\u041d/\u0414|#GETTING_DATA|Err:5[0-9][0-9])$"
 )
+_MISSING_PATTERN = f"{SPREADSHEET_ERROR}|{_NO_NUMBER}"
 _SYMBOL = "[$\u20ac\u00a3\u00a5%]"
 _LONGEST_VALUE = 400  # characters; any float fits, written out in full
 _KIND_SAMPLE = 200  # cells that decide whether a column holds numbers
@@ -44,7 +58,7 @@ _REWRITES = (
 _BARE = re.compile(r"-?[0-9.,]+")  # which none of those changes
 _DATE = re.compile(
     r"^(\d{1,4}[-/.]\d{1,2}([-/.]\d{1,4})?|\d{1,2}[- ][a-z]{3,9}\.?[-, ]+\d{2,4}"
-    r"|\d{4}[- ]?[qmw]\d\d?|(jan|feb|ma[ry]|apr|ju[nl]|aug|sep|oct|nov|dec)-\d\d"
+    r"|\d{4}[- ]?[qmwsh]\d\d?|(jan|feb|ma[ry]|apr|ju[nl]|aug|sep|oct|nov|dec)-\d\d"
     r"|[a-z]{3,9}\.?[- ](\d{1,2},? )?\d{4})([ t]\d{1,2}:.*)?$"
 )
 
@@ -60,7 +74,7 @@ def marks_of(cell: str) -> str:
 
 
 def is_missing(cell: str, extra: Sequence[str] = ()) -> bool:
-    return cell.lower() in MISSING or cell in extra or bool(re.match(SPREADSHEET_ERROR, cell))
+    return cell.lower() in MISSING or cell in extra or bool(re.match(_MISSING_PATTERN, cell))
 
 
 def is_value(cell: str) -> bool:
@@ -103,7 +117,7 @@ def spelled_as(cells: pl.Series, spellings: Sequence[str], extra: Sequence[str])
 
 def missing_to_null(cells: pl.Series, extra: Sequence[str]) -> pl.Series:
     """Trimmed cells, with nulls for whatever stands for a missing number."""
-    missing = spelled_as(cells, MISSING, extra) | cells.str.contains(SPREADSHEET_ERROR)
+    missing = spelled_as(cells, MISSING, extra) | cells.str.contains(_MISSING_PATTERN)
     return cells.set(missing.fill_null(True), None)
 
 

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -16,6 +16,13 @@ _USUAL_DAYS = 19000101, 20991231  # eight digits in this range that are all date
 _SERIAL_OF_1970 = 25_569
 _LIKELY_SERIALS = 20_000, 80_000  # 1954 to 2119
 _UNIX_SECONDS = 1e8, 1e10
+_LIKELY_SECONDS = 6e8, 2.5e9  # 1989 to 2049
+_EPOCH_UNITS: dict[Any, tuple[str, float]] = {
+    "ms": ("milliseconds", 1e3),
+    "us": ("microseconds", 1e6),
+    "ns": ("nanoseconds", 1e9),
+}
+_TIME_NAME = r"time|date|stamp|epoch|(?<![a-z])(ts?|at)(?![a-z])"
 _FEWEST_STEPS, _FEWEST_SCATTERED = 3, 8  # between distinct values, to show a calendar
 _JUMP, _STEP = 4.0, 1.5  # times the usual step: a jump in the numbers; still no jump in the dates
 _WHOLE = 1e-6
@@ -101,7 +108,7 @@ def _counted(values: Floats, name: str, forced: bool) -> tuple[str, Floats] | No
     def within(low: float, high: float) -> bool:
         return bool(low <= values.min() and values.max() <= high)
 
-    if (forced or "date" in name) and within(*_LIKELY_SERIALS):
+    if (forced or "date" in name or "timestamp" in name) and within(*_LIKELY_SERIALS):
         return "a spreadsheet's serial dates", np.round((values - _SERIAL_OF_1970) * 86_400)
     if forced and within(*_UNIX_SECONDS):
         return "seconds since 1970", values
@@ -109,6 +116,24 @@ def _counted(values: Floats, name: str, forced: bool) -> tuple[str, Floats] | No
         years = np.floor(values).astype(np.int64) - 1970
         start, end = ((years + k).astype("M8[Y]").astype("M8[s]").astype(float) for k in (0, 1))
         return "years", np.round(start + values % 1 * (end - start))
+    return None
+
+
+def epoch_times(numbers: pl.Series, options: ReadOptions, forced: bool) -> pl.Series | None:
+    """Milliseconds or finer steps since 1970 as times, if ``forced`` or the name says so."""
+    if not numbers.count() or not (forced or re.search(_TIME_NAME, numbers.name.lower())):
+        return None
+    values = numbers.drop_nulls().cast(pl.Float64).to_numpy()
+    low, high = _UNIX_SECONDS if forced else _LIKELY_SECONDS
+    for unit, (words, per_second) in _EPOCH_UNITS.items():
+        if low * per_second <= values.min() and values.max() < min(high * per_second, 2.0**63):
+            counted = f"{words} since 1970"
+            options.tell(
+                notice(
+                    "file.numbers_as_dates", column=numbers.name, unit=counted, guessed=not forced
+                )
+            )
+            return numbers.cast(pl.Int64).cast(pl.Datetime(unit))
     return None
 
 
@@ -137,6 +162,8 @@ def coded_dates(numbers: pl.Series, options: ReadOptions, forced: bool) -> pl.Se
         ):
             tell("file.numbers_as_dates", code.unit, code.layout)
             return dates.alias(numbers.name)
+    if (times := epoch_times(numbers, options, forced)) is not None:
+        return times
     if counted := _counted(values, name, forced):
         tell("file.numbers_as_dates", counted[0])
         return pl.Series(numbers.name, np.round(counted[1] * 1000).astype(np.int64)).cast(

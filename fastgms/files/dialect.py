@@ -9,6 +9,7 @@ from fastgms.files.cells import is_value, marks_of
 from fastgms.files.header import Naming, find_header, name_columns
 from fastgms.files.options import DELIMITERS, ReadOptions
 from fastgms.files.records import COMMENT, ONE_COLUMN, Record, filled, records
+from fastgms.files.units import has_unit
 from fastgms.inputs.arrays import MAX_COLUMNS
 from fastgms.notices import notice
 
@@ -56,6 +57,8 @@ def _width(rows: list[Record]) -> int:
 def _is_one_column(text: str, delimiter: str, skip: int) -> bool:
     """Whether the separator is really part of the values: decimal commas, or spaces in numbers."""
     lines = [cells[0] for _, cells in _sample(text, ONE_COLUMN, skip)]
+    if delimiter == " " and " " not in lines[0] and sum(map(has_unit, lines)) > len(lines) / 2:
+        return True
     body = lines[max(1, len(lines) // 3) :]
     if (
         delimiter not in ", "

@@ -8,6 +8,7 @@ from fastgms.files.archive import open_archive, unzipped
 from fastgms.files.binary import ArrayTable, ColumnarTable
 from fastgms.files.json_table import json_table
 from fastgms.files.labelled import LabelledTable
+from fastgms.files.layouts import transposed, unpivoted
 from fastgms.files.options import ReadOptions
 from fastgms.files.source import Source
 from fastgms.files.table import FileTable
@@ -38,10 +39,16 @@ _UNSUPPORTED = {  # the code of the refusal, and the format
 
 
 def open_table(source: Source, options: ReadOptions) -> FileTable:
-    """The reader for the format that the first bytes show. Anything unknown is taken for text."""
+    """The table in a file, with a row for each observation."""
+    # What describes the names applies once the table has been turned.
+    unnamed = replace(options, header=False, names=(), row_labels=False, expected=())
+    reading = unnamed if options.transpose else options
     if source.is_folder:
-        return ColumnarTable(source, options, "Parquet file")
-    return _open_file(source, options, in_zip=False)
+        table: FileTable = ColumnarTable(source, reading, "Parquet file")
+    else:
+        table = _open_file(source, reading, in_zip=False)
+    table = transposed(source, table, options) if options.transpose else table
+    return table if options.unpivot is False else unpivoted(source, table, table.options)
 
 
 def _open_zip(source: Source, options: ReadOptions, in_zip: bool) -> FileTable:
@@ -57,6 +64,7 @@ def _open_zip(source: Source, options: ReadOptions, in_zip: bool) -> FileTable:
 
 
 def _open_file(source: Source, options: ReadOptions, in_zip: bool) -> FileTable:
+    """The reader for the format that the first bytes show. Anything unknown is taken for text."""
     start = source.start()
     for magic, (code, what) in _UNSUPPORTED.items():
         if start.startswith(magic):

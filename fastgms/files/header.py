@@ -9,16 +9,18 @@ from typing import NamedTuple
 from fastgms.errors import InputError, refusal
 from fastgms.files.cells import is_missing, is_value, marks_of
 from fastgms.files.options import ReadOptions
+from fastgms.files.periods import is_header_of_periods
 from fastgms.files.records import COMMENT, Record, filled, records
+from fastgms.files.stacked import is_units, whole_header
 from fastgms.files.table import folded
+from fastgms.files.units import has_unit, is_qualified
 from fastgms.notices import Notice, notice
 
 _FULL_SHARE, _FULL_LEEWAY = 0.6, 0.3  # a row with this share of cells, less the leeway, is no title
-_HEADER_WITHIN = 100  # rows
+_HEADER_WITHIN, _PERIODS_WITHIN = 100, 8  # rows; full ones
 _TYPICAL_ROWS, _TYPICAL_COLUMNS = 40, 200  # looked at for what a row of data is like
 _TIME_NAME = re.compile(r"(?<![a-z])(date|time|day|week|month|quarter|year|period|t$|datum|fecha)")
 _LABEL_NAME = re.compile(r"(?<![a-z])(id|index|name|label|key|row|no|nr)$")
-_UNIT = re.compile(r"\(\D.*\)|\[\D.*\]")
 _WIDE_SPACE = re.compile(r"[ \t]{2,}|\t")
 
 
@@ -38,22 +40,45 @@ class Naming(NamedTuple):
     unplaced: Notice | None = None  # why the header's names cannot be used
 
 
-def _only_units(cells: list[str], options: ReadOptions) -> bool:
-    """Whether a row has nothing but missing values and text in brackets."""
-    return all(is_missing(cell, options.na) or _UNIT.fullmatch(cell) for cell in cells)
+def _typical(sample: list[Record]) -> tuple[int, list[int]]:
+    """The number of cells in a row of data, and the columns that hold numbers or dates."""
+    body = [cells for _, cells in sample[len(sample) // 2 :]][:_TYPICAL_ROWS]
+    width = max(1, sorted(map(filled, body))[len(body) // 2])
+    return width, [
+        j
+        for j in range(min(width, _TYPICAL_COLUMNS))
+        if 2 * sum(j < len(c) and is_value(c[j]) for c in body) >= len(body)
+    ]
+
+
+def _plainly(sample: list[Record]) -> list[Record]:
+    """The rows with 0 for each number that has a unit, a flag or a limit, so that it is a value.
+
+    "5 cm" may be a name, unless later cells of its column are like it, and so may "<5" at the top.
+    """
+    later = [cells[:_TYPICAL_COLUMNS] for _, cells in sample[len(sample) // 2 :][:_TYPICAL_ROWS]]
+    measured = {j for cells in later for j, cell in enumerate(cells) if has_unit(cell)}
+
+    def plain(i: int, j: int, cell: str) -> str:
+        is_number = j < _TYPICAL_COLUMNS and (
+            (j in measured and has_unit(cell)) or (i and is_qualified(cell))
+        )
+        return "0" if is_number else cell
+
+    return [
+        (line, [plain(i, *c) for c in enumerate(cells)]) for i, (line, cells) in enumerate(sample)
+    ]
+
+
+def _expected(options: ReadOptions) -> set[str]:
+    return {folded(name) for name in options.expected if not marks_of(name)}
 
 
 def _header_index(sample: list[Record], options: ReadOptions) -> tuple[int | None, int]:
     """Which row is the header, if any, and which is the first of the data."""
     if options.header is False or (options.header and options.skip_rows is not None):
         return (0, 1) if options.header else (None, 0)
-    body = [cells for _, cells in sample[len(sample) // 2 :]][:_TYPICAL_ROWS]
-    width = max(1, sorted(map(filled, body))[len(body) // 2])
-    valued = [
-        j
-        for j in range(min(width, _TYPICAL_COLUMNS))
-        if 2 * sum(j < len(c) and is_value(c[j]) for c in body) >= len(body)
-    ]
+    width, valued = _typical(sample)
 
     def is_full(cells: list[str]) -> bool:
         return sum(map(bool, cells)) >= (
@@ -73,11 +98,16 @@ def _header_index(sample: list[Record], options: ReadOptions) -> tuple[int | Non
         )
 
     rows = [cells for _, cells in sample]
-    expected = {folded(name) for name in options.expected if not marks_of(name)}
+    expected = _expected(options)
     full = [i for i, cells in enumerate(rows[:_HEADER_WITHIN]) if is_full(cells)] or [0]
     for i in full:
         if expected and expected <= set(map(folded, rows[i])):
             return i, i + 1
+    for i in full[:_PERIODS_WITHIN]:
+        if is_header_of_periods(rows[i], rows[i + 1 : i + 1 + _TYPICAL_ROWS]):
+            return i, i + 1
+        if is_data(rows[i]):
+            break
     # A line of export details can look like data, so the data start where such rows keep coming.
     looks = [is_data(cells) for cells in rows[: _HEADER_WITHIN + 1]]
     start = next(
@@ -89,7 +119,7 @@ def _header_index(sample: list[Record], options: ReadOptions) -> tuple[int | Non
         index = full[0] if start is None or not above else above[-1]
         return index, index + 1
     pure = [i for i in above if not any(is_value(rows[i][j]) for j in valued if j < len(rows[i]))]
-    pure = [i for i in pure if not _only_units(rows[i], options)] or pure
+    pure = [i for i in pure if not is_units(rows[i], options)] or pure[:1]
     if pure or (above and not looks[above[0]]):
         index = pure[-1] if pure else above[0]
         return index, index + 1
@@ -134,18 +164,19 @@ def find_header(
 ) -> tuple[Header | None, int]:
     """The header, if any, and the first row of the data. ``comments`` precede the sample."""
     guessing = replace(options, header=None) if comments and options.header else options
-    index, start = _header_index(sample, guessing)
-    own = None if index is None else _as_header(*sample[index], delimiter, width)
+    plain = _plainly(sample)
+    index, start = _header_index(plain, guessing)
     if options.header is False:
         return None, start
-    for line, cells in sample[start : start + 1] if own else ():
-        units = [cell for cell in cells if _UNIT.fullmatch(cell) and not marks_of(cell)]
-        if units and _only_units(cells, options) and not any(map(is_value, cells)):
-            options.tell(notice("file.units_skipped", line=line))
-            start += 1
+    own, expected = None, _expected(options)
+    if index is not None:
+        is_named = bool(expected) and expected <= set(map(folded, sample[index][1]))
+        is_named |= bool(options.header and options.skip_rows is not None)
+        top, names, start = whole_header(sample, index, _typical(plain)[1], is_named, options)
+        own = _as_header(sample[top][0], names, delimiter, width)
     offered = list(_offered(comments, delimiter, width))
     fitting = [header for header in offered if filled(header.cells) == width]
-    if expected := {folded(name) for name in options.expected if not marks_of(name)}:
+    if expected:
         for header in filter(None, [own, *fitting, *offered[:2]]):
             if expected <= {folded(cell) for cell in header.cells} or expected <= {
                 folded(name)

@@ -82,13 +82,16 @@ def _split_rows(table: dict[str, Any]) -> list[Any]:
 
 def _column_rows(table: dict[str, Any]) -> list[Any]:
     """The rows of an object of columns: lists of one length, or objects with the same keys."""
-    columns = list(table.values())
+    columns: list[Any] = list(table.values())
     first, keyed = columns[0], isinstance(columns[0], dict)
-    if not isinstance(first, dict | list) or any(
-        type(column) is not type(first)
-        or (column.keys() != columns[0].keys() if keyed else len(column) != len(first))
-        or any(isinstance(cell, dict | list) for cell in (column.values() if keyed else column))
-        for column in columns
+    if (
+        not isinstance(first, dict | list)
+        or len(set(map(type, columns))) > 1
+        or any(
+            (column.keys() != columns[0].keys() if keyed else len(column) != len(first))
+            or any(isinstance(cell, dict | list) for cell in (column.values() if keyed else column))
+            for column in columns
+        )
     ):
         return []
     keys: Any = first if keyed else range(len(first))

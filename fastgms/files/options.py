@@ -12,6 +12,7 @@ from fastgms.notices import Notice
 DELIMITERS = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "space": " "}
 DECIMAL_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
 DATE_ORDERS = ("dmy", "mdy", "ymd")
+CENSORED = ("limit", "half", "zero", "missing")
 _CENTURIES = 1000, 9000
 
 
@@ -42,6 +43,9 @@ class ReadOptions:
     date_order: str | None = None
     century: int | None = None
     sheet: str | None = None
+    transpose: bool = False
+    unpivot: bool | None = None
+    censored: str | None = None
     missing_allowed: bool = False  # if so, a spreadsheet's error among text is a missing value
     x_type: str | None = None  # what an axis holds: "number", "date", "text", or None to guess
     expected: tuple[str, ...] = ()  # names that the caller has used, which help find the header
@@ -53,7 +57,7 @@ class ReadOptions:
         for name in ("delimiter", "encoding", "sheet"):
             if not isinstance(value := getattr(self, name), str | None):
                 raise refusal("option.text", argument=name, got=repr(value))
-        for name in ("header", "row_labels"):
+        for name in ("header", "row_labels", "transpose", "unpivot"):
             if (value := getattr(self, name)) is not None:
                 setattr(self, name, check_flag(name, value))
         if self.delimiter is not None:
@@ -63,6 +67,8 @@ class ReadOptions:
             self.decimal = DECIMAL_MARKS[self.decimal]
         if self.date_order is not None:
             check_choice("date_order", self.date_order, DATE_ORDERS)
+        if self.censored is not None:
+            check_choice("censored", self.censored, CENSORED)
         if self.century is not None:
             self.century = check_count("century", self.century, *_CENTURIES)
         if self.skip_rows is not None:

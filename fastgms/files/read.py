@@ -32,18 +32,23 @@ def read_table(
     date_order: str | None = None,
     century: int | None = None,
     sheet: str | None = None,
+    transpose: bool = False,
+    unpivot: bool | None = None,
+    censored: str | None = None,
     on_notice: Callable[[Notice], object] | None = None,
 ) -> "pl.DataFrame":
     """Read a table from a file, as it was saved or downloaded.
 
-    The format is told from the content: CSV, TSV or whitespace text, Parquet, Arrow, ``.npy`` or
-    xlsx, gzipped or not. What an option leaves open is worked out from the file. What could be
-    read in two ways is an error that names the line and the option.
+    The format is told from the content: CSV, TSV or whitespace text, JSON, Parquet, Arrow,
+    ``.npy``, xlsx, Stata, SPSS or SAS, also gzipped or zipped. What an option leaves open is worked
+    out from the file. What could be read in two ways is an error that names the line and the
+    option.
 
     Parameters
     ----------
     path : str, path or binary file
-        An open file is read from its current position, and left open.
+        A folder is read as the parts of one Parquet table. An open file is read from its current
+        position, and left open.
     columns : str or list of str, optional
         The columns to read, in this order; by default all. Here and in the next three options, a
         column goes by its name, its name in another case, or its position from ``"1"``.
@@ -81,7 +86,17 @@ def read_table(
     century : int, optional
         Two-digit years lie in the hundred years from this one, such as 1900.
     sheet : str, optional
-        The name of a workbook's sheet; by default the first.
+        The table to read: a workbook's sheet, by default the first that shows any cells; a member
+        of a zip archive; or a key of a JSON document.
+    transpose : bool, default=False
+        Whether each row of the file is a variable, with its name in the first cell.
+    unpivot : bool, optional
+        Whether columns that are named by years, dates, months or quarters become rows, with the
+        columns ``year`` or ``date``, and ``value``. By default they do, unless another column holds
+        measurements or another option names one of them.
+    censored : {"limit", "half", "zero", "missing"}, optional
+        What stands for a value such as ``<1``: 1, 0.5, 0 or a missing value. A value such as
+        ``>100`` is its limit, or missing. By default such a value is an error.
     on_notice : callable, optional
         Called once with the `Notice` of each assumption and each doubt, even if the read fails.
 
@@ -97,7 +112,7 @@ def read_table(
         If an option is wrong, or the file cannot be read without a guess that may change its
         values. One error reports every column that has a problem.
     MissingExtraError
-        For a workbook, if the ``excel`` extra is not installed.
+        For a workbook without the ``excel`` extra, or a Stata, SPSS or SAS file without ``stats``.
 
     Warns
     -----
@@ -141,6 +156,9 @@ def read_table(
         date_order=date_order,
         century=century,
         sheet=sheet,
+        transpose=transpose,
+        unpivot=unpivot,
+        censored=censored,
         missing_allowed=True,
         expected=sum(listed.values(), ()),
         tell=told.setdefault,

@@ -23,7 +23,7 @@ _COPY_BYTES = 1 << 24
 
 
 def is_panic(error: BaseException | None) -> bool:
-    """Whether a library written in Rust gave up. Each has a class of its own, and no `Exception`."""
+    """Whether a library in Rust gave up. Each has its own class, which is no `Exception`."""
     return type(error).__name__ == "PanicException"
 
 
@@ -128,7 +128,7 @@ class Source:
             raise refusal("file.reader_failed", file=self.name, reason=f"{error!s:.200}") from None
 
     def _regular(self, name: str) -> Path:
-        """A regular file or a folder with the content of this path: itself, or a copy if it is a pipe."""
+        """A regular file or folder with this path's content: itself, or a copy of a pipe."""
         path = Path(name if os.path.lexists(name) else os.path.expanduser(name))
         if path.is_file() or (name and path.is_dir()):
             return path

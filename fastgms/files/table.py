@@ -3,7 +3,7 @@
 import unicodedata
 from abc import ABC, abstractmethod
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
@@ -30,6 +30,29 @@ def folded(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
+class Panel(NamedTuple):
+    """The columns of a table that was unpivoted: the periods, the values, and whose they are."""
+
+    x: str
+    value: str
+    key: tuple[str, ...]
+
+
+def distinct_names(
+    names: Sequence[str], tell: Callable[[Notice], None] = lambda _: None
+) -> list[str]:
+    """Names with _2, _3 and so on added to those that repeat an earlier one."""
+    taken, counts, found = set(names), Counter[str](), []
+    for name in names:
+        counts[name] += 1
+        while counts[name] > 1 and f"{name}_{counts[name]}" in taken:
+            counts[name] += 1
+        found.append(name if counts[name] == 1 else f"{name}_{counts[name]}")
+    if changed := [new for new, name in zip(found, names, strict=True) if new != name]:
+        tell(notice("file.names_numbered", names=changed))
+    return found
+
+
 def check_one_role(listed: Mapping[str, Sequence[str]]) -> dict[str, str]:
     """Given the columns that each option lists, the option of each column. Two are an error."""
     roles: dict[str, str] = {}
@@ -51,12 +74,18 @@ class FileTable(ABC):
     row_labels: str | None = None  # a first column that only numbers or names the rows
     stored_index: tuple[str, ...] = ()  # the columns that hold the index of a pandas frame
     unplaced: Notice | None = None  # why the header's names cannot be used
+    panel: Panel | None = None
 
     def __init__(self, options: ReadOptions) -> None:
         self.options = options
         self.problems: dict[str, Notice] = {}
         self.missing_words: dict[str, set[str]] = defaultdict(set)  # seen in each text column
         self.zones: dict[str, str] = {}  # of columns of times, which blocks hold in UTC
+
+    @property
+    def variables(self) -> list[str]:
+        """The columns that do more than label the rows."""
+        return [n for n in self.names if n != self.row_labels and n not in self.stored_index]
 
     @abstractmethod
     def blocks(self, kinds: dict[str, str]) -> Iterator[Block]:

@@ -20,16 +20,16 @@ from fastgms.files.dates import are_dates
 from fastgms.files.dialect import sniff
 from fastgms.files.lines import TextLines
 from fastgms.files.options import ReadOptions
+from fastgms.files.parsing import NumberParser
 from fastgms.files.plain import Begun, Layout, PlainParser
 from fastgms.files.records import COMMENT, ONE_COLUMN, filled, records
 from fastgms.files.source import Source
-from fastgms.files.table import Block, FileTable
+from fastgms.files.table import Block, FileTable, distinct_names
+from fastgms.files.units import holds_numbers
 from fastgms.notices import notice
 from fastgms.numerics.arrays import Ints
 
 _TOTAL = re.compile(r"(?i)^(grand |sub ?)?(totals?|sum|mean|average):?$")
-_MARK_SAMPLE = 50  # cells of a column that decide its decimal mark, from the top and throughout
-_MARK_COLUMNS = 500  # whose first rows decide the file's decimal mark
 _ROWS_ABOVE_TOTAL = 50  # a last row named like a total is data if one of these is named so too
 _BLANKS_AFTER_FOOTER = 1000  # lines allowed for when the last blocks are joined
 _CAREFUL_CELLS = 1 << 20
@@ -45,15 +45,13 @@ class TextTable(FileTable):
         self.lines = TextLines(source, options)
         self.dialect = sniff(next(iter(self.lines), b"").decode(), source.name, options)
         self.names, self.row_labels, self.unplaced = self.dialect.naming
+        self.names = self.names if options.names else distinct_names(self.names, options.tell)
         self.check_names(source.name)
         self._position = {name: j for j, name in enumerate(self.names)}
-        self._marks: dict[str, str | None] = {}  # None while a column has shown only whole numbers
+        self._parser = NumberParser(self)
         self._kinds: dict[str, str] = {}
         self._plain = PlainParser(self.dialect.delimiter)
         self._last_rows: list[tuple[int, list[str]]] = []
-        self._evidence = spelling.evidence_of(
-            c for _, cells in self.dialect.sample for c in cells[:_MARK_COLUMNS]
-        )
 
     def _raw_blocks(self) -> Iterator[tuple[bytes, int, int, bool]]:
         """The data: each block with its first line, its number of lines, and if it is last."""
@@ -97,12 +95,15 @@ class TextTable(FileTable):
 
     def looks_whole(self, name: str) -> bool:
         """Whether the first numbers of a column have neither a decimal mark nor an exponent."""
-        cells, signs = list(self._sampled(name)), {self._marks.get(name) or ".", *"eEdD"}
+        cells, signs = list(self._sampled(name)), {self._parser.marks.get(name) or ".", *"eEdD"}
         return bool(cells) and all(map(signs.isdisjoint, cells))
 
     def _guess_kind(self, name: str) -> str:
-        """Before a column has been read: "text" only if no sampled cell is a number."""
-        return "number" if any(map(spelling.marks_of, self._sampled(name))) else "text"
+        """Before a column has been read: "text" only if its sample shows no numbers."""
+        if any(map(spelling.marks_of, self._sampled(name))):
+            return "number"
+        cells = pl.Series(list(self._sampled(name)), dtype=pl.String)
+        return "number" if len(cells) and holds_numbers(cells) else "text"
 
     def _look_ahead(self, kinds: dict[str, str]) -> None:
         """Settle the kind of columns that start with missing values, from their first values."""
@@ -116,7 +117,7 @@ class TextTable(FileTable):
                 for name in blank.keys() - self._kinds.keys():
                     cells = spelling.missing_to_null(frame[name], self.options.na)
                     if cells.null_count() < len(cells):
-                        self._kinds[name] = "number" if spelling.mostly_numbers(cells) else "text"
+                        self._kinds[name] = "number" if holds_numbers(cells) else "text"
                 if blank.keys() <= self._kinds.keys():
                     break
         self._kinds = dict.fromkeys(blank, "number") | self._kinds
@@ -125,7 +126,7 @@ class TextTable(FileTable):
         self, block: bytes, count: int, kinds: dict[str, str], begun: Begun | None
     ) -> pl.DataFrame | None:
         """The block by polars alone, if there is no room for doubt."""
-        delimiter, width, whole = self.dialect.delimiter, len(self.names), self._evidence
+        delimiter, width, whole = self.dialect.delimiter, len(self.names), self._parser.evidence
         known = {
             name: self._kinds.get(name) or self._guess_kind(name) if kind == "either" else kind
             for name, kind in kinds.items()
@@ -133,7 +134,9 @@ class TextTable(FileTable):
         }
         usual = self.options.decimal or ("." if whole.point and not whole.comma else None)
         own = {
-            name: self._marks.get(name) or usual for name, kind in known.items() if kind == "number"
+            name: self._parser.marks.get(name) or usual
+            for name, kind in known.items()
+            if kind == "number"
         }
         marks, head = set(own.values()), block[: block.find(b"\n")]
         if {".", ","} <= marks or self.options.na or not count:
@@ -152,7 +155,7 @@ class TextTable(FileTable):
                 return None
         if any(isinstance(cell, str) and _TOTAL.match(cell.strip()) for cell in frame.row(-1)):
             return None
-        self._marks |= own
+        self._parser.marks |= own
         self._kinds |= {name: kind for name, kind in known.items() if kinds[name] == "either"}
         return frame
 
@@ -212,6 +215,7 @@ class TextTable(FileTable):
     def convert(self, column: pl.Series, kind: str, places: Ints) -> pl.Series:
         """Parse text as numbers or levels. Numbers that polars has parsed only become floats."""
         if column.dtype != pl.String:
+            self._parser.check_bare(column)
             return column if column.dtype == pl.Float64 else column.cast(pl.Float64)
         name, cells = column.name, spelling.trimmed(column)
         if kind == "axis":
@@ -220,7 +224,7 @@ class TextTable(FileTable):
             return self._levels(cells)
         text = spelling.missing_to_null(cells, self.options.na)
         if kind == "either" and name not in self._kinds:
-            self._kinds[name] = "number" if spelling.mostly_numbers(text) else "text"
+            self._kinds[name] = "number" if holds_numbers(text) else "text"
             return self.convert(column, kind, places)
         lower = text.str.to_lowercase()
         if kind == "number" and lower.drop_nulls().is_in(["true", "false"]).all():
@@ -249,34 +253,6 @@ class TextTable(FileTable):
             options.tell(notice("file.spreadsheet_error", column=name, cell=errors[0]))
         return cells.set(cells.is_in(missing), None) if missing else cells
 
-    def _mark(self, text: pl.Series, places: Ints) -> str:
-        """A column's decimal mark: from the option, its own cells, or those of the whole file."""
-        name, mark = text.name, self.options.decimal or self._marks.get(text.name)
-        if mark is None:
-            marked = text.filter(text.str.contains("[.,]"))
-            clear = marked.filter(~marked.str.contains(r"^\D*[1-9]\d{0,2}[.,]\d{3}\D*$"))
-            own = spelling.evidence_of(
-                [*clear.gather_every(1 + len(clear) // _MARK_SAMPLE), *marked.head(_MARK_SAMPLE)]
-            )
-            whole = self._evidence
-            mark = own.mark or (None if whole.point and whole.comma else whole.mark)
-            if mark is None and own.doubtful is not None:
-                if "," in own.doubtful or self.dialect.delimiter == ";" or whole.comma:
-                    cell = self.cell(text, text == own.doubtful, places)
-                    raise refusal("file.decimal_mark_unknown", **cell)
-                mark = "."
-            if mark == ",":
-                self.options.tell(notice("file.decimal_comma"))
-        self._marks[name] = mark
-        return mark or "."
-
     def numbers(self, text: pl.Series, places: Ints) -> pl.Series:
-        """Text as floats, under the column's decimal mark. Mixed currencies are an error."""
-        name, numbers = text.name, spelling.to_numbers(text, self._mark(text, places))
-        if numbers.null_count() > text.null_count():
-            return numbers
-        if (symbols := spelling.symbols_of(text)) not in ([], [""]):
-            if len(symbols) > 1 and ("%" in symbols or "" not in symbols or len(symbols) > 2):
-                raise refusal("file.mixed_units", column=name, units=symbols)
-            self.options.tell(notice("file.sign_ignored", column=name, sign=symbols[-1]))
-        return numbers
+        """Text as floats, under the column's decimal mark, and without its unit or flags."""
+        return self._parser.parse(text, places)

@@ -8,6 +8,7 @@ import polars as pl
 from fastgms.errors import InputError
 from fastgms.files.axes import days_since_first, read_axis_with_nulls
 from fastgms.files.cells import missing_to_null, mostly_numbers
+from fastgms.files.codes import epoch_times
 from fastgms.files.dates import are_dates
 from fastgms.files.loading import joined
 from fastgms.files.table import FileTable, check_one_role
@@ -86,7 +87,12 @@ def _typed(
                 return values
     if kind == "axis":  # it was only named like dates
         column = table.convert(column, "either", places)
-    return _as_booleans(column) if column.dtype == pl.String else _as_integers(table, column)
+    if column.dtype == pl.String:
+        return _as_booleans(column)
+    column = _as_integers(table, column)
+    is_counted = guess and column.dtype.is_integer()
+    times = epoch_times(column, table.options, forced=False) if is_counted else None
+    return column if times is None else times
 
 
 def _as_dates(table: FileTable, column: pl.Series, places: Ints, kind: str | None) -> pl.Series:

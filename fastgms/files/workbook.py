@@ -3,7 +3,10 @@
 import re
 import zipfile
 from collections.abc import Iterator
+from datetime import datetime
 from typing import Any
+
+import polars as pl
 
 from fastgms.errors import refusal
 from fastgms.files.mixed import Number, as_text
@@ -15,6 +18,7 @@ from fastgms.notices import notice
 from fastgms.runtime.extras import require
 
 _SCAN_BYTES, _SCAN_OVERLAP = 1 << 22, 64  # of a sheet; the overlap holds a whole cell address
+_MOST_HOURS = 60 * 24  # then comes the 29 February 1900 that only spreadsheets have
 _CELL = re.compile(rb"""\sr=["']([A-Z]{1,7})([0-9]{1,10})["']""")
 
 
@@ -49,7 +53,7 @@ def _chosen(book: Any, source: Source, options: ReadOptions) -> tuple[str, Any]:
         if sheet.width and (options.sheet or sheet.visible == "visible"):
             if not options.sheet and len(names) > 1:
                 options.tell(notice("file.first_sheet", sheet=name, skipped=names[:i]))
-            return name, sheet.to_polars()
+            return name, pl.DataFrame(list(map(_with_clocks, sheet.to_polars())))
     raise refusal("file.no_cells", file=source.name, sheet=options.sheet, sheets=names)
 
 
@@ -58,6 +62,16 @@ def _cell(text: str | None, number: float | None, truth: bool | None) -> str:
     if number is None or truth is None or text in (None, "true", "false"):
         return (text or "").removesuffix(" 00:00:00")
     return Number(text if float(text or "") == number else repr(number))  # the text may be rounded
+
+
+def _with_clocks(column: pl.Series) -> pl.Series:
+    """Times of day and durations as 26:30:00. They are stored as dates from 31 December 1899."""
+    if not column.str.starts_with("1899-12-31 ").any():
+        return column
+    times = column.str.to_datetime("%Y-%m-%d %H:%M:%S%.f", strict=False)
+    hours = (times - datetime(1899, 12, 31)).dt.total_hours()
+    clocks = hours.cast(pl.String) + column.str.slice(len("1899-12-31 00"))
+    return clocks.zip_with((hours < _MOST_HOURS).fill_null(False), column).alias(column.name)
 
 
 def workbook_table(source: Source, archive: zipfile.ZipFile, options: ReadOptions) -> TextTable:

@@ -189,7 +189,7 @@ def select_signal(
         penalty_name=criterion.name,
         exact=exact,
         gap=gap,
-        notices=(*dropped_note(np.count_nonzero(absent)), *doubts),
+        notices=(*dropped_note(int(absent.sum())), *doubts),
         _fit=(fitted, array - fitted),
         degree=degree,
         cells=tuple(cells.tolist()),

@@ -195,8 +195,8 @@ def select_variables(
         default ``max_size``, or the penalty is known to overfit with so many columns. If the data
         may be misread: most rows are dropped, pandas labels come in two orders, ``weights`` has a
         value for each row, ``X`` holds y, a selected column counts the rows, or the levels of a
-        text column look like gaps, dates, amounts or two spellings of one word. If the rounding
-        of a matrix of moments could change the answer.
+        text column look like missing values, dates, amounts or two spellings of one word. If the
+        rounding of a matrix of moments could change the answer.
 
     Examples
     --------

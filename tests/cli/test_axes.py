@@ -101,7 +101,7 @@ def test_text_labels_the_rows_of_change_points(run):
     labels = ["NA", "1234567", "-", *(f"c{99 - i}" for i in range(21))]
     done = run(table(labels), "changepoints --x t")
     assert done.result["locations"] == [labels[12]]
-    assert [row["t"] for row in done.rows] == labels
+    assert [row["t"] for row in done.rows] == [*labels[:2], "'-", *labels[3:]]
     assert run(table(labels), "kinks --x t").status == 2
 
 

@@ -72,7 +72,6 @@ def test_other_layouts(content, expected):
         (text().replace("1.5", "1.5,9"), "line 3 has 4 cells", None),
         (text().replace(",1.5", ""), "line 3 has 2 cells", None),
         (text().replace("4000", "4%"), "mixes the units", None),
-        (text().replace("café", "a"), "two columns are named 'a'", None),
         (text(rows=ROWS[:1]), "no rows", None),
         ("", "is empty", None),
         ("v\n\u0403\n".encode("cp1251"), "pass encoding", {"encoding": "cp1251"}),

@@ -57,7 +57,9 @@ def test_named_tuples_with_other_names_go_by_position():
     "call",
     [
         lambda hold: gms.select_variables(hold(FRAME.assign(y=Y, g=["p", "q"] * 30)), "y"),
-        lambda hold: gms.select_variables_many(hold(FRAME.assign(y=Y, g=[1, 2] * 30)), "y", by="g")[1],
+        lambda hold: gms.select_variables_many(hold(FRAME.assign(y=Y, g=[1, 2] * 30)), "y", by="g")[
+            1
+        ],
         lambda hold: gms.select_variables_many(X, hold(FRAME.add(Y, axis=0)))[-1],
         lambda hold: gms.select_variables(gms.reduce_rows([(hold(FRAME), Y)])),
         lambda hold: gms.select_fitted(Y, hold(FRAME), [np.ones((60, 1)), X], 1.0),
@@ -73,7 +75,7 @@ def test_a_record_batch_with_a_stored_index_is_read_as_its_frame(call):
         index = pd.MultiIndex.from_arrays([np.arange(60) % 7, Y])
         return pa.RecordBatch.from_pandas(frame.set_axis(index))
 
-    assert call(batch).summary() == call(lambda frame: frame).summary()
+    assert call(batch).summary() == call(pl.from_pandas).summary()
 
 
 def test_a_stored_index_is_there_for_whoever_names_it():
