@@ -36,6 +36,7 @@ WAKE_MARGIN = 0.8
 # The noise level from short blocks. It steers prices, and puts several columns on one scale.
 BLOCK_SPARE = 3  # rows in a block beyond its parameters
 BLOCK_SAMPLE = 16384  # the most blocks
+BLOCK_WORK = 5e7  # rows times columns squared, of all the blocks: about 50 ms
 BLOCK_TRIM = 8  # a block with over this many times the median RSS is taken to hold a jump
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from fastgms.changepoints.doubts import lag_correlation
 from fastgms.changepoints.intervals import Noise, Searched, likely_places, plain_rows
+from fastgms.changepoints.prediction import predict
 from fastgms.inputs.axis import Axis
 from fastgms.inputs.options import check_level
 from fastgms.inputs.series import binary_scale
@@ -106,6 +107,40 @@ class ChangepointsResult(Result):
         used = used[~np.isnan(y[used])]
         scale = binary_scale(np.abs(y[used]).max())
         return Searched(plain_rows(y[used] * scale), used, Noise(self.sigma2 * scale**2))
+
+    def predict(self, x: Any, covariates: Any = None) -> Floats:
+        """Evaluate the fit. A segment lasts until the next begins, and the end ones go on.
+
+        A season repeats its nearest `period` beyond the data. Autocorrelated noise is not forecast.
+
+        Parameters
+        ----------
+        x : scalar or array-like of shape (m,)
+            Numbers, dates or labels, as in the fit, in any order; row numbers if it had no ``x``.
+        covariates : array-like of shape (m, k), optional
+            Their values at each place, if the fit had any. A frame's columns are found by name.
+
+        Returns
+        -------
+        float or ndarray of shape (m,) or (m, p)
+            The fit at each place, with a column for each of a 2-D ``y``.
+
+        Raises
+        ------
+        InputError
+            If ``x`` is of another kind than in the fit or has a new label, if the covariates are
+            not those of the fit, or if a value is missing.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import fastgms as gms
+        >>> y = np.repeat([0.0, 8.0], 100) + np.random.default_rng(0).standard_normal(200)
+        >>> gms.select_changepoints(y, np.arange(1800, 2000)).predict([1899.5, 2030]).round()
+        array([0., 8.])
+        """
+        is_one = np.ndim(x) == 0
+        return predict(self, [x], covariates)[0] if is_one else predict(self, x, covariates)
 
     def intervals(self, level: float = 0.95) -> Ints:
         """Find where each change may be, with the other changes held where they are.

@@ -76,8 +76,10 @@ def _less_season(
     for turn in range(_SEASON_ROUNDS):
         scaled = ScaledSeries(replace(series, y=series.y - season.at(places)))
         fit = trials.structure(scaled, model, dependent=turn > 0)
-        if fit.criterion == np.inf or (
-            turn and fit.criterion >= rival.criterion and _is_bare(rival)
+        if (
+            trials.is_late
+            or fit.criterion == np.inf
+            or (turn and fit.criterion >= rival.criterion and _is_bare(rival))
         ):
             return None
         if turn < _SEASON_ROUNDS - 1:
@@ -98,6 +100,8 @@ def _with_season(
     """The best `_less_season` of the candidate seasons; None if none beats the ``plain`` fit."""
     series, best = plain.problem.scaled.series, None
     for season, always in find_seasons(series.values, series.used(_places(series))):
+        if trials.is_late:
+            break
         if always or best:
             best = _less_season(trials, model, series, season, best[0] if best else plain) or best
     return best
@@ -139,11 +143,11 @@ def choose(
     if simple:
         scaled, model, rooted = _on_scale(trials, series)
     best, total = trials.structure(scaled, model), scaled.total() * scaled.unit
-    if simple and (seasonal := _with_season(trials, model, best)):
+    if simple and not trials.is_late and (seasonal := _with_season(trials, model, best)):
         best, model, period = seasonal
         scaled = best.problem.scaled
         unseasoned = discrete.squares(scaled.series.y) if rooted else scaled.series.y
-    if simple:
+    if simple and not trials.is_late:
         before = scaled.total() * scaled.unit
         best, outliers = without_outliers(trials, model, best)
         set_aside = np.sort(scaled.series.used(np.arange(len(series.y)))[outliers])
@@ -152,7 +156,7 @@ def choose(
 
     # The criterion's own model is believed as it is. Any other must leave only noise.
     gaussian = _is_bare(best) and not (set_aside.size or rooted)
-    sure = len(best.cuts) if gaussian or not best.cuts.size else believable(best)
+    sure = len(best.cuts) if gaussian or trials.is_late or not best.cuts.size else believable(best)
     if options.min_share or sure < len(best.cuts):
         # The share is of the variance with any season in it, but without the outliers.
         own = scaled.total() * scaled.unit
@@ -162,7 +166,7 @@ def choose(
         wanders = best.problem.model.rho >= WANDERING
         if options.min_share or sure <= len(prominent.cuts) < len(best.cuts) + wanders:
             best = prominent
-    finished = not run.control.expired()
+    finished = not trials.is_late
     final = Problem(scaled, best.problem.model, options)
     if final.obstacle():
         final = Problem(scaled, model, options)

@@ -28,7 +28,7 @@ def _suspects(trials: Trials, model: Model, best: SeriesFit) -> Ints:
         slope = np.median(np.repeat(slopes, np.diff(best.cuts, prepend=0, append=scaled.n)))
         scaled = ScaledSeries(replace(series, y=series.y - slope * scaled.time.values))
     fit = trials.one(scaled, replace(model, outliers=True, min_length=1))
-    if fit.criterion == np.inf or not fit.outliers.size:
+    if trials.is_late or fit.criterion == np.inf or not fit.outliers.size:
         return NO_MARKS
     lengths = np.diff(fit.cuts, prepend=0, append=scaled.n)
     rows = np.union1d(fit.outliers, np.flatnonzero(np.repeat(lengths <= _BURST, lengths)))

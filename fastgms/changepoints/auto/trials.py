@@ -72,6 +72,11 @@ class Trials:
             return SeriesFit(problem, Outcome(None, np.inf))
         return problem.solve(self.run, prove=False)
 
+    @property
+    def is_late(self) -> bool:
+        """Whether time is up, so that no further kind of model is to be tried."""
+        return self.run.control.expired()
+
     def _with_noise(self, iid: SeriesFit) -> list[SeriesFit]:
         """The fit ``iid``, and fits of its shape with AR(1) noise at promising values of ``rho``.
 
@@ -86,7 +91,7 @@ class Trials:
                 break
             fit = iid
             for _ in range(_RHO_ROUNDS):
-                if (rho := _likely_rho(fit, cuts)) in fits:
+                if self.is_late or (rho := _likely_rho(fit, cuts)) in fits:
                     break
                 fit = fits[rho] = self.one(scaled, replace(model, rho=rho))
                 if fit.criterion == np.inf:
@@ -94,7 +99,7 @@ class Trials:
                 cuts = fit.cuts
         while rho := best_of(list(fits.values())).problem.model.rho:
             near = RHOS[max(RHOS.index(rho) - 1, 0) : RHOS.index(rho) + 2]
-            if not (untried := [other for other in near if other not in fits]):
+            if self.is_late or not (untried := [other for other in near if other not in fits]):
                 break
             fits |= {other: self.one(scaled, replace(model, rho=other)) for other in untried}
         return list(fits.values())
@@ -115,7 +120,7 @@ class Trials:
         best = min((best_of(fits) for fits in families), key=_with_slope_surcharges)
         found = best.problem.model
         # With rho near 1, steps can follow a drift through levels far outside the data.
-        if found.rho >= WANDERING and not found.trend and len(shapes) > 1:
+        if found.rho >= WANDERING and not found.trend and shapes[1:] and not self.is_late:
             sloped = replace(found, trend=True)
             left = [np.square(residuals_of(best, shape)).sum() for shape in (sloped, found)]
             if (

@@ -9,6 +9,7 @@ from fastgms.changepoints.budgets import (
     BLOCK_SAMPLE,
     BLOCK_SPARE,
     BLOCK_TRIM,
+    BLOCK_WORK,
     FIRST_PACKS,
     WAKE_MARGIN,
 )
@@ -25,7 +26,8 @@ def block_variance(rows: RegressionRows) -> float:
     """The noise variance from fits to short blocks, without those that seem to hold a jump."""
     n, n_responses = len(rows.weights), rows.values.shape[1] - len(rows.cutoffs)
     length = min(n, rows.n_parameters + BLOCK_SPARE)
-    starts = np.arange(0, n - length + 1, 1 + n // BLOCK_SAMPLE)
+    most = min(BLOCK_SAMPLE, 3 + int(BLOCK_WORK / (length * rows.values.shape[1] ** 2)))
+    starts = np.arange(0, n - length + 1, 1 + n // most)
     rss = run_states(rows, starts, starts + length)[:, RSS]
     if typical := np.median(rss):
         rss = rss[rss <= BLOCK_TRIM * typical]

@@ -1,0 +1,89 @@
+"""The fit of a segmentation at new places."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fastgms.errors import refusal
+from fastgms.inputs.arrays import as_matrix, check_finite, real_array
+from fastgms.inputs.axis import Axis, as_axis
+from fastgms.inputs.table import is_frame
+from fastgms.numerics.arrays import Floats
+
+if TYPE_CHECKING:
+    from fastgms.changepoints.result import ChangepointsResult
+
+
+def _covariates(given: Any, names: Sequence[str], n: int) -> Floats:
+    """The covariates of ``n`` new rows: by name from a frame that has the names, or by position."""
+    if given is None and not names:
+        return np.empty((n, 0))
+    values = np.empty((n, 0))
+    if is_frame(given) and list(names) != [f"x{j}" for j in range(len(names))]:
+        from fastgms.inputs import frames
+
+        columns = frames.named_columns(given, names)
+        values = np.column_stack([real_array(columns[name], "covariates") for name in names])
+    elif given is not None:
+        values = as_matrix(given).values if np.ndim(given) > 1 else real_array(given, "covariates")
+        values = values if values.ndim > 1 else values.reshape((1, -1) if n == 1 else (-1, 1))
+    if values.shape != (n, len(names)) or not names:
+        raise refusal("data.other_covariates", names=names, n=n, shape=values.shape)
+    check_finite(values := values.astype(np.float64), "covariates", names)
+    return values
+
+
+def _places(fitted: Axis, new: Axis) -> tuple[Floats, Floats]:
+    """The new and the fitted places as numbers in one order. A label stands at its first row."""
+    if not (fitted.is_text and new.is_text):
+        origin = fitted.values[0]
+        return new.since(origin), fitted.since(origin)  # the first refuses another kind of x
+    rows = {label: row for row, label in reversed(list(enumerate(fitted.values.tolist())))}
+    if unknown := [label for label in new.values.tolist() if label not in rows]:
+        raise refusal("data.x_unknown_label", cell=unknown[0])
+    return np.array([rows[label] for label in new.values.tolist()], float), np.arange(
+        len(fitted.values), dtype=float
+    )
+
+
+def _season(season: Floats, fitted: Floats, new: Floats, period: float) -> Floats:
+    """The season at new places. Beyond the data, it repeats the nearest whole period."""
+    order, last = np.argsort(fitted, kind="stable"), len(fitted) - 1
+    season, fitted = season[order], fitted[order]
+    inside = np.clip(new, fitted[0], fitted[-1])
+    ranks = np.interp(inside, fitted, np.arange(last + 1))
+    ranks += (new - inside) * last / (fitted[-1] - fitted[0])
+    # Months differ in length, so a row's worth of x is only nearly the mean step.
+    ranks = np.where(new == inside, ranks, np.round(ranks))
+    ranks -= period * (
+        np.ceil(np.maximum(ranks - last, 0) / period) + np.floor(np.minimum(ranks, 0) / period)
+    )
+    known = np.flatnonzero(np.isfinite(season))
+    return np.interp(ranks, known, season[known])
+
+
+def predict(result: "ChangepointsResult", x: Any, covariates: Any) -> Floats:
+    """`ChangepointsResult.predict`, for a vector ``x``."""
+    n, trend = len(result.fitted), result.model == "trend"
+    axis = result._axis or Axis(np.arange(n))
+    at = as_axis(x, allow_text=axis.is_text)
+    new, fitted = _places(axis, at)
+    coef = result.coef.reshape(len(result.coef), -1, 1 + len(result._terms))
+
+    def level(places: Floats, where: Axis, others: Floats) -> Floats:
+        """The regression of the segment that each place is in, by row and column of y."""
+        terms: list[Any] = [np.ones(len(places))]
+        if trend and axis.values.dtype.kind in "mM":
+            used = result._searched and result._searched.used
+            terms.append(where.since((axis.values if used is None else axis.values[used]).min()))
+        elif trend:
+            terms.append(places if axis.is_text else where.values.astype(float))
+        segments = fitted[result.changepoints].searchsorted(places, "right")
+        return np.einsum("ick,ik->ic", coef[segments], np.column_stack([*terms, others]))
+
+    values = level(new, at, _covariates(covariates, result._terms[trend:], len(new)))
+    if result.period:  # only one series without covariates has one
+        season = result.fitted.ravel() - level(fitted, axis, np.empty((n, 0)))[:, 0]
+        values[:, 0] += _season(season, fitted, new, result.period)
+    return values if result.fitted.ndim > 1 else values[:, 0]
