@@ -28,7 +28,10 @@ _LABELLED = {  # a pattern for the first bytes: pyreadstat's function, and the f
     rb"HEADER RECORD\*{7}LIB": ("read_xport", "SAS transport file"),
 }
 # Narrow enough for a header such as [m],[s] to be text.
-_JSON = re.compile(rb'\s*(\{\s*("|\}\s*$)|\[\s*([\[{]|\]\s*$|(-?\d[-+.\deE]*|null)\s*,\s*[-\d"n]))')
+_JSON = re.compile(
+    rb"(?:\s*+(?:#|//).*+)*+"  # comments, which it then refuses
+    rb'\s*(\{\s*("|\}\s*$)|\[\s*([\[{]|\]\s*$|(-?\d[-+.\deE]*|null)\s*,\s*[-\d"n]))'
+)
 _UNSUPPORTED = {  # the code of the refusal, and the format
     b"\xd0\xcf\x11\xe0": ("file.old_workbook", "xls"),
     b"\xfd7zXZ": ("file.compression", "xz"),

@@ -17,9 +17,9 @@ _LIKE_A_UNIT = re.compile(
 
 
 def is_units(cells: list[str], options: ReadOptions) -> bool:
-    """Whether a row has units and no values. A third of its words may be unknown ones."""
+    """Whether a row has only units and missing values. A third of its words may be unknown ones."""
     words = [cell for cell in cells if not is_missing(cell, options.na)]
-    if not words or any(map(is_value, words)):
+    if any(map(is_value, words)):
         return False
     units = sum(
         bool(_BRACKETED.fullmatch(w) or _LIKE_A_UNIT.fullmatch(w)) or is_unit(w) for w in words
@@ -73,7 +73,9 @@ def whole_header(
         index_name = rows[end - 1][0]
         options.tell(notice("file.index_named", line=lines[end - 1], name=index_name))
         # One ticker under every price says nothing.
-        levels = [i for i in range(top, end - 1) if len(set(rows[i][1:])) > 1] or [top]
+        levels = [i for i in range(top, end - 1) if len(set(filter(None, rows[i][1:]))) > 1] or [
+            top
+        ]
     else:
         end = index + 1
         while (
@@ -89,5 +91,6 @@ def whole_header(
         options.tell(
             notice("file.header_rows_joined", first=lines[levels[0]], last=lines[levels[-1]])
         )
-    names = _joined([rows[i] for i in levels], width)
+    names = _joined([rows[i] for i in levels], max(filled(rows[i]) for i in levels))
+    names += [""] * (width - len(names))
     return top if index_name else levels[0], [index_name or names[0], *names[1:]], end

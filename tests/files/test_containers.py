@@ -63,6 +63,7 @@ def test_json_records_may_nest_and_differ():
     ("content", "message"),
     [
         ('{"a": 1}\n{"a": 2}\n{"a": \n', "not valid JSON at line 3"),
+        ('# note\n{"a": 1, "b": 2}\n{"a": 2, "b": 3}\n', "not valid JSON at line 1"),
         ('[{"a": 1, "a": 2}]', "two columns are named 'a'"),
         (json.dumps({"p": RECORDS, "q": RECORDS}), "several tables"),
         (zipped({"p.csv": CSV, "q.csv": CSV}), "several tables: 'p.csv', 'q.csv'"),

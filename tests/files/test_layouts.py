@@ -172,3 +172,9 @@ def test_repeated_names_are_told_apart_by_the_row_above_or_by_number():
 def test_a_word_in_the_first_row_of_data_is_not_skipped_as_a_header():
     with pytest.raises(gms.InputError, match="'oops'"):
         read(f"t,a,b\n0,oops,3.4\n{ROWS}")
+
+
+def test_empty_cells_and_dashes_are_no_names():
+    assert read(f"t,a,b\n-,-,-\n{ROWS}")[0].columns == ["t", "a", "b"]
+    rows = ROWS.replace("\n", ",\n")
+    assert read(f"Price,a,b,\nTicker,X,X,\nt,,,\n{rows}")[0].columns == ["t", "a", "b"]
