@@ -31,8 +31,11 @@ from fastgms.storage import migration as _migration
 from fastgms.theory import kullback_loss
 from fastgms.variables.by_size import BestSubsets
 from fastgms.variables.data.moments import ReducedMoments, reduce_moments
-from fastgms.variables.data.reduction import Reduced, reduce_rows
+from fastgms.variables.data.reduction import Reduced
+from fastgms.variables.data.streams import reduce_rows
 from fastgms.variables.many import select_variables_many
+from fastgms.variables.model import LinearModel
+from fastgms.variables.model_file import load
 from fastgms.variables.result import VariablesResult
 from fastgms.variables.select import best_subsets, select_ordered, select_variables
 
@@ -53,6 +56,7 @@ __all__ = [
     "InputError",
     "KinksResult",
     "Kullback",
+    "LinearModel",
     "MissingExtraError",
     "ModelResult",
     "ModelWarning",
@@ -72,6 +76,7 @@ __all__ = [
     "efish",
     "fish",
     "kullback_loss",
+    "load",
     "read_table",
     "reduce_moments",
     "reduce_rows",

@@ -1,7 +1,7 @@
 """The fit of a segmentation at new places."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -10,9 +10,6 @@ from fastgms.inputs.arrays import as_matrix, check_finite, real_array
 from fastgms.inputs.axis import Axis, as_axis
 from fastgms.inputs.table import is_frame
 from fastgms.numerics.arrays import Floats
-
-if TYPE_CHECKING:
-    from fastgms.changepoints.result import ChangepointsResult
 
 
 def _covariates(given: Any, names: Sequence[str], n: int) -> Floats:
@@ -63,7 +60,7 @@ def _season(season: Floats, fitted: Floats, new: Floats, period: float) -> Float
     return np.interp(ranks, known, season[known])
 
 
-def predict(result: "ChangepointsResult", x: Any, covariates: Any) -> Floats:
+def predict(result: Any, x: Any, covariates: Any) -> Floats:
     """`ChangepointsResult.predict`, for a vector ``x``."""
     n, trend = len(result.fitted), result.model == "trend"
     axis = result._axis or Axis(np.arange(n))

@@ -48,7 +48,7 @@ def _run(argv: Sequence[str] | None) -> int:
     args = settle_file(parser.parse_args(argv))
     messages = args.messages = Messages(FlagTerms(parser, args.run[1]))
     # The paper's tables are made of many searches, and one cut short would spoil them.
-    one_search = args.run[0] not in ("reproduce", "compile")
+    one_search = args.run[0] not in ("reproduce", "compile", "predict")
     try:
         with (
             _reporting(messages),

@@ -35,7 +35,7 @@ def _written(
     for target, group, _, result in models:
         if result is not None:
             rows = members[group]
-            fitted = result.fitted if hasattr(result, "fitted") else result._predict(X[rows], False)
+            fitted = result.fitted if hasattr(result, "fitted") else result._predict(X[rows])
             fits[target][rows] = fitted
     columns: list[tuple[str, Any]] = [] if by is None else [(by.name, by)]
     columns += [(y.name, y) for y in Y]

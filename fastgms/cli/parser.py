@@ -11,6 +11,7 @@ from fastgms.files.budgets import DEFAULT_BUDGETS
 from fastgms.files.options import CENSORED, DATE_ORDERS, DECIMAL_MARKS
 from fastgms.penalty.criteria import NAMED
 from fastgms.penalty.weights import SUBSET_WEIGHTS
+from fastgms.variables.model import MISSING, UNSEEN
 from fastgms.variables.select import METHODS
 
 _COMMANDS = {
@@ -22,6 +23,7 @@ _COMMANDS = {
             "houses.csv --target price",
             "houses.csv --target price --exclude id --force area --missing drop --json",
             "houses.csv --target price rent --by city",
+            "houses.csv --formula 'log(price) ~ (area + age)**2 + C(zip)' --save model.json",
         ],
     ),
     "subsets": (
@@ -43,6 +45,11 @@ _COMMANDS = {
         "regression",
         "select among models that you list",
         ["houses.csv --target price --model area --model area rooms"],
+    ),
+    "predict": (
+        "predict",
+        "score the rows of a file with a saved model",
+        ["model.json new.csv --id parcel --unseen average --missing nan --output scored.csv"],
     ),
     "changepoints": (
         "changepoints",
@@ -70,7 +77,7 @@ _LIST: dict[str, Any] = {"nargs": "+", "action": "extend", "default": []}
 _MANY: dict[str, Any] = {**_LIST, "metavar": "COLUMN"}
 
 
-def _examples(*names: str, most: int = 3) -> str:
+def _examples(*names: str, most: int = 4) -> str:
     lines = (
         f"fastgms {name} {line}".rstrip() for name in names for line in _COMMANDS[name][2][:most]
     )
@@ -140,10 +147,15 @@ def _add_regression(name: str, add: Any) -> None:
     """The flags of the command ``name`` that has a response and candidate columns."""
     if name == "variables":
         about = "the response; several get a model each, among the other columns"
-        add("--target", required=True, nargs="+", action=_BeforeFile, metavar="COLUMN", help=about)
+        add("--target", default=[], nargs="+", action=_BeforeFile, metavar="COLUMN", help=about)
         add("--by", metavar="COLUMN", help="one model for each value of this column")
     else:
-        add("--target", required=True, metavar="COLUMN", help="the response")
+        add(
+            "--target",
+            required=name in ("ordered", "models"),
+            metavar="COLUMN",
+            help="the response",
+        )
     add("--no-intercept", dest="intercept", action="store_false", help="fit without a constant")
     if name == "models":
         add(
@@ -171,6 +183,10 @@ def _add_regression(name: str, add: Any) -> None:
         add("--patience", type=_cap, default="auto", metavar="MOVES|auto|none", help=about)
         about = "stop once no model can be better by more than this share, such as 0.001"
         add("--gap-tolerance", type=float, default=0.0, metavar="SHARE", help=about)
+    if name != "ordered":
+        _add_terms(name, add)
+    if name != "subsets":
+        add("--save", metavar="FILE", help="write the model as JSON, for fastgms predict")
     if name == "estimator":
         about = f"any of {', '.join(estimators.METHODS)} (default: subset lasso ridge)"
         methods = {"choices": estimators.METHODS, "default": estimators.DEFAULT_METHODS}
@@ -182,6 +198,37 @@ def _add_regression(name: str, add: Any) -> None:
         add("--subset-time", type=_seconds, default=1.0, metavar="SECONDS", help=about)
     if name != "ordered":
         add("--scheduler", metavar="ADDRESS", help="spread the search over this Dask cluster")
+
+
+def _add_terms(name: str, add: Any) -> None:
+    """The flags of a formula and of constraints. Under a formula, other flags name its terms."""
+    add("--formula", metavar="TEXT", help="such as 'log(y) ~ (a + b)**2 + C(zip)'")
+    about = "whether a:b needs a and b (default: with a formula)"
+    add("--hierarchy", action=argparse.BooleanOptionalAction, help=about)
+    if name != "estimator":
+        lists = _MANY | {"action": "append"}
+        add("--requires", **lists, help="a column, then those that it needs; repeatable")
+        add("--at-most-one", **lists, help="columns that exclude each other; repeatable")
+        add("--signs", **_LIST, metavar="COLUMN=1|-1", help="the sign of a coefficient")
+
+
+def _add_predict(command: argparse.ArgumentParser) -> None:
+    """The arguments of ``predict``."""
+    add = command.add_argument
+    add("model_file", metavar="MODEL", help="the JSON file that --save wrote")
+    add(
+        "--id",
+        action="append",
+        default=[],
+        metavar="COLUMN",
+        help="copy this column to the output; repeatable",
+    )
+    about = "for a level that the fit did not have: an error, no prediction, or the average"
+    add("--unseen", choices=UNSEEN, default="raise", help=about)
+    about = "for a missing value in a column that is needed: an error, or no prediction"
+    add("--missing", choices=MISSING, default="raise", help=about)
+    add("--output", metavar="FILE", help="save the CSV here (default: standard output)")
+    _add_reading(command)
 
 
 class _BeforeFile(argparse.Action):
@@ -299,6 +346,9 @@ def build_parser() -> argparse.ArgumentParser:
             _add_reproduce(command.add_argument)
         elif module == "demo":
             command.add_argument("--save", metavar="FOLDER", help="write the example files there")
+        elif module == "predict":
+            _add_predict(command)
+            continue
         elif module == "compile":
             command.add_argument(
                 "--n-jobs", type=int, metavar="PROCESSES", help="default: all cores"

@@ -2,8 +2,9 @@
 
 import itertools
 from argparse import Namespace
-from collections import Counter, deque
+from collections import Counter, defaultdict, deque
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,21 @@ from fastgms.files.ahead import ahead
 from fastgms.files.loading import columns_of, day_counts, joined, load
 from fastgms.files.table import Block, FileTable, check_one_role
 from fastgms.notices import notice
-from fastgms.variables.data.reduction import reduce_blocks
+from fastgms.variables.data.formulas import factors_of
+from fastgms.variables.data.streams import reduce_blocks
+from fastgms.variables.terms.formula import Formula, parse
+
+_SIGNS = {"1": 1, "+1": 1, "+": 1, "-1": -1, "-": -1}
+
+
+@dataclass
+class _Passes:
+    """Blocks that can be gone through again and again."""
+
+    blocks: Callable[[], Iterator[Any]]
+
+    def __iter__(self) -> Iterator[Any]:
+        return self.blocks()
 
 
 class _Columns:
@@ -28,7 +43,7 @@ class _Columns:
 
     def __init__(self, table: FileTable, args: Namespace) -> None:
         self.table, self.args = table, args
-        given = [args.target] if isinstance(args.target, str) else args.target
+        given = [args.target] if isinstance(args.target, str) else args.target or []
         try:
             targets = [table.find(name, "target") for name in given]
         except gms.InputError:
@@ -36,7 +51,7 @@ class _Columns:
                 raise
             targets = table.find_all(given, "target")  # joined by commas
         self.targets = list(dict.fromkeys(targets))
-        self.target = self.targets[0]
+        self.target = next(iter(self.targets), "")
         self.by = getattr(args, "by", None) and table.find(args.by, "by")
         self.is_many = bool(self.by or self.targets[1:])
         self.weight = args.sample_weight and table.find(args.sample_weight, "sample_weight")
@@ -51,6 +66,7 @@ class _Columns:
             table.options.tell(notice("file.index_left_out", columns=index))
         chosen = self.listed("columns") or table.variables
         self.names = [name for name in dict.fromkeys(chosen) if name not in out]
+        self.formula = self._formula()
         if not self.names:
             raise refusal("option.no_candidates")
         text, dates = self.listed("categorical"), self.listed("days")
@@ -63,6 +79,42 @@ class _Columns:
         args.messages.terms.roles = {} if self.targets[1:] else {"y": self.target}
         for name in self.days:  # a trend is meant
             args.messages.settle("data.row_counter_selected", column=name)
+
+    def _formula(self) -> Formula | None:
+        """Any formula, whose ``.`` is the candidates. They are then the columns that it reads."""
+        args, table = self.args, self.table
+        for flag in ("formula", "save"):
+            if self.is_many and getattr(args, flag, None) is not None:
+                raise refusal("option.one_model_only", argument=flag)
+        if getattr(args, "save", None) and args.days:
+            raise refusal("option.save_with_days")
+        formula = None
+        if getattr(args, "formula", None) is not None:
+            formula = parse(
+                args.formula, table.names, set(table.names) - set(self.names), args.intercept
+            )
+            self.names = list(formula.inputs(formula.factors))
+        if bool(self.targets) == bool(formula and formula.response):
+            raise refusal("option.target_or_formula")
+        self.target = (formula and formula.response) or self.target
+        return formula
+
+    def terms(self, names: list[str], flag: str) -> list[str]:
+        """The candidates that a flag names. The library finds those of a formula."""
+        return names if self.formula else self.table.find_all(names, flag)
+
+    def _constraints(self) -> dict[str, Any]:
+        """The keywords of the flags that bar some subsets."""
+        args, requires, signs = self.args, defaultdict[str, list[str]](list), dict[str, int]()
+        for child, *parents in (self.terms(names, "requires") for names in args.requires):
+            requires[child] += parents
+        for item in args.signs:
+            name, _, sign = item.rpartition("=")
+            if sign not in _SIGNS:
+                raise refusal("option.sign_flag", got=item)
+            signs |= dict.fromkeys(self.terms([name], "signs"), _SIGNS[sign])
+        sets = [self.terms(names, "at_most_one") for names in args.at_most_one]
+        return {"requires": requires, "at_most_one": sets, "signs": signs}
 
     def listed(self, flag: str) -> list[str]:
         """The columns that a flag lists."""
@@ -77,9 +129,11 @@ class _Columns:
         """The keywords that every regression takes from its flags."""
         args = self.args
         options = {"intercept": args.intercept, "max_size": args.max_size}
-        options["force"] = self.listed("force")
+        options["force"] = self.terms(args.force, "force")
+        options |= {"hierarchy": args.hierarchy} if hasattr(args, "hierarchy") else {}
+        options |= self._constraints() if hasattr(args, "signs") else {}
         if groups := getattr(args, "group", None):
-            options["groups"] = [self.table.find_all(group, "group") for group in groups]
+            options["groups"] = [self.terms(group, "group") for group in groups]
             grouped = Counter(itertools.chain(*options["groups"]))
             if twice := [name for name, count in grouped.items() if count > 1]:
                 raise refusal("option.column_twice", argument="groups", column=twice[0])
@@ -96,7 +150,16 @@ class _Columns:
     def split(self, frame: pl.DataFrame) -> tuple[pl.DataFrame, Any, Any]:
         """Rows as X, the first target and the weights."""
         weight = frame[self.weight].to_numpy() if self.weight else None
-        return columns_of(frame, self.names), frame[self.target].to_numpy(), weight
+        return (
+            columns_of(frame, self.names),
+            frame[self.target].to_numpy() if self.targets else None,
+            weight,
+        )
+
+    def response(self, X: pl.DataFrame, y: Any, result: gms.VariablesResult) -> Any:
+        """The response at some rows, which a formula may have to work out."""
+        formula = result._encoding and result._encoding.formula
+        return factors_of(formula.only(()), X, y)[2] if formula else y
 
     def whole(self, audit: LevelAudit, blocks: Iterable[Block]) -> pl.DataFrame:
         """The blocks as one frame, whose rows the library's messages then name by their lines."""
@@ -107,6 +170,12 @@ class _Columns:
 
     def reduced(self, audit: LevelAudit, blocks: Iterator[Block]) -> gms.Reduced:
         """Reduce the rows as they are read. The levels of text columns take a pass of their own."""
+        if self.formula:
+            deque(blocks, maxlen=0)
+            passes = _Passes(
+                lambda: (self.split(b.frame) for b in ahead(self.blocks(self.audit())))
+            )
+            return reduce_blocks(passes, self.args.missing, self.args.n_jobs, formula=self.formula)
         if audit.levels:
             deque(blocks, maxlen=0)
             blocks = self.blocks(self.audit())
@@ -120,12 +189,12 @@ class _Columns:
         """The parts of ``--output`` for a table that was not held, from one more pass."""
         for block in self.blocks(self.audit()):
             X, y, _ = self.split(block.frame)
-            fitted = result._predict(X, strict=False)
+            y, fitted = self.response(X, y, result), result._predict(X)
             yield [(self.target, y), ("fitted", fitted), ("residual", y - fitted)]
 
 
 def _select(columns: _Columns, select: Callable[..., Any], **options: Any) -> tuple[Any, Any]:
-    """The result, and y unless the rows are gone: a large table is reduced as it is read."""
+    """The result, and X and y unless they are gone: a large table is reduced as it is read."""
     args, audit = columns.args, columns.audit()
     blocks, held, cells = columns.blocks(audit), [], 0
     options |= columns.options()
@@ -137,15 +206,20 @@ def _select(columns: _Columns, select: Callable[..., Any], **options: Any) -> tu
             audit.review(args.messages)
             return select(reduced, **options), None
     X, y, weight = columns.split(columns.whole(audit, held))
-    return select(X, y, sample_weight=weight, missing=args.missing, **options), y
+    options |= {"formula": columns.formula} if columns.formula else {}
+    return select(X, y, sample_weight=weight, missing=args.missing, **options), (X, y)
 
 
 def _fit(columns: _Columns, select: Callable[..., gms.VariablesResult], **options: Any) -> None:
     """Select one model, and report it."""
-    result, y = _select(columns, select, **options)
-    rows = (
-        columns.predictions(result) if y is None else [[(columns.target, y), *fit_columns(result)]]
-    )
+    result, held = _select(columns, select, **options)
+    if columns.args.save:
+        columns.args.messages.annotated(result).save(columns.args.save)
+    rows: Any = columns.predictions(result)
+    if held is not None:
+        rows = [
+            [(columns.target, columns.response(held[0], held[1], result)), *fit_columns(result)]
+        ]
     report(result, columns.args, rows)
 
 
@@ -170,7 +244,7 @@ def variables(args: Namespace) -> None:
     }
     with table_of(args, *args.target, args.by) as table, cluster(args.scheduler) as client:
         columns = _Columns(table, args)
-        options |= {"order": columns.listed("order") or None, "executor": client}
+        options |= {"order": columns.terms(args.order, "order") or None, "executor": client}
         if columns.is_many:
             return _fit_many(columns, **options)
         _fit(columns, gms.select_variables, **options)

@@ -97,8 +97,9 @@ def _inputs(name: str | None) -> list[Any]:
 def check_outputs(args: Namespace) -> None:
     """Refuse a destination that is in no folder, or is by any name the input or another output."""
     taken = set(map(_identity, _inputs(getattr(args, "file", None))))
+    taken |= set(map(_identity, _inputs(getattr(args, "model_file", None))))
     printed = {_identity(sys.stdout), _identity(sys.stderr)}
-    for flag in ("output", "plot"):
+    for flag in ("output", "plot", *["save"] * (args.run[0] == "regression")):
         if (name := getattr(args, flag, None)) is None:
             continue
         own, number, path = _identity(name), descriptor(name), os.path.realpath(name)

@@ -19,6 +19,7 @@ from fastgms.runtime.remote import check_executor
 from fastgms.variables.data.design import Design
 from fastgms.variables.data.doubts import counter_doubts
 from fastgms.variables.data.regression import Regression
+from fastgms.variables.terms.constraints import Constraints
 
 METHODS = tuple(NAMES)
 DEFAULT_METHODS = ("subset", "lasso", "ridge")
@@ -70,6 +71,8 @@ def select_estimator(
     n_jobs: int | None = None,
     progress: bool | None = None,
     executor: Any = None,
+    formula: str | None = None,
+    hierarchy: bool | None = None,
 ) -> EstimatorResult:
     """Choose a method of regression and its parameter, without cross-validation.
 
@@ -104,8 +107,10 @@ def select_estimator(
     time_limit : float or None, default=60.0
         Seconds for all the methods together, or None for no limit. The singular value
         decomposition of ridge and partial least squares is never cut short.
-    n_jobs, progress, executor
+    n_jobs, progress, executor, formula
         As in `select_variables`.
+    hierarchy : bool, optional
+        As in `select_variables`. Like ``groups``, it binds the subsets and not the other methods.
 
     Returns
     -------
@@ -145,9 +150,9 @@ def select_estimator(
     control, criterion = Control(time_limit, n_jobs, progress), Criterion(penalty)
     options = checked_options(methods, l2_prices, subset_time)
     check_executor(executor)
-    data = Regression(X, y, sample_weight, missing, intercept, control, executor)
+    data = Regression(X, y, sample_weight, missing, intercept, control, executor, formula)
     with small_step(data.is_small):
-        design = data.design(force, groups)
+        design = data.design(force, groups, Constraints(hierarchy))
         spaces = Spaces(design, criterion, max_size)
         result, doubts = MethodComparison(
             data, spaces, criterion, max_size, *options, control, progress, executor
@@ -156,7 +161,9 @@ def select_estimator(
             design, result.support
         )
     warn(in_data + doubts)
-    return result._noting(in_data + ([] if groups is None else _split_groups(design, result)))
+    return result._noting(
+        in_data + ([] if groups is None and formula is None else _split_groups(design, result))
+    )
 
 
 def _split_groups(design: Design, result: EstimatorResult) -> list[Notice]:

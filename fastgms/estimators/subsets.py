@@ -55,7 +55,7 @@ class ShortSearch:
         self.best, self.seconds = best, seconds
         self.failure: Notice | None = None
         self.least = math.inf if best.exact else best.criterion * (1 - best.gap)
-        n_terms = len(np.unique(design.labels[np.setdiff1d(best.support, design.forced)]))
+        n_terms = design.size_of(best.support)
         self.on_bound = collection.capped_by_default and 0 < n_terms == collection.largest
         reason = doubts[0].fields.get("reason") if doubts else None
         if control.expired() and control.elapsed() < control.time_limit:

@@ -1,18 +1,16 @@
 """The numbers in the columns of a text table. What one block shows of a column holds for all."""
 
 from collections import Counter, defaultdict
-from typing import TYPE_CHECKING
 
 import polars as pl
 
 from fastgms.errors import refusal
 from fastgms.files import cells as spelling
+from fastgms.files.dialect import Dialect
+from fastgms.files.table import FileTable
 from fastgms.files.units import clock_seconds, is_flag, is_unit, parts_of
 from fastgms.notices import notice
 from fastgms.numerics.arrays import Ints
-
-if TYPE_CHECKING:
-    from fastgms.files.text import TextTable
 
 _MARK_SAMPLE = 50  # cells of a column that decide its decimal mark, from the top and throughout
 _MARK_COLUMNS = 500  # whose first rows decide the file's decimal mark
@@ -22,16 +20,12 @@ _SHARE_OF_LIMIT = {"limit": 1.0, "half": 0.5, "zero": 0.0}  # that stands for a 
 class NumberParser:
     """Turns cells into floats, and remembers each column's decimal mark and unit."""
 
-    def __init__(self, table: "TextTable") -> None:
-        self.options, self._cell, self._delimiter = (
-            table.options,
-            table.cell,
-            table.dialect.delimiter,
-        )
+    def __init__(self, table: FileTable, dialect: Dialect) -> None:
+        self.options, self._cell, self._delimiter = table.options, table.cell, dialect.delimiter
         self.marks: dict[str, str | None] = {}  # None while a column has shown only whole numbers
         self.units: dict[str, set[str]] = defaultdict(set)  # "" is that of a bare number
         self.evidence = spelling.evidence_of(
-            c for _, cells in table.dialect.sample for c in cells[:_MARK_COLUMNS]
+            c for _, cells in dialect.sample for c in cells[:_MARK_COLUMNS]
         )
 
     def _mark(self, text: pl.Series, places: Ints) -> str:

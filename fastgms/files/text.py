@@ -48,7 +48,7 @@ class TextTable(FileTable):
         self.names = self.names if options.names else distinct_names(self.names, options.tell)
         self.check_names(source.name)
         self._position = {name: j for j, name in enumerate(self.names)}
-        self._parser = NumberParser(self)
+        self._parser = NumberParser(self, self.dialect)
         self._kinds: dict[str, str] = {}
         self._plain = PlainParser(self.dialect.delimiter)
         self._last_rows: list[tuple[int, list[str]]] = []

@@ -3,7 +3,7 @@
 import os
 import re
 import secrets
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
@@ -16,6 +16,7 @@ _CELLS_AT_ONCE = 1 << 20
 _CONTROL = re.compile("[\0-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 # A spreadsheet whose separator is the semicolon starts a new cell after one, quoted or not.
 _FORMULA = re.compile('(^|;)(?=[\\s"\ufeff\u200b]*[-=+@\uff0d\uff1d\uff0b\uff20])')
+_SUSPECT = r"^[^0-9A-Za-z]|[^ -:<-~]"  # all that `inert` may change, in a syntax that polars reads
 _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 
 
@@ -69,29 +70,36 @@ def inert(text: str) -> str:
 
 def write_rows(name: str, parts: Iterable[list[tuple[str, Any]]]) -> None:
     """Write a CSV file part by part. Each part lists the names and values of the same columns."""
+    with atomically(name) as file:
+        write_csv(lambda text: file.write(text.encode()), parts)
+
+
+def write_csv(write: Callable[[str], object], parts: Iterable[list[tuple[str, Any]]]) -> None:
+    """`write_rows`, to a function that takes text."""
     import polars as pl
 
     def guarded(column: pl.Series) -> pl.Series:
         if column.dtype not in (pl.String, pl.Categorical, pl.Enum):
             return column
         column = column.cast(pl.String)
-        texts = column.drop_nulls().unique()
+        texts = column.filter(column.str.contains(_SUSPECT)).unique()
         changes = {text: safe for text in texts if (safe := inert(text)) != text}
         return column.replace(changes) if changes else column
 
-    with atomically(name) as file:
-        for i, part in enumerate(parts):
-            columns: dict[str, Any] = {}
-            for label, values in reversed(part):  # a clash renames the caller's column, not ours
-                label = inert(label)
-                while label in columns:
-                    label += "_"
-                columns[label] = values
-            frame = pl.DataFrame(dict(reversed(columns.items())), nan_to_null=True)
-            frame = pl.DataFrame([guarded(column) for column in frame])
-            # Python does the writing, since polars' errors do not tell a full disk from the rest.
-            if i == 0:
-                file.write(frame.clear().write_csv(quote_style="always").encode())
-            for rows in frame.iter_slices(1 + _CELLS_AT_ONCE // frame.width):
-                text = rows.write_csv(include_header=False, datetime_format=TIME_FORMAT)
-                file.write(text.encode())
+    for i, part in enumerate(parts):
+        columns: dict[str, Any] = {}
+        for label, values in reversed(part):  # a clash renames the caller's column, not ours
+            label = inert(label)
+            while label in columns:
+                label += "_"
+            columns[label] = values
+        frame = pl.DataFrame(dict(reversed(columns.items())), nan_to_null=True)
+        frame = pl.DataFrame([guarded(column) for column in frame])
+        # Python does the writing, since polars' errors do not tell a full disk from the rest.
+        if i == 0:
+            write(frame.clear().write_csv(quote_style="always"))
+        blank = '""' * (frame.width == 1)  # or a reader would skip the row as an empty line
+        for rows in frame.iter_slices(1 + _CELLS_AT_ONCE // frame.width):
+            write(
+                rows.write_csv(include_header=False, datetime_format=TIME_FORMAT, null_value=blank)
+            )

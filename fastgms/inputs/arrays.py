@@ -8,13 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastgms.errors import refusal
-from fastgms.inputs.cells import numbers_from_cells, position
+from fastgms.inputs.cells import ARROW_STREAMS, numbers_from_cells, position
 from fastgms.notices import Notice
 from fastgms.numerics.arrays import Array
 
 MAX_COLUMNS = 1_000_000  # of any table
 MAX_DENSE_CELLS = 200_000_000  # of a sparse matrix that is made dense as a whole
-ARROW_STREAMS = ("read_next_batch", "count_rows")  # methods of readers, and of data sets
 _BLOCK_CELLS = 1 << 20
 
 

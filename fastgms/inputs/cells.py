@@ -15,6 +15,8 @@ import numpy as np
 from fastgms.errors import refusal
 from fastgms.numerics.arrays import Array, Floats
 
+ARROW_STREAMS = ("read_next_batch", "count_rows")  # methods of readers, and of data sets
+
 
 def position(index: Sequence[Any], names: Sequence[str] | None = None) -> dict[str, Any]:
     """The fields of a notice that locate a cell: ``row`` and ``column``, or ``index`` past 2-D."""

@@ -9,7 +9,7 @@ import itertools
 import re
 import sys
 from collections import Counter
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable
 from typing import Any
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
@@ -18,8 +18,7 @@ import numpy as np
 from narwhals.exceptions import DuplicateError
 
 from fastgms.errors import InputError, refusal
-from fastgms.inputs.arrays import ARROW_STREAMS
-from fastgms.inputs.cells import is_null, numbers_from_cells, with_nulls
+from fastgms.inputs.cells import ARROW_STREAMS, coded, is_null, numbers_from_cells, with_nulls
 from fastgms.inputs.labels import label_text
 from fastgms.inputs.problems import column_problems, problem_of, raise_all
 from fastgms.numerics.arrays import Array
@@ -74,10 +73,26 @@ def cells_of(column: Any) -> Array:
     return cells
 
 
-def each_cell(column: Any) -> Iterator[Any]:
-    """The `cells_of` a column, made a block at a time: Python's strings take much more memory."""
+def codes_of(column: Any) -> tuple[Array, tuple[Any, ...]]:
+    """The place of each cell among the distinct ones, and those in order of first appearance."""
+    if (
+        isinstance(column, nw.Series)
+        and column.implementation.is_polars()
+        and column.dtype == nw.String
+    ):
+        seen = column.unique(maintain_order=True).to_list()
+        texts = [text for text in seen if text is not None]
+        places = np.array(
+            [i for i, text in enumerate(seen) if text is not None] + [[*seen, None].index(None)],
+            np.int32,
+        )
+        codes = (
+            column.cast(nw.Enum(texts)).to_native().to_physical().cast(int).fill_null(len(texts))
+        )
+        return places[codes.to_numpy()], tuple(seen)
+    # A block at a time, since Python's strings take much more memory.
     blocks = (column[start : start + _BLOCK_ROWS] for start in range(0, len(column), _BLOCK_ROWS))
-    return itertools.chain.from_iterable(map(cells_of, blocks))
+    return coded(itertools.chain.from_iterable(map(cells_of, blocks)), len(column))
 
 
 def _is_number(dtype: Any) -> bool:

@@ -92,6 +92,11 @@ class Table:
         """What is wrong with each column that could not be read."""
         return {name: column.problem for name, column in self.columns.items() if column.problem}
 
+    def part(self, rows: Any) -> "Table":
+        """Some rows of a table of columns, which keep the codes of the whole."""
+        columns = {n: Column(c.values[rows], c.seen) for n, c in self.columns.items()}
+        return Table(len(np.broadcast_to(0, self.n_rows)[rows]), self.names, columns=columns)
+
     def take(self, rows: Ints) -> "Table":
         """The table of these rows, without row labels."""
         matrix = self.matrix
@@ -157,13 +162,11 @@ def read_column(source: Any, categorical: bool | None = None) -> Column:
 
     try:
         if categorical:
-            return Column(*coded(frames.each_cell(source), len(source)))
+            return Column(*frames.codes_of(source))
         if categorical is False or not frames.may_have_levels(source):
             return Column(frames.column_numbers(source, "X"))
         if not frames.holds_objects(source):
-            return Column(
-                *coded(frames.each_cell(source), len(source)), frames.listed_levels(source)
-            )
+            return Column(*frames.codes_of(source), frames.listed_levels(source))
         if _is_text(cells := frames.cells_of(source)):
             return Column(*coded(cells, len(cells)))
         return Column(numbers_from_cells(cells, "X"))

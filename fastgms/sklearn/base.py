@@ -15,7 +15,7 @@ from sklearn.utils.validation import (
     validate_data,
 )
 
-from fastgms.errors import refusal, warn
+from fastgms.errors import refusal
 from fastgms.inputs import frames
 from fastgms.inputs.labels import labelled_like
 from fastgms.inputs.options import check_flag
@@ -26,7 +26,7 @@ from fastgms.storage.migration import current_fields, stamped
 from fastgms.storage.state import Class
 from fastgms.variables.data.encoding import is_identifier
 from fastgms.variables.data.intake import checked_rows, refuse_non_finite, take_named
-from fastgms.variables.data.new_rows import Allowed, by_position, selected_values
+from fastgms.variables.data.new_rows import by_position
 from fastgms.variables.data.rows import Rows
 
 _BLOCK_CELLS = 1 << 20
@@ -147,13 +147,8 @@ class _Regressor(RegressorMixin, BaseEstimator):
             X = by_position(cells, encoding, encoding.used_by(support))
         else:
             X = validate_data(self, X, reset=False, accept_sparse="csr", ensure_all_finite=finite)
-        allow: Allowed = "nothing" if finite else "missing"  # as the tag allow_nan says
-        values = selected_values(X, encoding, support, len(self.coef_), allow)
-        predicted = checked = values @ self.coef_[support] + self.intercept_
-        if not finite:  # a row without a prediction is not far from the fitted values
-            checked = np.where(np.isnan(predicted), np.nanmax(self.result_.fitted), predicted)
-        warn(self.result_._doubts_about(checked))
-        return predicted
+        # One rare level must not cost a fold its score. Missing values go by the tag allow_nan.
+        return self.result_.predict(X, unseen="average", missing="raise" if finite else "nan")
 
     @property
     def feature_importances_(self) -> Floats:

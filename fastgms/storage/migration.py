@@ -129,6 +129,14 @@ def _census_from_format_2(census: dict[str, Any]) -> dict[str, Any]:
     return census
 
 
+def _aliased(fields: dict[str, Any]) -> Any:
+    """The selected columns at 0, if they are as many as the fit lacks in rank; else none."""
+    support = fields["support"]
+    idle = support[fields["coef"][support] == 0]
+    lacking = len(support) + fields["has_intercept"] - fields["dimension"]
+    return idle if len(idle) == lacking else idle[:0]
+
+
 def _from_format_2(kinds: set[str], fields: dict[str, Any]) -> dict[str, Any]:
     """Add the notices that format 3 brought, and rename the fields that it names otherwise."""
     if "Reduced" in kinds:
@@ -139,6 +147,10 @@ def _from_format_2(kinds: set[str], fields: dict[str, Any]) -> dict[str, Any]:
         fields["_map"] = _renamed(fields["_map"], blur="error_bound")
     if "SignalResult" in kinds:
         fields["_maps"] = tuple(_renamed(one, blur="error_bound") for one in fields["_maps"])
+    if "VariablesResult" in kinds:
+        fields = fields | {"aliased": _aliased(fields), "_shares": {}, "_ranges": None}
+    if "BestSubsets" in kinds:
+        fields = fields | {"_sizes": ()}
     if "BGHRegressor" in kinds:
         fields = fields | {"groups": None}
     return fields

@@ -21,7 +21,8 @@ _NAMES_IN_A_ROW = 10
 class BestSubsets(Stored, list[VariablesResult]):
     """The list that `best_subsets` returns. Item ``k`` is the least-RSS model of size ``k``.
 
-    A slice of it is a plain list.
+    A slice of it is a plain list. A size at which constraints leave no model is passed over, and
+    the `table` then has the size of each item.
 
     Attributes
     ----------
@@ -38,9 +39,15 @@ class BestSubsets(Stored, list[VariablesResult]):
     (11, ('x2', 'x8'), 6)
     """
 
-    def __init__(self, models: Iterable[VariablesResult] = (), variance: float = math.nan) -> None:
+    def __init__(
+        self,
+        models: Iterable[VariablesResult] = (),
+        variance: float = math.nan,
+        sizes: Iterable[int] = (),
+    ) -> None:
         super().__init__(models)
         self._variance = variance  # of the fit on all the columns, for Cp
+        self._sizes = tuple(sizes)  # unless they are 0, 1, 2, ...
 
     @property
     def best(self) -> VariablesResult:
@@ -75,7 +82,7 @@ class BestSubsets(Stored, list[VariablesResult]):
         >>> [int(table[score].argmin()) for score in ("cp", "bic", "criterion")]
         [6, 5, 6]
         """
-        table = {"size": np.arange(len(self))}
+        table = {"size": np.array(self._sizes) if self._sizes else np.arange(len(self))}
         table |= {name: self._column(name) for name in ("dimension", "rss", "r2", "adjusted_r2")}
         n, dimension, rss = self._column("n_samples"), table["dimension"], table["rss"]
         table["cp"] = rss / self._variance - n + 2 * dimension
@@ -116,7 +123,7 @@ class BestSubsets(Stored, list[VariablesResult]):
             "adjusted ": _starred(map(share, table["adjusted_r2"]), -table["adjusted_r2"]),
             "Cp ": _starred((f"{cp:.2f}" for cp in table["cp"]), table["cp"]),
             "BIC ": _starred((f"{bic:.2f}" for bic in table["bic"]), table["bic"]),
-            "criterion ": _starred(_figures(table["criterion"]), table["size"] != best),
+            "criterion ": _starred(_figures(table["criterion"]), np.arange(len(self)) != best),
             "gap": ["proved" if model.exact else f"{model.gap:.1%}" for model in self],
             "change": [self._change(size) for size in range(len(self))],
         }
@@ -127,8 +134,8 @@ class BestSubsets(Stored, list[VariablesResult]):
         proved = "all proved" if exact.all() else f"{exact.sum()} of {len(self)} sizes proved"
         names = self[best].variables
         lines = [
-            f"Best subsets of 0 to {len(self) - 1} variables ({proved})",
-            f"The least criterion ({self[best].penalty_name}) is at size {best}"
+            f"Best subsets of {table['size'][0]} to {table['size'][-1]} variables ({proved})",
+            f"The least criterion ({self[best].penalty_name}) is at size {table['size'][best]}"
             + f": {shorten(names)}" * bool(names),
             f"n = {self[best].n_samples}; * marks the best of each score",
             "",
@@ -178,7 +185,7 @@ class BestSubsets(Stored, list[VariablesResult]):
         ]
         notices = [one.to_dict() for one in self._notices()]
         return {
-            "best_size": self._best_place(),
+            "best_size": int(table["size"][self._best_place()]),
             "models": models,
             "notes": self._notes(),
             "notices": notices,

@@ -12,7 +12,7 @@ from fastgms.penalty.scores import relative_gap
 from fastgms.runtime.control import Control
 from fastgms.variables.data.regression import Regression
 from fastgms.variables.ending import Ending, variables_worth
-from fastgms.variables.kernels.board import Board, SubsetProblem, empty_board
+from fastgms.variables.kernels.board import Board, SubsetProblem, empty_board, is_constrained
 from fastgms.variables.kernels.enumeration import count_subsets
 from fastgms.variables.refit import Proof, refit
 from fastgms.variables.result import VariablesResult
@@ -53,6 +53,8 @@ class Job:
         lower = search.lower()
         exact, least = bool(np.isinf(lower).all()), least_score(lower, problem.factor)
         scores = board.score[0][board.score[0] < np.inf]
+        if not len(scores) and is_constrained(problem):
+            raise refusal("option.no_admissible_model", exact=exact)
         if not len(scores):
             raise refusal("option.no_finite_penalty_found")
         members = list(board.member[0, : len(scores)])
@@ -71,7 +73,7 @@ class Job:
         return best._noting(doubts), doubts
 
     def by_size(self, max_size: int | None = None) -> tuple[list[VariablesResult], list[Notice]]:
-        """The least-RSS model of each size, and doubts."""
+        """The least-RSS model of each size that has one, and doubts."""
         collection, design = self.collection, self.collection.design
         problem = collection.problem()
         board = empty_board(problem, 1)
@@ -79,6 +81,7 @@ class Job:
         lower = search.lower()
 
         members: list[Flags] = []
+        absent: list[int] = []  # the sizes at which no admissible model was found
         exact: list[bool] = []
         gaps: list[float] = []
         paddings: list[list[int]] = []
@@ -88,6 +91,9 @@ class Job:
                 break
             if size <= collection.largest and board.score[size, 0] < np.inf:
                 member, score, padding = board.member[size, 0], board.score[size, 0], []
+            elif is_constrained(problem):
+                absent += [size] * (size <= collection.largest)
+                continue
             elif len(design.members) > design.n_terms:
                 break  # more groups would add nothing, or not fit the rows
             else:
@@ -102,16 +108,27 @@ class Job:
             paddings.append(padding)
             exact.append(bool(proved))
             gaps.append(relative_gap(least, score) if size <= collection.largest else gaps[-1])
-        reach = exact.index(False) - 1 if False in exact else len(exact)
-        proofs = [Proof(exact[k], gaps[k], max(0, min(k, reach))) for k in range(len(exact))]
+        unsure = [size for size in absent if (lower[size] < np.inf).any()]
+        if not members:
+            raise refusal("option.no_admissible_model", exact=not unsure)
+        sizes = [
+            int(member.sum()) + len(more) for member, more in zip(members, paddings, strict=True)
+        ]
+        unproved = [size for size, proved in zip(sizes, exact, strict=True) if not proved]
+        reach = min(unproved + unsure, default=np.inf) - 1
+        proofs = [Proof(exact[i], gaps[i], int(max(0, min(k, reach)))) for i, k in enumerate(sizes)]
         results = refit(self.data, collection, members, proofs, paddings, board)
+        doubts = [notice("search.sizes_without_model", sizes=unsure)] if unsure else []
+        if skipped := [size for size in absent if size < sizes[-1] and size not in unsure]:
+            doubts.append(notice("model.sizes_inadmissible", sizes=skipped))
+        results = [r._noting(doubts) for r in results]
         if all(exact):
-            return results, []
-        size = min(int(np.argmax(gaps)), collection.largest)
+            return results, doubts
+        size = min(sizes[int(np.argmax(gaps))], collection.largest)
         worth = variables_worth(collection, size, max(gaps))
         note = ending.notice(max(gaps), worth, 0, sizes=exact.count(False))
         results = [r if r.exact else r._noting([note]) for r in results]
-        return results, [note]
+        return results, [*doubts, note]
 
     def _search(self, problem: SubsetProblem, board: Board) -> tuple[SubsetSearch, Ending]:
         """The finished search, and why it stopped if it left a gap."""

@@ -22,6 +22,7 @@ from fastgms.variables.data.missing import MISSING
 from fastgms.variables.data.regression import HeldRows, Regression, is_small
 from fastgms.variables.result import VariablesResult
 from fastgms.variables.select import Request
+from fastgms.variables.terms.constraints import Constraints
 
 Outcome = tuple[VariablesResult | InputError, list[Notice]]  # with its doubts
 _FITS_IN_A_PASS = 16
@@ -49,6 +50,10 @@ def select_variables_many(
     executor: Any = None,
     patience: int | str | None = "auto",
     gap_tolerance: float = 0.0,
+    hierarchy: bool | None = None,
+    requires: Any = None,
+    at_most_one: Any = None,
+    signs: Any = None,
 ) -> Any:
     """Run `select_variables` for each of many responses, or for each group of rows.
 
@@ -70,6 +75,8 @@ def select_variables_many(
         share of it, and what the quick ones leave goes to the others.
     executor : Dask Client or concurrent.futures.Executor, optional
         Spreads the searches over its workers. The rows stay in this process.
+    hierarchy, requires, at_most_one, signs
+        As in `select_variables`.
 
     Returns
     -------
@@ -111,7 +118,17 @@ def select_variables_many(
         for columns in (force, groups, order)
     )
     request = Request(
-        criterion, max_size, weights, method, force, groups, order, n_best, patience, gap_tolerance
+        criterion,
+        max_size,
+        weights,
+        method,
+        force,
+        groups,
+        order,
+        n_best,
+        patience,
+        gap_tolerance,
+        Constraints(hierarchy, requires, at_most_one, signs),
     )
     check_executor(executor)
     check_choice("missing", missing, MISSING)

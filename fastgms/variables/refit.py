@@ -5,10 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastgms.numerics.arrays import Flags, Floats
+from fastgms.numerics.arrays import Flags, Floats, Ints
 from fastgms.numerics.dense import row_norms
 from fastgms.penalty.scores import ByDimension, criteria, scored
 from fastgms.variables.data.design import Design
+from fastgms.variables.data.reduction import Reduced
 from fastgms.variables.data.regression import HeldRows, Regression
 from fastgms.variables.kernels.board import Board
 from fastgms.variables.result import VariablesResult
@@ -57,18 +58,18 @@ def refit(
             proved_size=proofs[i].size,
             _by_dimension=listed,
         )
-        for i, fields in enumerate(linear_fields(data, design, support, coef))
+        for i, fields in enumerate(linear_fields(data, design, support, coef, rank))
     ]
 
 
 def linear_fields(
-    data: Regression, design: Design, support: Flags, coef: Floats
+    data: Regression, design: Design, support: Flags, coef: Floats, rank: Ints | None = None
 ) -> list[dict[str, Any]]:
     """The fields of a result that follow from each row of coefficients, however it was found."""
     reduced = data.reduced
     origin = reduced.origin * data.intercept
     level = (reduced.offset[-1] - coef @ reduced.offset[:-1]) * data.intercept
-    rows = _fitted(data, coef, origin, level)
+    rows, ranges = _fitted(data, coef, origin, level)
     intercepts = level + (origin[-1] - coef @ origin[:-1])
     names = reduced.names or {j: f"x{j}" for j in np.flatnonzero(support.any(axis=0)).tolist()}
     spreads = design.norms[:-1] / np.sqrt(reduced.total_weight) * reduced.scale[:-1]
@@ -81,6 +82,7 @@ def linear_fields(
         "_spreads": spreads,
         "_labels": design.labels,
         "_total": design.total,
+        "_shares": _shares(reduced),
     }
     return [
         shared
@@ -89,11 +91,20 @@ def linear_fields(
             "support": columns,
             "names": tuple([names[j] for j in columns.tolist()]),
             "coef": coef[i],
+            "aliased": design.aliased(columns, coef[i], None if rank is None else rank[i]),
+            "_ranges": ranges[:, columns],
             "intercept": float(intercepts[i]),
             "_group_spreads": group_spreads[i],
         }
         for i, columns in enumerate(row.nonzero()[0] for row in support)
     ]
+
+
+def _shares(reduced: Reduced) -> dict[str, Floats]:
+    """For each categorical column, the share of the weight that each level has."""
+    totals, levels = reduced._census.totals, reduced.encoding.levels if reduced.encoding else {}
+    found = {n: np.array([totals[n].get(v, 0.0) for v in levels[n]]) for n in levels if n in totals}
+    return {name: weights / weights.sum() for name, weights in found.items()}
 
 
 def _group_spreads(design: Design, coef: Floats, spreads: Floats) -> Floats:
@@ -118,22 +129,29 @@ def with_rows(results: list[VariablesResult], held: list[HeldRows]) -> list[Vari
     coef, origin = np.vstack(coefs), np.append(held[0].origin[:-1], 0.0)
     used = np.flatnonzero(coef.any(axis=0))
     without_y = replace(held[0].rows, y=np.zeros(len(held[0].rows.y)))
-    parts, fitted = iter(without_y.fits(used, coef[:, used], origin, np.hstack(levels), 1)[0]), []
+    ranges = np.full((2, coef.shape[1]), np.nan)
+    fits, _, ranges[:, used] = without_y.fits(used, coef[:, used], origin, np.hstack(levels), 1)
+    parts, fitted = iter(fits), []
     for result, (rows, origin, _) in zip(results, held, strict=True):
         y = np.subtract(rows.y, origin[-1], dtype=np.float64)
         first, *others = (
-            replace(model, _fit=(part + origin[-1], y - part))
+            replace(model, _fit=(part + origin[-1], y - part), _ranges=ranges[:, model.support])
             for model, part in zip((result, *result.alternatives), parts, strict=False)
         )
         fitted.append(replace(first, alternatives=tuple(others)))
     return fitted
 
 
-def _fitted(data: Regression, coef: Floats, origin: Floats, level: Floats) -> list[Any]:
-    """For each model, its fitted values and residuals; None where the rows are not kept."""
+def _fitted(
+    data: Regression, coef: Floats, origin: Floats, level: Floats
+) -> tuple[list[Any], Floats]:
+    """For each model, its fitted values and residuals, or None; and each column's range, or NaN."""
+    ranges, known = np.full((2, coef.shape[1]), np.nan), data.reduced._census.ranges
     if data.rows is None:
-        return [None] * len(coef)
+        if known and data.reduced.names:
+            ranges = np.array([known.get(name, (np.nan, np.nan)) for name in data.reduced.names]).T
+        return [None] * len(coef), ranges
     count = len(coef) if len(coef) * len(data.rows.y) <= MAX_FITTED_CELLS else 1
     used = np.flatnonzero(coef[:count].any(axis=0))
-    rows = data.rows.fits(used, coef[:count, used], origin, level, data.n_threads)
-    return [*zip(*rows, strict=True), *[None] * (len(coef) - count)]
+    *rows, ranges[:, used] = data.rows.fits(used, coef[:count, used], origin, level, data.n_threads)
+    return [*zip(*rows, strict=True), *[None] * (len(coef) - count)], ranges

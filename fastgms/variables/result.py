@@ -1,28 +1,43 @@
 """The result of a variable selection."""
 
 import math
+import os
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from fastgms.errors import refusal, warn
+from fastgms.errors import warn
 from fastgms.inputs.table import is_frame
-from fastgms.notices import Notice, notice
+from fastgms.notices import notice
 from fastgms.numerics.arrays import Floats, Ints
 from fastgms.penalty.scores import ByDimension
 from fastgms.report.coefficients import Term, draw_terms
-from fastgms.report.text import shorten, text_table
+from fastgms.report.text import plain, shorten, text_table
 from fastgms.result import Result
 from fastgms.runtime.interpreter import SMALL_TERMS, small_step
 from fastgms.storage.state import public
+from fastgms.variables import model_file
 from fastgms.variables.data.encoding import Encoding
-from fastgms.variables.data.new_rows import as_table_like, selected_values
+from fastgms.variables.data.new_rows import NewRows, as_table_like
 from fastgms.variables.extrapolation import far_predictions
+from fastgms.variables.model import LinearModel
 from fastgms.variables.search.sketch import Sketch
 
 _RIVALS_DRAWN = 4
+_SAVED = (
+    "variables",
+    "n_samples",
+    "dimension",
+    "r2",
+    "sigma2",
+    "criterion",
+    "penalty_name",
+    "exact",
+    "gap",
+    "notes",
+)
 
 
 def share(value: float) -> str:
@@ -53,6 +68,11 @@ class VariablesResult(Result):
         The name of each entry of ``coef``, if X had names.
     intercept : float
         The constant term; 0 in a model without one, and NaN after `reduce_moments` without means.
+    aliased : ndarray of int
+        The positions of the selected columns that the others determine. They have no coefficient
+        of their own, and 0 in ``coef``.
+    formula : str or None
+        The formula of the fit. Its terms stand in for the columns of X.
     has_intercept : bool
         Whether a constant was fitted.
     forced : ndarray of int
@@ -89,6 +109,7 @@ class VariablesResult(Result):
     intercept: float
     has_intercept: bool
     forced: Ints
+    aliased: Ints = field(default_factory=lambda: np.empty(0, np.int64))
     proved_size: int = 0
     alternatives: tuple["VariablesResult", ...] = ()
     _encoding: Encoding | None
@@ -97,6 +118,17 @@ class VariablesResult(Result):
     _group_spreads: Floats  # of the part of the fit that each group of several columns makes
     _total: float
     _sketch: Sketch | None = None
+    _shares: dict[str, Floats] = field(default_factory=dict)  # these two as in `LinearModel`
+    _ranges: Floats | None = None
+
+    @property
+    def formula(self) -> str | None:
+        """The formula of the fit, if it had one."""
+        return self._model().formula
+
+    def _model(self, about: dict[str, Any] | None = None) -> LinearModel:
+        names = ("support", "coef", "intercept", "_encoding", "_shares", "_ranges")
+        return LinearModel(**{name: getattr(self, name) for name in names}, about=about or {})
 
     @property
     def column_names(self) -> tuple[str, ...] | None:
@@ -123,7 +155,7 @@ class VariablesResult(Result):
         n = self.n_samples
         return 1 - (1 - self.r2) * (n - self.has_intercept) / (n - self.dimension)
 
-    def predict(self, X: Any) -> Floats:
+    def predict(self, X: Any, *, unseen: str = "raise", missing: str = "raise") -> Floats:
         """Predict the response for new rows.
 
         Parameters
@@ -131,25 +163,31 @@ class VariablesResult(Result):
         X : array, sparse matrix, data frame or dict of shape (m, N), or one row
             If the model was fitted on a frame, a frame, a dict or a pandas row is matched by name,
             and needs only the selected columns. An array needs a column for each entry of
-            ``coef``, or for each column of that frame.
+            ``coef``, or for each column of that frame. A formula needs named columns.
+        unseen : {"raise", "nan", "average"}, default="raise"
+            What a row gets if it has a level that no row of the fit had: NaN, or the mean of its
+            predictions over the levels, weighted by their shares of the fit's rows.
+        missing : {"raise", "nan"}, default="raise"
+            ``"nan"`` gives NaN to a row that lacks a finite value in a column that is needed.
 
         Returns
         -------
         ndarray of shape (m,)
-            The predictions; of shape (1,) for one row.
+            The predictions, on the scale of the response; of shape (1,) for one row.
 
         Raises
         ------
         InputError
-            If ``X`` has the wrong shape. If a selected column is absent, is not finite, or holds a
-            level that no row of the fit had. A missing text is a level only after
-            ``missing="level"``. If the intercept is unknown.
+            If ``X`` has the wrong shape or lacks a selected column, or the intercept is unknown. If
+            a cell is unseen or missing, and its option says so. A missing text is a level only
+            after a fit with ``missing="level"``.
 
         Warns
         -----
         SelectionWarning
-            If a prediction is outside the range of ``fitted`` by over ten times its width. A result
-            without ``fitted`` does not check.
+            With the number of rows that have an unseen level. If a prediction is outside the range
+            of ``fitted`` by over ten times its width, or else a value is outside its column's range
+            in the fit by over three times that width.
 
         Examples
         --------
@@ -159,26 +197,49 @@ class VariablesResult(Result):
         >>> gms.select_variables(X[:400], y[:400]).predict(X[400:403]).round()
         array([182.,  83., 144.])
         """
-        predicted = self._predict(X, strict=True)
-        warn(self._doubts_about(predicted))
-        return predicted
+        scores = self._model()._score(X, unseen, missing)
+        far = [] if self._fit is None else far_predictions(scores.values, self._fit[0])
+        warn(far + LinearModel._doubts(scores._replace(far={}) if far else scores, unseen))
+        return scores.values
 
-    def _doubts_about(self, predicted: Floats) -> list[Notice]:
-        return [] if self._fit is None else far_predictions(predicted, self._fit[0])
+    def _predict(self, X: Any) -> Floats:
+        """Predict without a warning, and with NaN for each row that cannot be scored."""
+        return self._model()._score(X, "nan", "nan").values
 
-    def _predict(self, X: Any, strict: bool) -> Floats:
-        """Unless ``strict``, a row with a missing value or an unseen level is predicted as NaN."""
-        if math.isnan(self.intercept):
-            raise refusal("option.intercept_unknown")
-        used = selected_values(
-            X, self._encoding, self.support, len(self.coef), "nothing" if strict else "anything"
-        )
-        return used @ self.coef[self.support] + self.intercept
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the model as JSON, for `load` and ``fastgms predict``. It holds no row of the data.
+
+        Parameters
+        ----------
+        path : str or path
+            The file, which appears whole or not at all.
+
+        Raises
+        ------
+        InputError
+            If the file cannot be written, the intercept is unknown, or a selected column has levels
+            that are not text, numbers or booleans.
+
+        Examples
+        --------
+        >>> import pathlib, tempfile
+        >>> import fastgms as gms
+        >>> from fastgms.data import load_diabetes
+        >>> X, y, names = load_diabetes()
+        >>> path = pathlib.Path(tempfile.mkdtemp(), "model.json")
+        >>> gms.select_variables(X, y).save(path)
+        >>> gms.load(path).about["exact"]
+        True
+        """
+        about = {name: getattr(self, name) for name in _SAVED}
+        about["aliased"] = [self.names[i] for i in self.support.searchsorted(self.aliased)]
+        model_file.save(self._model(plain(about)), path)
 
     def transform(self, X: Any) -> Any:
         """Take the selected columns out of some rows, with the dummies made.
 
-        No constant column is added. A missing value stays NaN, unless it is a level.
+        No constant column is added, and the ``aliased`` ones are left out, so that the rows of the
+        fit have full rank. A missing value stays NaN, unless it is a level.
 
         Parameters
         ----------
@@ -188,7 +249,7 @@ class VariablesResult(Result):
         Returns
         -------
         array, sparse matrix, data frame or dict
-            The same kind of table as ``X``, with a column of floats for each of ``names``. A pandas
+            The same kind of table as ``X``, with a column of floats for each of those. A pandas
             frame keeps its row labels.
 
         Raises
@@ -206,14 +267,16 @@ class VariablesResult(Result):
         >>> result.transform(frame[:2]).to_dicts()
         [{'soil=sand': 0.0}, {'soil=sand': 1.0}]
         """
-        values = selected_values(X, self._encoding, self.support, len(self.coef), "missing")
-        names = self.names
+        kept = np.setdiff1d(self.support, self.aliased)
+        rows = NewRows(X, self._encoding, kept, len(self.coef))
+        rows.check(unseen=False, missing=True, infinite=False)
+        names = tuple(rows.names)
         if self._encoding is None and is_frame(X):
             from fastgms.inputs.frames import column_names
 
             own = column_names(X) or ()
-            names = tuple(own[j] for j in self.support)
-        return as_table_like(X, values, names)
+            names = tuple(own[j] for j in kept)
+        return as_table_like(X, rows.whole(), names)
 
     def _count(self) -> str:
         """Such as "3 of 10 variables", where a categorical column counts once."""
@@ -263,7 +326,8 @@ class VariablesResult(Result):
             if encoding and source and source != last and (name := encoding.baseline_name(source)):
                 yield [f"{name} (baseline)", "0"]
             name, last = self.names[self.support.searchsorted(j)], source
-            yield [name + " (forced)" * (j in self.forced), f"{self.coef[j]:.6g}"]
+            value = "aliased" if j in self.aliased else f"{self.coef[j]:.6g}"
+            yield [name + " (forced)" * (j in self.forced), value]
 
     def _terms(self) -> dict[int, Term]:
         """The selected columns and groups, each under its first column."""
@@ -283,6 +347,8 @@ class VariablesResult(Result):
         source, *others = (encoding.sources[j] for j in np.unique(encoding.owner[columns]))
         if others:
             return f"{source} and {len(others)} more"
+        if source not in encoding.levels:
+            return f"{source} ({len(columns)} columns)"
         return f"{source} ({len(encoding.levels[source])} levels)"
 
     def _draw(self, ax: Any) -> None:
@@ -316,6 +382,8 @@ class VariablesResult(Result):
             "coef": self.coef,
             "intercept": self.intercept,
             "forced": self.forced,
+            "aliased": self.aliased,
+            "formula": self.formula,
             "r2": self.r2,
             "adjusted_r2": self.adjusted_r2,
             "proved_size": self.proved_size,

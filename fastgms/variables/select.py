@@ -22,6 +22,7 @@ from fastgms.variables.refit import Proof, refit
 from fastgms.variables.result import VariablesResult
 from fastgms.variables.search.collection import SubsetCollection
 from fastgms.variables.stability import rounding_doubts
+from fastgms.variables.terms.constraints import Constraints
 
 METHODS = ("auto", "gray", "bound")
 MAX_BEST = 1000
@@ -70,6 +71,7 @@ class Request:
     n_best: int
     patience: int | str | None
     gap_tolerance: float
+    constraints: Constraints
 
     def __post_init__(self) -> None:
         check_choice("method", self.method, METHODS)
@@ -83,7 +85,7 @@ class Request:
         """The best model of these data, and the doubts to warn of."""
         ordered = None if self.order is None else data.indices("order", self.order)
         with small_step(data.is_small):
-            design = data.design(self.force, self.groups)
+            design = data.design(self.force, self.groups, self.constraints)
             terms = _NO_ORDER if ordered is None else design.terms_in_order(ordered)
             collection = SubsetCollection(
                 design, self.criterion, self.weights, self.max_size, terms
@@ -123,6 +125,11 @@ def select_variables(
     executor: Any = None,
     patience: int | str | None = "auto",
     gap_tolerance: float = 0.0,
+    formula: str | None = None,
+    hierarchy: bool | None = None,
+    requires: Any = None,
+    at_most_one: Any = None,
+    signs: Any = None,
 ) -> VariablesResult:
     """Select the subset of the columns of ``X`` that minimises the criterion.
 
@@ -175,6 +182,19 @@ def select_variables(
     gap_tolerance : float, default=0.0
         Stop once no model can score lower by more than this share of the criterion, such as 0.001.
         The result then has ``exact=False``, its ``gap`` and a note, and there is no warning.
+    formula : str, optional
+        The response and the candidate terms, made from the columns of a frame ``X``, as in
+        ``"log(price) ~ (area + age)**2 + C(zip)"``. A term enters whole, and other options name it
+        as the formula does. Leave out ``y``, unless nothing stands before ``~``.
+    hierarchy : bool, optional
+        Let a product or a power enter only with the terms that divide it. It is on by default with
+        a formula. Without one, it goes by names such as ``a:b`` and ``a^2``.
+    requires : dict, optional
+        For a column, the columns that must be in any model that has it. Forcing it forces them.
+    at_most_one : list of lists, optional
+        Sets of columns, of each of which a model has one or none.
+    signs : dict, optional
+        1 or -1 for a column. A subset whose least-squares fit gives it the other sign is barred.
 
     Returns
     -------
@@ -186,7 +206,8 @@ def select_variables(
     InputError
         If the data are not finite real numbers, their shapes disagree, or the rows are too few. If
         an option is invalid or names an unknown column. If the problem is past a size limit, as
-        with too many subsets for ``method="gray"``. If the penalty bars every model.
+        with too many subsets for ``method="gray"``. If the penalty or the constraints bar every
+        model, or those contradict each other.
 
     Warns
     -----
@@ -215,10 +236,20 @@ def select_variables(
     """
     control, criterion = Control(time_limit, n_jobs, progress), Criterion(penalty)
     request = Request(
-        criterion, max_size, weights, method, force, groups, order, n_best, patience, gap_tolerance
+        criterion,
+        max_size,
+        weights,
+        method,
+        force,
+        groups,
+        order,
+        n_best,
+        patience,
+        gap_tolerance,
+        Constraints(hierarchy, requires, at_most_one, signs),
     )
     check_executor(executor)
-    data = Regression(X, y, sample_weight, missing, intercept, control, executor)
+    data = Regression(X, y, sample_weight, missing, intercept, control, executor, formula)
     result, doubts = request.select(data, control, executor)
     warn(doubts)
     return result
@@ -321,15 +352,22 @@ def best_subsets(
     executor: Any = None,
     patience: int | str | None = "auto",
     gap_tolerance: float = 0.0,
+    formula: str | None = None,
+    hierarchy: bool | None = None,
+    requires: Any = None,
+    at_most_one: Any = None,
+    signs: Any = None,
 ) -> BestSubsets:
     """Find the least-RSS model of each size.
 
-    Past the rank of ``X`` a model is filled up with dependent columns, at coefficient 0.
+    Past the rank of ``X`` a model is filled up with dependent columns, which are ``aliased``.
 
     Parameters
     ----------
-    X, y, intercept, method, force, groups, missing, sample_weight
+    X, y, intercept, method, force, groups, missing, sample_weight, formula
         As in `select_variables`.
+    hierarchy, requires, at_most_one, signs
+        As in `select_variables`. A size that has no admissible model is passed over, with a note.
     max_size : int, optional
         The largest size. By default sizes run as far as the columns go, while two degrees of
         freedom are left (five under `Kullback`).
@@ -374,9 +412,10 @@ def best_subsets(
     check_executor(executor)
     check_patience(patience)
     gap_tolerance = check_gap_tolerance(gap_tolerance)
-    data = Regression(X, y, sample_weight, missing, intercept, control, executor)
+    constraints = Constraints(hierarchy, requires, at_most_one, signs)
+    data = Regression(X, y, sample_weight, missing, intercept, control, executor, formula)
     with small_step(data.is_small):
-        design = data.design(force, groups)
+        design = data.design(force, groups, constraints)
         collection = SubsetCollection(
             design, criterion, weights, max_size, _NO_ORDER, per_size=True
         )
@@ -385,6 +424,7 @@ def best_subsets(
         )
         results, doubts = job.by_size(max_size)
         results, in_data = _with_data_doubts(results, data, collection, weights)
-        by_size = BestSubsets(results, design.full_variance())
+        sizes = [design.size_of(result.support) for result in results] if design.rules else []
+        by_size = BestSubsets(results, design.full_variance(), sizes)
     warn(in_data + doubts)
     return by_size

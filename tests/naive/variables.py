@@ -114,3 +114,16 @@ def tree_work(inverse, coef, rss, limit, width, fixed=(), dropped=(), sizes=None
     taking = tree_work(*rest, (*fixed, column), dropped, sizes)
     dropping = tree_work(*rest, fixed, (*dropped, column), sizes)
     return width + taking + width * (len(out) + 13) // 12 + dropping
+
+
+def is_admissible(X, y, support, requires=None, at_most_one=None, signs=None):
+    """Whether a model of these columns keeps the constraints."""
+    held = set(support)
+    if any(j in held and not held >= set(needed) for j, needed in (requires or {}).items()):
+        return False
+    if any(len(held.intersection(one)) > 1 for one in at_most_one or ()):
+        return False
+    coef = np.linalg.lstsq(np.column_stack([X[:, list(support)], np.ones(len(y))]), y)[0]
+    return all(
+        value * (signs or {}).get(j, 0) >= 0 for j, value in zip(support, coef, strict=False)
+    )

@@ -30,12 +30,14 @@ DAYS = [START + datetime.timedelta(days=day) for day in range(N_ROWS)]
 PLACES = NOISE[:2].T
 INCOMPLETE = FRAME.with_columns(a=np.where(ROW == 7, np.nan, X[:, 0]))  # a is never selected
 COLUMNS = np.vstack([X.T, Y])
+FORMULA = "(center(b) + soil)**2 + a + poly(a, 2)"
 # What each sample predicts on.
 NEW = {
     "variables": X,
     "variables_frame": FRAME,
     "variables_ordered": X,
     "variables_by_size": X,
+    "variables_formula": FRAME,
     "kinks": DAYS,
     "signal": PLACES,
     "signal_grid": [[0.1, 0.7], [0.6, 0.2]],
@@ -65,6 +67,9 @@ def samples():
         "reduced_incomplete": gms.reduce_rows([(INCOMPLETE, Y)], missing="drop"),
         "reduced_moments": gms.reduce_moments(np.cov(COLUMNS), N_ROWS, COLUMNS.mean(axis=1)),
         "variables_nested_notice": gms.select_variables(INCOMPLETE, Y, missing="drop"),
+        "variables_formula": gms.select_variables(
+            FRAME, Y, formula=FORMULA, signs={"a": -1}, force=["poly(a, 2)"]
+        ),
         "regressor": SubsetRegressor(penalty=gms.BGH(K=1.5), max_size=3).fit(X, Y),
         "subsets": gms.best_subsets(FRAME, Y),
         "estimator": gms.select_estimator(FRAME, Y, methods=["subset", "elastic_net", "pls"]),

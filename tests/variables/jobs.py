@@ -25,12 +25,18 @@ def job(
     control=None,
     executor=None,
     patience="auto",
+    constraints=None,
     **budgets,
 ):
     control = control or Control(None, None, False)
     data = Regression(X, y, None, "raise", True, control)
     collection = SubsetCollection(
-        data.design(force, groups), Criterion(penalty), "default", max_size, np.arange(0), per_size
+        data.design(force, groups, constraints),
+        Criterion(penalty),
+        "default",
+        max_size,
+        np.arange(0),
+        per_size,
     )
     return Job(data, collection, control, method, executor, patience, Budgets(**budgets))
 

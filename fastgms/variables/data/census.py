@@ -35,6 +35,10 @@ class Census:
         The `label_imbalance` of each argument whose row labels differ from those of X.
     missing_is_level
         Whether the rows were read with ``missing="level"``.
+    totals
+        For each categorical column, the weight of the used rows at each level.
+    ranges
+        The least and the greatest value of each encoded column, where the rows are not kept.
     """
 
     n_rows: int = 0
@@ -45,6 +49,8 @@ class Census:
     counters: dict[Key, int] = field(default_factory=dict)
     misaligned: dict[str, int] = field(default_factory=dict)
     missing_is_level: bool = False
+    totals: dict[str, dict[Any, float]] = field(default_factory=dict)
+    ranges: dict[str, tuple[float, float]] = field(default_factory=dict)
 
     def merge(self, other: "Census") -> "Census":
         """The census of two sets of rows together. A level is unused if it is so in both."""
@@ -63,6 +69,16 @@ class Census:
                 for name in self.misaligned | other.misaligned
             },
             self.missing_is_level or other.missing_is_level,
+            {
+                name: dict(Counter(own) + Counter(other.totals[name]))
+                for name, own in self.totals.items()
+                if name in other.totals
+            },
+            {
+                name: (min(low, other.ranges[name][0]), max(high, other.ranges[name][1]))
+                for name, (low, high) in self.ranges.items()
+                if name in other.ranges
+            },
         )
 
     def _joined_counters(self, other: "Census") -> dict[Key, int]:

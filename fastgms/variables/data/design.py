@@ -100,6 +100,8 @@ class Design:
         What turns an RSS of ``vectors``, or of ``columns``, into one in the caller's units.
     """
 
+    rules: Any = None  # the `Rules` of any constraints, which are made from the design
+
     def __init__(self, reduced: Reduced, intercept: bool, forced: list[int], labels: Ints) -> None:
         self.reduced, self.intercept, self.labels = reduced, intercept, labels
         level = np.sqrt(reduced.total_weight) * (reduced.mean / reduced.scale)
@@ -152,6 +154,20 @@ class Design:
             work, rounding = work / norms[:, None], np.divide(rounding, norms[:, None], order="C")
             self.score_unit *= 1.0 if spanned[-1] else float(norms[-1] ** 2)
         self.columns, self.column_rounding = work, rounding
+
+    def size_of(self, support: Ints) -> int:
+        """The number of terms in a model of these columns, beside the forced ones."""
+        return len(np.unique(self.labels[np.setdiff1d(support, self.forced)]))
+
+    def aliased(self, support: Ints, coef: Floats, rank: int | None) -> Ints:
+        """The columns of a fit that have no coefficient of their own. ``rank`` is its dimension."""
+        idle = support[coef[support] == 0]
+        if not idle.size or len(support) + self.intercept - len(idle) == rank:
+            return idle
+        order = np.concatenate([support[coef[support] != 0], idle, [-1]])
+        kept = np.empty(len(support), bool)
+        eliminate(self.vectors[order], self.rounding[order, None], kept)
+        return idle[~kept[-len(idle) :]]
 
     def terms_in_order(self, columns: list[int]) -> Ints:
         """The candidate terms of these columns, each at its first mention."""

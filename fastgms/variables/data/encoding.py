@@ -1,10 +1,12 @@
-"""Text and categorical columns of a frame, as groups of dummy columns.
+"""The columns of a design, from a frame's own: dummies for levels, and the terms of a formula.
 
 A fit learns an `Encoding` from its table, and the result keeps it to encode new rows alike.
 """
 
+import itertools
+import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -13,10 +15,12 @@ import numpy as np
 from fastgms.inputs.table import Table
 from fastgms.notices import Notice, notice
 from fastgms.numerics.arrays import Floats, Ints
+from fastgms.variables.terms.formula import Formula
 
 MAX_LEVELS = 1000
 
 Levels = Mapping[str, Sequence[Any]]
+Shares = Mapping[str, Floats]  # of the rows, for each level
 
 
 @dataclass(frozen=True)
@@ -25,46 +29,87 @@ class Encoding:
 
     With ``baseline`` the first level has no dummy, since the intercept stands for it. Under
     ``missing="level"`` the missing values have the level None, which comes last.
+
+    With a ``formula``, the sources are its terms, and the levels are those of its factors. Without
+    one, each source is its own only factor.
     """
 
     sources: tuple[str, ...]
     levels: dict[str, tuple[Any, ...]]
     baseline: bool
+    formula: Formula | None = None
 
-    def dummies(self, source: str) -> tuple[Any, ...]:
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        """The columns of a frame that are read."""
+        return self.formula.inputs() if self.formula else self.sources
+
+    @property
+    def texts(self) -> tuple[str, ...]:
+        """Those of them that are read as levels."""
+        texts = self.formula.texts if self.formula else self.levels
+        return tuple(name for name in self.inputs if name in texts)
+
+    def _factors(self, source: str) -> Mapping[str, bool]:
+        """The factors of a source, each with whether its first level has a dummy."""
+        return self.formula.terms[source] if self.formula else {source: not self.baseline}
+
+    def _dummies(self, factor: str, is_full: bool) -> tuple[Any, ...]:
         """The levels that have a column."""
-        levels = self.levels[source]
-        return levels[1:] if self.baseline and len(levels) > 1 else levels
+        levels = self.levels[factor]
+        return levels if is_full or len(levels) == 1 else levels[1:]
 
     def baseline_name(self, source: str) -> str | None:
         """``column=level`` for the level that has no dummy, if there is one."""
-        if source in self.levels and len(self.dummies(source)) < len(self.levels[source]):
+        if source in self.levels and len(self._labels(source, self._factors(source)[source])) < len(
+            self.levels[source]
+        ):
             return f"{source}={self.levels[source][0]}"
         return None
 
-    def _names_of(self, source: str) -> list[str]:
-        """The names of the encoded columns that come from one source."""
-        if source not in self.levels:
-            return [source]
+    def _labels(self, factor: str, is_full: bool) -> list[str]:
+        """The names of the columns of one factor."""
+        if factor not in self.levels:
+            width = self.formula and self.formula.width(factor)
+            return [f"{factor}[{k + 1}]" for k in range(width)] if width else [factor]
         missing = "(missing)"
-        while missing in self.levels[source]:
+        while missing in self.levels[factor]:
             missing = f"({missing})"
-        return [f"{source}={missing if level is None else level}" for level in self.dummies(source)]
+        return [
+            f"{factor}={missing if level is None else level}"
+            for level in self._dummies(factor, is_full)
+        ]
+
+    def _each_labels(self, source: str) -> list[list[str]]:
+        return [self._labels(*factor) for factor in self._factors(source).items()]
 
     @cached_property
     def names(self) -> tuple[str, ...]:
-        return tuple(name for source in self.sources for name in self._names_of(source))
+        if not (self.levels or self.formula):
+            return self.sources
+        products = (itertools.product(*self._each_labels(source)) for source in self.sources)
+        return tuple(map(":".join, itertools.chain.from_iterable(products)))
+
+    @cached_property
+    def widths(self) -> list[int]:
+        """The number of encoded columns of each source."""
+        if not (self.levels or self.formula):
+            return [1] * len(self.sources)
+        return [math.prod(map(len, self._each_labels(source))) for source in self.sources]
 
     @cached_property
     def owner(self) -> Ints:
         """The source of each encoded column."""
-        widths = [len(self.dummies(s)) if s in self.levels else 1 for s in self.sources]
-        return np.repeat(np.arange(len(widths)), widths)
+        return np.repeat(np.arange(len(self.sources)), self.widths)
 
     def used_by(self, support: Ints) -> "Encoding":
         """The encoding of only those sources that these encoded columns come from."""
         kept = tuple(self.sources[j] for j in np.unique(self.owner[support]))
-        return Encoding(kept, {s: self.levels[s] for s in kept if s in self.levels}, self.baseline)
+        formula = self.formula and self.formula.only(kept)
+        levels = {
+            f: self.levels[f] for f in (formula.used if formula else kept) if f in self.levels
+        }
+        return Encoding(kept, levels, self.baseline, formula)
 
     def without(self, unused: Levels) -> "Encoding":
         """This encoding less some levels. If the first goes, the next becomes the baseline."""
@@ -73,24 +118,61 @@ class Encoding:
             for source, listed in self.levels.items()
             for gone in [set(unused.get(source, ()))]
         }
-        return Encoding(self.sources, levels, self.baseline)
+        return replace(self, levels=levels)
 
-    def expand(self, table: Table) -> Floats:
-        """The encoded columns of a table. A cell that has no level gives NaN in all its dummies."""
-        values, first = np.empty((table.n_rows, len(self.owner)), order="F"), 0
-        for source in self.sources:
-            column = table.columns[source]
-            if source not in self.levels:
-                values[:, first] = column.values
-                first += 1
+    def _write(
+        self,
+        factor: str,
+        is_full: bool,
+        table: Table,
+        shares: Shares | None,
+        out: Floats | None = None,
+    ) -> Floats:
+        """The columns of one factor, one a row. Dummies go straight into any ``out``."""
+        column = table.columns[factor]
+        if factor not in self.levels:
+            is_basis = self.formula and self.formula.width(factor)
+            values = column.values.astype(np.float64, copy=False)
+            return (
+                self.formula.basis(factor, values).T if self.formula and is_basis else values[None]
+            )
+        levels, count = self.levels[factor], len(self._dummies(factor, is_full))
+        out = np.empty((count, table.n_rows)) if out is None else out
+        places = column.places(levels)
+        np.equal(np.arange(len(levels), dtype=np.int32)[-count:, None], places, out=out)
+        if (is_lost := places < 0).any():
+            out[:, is_lost] = np.nan
+            if shares is not None:  # an earlier release kept none, so levels count alike
+                own = shares.get(factor, np.full(len(levels), 1 / len(levels)))
+                out[:, is_lost & (column.places([None]) < 0)] = own[-count:, None]
+        return out
+
+    @np.errstate(over="ignore", invalid="ignore")  # whoever reads the values checks them
+    def expand(self, table: Table, shares: Shares | None = None) -> Floats:
+        """The encoded columns of a table of the factors.
+
+        A cell that has no level gives NaN in all its dummies, or with ``shares`` those of the
+        levels, unless it is missing.
+        """
+        values, first = np.empty((len(self.owner), table.n_rows)), 0
+        made: dict[tuple[str, bool], Floats] = {}
+        for source, width in zip(self.sources, self.widths, strict=True):
+            out, factors = values[first : first + width], list(self._factors(source).items())
+            first += width
+            if len(factors) == 1:
+                if (block := self._write(*factors[0], table, shares, out)) is not out:
+                    out[:] = block
+                made[factors[0]] = out
                 continue
-            codes = np.arange(len(self.levels[source]))[-len(self.dummies(source)) :]
-            block = values[:, first : first + len(codes)]
-            places = column.places(self.levels[source])
-            np.equal(codes[:, None], places, out=block.T)
-            block[places < 0] = np.nan
-            first += len(codes)
-        return values
+            for factor in factors:
+                if factor not in made:
+                    made[factor] = self._write(*factor, table, shares)
+            product = made[factors[0]]
+            for factor in factors[1:-1]:
+                product = np.concatenate(product[:, None] * made[factor])
+            last = made[factors[-1]]
+            np.multiply(product[:, None], last, out=out.reshape(len(product), *last.shape))
+        return values.T
 
     def notes(self) -> tuple[Notice, ...]:
         """The note that lists the categorical columns, if there are any."""

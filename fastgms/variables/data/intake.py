@@ -1,7 +1,7 @@
 """From the caller's X, y and weights to checked and encoded rows. Every fit comes this way."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -15,7 +15,9 @@ from fastgms.notices import Notice
 from fastgms.numerics.arrays import Array, Floats
 from fastgms.variables.data.census import Census, column_key, row_counters
 from fastgms.variables.data.encoding import Encoding, Levels
-from fastgms.variables.data.levels import identifiers, table_levels, unused_levels
+from fastgms.variables.data.expanded import ExpandedRows
+from fastgms.variables.data.formulas import factors_of
+from fastgms.variables.data.levels import identifiers, level_totals, table_levels
 from fastgms.variables.data.missing import (
     MISSING,
     loss_of_rows,
@@ -24,6 +26,7 @@ from fastgms.variables.data.missing import (
     scan_table,
 )
 from fastgms.variables.data.rows import Rows, check_shape
+from fastgms.variables.terms.formula import Formula
 
 
 def checked_rows(
@@ -34,19 +37,24 @@ def checked_rows(
     baseline: bool = True,
     whole: bool = True,
     known: Levels | None = None,
+    formula: Formula | None = None,
 ) -> Rows:
     """Type, check and encode a regression's rows, and report all their problems at once.
 
     ``X`` may be a `Table` already. Rows that are not ``whole`` are one block of several, and keep
     their unused levels, which another block may use. ``known`` has the levels of all the blocks,
-    for every categorical column. ``baseline`` is as in `Encoding`.
+    for every categorical column. ``baseline`` is as in `Encoding`. The columns of a ``formula`` are
+    made only as they are read.
     """
     check_choice("missing", missing, MISSING)
     misaligned, as_level = misaligned_labels(X, y, sample_weight), missing == "level"
     taken, y, sample_weight = take_named(X, y, sample_weight)
-    table = as_table(X, taken, known)
+    if formula:
+        formula, table, y = factors_of(formula, X, y)
+    else:
+        table = as_table(X, taken, known)
     check_shape(table.n_rows, table.n_columns)
-    levels, faults = table_levels(table, as_level, whole, known)
+    levels, faults = table_levels(table, as_level, whole, known, formula)
     response, problems = _response(y, table.n_rows)
     root = None if sample_weight is None else _root_weight(sample_weight, table.n_rows)
     used, n_dropped = None if root is None else root > 0, 0
@@ -55,7 +63,7 @@ def checked_rows(
     )
 
     # Where nothing else is amiss, the reduction finds what is not finite at no extra cost.
-    if missing != "raise" or levels or faults or problems:
+    if missing != "raise" or formula or levels or faults or problems:
         lacking = {name for name in levels if not as_level and table.columns[name].has_missing}
         (in_X, in_numbers), in_y = scan_table(table, used, lacking), scan(response[:, None], used)
         if (dropped := in_X.incomplete | in_y.incomplete).any():
@@ -71,21 +79,23 @@ def checked_rows(
         in_levels = not lacking.isdisjoint(census.missing)
         problems += non_finite_problems(in_X, in_y, table.names, missing != "raise", in_levels)
     n_samples = table.n_rows if used is None else int(np.count_nonzero(used))
-    unused = unused_levels(table, levels, used)
+    totals = level_totals(table, levels, root)
+    unused = {n: tuple(v for v in own if v not in totals[n]) for n, own in levels.items()}
     faults |= identifiers(levels, unused, table.n_rows, n_samples, whole)
     if faults and whole and missing != "raise" and n_dropped and not n_samples:
         problems.append(loss_of_rows(census, 0, n_dropped))
     raise_all(column_problems(faults) + problems)
 
-    encoding = None if table.names is None else Encoding(table.names, levels, baseline)
+    sources = tuple(formula.terms) if formula else table.names
+    encoding = None if sources is None else Encoding(sources, levels, baseline, formula)
     if encoding and levels and whole and n_samples:
         encoding, unused = encoding.without(unused), {}
     if (values := table.matrix) is None:
         assert encoding is not None
-        check_shape(table.n_rows, len(encoding.owner))
-        values = encoding.expand(table)
-    census, weighted = replace(census, unused=unused), sample_weight is not None
-    name = getattr(y, "name", None)
+        check_shape(table.n_rows, sum(encoding.widths))
+        values = cast(Array, ExpandedRows(encoding, table)) if formula else encoding.expand(table)
+    census, weighted = replace(census, unused=unused, totals=totals), sample_weight is not None
+    name = None if formula else getattr(y, "name", None)
     return Rows(values, response, encoding, root, weighted, n_samples, n_dropped, census, name)
 
 

@@ -4,15 +4,16 @@ import datetime
 import re
 from collections import defaultdict
 from collections.abc import Sequence
-from itertools import compress, filterfalse
 from typing import Any
 
 import numpy as np
 
 from fastgms.inputs.table import Table
 from fastgms.notices import Notice, notice
-from fastgms.numerics.arrays import Flags
+from fastgms.numerics.arrays import Floats
+from fastgms.numerics.tolerances import HUGE, TINY
 from fastgms.variables.data.encoding import Levels, is_identifier
+from fastgms.variables.terms.formula import Formula
 
 # Not "None" or "Na", which are often real levels.
 _MISSING_WORDS = frozenset(
@@ -28,7 +29,11 @@ _MOST_SHOWN = 4
 
 
 def table_levels(
-    table: Table, missing_is_level: bool, whole: bool, known: Levels | None
+    table: Table,
+    missing_is_level: bool,
+    whole: bool,
+    known: Levels | None,
+    formula: Formula | None = None,
 ) -> tuple[dict[str, tuple[Any, ...]], dict[str, Notice]]:
     """The levels of each categorical column, and the problem of each column that cannot be used.
 
@@ -40,25 +45,27 @@ def table_levels(
         if column.seen is None:
             continue
         found = column.levels(declared=not whole) if known is None else tuple(known[name])
+        found = formula.ordered(name, found) if formula else found
         if not found and not missing_is_level:
             problems[name] = notice("data.empty_column", argument="X")
-        elif known is not None and (strange := column.outside(found)):
+        elif (known is not None or formula) and (strange := column.outside(found)):
             problems[name] = notice("data.unlisted_level", argument="X", cell=repr(strange[0])[:40])
         else:
             levels[name] = (*found, None) if missing_is_level else found
     return levels, problems
 
 
-def unused_levels(table: Table, levels: Levels, used: Flags | None) -> dict[str, tuple[Any, ...]]:
-    """The levels of each column that none of the ``used`` rows has; None is all the rows."""
-    unused = {}
-    for name, listed in levels.items():
+def level_totals(table: Table, levels: Levels, root: Floats | None) -> dict[str, dict[Any, float]]:
+    """The weight of the rows at each level that some used row has. ``root`` is as in `Rows`."""
+    weights = None if root is None else np.where(root > 0, (root**2).clip(TINY, HUGE), 0.0)
+    totals = {}
+    for name in levels:
         column = table.columns[name]
-        seen = column.seen or ()
-        if used is not None:
-            seen = tuple(compress(seen, np.bincount(column.values[used]).tolist()))
-        unused[name] = tuple(filterfalse(set(seen).__contains__, listed))
-    return unused
+        sums = np.bincount(column.values, weights).tolist()
+        totals[name] = {
+            cell: total for cell, total in zip(column.seen or (), sums, strict=False) if total
+        }
+    return totals
 
 
 def identifiers(

@@ -6,8 +6,8 @@ were. Only the columns that the model uses are read.
 
 import sys
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from typing import Any, Literal
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -19,63 +19,93 @@ from fastgms.inputs.problems import column_problems, raise_all
 from fastgms.inputs.sparse import by_blocks, is_sparse_matrix
 from fastgms.inputs.table import Table, is_frame, table_of
 from fastgms.notices import notice
-from fastgms.numerics.arrays import Array, Ints
-from fastgms.variables.data.encoding import Encoding
+from fastgms.numerics.arrays import Array, Flags, Ints
+from fastgms.variables.data.encoding import Encoding, Shares
 
-Allowed = Literal["nothing", "missing", "anything"]
-
-
-def selected_values(
-    X: Any, encoding: Encoding | None, support: Ints, n_columns: int, allow: Allowed = "nothing"
-) -> Array:
-    """The columns ``support`` of the encoded rows; sparse if ``X`` is.
-
-    What is allowed gives NaN in place of an error. ``"anything"`` includes an unseen level.
-    """
-    names = [encoding.names[j] if encoding else f"x{j}" for j in support.tolist()]
-    if encoding is not None:
-        used = encoding.used_by(support)
-        if (table := _by_name(X, encoding, used)) is not None:
-            _check_levels(table, used, allow)
-            values = used.expand(table)
-            if len(support) < values.shape[1]:  # the Lasso may use some of a column's dummies
-                dummies = np.flatnonzero(np.isin(encoding.owner, encoding.owner[support]))
-                values = values[:, dummies.searchsorted(support)]
-            return _checked(values, names, allow)
-    elif isinstance(X, Mapping):
-        raise refusal("data.fitted_without_names")
-    if is_sparse_matrix(X):
-        values = X.tocsr()
-    else:
-        values = as_matrix(_as_rows(real_array(X, "X"), n_columns)).values
-    if values.shape[1] != n_columns:
-        raise refusal("data.other_width", count=values.shape[1], expected=n_columns)
-    return _checked(values[:, support], names, allow)
+_BLOCK_CELLS = 1 << 19
 
 
-def _check_levels(table: Table, used: Encoding, allow: Allowed) -> None:
+class NewRows:
+    """The columns ``support`` of some rows: a ``table`` of factors, or else a ``matrix``."""
+
+    def __init__(self, X: Any, encoding: Encoding | None, support: Ints, n_columns: int) -> None:
+        self.names = [encoding.names[j] if encoding else f"x{j}" for j in support.tolist()]
+        self.table: Table | None = None
+        if encoding is not None:
+            self.used = encoding.used_by(support)
+            self.table = _by_name(X, encoding, self.used)
+            # The Lasso may use some of a column's dummies.
+            dummies = np.flatnonzero(np.isin(encoding.owner, encoding.owner[support]))
+            self._picked: Any = (
+                dummies.searchsorted(support) if len(dummies) > len(support) else slice(None)
+            )
+        elif isinstance(X, Mapping):
+            raise refusal("data.fitted_without_names")
+        if self.table is not None:
+            self.n_rows = self.table.n_rows
+            return
+        values = (
+            X.tocsr()
+            if is_sparse_matrix(X)
+            else as_matrix(_as_rows(real_array(X, "X"), n_columns)).values
+        )
+        if values.shape[1] != n_columns:
+            raise refusal("data.other_width", count=values.shape[1], expected=n_columns)
+        self.matrix, self.n_rows = values[:, support], values.shape[0]
+
+    def check(self, unseen: bool, missing: bool, infinite: bool) -> None:
+        """Refuse what cannot be read, and each kind of bad cell that is not allowed by its flag."""
+        if (table := self.table) is None:
+            is_sparse = is_sparse_matrix(self.matrix)
+            if not infinite and not (is_sparse and np.isfinite(self.matrix.data).all()):
+                dense = by_blocks(self.matrix) if is_sparse else self.matrix
+                check_finite(dense, "X", self.names, allow_nan=missing)
+            return
+        if self.used.formula:
+            raise_all(column_problems(table.problems()))
+            table = self.table = self.used.formula.table(table, strict=not infinite)
+        _check_levels(table, self.used, unseen, missing)
+        numbers = {n: c.values for n, c in table.columns.items() if n not in self.used.levels}
+        if not infinite and not all(np.isfinite(values).all() for values in numbers.values()):
+            check_finite(np.column_stack([*numbers.values()]), "X", [*numbers], allow_nan=missing)
+
+    def whole(self) -> Any:
+        """The checked columns; sparse if the rows are."""
+        return self.matrix if self.table is None else self.used.expand(self.table)[:, self._picked]
+
+    def blocks(self, shares: Shares | None) -> Iterator[tuple[slice, Any]]:
+        """The same, a block of rows at a time. ``shares`` are as in `Encoding.expand`."""
+        if self.table is None:
+            yield slice(None), self.matrix
+            return
+        step = max(4096, _BLOCK_CELLS // (1 + len(self.used.owner)))
+        for part in (slice(start, start + step) for start in range(0, self.n_rows, step)):
+            yield part, self.used.expand(self.table.part(part), shares)[:, self._picked]
+
+    def unseen(self) -> dict[str, Flags]:
+        """For each column that has a level which the fit did not, the rows with one."""
+        found = {}
+        for name, levels in self.used.levels.items() if self.table else ():
+            column = self.table.columns[name]  # type: ignore[union-attr]
+            if strange := column.outside(levels):
+                found[name] = column.places(strange) >= 0
+        return found
+
+
+def _check_levels(table: Table, used: Encoding, unseen: bool, missing: bool) -> None:
     """Refuse the columns that cannot be read, and the cells without a level unless allowed."""
     faults, problems = table.problems(), []
     for name, levels in used.levels.items():
         column = table.columns[name]
-        if allow != "anything" and (unseen := column.outside(levels)):
-            level = unseen[0].item() if isinstance(unseen[0], np.generic) else unseen[0]
+        if not unseen and (strange := column.outside(levels)):
+            level = strange[0].item() if isinstance(strange[0], np.generic) else strange[0]
             faults[name] = notice("data.unseen_level", argument="X", level=level, cell=repr(level))
-        elif allow == "nothing" and column.has_missing and None not in levels:
-            row, hint = column.places(levels).argmin(), notice("part.no_level_for_missing")
+        elif not missing and column.has_missing and None not in levels:
+            row, hint = column.places([None]).argmax(), notice("part.no_level_for_missing")
             problems += [
                 notice("data.missing_value", argument="X", row=row, column=name, hint=hint)
             ]
     raise_all(column_problems(faults) + problems)
-
-
-def _checked(values: Any, names: Sequence[str], allow: Allowed) -> Any:
-    """``values``, once it is known that they are finite, or have only what is allowed."""
-    sparse = is_sparse_matrix(values)
-    if allow != "anything" and not (sparse and np.isfinite(values.data).all()):
-        dense = by_blocks(values) if sparse else values
-        check_finite(dense, "X", names, allow_nan=allow == "missing")
-    return values
 
 
 def as_table_like(X: Any, values: Any, names: Sequence[str]) -> Any:
@@ -109,7 +139,7 @@ def _as_rows(values: Array, n_columns: int) -> Array:
 
 def _by_name(X: Any, encoding: Encoding, used: Encoding) -> Table | None:
     """The table of the ``used`` sources; None if ``X`` holds the encoded columns by position."""
-    needed = used.sources
+    needed, names = used.inputs, encoding.inputs
     if isinstance(X, Table):
         return X
     if isinstance(X, Mapping):
@@ -117,18 +147,20 @@ def _by_name(X: Any, encoding: Encoding, used: Encoding) -> Table | None:
     if is_frame(X):
         from fastgms.inputs import frames
 
-        return table_of(frames.named_columns(X, needed), len(X), used.levels)
+        return table_of(frames.named_columns(X, needed), len(X), used.texts)
     if (columns := _own_columns(X)) and all(name in columns for name in needed):
         return _from_mapping(columns, used)
     # A series is one row if its labels are names of columns, or the one column that is needed.
     labels = row_labels(X)
     is_column = len(needed) == 1 and label_text(getattr(X, "name", None)) == needed[0]
     is_row = labels is not None and (
-        (len(labels) <= len(encoding.sources) and {*map(label_text, labels)} <= {*encoding.sources})
+        (len(labels) <= len(names) and {*map(label_text, labels)} <= {*names})
         or (labels.inferred_type in ("string", "mixed-integer") and not is_column)
     )
     if is_row or is_column:
         return _from_mapping(dict(X.items()) if is_row else {needed[0]: X}, used)
+    if encoding.formula:
+        raise refusal("option.formula_needs_frame", got=type(X).__name__)
     if not encoding.levels or is_sparse_matrix(X):
         return None
     # An array has the frame's own columns or the encoded ones. Its width tells, or else any text.
@@ -180,10 +212,10 @@ def _from_mapping(X: Mapping[Any, Any], used: Encoding) -> Table:
     from fastgms.inputs import frames
 
     given = {label_text(name): value for name, value in X.items()}
-    frames.require_columns(given, used.sources)
-    cells = {name: _cells(given[name]) for name in used.sources or given}
+    frames.require_columns(given, used.inputs)
+    cells = {name: _cells(given[name]) for name in used.inputs or given}
     shapes = {column.shape for column in cells.values() if column.ndim} or {(1,)}
     if len(shapes) > 1 or len(shape := shapes.pop()) > 1:
         raise refusal("data.ragged_columns")
-    columns = {name: with_nulls(np.broadcast_to(cells[name], shape)) for name in used.sources}
-    return table_of(columns, shape[0], used.levels)
+    columns = {name: with_nulls(np.broadcast_to(cells[name], shape)) for name in used.inputs}
+    return table_of(columns, shape[0], used.texts)

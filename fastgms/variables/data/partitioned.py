@@ -7,8 +7,10 @@ from fastgms.errors import InputError, refusal
 from fastgms.inputs.problems import problem_of
 from fastgms.runtime.remote import is_dask_client
 from fastgms.variables.data.encoding import Levels
+from fastgms.variables.data.formulas import formula_of, prepared
 from fastgms.variables.data.intake import checked_rows
 from fastgms.variables.data.reduction import Reduced, reduce
+from fastgms.variables.terms.formula import Formula
 
 _FAN_IN = 4  # the reductions that one task merges
 
@@ -18,11 +20,20 @@ def is_partitioned(values: object) -> bool:
 
 
 def _reduce_part(
-    index: int, X: Any, y: Any, weight: Any, missing: str, baseline: bool, levels: Levels | None
+    index: int,
+    X: Any,
+    y: Any,
+    weight: Any,
+    missing: str,
+    baseline: bool,
+    levels: Levels | None,
+    formula: Formula | None,
 ) -> Reduced:
     """The task that checks and reduces one partition."""
     try:
-        return reduce(checked_rows(X, y, weight, missing, baseline, False, levels), 1)
+        return reduce(
+            checked_rows(X, y, weight, missing, baseline, False, levels, formula).with_ranges(), 1
+        )
     except InputError as error:
         raise refusal("data.bad_partition", index=index, error=problem_of(error)) from None
 
@@ -73,7 +84,13 @@ def _as_numbers(values: Any, scheduler: Any) -> Any:
 
 
 def reduce_partitions(
-    X: Any, y: Any, sample_weight: Any, missing: str, baseline: bool, executor: Any
+    X: Any,
+    y: Any,
+    sample_weight: Any,
+    missing: str,
+    baseline: bool,
+    executor: Any,
+    text: str | None = None,
 ) -> Reduced:
     """Reduce a Dask collection. Only the partitions' factors travel, and merge in a fixed tree."""
     from dask import delayed
@@ -81,8 +98,17 @@ def reduce_partitions(
     scheduler = executor if is_dask_client(executor) else None
     if X.ndim != 2:
         raise refusal("data.partitions_not_matrix", n_axes=X.ndim)
-    levels = None
-    if hasattr(X, "columns"):
+    levels: Levels | None = None
+    formula = None
+    if text is not None:
+        formula = formula_of(text, getattr(X, "_meta", X), y, sample_weight, baseline)
+        needed = X[[c for c in X.columns if str(c) in formula.inputs(formula.factors)]].partitions
+        first = needed[0].compute(scheduler=scheduler)
+        formula, levels = prepared(
+            formula, first, lambda: (part.compute(scheduler=scheduler) for part in needed)
+        )
+        baseline = formula.intercept
+    elif hasattr(X, "columns"):
         from fastgms.variables.data.partition_levels import with_levels
 
         X, found = with_levels(X, scheduler)
@@ -94,9 +120,9 @@ def reduce_partitions(
         checked_rows(X._meta, response, weight, missing, baseline, False, levels)
     responses = _alongside(_as_numbers(y, scheduler), X, "y")
     weights = _alongside(_as_numbers(sample_weight, scheduler), X, "sample_weight")
-    shared = delayed(levels, traverse=False)
+    shared = [delayed(value, traverse=False) for value in (levels, formula)]
     parts = [
-        delayed(_reduce_part)(index, *block, missing, baseline, shared)
+        delayed(_reduce_part)(index, *block, missing, baseline, *shared)
         for index, block in enumerate(zip(_parts(X), responses, weights, strict=True))
     ]
     while len(parts) > 1:

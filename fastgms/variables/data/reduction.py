@@ -8,26 +8,22 @@ Two factors merge by being stacked, with one more row for the distance between t
 
 import functools
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from fastgms.errors import InputError, refusal
-from fastgms.inputs.options import check_choice
-from fastgms.inputs.problems import problem_of
 from fastgms.notices import Notice
 from fastgms.numerics.arrays import Array, Floats, Ints
 from fastgms.numerics.dense import add_gram, factorise, qr_factor
 from fastgms.numerics.tolerances import GRAM_TRACE
-from fastgms.runtime.control import Control
 from fastgms.runtime.threads import thread_map
 from fastgms.storage.state import Stored, public
 from fastgms.variables.data.census import Census
 from fastgms.variables.data.encoding import Encoding, Levels
-from fastgms.variables.data.intake import checked_rows, refuse_non_finite
-from fastgms.variables.data.missing import MISSING
+from fastgms.variables.data.intake import refuse_non_finite
 from fastgms.variables.data.rows import Rows, check_shape, load_block
 
 _NARROW = 160  # wider blocks go to BLAS, which brings its own threads
@@ -149,6 +145,9 @@ class Reduced(Stored):
         if self.names and other.names and self.names != other.names:
             a, b = next(p for p in zip(self.names, other.names, strict=True) if p[0] != p[1])
             raise refusal("data.merge_names", column=b, expected=a)
+        formulas = [one.encoding and one.encoding.formula for one in (self, other)]
+        if any(formulas) and not (all(formulas) and formulas[0].is_like(formulas[1])):  # type: ignore[union-attr,arg-type]
+            raise refusal("data.merge_formulas")
         return other._after_merge(self, self._after_merge(other, self._joined(other)))
 
     __add__ = merge
@@ -201,15 +200,8 @@ def without_unused_levels(reduced: Reduced) -> Reduced:
     if old is None or not reduced.n_samples or not any(census.unused.values()):
         return reduced
     new = old.without(census.unused)
-    columns: list[int] = []
-    for first, source in zip(
-        np.searchsorted(old.owner, range(len(old.sources))), old.sources, strict=True
-    ):
-        if source not in old.levels:
-            columns.append(first)
-        else:
-            place = {level: first + k for k, level in enumerate(old.dummies(source))}
-            columns += [place.get(level, -1) for level in new.dummies(source)]
+    place = {key: j for j, key in enumerate(zip(old.owner.tolist(), old.names, strict=True))}
+    columns = [place.get(key, -1) for key in zip(new.owner.tolist(), new.names, strict=True)]
     picked = np.array([*columns, reduced.n_columns])
     ones = picked < 0  # the baseline, now alone, needs a column of its own
     factor = np.where(ones, 0.0, reduced.factor[:, picked])
@@ -222,73 +214,6 @@ def without_unused_levels(reduced: Reduced) -> Reduced:
         encoding=new,
         _census=replace(census, unused={}),
     )
-
-
-def reduce_rows(
-    blocks: Iterable[Any], *, missing: str = "raise", n_jobs: int | None = None
-) -> Reduced:
-    """Reduce blocks of regression rows, holding one at a time in memory.
-
-    Parameters
-    ----------
-    blocks : iterable of tuples
-        ``(X, y)`` or ``(X, y, sample_weight)`` blocks with the same columns. A text column needs a
-        categorical type that lists all its levels. ``y`` and ``sample_weight`` may name columns.
-    missing, n_jobs
-        As in `select_variables`.
-
-    Returns
-    -------
-    Reduced
-        It stands in for ``X, y`` in `select_variables`, `select_ordered` and `best_subsets`. Their
-        results then have no ``fitted`` or ``residuals``.
-
-    Raises
-    ------
-    InputError
-        If ``blocks`` is empty or does not yield such tuples, or an option is invalid. If a block
-        has bad data, or other columns than earlier ones; the message gives its number.
-
-    Examples
-    --------
-    >>> import fastgms as gms
-    >>> from fastgms.data import load_diabetes
-    >>> X, y, names = load_diabetes()
-    >>> blocks = ((X[i : i + 100], y[i : i + 100]) for i in range(0, 442, 100))
-    >>> gms.select_variables(gms.reduce_rows(blocks)).support
-    array([1, 2, 3, 4, 5, 8])
-    """
-    return reduce_blocks(blocks, missing, n_jobs)
-
-
-def reduce_blocks(
-    blocks: Iterable[Any],
-    missing: str,
-    n_jobs: int | None,
-    levels: Levels | None = None,
-    baseline: bool = True,
-) -> Reduced:
-    """`reduce_rows`, for a caller who knows the ``levels`` of every text column in all the blocks.
-
-    ``baseline`` must be False for a model without an intercept.
-    """
-    n_threads = Control(None, n_jobs, False).n_threads
-    check_choice("missing", missing, MISSING)
-    if not isinstance(blocks, Iterable):
-        raise refusal("data.blocks_type", got=type(blocks).__name__)
-    total: Reduced | None = None
-    for index, block in enumerate(blocks):
-        if not isinstance(block, tuple | list) or len(block) not in (2, 3):
-            raise refusal("data.block_type", index=index)
-        try:
-            X, y, weight = (*block, None)[:3]
-            part = reduce(checked_rows(X, y, weight, missing, baseline, False, levels), n_threads)
-            total = part if total is None else total.merge(part)
-        except InputError as error:
-            raise refusal("data.bad_block", index=index, error=problem_of(error)) from None
-    if total is None:
-        raise refusal("data.no_blocks")
-    return total
 
 
 def power_of_two(magnitude: Floats) -> Floats:

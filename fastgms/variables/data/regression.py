@@ -18,11 +18,14 @@ from fastgms.runtime.interpreter import (
 )
 from fastgms.variables.data import doubts
 from fastgms.variables.data.design import Design, column_indices, group_labels
+from fastgms.variables.data.formulas import formula_of
 from fastgms.variables.data.intake import checked_rows
 from fastgms.variables.data.missing import MISSING, costly_columns, loss_of_rows
 from fastgms.variables.data.partitioned import is_partitioned, reduce_partitions
 from fastgms.variables.data.reduction import Reduced, reduce, without_unused_levels
 from fastgms.variables.data.rows import Rows
+from fastgms.variables.data.rules import term_rules
+from fastgms.variables.terms.constraints import Constraints
 
 
 def is_small(data: Rows | Reduced) -> bool:
@@ -56,11 +59,14 @@ class Regression:
         intercept: bool,
         control: Control,
         executor: Any = None,
+        formula: str | None = None,
     ) -> None:
         self.intercept, self.n_threads = check_flag("intercept", intercept), control.n_threads
         self.rows: Rows | None = None
         check_choice("missing", missing, MISSING)
         if isinstance(X, Reduced):
+            if formula is not None:
+                raise refusal("option.reduced_with_formula")
             if y is not None or sample_weight is not None:
                 raise refusal("option.reduced_with_response")
             if X.encoding and X.encoding.levels and X.encoding.baseline and not intercept:
@@ -70,12 +76,18 @@ class Regression:
             self.reduced = X
         elif isinstance(X, Rows):
             self.rows = X
-        elif y is None:
+        elif y is None and formula is None:
             raise refusal("option.no_response")
         elif is_partitioned(X):
-            self.reduced = reduce_partitions(X, y, sample_weight, missing, intercept, executor)
+            self.reduced = reduce_partitions(
+                X, y, sample_weight, missing, intercept, executor, formula
+            )
         else:
-            self.rows = checked_rows(X, y, sample_weight, missing, intercept)
+            terms = None if formula is None else formula_of(formula, X, y, sample_weight, intercept)
+            baseline = terms.intercept if terms else intercept
+            self.rows = checked_rows(X, y, sample_weight, missing, baseline, formula=terms)
+        if (encoding := (self.rows or self.reduced).encoding) and encoding.formula:
+            self.intercept &= encoding.formula.intercept
         self.is_shared = self.rows is X and y is not None
         self.is_small = is_small(self.rows or self.reduced)
         with small_step(self.is_small):
@@ -94,22 +106,45 @@ class Regression:
         rows, self.rows, reduced = self.rows, None, self.reduced
         return HeldRows(rows, reduced.origin * self.intercept, reduced.offset * self.intercept)
 
-    def indices(self, argument: str, columns: Any) -> list[int]:
-        """The encoded positions of columns that an argument names: for text, the first dummy."""
+    def _find(self, argument: str, columns: Any) -> list[int]:
+        """The positions of the caller's own columns, or of terms, that an argument names."""
         if (encoding := self.reduced.encoding) is None:
             return column_indices(argument, columns, None, self.reduced.n_columns)
-        sources = column_indices(argument, columns, encoding.sources, len(encoding.sources))
-        return np.searchsorted(encoding.owner, sources).tolist()
+        return column_indices(
+            argument, self._respelled(columns), encoding.sources, len(encoding.sources)
+        )
 
-    def design(self, force: Any, groups: Any) -> Design:
+    def _respelled(self, given: Any) -> Any:
+        """Names of a formula's terms, alone or in lists, as it spells them: ``b:a`` is ``a:b``."""
+        encoding = self.reduced.encoding
+        if not (encoding and encoding.formula):
+            return given
+        if isinstance(given, str):
+            return encoding.formula.term_named(given)
+        return list(map(self._respelled, given)) if isinstance(given, list | tuple) else given
+
+    def indices(self, argument: str, columns: Any) -> list[int]:
+        """The encoded positions of columns that an argument names: for text, the first dummy."""
+        found, encoding = self._find(argument, columns), self.reduced.encoding
+        return np.searchsorted(encoding.owner, found).tolist() if encoding else found
+
+    def design(self, force: Any, groups: Any, constraints: Constraints | None = None) -> Design:
         """The design under these options, in which a text column's dummies are one group."""
-        if (encoding := self.reduced.encoding) is None:
-            labels = group_labels(groups, None, self.reduced.n_columns)
-        else:
-            labels = group_labels(groups, encoding.sources, len(encoding.sources))
-            labels = np.searchsorted(encoding.owner, labels[encoding.owner])
-        forced = [] if force is None else self.indices("force", force)
-        return Design(self.reduced, self.intercept, forced, labels)
+        encoding = self.reduced.encoding
+        names = encoding.sources if encoding else None
+        owner = encoding.owner if encoding else np.arange(self.reduced.n_columns)
+        count = len(owner if names is None else names)
+        labels = group_labels(self._respelled(groups), names, count)
+        forced = [] if force is None else self._find("force", force)
+        has_formula = bool(encoding and encoding.formula)
+        rules = constraints and constraints.on_columns(
+            names, labels, forced, self._find, has_formula
+        )
+        forced = np.flatnonzero(rules.forced).tolist() if rules else forced
+        first = np.searchsorted(owner, np.arange(count))
+        design = Design(self.reduced, self.intercept, first[forced].tolist(), first[labels[owner]])
+        design.rules = rules and term_rules(design, rules, owner)
+        return design
 
     def notes(self) -> tuple[Notice, ...]:
         """What was done to the data."""
@@ -124,6 +159,7 @@ class Regression:
         """The doubts that hold whichever model is selected, of up to ``largest`` terms."""
         return [
             *doubts.row_doubts(self.reduced),
+            *(design.rules.notes if design.rules else ()),
             *doubts.target_doubts(design, self.logged),
             *doubts.weights_doubts(weights, self.reduced, (largest, design.n_terms)),
         ]

@@ -1,6 +1,6 @@
 """The checked rows of a regression, left where and as the caller has them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -58,22 +58,32 @@ class Rows:
 
     def fits(
         self, columns: Ints, coef: Floats, origin: Floats, level: Floats, n_threads: int
-    ) -> tuple[Floats, Floats]:
-        """Fitted values and residuals, one row for each model, in one pass.
+    ) -> tuple[Floats, Floats, Floats]:
+        """Fitted values and residuals, a row for each model, and the columns' ranges, in one pass.
 
         Model ``i`` is ``y - origin[-1] = level[i] + (X[:, columns] - origin[columns]) @ coef[i]``.
         """
         fitted, residuals = (np.empty((len(coef), len(self.y))) for _ in range(2))
 
-        def fill(start: int) -> None:
-            part = slice(start, start + size)
-            X, y = self.block(part)
-            _fill_fits(X, y, columns, coef, origin, level, fitted, residuals, start)
+        def fill(start: int) -> Floats:
+            X, y = self.block(slice(start, start + size))
+            return _fill_fits(X, y, columns, coef, origin, level, fitted, residuals, start)
 
         size = max(16, _BLOCK_CELLS // (self.X.shape[1] + 1))
         coef = np.ascontiguousarray(coef)
-        thread_map(fill, range(0, len(self.y), size), n_threads)
-        return fitted, residuals
+        ends = np.array(thread_map(fill, range(0, len(self.y), size), n_threads))
+        return fitted, residuals, np.array([ends[:, 0].min(0), ends[:, 1].max(0)]) + origin[columns]
+
+    def with_ranges(self) -> "Rows":
+        """These rows with the range of each named column in their census, which outlives them."""
+        if not self.names or not len(self.y):
+            return self
+        width = len(self.names)
+        ends = self.fits(
+            np.arange(width), np.empty((0, width)), np.zeros(width + 1), np.empty(0), 1
+        )[2]
+        ranges = dict(zip(self.names, map(tuple, ends.T.tolist()), strict=True))
+        return replace(self, census=replace(self.census, ranges=ranges))
 
     def block(self, part: slice) -> tuple[Array, Floats]:
         """Some rows, in one of the few array types that the kernels are compiled for."""
@@ -115,21 +125,31 @@ def _fill_fits(
     fitted: Floats,
     residuals: Floats,
     offset: int,
-) -> None:
+) -> Floats:
     """Write the fits of `Rows.fits` for one block, whose first row is ``offset``.
 
     ``X`` is (n, width), ``y`` is (n,) and ``origin`` is (width + 1,). ``coef`` is (models, columns)
     and ``level`` is (models,). Only places ``offset`` to ``offset + n`` are written in each row of
     ``fitted`` and ``residuals``, so threads can share them. Sums are taken about the origin, so
-    that a large level costs the residuals no digits.
+    that a large level costs the residuals no digits. Returns the least and the greatest of each
+    centred column, less any NaN.
     """
     tile = 72  # not a power of two, whose rows would share their cache sets
     centred, total = np.empty((columns.size, tile)), np.empty(tile)
+    lows, highs = np.empty((columns.size, tile)), np.empty((columns.size, tile))
+    for j in range(columns.size):
+        for i in range(tile):
+            lows[j, i], highs[j, i] = np.inf, -np.inf
     for start in range(0, y.size, tile):
         count = min(tile, y.size - start)
         for i in range(count):
             for j in range(columns.size):
                 centred[j, i] = X[start + i, columns[j]] - origin[columns[j]]
+        for j in range(columns.size):
+            for i in range(count):
+                value = centred[j, i]
+                lows[j, i] = value if value < lows[j, i] else lows[j, i]
+                highs[j, i] = value if value > highs[j, i] else highs[j, i]
         for model in range(coef.shape[0]):
             for i in range(count):
                 total[i] = level[model]
@@ -143,6 +163,12 @@ def _fill_fits(
             for i in range(count):
                 values[i] = total[i] + origin[-1]
                 rests[i] = (y[start + i] - origin[-1]) - total[i]
+    ends = np.empty((2, columns.size))
+    for j in range(columns.size):
+        ends[0, j], ends[1, j] = np.inf, -np.inf
+        for i in range(tile):
+            ends[0, j], ends[1, j] = min(ends[0, j], lows[j, i]), max(ends[1, j], highs[j, i])
+    return ends
 
 
 def check_shape(n_rows: int, n_columns: int) -> None:

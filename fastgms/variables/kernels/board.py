@@ -16,6 +16,7 @@ from fastgms.numerics.arrays import Flags, Floats, Ints
 from fastgms.numerics.dense import eliminate, regress, residual
 from fastgms.numerics.tolerances import TIE, TINY, WIDEST_TIE
 from fastgms.runtime.jit import inline_kernel, inner_kernel, kernel, vector_kernel
+from fastgms.variables.terms.links import no_links
 
 _KEY_BASE, _KEY_MODULUS = 1_000_003, 2**40 - 87  # for speed alone: equal keys are then compared
 
@@ -31,6 +32,14 @@ class SubsetProblem(NamedTuple):
     per_size: bool  # keep the best model of each size, not the best overall
     tolerance: float  # relative error allowed to a search's arithmetic
     n_samples: int
+    links: Ints = no_links()  # between terms, as `terms.links` describes them
+    signs: Floats = np.empty(0)  # that each column's coefficient must have, or 0; or none at all
+    # For each forced column with a sign, a row whose product with (coefficients, 1) must be >= 0.
+    forced_signs: Floats = np.empty((0, 0))
+
+
+def is_constrained(problem: SubsetProblem) -> bool:
+    return bool(problem.links.size or problem.signs.size or problem.forced_signs.size)
 
 
 class Board(NamedTuple):
@@ -219,6 +228,33 @@ def _merge_ranking(board: Board, ranking: int, other: Board, source: int) -> boo
     return filled > i
 
 
+@inner_kernel
+def _keeps_links(problem: SubsetProblem, member: Flags) -> bool:
+    links = problem.links
+    for i in range(len(links)):
+        if member[links[i, 0]] and member[links[i, 1]] == (links[i, 2] != 0):
+            return False
+    return True
+
+
+@inner_kernel
+def _keeps_signs(problem: SubsetProblem, member: Flags, coef: Floats) -> bool:
+    """Whether the model's own coefficients, and those of the forced columns, have their signs."""
+    forced = problem.forced_signs
+    for row in range(-1 if problem.signs.size else 0, len(forced)):  # -1 is for its own
+        at, total = 0, forced[row, -1] if row >= 0 else 0.0
+        for term in range(member.size):
+            for j in range(problem.starts[term], problem.starts[term + 1] * member[term]):
+                if row >= 0:
+                    total += forced[row, j] * coef[at]
+                elif problem.signs[j] * coef[at] < 0:
+                    return False
+                at += 1
+        if total < 0:
+            return False
+    return True
+
+
 @kernel
 def insert(
     problem: SubsetProblem,
@@ -230,8 +266,11 @@ def insert(
 ) -> None:
     """Rank a model on the board, given the RSS, rounding floor and rank of its ``fit``.
 
-    ``member`` has a flag for each term, and ``coef`` a value for each of the model's columns.
+    ``member`` has a flag for each term, and ``coef`` a value for each of the model's columns. A
+    model that breaks a constraint is passed over.
     """
+    if not (_keeps_links(problem, member) and _keeps_signs(problem, member, coef)):
+        return
     rss, floor, rank = fit
     entry = _blank(1, 1, member.size, board.coef.shape[2])
     entry.score[0, 0], entry.rss[0, 0], entry.key[0, 0] = rss * factor, rss, _key_of(member)
@@ -345,7 +384,7 @@ def offer(problem: SubsetProblem, board: Board, member: Flags) -> bool:
             terms[size] = term
             size += 1
             furthest = max(furthest, problem.place[term])
-    if size >= problem.factor.shape[0] or 0 <= furthest < size:
+    if size >= problem.factor.shape[0] or 0 <= furthest < size or not _keeps_links(problem, member):
         return True
     if _holds(board, size if problem.per_size else 0, _key_of(member), member):
         return True

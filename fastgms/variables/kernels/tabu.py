@@ -39,6 +39,8 @@ class TabuSpace(NamedTuple):
     groups: Ints  # the terms of several vectors
     gram: Floats  # a cache: row j of the Gram matrix goes to gram[j % len(gram)]
     cached: Ints  # which row each slot holds
+    links: Ints  # between the free terms
+    signs: Floats  # by vector, or none
 
 
 class TabuRun(NamedTuple):
@@ -58,6 +60,8 @@ class TabuRun(NamedTuple):
     within: Floats  # the square of each group, at `corners`
     corners: Ints
     inside: Flags  # by term
+    barred: Flags  # by term: whether a constraint keeps it from flipping now
+    movable: Ints  # `TabuSpace.single`, with -1 for those
     until: Ints  # by first column: the move from which a term may flip again
     counters: Ints
     best: Floats  # the run's least score
@@ -185,13 +189,33 @@ def _score(run: TabuRun, change: float, step: int, rank_step: int) -> float:
 def _gain_key(space: TabuSpace, run: TabuRun, j: int) -> Any:
     """What adding column ``j`` gains, with ``j`` in the low bits; 0 if it cannot be added alone."""
     key = ordered_bits(run.product[j] ** 2 / run.diagonal[j]) & -_INDICES | j | _INDICES
-    return key & -np.int64((run.diagonal[j] > _LEAST_PIVOT) & (space.single[j] >= 0))
+    return key & -np.int64((run.diagonal[j] > _LEAST_PIVOT) & (run.movable[j] >= 0))
+
+
+@inner_kernel
+def _bar_moves(space: TabuSpace, run: TabuRun) -> int:
+    """Bar the flips that would break a constraint. Returns a term to drop for its sign, or -1."""
+    links, inside, barred, wrong = space.links, run.inside, run.barred, -1
+    for term in range(barred.size):
+        barred[term] = False
+    for i in range(len(links)):
+        a, b, excludes = links[i, 0], links[i, 1], links[i, 2] != 0
+        barred[a] |= not inside[a] and (a == b or inside[b] == excludes)
+        barred[b] |= inside[a] and inside[b] and not excludes
+    for term in range(barred.size if space.signs.size else 0):
+        j = space.starts[term]  # `product` has the sign that its coefficient has, or would have
+        if space.single[j] >= 0 and space.signs[j] * run.product[j] < 0:
+            wrong = term if inside[term] and not barred[term] else wrong
+            barred[term] |= not inside[term]
+    for j in range(space.single.size):
+        run.movable[j] = -1 if barred[space.single[j]] else space.single[j]
+    return wrong
 
 
 @inner_kernel
 def _best_move(space: TabuSpace, run: TabuRun, scratch: Floats) -> tuple[int, float]:
     """The term to flip, -1 if there is none, and the score. A new best overrides a ban."""
-    diagonal, product, until, single = run.diagonal, run.product, run.until, space.single
+    diagonal, product, until, single = run.diagonal, run.product, run.until, run.movable
     move, record = run.counters[MOVE], run.best[0] * _PROGRESS
     of_all = allowed = 0
     for j in range(single.size):
@@ -210,7 +234,7 @@ def _best_move(space: TabuSpace, run: TabuRun, scratch: Floats) -> tuple[int, fl
     for g, term in enumerate(space.groups):
         change, count = group_change(space, run, g, scratch)
         score = _score(run, change, -1 if run.inside[term] else 1, count)
-        movable = count != 0 or run.inside[term]
+        movable = (count != 0 or run.inside[term]) and not run.barred[term]
         if score < least and movable and (until[space.starts[term]] <= move or score < record):
             pick, least = term, score
     return pick if least < np.inf else -1, least
@@ -285,13 +309,16 @@ def tabu_search(
                 continue
         else:
             now, resumed = _score(run, 0.0, 0, 0), counters[BELOW] != 0
-            record = now < run.best[0] * _PROGRESS
+            wrong = _bar_moves(space, run) if len(space.links) or space.signs.size else -1
+            record = now < run.best[0] * _PROGRESS and wrong < 0
             if record:
                 run.best[0], counters[BEST_MOVE] = now, counters[MOVE]
-            term, score = _best_move(space, run, scratch)
+            term, score = _best_move(space, run, scratch) if wrong < 0 else (wrong, np.inf)
             ended = term < 0 or counters[MOVE] >= min(most, counters[BEST_MOVE] + patience)
             bottom = ended or not score < now * _PROGRESS
-            if not resumed and (bottom or not record or problem.per_size):  # not on the way down
+            if (
+                not resumed and wrong < 0 and (bottom or not record or problem.per_size)
+            ):  # not on the way down
                 spent += _report(problem, board, space, run, -1, 0.0)
             if resumed or (bottom and record and board.score.shape[1] > 1):
                 spent += _report_neighbours(problem, board, space, run, budget - spent)
@@ -332,7 +359,7 @@ def _report_neighbours(
                     best = max(best, key)
         j = best & (_INDICES - 1) if adding else run.swept[counters[NEIGHBOUR] - n_best]
         cost = 0
-        if best or (not adding and space.single[j] >= 0):
+        if best or (not adding and run.movable[j] >= 0):
             change = -(run.product[j] ** 2) / run.diagonal[j]
             cost = _report(problem, board, space, run, j, change)
         spent += cost
@@ -362,6 +389,8 @@ def new_run(space: TabuSpace, guide: Floats, plan: Ints, seed: int) -> TabuRun:
     counters[RANDOM], best[0] = seed, np.inf
     rows, swept = np.empty((most, count)), np.empty(most, np.int64)
     inside, until = np.zeros(space.free.size, np.bool_), np.zeros(count, np.int64)
-    return TabuRun(
-        guide, plan, rows, swept, diagonal, product, within, corners, inside, until, counters, best
-    )
+    barred, movable = np.zeros(space.free.size, np.bool_), np.empty(space.single.size, np.int64)
+    for j in range(movable.size):
+        movable[j] = space.single[j]
+    state = (rows, swept, diagonal, product, within, corners, inside, barred, movable, until)
+    return TabuRun(guide, plan, *state, counters, best)

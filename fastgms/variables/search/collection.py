@@ -17,7 +17,7 @@ from fastgms.penalty.criteria import Criterion, PenaltyTable, require_finite
 from fastgms.penalty.scores import ByDimension
 from fastgms.penalty.weights import subset_weights
 from fastgms.variables.data.design import Design
-from fastgms.variables.kernels.board import Board, SubsetProblem, gather, insert
+from fastgms.variables.kernels.board import Board, SubsetProblem, gather, insert, is_constrained
 from fastgms.variables.search.node import Node
 
 _MOST_ALIKE = 8  # distinct columns with one key that are told apart; the search has the rest
@@ -82,6 +82,8 @@ class SubsetCollection:
                 require_finite(factor)
         if len(self.order):
             factor[0] = np.inf  # the empty model is the first of the nested ones
+        if rules := design.rules:
+            factor[rules.most + 1 :] = np.inf
         place = np.full(design.n_terms, design.n_terms)
         place[self.order] = np.arange(len(self.order))
         return SubsetProblem(
@@ -93,12 +95,13 @@ class SubsetCollection:
             self.per_size,
             search_tolerance(self.n),
             self.n,
+            *(rules[:3] if rules else ()),
         )
 
     def root(self, problem: SubsetProblem, drop_copies: bool) -> Node:
         """The node of all models; with ``drop_copies``, less the columns that repeat another."""
         free = np.arange(self.design.n_terms)
-        if drop_copies and len(free) + 1 == len(problem.columns):
+        if drop_copies and len(free) + 1 == len(problem.columns) and not is_constrained(problem):
             free = free[~_copies(problem.columns[:-1], problem.rounding[:-1, 0])]
         return Node(free[:0], free, np.zeros(problem.factor.shape))
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from fastgms.numerics.dense import eliminate, gram_of
 from fastgms.numerics.tolerances import LARGEST_BLOCK_ERROR
+from fastgms.variables.kernels.board import is_constrained
 from fastgms.variables.kernels.dropping import (
     MAX_COLUMNS,
     estimate_dropping_tree,
@@ -17,6 +18,7 @@ from fastgms.variables.kernels.enumeration import count_subsets, enumeration_cos
 from fastgms.variables.kernels.gray import INNER_COLUMNS, block_cost
 from fastgms.variables.search.blockwise import MOST_COLUMNS, WIDEST_GROUP, BlockBound, fit_cost
 from fastgms.variables.search.diagonal import DiagonalBound
+from fastgms.variables.search.linked import split_on_a_link
 from fastgms.variables.search.local import LocalSearch
 from fastgms.variables.search.node import NOTHING, Node, offer_terms
 from fastgms.variables.search.view import FullFit, NodeView
@@ -46,7 +48,7 @@ class Expander(Visitor):
         self.spent += self.budgets.step_cost(min(view.vectors.shape)) + view.vectors.size
         if not view.limits().size:
             return []
-        if view.perfect and self.problem.per_size:
+        if view.perfect and self.problem.per_size and not is_constrained(self.problem):
             return self._complete_perfect(view)
         return self._visit_all(view) if exhaustive else self._bound(view)
 
@@ -88,7 +90,8 @@ class Expander(Visitor):
 
     def _bound(self, view: NodeView) -> list[Node]:
         """Try the methods from the cheapest up. Returns the nodes that are left open."""
-        if not self.problem.per_size or view.m > _UNPOLISHED_COLUMNS or view.node.blockwise:
+        is_small = view.m <= _UNPOLISHED_COLUMNS and not is_constrained(self.problem)
+        if not (self.problem.per_size and is_small) or view.node.blockwise:
             self._polish(view)
         if not (limit := view.limits()).size:
             return []
@@ -105,7 +108,14 @@ class Expander(Visitor):
                 return [view.child(np.unique(view.owner[needed]), NOTHING)]
         if self.settle_small(view, 0):  # the single columns
             return []
-        children = self._try_tree(view, full) if full is not None and full.trusted else None
+        children = None
+        if full is not None or len(limit) - 1 > _ENUMERATED_SIZES:
+            children, work = split_on_a_link(view, self.stop, self.budgets)
+            self.spent += work
+        if children is None and not view.limits().size:
+            return []
+        if children is None and full is not None and full.trusted:
+            children = self._try_tree(view, full)
         if children is None and full is not None and view.node.blockwise:
             children = self._bound_by_blocks(view, full)
         if children is not None:

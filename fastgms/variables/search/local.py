@@ -9,11 +9,12 @@ from collections.abc import Callable
 import numpy as np
 
 from fastgms.numerics.arrays import Floats, Ints
-from fastgms.variables.kernels.board import Board
+from fastgms.variables.kernels.board import Board, copy_board
 from fastgms.variables.kernels.tabu import MOVE, RESOLUTION, TabuSpace, new_run, tabu_search
 from fastgms.variables.search.budgets import Budgets
-from fastgms.variables.search.node import NOTHING
+from fastgms.variables.search.node import NOTHING, offer_terms
 from fastgms.variables.search.view import NodeView
+from fastgms.variables.terms.links import admissible_part, no_links
 
 _CACHED_CELLS = 1 << 22  # of the Gram matrix, where all of it would be too much
 _FIRST_TENURE, _FIRST_PATIENCE = 4, 25
@@ -47,7 +48,10 @@ class LocalSearch:
             single = np.where(view.grouped, -1, np.repeat(np.arange(len(view.free)), view.widths))
             groups = np.flatnonzero(view.widths > 1)
         place = (view.starts, view.free, view.fixed, view.excess, view.scale)
-        self.space = TabuSpace(view.vectors, *place, single, groups, gram, cached)
+        signs = view.problem.signs[view.columns] if view.problem.signs.size else view.problem.signs
+        self.space = TabuSpace(
+            view.vectors, *place, single, groups, gram, cached, view.links, signs
+        )
         factor = view.problem.factor[len(view.fixed) :, view.excess :]
         factor = factor[: len(view.free) + 1, : view.m - len(view.free) + 1]
         # A barred size takes a later one's factor, so that a run can pass through it.
@@ -62,27 +66,60 @@ class LocalSearch:
         return each * view.m // max(1, len(view.free))
 
     def _run(
-        self, board: Board, guide: Floats, plan: Ints, seed: int, tenure: int, patience: int
+        self,
+        board: Board,
+        guide: Floats,
+        plan: Ints,
+        seed: int,
+        tenure: int,
+        patience: int,
+        linked: bool = True,
     ) -> float:
         """Add the terms of ``plan``, then minimise the RSS times ``guide``. Returns the least."""
-        problem, run = self.view.problem, new_run(self.space, guide, plan, seed)
+        problem, space = self.view.problem, self.space
+        if not linked:
+            problem, space = problem._replace(links=no_links()), space._replace(links=no_links())
+        run = new_run(space, guide, plan, seed)
         most, ended = len(guide) + self.budgets.run_moves, False
         while not ended:
             budget = 0 if run.counters[MOVE] and self.stop() else self.budgets.slice // 2 + 1
-            ended, spent = tabu_search(
-                problem, board, self.space, run, tenure, patience, most, budget
-            )
+            ended, spent = tabu_search(problem, board, space, run, tenure, patience, most, budget)
             self.spent += spent
         self.moves += int(run.counters[MOVE])
         return float(run.best[0])
 
-    def first(self, board: Board) -> None:
-        """A short run, which is enough on easy problems. For each size, it only adds."""
+    def _admissible(self, terms: Ints) -> Ints:
+        """Some of these free terms, with those that they need."""
+        links, count = self.view.links, len(self.view.free)
+        return admissible_part(links, terms, count, len(self.guide) - 1) if len(links) else terms
+
+    def _short_run(self, board: Board, plan: Ints, linked: bool = True) -> None:
+        """A run that is enough on easy problems. For each size, it only adds."""
         if self.view.problem.per_size:
             falling = self.guide / np.arange(1, len(self.guide) + 1)[:, None]
-            self._run(board, falling, NOTHING, 1, 1, 1)
+            self._run(board, falling, plan, 1, 1, 1, linked)
         else:
-            self._run(board, self.guide, NOTHING, 1, _FIRST_TENURE, _FIRST_PATIENCE)
+            self._run(board, self.guide, plan, 1, _FIRST_TENURE, _FIRST_PATIENCE, linked)
+
+    def unlinked(self, board: Board, plan: Ints = NOTHING) -> list[Ints]:
+        """The free terms of the models that beat the board in a short run that ignores the links.
+
+        An admissible model near each is offered. Single moves would not reach a strong term whose
+        parents are weak.
+        """
+        view, relaxed = self.view, copy_board(board)
+        self._short_run(relaxed, plan, linked=False)
+        members = relaxed.member[relaxed.score < board.score]
+        found = [np.flatnonzero(member[view.free]) for member in members]
+        for terms in found:
+            offer_terms(view.problem, board, view.fixed, view.free[self._admissible(terms)])
+        return found
+
+    def first(self, board: Board) -> None:
+        """A short run from no term, and under links another from where they were ignored."""
+        self._short_run(board, NOTHING)
+        for terms in self.unlinked(board)[:1] if len(self.view.links) else ():
+            self._short_run(board, self._admissible(terms))
 
     def around(self, board: Board, terms: Ints, factor: Floats) -> None:
         """For each size, the models on the way from these terms: up, down, and by the criterion."""
@@ -104,10 +141,14 @@ class LocalSearch:
             plan = plan[rng.random(len(plan)) < rng.random() ** _KEEP_POWER]
         else:
             plan = rng.choice(len(view.free), min(_RANDOM_TERMS, len(guide) - 1), replace=False)
+        if len(view.links) and seed % 4 < 2:
+            plan = next(iter(self.unlinked(board, plan)), plan)
         if view.problem.per_size:  # each size counts by how near it is to the best known
             away = np.abs(np.arange(len(guide)) - ranking)[:, None]
             guide = guide * (1 + _SIZE_PULL * away) / board.score[: len(guide)].clip(RESOLUTION, 1)
         tenure = int(np.exp(rng.uniform(*np.log(_TENURES))))
         patience = min(max(self.budgets.slice // self.move_cost(board), _FIRST_PATIENCE), _PATIENCE)
-        best = self._run(board, guide, plan, int(rng.integers(1, _SEEDS)), tenure, patience)
+        best = self._run(
+            board, guide, self._admissible(plan), int(rng.integers(1, _SEEDS)), tenure, patience
+        )
         return not seed % 2 and math.isclose(best * view.scale, board.score[0, 0], rel_tol=_SAME)

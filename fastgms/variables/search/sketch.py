@@ -1,6 +1,6 @@
 """The criterion by dimension, worked out only when a picture asks for it."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from fastgms.numerics.arrays import Flags, Floats, Ints
 from fastgms.numerics.tolerances import search_tolerance
 from fastgms.penalty.scores import ByDimension
 from fastgms.runtime.control import Control
-from fastgms.variables.kernels.board import SubsetProblem, empty_board
+from fastgms.variables.kernels.board import SubsetProblem, empty_board, is_constrained
 from fastgms.variables.search.budgets import DEFAULT_BUDGETS
 from fastgms.variables.search.local import LocalSearch
 from fastgms.variables.search.node import Node
@@ -35,10 +35,19 @@ class Sketch(NamedTuple):
     whole: bool
     base_rank: int
     unit: float
+    rules: tuple[Any, ...] = ()  # the problem's links and signs, if it has any
 
     @classmethod
-    def of(cls, problem: SubsetProblem, member: Flags, base_rank: int, unit: float) -> "Sketch":
-        """The sketch of a problem in which the terms ``member`` were selected."""
+    def of(
+        cls, problem: SubsetProblem, member: Flags, base_rank: int, unit: float
+    ) -> "Sketch | None":
+        """The sketch of a problem in which the terms ``member`` were selected.
+
+        A large one with constraints has none, since they tie its strongest terms to the others.
+        """
+        rules = problem[-3:] if is_constrained(problem) else ()
+        if rules and problem.columns.size > _MOST_CELLS:
+            return None
         columns, rounding, starts = problem.columns, problem.rounding[:, 0], problem.starts
         if not (whole := columns.size <= _MOST_CELLS):
             widths = np.diff(starts)
@@ -58,6 +67,7 @@ class Sketch(NamedTuple):
             whole,
             base_rank,
             unit,
+            rules,
         )
 
     def by_dimension(self, dimension: int) -> ByDimension:
@@ -73,6 +83,7 @@ class Sketch(NamedTuple):
             True,
             search_tolerance(self.n_samples),
             self.n_samples,
+            *(array.copy() for array in self.rules),
         )
         board, least = empty_board(problem, 1), np.full(sum(factor.shape) - 1, np.inf)
         np.minimum.at(least, np.add.outer(*map(np.arange, factor.shape)), factor)

@@ -25,6 +25,8 @@ from fastgms.variables.kernels.board import (
 from fastgms.variables.kernels.projection import project
 from fastgms.variables.kernels.relaxation import Relaxed
 from fastgms.variables.search.node import NOTHING, Node, offer_terms
+from fastgms.variables.search.signs import with_signs_priced
+from fastgms.variables.terms.links import NEEDS, propagate
 
 
 @dataclass(frozen=True)
@@ -55,6 +57,7 @@ class NodeView:
 
     Within a view an RSS is a fraction of ``scale``, the RSS of the fixed terms, and sizes and
     ranks count what is added to them. Free term ``t`` has columns ``starts[t] : starts[t + 1]``.
+    Under signs the response is one that gives lower bounds, and only `offer` has the true one.
     """
 
     def __init__(self, problem: SubsetProblem, board: Board, node: Node) -> None:
@@ -62,6 +65,7 @@ class NodeView:
         self.fixed, self.relaxed, self.polished = node.fixed.copy(), node.relaxed, node.polished
         self.block_start = node.block_start
         self.owner: Ints  # the term of each column
+        terms = np.concatenate([node.fixed, node.free])
         (
             self.vectors,
             self.norms,
@@ -71,7 +75,7 @@ class NodeView:
             rank,
             self.scale,
             self.perfect,
-        ) = project(problem, np.concatenate([node.fixed, node.free]), len(node.fixed))
+        ) = project(with_signs_priced(problem, terms), terms, len(node.fixed))
         self.m, self.excess = len(self.owner), rank - len(node.fixed)
         if self.m < len(node.free) or len(problem.columns) > len(problem.starts):
             self.starts = np.flatnonzero(np.diff(self.owner, prepend=-1, append=-1 - self.m))
@@ -100,6 +104,19 @@ class NodeView:
     def grouped(self) -> Flags:
         """For each column, whether its term has several."""
         return np.repeat(self.widths > 1, self.widths)
+
+    @cached_property
+    def links(self) -> Ints:
+        """The links between the free terms. One whose parent has gone excludes itself."""
+        if not len(links := self.problem.links):
+            return links
+        place = np.full(len(self.problem.place), -1)
+        place[self.fixed], place[self.free] = -2, np.arange(len(self.free))
+        a, b, kind = place[links[:, 0]], place[links[:, 1]], links[:, 2]
+        is_lost = (b == -1) & (kind == NEEDS)
+        return np.column_stack([a, np.where(is_lost, a, b), kind | is_lost])[
+            (a >= 0) & ((b >= 0) | is_lost)
+        ]
 
     def limits(self) -> Floats:
         """Ceilings by rank, up to the largest that is still open; -inf for those that are not."""
@@ -195,9 +212,20 @@ class NodeView:
         return [self.child(NOTHING, term), taken] if self.limits().size else [taken]
 
     def child(self, take: Ints, leave: Ints, only: Flags | None = None) -> Node:
-        """The node with these free terms fixed and those gone, at ``only`` some sizes."""
+        """The node with these free terms fixed and those gone, at ``only`` some sizes.
+
+        The terms that constraints tie to them are fixed or gone too.
+        """
         undecided = np.ones(len(self.problem.place), bool)
         undecided[take] = undecided[leave] = False
+        if len(self.problem.links):
+            taken, left = np.zeros_like(undecided), np.ones_like(undecided)
+            taken[self.fixed] = taken[take] = True
+            left[self.fixed] = left[self.free] = False
+            left[leave] = True
+            if not propagate(self.problem.links, taken, left):
+                taken, left, only = np.zeros_like(taken), np.ones_like(left), np.zeros((1, 1), bool)
+            take, undecided = self.free[taken[self.free]], ~(taken | left)
         lower = self.lower if only is None else np.where(only, self.lower, np.inf)
         sizes, excesses = (lower < np.inf).nonzero()
         lower = lower[: sizes.max(initial=0) + 1, : excesses.max(initial=0) + 1] * self.scale

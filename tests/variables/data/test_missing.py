@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 import fastgms as gms
 from fastgms.variables.data import missing as scanning
-from fastgms.variables.data.reduction import reduce_blocks
+from fastgms.variables.data.streams import reduce_blocks
 from tests import cases
 
 N = 60
@@ -52,7 +52,7 @@ def test_a_missing_value_is_no_level_unless_the_fit_had_one():
     assert result.column_names == gms.select_variables(filled, Y).column_names
     with pytest.raises(gms.InputError, match="at row 1, column 'pool'; the model has no level"):
         result.predict(FRAME)
-    np.testing.assert_array_equal(np.isnan(result._predict(FRAME, strict=False)), FRAME.pool.isna())
+    np.testing.assert_array_equal(np.isnan(result.predict(FRAME, missing="nan")), FRAME.pool.isna())
 
 
 def test_the_level_of_missing_values_has_a_name_of_its_own():

@@ -1,0 +1,128 @@
+"""From a file and a formula to a saved model, and from that to a scored file."""
+
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import fastgms as gms
+from fastgms.cli import main, parser
+from fastgms.files.budgets import ReadBudgets
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*looks like a missing value")
+RANDOM = np.random.default_rng(0)
+N = 120
+HOUSES = pd.DataFrame(
+    {
+        "id": [f"{i:04}" for i in range(N)],
+        "area": RANDOM.uniform(50, 200, N).round(1),
+        "age": RANDOM.integers(0, 90, N),
+        "zip": np.repeat([101, 202, 303], N // 3),
+        "roof": ["NA", "tile"] * (N // 2),
+    }
+)
+HOUSES["price"] = np.exp(
+    HOUSES["area"] * HOUSES["age"] / 9000
+    + HOUSES["zip"] / 300
+    + (HOUSES["roof"] == "NA")
+    + RANDOM.normal(0, 0.05, N)
+)
+FORMULA = "log(price) ~ center(area) * age + C(zip) + roof"
+TEXT = HOUSES.to_csv(index=False)
+
+
+@pytest.fixture
+def score(run, tmp_path, capsys, monkeypatch):
+    """Score some rows, in small blocks, with a model of the houses."""
+    assert not run(
+        TEXT, f"variables --formula '{FORMULA}' --not-na NA --save {tmp_path}/model.json"
+    ).status
+
+    def score(frame, *flags):
+        monkeypatch.setattr(parser, "DEFAULT_BUDGETS", ReadBudgets(block_bytes=500))
+        frame.to_csv(tmp_path / "new.csv", index=False)
+        status = main(
+            ["predict", *(str(tmp_path / name) for name in ("model.json", "new.csv")), *flags]
+        )
+        return status, *capsys.readouterr()
+
+    return score
+
+
+@pytest.mark.parametrize("streamed", [False, True])
+def test_a_formula_gives_the_librarys_model(run, streamed):
+    done = run(
+        TEXT, f"variables --formula '{FORMULA}' --not-na NA --force age:center(area)", streamed
+    )
+    expected = gms.select_variables(HOUSES, formula=FORMULA)
+    assert done.result["coef"] == pytest.approx(expected.coef.tolist())
+    assert [float(row["log(price)"]) for row in done.rows] == pytest.approx(np.log(HOUSES["price"]))
+    assert [float(row["fitted"]) for row in done.rows] == pytest.approx(expected.fitted)
+
+
+def test_constraints_have_flags(run):
+    line = "variables --target price --exclude id roof --signs area=-1"
+    line += " --requires zip age --at-most-one age area"
+    assert run(TEXT, line).result["names"] == ["age", "zip"]
+    assert run(TEXT, "subsets --formula 'price ~ area:age + area + age' --no-hierarchy").result[
+        "models"
+    ][1]["names"] == ["area:age"]
+    assert run(TEXT, "estimator --formula 'price ~ .' --exclude id roof").status == 0
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("", "--target, or on the left"),
+        ("--target price --formula 'price ~ age'", "--target, or on the left"),
+        ("--formula 'price ~ exec(age)'", "--formula: 'exec(age)' is not allowed"),
+        ("--formula 'price ~ log(age - 100)'", "no finite value at line 2"),
+        ("--formula 'price ~ age' --by zip", "--formula is for one model"),
+        ("--target price --signs age", "area=1"),
+    ],
+)
+def test_refusals(run, flags, message):
+    assert message in run(TEXT, f"variables {flags}").err
+
+
+def test_scores_keep_their_ids_and_their_order(score):
+    rows = HOUSES.sample(frac=1, random_state=0).drop(columns="price")
+    status, out, err = score(rows, "--id", "id")
+    scored = pd.read_csv(io.StringIO(out), dtype={"id": str})
+    assert (status, list(scored["id"])) == (0, list(rows["id"]))
+    expected = gms.select_variables(HOUSES, formula=FORMULA).predict(rows)
+    np.testing.assert_allclose(scored["predicted"], expected, rtol=1e-12)
+    assert "120 rows scored, on the scale of log(price)" in err
+
+
+def test_bad_rows_are_refused_by_line_or_counted_once(score, tmp_path):
+    rows, output = HOUSES.copy(), tmp_path / "scored.csv"
+    rows.loc[[5, 100], "zip"], rows.loc[110, "area"], rows.loc[[60, 119], "age"] = 999, np.nan, 5000
+    status, _, err = score(rows, "--unseen", "average", "--output", str(output))
+    assert (status, output.exists()) == (2, False)
+    assert "line 112: column 'area' has a missing value; --missing nan" in err
+    assert "--unseen average" in score(rows, "--missing", "nan")[2]
+    status, out, err = score(rows, "--unseen", "average", "--missing", "nan")
+    assert pd.read_csv(io.StringIO(out))["predicted"].isna().tolist() == [
+        i == 110 for i in range(N)
+    ]
+    assert "2 rows have a level of 'C(zip)'" in err
+    assert "2 rows are far outside" in err
+    assert "line 62" in err
+
+
+def test_absent_columns_and_outputs_that_are_inputs(score, tmp_path):
+    assert "lacks the columns 'area', 'zip'" in score(HOUSES.drop(columns=["area", "zip"]))[2]
+    assert score(HOUSES, "--output", str(tmp_path / "model.json"))[0] == 2
+    assert gms.load(tmp_path / "model.json").formula == FORMULA
+
+
+def test_a_model_without_names_goes_by_position(score, tmp_path):
+    result = gms.select_variables(
+        X := HOUSES[["area", "age"]].to_numpy(), HOUSES["price"].to_numpy()
+    )
+    result.save(tmp_path / "model.json")
+    out = score(HOUSES[["id", "area", "age"]], "--id", "id")[1]
+    np.testing.assert_allclose(pd.read_csv(io.StringIO(out))["predicted"], result.predict(X))
+    assert "2 columns without names" in score(HOUSES)[2]
