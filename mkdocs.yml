@@ -17,6 +17,7 @@ nav:
   - examples.md
   - install.md
   - variables.md
+  - formulas.md
   - estimators.md
   - changepoints.md
   - kinks.md

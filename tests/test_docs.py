@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 import pytest
 
+import fastgms as gms
 from fastgms.cli import main, parser
 from tests import public
 
@@ -44,6 +45,10 @@ def test_command_examples(command, tmp_path, monkeypatch, capsys):
     )
     table = pl.DataFrame(rng.standard_normal((50, len(names))), names).with_row_index("year", 1900)
     table = table.with_columns(
+        age="flow",
+        parcel="year",
+        price=pl.col("price").exp(),
+        zip=pl.col("year") % 3,
         ratio="flow",
         rent="flow",
         city=pl.col("year") // 25,
@@ -58,8 +63,14 @@ def test_command_examples(command, tmp_path, monkeypatch, capsys):
             assert main(["demo", "--save", "."]) == 0
             capsys.readouterr()
     np.save("image.npy", rng.standard_normal((9, 9)))
+    if command.startswith("predict"):
+        fitted = gms.read_table(re.findall(r"\w+\.csv", command)[0])
+        gms.select_variables(
+            fitted, "progression" if "diabetes" in command else "y", max_size=0
+        ).save("model.json")
     assert main(shlex.split(command)) == 0
-    assert "criterion" in capsys.readouterr().out.lower()
+    out, err = capsys.readouterr()
+    assert "criterion" in out.lower() or "rows scored" in err
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

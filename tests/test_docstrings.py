@@ -48,6 +48,8 @@ def faults(value):
     if not inspect.isclass(value):
         listed["Parameters"] = parameters(value)
         needed |= {"Parameters", "Returns", "Raises"} if parameters(value) else {"Returns"}
+        if inspect.signature(value).return_annotation is None:
+            needed.remove("Returns")
         if "warn" in inspect.unwrap(value).__code__.co_names:
             needed.add("Warns")
     elif "Parameters" in found:

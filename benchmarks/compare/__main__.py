@@ -6,9 +6,21 @@ from pathlib import Path
 import fastgms as gms
 from fastgms.runtime.threads import available_cores
 
-from . import curves, estimators, large, mechanisms, real, scale, series, startup, variables
+from . import (
+    curves,
+    estimators,
+    formulas,
+    large,
+    mechanisms,
+    real,
+    scale,
+    series,
+    startup,
+    variables,
+)
 
-SECTIONS = variables.SECTIONS | real.SECTIONS | large.SECTIONS | estimators.SECTIONS
+SECTIONS = variables.SECTIONS | real.SECTIONS | large.SECTIONS | formulas.SECTIONS
+SECTIONS |= estimators.SECTIONS
 SECTIONS |= (
     series.SECTIONS | curves.SECTIONS | scale.SECTIONS | startup.SECTIONS | mechanisms.SECTIONS
 )

@@ -30,7 +30,7 @@ HARD = (300, 110, 0.9, 33, 0, 0.3)
 LONG_SEARCH_SECONDS = 3600  # on one worker; simulated searches grow until one is longer
 
 
-def _child(script, path):
+def child(script, path):
     """The time of a whole process, and its peak memory."""
     command = [sys.executable, "-c", f"import sys\n{script}\nprint({PEAK})", path]
     seconds, done, _ = timed(
@@ -67,7 +67,7 @@ def large_file(args):
                 text = io.BytesIO()
                 pl.DataFrame(X).with_columns(y=y).write_csv(text, include_header=not file.tell())
                 file.write(text.getvalue())
-        ours, scan = _child(COMMAND, path), _child(SCAN, path)
+        ours, scan = child(COMMAND, path), child(SCAN, path)
     notes = f"whole processes; peak memory {ours.value / 1e9:.2f} GB"
     yield row(
         "`fastgms variables` on a 2 GB CSV", [ours], "polars, summing each column", [scan], notes

@@ -147,7 +147,7 @@ def _add_regression(name: str, add: Any) -> None:
     """The flags of the command ``name`` that has a response and candidate columns."""
     if name == "variables":
         about = "the response; several get a model each, among the other columns"
-        add("--target", default=[], nargs="+", action=_BeforeFile, metavar="COLUMN", help=about)
+        add("--target", nargs="+", action=_BeforeFile, metavar="COLUMN", help=about)
         add("--by", metavar="COLUMN", help="one model for each value of this column")
     else:
         add(

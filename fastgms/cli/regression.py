@@ -242,7 +242,7 @@ def variables(args: Namespace) -> None:
         flag: getattr(args, flag)
         for flag in ("weights", "method", "n_best", "patience", "gap_tolerance")
     }
-    with table_of(args, *args.target, args.by) as table, cluster(args.scheduler) as client:
+    with table_of(args, *(args.target or ()), args.by) as table, cluster(args.scheduler) as client:
         columns = _Columns(table, args)
         options |= {"order": columns.terms(args.order, "order") or None, "executor": client}
         if columns.is_many:

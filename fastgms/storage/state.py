@@ -73,4 +73,5 @@ def _rebuilt(cls: type, fields: dict[str, Any]) -> dict[str, Any]:
             return record(**_rebuilt(record, value))
         return value if value is None else tuple(rebuild(item, record) for item in value)
 
-    return fields | {name: rebuild(fields[name], record) for name, record in _records(cls).items()}
+    held = _records(cls).keys() & fields.keys()  # a field that came later has its default
+    return fields | {name: rebuild(fields[name], _records(cls)[name]) for name in held}

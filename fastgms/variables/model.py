@@ -117,6 +117,11 @@ class LinearModel(Stored):
         InputError
             As in `VariablesResult.predict`.
 
+        Warns
+        -----
+        SelectionWarning
+            With the number of rows that have an unseen level, or a value far out of range.
+
         Examples
         --------
         >>> import pathlib, tempfile

@@ -68,4 +68,4 @@ def test_every_option_has_its_flag(command, function):
         if name in renamed:
             assert renamed[name] in args
         elif name not in ("progress", "force"):
-            assert args[name] == option.default
+            assert args[name] == option.default or (args[name], option.default) == ([], None)

@@ -32,8 +32,8 @@ TWO = np.column_stack([Y, np.where(np.arange(60) == 4, np.nan, Y)])
     ],
 )
 def test_a_text_column_is_read_once(fit, convert, monkeypatch):
-    read, cells_of = [], frames.cells_of
-    monkeypatch.setattr(frames, "cells_of", lambda c: read.append(c.name) or cells_of(c))
+    read, codes_of = [], frames.codes_of
+    monkeypatch.setattr(frames, "codes_of", lambda c: read.append(c.name) or codes_of(c))
     fit(convert(FRAME))
     assert read == ["soil"]
 

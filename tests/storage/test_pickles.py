@@ -130,7 +130,18 @@ def test_the_census_of_format_2_keeps_its_counts(spelled, key, fresh):
     fields = fresh["reduced"].__getstate__()["fields"] | {"_census": census, "n_dropped": 5}
     stored = gms.Reduced.__new__(gms.Reduced)
     stored.__setstate__({"fastgms_format": 2, "fields": fields})
-    assert dataclasses.astuple(stored._census) == (45, {key: 4}, 1, 2, {}, {key: 1}, {}, True)
+    assert dataclasses.astuple(stored._census) == (
+        45,
+        {key: 4},
+        1,
+        2,
+        {},
+        {key: 1},
+        {},
+        True,
+        {},
+        {},
+    )
     assert f"{spelled} (4 rows), the response (1 row)" in gms.select_variables(stored).notes[1]
 
 
