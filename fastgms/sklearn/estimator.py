@@ -131,7 +131,7 @@ class BGHRegressor(_Regressor):
         sklearn.exceptions.NotFittedError
             If ``fit`` has not been called.
         ValueError
-            If ``X`` has other columns, is not finite, or holds a level that ``fit`` did not see.
+            If ``X`` has other columns, or is not finite.
 
         Warns
         -----

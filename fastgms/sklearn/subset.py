@@ -146,7 +146,7 @@ class SubsetRegressor(SelectorMixin, _Regressor):
         sklearn.exceptions.NotFittedError
             If ``fit`` has not been called.
         ValueError
-            If ``X`` has other columns, is not finite, or holds a level that ``fit`` did not see.
+            If ``X`` has other columns, or is not finite.
 
         Warns
         -----

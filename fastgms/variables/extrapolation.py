@@ -8,8 +8,7 @@ import numpy as np
 from fastgms.notices import Notice, notice
 from fastgms.numerics.arrays import Flags, Floats
 
-FAR = 10  # widths of the range of the fitted values, so that an ordinary forecast passes
-FAR_VALUE = 3  # widths of the range of a column, beyond either end
+FAR = 10  # widths of a range in the fit, beyond either end, so that an ordinary forecast passes
 _FIRST_ROWS = 1000  # their range clears most calls, without a pass over a long fit
 _MOST_LISTED = 8
 
@@ -30,13 +29,13 @@ def far_predictions(predicted: Floats, fitted: Floats) -> list[Notice]:
     return [notice("data.far_prediction", row=worst, value=predicted[worst], **span, **rows)]
 
 
-def beyond_range(values: Any, ranges: Floats | None) -> Iterator[tuple[int, Flags]]:
+def beyond_range(values: Any, ranges: Floats) -> Iterator[tuple[int, Flags]]:
     """Each column of a dense block that has finite values far outside its range, and their rows."""
-    if ranges is None or not isinstance(values, np.ndarray) or not len(values):
+    if not isinstance(values, np.ndarray) or not len(values):
         return
     low, high = ranges
     with np.errstate(all="ignore"):
-        reach = np.where(low < high, FAR_VALUE * (high - low), np.nan)
+        reach = np.where(low < high, FAR * (high - low), np.nan)
         suspect = (np.fmin.reduce(values) < low - reach) | (np.fmax.reduce(values) > high + reach)
     for j in np.flatnonzero(suspect).tolist():
         column = values[:, j]

@@ -81,7 +81,7 @@ class LinearModel(Stored):
     about: dict[str, Any] = field(default_factory=dict)
     _encoding: Encoding | None
     _shares: dict[str, Floats]  # of the rows of the fit, for each level of each categorical column
-    _ranges: Floats | None  # the least and the greatest value of each column of the support
+    _ranges: Floats  # the least and the greatest value of each column of the support, or NaN
 
     def __repr__(self) -> str:
         return f"<LinearModel: {len(self.support)} of {len(self.coef)} columns>"

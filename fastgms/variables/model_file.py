@@ -53,7 +53,7 @@ def save(model: LinearModel, path: Any) -> None:
         raise refusal("option.intercept_unknown")
     if not np.isfinite([*model.coef, model.intercept]).all():
         raise refusal("data.values_too_large")
-    ranges = np.full((2, len(model.support)), np.nan) if model._ranges is None else model._ranges
+    ranges = np.broadcast_to(model._ranges, (2, len(model.support)))
     columns = [
         {
             "name": name,

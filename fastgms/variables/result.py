@@ -119,7 +119,7 @@ class VariablesResult(Result):
     _total: float
     _sketch: Sketch | None = None
     _shares: dict[str, Floats] = field(default_factory=dict)  # these two as in `LinearModel`
-    _ranges: Floats | None = None
+    _ranges: Floats = field(default_factory=lambda: np.full((2, 1), np.nan))
 
     @property
     def formula(self) -> str | None:
@@ -186,8 +186,8 @@ class VariablesResult(Result):
         -----
         SelectionWarning
             With the number of rows that have an unseen level. If a prediction is outside the range
-            of ``fitted`` by over ten times its width, or else a value is outside its column's range
-            in the fit by over three times that width.
+            of ``fitted`` by over ten times its width, or else a value is as far outside the range
+            that its column had in the fit.
 
         Examples
         --------

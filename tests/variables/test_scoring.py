@@ -61,7 +61,7 @@ def test_each_option_allows_only_its_own_kind(model, rows, options, message):
 def test_rows_far_out_of_range_are_counted(model):
     model.predict({"x": [0.0, 3.0], "g": "a"})
     with pytest.warns(gms.DataWarning, match="2 rows are far outside.* 'x'.*row 1"):
-        model.predict({"x": [1.5, 6.0, -4.0], "g": "a"})
+        model.predict({"x": [1.5, 12.5, -9.5], "g": "a"})
 
 
 def test_a_function_without_a_value_is_missing_only_if_allowed():
