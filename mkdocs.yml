@@ -18,6 +18,8 @@ nav:
   - install.md
   - variables.md
   - formulas.md
+  - averaging.md
+  - assumptions.md
   - estimators.md
   - changepoints.md
   - kinks.md

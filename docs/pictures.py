@@ -11,6 +11,7 @@ from fastgms.cli import main
 if __name__ == "__main__":
     matplotlib.use("Agg")
     os.chdir(Path(__file__).parent)
-    page = Path("examples.md").read_text("utf-8")
-    exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), {})
+    for name in ("examples.md", "averaging.md"):
+        page = Path(name).read_text("utf-8")
+        exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), {})
     main(["demo", "--plot", "demo.png"])

@@ -1,5 +1,7 @@
 """Exact Gaussian model selection with an unknown variance (Baraud, Giraud and Huet)."""
 
+from fastgms.averaging.average import average_models
+from fastgms.averaging.result import ModelAverage
 from fastgms.changepoints.result import ChangepointsResult
 from fastgms.changepoints.select import select_changepoints, select_changepoints_many
 from fastgms.collection import ModelResult, select_model, select_rss
@@ -58,6 +60,7 @@ __all__ = [
     "Kullback",
     "LinearModel",
     "MissingExtraError",
+    "ModelAverage",
     "ModelResult",
     "ModelWarning",
     "NonzeroResult",
@@ -70,6 +73,7 @@ __all__ = [
     "SignalResult",
     "UnavailableError",
     "VariablesResult",
+    "average_models",
     "best_subsets",
     "dkhi",
     "edkhi",

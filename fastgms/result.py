@@ -12,6 +12,7 @@ from fastgms.notices import Notice, notice
 from fastgms.numerics.arrays import Floats
 from fastgms.penalty.scores import ByDimension
 from fastgms.report import plots
+from fastgms.report.residuals import plot_residuals
 from fastgms.report.text import plain, printable
 from fastgms.storage.state import Stored, public
 
@@ -152,9 +153,9 @@ class Result(Stored):
         ----------
         ax : matplotlib Axes or a pair of them, optional
             Where to draw; by default in a new figure. A pair gets both panels.
-        kind : {"fit", "criterion"}, default="fit"
+        kind : {"fit", "criterion", "residuals"}, default="fit"
             The panel to draw on one Axes. A new figure gets both panels for ``"fit"``, and one for
-            ``"criterion"``.
+            ``"criterion"``. ``"residuals"`` draws them against the fit, and against the row.
 
         Returns
         -------
@@ -178,7 +179,9 @@ class Result(Stored):
         >>> gms.select_variables(X, y).plot(axes).get_title()
         '6 of 10 variables'
         """
-        fit_axes, criterion_axes = plots.axes_for(ax, kind)
+        if kind == "residuals":
+            return plot_residuals(ax, self.fitted, self.residuals)
+        fit_axes, criterion_axes = plots.axes_for(ax, kind, ("fit", "criterion", "residuals"))
         if fit_axes is not None:
             self._draw(fit_axes)
             fit_axes.set_title(self._headline().partition(": ")[0].partition(" at ")[0])
@@ -214,13 +217,16 @@ class Result(Stored):
             1          2  44.34693878
             0          1         93.6
         """
+        return self._report(self._details())
+
+    def _report(self, details: list[str]) -> str:
         lines = [
             f"Selected {self._headline()} ({self._proof()})",
             f"Criterion {self.criterion:.10g} ({self.penalty_name}), RSS {self.rss:.10g}",
             f"n = {self.n_samples}, dimension {self.dimension}, "
             f"noise standard deviation {math.sqrt(self.sigma2):.4g}",
         ]
-        if details := self._details():
+        if details:
             lines += ["", *details]
         if self.notes:
             lines += ["", *(f"Note: {note}." for note in self.notes)]

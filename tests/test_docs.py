@@ -70,7 +70,7 @@ def test_command_examples(command, tmp_path, monkeypatch, capsys):
         ).save("model.json")
     assert main(shlex.split(command)) == 0
     out, err = capsys.readouterr()
-    assert "criterion" in out.lower() or "rows scored" in err
+    assert "criterion" in out.lower() or "rows scored" in err or "Averaged over" in out
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -7,6 +7,7 @@ import fastgms as gms
 from fastgms.runtime.threads import available_cores
 
 from . import (
+    averages,
     curves,
     estimators,
     formulas,
@@ -20,7 +21,7 @@ from . import (
 )
 
 SECTIONS = variables.SECTIONS | real.SECTIONS | large.SECTIONS | formulas.SECTIONS
-SECTIONS |= estimators.SECTIONS
+SECTIONS |= averages.SECTIONS | estimators.SECTIONS
 SECTIONS |= (
     series.SECTIONS | curves.SECTIONS | scale.SECTIONS | startup.SECTIONS | mechanisms.SECTIONS
 )

@@ -47,6 +47,8 @@ def variables() -> None:
     gms.select_ordered(X, y)
     gms.best_subsets(X, y)
     gms.select_estimator(X, y)
+    for method in ("exact", "sample"):
+        gms.average_models(X[:, :16], y, method=method, time_limit=_SECONDS)
     gms.select_model(y, [X[:, :2], X], 1.0)
     with Control(_SECONDS, None, False) as control:  # the block bound, from the start
         data = Regression(*_regression(200, 60), None, "raise", True, control)

@@ -13,9 +13,11 @@ from fastgms.cli.streams import check_outputs
 from fastgms.errors import refusal
 from fastgms.files.writing import atomically, write_rows
 from fastgms.report import plots
+from fastgms.report.text import plain
 from fastgms.result import Result
 from fastgms.runtime.extras import require
 from fastgms.variables.by_size import BestSubsets
+from fastgms.variables.uncertainty import average_behind
 
 _BUILT_IN_IMAGES = ("png", "pdf", "svg")
 _MOST_PANELS = 48
@@ -96,6 +98,16 @@ def report(
     publish(args.messages.annotated(result), args, rows, labels)
 
 
+def _print_with_inclusion(result: Any, as_json: bool) -> None:
+    """A selected model, with what the average over models says of each column."""
+    more = {"intervals": result.intervals(), "inclusion": average_behind(result).inclusion}
+    print(
+        json.dumps(result.to_dict() | plain(more), allow_nan=False)
+        if as_json
+        else result.summary(inclusion=True)
+    )
+
+
 def publish(
     result: Result | BestSubsets,
     args: Namespace,
@@ -116,7 +128,9 @@ def publish(
             }
         )
         save_figure(figure, args.plot)
-    if args.json:
+    if getattr(args, "inclusion", False):
+        _print_with_inclusion(result, args.json)
+    elif args.json:
         print(json.dumps(result.to_dict(), allow_nan=False))
     else:
         print(result.summary())

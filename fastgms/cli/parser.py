@@ -12,6 +12,8 @@ from fastgms.files.options import CENSORED, DATE_ORDERS, DECIMAL_MARKS
 from fastgms.penalty.criteria import NAMED
 from fastgms.penalty.weights import SUBSET_WEIGHTS
 from fastgms.variables.model import MISSING, UNSEEN
+from fastgms.variables.posterior.average import METHODS as AVERAGING
+from fastgms.variables.posterior.weighing import PRIORS
 from fastgms.variables.select import METHODS
 
 _COMMANDS = {
@@ -30,6 +32,11 @@ _COMMANDS = {
         "regression",
         "list the best variables of each size",
         ["houses.csv --target price --max-size 5 --output sizes.csv --plot sizes.png"],
+    ),
+    "average": (
+        "regression",
+        "average over all subsets: how sure is each variable",
+        ["houses.csv --target price --exclude id --time-limit 2 --plot inclusion.png"],
     ),
     "estimator": (
         "regression",
@@ -130,13 +137,14 @@ def _add_reading(command: argparse.ArgumentParser) -> None:
     add("--censored", choices=CENSORED, help="what stands for a value such as <1")
 
 
-def _add_search(command: argparse.ArgumentParser) -> None:
+def _add_search(command: argparse.ArgumentParser, has_penalty: bool) -> None:
     """The flags of the penalty, the time limit and the threads."""
     add = command.add_argument_group("criterion and search").add_argument
-    add("--penalty", choices=tuple(NAMED), default="bgh", help="default: bgh")
-    add("--K", type=float, help="the constant of bgh or complexity (default: 1.1)")
-    add("--K1", type=float, help="the first constant of kullback")
-    add("--K2", type=float, help="the second constant of kullback")
+    if has_penalty:
+        add("--penalty", choices=tuple(NAMED), default="bgh", help="default: bgh")
+        add("--K", type=float, help="the constant of bgh or complexity (default: 1.1)")
+        add("--K1", type=float, help="the first constant of kullback")
+        add("--K2", type=float, help="the second constant of kullback")
     add(
         "--time-limit", type=_seconds, default=60.0, metavar="SECONDS", help="or none (default: 60)"
     )
@@ -176,6 +184,11 @@ def _add_regression(name: str, add: Any) -> None:
     if name == "variables":
         add("--order", **_MANY, help="columns by prior importance")
         add("--n-best", type=int, default=1, metavar="M", help="also list the runners-up")
+        add(
+            "--inclusion",
+            action="store_true",
+            help="add probabilities and intervals that allow for the selection",
+        )
     if name in ("variables", "subsets"):
         add("--weights", choices=SUBSET_WEIGHTS, default="default", help="linear is stricter")
         add("--method", choices=METHODS, default="auto", help="gray visits every subset")
@@ -183,6 +196,24 @@ def _add_regression(name: str, add: Any) -> None:
         add("--patience", type=_cap, default="auto", metavar="MOVES|auto|none", help=about)
         about = "stop once no model can be better by more than this share, such as 0.001"
         add("--gap-tolerance", type=float, default=0.0, metavar="SHARE", help=about)
+    if name == "average":
+        add(
+            "--prior",
+            choices=PRIORS,
+            default="sizes",
+            help="whether each size or each subset is equally likely",
+        )
+        add("--g", type=float, help="Zellner's constant (default: the number of rows)")
+        add(
+            "--method",
+            choices=AVERAGING,
+            default="auto",
+            help="auto sums every subset if that fits the time",
+        )
+        add("--seed", type=int, default=0, help="default: 0")
+    if name in ("variables", "subsets", "average"):
+        add("--noise", choices=NOISES, default="iid", help="ar1 is for rows in time order")
+        add("--clusters", metavar="COLUMN", help="rows with one value of this share a random level")
     if name != "ordered":
         _add_terms(name, add)
     if name != "subsets":
@@ -367,5 +398,5 @@ def build_parser() -> argparse.ArgumentParser:
                     choices.append("level")
                 command.add_argument("--missing", choices=choices, default="raise", help=about)
             _add_reading(command)
-            _add_search(command)
+            _add_search(command, name != "average")
     return parser

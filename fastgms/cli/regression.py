@@ -21,6 +21,7 @@ from fastgms.files.ahead import ahead
 from fastgms.files.loading import columns_of, day_counts, joined, load
 from fastgms.files.table import Block, FileTable, check_one_role
 from fastgms.notices import notice
+from fastgms.runtime.control import Control
 from fastgms.variables.data.formulas import factors_of
 from fastgms.variables.data.streams import reduce_blocks
 from fastgms.variables.terms.formula import Formula, parse
@@ -57,7 +58,9 @@ class _Columns:
         self.weight = args.sample_weight and table.find(args.sample_weight, "sample_weight")
         for role, names in (("target", self.targets), ("sample_weight", [self.weight])):
             check_one_role({"by": [self.by] if self.by else [], role: names})
-        out = {*self.targets, self.weight, self.by, *self.listed("exclude")}
+        self.clusters = getattr(args, "clusters", None) and table.find(args.clusters, "clusters")
+        self.is_dependent = bool(self.clusters) or getattr(args, "noise", "iid") != "iid"
+        out = {*self.targets, self.weight, self.by, self.clusters, *self.listed("exclude")}
         if table.row_labels is not None and table.row_labels not in out and not args.columns:
             table.options.tell(notice("file.row_labels_left_out", given=args.row_labels))
         if (
@@ -75,7 +78,9 @@ class _Columns:
         self.kinds = {name: kinds.get(name, "either") for name in self.names}
         self.days = day_counts(table, [name for name in self.names if name in dates])
         self.kinds |= dict.fromkeys(filter(None, [*self.targets, self.weight]), "number")
-        self.kinds |= {self.by: "text"} if self.by else {}
+        self.kinds |= {
+            name: "text" for name in (self.by, self.clusters) if name and name not in self.kinds
+        }
         args.messages.terms.roles = {} if self.targets[1:] else {"y": self.target}
         for name in self.days:  # a trend is meant
             args.messages.settle("data.row_counter_selected", column=name)
@@ -83,8 +88,8 @@ class _Columns:
     def _formula(self) -> Formula | None:
         """Any formula, whose ``.`` is the candidates. They are then the columns that it reads."""
         args, table = self.args, self.table
-        for flag in ("formula", "save"):
-            if self.is_many and getattr(args, flag, None) is not None:
+        for flag in ("formula", "save", "clusters", "inclusion", "noise"):
+            if self.is_many and getattr(args, flag) not in (None, False, "iid"):
                 raise refusal("option.one_model_only", argument=flag)
         if getattr(args, "save", None) and args.days:
             raise refusal("option.save_with_days")
@@ -123,7 +128,7 @@ class _Columns:
     def audit(self) -> LevelAudit:
         """A new pass over the table. Among many models, a missing value costs only its own."""
         missing = "drop" if self.is_many else self.args.missing
-        return LevelAudit(self.table, self.kinds, missing, self.weight, self.by)
+        return LevelAudit(self.table, self.kinds, missing, self.weight, self.by or self.clusters)
 
     def options(self) -> dict[str, Any]:
         """The keywords that every regression takes from its flags."""
@@ -201,16 +206,18 @@ def _select(columns: _Columns, select: Callable[..., Any], **options: Any) -> tu
     for block in blocks:
         held.append(block)
         cells += block.frame.height * block.frame.width
-        if cells > args.budgets.stream_from_cells:
+        if cells > args.budgets.stream_from_cells and not columns.is_dependent:
             reduced = columns.reduced(audit, itertools.chain(held, blocks))
             audit.review(args.messages)
             return select(reduced, **options), None
-    X, y, weight = columns.split(columns.whole(audit, held))
+    X, y, weight = columns.split(frame := columns.whole(audit, held))
+    if columns.is_dependent:
+        options |= {"noise": args.noise, "clusters": columns.clusters and frame[columns.clusters]}
     options |= {"formula": columns.formula} if columns.formula else {}
     return select(X, y, sample_weight=weight, missing=args.missing, **options), (X, y)
 
 
-def _fit(columns: _Columns, select: Callable[..., gms.VariablesResult], **options: Any) -> None:
+def _fit(columns: _Columns, select: Callable[..., Any], **options: Any) -> None:
     """Select one model, and report it."""
     result, held = _select(columns, select, **options)
     if columns.args.save:
@@ -261,6 +268,16 @@ def subsets(args: Namespace) -> None:
     columns = models.table()
     columns["variables"] = ["; ".join(names) for names in columns["variables"]]
     publish(models, args, [list(columns.items())])
+
+
+def average(args: Namespace) -> None:
+    Control(args.time_limit, args.n_jobs, None)  # bad values fail before any reading
+    options = {
+        flag: getattr(args, flag)
+        for flag in ("prior", "g", "method", "seed", "time_limit", "n_jobs")
+    }
+    with table_of(args, args.target) as table, cluster(args.scheduler) as client:
+        _fit(_Columns(table, args), gms.average_models, executor=client, **options)
 
 
 def estimator(args: Namespace) -> None:

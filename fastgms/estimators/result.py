@@ -150,6 +150,8 @@ class EstimatorResult(VariablesResult):
         >>> [text.get_text() for text in ax.get_legend().get_texts()]
         ['ridge', 'subset', 'Lasso', 'selected']
         """
+        if kind == "residuals":
+            return super().plot(ax, kind=kind)
         fit_axes, criterion_axes = plots.axes_for(ax, kind)
         if fit_axes is not None:
             super().plot(fit_axes)

@@ -16,6 +16,7 @@ from fastgms.penalty.criteria import Criterion, Penalty
 from fastgms.runtime.control import Control, check_seconds
 from fastgms.runtime.interpreter import small_step
 from fastgms.runtime.remote import check_executor
+from fastgms.variables.assumptions import assumption_doubts
 from fastgms.variables.data.design import Design
 from fastgms.variables.data.doubts import counter_doubts
 from fastgms.variables.data.regression import Regression
@@ -160,6 +161,7 @@ def select_estimator(
         in_data = data.doubts(design, "default", spaces.largest) + counter_doubts(
             design, result.support
         )
+        in_data += assumption_doubts(data, result._fit, result.dimension)
     warn(in_data + doubts)
     return result._noting(
         in_data + ([] if groups is None and formula is None else _split_groups(design, result))

@@ -112,3 +112,6 @@ EVEN_MARGIN = 4  # points this near an even grid share their bases; the distance
 # A sum of k terms is off by at most k EPS / 2 of their size. A square doubles that, the total has
 # as much again, and the other half is for the basis.
 GRID_ROUNDING = 4 * EPS  # of a grid's RSS, by the total and the number of terms summed in turn
+
+# In an average over models, a column of norm 1 is dependent if the square of what is left is less.
+LEAST_AVERAGED_PIVOT = 1e-12

@@ -26,9 +26,9 @@ def panels(figure: Any) -> Any:
     return figure.subplots(1, 2, width_ratios=(3, 2))
 
 
-def axes_for(ax: Any, kind: str) -> tuple[Any, Any]:
+def axes_for(ax: Any, kind: str, kinds: tuple[str, ...] = ("fit", "criterion")) -> tuple[Any, Any]:
     """The Axes of the fit and of the criterion; None for a panel that is not wanted."""
-    check_choice("kind", kind, ("fit", "criterion"))
+    check_choice("kind", kind, kinds)
     require("matplotlib", "plot")
     if ax is None:
         figure = require("matplotlib.pyplot", "plot").figure(**FIGURE)

@@ -13,7 +13,7 @@ from typing import Any
 import numba
 from llvmlite import ir
 from numba.core import types
-from numba.core.cgutils import do_boundscheck
+from numba.core.cgutils import do_boundscheck, get_or_insert_function
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin, models, register_model
 
@@ -95,6 +95,11 @@ def _if_above(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     return builder.select(builder.fcmp_ordered(">", *values[:2]), *values[2:])
 
 
+def _square_root(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    kind = ir.FunctionType(_DOUBLES, [_DOUBLES])
+    return builder.call(get_or_insert_function(builder.module, kind, "llvm.sqrt.v8f64"), values)
+
+
 def _combine(builder: Any, operation: str, a: Any, b: Any) -> Any:
     if operation == "max":
         return builder.select(builder.fcmp_ordered(">", a, b), a, b)
@@ -128,6 +133,7 @@ def register(functions: Mapping[str, Callable[..., Any]]) -> None:
         (operator.truediv, partial(_by_lane, "fdiv"), _PACK, pair),
         (functions["larger"], partial(_by_lane, "max"), _PACK, pair),
         (functions["if_above"], _if_above, _PACK, (*pair, *pair)),
+        (functions["square_root"], _square_root, _PACK, (_PACK,)),
         (functions["lane_sum"], partial(_across, "fadd"), types.float64, (_PACK,)),
         (functions["lane_max"], partial(_across, "max"), types.float64, (_PACK,)),
         (functions["store"], _store, types.none, (array, index, _PACK)),

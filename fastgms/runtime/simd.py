@@ -53,6 +53,10 @@ def if_above(a: Pack, b: Pack, then: Pack, otherwise: Pack) -> Pack:
     return np.where(a > b, then, otherwise)
 
 
+def square_root(pack: Pack) -> Pack:
+    return np.sqrt(pack)
+
+
 def lane_sum(pack: Pack) -> float:
     return float(pack.sum())
 
@@ -74,7 +78,7 @@ def from_bits(bits: Any) -> float:
 def _register() -> None:
     """Let kernels call this module's functions: as vector instructions, or else as written."""
     listed: list[Callable[..., Any]] = [load, store, splat, larger, if_above, lane_sum, lane_max]
-    listed += [ordered_bits, from_bits]
+    listed += [square_root, ordered_bits, from_bits]
     functions = {function.__name__: function for function in listed}
     try:
         from fastgms.runtime import packs

@@ -4,7 +4,8 @@ from fastgms.runtime.extras import require
 
 require("sklearn", "sklearn")
 
+from fastgms.sklearn.average import AveragedRegressor  # noqa: E402
 from fastgms.sklearn.estimator import BGHRegressor  # noqa: E402
 from fastgms.sklearn.subset import SubsetRegressor  # noqa: E402
 
-__all__ = ["BGHRegressor", "SubsetRegressor"]
+__all__ = ["AveragedRegressor", "BGHRegressor", "SubsetRegressor"]

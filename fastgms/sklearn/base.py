@@ -135,7 +135,7 @@ class _Regressor(RegressorMixin, BaseEstimator):
     def _predict(self, X: Any) -> Floats:
         """Predict from all the columns of the fit, matched by position as scikit-learn does."""
         check_is_fitted(self)
-        encoding, support = self.result_._encoding, self.result_.support
+        encoding, support = self.result_._encoding, self.result_._model().support
         finite = self.missing == "raise"
         if encoding and is_frame(X):
             validate_data(self, X, reset=False, skip_check_array=True)

@@ -148,7 +148,7 @@ def _from_format_2(kinds: set[str], fields: dict[str, Any]) -> dict[str, Any]:
     if "SignalResult" in kinds:
         fields["_maps"] = tuple(_renamed(one, blur="error_bound") for one in fields["_maps"])
     if "VariablesResult" in kinds:
-        fields = fields | {"aliased": _aliased(fields), "_shares": {}}
+        fields = fields | {"aliased": _aliased(fields), "_shares": {}, "_grounds": None}
         fields["_ranges"] = np.full((2, len(fields["support"])), np.nan)
     if "BestSubsets" in kinds:
         fields = fields | {"_sizes": ()}

@@ -1,22 +1,25 @@
 """A fitted linear model without its rows and its search: all that scoring needs."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fastgms.errors import refusal, warn
-from fastgms.inputs.options import check_choice
+from fastgms.inputs.options import check_choice, check_level
 from fastgms.notices import Notice, notice
 from fastgms.numerics.arrays import Flags, Floats, Ints
 from fastgms.storage.state import Stored, public
 from fastgms.variables.data.encoding import Encoding
 from fastgms.variables.data.new_rows import NewRows
 from fastgms.variables.extrapolation import beyond_range
+from fastgms.variables.posterior.draws import Draws
 
 UNSEEN = ("raise", "nan", "average")
 MISSING = ("raise", "nan")
+_INTERVAL_ROWS = 4096
 
 
 class Scores(NamedTuple):
@@ -137,7 +140,25 @@ class LinearModel(Stored):
         warn(self._doubts(scores, unseen))
         return scores.values
 
-    def _score(self, X: Any, unseen: str, missing: str) -> Scores:
+    def _score_between(
+        self, X: Any, unseen: str, missing: str, draws: Draws, level: float
+    ) -> Scores:
+        """Scores whose values are rows of the prediction and the ends of its interval."""
+        level, spread, variances = check_level(level), draws.spread(self.support), []
+
+        def add_variances(block: Any) -> None:
+            for start in range(0, block.shape[0], _INTERVAL_ROWS):
+                moved = block[start : start + _INTERVAL_ROWS] @ spread[:, 1:].T
+                moved += spread[:, 0] - spread[:, 1:] @ draws.centre[self.support]
+                variances.append(np.vecdot(moved, moved))
+
+        scores = self._score(X, unseen, missing, add_variances)
+        half = draws.half_widths(np.concatenate([[], *variances]), level)
+        return scores._replace(values=scores.values[:, None] + np.outer(half, [0, -1, 1]))
+
+    def _score(
+        self, X: Any, unseen: str, missing: str, also: Callable[[Any], None] = lambda _: None
+    ) -> Scores:
         """Predict a block of rows at a time, so that their dummies are never all held."""
         check_choice("unseen", unseen, UNSEEN)
         check_choice("missing", missing, MISSING)
@@ -149,6 +170,7 @@ class LinearModel(Stored):
         for part, block in rows.blocks(self._shares if unseen == "average" else None):
             with np.errstate(invalid="ignore"):
                 values[part] = block @ self.coef[self.support] + self.intercept
+                also(block)
             for j, flags in beyond_range(block, self._ranges):
                 far.setdefault(names[j], np.zeros(rows.n_rows, bool))[part] = flags
         if missing == "nan":

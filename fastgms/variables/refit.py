@@ -15,6 +15,7 @@ from fastgms.variables.kernels.board import Board
 from fastgms.variables.result import VariablesResult
 from fastgms.variables.search.collection import SubsetCollection
 from fastgms.variables.search.fits import fit_models
+from fastgms.variables.uncertainty import Grounds
 
 MAX_FITTED_CELLS = 100_000_000  # rows times models; past it only the first model keeps its rows
 
@@ -63,7 +64,12 @@ def refit(
 
 
 def linear_fields(
-    data: Regression, design: Design, support: Flags, coef: Floats, rank: Ints | None = None
+    data: Regression,
+    design: Design,
+    support: Flags,
+    coef: Floats,
+    rank: Ints | None = None,
+    can_alias: bool = True,
 ) -> list[dict[str, Any]]:
     """The fields of a result that follow from each row of coefficients, however it was found."""
     reduced = data.reduced
@@ -83,6 +89,7 @@ def linear_fields(
         "_labels": design.labels,
         "_total": design.total,
         "_shares": _shares(reduced),
+        "_grounds": Grounds.of(design),
     }
     return [
         shared
@@ -91,7 +98,9 @@ def linear_fields(
             "support": columns,
             "names": tuple([names[j] for j in columns.tolist()]),
             "coef": coef[i],
-            "aliased": design.aliased(columns, coef[i], None if rank is None else rank[i]),
+            "aliased": design.aliased(columns, coef[i], None if rank is None else rank[i])
+            if can_alias
+            else columns[:0],
             "_ranges": ranges[:, columns],
             "intercept": float(intercepts[i]),
             "_group_spreads": group_spreads[i],

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from fastgms.errors import warn
+from fastgms.inputs.options import check_flag, check_level
 from fastgms.inputs.table import is_frame
 from fastgms.notices import notice
 from fastgms.numerics.arrays import Floats, Ints
@@ -24,8 +25,10 @@ from fastgms.variables.data.new_rows import NewRows, as_table_like
 from fastgms.variables.extrapolation import far_predictions
 from fastgms.variables.model import LinearModel
 from fastgms.variables.search.sketch import Sketch
+from fastgms.variables.uncertainty import Grounds, average_behind, averaged_model
 
 _RIVALS_DRAWN = 4
+_LIKELY = 0.2  # a column that was not selected is listed from this probability on
 _SAVED = (
     "variables",
     "n_samples",
@@ -118,6 +121,7 @@ class VariablesResult(Result):
     _group_spreads: Floats  # of the part of the fit that each group of several columns makes
     _total: float
     _sketch: Sketch | None = None
+    _grounds: Grounds | None = None
     _shares: dict[str, Floats] = field(default_factory=dict)  # these two as in `LinearModel`
     _ranges: Floats = field(default_factory=lambda: np.full((2, 1), np.nan))
 
@@ -155,7 +159,9 @@ class VariablesResult(Result):
         n = self.n_samples
         return 1 - (1 - self.r2) * (n - self.has_intercept) / (n - self.dimension)
 
-    def predict(self, X: Any, *, unseen: str = "raise", missing: str = "raise") -> Floats:
+    def predict(
+        self, X: Any, level: float | None = None, *, unseen: str = "raise", missing: str = "raise"
+    ) -> Floats:
         """Predict the response for new rows.
 
         Parameters
@@ -164,6 +170,9 @@ class VariablesResult(Result):
             If the model was fitted on a frame, a frame, a dict or a pandas row is matched by name,
             and needs only the selected columns. An array needs a column for each entry of
             ``coef``, or for each column of that frame. A formula needs named columns.
+        level : float, optional
+            Also give an interval that holds a new observation, of weight 1, with this probability.
+            It is that of the average behind `intervals`, so it needs every candidate column.
         unseen : {"raise", "nan", "average"}, default="raise"
             What a row gets if it has a level that no row of the fit had: NaN, or the mean of its
             predictions over the levels, weighted by their shares of the fit's rows.
@@ -172,8 +181,8 @@ class VariablesResult(Result):
 
         Returns
         -------
-        ndarray of shape (m,)
-            The predictions, on the scale of the response; of shape (1,) for one row.
+        ndarray of shape (m,), or (m, 3) with a level
+            The predictions, on the scale of the response; and the low and the high ends.
 
         Raises
         ------
@@ -200,7 +209,108 @@ class VariablesResult(Result):
         scores = self._model()._score(X, unseen, missing)
         far = [] if self._fit is None else far_predictions(scores.values, self._fit[0])
         warn(far + LinearModel._doubts(scores._replace(far={}) if far else scores, unseen))
-        return scores.values
+        if level is None:
+            return scores.values
+        check_level(level)
+        warn((found := average_behind(self)).doubts)
+        _, low, high = (
+            averaged_model(self)._score_between(X, unseen, missing, found.draws, level).values.T
+        )
+        return np.column_stack(
+            [scores.values, np.minimum(low, scores.values), np.maximum(high, scores.values)]
+        )
+
+    def intervals(self, level: float = 0.95) -> Floats:
+        """Find where each coefficient lies, allowing for the selection.
+
+        These are the intervals of `average_models` on the same problem. They are found on first
+        use, in up to 30 s, and need not be centred on ``coef``.
+
+        Parameters
+        ----------
+        level : float, default=0.95
+            The posterior probability of each interval.
+
+        Returns
+        -------
+        ndarray of shape (columns, 2)
+            The low and the high end for each entry of ``coef``, selected or not.
+
+        Raises
+        ------
+        InputError
+            Unless ``level`` is between 0 and 1.
+        UnavailableError
+            If the result does not keep its problem: one of over a million cells once reduced, or
+            one that an earlier release stored.
+
+        Warns
+        -----
+        SelectionWarning
+            If the models were sampled, and the errors are large.
+
+        Examples
+        --------
+        >>> import fastgms as gms
+        >>> from fastgms.data import load_diabetes
+        >>> X, y, names = load_diabetes()
+        >>> gms.select_variables(X, y).intervals()[2].round()
+        array([4., 7.])
+        """
+        level = check_level(level)
+        warn((found := average_behind(self)).doubts)
+        return found.draws.intervals(level)
+
+    def summary(self, inclusion: bool = False) -> str:
+        """Write a report for people to read.
+
+        Parameters
+        ----------
+        inclusion : bool, default=False
+            Add each coefficient's `intervals` and the probability that its column is in the model,
+            and list the likely columns that were not selected.
+
+        Returns
+        -------
+        str
+            The model, whether it is proved, its criterion, its coefficients, and any notes.
+
+        Raises
+        ------
+        UnavailableError
+            As in `intervals`.
+
+        Examples
+        --------
+        >>> import fastgms as gms
+        >>> from fastgms.data import load_diabetes
+        >>> X, y, names = load_diabetes()
+        >>> "inclusion" in gms.select_variables(X, y).summary(inclusion=True)
+        True
+        """
+        if not check_flag("inclusion", inclusion):
+            return super().summary()
+        found, names = average_behind(self), self.column_names
+        ends = found.draws.intervals(0.95)
+        others = np.setdiff1d(np.flatnonzero(found.inclusion > _LIKELY), self.support)
+        rows = (
+            [
+                names[j] if names else f"x{j}",
+                "aliased"
+                if j in self.aliased
+                else f"{self.coef[j]:.6g}"
+                if j in self.support
+                else "",
+                f"{found.inclusion[j]:.3f}",
+                *(f"{end:.4g}" for end in ends[j]),
+            ]
+            for j in (*self.support, *others[np.argsort(-found.inclusion[others])])
+        )
+        first = [next(self._coefficient_rows(self.support)) + [""] * 3] * self.has_intercept
+        table = text_table(
+            ["variable", "coefficient", "inclusion", "2.5%", "97.5%"], [*first, *rows], "<>>>>"
+        )
+        return self._noting(found.doubts)._report([*self._explained(), *table, *self._runners_up()])
 
     def _predict(self, X: Any) -> Floats:
         """Predict without a warning, and with NaN for each row that cannot be scored."""
@@ -294,7 +404,10 @@ class VariablesResult(Result):
 
     def _details(self) -> list[str]:
         """R-squared, the coefficients and any runners-up."""
-        lines = [*self._explained(), *self._coefficients()]
+        return [*self._explained(), *self._coefficients(), *self._runners_up()]
+
+    def _runners_up(self) -> list[str]:
+        lines = []
         if self.alternatives:
             rows = [
                 [str(place), f"{other.criterion:.10g}", str(other.dimension), self._change(other)]

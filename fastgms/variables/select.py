@@ -13,6 +13,7 @@ from fastgms.penalty.criteria import Criterion, Penalty
 from fastgms.runtime.control import Control
 from fastgms.runtime.interpreter import small_step
 from fastgms.runtime.remote import check_executor
+from fastgms.variables.assumptions import assumption_doubts
 from fastgms.variables.by_size import BestSubsets
 from fastgms.variables.data.doubts import counter_doubts
 from fastgms.variables.data.regression import Regression
@@ -53,8 +54,10 @@ def _with_data_doubts(
         shared + counter_doubts(design, result.support) + rounding_doubts(collection, result)
         for result in results
     ]
+    best = int(np.argmin([result.criterion for result in results]))
+    doubts[best] += assumption_doubts(data, results[best]._fit, results[best].dimension)
     noted = [result._noting(own) for result, own in zip(results, doubts, strict=True)]
-    return noted, doubts[int(np.argmin([result.criterion for result in results]))]
+    return noted, doubts[best]
 
 
 @dataclass
@@ -86,6 +89,7 @@ class Request:
         ordered = None if self.order is None else data.indices("order", self.order)
         with small_step(data.is_small):
             design = data.design(self.force, self.groups, self.constraints)
+            design.max_size = self.max_size
             terms = _NO_ORDER if ordered is None else design.terms_in_order(ordered)
             collection = SubsetCollection(
                 design, self.criterion, self.weights, self.max_size, terms
@@ -130,6 +134,8 @@ def select_variables(
     requires: Any = None,
     at_most_one: Any = None,
     signs: Any = None,
+    noise: str = "iid",
+    clusters: Any = None,
 ) -> VariablesResult:
     """Select the subset of the columns of ``X`` that minimises the criterion.
 
@@ -195,6 +201,12 @@ def select_variables(
         Sets of columns, of each of which a model has one or none.
     signs : dict, optional
         1 or -1 for a column. A subset whose least-squares fit gives it the other sign is barred.
+    noise : {"iid", "ar1"}, default="iid"
+        ``"ar1"`` is for rows in time order, whose noise is autocorrelated. The correlation is
+        estimated first, and the search is then by generalised least squares.
+    clusters : array-like of shape (n,) or str, optional
+        A label for each row, or the name of a column to take out of ``X``. Rows with one label
+        share a random level, whose variance is estimated first in the same way.
 
     Returns
     -------
@@ -217,7 +229,8 @@ def select_variables(
         may be misread: most rows are dropped, pandas labels come in two orders, ``weights`` has a
         value for each row, ``X`` holds y, a selected column counts the rows, or the levels of a
         text column look like missing values, dates, amounts or two spellings of one word. If the
-        rounding of a matrix of moments could change the answer.
+        rounding of a matrix of moments could change the answer. If the residuals or the rows show
+        that an assumption fails, as by dependence, an uneven spread or repeated rows.
 
     Examples
     --------
@@ -249,7 +262,9 @@ def select_variables(
         Constraints(hierarchy, requires, at_most_one, signs),
     )
     check_executor(executor)
-    data = Regression(X, y, sample_weight, missing, intercept, control, executor, formula)
+    data = Regression(
+        X, y, sample_weight, missing, intercept, control, executor, formula, noise, clusters
+    )
     result, doubts = request.select(data, control, executor)
     warn(doubts)
     return result
@@ -357,6 +372,8 @@ def best_subsets(
     requires: Any = None,
     at_most_one: Any = None,
     signs: Any = None,
+    noise: str = "iid",
+    clusters: Any = None,
 ) -> BestSubsets:
     """Find the least-RSS model of each size.
 
@@ -364,7 +381,7 @@ def best_subsets(
 
     Parameters
     ----------
-    X, y, intercept, method, force, groups, missing, sample_weight, formula
+    X, y, intercept, method, force, groups, missing, sample_weight, formula, noise, clusters
         As in `select_variables`.
     hierarchy, requires, at_most_one, signs
         As in `select_variables`. A size that has no admissible model is passed over, with a note.
@@ -413,7 +430,9 @@ def best_subsets(
     check_patience(patience)
     gap_tolerance = check_gap_tolerance(gap_tolerance)
     constraints = Constraints(hierarchy, requires, at_most_one, signs)
-    data = Regression(X, y, sample_weight, missing, intercept, control, executor, formula)
+    data = Regression(
+        X, y, sample_weight, missing, intercept, control, executor, formula, noise, clusters
+    )
     with small_step(data.is_small):
         design = data.design(force, groups, constraints)
         collection = SubsetCollection(

@@ -9,8 +9,9 @@ import pytest
 import fastgms as gms
 from fastgms.cli import main, parser
 from fastgms.files.budgets import ReadBudgets
+from tests.marks import any_noise
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*looks like a missing value")
+pytestmark = [any_noise, pytest.mark.filterwarnings("ignore:.*looks like a missing value")]
 RANDOM = np.random.default_rng(0)
 N = 120
 HOUSES = pd.DataFrame(

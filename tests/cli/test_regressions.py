@@ -69,3 +69,17 @@ def test_every_option_has_its_flag(command, function):
             assert renamed[name] in args
         elif name not in ("progress", "force"):
             assert args[name] == option.default or (args[name], option.default) == ([], None)
+
+
+@pytest.mark.parametrize("streamed", [False, True])
+def test_averages_intervals_and_clusters(run, streamed):
+    rng = np.random.default_rng(0)
+    frame = pl.DataFrame(rng.standard_normal((60, 3)), ["a", "b", "y"])
+    frame = frame.with_columns(y=pl.col("y") + pl.col("a"), site=np.arange(60) // 4)
+    done = run(frame.write_csv(), "average --target y --exclude site --prior uniform", streamed)
+    expected = gms.average_models(frame.drop("site"), "y", prior="uniform")
+    assert done.result["inclusion"] == pytest.approx(expected.inclusion)
+    assert [float(row["fitted"]) for row in done.rows] == pytest.approx(expected.fitted)
+    done = run(frame.write_csv(), "variables --target y --clusters site --inclusion", streamed)
+    expected = gms.select_variables(frame, "y", clusters="site")
+    np.testing.assert_allclose(done.result["intervals"], expected.intervals())

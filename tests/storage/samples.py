@@ -38,6 +38,7 @@ NEW = {
     "variables_ordered": X,
     "variables_by_size": X,
     "variables_formula": FRAME,
+    "average": FRAME,
     "kinks": DAYS,
     "signal": PLACES,
     "signal_grid": [[0.1, 0.7], [0.6, 0.2]],
@@ -70,6 +71,7 @@ def samples():
         "variables_formula": gms.select_variables(
             FRAME, Y, formula=FORMULA, signs={"a": -1}, force=["poly(a, 2)"]
         ),
+        "average": gms.average_models(FRAME[:, 1:], Y, signs={"b": 1}),
         "regressor": SubsetRegressor(penalty=gms.BGH(K=1.5), max_size=3).fit(X, Y),
         "subsets": gms.best_subsets(FRAME, Y),
         "estimator": gms.select_estimator(FRAME, Y, methods=["subset", "elastic_net", "pls"]),

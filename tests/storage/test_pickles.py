@@ -54,7 +54,9 @@ def layout(value):
     """The field names and types of an object, all the way down."""
     if dataclasses.is_dataclass(value):
         return type(value), {
-            f.name: layout(getattr(value, f.name)) for f in dataclasses.fields(value)
+            f.name: layout(getattr(value, f.name))
+            for f in dataclasses.fields(value)
+            if f.name != "_grounds"  # earlier formats did not keep them
         }
     if isinstance(value, tuple):
         return type(value), list(map(layout, value))
@@ -104,7 +106,7 @@ def test_stored_results_summarise_and_draw_and_stay_read_only(folder, name, fres
     drawings = [Figure().subplots(1, 2) for _ in range(2)]
     stored.plot(drawings[0]), new.plot(drawings[1])
     for ours, theirs in zip(*drawings, strict=True):
-        assert ours.has_data()
+        assert ours.has_data() or ours.texts
         for a, b in zip(ours.lines, theirs.lines, strict=True):
             if a.get_label() != "proved lower bound":  # those depend on the order of threads
                 np.testing.assert_allclose(a.get_ydata(), b.get_ydata(), atol=1e-9)

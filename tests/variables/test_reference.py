@@ -6,6 +6,9 @@ import numpy as np
 import pytest
 
 import fastgms as gms
+from tests.marks import any_noise
+
+pytestmark = any_noise
 
 BEST = ["AirPollution", "Hitters_numeric", "IbkTemperature", "UScrime", "diabetes", "prostate"]
 

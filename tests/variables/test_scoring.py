@@ -12,6 +12,7 @@ import fastgms as gms
 from fastgms.sklearn import BGHRegressor, SubsetRegressor
 from tests.storage import models
 
+pytestmark = pytest.mark.filterwarnings("ignore::fastgms.ModelWarning")
 RANDOM = np.random.default_rng(0)
 FRAME = pd.DataFrame(
     {"x": RANDOM.uniform(1, 2, 80), "g": list("aaab") * 20, "idle": RANDOM.normal(size=80)}

@@ -9,11 +9,15 @@ from hypothesis import strategies as st
 
 import fastgms as gms
 from tests import cases
+from tests.marks import any_noise
 from tests.naive import variables as naive
 
-pytestmark = pytest.mark.filterwarnings(
-    "ignore:the selected model has|.*overfits|X holds a copy|weights has one value for each row"
-)
+pytestmark = [
+    any_noise,
+    pytest.mark.filterwarnings(
+        "ignore:the selected model has|.*overfits|X holds a copy|weights has one value for each row"
+    ),
+]
 methods = st.sampled_from(["gray", "bound"])
 
 

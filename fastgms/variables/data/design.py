@@ -100,6 +100,7 @@ class Design:
         What turns an RSS of ``vectors``, or of ``columns``, into one in the caller's units.
     """
 
+    max_size: int | None = None  # the caller's, for an average over the same models
     rules: Any = None  # the `Rules` of any constraints, which are made from the design
 
     def __init__(self, reduced: Reduced, intercept: bool, forced: list[int], labels: Ints) -> None:
@@ -154,6 +155,12 @@ class Design:
             work, rounding = work / norms[:, None], np.divide(rounding, norms[:, None], order="C")
             self.score_unit *= 1.0 if spanned[-1] else float(norms[-1] ** 2)
         self.columns, self.column_rounding = work, rounding
+
+    def names_of(self, columns: Ints) -> list[str]:
+        """The caller's own columns or terms that these columns come from, each once."""
+        encoding = self.reduced.encoding
+        names = (encoding.sources[encoding.owner[j]] if encoding else f"x{j}" for j in columns)
+        return list(dict.fromkeys(names))
 
     def size_of(self, support: Ints) -> int:
         """The number of terms in a model of these columns, beside the forced ones."""

@@ -17,6 +17,7 @@ from fastgms.runtime.interpreter import (
     small_step,
 )
 from fastgms.variables.data import doubts
+from fastgms.variables.data.dependence import cluster_codes, decorrelated
 from fastgms.variables.data.design import Design, column_indices, group_labels
 from fastgms.variables.data.formulas import formula_of
 from fastgms.variables.data.intake import checked_rows
@@ -60,10 +61,16 @@ class Regression:
         control: Control,
         executor: Any = None,
         formula: str | None = None,
+        noise: str = "iid",
+        clusters: Any = None,
     ) -> None:
         self.intercept, self.n_threads = check_flag("intercept", intercept), control.n_threads
         self.rows: Rows | None = None
         check_choice("missing", missing, MISSING)
+        is_dependent = noise != "iid" or clusters is not None
+        if is_dependent and (isinstance(X, Reduced) or is_partitioned(X)):
+            raise refusal("option.dependence_needs_rows")
+        X, clusters = cluster_codes(X, noise, clusters)
         if isinstance(X, Reduced):
             if formula is not None:
                 raise refusal("option.reduced_with_formula")
@@ -98,6 +105,11 @@ class Regression:
             dropped = reduced.n_dropped
             loss = loss_of_rows(reduced._census, count, dropped) if dropped else None
             raise refusal("data.too_few_usable_rows", count=count, least=least, loss=loss)
+        self.dependence: Notice | None = None  # what was estimated of it
+        if self.rows and is_dependent:
+            self.reduced, self.dependence = decorrelated(
+                self.rows, reduced, clusters, self.intercept, self.n_threads
+            )
         self.logged = doubts.logged_column(self.rows) if self.rows else None
 
     def take_rows(self) -> HeldRows:
@@ -143,7 +155,7 @@ class Regression:
         forced = np.flatnonzero(rules.forced).tolist() if rules else forced
         first = np.searchsorted(owner, np.arange(count))
         design = Design(self.reduced, self.intercept, first[forced].tolist(), first[labels[owner]])
-        design.rules = rules and term_rules(design, rules, owner)
+        design.rules = rules and term_rules(design, rules)
         return design
 
     def notes(self) -> tuple[Notice, ...]:
@@ -153,6 +165,7 @@ class Regression:
             *dropped_note(reduced.n_dropped),
             *([notice("data.dropped_for_columns", columns=columns)] if columns else ()),
             *reduced._notes(),
+            *([self.dependence] if self.dependence else ()),
         )
 
     def doubts(self, design: Design, weights: Any, largest: int) -> list[Notice]:

@@ -20,6 +20,7 @@ class Rules(NamedTuple):
     forced_signs: Floats
     most: int
     notes: list[Notice]
+    given: ColumnRules
 
 
 def _term_links(design: Design, links: Ints, term: Ints) -> Ints:
@@ -60,13 +61,14 @@ def _dependent_parents(design: Design, links: Ints) -> list[Notice]:
     kept = np.empty(len(rows) - 1, bool)
     eliminate(design.columns[rows], design.column_rounding[rows], kept)
     idle = np.setdiff1d(design.owner[is_parent], design.owner[is_parent][kept])
-    columns, encoding = design.members[design.starts[idle]].tolist(), design.reduced.encoding
-    names = [encoding.sources[encoding.owner[j]] if encoding else j for j in columns]
+    names = design.names_of(design.members[design.starts[idle]])
     return [notice("model.parents_dependent", terms=names)] if names else []
 
 
-def term_rules(design: Design, rules: ColumnRules, owner: Ints) -> Rules:
-    """``owner`` has, for each column of the design, the caller's column that it comes from."""
+def term_rules(design: Design, rules: ColumnRules) -> Rules:
+    """The rules of a design, from those of the caller's own columns."""
+    encoding = design.reduced.encoding
+    owner = encoding.owner if encoding else np.arange(len(design.labels))
     term = np.full(len(design.labels), -1)
     term[design.members] = design.owner
     first = np.searchsorted(owner, np.arange(len(rules.signs)))
@@ -78,4 +80,4 @@ def term_rules(design: Design, rules: ColumnRules, owner: Ints) -> Rules:
         most, seen = most - max(0, len(fresh) - 1), seen | fresh
     own = signs[design.members] if signs[design.members].any() else np.empty(0)
     notes = rules.notes + _dependent_parents(design, links)
-    return Rules(links, own, _forced_signs(design, signs), most, notes)
+    return Rules(links, own, _forced_signs(design, signs), most, notes, rules)

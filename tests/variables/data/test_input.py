@@ -11,6 +11,9 @@ import pytest
 
 import fastgms as gms
 from tests import cases
+from tests.marks import any_noise
+
+pytestmark = any_noise
 
 X, Y = cases.sparse_regression(0, 60, 6)
 X = np.round(4 * X)

@@ -7,6 +7,9 @@ import pytest
 
 import fastgms as gms
 from tests import cases
+from tests.marks import any_noise
+
+pytestmark = any_noise
 
 X, Y = cases.sparse_regression(0, 60, 3, true=1, size=3)
 NUMBERS = pd.DataFrame(X, columns=list("abc"))

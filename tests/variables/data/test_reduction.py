@@ -8,8 +8,12 @@ from hypothesis import strategies as st
 
 import fastgms as gms
 from tests import cases
+from tests.marks import any_noise
 
-pytestmark = pytest.mark.filterwarnings("ignore:the selected model has|.*overfits|X holds a copy")
+pytestmark = [
+    any_noise,
+    pytest.mark.filterwarnings("ignore:the selected model has|.*overfits|X holds a copy"),
+]
 
 
 def assert_reduces(reduced, X, y):

@@ -12,10 +12,14 @@ from fastgms.variables.kernels.dropping import estimate_dropping_tree, search_dr
 from fastgms.variables.kernels.enumeration import enumerate_small
 from fastgms.variables.kernels.gray import walk
 from tests import cases
+from tests.marks import any_noise
 from tests.naive import variables as naive
 from tests.variables import jobs
 
-pytestmark = pytest.mark.filterwarnings("ignore:the selected model has|.*overfits|X holds a copy")
+pytestmark = [
+    any_noise,
+    pytest.mark.filterwarnings("ignore:the selected model has|.*overfits|X holds a copy"),
+]
 
 
 def root_view(X, y):

@@ -10,9 +10,13 @@ from fastgms.variables.search import expand
 from fastgms.variables.search.blockwise import BlockBound
 from tests import cases
 from tests.controls import StopsAfter
+from tests.marks import any_noise
 from tests.variables.jobs import job, some_groups
 
-pytestmark = pytest.mark.filterwarnings("ignore:the selected model has|.*overfits|X holds a copy")
+pytestmark = [
+    any_noise,
+    pytest.mark.filterwarnings("ignore:the selected model has|.*overfits|X holds a copy"),
+]
 ONLY_BLOCKS = {"method": "bound", "blocks_after": 0, "slice": 0, "step_share": 0, "block_terms": 4}
 
 

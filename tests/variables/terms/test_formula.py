@@ -10,6 +10,9 @@ import polars as pl
 import pytest
 
 import fastgms as gms
+from tests.marks import any_noise
+
+pytestmark = any_noise
 
 N = 300
 RANDOM = np.random.default_rng(0)

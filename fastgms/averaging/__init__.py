@@ -1,0 +1,1 @@
+"""Averages over the models of a regression. `variables.posterior` does the sums."""

@@ -1,0 +1,1 @@
+"""The posterior over subsets under Zellner's prior: summed exactly, or sampled."""
