@@ -109,6 +109,12 @@ CASES: dict[str, Callable[..., Series]] = {
     "noise that triples, 3 steps": jumps(tripling, 3),
     "a line with a jump, AR(0.6)": jumps(lambda r, n: np.linspace(0, 20, n) + ar1(0.6)(r, n), 1),
     "a line with a jump, spiky": jumps(lambda r, n: np.linspace(0, 20, n) + spiky(r, n), 1),
+    "a small step after a huge one, 1% noise": drawn(
+        lambda rng, means: means * (1 + 0.01 * gaussian(rng, len(means))), [500, 100, 110]
+    ),
+    "steps of 200 and of 5, t3 noise": drawn(
+        lambda rng, means: means + t3(rng, len(means)), [0, 200, 205]
+    ),
     "a random walk": jumps(lambda rng, n: gaussian(rng, n).cumsum(), 0),
 }
 

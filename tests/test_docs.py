@@ -70,7 +70,8 @@ def test_command_examples(command, tmp_path, monkeypatch, capsys):
         ).save("model.json")
     assert main(shlex.split(command)) == 0
     out, err = capsys.readouterr()
-    assert "criterion" in out.lower() or "rows scored" in err or "Averaged over" in out
+    headings = ("criterion", "averaged over", "first_after")
+    assert any(heading in out.lower() for heading in headings) or "rows scored" in err
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -26,7 +26,7 @@ def _model(options: ChangepointOptions) -> Model:
         trend=options.model == "trend",
         outliers=options.outliers,
         min_length=options.min_length,
-        share=float(options.min_share),
+        share=float(options.min_share or 0),
     )
 
 

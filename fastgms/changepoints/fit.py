@@ -117,7 +117,7 @@ def _model_notes(fit: SeriesFit, choice: AutoChoice | None) -> Iterator[Notice]:
     """Remarks on what was fitted, where that is more than one mean in each segment."""
     scaled, model, series = fit.problem.scaled, fit.problem.model, fit.problem.scaled.series
     if choice is not None:
-        yield choice.note
+        yield from choice.notes
     elif model.rho:
         yield notice("model.ar1_noise", rho=model.rho)
     if model.share and choice is None:
@@ -134,7 +134,12 @@ def _model_notes(fit: SeriesFit, choice: AutoChoice | None) -> Iterator[Notice]:
 def _collection_doubts(problem: Problem, count: int) -> Iterator[Notice]:
     """Doubts about a winner that sits on the bound on its count, and about the penalty."""
     if count == problem.cap:
-        yield notice("model.changes_on_bound", count=count, outliers=problem.model.outliers)
+        yield notice(
+            "model.changes_on_bound",
+            count=count,
+            outliers=problem.model.outliers,
+            automatic=problem.options.model == "auto",
+        )
     elif problem.model.outliers and count == problem.options.max_changes:
         yield notice("model.outliers_on_bound")
     if problem.options.n_changes is None:

@@ -28,7 +28,7 @@ class ChangepointOptions:
     noise: str = "iid"
     model: str = "mean"
     outliers: bool = False
-    min_share: float = 0.0
+    min_share: float | None = None
     n_changes: int | None = None
     budgets: ChangepointBudgets = DEFAULT_BUDGETS
     tables: dict[Any, CountTable] = field(default_factory=dict, init=False, compare=False)
@@ -41,7 +41,7 @@ class ChangepointOptions:
         for name, least in (("max_changes", 0), ("n_changes", 0), ("min_length", 1)):
             if (value := getattr(self, name)) is not None or least:
                 object.__setattr__(self, name, check_count(name, value, least))
-        share = self.min_share
+        share = 0 if self.min_share is None else self.min_share
         if isinstance(share, bool) or not isinstance(share, numbers.Real) or not 0 <= share < 1:
             raise refusal("option.min_share", got=repr(share))
         if self.max_changes is not None and (self.n_changes or 0) > self.max_changes:

@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from fastgms.changepoints import effects
 from fastgms.changepoints.doubts import lag_correlation
 from fastgms.changepoints.intervals import Noise, Searched, likely_places, plain_rows
 from fastgms.changepoints.prediction import predict
@@ -19,6 +20,9 @@ from fastgms.report.text import MOST_TABLE_ROWS, shorten, spell, text_table
 from fastgms.result import Result
 from fastgms.runtime.interpreter import SMALL_POINTS, small_step
 from fastgms.storage.state import public
+
+if TYPE_CHECKING:
+    import polars as pl
 
 _MOST_COLUMNS = 6  # of numbers in the summary's table
 _NOTABLE_CORRELATION = 0.2  # from there on, dependent residuals widen the intervals
@@ -108,6 +112,18 @@ class ChangepointsResult(Result):
         scale = binary_scale(np.abs(y[used]).max())
         return Searched(plain_rows(y[used] * scale), used, Noise(self.sigma2 * scale**2))
 
+    def _cuts_among(self, used: Ints) -> Ints:
+        """The changes as positions among these rows, which are in the order of x."""
+        order = self._order()
+        rank = np.arange(len(self.fitted)) if order is None else np.argsort(order)
+        return rank[used].searchsorted(rank[self.changepoints])
+
+    def _correlation_left(self, used: Ints, weights: Floats) -> float:
+        """The autocorrelation of the residuals at these rows, or 0 if it is too small to matter."""
+        residuals = (self.residuals[used].T * np.sqrt(weights)).T
+        correlation = lag_correlation(residuals / (np.abs(residuals).max(axis=0) + TINY))
+        return correlation if correlation > _NOTABLE_CORRELATION else 0.0
+
     def predict(self, x: Any, covariates: Any = None) -> Floats:
         """Evaluate the fit. A segment lasts until the next begins, and the end ones go on.
 
@@ -177,16 +193,61 @@ class ChangepointsResult(Result):
             return np.empty((0, 2), np.int64)
         rows, used, noise = self._evidence()
         used = np.arange(len(self.fitted)) if used is None else used
-        order = self._order()
-        rank = np.arange(len(self.fitted)) if order is None else np.argsort(order)
-        cuts = rank[used].searchsorted(rank[self.changepoints])
-        residuals = (self.residuals[used].T * np.sqrt(rows.weights)).T
-        correlation = lag_correlation(residuals / (np.abs(residuals).max(axis=0) + TINY))
-        if not rows.skip and correlation > _NOTABLE_CORRELATION:
+        cuts = self._cuts_among(used)
+        if not rows.skip:
+            correlation = self._correlation_left(used, rows.weights)
             noise = noise._replace(inflation=(1 + correlation) / (1 - correlation))
         with small_step(self.fitted.size <= SMALL_POINTS):
             likely = used[likely_places(rows, cuts, self._min_length, noise, level)]
         return likely if self._axis is None else self._axis.first_equal(likely)
+
+    def effects(self, level: float = 0.95) -> "pl.DataFrame":
+        """Tabulate what changed, by how much, and between which two observations.
+
+        The interval takes the changes and their places as right. It allows each segment its own
+        noise level, and is widened if the noise is autocorrelated.
+
+        Parameters
+        ----------
+        level : float, default=0.95
+            The confidence level.
+
+        Returns
+        -------
+        polars.DataFrame
+            A row for each change, in order; for a 2-D ``y``, one for each change and ``column``.
+            ``last_before`` and ``first_after`` are the x of the fitted rows around it. ``before``
+            and ``after`` are the two `means`, and ``change`` is their difference, between ``low``
+            and ``high``. ``percent`` is of the size of ``before``; it is null if that is 0, or if
+            the series has values of both signs. Under a trend, ``before`` and ``after`` are the
+            two lines at ``first_after``, and ``slope_before`` and ``slope_after`` follow.
+
+        Raises
+        ------
+        InputError
+            Unless ``level`` is between 0 and 1.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import fastgms as gms
+        >>> y = np.repeat([100.0, 110.0], 50) + np.random.default_rng(0).standard_normal(100)
+        >>> row = gms.select_changepoints(y).effects().row(0, named=True)
+        >>> row["last_before"], row["first_after"], round(row["percent"])
+        (49, 50, 10)
+        """
+        level, (rows, used, _) = check_level(level), self._evidence()
+        counted, time = rows.weights > 0, None
+        used = (np.arange(len(self.fitted)) if used is None else used)[counted]
+        if self.model == "trend":
+            axis = self._axis
+            if axis is None or axis.is_text:
+                axis = Axis(np.arange(len(self.fitted)))
+            time = axis.since(axis.values[used[0]])[used]
+        weights = rows.weights[counted]
+        rho = self.rho or self._correlation_left(used, weights)
+        kept = effects.Segmented(self._cuts_among(used), weights, time, rho, 1 + len(self._terms))
+        return effects.table(self, used, kept, level)
 
     def _segments(self) -> Iterator[dict[str, Any]]:
         """The items of `segments`, one at a time, since the summary needs only the first few."""

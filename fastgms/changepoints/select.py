@@ -34,7 +34,7 @@ def select_changepoints(
     n_changes: int | None = None,
     max_changes: int | None = None,
     min_length: int = 1,
-    min_share: float = 0.0,
+    min_share: float | None = None,
     sample_weight: Any = None,
     missing: str = "raise",
     penalty: Penalty = "bgh",
@@ -66,8 +66,9 @@ def select_changepoints(
         The most changes, together with any outliers. Default ``n / log n``.
     min_length : int, default=1
         The fewest points in a segment. It is never less than a segment's parameters.
-    min_share : float, default=0
-        A change must also explain this share of the total sum of squares, such as 0.01.
+    min_share : float, optional
+        A change must also explain this share of the total sum of squares, such as 0.01. By default
+        there is none, unless ``model="auto"`` sets one; 0 forbids that.
     sample_weight : array-like of shape (n,), optional
         The precision of each row, up to a factor. Rows of weight 0 are left out.
     missing : {"raise", "drop"}, default="raise"
@@ -133,7 +134,7 @@ def select_changepoints_many(
     n_changes: int | None = None,
     max_changes: int | None = None,
     min_length: int = 1,
-    min_share: float = 0.0,
+    min_share: float | None = None,
     sample_weight: Any = None,
     missing: str = "raise",
     penalty: Penalty = "bgh",

@@ -2,6 +2,7 @@
 
 import json
 from argparse import Namespace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,14 +10,15 @@ import polars as pl
 
 import fastgms as gms
 from fastgms.changepoints.options import ChangepointOptions
+from fastgms.cli.messages import say
 from fastgms.cli.options import search_options, table_of
-from fastgms.cli.output import report, save_panels
+from fastgms.cli.output import publish, save_panels
 from fastgms.cli.series import SeriesColumns, read_series
 from fastgms.files.loading import columns_of
 from fastgms.files.writing import write_rows
 from fastgms.numerics.arrays import Floats, Ints
 from fastgms.penalty.criteria import Criterion
-from fastgms.report.text import printable
+from fastgms.report.text import plain, printable, spell, text_table
 
 _FLAGS = ("model", "outliers", "noise", "n_changes", "max_changes", "min_length", "min_share")
 
@@ -64,6 +66,37 @@ def _fitted_groups(labels: pl.Series, found: dict[str, Any], args: Namespace) ->
     ]
 
 
+def _cell(name: str, value: Any) -> str:
+    if value is None:
+        return ""
+    if name == "percent":
+        return f"{value:+.1f}%"
+    is_size = isinstance(value, float) and name not in ("last_before", "first_after")
+    return f"{value:.6g}" if is_size else spell(value)
+
+
+def _print_effects(args: Namespace, title: str, groups: list[_Group]) -> None:
+    """One table of all the changes, largest percentage first. ``title`` names the groups."""
+    tables = (
+        result.effects().select(pl.lit(name).alias("group"), pl.all()) for name, _, result in groups
+    )
+    table = pl.concat(tables, how="diagonal")  # only those with a trend have slopes
+    # Changes without a percentage come first, since nothing says that they are small.
+    table = table.sort(pl.col("percent", "change").abs(), descending=True, maintain_order=True)
+    table = table.drop([] if title else ["group"]).with_columns(
+        pl.col(pl.Duration).dt.total_nanoseconds() / 1e9
+    )
+    if args.json:
+        return print(json.dumps(plain(table.to_dicts()), allow_nan=False))
+    header = [title if name == "group" else name for name in table.columns]
+    rows = ([_cell(*item) for item in row.items()] for row in table.iter_rows(named=True))
+    print("\n".join(text_table(header, rows, ">" * len(header))) or "no change")
+    for name, _, result in groups:  # the table alone would hide that it is not the whole story
+        for one in result.notices:
+            if one.code == "model.changes_set_aside":
+                say(f"{title} {name}: " * bool(title) + one.text)
+
+
 def changepoints(args: Namespace) -> None:
     """Find the changes of one series, or with ``--by`` those of each group of rows."""
     flags = {flag: getattr(args, flag) for flag in _FLAGS}
@@ -74,10 +107,11 @@ def changepoints(args: Namespace) -> None:
         data = read_series(args, table, args.column or [], labels=True)
     y, columns = _arguments(data)
     if not data.by:
-        result = gms.select_changepoints(y, **columns, **options)
+        result = args.messages.annotated(gms.select_changepoints(y, **columns, **options))
         whole = [_Group("", np.arange(data.frame.height), result)]
         rows = [_written(data, whole, args)] if args.output else ()
-        return report(result, args, rows, data.labels)
+        printer = partial(_print_effects, args, "", whole) if args.effects else None
+        return publish(result, args, rows, data.labels, printer)
     labels, title = data.frame[data.by[0]], ", ".join(data.by)
     for name in data.by[1:]:
         labels += ", " + data.frame[name]
@@ -87,7 +121,9 @@ def changepoints(args: Namespace) -> None:
         write_rows(args.output, [_written(data, groups, args)])
     if args.plot:
         save_panels([(f"{title} {g.name}", g.result) for g in groups], data.labels, args.plot)
-    if args.json:
+    if args.effects:
+        _print_effects(args, title, groups)
+    elif args.json:
         listed = [
             {"group": name, **result.to_dict(), "file_rows": rows[result.changepoints].tolist()}
             for name, rows, result in groups

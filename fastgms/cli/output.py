@@ -3,7 +3,7 @@
 import io
 import json
 from argparse import Namespace
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import IO, Any
 
@@ -113,8 +113,12 @@ def publish(
     args: Namespace,
     rows: Iterable[list[tuple[str, Any]]],
     labels: tuple[str | None, str | None] = (None, None),
+    printer: Callable[[], None] | None = None,
 ) -> None:
-    """Print and write a result whose notices are already in the command's terms."""
+    """Print and write a result whose notices are already in the command's terms.
+
+    ``printer`` prints something else in place of the result.
+    """
     if getattr(args, "output", None):
         write_rows(args.output, rows)
     if args.plot:
@@ -128,7 +132,9 @@ def publish(
             }
         )
         save_figure(figure, args.plot)
-    if getattr(args, "inclusion", False):
+    if printer:
+        printer()
+    elif getattr(args, "inclusion", False):
         _print_with_inclusion(result, args.json)
     elif args.json:
         print(json.dumps(result.to_dict(), allow_nan=False))

@@ -295,7 +295,9 @@ def _add_changepoints(add: Any) -> None:
     add("--max-changes", type=int, metavar="Q", help="default: n / log n")
     add("--min-length", type=int, default=1, metavar="N", help="the fewest rows in a segment")
     about = "of the total variance, which each change must explain; such as 0.01"
-    add("--min-share", type=float, default=0.0, metavar="SHARE", help=about)
+    add("--min-share", type=float, metavar="SHARE", help=about)
+    about = "print one table of the changes and their sizes, largest percentage first"
+    add("--effects", action="store_true", help=about)
 
 
 def _add_series(name: str, command: argparse.ArgumentParser) -> None:

@@ -46,6 +46,36 @@ def test_flags_are_the_options(run, flags, y, options):
     assert flagged == list(expected.outliers)
 
 
+def test_effects_of_all_groups_are_ranked_in_one_table(run, tmp_path, capsys):
+    sizes = {"parse": 5, "idle": 0, "load": -30}
+    table = pl.concat(
+        pl.DataFrame({"job": job, "commit": [f"c{t}" for t in T], "ms": 100 + size * (T >= 50) + e})
+        for (job, size), e in zip(sizes.items(), 0.1 * NOISE, strict=True)
+    )
+    line = "--column ms --x commit --by job --effects"
+    done = run(table.write_csv(), f"changepoints {line}")
+    found = [(r["group"], r["last_before"], round(r["percent"])) for r in done.result]
+    assert found == [("load", "c49", -30), ("parse", "c49", 5)]
+    assert len(done.rows) == 360
+    assert main(["changepoints", str(tmp_path / "table"), *line.split()]) == 0
+    header, first, _ = map(str.split, capsys.readouterr().out.splitlines())
+    assert header[:2] == ["job", "last_before"]
+    assert {"load", "c50", "-30.0%"} <= set(first)
+
+
+def test_effects_of_one_series(run):
+    (row,) = run(TABLE.write_csv(), "changepoints --column b --effects").result
+    assert row == gms.select_changepoints(TABLE["b"]).effects().row(0, named=True)
+    assert run(TABLE.write_csv(), "changepoints --column z --effects").result == []
+
+
+def test_effects_say_what_was_set_aside(run):
+    y = np.repeat(np.tile([0, 9], 10), 6) + 500 * (T >= 60) + NOISE[0] + 100 * (T == 13)
+    done = run(pl.DataFrame({"y": y}).write_csv(), "changepoints --model auto --effects")
+    assert len(done.result) == 1
+    assert "--min-share 0" in done.err
+
+
 def test_one_series_for_each_group(run, tmp_path):
     picture = tmp_path / "groups.png"
     done = run(

@@ -17,6 +17,7 @@ import numpy as np
 from fastgms.changepoints.auto import discrete
 from fastgms.changepoints.auto.adequacy import believable
 from fastgms.changepoints.auto.outliers import without_outliers
+from fastgms.changepoints.auto.prominence import PROMINENCE, with_clear_jumps
 from fastgms.changepoints.auto.season import Season, find_seasons, refit_season
 from fastgms.changepoints.auto.trials import WANDERING, Trials, residuals_of
 from fastgms.changepoints.models.scaled import ScaledSeries
@@ -28,7 +29,6 @@ from fastgms.inputs.series import CheckedSeries
 from fastgms.notices import Notice, notice
 from fastgms.numerics.arrays import Floats, Ints
 
-PROMINENCE = 0.01  # the share of the variance that a change must explain, where no model fits
 _ROOTS_WEIGHT = 5.0  # the weight L of taking the roots of counts
 _WAVE_DIMENSIONS = 3  # a frequency, an amplitude and a phase
 _SEASON_ROUNDS = 3
@@ -37,7 +37,7 @@ _SEASON_ROUNDS = 3
 class AutoChoice(NamedTuple):
     """What was done to the data before the chosen model was fitted."""
 
-    note: Notice
+    notes: list[Notice]
     unseasoned: Floats  # the series less its season, at every row
     period: float | None
     set_aside: Ints
@@ -157,23 +157,30 @@ def choose(
     # The criterion's own model is believed as it is. Any other must leave only noise.
     gaussian = _is_bare(best) and not (set_aside.size or rooted)
     sure = len(best.cuts) if gaussian or trials.is_late or not best.cuts.size else believable(best)
-    if options.min_share or sure < len(best.cuts):
+    significant = len(best.cuts)
+    if options.min_share:
+        best = trials.structure(scaled, replace(model, share=options.min_share), dependent=False)
+    elif options.min_share is None and sure < significant:
         # The share is of the variance with any season in it, but without the outliers.
         own = scaled.total() * scaled.unit
-        share = options.min_share or PROMINENCE * max(1.0, total / own if own else 1.0)
-        prominent = trials.structure(scaled, replace(model, share=share), dependent=False)
-        # A wandering fit strays from the data, so it loses a tie.
-        wanders = best.problem.model.rho >= WANDERING
-        if options.min_share or sure <= len(prominent.cuts) < len(best.cuts) + wanders:
-            best = prominent
+        sparing = replace(model, share=PROMINENCE * max(1.0, total / own if own else 1.0))
+        prominent = trials.structure(scaled, sparing, dependent=False)
+        if sure <= len(prominent.cuts):
+            prominent = with_clear_jumps(trials, sparing, prominent, best)
+            # A wandering fit strays from the data, so it loses a tie.
+            if len(prominent.cuts) < significant + (best.problem.model.rho >= WANDERING):
+                best = prominent
     finished = not trials.is_late
     final = Problem(scaled, best.problem.model, options)
     if final.obstacle():
         final = Problem(scaled, model, options)
     if finished or options.n_changes is not None or len(best.cuts) > final.largest:
         best = final.solve(run, known=best.marks if final.model == best.problem.model else None)
-    note = _note(best, rooted, period, len(set_aside), bool(options.min_share))
+    notes = [_note(best, rooted, period, len(set_aside), bool(options.min_share))]
+    unasked = options.min_share is None and options.n_changes is None
+    if unasked and best.problem.model.share and len(best.cuts) < min(significant, final.largest):
+        notes.append(notice("model.changes_set_aside", count=significant - len(best.cuts)))
     is_default = scaled.series is series and best.problem.model == Model(
         min_length=model.min_length
     )
-    return best, AutoChoice(note, unseasoned, period, set_aside, is_default, finished)
+    return best, AutoChoice(notes, unseasoned, period, set_aside, is_default, finished)
