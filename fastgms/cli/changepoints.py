@@ -77,6 +77,10 @@ def _cell(name: str, value: Any) -> str:
 
 def _print_effects(args: Namespace, title: str, groups: list[_Group]) -> None:
     """One table of all the changes, largest percentage first. ``title`` names the groups."""
+    for name, _, result in groups:  # the table alone would hide that it is not the whole story
+        for one in result.notices:
+            if one.code == "model.changes_set_aside":
+                say(f"{title} {name}: " * bool(title) + one.text)
     tables = (
         result.effects().select(pl.lit(name).alias("group"), pl.all()) for name, _, result in groups
     )
@@ -91,10 +95,6 @@ def _print_effects(args: Namespace, title: str, groups: list[_Group]) -> None:
     header = [title if name == "group" else name for name in table.columns]
     rows = ([_cell(*item) for item in row.items()] for row in table.iter_rows(named=True))
     print("\n".join(text_table(header, rows, ">" * len(header))) or "no change")
-    for name, _, result in groups:  # the table alone would hide that it is not the whole story
-        for one in result.notices:
-            if one.code == "model.changes_set_aside":
-                say(f"{title} {name}: " * bool(title) + one.text)
 
 
 def changepoints(args: Namespace) -> None:
