@@ -31,7 +31,11 @@ each_sample = pytest.mark.parametrize("name", NAMES)
 
 @pytest.fixture(scope="module")
 def fresh():
-    return samples.samples()
+    found = samples.samples()
+    # The stored samples were fitted by versions that did not count the changes set aside.
+    auto = found["changepoints_auto"]
+    kept = [one for one in auto.notices if one.code != "model.changes_set_aside"]
+    return found | {"changepoints_auto": auto._with_notices(kept)}
 
 
 def load(folder, name):
