@@ -344,3 +344,42 @@ def test_gap_is_valid_wherever_the_search_of_means_stops(checks):
     assert reason(result) == "part.time_limit"
     assert not result.exact
     assert result.criterion * (1 - result.gap) <= best.criterion <= result.criterion
+
+
+@fewer
+@given(
+    cases.some_series(30, 200),
+    cases.seeds,
+    st.integers(0, 2),
+    st.integers(0, 1),
+    st.sampled_from([1, 6, 40]),
+    st.sampled_from([0.5, 12, 300]),
+)
+def test_shortcuts_of_long_series_lose_nothing(y, seed, k, skip, min_length, price):
+    _, rows = some_rows(y, seed, k, skip)
+    plain, quick = (
+        LinearPasses(rows, PassSettings(min_length, seed % 2, 1, lambda: None, budgets), 1e-20)
+        for budgets in (ChangepointBudgets(), ChangepointBudgets(long_segments=1))
+    )
+    assume(min_length <= len(y))
+    least = plain.partition(False, price).target[-1]
+    marks = quick.marks(price)
+    assert quick.coarsenings(marks)[0][-1] + price * len(marks) == pytest.approx(least, abs=1e-7)
+    assert np.diff(marks, prepend=0, append=len(y)).min() >= min_length
+    assert plain.cost_by_blocks(price, 9) <= least
+    if min_length == 1:
+        assert plain.cost_by_blocks(price, len(y)) == pytest.approx(least, 1e-8, 1e-7)
+
+
+@fewer
+@given(cases.some_series(40, 300), cases.seeds, cases.penalties)
+def test_blocks_change_no_selection(y, seed, penalty):
+    y = y[:, None] + np.random.default_rng(seed).standard_normal((len(y), 6))
+    series = as_series(y, None, "raise", allow_columns=True)
+    plain, blocks = (
+        find_one(
+            series, ChangepointOptions(Criterion(penalty), budgets=b), Run(Control(60, 1, False))
+        )
+        for b in (ChangepointBudgets(), ChangepointBudgets(blocks_from=0, block_lengths=(16, 64)))
+    )
+    assert (blocks.exact, blocks.criterion) == (True, pytest.approx(plain.criterion))

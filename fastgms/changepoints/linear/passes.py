@@ -1,6 +1,8 @@
 """Whole passes for a regression in each segment."""
 
-from dataclasses import dataclass
+import copy
+import itertools
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,6 +13,8 @@ from fastgms.changepoints.budgets import (
     BLOCK_TRIM,
     BLOCK_WORK,
     FIRST_PACKS,
+    MANY_COEFFICIENTS,
+    SHORT_SEGMENTS,
     WAKE_MARGIN,
 )
 from fastgms.changepoints.layers import SweptPasses
@@ -19,7 +23,8 @@ from fastgms.changepoints.linear.merging import merge_path, run_states
 from fastgms.changepoints.linear.rows import RegressionRows
 from fastgms.changepoints.linear.sweep import TIME, Rules, Starts, new_starts, sweep
 from fastgms.changepoints.passes import PassSettings, evenly
-from fastgms.numerics.arrays import Array, Floats, Ints
+from fastgms.numerics.arrays import Array, Flags, Floats, Ints
+from fastgms.numerics.tolerances import COST_SLACK
 
 
 def block_variance(rows: RegressionRows) -> float:
@@ -69,7 +74,8 @@ class LinearPasses(SweptPasses):
     ) -> None:
         n = len(rows.weights)
         super().__init__(n, settings, variance or block_variance(rows), floor / n, floor)
-        self.rows = rows
+        self.rows, k = rows, len(rows.cutoffs)
+        self.n_coefficients = (1 + k) * (rows.values.shape[1] - k)  # in a segment
 
     @cached_property
     def _reversed(self) -> RegressionRows:
@@ -79,13 +85,66 @@ class LinearPasses(SweptPasses):
         self, backward: bool, source: Floats, target: Floats, last: Array, price: float, start: int
     ) -> LinearSweep:
         """A new sweep, with a margin for waking starts that grows with a segment's coefficients."""
-        k = len(self.rows.cutoffs)
-        freedom = (1 + k) * (self.rows.values.shape[1] - k)
+        freedom = self.n_coefficients
         margin = WAKE_MARGIN * self.variance * (freedom / 2 + freedom**0.5)
         rules = Rules(self.settings.min_length, float(price), self.error_bound, margin)
         rows = self._reversed if backward else self.rows
         starts = new_starts(rows, start, FIRST_PACKS)
         return LinearSweep(rows, self.settings, rules, source, target, last, starts)
+
+    def _variant(self, min_length: int, edges: Flags) -> "LinearPasses":
+        """The passes of the same rows, under other limits on where a segment may end."""
+        other = copy.copy(self)
+        other.settings = replace(self.settings, min_length=min_length)
+        other.rows = self.rows._replace(edges=edges)
+        vars(other).pop("_reversed", None)
+        return other
+
+    def _hopeful_edges(self, price: float) -> Flags:
+        """The edges that a model of the least priced cost can have among its cuts.
+
+        With shorter segments allowed, a pass from each end bounds the cost of the models with a cut
+        at each place. A place is hopeless if that exceeds the cost of a model on a coarse grid.
+        """
+        length, edges = self.settings.min_length, self.rows.edges
+        step = max(length // SHORT_SEGMENTS, 1)
+        loose = self._variant(step, edges)
+        ahead, behind = (loose.partition(back, price).target for back in (False, True))
+        through = ahead + behind[::-1] + price + self.settings.surcharge
+        coarse = through <= ahead[-1] * (1 + COST_SLACK)  # the cuts of the loose winner
+        coarse[np.flatnonzero(edges)[::step]] = coarse[-1] = True
+        known = self._variant(length, coarse).partition(False, price).target[-1]
+        hopeful = edges & (through <= known * (1 + COST_SLACK) + 2 * self.error_bound * self.n)
+        hopeful[[0, -1]] = True
+        return hopeful
+
+    def marks(self, price: float) -> Ints:
+        """A pass. After a change no start can sleep for ``min_length`` rows, so few are tried."""
+        length, passes = self.settings.min_length, self
+        if length >= self.settings.budgets.long_segments:
+            passes = self._variant(length, self._hopeful_edges(price))
+        return SweptPasses.marks(passes, price)
+
+    @property
+    def block_lengths(self) -> tuple[int, ...]:
+        budgets = self.settings.budgets
+        is_slow = self.n_coefficients >= MANY_COEFFICIENTS and self.n >= budgets.blocks_from
+        return budgets.block_lengths if is_slow else ()
+
+    def cost_by_blocks(self, price: float, length: int) -> float:
+        """The least priced cost if a cut between two blocks is free, and segments may be short.
+
+        That is a lower bound, since splitting a segment never raises its RSS.
+        """
+        loose, price = self._variant(1, self.rows.edges), price + self.settings.surcharge
+        ends = np.flatnonzero(self.rows.edges)
+        ends = np.union1d(ends[ends.searchsorted(np.arange(0, self.n, length))], self.n)
+        costs, last, total = np.empty(self.n + 1), np.empty(self.n + 1, np.int32), 0.0
+        for start, stop in itertools.pairwise(ends.tolist()):
+            costs[start] = -price if start else 0.0  # every start but row 0 is charged the price
+            loose.sweep(False, costs, costs, last, price, start).advance(stop)
+            total += costs[stop]
+        return total * (1 - COST_SLACK) - self.error_bound * self.n
 
     def coarsenings(self, marks: Ints) -> tuple[Floats, Ints]:
         return merge_path(self.rows, marks, self.settings.surcharge)[:2]
