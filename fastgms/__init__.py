@@ -27,6 +27,7 @@ from fastgms.notices import Notice
 from fastgms.penalty.criteria import BGH, Complexity, Kullback
 from fastgms.penalty.special import dkhi, edkhi, efish, fish
 from fastgms.result import Result
+from fastgms.series.effects import collect_effects
 from fastgms.signal.result import SignalResult
 from fastgms.signal.select import select_signal
 from fastgms.storage import migration as _migration
@@ -75,6 +76,7 @@ __all__ = [
     "VariablesResult",
     "average_models",
     "best_subsets",
+    "collect_effects",
     "dkhi",
     "edkhi",
     "efish",

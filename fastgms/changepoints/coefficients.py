@@ -7,7 +7,7 @@ import numpy as np
 from fastgms.changepoints.linear.merging import segment_states, solve, without
 from fastgms.changepoints.models.scaled import ScaledSeries, largest_magnitude
 from fastgms.changepoints.models.serial import whitened
-from fastgms.changepoints.problem import Model
+from fastgms.changepoints.problem import Model, SeriesFit
 from fastgms.inputs.series import CheckedSeries, binary_scale
 from fastgms.numerics.arrays import Floats, Ints
 
@@ -52,3 +52,15 @@ def coefficients(scaled: ScaledSeries, model: Model, cuts: Ints, outliers: Ints)
         coef[:, :, 0] -= slope * (centre + regressor.origin)[:, None]
         fitted += slope[segment] * (regressor.values - centre[segment])[:, None]
     return Coefficients(means, coef, fitted)
+
+
+def residuals_of(fit: SeriesFit, model: Model | None = None, cuts: Ints | None = None) -> Floats:
+    """The residuals of the used rows, in the units of the search.
+
+    ``model`` and ``cuts`` replace the fit's own, if they are given.
+    """
+    scaled, cuts = fit.problem.scaled, fit.cuts if cuts is None else cuts
+    outliers = fit.outliers
+    fitted = coefficients(scaled, model or fit.problem.model, cuts, outliers).fitted
+    residuals = scaled.series.values.reshape(scaled.n, -1) - scaled.series.used(fitted)
+    return (residuals * scaled.scales)[:, scaled.scales > 0]

@@ -1,31 +1,64 @@
-"""The size of each change, with an interval. See "What changed" in docs/changepoints.md."""
+"""The size of each change, with an interval. See "What changed" in docs/monitoring.md."""
 
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+from scipy.special import chdtri, stdtrit
 
+from fastgms.changepoints.doubts import notable_correlation
+from fastgms.changepoints.linear.merging import merge_path
+from fastgms.changepoints.models.serial import innovations
+from fastgms.changepoints.preparation import Treatment
 from fastgms.inputs.axis import Axis
 from fastgms.inputs.series import binary_scale
-from fastgms.numerics.arrays import Floats, Ints
+from fastgms.numerics.arrays import Flags, Floats, Ints
+from fastgms.runtime.interpreter import SMALL_POINTS, small_step
+from fastgms.series.effects import label_column
 
 if TYPE_CHECKING:
     import polars as pl
 
 _POOLED_ROWS = 2  # a segment's noise is judged with this many rows' worth of the whole's
+_FALSE_MOVES = 0.01  # the chance that any column which stayed is said to have moved at a change
 
 
 class Segmented(NamedTuple):
     """The rows that were fitted, in the order of x. ``time`` is None unless segments are lines."""
 
+    used: Ints  # the caller's number for each
     cuts: Ints
     weights: Floats
     time: Floats | None
-    rho: float  # the autocorrelation of the noise
-    n_parameters: int  # in each segment, for each column of y
+
+    @property
+    def lengths(self) -> Ints:
+        return np.diff(self.cuts, prepend=0, append=len(self.used))
+
+    def totals(self, values: Floats) -> Floats:
+        return np.add.reduceat(values, np.append(0, self.cuts))
 
 
-def _totals(values: Floats, cuts: Ints) -> Floats:
-    return np.add.reduceat(values, np.append(0, cuts))
+class Estimates(NamedTuple):
+    """What is compared at each change. Each array is (2, changes): before it, and after."""
+
+    values: Floats
+    errors: Floats  # standard errors
+    freedom: Floats
+    are_logs: bool
+    has_base: bool = True  # for a percentage
+    slopes: Floats | None = None
+
+
+def segmented(result: Any) -> Segmented:
+    rows, used, _ = result._evidence()
+    counted, time = rows.weights > 0, None
+    used = (np.arange(len(result.fitted)) if used is None else used)[counted]
+    if result._has_trend:
+        axis = result._axis
+        if axis is None or axis.is_text:
+            axis = Axis(np.arange(len(result.fitted)))
+        time = axis.since(axis.values[used[0]])[used]
+    return Segmented(used, result._cuts_among(used), rows.weights[counted], time)
 
 
 def _sides(values: Floats) -> Floats:
@@ -33,107 +66,177 @@ def _sides(values: Floats) -> Floats:
     return np.stack([values[:-1], values[1:]])
 
 
-def _leverage(rows: Segmented) -> tuple[Floats, Floats]:
+def _worth(lengths: Ints, rho: float) -> Floats:
+    """How many independent rows tell as much of a mean as these runs of AR(1) noise."""
+    return (lengths * (1 - rho) + 2 * rho) / (1 + rho)
+
+
+def _leverage(rows: Segmented, at: Ints, rho: float) -> tuple[Floats, Floats]:
     """For both sides of each change: the fit's variance over the noise's, and a distance in time.
 
-    The distance is from the segment's centre to the change, where the two lines are compared.
+    The distance is from the segment's centre to the row ``at`` which the two lines are compared.
     """
-    cuts, weights, time, rho = rows.cuts, rows.weights, rows.time, rows.rho
-    lengths, weight = np.diff(cuts, prepend=0, append=len(weights)), _totals(weights, cuts)
-    variance, distance = 1 / _sides(weight), np.zeros((2, len(cuts)))
+    weights, time, lengths = rows.weights, rows.time, rows.lengths
+    weight = rows.totals(weights)
+    variance, distance = 1 / _sides(weight), np.zeros((2, len(at)))
     if time is not None:
-        centres = _totals(weights * time, cuts) / weight
-        spread = _sides(_totals(weights * (time - np.repeat(centres, lengths)) ** 2, cuts))
-        distance = time[cuts] - _sides(centres)
+        centres = rows.totals(weights * time) / weight
+        spread = _sides(rows.totals(weights * (time - np.repeat(centres, lengths)) ** 2))
+        distance = time[at] - _sides(centres)
         variance += np.divide(distance**2, spread, out=np.zeros_like(spread), where=spread > 0)
-    independent = (lengths * (1 - rho) + 2 * rho) / (1 + rho)  # as many such rows tell as much
-    return variance * _sides(lengths / independent), distance
+    return variance * _sides(lengths / _worth(lengths, rho)), distance
 
 
-def _noise(rows: Segmented, residuals: Floats) -> tuple[Floats, Floats]:
-    """Each segment's noise variance, and its degrees of freedom.
-
-    Dependent noise is judged by its innovations, since a short stretch of it looks too calm.
-    """
-    noise = residuals * np.sqrt(rows.weights)
-    if rows.rho:
-        first, own = np.append(0, rows.cuts), noise.copy()
-        noise[1:] = (own[1:] - rows.rho * own[:-1]) / np.sqrt(1 - rows.rho**2)
-        noise[first] = own[first]
-    squares = _totals(noise**2, rows.cuts)
-    freedom = np.maximum(np.diff(rows.cuts, prepend=0, append=len(noise)) - rows.n_parameters, 0)
+def _levels(result: Any, rows: Segmented, j: int, at: Ints) -> Estimates:
+    """The levels of column ``j``, each with the error that its own segment's noise gives it."""
+    n, count = len(result.fitted), len(result.means)
+    own = Treatment(trend=result._has_trend, rho=result.rho)
+    own = result._treatments[j] if result._treatments else own
+    fitted, residuals = (part.reshape(n, -1)[rows.used, j] for part in result._fit)
+    y, means, coef = fitted + residuals, result.means.reshape(count, -1)[:, j], result.coef
+    if are_logs := own.scale.name == "log":
+        residuals = own.scale.forward(y) - np.log(fitted)
+        means, coef = np.log(means), result.log_coef
+    residuals[np.isin(rows.used, own.aside)] = 0.0
+    slopes = coef.reshape(count, -1, 1 + len(result._terms))[:, j, 1] if own.trend else 0 * means
+    scale = binary_scale(np.abs(residuals).max())  # or squares could overflow
+    noise = residuals * scale * np.sqrt(rows.weights)
+    # Dependent noise is judged by its innovations, since a short stretch of it looks too calm.
+    rho = own.rho or notable_correlation(noise)
+    squares = rows.totals(innovations(noise, rho, rows.cuts) ** 2) / (1 - rho**2)
+    left = 1 - sum(one.dimension for one in own.season) / len(noise)
+    freedom = np.maximum(rows.lengths * left - 1 - len(result._terms), 0)
     pooled = squares.sum() / max(freedom.sum(), 1)
-    return (squares + _POOLED_ROWS * pooled) / (freedom + _POOLED_ROWS), freedom + _POOLED_ROWS
+    variances = (squares + _POOLED_ROWS * pooled) / (freedom + _POOLED_ROWS)
+    leverage, distance = _leverage(rows if own.trend else rows._replace(time=None), at, rho)
+    return Estimates(
+        _sides(means) + _sides(slopes) * distance,
+        np.sqrt(leverage * _sides(variances)) / scale,
+        _sides(freedom + _POOLED_ROWS),
+        are_logs,
+        # Values of both signs, such as anomalies or log ratios, have no base for a percentage.
+        bool((y >= 0).all() or (y <= 0).all()),
+        None if rows.time is None else _sides(slopes),
+    )
 
 
-def sizes(
-    rows: Segmented, y: Floats, means: Floats, slopes: Floats, residuals: Floats, level: float
-) -> dict[str, Floats]:
-    """The numeric columns of the table for one series, with Welch's interval for each change."""
-    from scipy.special import stdtrit
+def spreads(result: Any, rows: Segmented, j: int = 0) -> tuple[Floats, Floats]:
+    """Each segment's root mean square residual in column ``j``, and the error of its log.
 
-    leverage, distance = _leverage(rows)
-    before, after = _sides(means) + _sides(slopes) * distance
-    scale = binary_scale(np.abs(residuals).max())  # or fourth powers could overflow
-    variances, freedom = _noise(rows, residuals * scale)
-    parts = leverage * _sides(variances)
-    total, change = parts.sum(axis=0), after - before
-    shares = np.divide(parts, total, out=np.full_like(parts, 0.5), where=total > 0)
-    quantile = stdtrit(1 / (shares**2 / _sides(freedom)).sum(axis=0), (1 + level) / 2)
-    reach = quantile * np.sqrt(total) / scale
-    # Values of both signs, such as anomalies or log ratios, have no base for a percentage.
-    has_base = (before != 0) & ((y >= 0).all() or (y <= 0).all())
-    ratio = np.divide(change, abs(before), out=np.full(len(change), np.nan), where=has_base)
-    found = {"before": before, "after": after, "change": change, "percent": 100 * ratio}
-    found |= {"low": change - reach, "high": change + reach}
-    if rows.time is not None:
-        found |= {"slope_before": slopes[:-1], "slope_after": slopes[1:]}
+    That error allows for heavy tails, by the kurtosis of all the segments (Bonett, 2006).
+    """
+    residuals, lengths = (
+        result.residuals.reshape(len(result.fitted), -1)[rows.used, j],
+        rows.lengths,
+    )
+    scale = binary_scale(np.abs(residuals).max())
+    squares = (residuals * scale) ** 2
+    variances = rows.totals(squares) / lengths
+    relative = squares / np.repeat(np.where(variances > 0, variances, 1.0), lengths)
+    worth = _worth(lengths, notable_correlation(relative - relative.mean()))
+    return np.sqrt(variances) / scale, np.sqrt(np.maximum(relative.var(), 1) / worth) / 2
+
+
+def _estimates(result: Any, rows: Segmented, at: Ints) -> list[Estimates]:
+    """What may have moved at the changes: each column's level, or the level and the spread."""
+    count = 0 if result.model == "spread" else len(result._names) or 1
+    found = [_levels(result, rows, j, at) for j in range(count)]
+    if result.model in ("spread", "distribution"):
+        sizes, errors = map(_sides, spreads(result, rows))
+        freedom = _sides(np.maximum(rows.lengths - 1.0, 1))
+        if sizes.all():
+            return [*found, Estimates(np.log(sizes), errors, freedom, True)]
+        found.append(Estimates(sizes, sizes * errors, freedom, False))
     return found
 
 
-def _labels(axis: Axis, rows: Ints) -> "pl.Series":
-    """The x of these rows, in a unit that polars has."""
-    import polars as pl
-
-    values = axis.values[rows]
-    if values.dtype.kind in "mM":
-        unit = np.datetime_data(values.dtype)[0]
-        is_day = values.dtype.kind == "M" and unit in ("Y", "M", "W", "D")
-        kept = "D" if is_day else unit if unit in ("ms", "ns") else "us"
-        values = values.astype(f"{values.dtype.kind}8[{kept}]")
-    labels = pl.Series(values)
-    if axis.zone is None:
-        return labels
-    zone = getattr(axis.zone, "key", None) or getattr(axis.zone, "zone", None)  # zoneinfo, pytz
-    return (
-        labels.cast(pl.Datetime("us"))
-        .dt.replace_time_zone("UTC")
-        .dt.convert_time_zone(zone or "UTC")
-    )
+def _reach(errors: Floats, freedom: Floats, level: float) -> Floats:
+    """Half the width of Welch's interval for a difference, given its two sides."""
+    total = np.hypot(*errors)
+    shares = np.divide(errors, total, out=np.full_like(errors, 0.5**0.5), where=total > 0) ** 2
+    return total * stdtrit(1 / (shares**2 / freedom).sum(axis=0), (1 + level) / 2)
 
 
-def table(result: Any, used: Ints, rows: Segmented, level: float) -> "pl.DataFrame":
-    """`ChangepointsResult.effects`. ``used`` has the caller's number for each of ``rows``."""
-    import polars as pl
+def _sizes(found: Estimates, level: float) -> dict[str, Floats]:
+    """The numeric columns of the table. Errors go from one scale to another by their slopes."""
+    values, errors, freedom, are_logs, has_base, slopes = found
+    with np.errstate(all="ignore"):
+        before, after = own = np.exp(values) if are_logs else values
+        change, reach = after - before, _reach(errors * own if are_logs else errors, freedom, level)
+        base = np.where((before != 0) & has_base, np.abs(before), np.nan)
+        ends = np.array([[-1], [1]])
+        if are_logs:
+            ratios = np.expm1(values[1] - values[0] + ends * _reach(errors, freedom, level))
+        else:
+            relative = errors / base * [np.abs(after) / base, np.ones(len(base))]
+            ratios = change / base + ends * _reach(relative, freedom, level)
+    sizes = {"before": before, "after": after, "change": change, "percent": 100 * change / base}
+    sizes |= {"low": change - reach, "high": change + reach}
+    sizes |= {"percent_low": 100 * ratios[0], "percent_high": 100 * ratios[1]}
+    if slopes is not None:
+        slopes = slopes * own if are_logs else slopes
+        sizes |= {"slope_before": slopes[0], "slope_after": slopes[1]}
+    return sizes
 
-    axis, count = result._axis or Axis(np.arange(len(result.fitted))), len(result.means)
-    around = {
-        "last_before": _labels(axis, used[rows.cuts - 1]),
-        "first_after": _labels(axis, used[rows.cuts]),
-    }
-    means = result.means.reshape(count, -1)
-    coef = result.coef.reshape(*means.shape, -1)
-    slopes = np.zeros_like(means) if rows.time is None else coef[:, :, 1]
-    residuals = result.residuals[used].reshape(len(used), -1)
-    y = result.fitted[used].reshape(residuals.shape) + residuals
-    parts = [
-        pl.DataFrame(around | sizes(rows, *columns, level), nan_to_null=True)
-        for columns in zip(y.T, means.T, slopes.T, residuals.T, strict=True)
+
+def moved(result: Any) -> Flags:
+    """`ChangepointsResult.moved`, from what each column that was searched gains by each change."""
+    count = len(result._names) or 1 + (result.model == "distribution")
+    found = np.full((len(result.changepoints), count), count == 1)
+    if count == 1 or not found.size:
+        return found
+    rows, _, noise = result._evidence()
+    cuts, k = segmented(result).cuts, len(rows.cutoffs)
+    searched = np.arange(count)
+    if rows.values.shape[1] - k < count:  # constant columns were left out
+        y = result.fitted + result.residuals
+        searched = np.flatnonzero(np.nanmax(y, axis=0) > np.nanmin(y, axis=0))
+    gains = np.zeros(found.shape)
+    with small_step(result.fitted.size <= SMALL_POINTS):
+        for place, j in enumerate(searched[: rows.values.shape[1] - k]):
+            own = np.ascontiguousarray(rows.values[:, [*range(k), k + place]])
+            path, _, losses = merge_path(rows._replace(values=own), cuts)
+            gains[:, j] = losses / max(path[-1] / len(own), noise.variance + noise.rounding)
+    bar = chdtri(rows.n_parameters, _FALSE_MOVES / count)
+    return (gains > bar) | (gains == gains.max(axis=1, keepdims=True))
+
+
+def importance(result: Any, measure: str) -> Floats:
+    """For each change, the largest size of this column of the table among what moved.
+
+    Two lines are also compared where the second ends, so that a change of slope counts. A change
+    without a percentage has an infinite one.
+    """
+    rows = segmented(result)
+    sizes = [
+        [np.abs(_sizes(one, 0.5)[measure]) for one in _estimates(result, rows, at)]
+        for at in (rows.cuts, rows.cuts + rows.lengths[1:] - 1)[: 1 + result._has_trend]
     ]
-    if not result._names:
+    largest = np.nan_to_num(np.max(sizes, axis=0), nan=np.inf)
+    return np.where(moved(result).T, largest, 0.0).max(axis=0)
+
+
+def table(result: Any, level: float) -> "pl.DataFrame":
+    """`ChangepointsResult.effects`."""
+    import polars as pl
+
+    rows, axis = segmented(result), result._axis or Axis(np.arange(len(result.fitted)))
+    around = {
+        name: label_column(Axis(axis.values[rows.used[places]], axis.zone))
+        for name, places in (("last_before", rows.cuts - 1), ("first_after", rows.cuts))
+    }
+    parts = [
+        pl.DataFrame(around | _sizes(one, level), nan_to_null=True)
+        for one in _estimates(result, rows, rows.cuts)
+    ]
+    title, names = "column", result._names
+    if result.model in ("spread", "distribution"):
+        title, names = "measure", ("level", "spread")[-len(parts) :]
+    if not names:
         return parts[0]
-    named = (
-        part.insert_column(2, pl.Series("column", [name] * (count - 1), pl.String))
-        for name, part in zip(result._names, parts, strict=True)
-    )
-    return pl.concat(named)[np.argsort(np.tile(rows.cuts, len(parts)), kind="stable")]
+    for name, part, flags in zip(names, parts, moved(result).T, strict=True):
+        part.insert_column(2, pl.Series(title, [name] * len(flags), pl.String))
+        if len(parts) > 1:
+            part.insert_column(3, pl.Series("moved", flags))
+    order = np.argsort(np.tile(rows.cuts, len(parts)), kind="stable")
+    return pl.concat(parts, how="diagonal")[order]

@@ -1,18 +1,18 @@
 """Fits checked series: picks the search that the options call for, and builds the results."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from fastgms.changepoints.auto.choice import choose
+from fastgms.changepoints.auto.prepared import search_prepared
 from fastgms.changepoints.fit import build_result
 from fastgms.changepoints.means.batch import search_rows
 from fastgms.changepoints.models.scaled import ScaledSeries
-from fastgms.changepoints.models.serial import AR1_MIN_LENGTH
 from fastgms.changepoints.options import ChangepointOptions
-from fastgms.changepoints.problem import Model, Problem, Run, SeriesFit, solve_filters
+from fastgms.changepoints.preparation import Preparation
+from fastgms.changepoints.problem import Model, Problem, Run, SeriesFit, solve_asked
 from fastgms.changepoints.result import ChangepointsResult
 from fastgms.changepoints.search import Outcome
+from fastgms.changepoints.small import without_small_changes
+from fastgms.changepoints.spread import search_distribution, search_spread
 from fastgms.errors import InputError
 from fastgms.inputs.problems import problem_of
 from fastgms.inputs.series import CheckedSeries
@@ -21,29 +21,31 @@ from fastgms.runtime.control import Control
 from fastgms.runtime.interpreter import SMALL_POINTS, small_job
 
 
-def _model(options: ChangepointOptions) -> Model:
-    return Model(
-        trend=options.model == "trend",
-        outliers=options.outliers,
-        min_length=options.min_length,
-        share=float(options.min_share or 0),
-    )
+def _search(
+    series: CheckedSeries, options: ChangepointOptions, run: Run
+) -> tuple[SeriesFit, Preparation | None, ChangepointsResult | None]:
+    """The fit that the options call for, with the other arguments of `build_result`."""
+    if options.model == "spread":
+        return search_spread(series, options, run)
+    if options.model == "distribution":
+        return *search_distribution(series, options, run), None
+    if options.is_prepared:
+        return *search_prepared(series, options, run), None
+    model = Model.asked(options)
+    return solve_asked(ScaledSeries(series, model.trend), model, options, run), None, None
 
 
 def find_one(series: CheckedSeries, options: ChangepointOptions, run: Run) -> ChangepointsResult:
     """Fit the model that the options name to one series. Its doubts are in the result's notices."""
     options.check_supported(series)
-    model, choice = _model(options), None
     with small_job(run.alone and series.y.size <= SMALL_POINTS):
-        if options.model == "auto":
-            fit, choice = choose(series, options, run)
-        elif options.noise == "ar1":
-            shortest = max(model.min_length, min(AR1_MIN_LENGTH, series.n_used))
-            model = replace(model, min_length=shortest)
-            fit = solve_filters(ScaledSeries(series, model.trend), model, options, run)
-        else:
-            fit = Problem(ScaledSeries(series, model.trend), model, options).solve(run)
-        return build_result(series, fit, run.control, choice)
+        fit, prepared, centre = _search(series, options, run)
+
+        def build(fit: SeriesFit) -> ChangepointsResult:
+            return build_result(series, fit, run.control, prepared, centre, options.model)
+
+        least = options.least_effect
+        return without_small_changes(fit, build, *least) if least else build(fit)
 
 
 def _search_together(
@@ -53,7 +55,7 @@ def _search_together(
 
     The others are left out, for `find_one`.
     """
-    model = _model(options)
+    model = Model.asked(options)
     options.check_supported(next(iter(items.values())))  # one will do, as all are equally long
     plain = {i: ScaledSeries(series) for i, series in items.items()}
     plain = {i: scaled for i, scaled in plain.items() if scaled.is_plain}

@@ -3,25 +3,32 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastgms.changepoints.auto.choice import AutoChoice
-from fastgms.changepoints.coefficients import coefficients
+from fastgms.changepoints.coefficients import coefficients, residuals_of
 from fastgms.changepoints.doubts import dependence, doubts_of_steps, lag_correlation, lone_points
-from fastgms.changepoints.intervals import Noise, Searched
+from fastgms.changepoints.intervals import Noise, Searched, inflation
+from fastgms.changepoints.levels import Levels, refit
 from fastgms.changepoints.linear.merging import merge_path, without
 from fastgms.changepoints.means.segments import describe, fill_steps
 from fastgms.changepoints.models.scaled import ScaledSeries
 from fastgms.changepoints.passes import NO_MARKS
+from fastgms.changepoints.preparation import Preparation, Treatment, column_names, column_of
 from fastgms.changepoints.problem import Problem, SeriesFit
 from fastgms.changepoints.result import ChangepointsResult
 from fastgms.inputs.series import CheckedSeries, check_perfect_fit
 from fastgms.notices import Notice, notice
-from fastgms.numerics.arrays import Floats
+from fastgms.numerics.arrays import Floats, Ints
 from fastgms.penalty.scores import relative_gap, scored
+from fastgms.report.text import spell
+from fastgms.result import Result
 from fastgms.runtime.control import Control, unproved_note
+
+_FAR_BEYOND = 2.0  # times the largest other residual of its segment: a last row that jumps
+_FEWEST_BEFORE, _MOST_BEFORE = 20, 1000  # rows of that segment, to compare it with
 
 
 class _Description(NamedTuple):
@@ -61,12 +68,11 @@ def _describe_steps(fit: SeriesFit) -> _Description:
 def _misfit(fit: SeriesFit, residuals: Floats) -> list[Notice]:
     """A doubt if many segments are single points, or if the residuals are autocorrelated.
 
-    They are first weighted and filtered, so that they would be white noise if the model held.
+    Those, in the units of the search, are first weighted and filtered, so that they would be white
+    noise if the model held.
     """
     scaled, model, cuts = fit.problem.scaled, fit.problem.model, fit.cuts
-    noise = (scaled.series.used(residuals) * scaled.scales)[:, scaled.scales > 0]
-    if scaled.weights is not None:
-        noise *= np.sqrt(scaled.weights)[:, None]
+    noise = residuals * (1.0 if scaled.weights is None else np.sqrt(scaled.weights)[:, None])
     if model.rho:
         noise[1:] -= model.rho * noise[:-1]
         noise[np.append(0, cuts)] = 0.0
@@ -77,54 +83,102 @@ def _misfit(fit: SeriesFit, residuals: Floats) -> list[Notice]:
     return lone_points(n_lone, len(cuts)) or dependence(correlation, noise.size, dimension)
 
 
-def _describe(series: CheckedSeries, fit: SeriesFit, choice: AutoChoice | None) -> _Description:
+def _levels(fit: SeriesFit, prepared: Preparation | None, centre: Result | None) -> Levels:
+    """The fit in the caller's units. Changes of spread have theirs in the result ``centre``."""
+    if prepared is None:
+        means, coef, fitted = coefficients(
+            fit.problem.scaled, fit.problem.model, fit.cuts, fit.outliers
+        )
+        return Levels(means, coef, np.full_like(coef, np.nan), fitted)
+    if centre is None:
+        return refit(prepared.cleaned, prepared.treatments, fit.cuts, fit.outliers)
+    level = replace(prepared.cleaned, y=centre.fitted, covariates=None)
+    return refit(level, [Treatment()], fit.cuts)._replace(fitted=centre.fitted[:, None])
+
+
+def _describe(
+    series: CheckedSeries, fit: SeriesFit, prepared: Preparation | None, centre: Result | None
+) -> _Description:
     """Refit any model as a regression in each segment.
 
-    The RSS is of the rows that were searched. The coefficients and fitted values are in the
-    caller's units, so what ``choice`` did to the data is undone for them.
+    The RSS is of the rows that were searched, and the levels are in the caller's units.
     """
     problem, cuts = fit.problem, fit.cuts
     scaled, rows = problem.scaled, problem.rows()
     path, _, losses = merge_path(rows, fit.marks)
     rss = float(path[-1]) * bool(path[-1] > problem.floor)
-    shown = scaled if choice is None else ScaledSeries(replace(scaled.series, y=choice.unseasoned))
-    means, coef, fitted = coefficients(shown, problem.model, cuts, fit.outliers)
-    if choice is not None:
-        fitted += (series.y - choice.unseasoned).reshape(fitted.shape) if choice.period else 0.0
+    means, coef, log_coef, fitted = _levels(fit, prepared, centre)
     residuals = series.y.reshape(fitted.shape) - fitted
-    if not rss:
+    if not rss and not (prepared and prepared.joined):
         check_perfect_fit(series, residuals)
-    misfit = _misfit(fit, residuals) if rss and choice is None else []
-    if series.y.ndim == 1:
-        means, coef, fitted, residuals = means[:, 0], coef[:, 0], fitted[:, 0], residuals[:, 0]
-    elif coef.shape[2] == 1:
-        coef = means
+    treatments = prepared.treatments if prepared and not centre else ()
+    trend = any(one.trend for one in treatments) if prepared else problem.model.trend
     freedom = scaled.y.size - problem.base - problem.step * len(fit.marks)
     noise = Noise(rss / freedom, (problem.floor + problem.offset) / freedom)
+    if prepared is None or not (prepared.joined or any(not one.keeps_values for one in treatments)):
+        left = (scaled.series.used(residuals) * scaled.scales)[:, scaled.scales > 0]
+        treatments = ()
+    else:
+        left = residuals_of(fit)
+        noise = noise._replace(inflation=inflation(left * np.sqrt(rows.weights)[:, None]))
+    misfit = _misfit(fit, left) if rss and not (prepared and prepared.automatic) else []
+    if series.y.ndim == 1:
+        means, coef, log_coef = means[:, 0], coef[:, 0], log_coef[:, 0]
+        fitted, residuals = fitted[:, 0], residuals[:, 0]
+    elif coef.shape[2] == 1:
+        coef, log_coef = means, log_coef[:, :, 0]
+    terms = (
+        []
+        if centre
+        else (ScaledSeries(column_of(series, 0)) if treatments else scaled).listed(trend)
+    )
     fields = {
+        "model": "trend" if trend else "mean",
         "means": means,
         "coef": coef,
+        "log_coef": log_coef if any(one.scale.name == "log" for one in treatments) else None,
         "_fit": (fitted, residuals),
-        "_terms": tuple(regressor.name for regressor in scaled.listed(problem.model.trend)),
+        "_terms": tuple(regressor.name for regressor in terms),
+        "_names": column_names(series),
         "_searched": Searched(without(rows, fit.outliers), scaled.series.rows, noise),
+        "_treatments": treatments,
+        "_centre": centre,
     }
-    if series.y.ndim > 1:
-        fields["_names"] = series.names or tuple(f"y{j}" for j in range(series.y.shape[1]))
     return _Description(rss, losses[: len(cuts)], fields, misfit)
 
 
-def _model_notes(fit: SeriesFit, choice: AutoChoice | None) -> Iterator[Notice]:
+def _too_early(
+    series: CheckedSeries, fit: SeriesFit, outliers: Ints, residuals: Floats
+) -> list[Notice]:
+    """A note if the last row is an outlier, a segment of its own, or far out in its segment."""
+    last = len(series.y) - 1 if series.rows is None else series.rows[-1]
+    start = fit.cuts[-1] if fit.cuts.size else 0
+    length = fit.problem.scaled.n - start
+    jumps = last in outliers or (length == 1 and start > 0)
+    if not jumps and length >= _FEWEST_BEFORE and fit.outcome.score:
+        tail = slice(-min(length, _MOST_BEFORE), None)
+        sizes = np.abs(residuals[tail if series.rows is None else series.rows[tail]])
+        jumps = np.any(sizes[-1] > _FAR_BEYOND * sizes[:-1].max(axis=0))
+    if not jumps:
+        return []
+    axis = series.axis
+    place = last if axis is None else spell(axis.labels(axis.values[[last]])[0])
+    return [notice("model.too_early_to_tell", place=place)]
+
+
+def _model_notes(fit: SeriesFit, prepared: Preparation | None) -> Iterator[Notice]:
     """Remarks on what was fitted, where that is more than one mean in each segment."""
     scaled, model, series = fit.problem.scaled, fit.problem.model, fit.problem.scaled.series
-    if choice is not None:
-        yield from choice.notes
-    elif model.rho:
+    automatic = prepared is not None and prepared.automatic
+    if prepared is not None:
+        yield from prepared.notices
+    if model.rho and not automatic:
         yield notice("model.ar1_noise", rho=model.rho)
-    if model.share and choice is None:
+    if model.share and (not automatic or (prepared and prepared.joined)):
         yield notice("model.share_for_each_change", percent=100 * model.share)
     if series.covariates is not None and (idle := scaled.regressors(model.trend)[1]):
         yield notice("data.redundant_covariates", names=idle)
-    if series.y.ndim > 1:
+    if series.y.ndim > 1 and (prepared is None or prepared.cleaned.y.ndim > 1):
         yield notice("model.columns_scaled")
         if constant := np.flatnonzero(scaled.scales == 0).tolist():
             names = [series.names[j] for j in constant] if series.names else constant
@@ -138,7 +192,7 @@ def _collection_doubts(problem: Problem, count: int) -> Iterator[Notice]:
             "model.changes_on_bound",
             count=count,
             outliers=problem.model.outliers,
-            automatic=problem.options.model == "auto",
+            automatic=problem.options.model not in ("mean", "trend"),
         )
     elif problem.model.outliers and count == problem.options.max_changes:
         yield notice("model.outliers_on_bound")
@@ -148,13 +202,26 @@ def _collection_doubts(problem: Problem, count: int) -> Iterator[Notice]:
 
 
 def build_result(
-    series: CheckedSeries, fit: SeriesFit, control: Control, choice: AutoChoice | None = None
+    series: CheckedSeries,
+    fit: SeriesFit,
+    control: Control,
+    prepared: Preparation | None = None,
+    centre: ChangepointsResult | None = None,
+    asked: str = "mean",
 ) -> ChangepointsResult:
-    """Refit the winner, and score it afresh. ``control`` says why a search has no proof."""
+    """Refit the winner, and score it afresh. ``control`` says why a search has no proof.
+
+    ``asked`` is the option ``model``. For changes of spread, ``centre`` has the level.
+    """
     problem, outcome, cuts, count = fit.problem, fit.outcome, fit.cuts, len(fit.marks)
     scaled, model, table, unit = problem.scaled, problem.model, problem.table, problem.scaled.unit
-    steps = problem.is_plain and series.y.ndim == 1 and (choice is None or choice.is_default)
-    rss, losses, fields, misfit = _describe_steps(fit) if steps else _describe(series, fit, choice)
+    steps = problem.is_plain and series.y.ndim == 1 and scaled.series is series
+    steps &= prepared is None or not (model.share or model.resolution)
+    rss, losses, fields, misfit = (
+        _describe_steps(fit) if steps else _describe(series, fit, prepared, centre)
+    )
+    if asked in ("spread", "distribution"):
+        fields["model"] = asked
 
     rows, row = table.row(count)
     fields |= scored(table.n, rss * unit, rows, row)
@@ -167,22 +234,24 @@ def build_result(
     if factor < math.inf:
         gains = (charged - problem.surcharge + losses) * factor - criterion
 
-    exact = outcome.least == math.inf and (choice is None or choice.finished)
-    least = 0.0 if choice is not None and not choice.finished else outcome.least
+    finished, treatments = (prepared.finished, prepared.treatments) if prepared else (True, ())
+    exact, least = outcome.least == math.inf and finished, outcome.least if finished else 0.0
     gap = 0.0 if exact else relative_gap(least * unit, criterion)
-    notices = [*series.notes, *_model_notes(fit, choice)]
+    notices = [*series.notes, *_model_notes(fit, prepared)]
     if not exact:
         cause = notice("part.too_many_states") if outcome.out_of_room else control.cause()
         notices.append(unproved_note(cause, gap))
     notices += _collection_doubts(problem, count)
-    if choice is None and not model.share:
+    if not (model.share or (prepared and prepared.automatic)):
         notices += misfit
     notices += (*series.doubts, *(series.spacing_doubts if model.trend else ()))
 
     changepoints, axis = scaled.series.starting_rows(cuts), series.axis
-    outliers = NO_MARKS if choice is None else choice.set_aside
+    outliers = reduce(np.union1d, (one.aside for one in treatments), NO_MARKS)
     if model.outliers:
         outliers = np.sort(series.used(np.arange(len(series.y)))[fit.outliers])
+    notices += _too_early(series, fit, outliers, fields["_fit"][1])
+    scales = {one.scale.name for one in treatments} or {"linear"}
     if outcome.bounds is not None:
         fields["_by_dimension"] = table.by_dimension(
             outcome.bounds[0], outcome.bounds[1], count, unit
@@ -196,10 +265,10 @@ def build_result(
         changepoints=changepoints,
         locations=changepoints if axis is None else axis.labels(axis.values[changepoints]),
         gains=gains,
-        rho=model.rho,
-        model="trend" if model.trend else "mean",
+        rho=max((one.rho for one in treatments), key=abs, default=model.rho),
+        scale=scales.pop() if len(scales) == 1 else "mixed",
         outliers=outliers,
-        period=None if choice is None else choice.period,
+        period=prepared.period if prepared else None,
         _axis=axis,
         _min_length=problem.min_length,
     )

@@ -10,11 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastgms.changepoints.doubts import notable_correlation
 from fastgms.changepoints.linear.merging import running_rss
 from fastgms.changepoints.linear.rows import RegressionRows
-from fastgms.numerics.arrays import Floats, Ints
+from fastgms.inputs.axis import Axis
+from fastgms.numerics.arrays import Array, Floats, Ints
 
 _POOLED_ROWS = 20  # the noise around a change is judged with this many rows' worth of the whole's
+_OUTAGE, _LONG_SPACING = 2, 0.9  # an outage lasts over twice as long as this quantile of spacings
 
 
 class Noise(NamedTuple):
@@ -31,6 +34,33 @@ class Searched(NamedTuple):
     rows: RegressionRows
     used: Ints | None
     noise: Noise
+
+
+def inflation(residuals: Floats) -> float:
+    """By how much the residuals' autocorrelation raises the variance of a long mean."""
+    correlation = notable_correlation(residuals)
+    return (1 + correlation) / (1 - correlation)
+
+
+def from_outage_start(axis: Axis, used: Ints, places: Ints) -> Ints:
+    """For each of these places among the ``used`` rows, the row after the used one before it."""
+    order = axis.order()
+    after = (used[places - 1] if order is None else np.argsort(order)[used[places - 1]]) + 1
+    if (moves := axis.moves(order)) is not None:
+        starts = np.flatnonzero(moves)
+        after = starts[starts.searchsorted(after)]
+    return after if order is None else order[after]
+
+
+def earliest_places(axis: Axis, rows: Ints) -> Array:
+    """The x of these rows. For a row that ends an outage, it is the first x that is absent."""
+    found = axis.values[rows]
+    if axis.is_text or not rows.size:
+        return found
+    places = np.unique(axis.values)
+    spacings, before = np.sort(np.diff(places)), places[places.searchsorted(found) - 1]
+    usual, long = (spacings[int(share * (len(spacings) - 1))] for share in (0.5, _LONG_SPACING))
+    return np.where(found - before > _OUTAGE * long, before + usual, found)
 
 
 def plain_rows(y: Floats) -> RegressionRows:

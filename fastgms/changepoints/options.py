@@ -1,5 +1,7 @@
 """The checked options of a change-point selection, and which of them go together."""
 
+import contextlib
+import math
 import numbers
 from dataclasses import dataclass, field
 from typing import Any
@@ -10,8 +12,10 @@ from fastgms.inputs.options import check_choice, check_count, check_flag
 from fastgms.inputs.series import CheckedSeries
 from fastgms.penalty.criteria import Criterion
 from fastgms.penalty.table import CountTable
+from fastgms.series.calendars import Period, check_periods
+from fastgms.series.scales import SCALES
 
-MODELS = ("mean", "trend", "auto")
+MODELS = ("mean", "trend", "auto", "spread", "distribution")
 NOISES = ("iid", "ar1")
 
 
@@ -30,6 +34,9 @@ class ChangepointOptions:
     outliers: bool = False
     min_share: float | None = None
     n_changes: int | None = None
+    scale: str | None = None
+    period: Any = None
+    min_effect: Any = None
     budgets: ChangepointBudgets = DEFAULT_BUDGETS
     tables: dict[Any, CountTable] = field(default_factory=dict, init=False, compare=False)
 
@@ -46,13 +53,47 @@ class ChangepointOptions:
             raise refusal("option.min_share", got=repr(share))
         if self.max_changes is not None and (self.n_changes or 0) > self.max_changes:
             raise refusal("option.changes_above_bound", count=self.n_changes)
-        if self.model == "auto" and (self.outliers or self.noise != "iid"):
-            raise refusal("option.decided_by_auto", outliers=self.outliers)
+        if self.model not in ("mean", "trend") and (self.outliers or self.noise != "iid"):
+            raise refusal("option.decided_by_auto", outliers=self.outliers, model=self.model)
+        if self.scale is not None:
+            check_choice("scale", self.scale, SCALES)
+        check_periods(self.period)
+        if self.least_effect and self.n_changes is not None:
+            raise refusal("option.min_effect_unsupported", argument="n_changes")
+
+    @property
+    def periods(self) -> tuple[Period, ...] | None:
+        """The periods of the season: none if there is to be none, and None if that is open."""
+        return check_periods(self.period)
+
+    @property
+    def least_effect(self) -> tuple[str, float] | None:
+        """``min_effect`` as the column of the effects that it bounds, and that bound."""
+        given, bound = self.min_effect, math.nan
+        if given is None:
+            return None
+        if isinstance(given, str | numbers.Real) and not isinstance(given, bool):
+            with contextlib.suppress(ValueError):
+                bound = float(given.removesuffix("%") if isinstance(given, str) else given)
+        if not 0 <= bound < math.inf:
+            raise refusal("option.min_effect", got=repr(given))
+        return "percent" if str(given).endswith("%") else "change", bound
+
+    @property
+    def is_prepared(self) -> bool:
+        """Whether the series is given a scale, a season or a model before it is searched."""
+        return self.model == "auto" or self.scale not in (None, "linear") or bool(self.periods)
 
     @property
     def is_plain(self) -> bool:
         """Whether these options ask for the paper's criterion: means, under independent noise."""
-        extras = (self.outliers, self.min_share, self.n_changes is not None)
+        extras = (
+            self.outliers,
+            self.min_share,
+            self.n_changes is not None,
+            self.min_effect,
+            self.is_prepared,
+        )
         return (self.model, self.noise) == ("mean", "iid") and not any(extras)
 
     def _conflict_with_outliers(self, series: CheckedSeries) -> dict[str, Any] | None:
@@ -72,6 +113,10 @@ class ChangepointOptions:
         if self.outliers and (conflict := self._conflict_with_outliers(series)):
             auto_can = series.y.ndim == 1 and series.covariates is None
             raise refusal("option.outliers_unsupported", auto_can=auto_can, **conflict)
+        if self.model in ("spread", "distribution") and series.y.ndim > 1:
+            raise refusal("option.spread_of_columns", model=self.model)
+        if self.least_effect and series.covariates is not None:
+            raise refusal("option.min_effect_unsupported", argument="covariates")
         if self.noise == "ar1" and series.weights is not None:
             raise refusal("option.ar1_with_weights")
         if (n := series.n_used) < (least := self.criterion.spare_rows + 1):

@@ -5,11 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from fastgms.changepoints.preparation import Treatment
 from fastgms.errors import refusal
 from fastgms.inputs.arrays import as_matrix, check_finite, real_array
 from fastgms.inputs.axis import Axis, as_axis
 from fastgms.inputs.table import is_frame
 from fastgms.numerics.arrays import Floats
+from fastgms.series.calendars import Timeline
+from fastgms.series.seasons import season_at
 
 
 def _covariates(given: Any, names: Sequence[str], n: int) -> Floats:
@@ -60,27 +63,64 @@ def _season(season: Floats, fitted: Floats, new: Floats, period: float) -> Float
     return np.interp(ranks, known, season[known])
 
 
+def _segments_at(result: Any, at: Axis, others: Floats) -> Floats:
+    """The regression of the segment that each place is in, by row and column of y.
+
+    It is in logs for a column on that scale. ``others`` has the covariates.
+    """
+    axis = result._axis or Axis(np.arange(len(result.fitted)))
+    new, fitted = _places(axis, at)
+    coef = (
+        result.coef
+        if result.log_coef is None
+        else np.where(np.isnan(result.log_coef), result.coef, result.log_coef)
+    )
+    coef = coef.reshape(len(coef), -1, 1 + len(result._terms))
+    terms: list[Any] = [np.ones(len(new))]
+    if result._has_trend and axis.values.dtype.kind in "mM":
+        used = result._searched and result._searched.used
+        terms.append(at.since((axis.values if used is None else axis.values[used]).min()))
+    elif result._has_trend:
+        terms.append(new if axis.is_text else at.values.astype(float))
+    segments = fitted[result.changepoints].searchsorted(new, "right")
+    return np.einsum("ick,ik->ic", coef[segments], np.column_stack([*terms, others]))
+
+
+def _restored(treatment: Treatment, level: Floats, timeline: Timeline | None) -> Floats:
+    """A column of `_segments_at` in the caller's units; with its season, given a timeline."""
+    scale = treatment.scale
+    season = season_at(treatment.season, timeline) if timeline and treatment.season else 0.0
+    if scale.name == "log":
+        return scale.inverse(level + season)
+    return scale.inverse(scale.forward(level) + season) if np.ndim(season) else level
+
+
+def without_season(result: Any) -> Floats | None:
+    """The fit at each row less its season; None without one, or if covariates are needed for it."""
+    if not any(one.season for one in result._treatments) or result._terms[result._has_trend :]:
+        return None
+    n = len(result.fitted)
+    axis = result._axis or Axis(np.arange(n))
+    levels = _segments_at(result, axis, np.empty((n, 0))).T
+    found = [_restored(*pair, None) for pair in zip(result._treatments, levels, strict=True)]
+    return np.column_stack(found).reshape(result.fitted.shape)
+
+
 def predict(result: Any, x: Any, covariates: Any) -> Floats:
     """`ChangepointsResult.predict`, for a vector ``x``."""
-    n, trend = len(result.fitted), result.model == "trend"
+    n = len(result.fitted)
     axis = result._axis or Axis(np.arange(n))
     at = as_axis(x, allow_text=axis.is_text)
     new, fitted = _places(axis, at)
-    coef = result.coef.reshape(len(result.coef), -1, 1 + len(result._terms))
-
-    def level(places: Floats, where: Axis, others: Floats) -> Floats:
-        """The regression of the segment that each place is in, by row and column of y."""
-        terms: list[Any] = [np.ones(len(places))]
-        if trend and axis.values.dtype.kind in "mM":
-            used = result._searched and result._searched.used
-            terms.append(where.since((axis.values if used is None else axis.values[used]).min()))
-        elif trend:
-            terms.append(places if axis.is_text else where.values.astype(float))
-        segments = fitted[result.changepoints].searchsorted(places, "right")
-        return np.einsum("ick,ik->ic", coef[segments], np.column_stack([*terms, others]))
-
-    values = level(new, at, _covariates(covariates, result._terms[trend:], len(new)))
-    if result.period:  # only one series without covariates has one
-        season = result.fitted.ravel() - level(fitted, axis, np.empty((n, 0)))[:, 0]
+    values = _segments_at(
+        result, at, _covariates(covariates, result._terms[result._has_trend :], len(new))
+    )
+    # The calendar is that of the fit's time zone, whichever the new dates are given in.
+    places = Axis(new) if axis.is_text else Axis(at.values, axis.zone)
+    timeline = Timeline(places, 0 if axis.is_text else axis.values[0])
+    for j, treatment in enumerate(result._treatments):
+        values[:, j] = _restored(treatment, values[:, j], timeline)
+    if result.period and not result._treatments:  # stored before format 4, with no patterns
+        season = result.fitted.ravel() - _segments_at(result, axis, np.empty((n, 0)))[:, 0]
         values[:, 0] += _season(season, fitted, new, result.period)
     return values if result.fitted.ndim > 1 else values[:, 0]

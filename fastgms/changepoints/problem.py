@@ -15,7 +15,7 @@ from fastgms.changepoints.linear.passes import LinearPasses
 from fastgms.changepoints.linear.rows import RegressionRows
 from fastgms.changepoints.means.search import MeanSearch
 from fastgms.changepoints.models.scaled import ScaledSeries
-from fastgms.changepoints.models.serial import AR1_WEIGHT, RHOS, filtered, guess_rho
+from fastgms.changepoints.models.serial import AR1_MIN_LENGTH, AR1_WEIGHT, RHOS, filtered, guess_rho
 from fastgms.changepoints.options import ChangepointOptions
 from fastgms.changepoints.passes import PassSettings, evenly
 from fastgms.changepoints.search import ChangepointSearch, Goal, Outcome
@@ -41,6 +41,17 @@ class Model:
     resolution: float = 0.0  # the step between the values that can occur
     fitted_before: int = 0  # dimensions that were taken out of the data already
     weight_before: float = 0.0  # and their weight L
+
+    @classmethod
+    def asked(cls, options: ChangepointOptions) -> "Model":
+        """The model that the options name, under independent noise."""
+        share = float(options.min_share or 0)
+        return cls(options.model == "trend", 0.0, options.outliers, options.min_length, share)
+
+    @property
+    def is_bare(self) -> bool:
+        """Whether these are steps under independent noise, for which the criterion was made."""
+        return not (self.trend or self.rho)
 
 
 class Run(NamedTuple):
@@ -236,7 +247,17 @@ def best_of(fits: list[SeriesFit]) -> SeriesFit:
     return next(fit for fit in fits if fit.criterion <= least * (1 + TIE))
 
 
-def solve_filters(
+def solve_asked(
+    scaled: ScaledSeries, model: Model, options: ChangepointOptions, run: Run
+) -> SeriesFit:
+    """The best fit of a model that the caller named, with the noise that was asked for."""
+    if options.noise == "iid":
+        return Problem(scaled, model, options).solve(run)
+    shortest = max(model.min_length, min(AR1_MIN_LENGTH, scaled.n))
+    return _solve_filters(scaled, replace(model, min_length=shortest), options, run)
+
+
+def _solve_filters(
     scaled: ScaledSeries, model: Model, options: ChangepointOptions, run: Run
 ) -> SeriesFit:
     """The best fit with AR(1) noise, over ``rho = 0`` and the whole grid.

@@ -6,26 +6,29 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fastgms.changepoints import effects
-from fastgms.changepoints.doubts import lag_correlation
-from fastgms.changepoints.intervals import Noise, Searched, likely_places, plain_rows
+from fastgms.changepoints import display, effects
+from fastgms.changepoints.intervals import (
+    Noise,
+    Searched,
+    earliest_places,
+    from_outage_start,
+    inflation,
+    likely_places,
+    plain_rows,
+)
 from fastgms.changepoints.prediction import predict
+from fastgms.changepoints.preparation import Treatment
 from fastgms.inputs.axis import Axis
 from fastgms.inputs.options import check_level
 from fastgms.inputs.series import binary_scale
-from fastgms.numerics.arrays import Array, Floats, Ints
-from fastgms.numerics.tolerances import TINY
-from fastgms.report.series import MOST_MARKS, draw_series
-from fastgms.report.text import MOST_TABLE_ROWS, shorten, spell, text_table
+from fastgms.numerics.arrays import Array, Flags, Floats, Ints
+from fastgms.report.text import shorten, spell
 from fastgms.result import Result
 from fastgms.runtime.interpreter import SMALL_POINTS, small_step
 from fastgms.storage.state import public
 
 if TYPE_CHECKING:
     import polars as pl
-
-_MOST_COLUMNS = 6  # of numbers in the summary's table
-_NOTABLE_CORRELATION = 0.2  # from there on, dependent residuals widen the intervals
 
 
 @public
@@ -39,14 +42,24 @@ class ChangepointsResult(Result):
         The first row of each new segment, from 0, in the order of ``x``.
     locations : ndarray
         The same in ``x``.
-    model : {"mean", "trend"}
+    model : {"mean", "trend", "spread", "distribution"}
         What each segment fits, beside any covariates.
+    scale : {"linear", "log", "sqrt", "rank", "mixed"}
+        The scale on which the changes were found; ``"mixed"`` if the columns differ in that.
     means : ndarray of float
         The level of each segment, or the mean of its fit. A 2-D ``y`` gives it a column for each.
+        It is in the units of ``y``, without any season, and is a geometric mean on the log scale.
+    spreads : ndarray of float
+        The root mean square of each segment's residuals, in the shape of ``means``.
+    moved : ndarray of bool, of shape (changes, columns)
+        Which columns of ``y`` moved at each change. For ``"distribution"`` the two columns are the
+        level and the spread.
     coef : ndarray of float
         A row for each segment: the intercept, the slope on ``x`` under a trend, then the
         coefficients of the covariates. Dates count in days from the first. For a 2-D ``y`` it is
         ``means``, or else has the shape (segments, columns, terms).
+    log_coef : ndarray of float or None
+        On the log scale, the same for ``log(y)``; ``coef`` is then the nearest line to that curve.
     outliers : ndarray of int
         The rows that were set aside.
     gains : ndarray of float
@@ -56,9 +69,11 @@ class ChangepointsResult(Result):
         ``coef`` and ``gain``.
     rho : float
         The fitted autocorrelation of the noise, or 0. The RSS and the criterion then refer to the
-        filtered series ``y[t] - rho * y[t-1]``, less the first row of each segment.
+        filtered series ``y[t] - rho * y[t-1]``, less the first row of each segment. For columns
+        that each have their own, it is the strongest.
     period : float or None
-        The length in rows of the season that ``model="auto"`` found. ``fitted`` includes it.
+        The length of the season, in rows if none is absent; of several, the longest. ``fitted``
+        includes the season.
 
     Examples
     --------
@@ -76,8 +91,10 @@ class ChangepointsResult(Result):
     changepoints: Ints
     locations: Array
     model: str = "mean"
+    scale: str = "linear"
     means: Floats
     coef: Floats = field(default_factory=lambda: np.empty((0, 1)))
+    log_coef: Floats | None = None
     outliers: Ints = field(default_factory=lambda: np.empty(0, np.int64))
     gains: Floats
     rho: float = 0.0
@@ -87,11 +104,17 @@ class ChangepointsResult(Result):
     _min_length: int = 1
     _names: tuple[str, ...] = ()  # of the columns of a 2-D y
     _searched: Searched | None = None  # None for the paper's model, whose rows are y itself
+    _treatments: tuple[Treatment, ...] = ()  # by column; none if y was searched as it is
+    _centre: "ChangepointsResult | None" = None  # the level that changes of spread lie around
 
     def __post_init__(self) -> None:
         if not self.coef.size:
             object.__setattr__(self, "coef", np.reshape(self.means, (len(self.means), -1)))
         super().__post_init__()
+
+    @property
+    def _has_trend(self) -> bool:
+        return self.model == "trend" or any(one.trend for one in self._treatments)
 
     def _order(self) -> Ints | None:
         return None if self._axis is None else self._axis.order()
@@ -118,16 +141,10 @@ class ChangepointsResult(Result):
         rank = np.arange(len(self.fitted)) if order is None else np.argsort(order)
         return rank[used].searchsorted(rank[self.changepoints])
 
-    def _correlation_left(self, used: Ints, weights: Floats) -> float:
-        """The autocorrelation of the residuals at these rows, or 0 if it is too small to matter."""
-        residuals = (self.residuals[used].T * np.sqrt(weights)).T
-        correlation = lag_correlation(residuals / (np.abs(residuals).max(axis=0) + TINY))
-        return correlation if correlation > _NOTABLE_CORRELATION else 0.0
-
     def predict(self, x: Any, covariates: Any = None) -> Floats:
         """Evaluate the fit. A segment lasts until the next begins, and the end ones go on.
 
-        A season repeats its nearest `period` beyond the data. Autocorrelated noise is not forecast.
+        A season goes on beyond the data. Autocorrelated noise is not forecast.
 
         Parameters
         ----------
@@ -155,14 +172,15 @@ class ChangepointsResult(Result):
         >>> gms.select_changepoints(y, np.arange(1800, 2000)).predict([1899.5, 2030]).round()
         array([0., 8.])
         """
-        is_one = np.ndim(x) == 0
-        return predict(self, [x], covariates)[0] if is_one else predict(self, x, covariates)
+        fit = self._centre or self
+        return predict(fit, [x], covariates)[0] if np.ndim(x) == 0 else predict(fit, x, covariates)
 
     def intervals(self, level: float = 0.95) -> Ints:
         """Find where each change may be, with the other changes held where they are.
 
         The interval spans the places that a likelihood-ratio test does not reject. It takes the
-        number of changes as right, and is widened if the residuals are autocorrelated.
+        number of changes as right, and is widened if the residuals are autocorrelated. A change
+        next to missing rows may be at any of them.
 
         Parameters
         ----------
@@ -194,12 +212,46 @@ class ChangepointsResult(Result):
         rows, used, noise = self._evidence()
         used = np.arange(len(self.fitted)) if used is None else used
         cuts = self._cuts_among(used)
-        if not rows.skip:
-            correlation = self._correlation_left(used, rows.weights)
-            noise = noise._replace(inflation=(1 + correlation) / (1 - correlation))
+        if rows.skip:  # the filter has taken the dependence out
+            noise = noise._replace(inflation=1.0)
+        elif not (self._treatments or self._centre):  # or the residuals are not those searched
+            weighted = (self.residuals[used].T * np.sqrt(rows.weights)).T
+            noise = noise._replace(inflation=inflation(weighted))
         with small_step(self.fitted.size <= SMALL_POINTS):
-            likely = used[likely_places(rows, cuts, self._min_length, noise, level)]
-        return likely if self._axis is None else self._axis.first_equal(likely)
+            first, last = likely_places(rows, cuts, self._min_length, noise, level).T
+        axis = self._axis or Axis(np.arange(len(self.fitted)))
+        return np.column_stack([from_outage_start(axis, used, first), axis.first_equal(used[last])])
+
+    def location_intervals(self, level: float = 0.95) -> Array:
+        """Give the `intervals` in ``x``. One that starts after absent rows takes those in too.
+
+        Parameters
+        ----------
+        level : float, default=0.95
+            The confidence level.
+
+        Returns
+        -------
+        ndarray of shape (changes, 2)
+            The first and the last x at which each new segment may start.
+
+        Raises
+        ------
+        InputError
+            Unless ``level`` is between 0 and 1.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import fastgms as gms
+        >>> y = np.repeat([0.0, 9.0], 50) + np.random.default_rng(0).standard_normal(100)
+        >>> gms.select_changepoints(y, np.r_[0:50, 80:130]).location_intervals().tolist()
+        [[50, 80]]
+        """
+        first, last = self.intervals(level).T
+        axis = self._axis or Axis(np.arange(len(self.fitted)))
+        ends = np.column_stack([earliest_places(axis, first), axis.values[last]])
+        return axis.labels(ends.ravel()).reshape(-1, 2)
 
     def effects(self, level: float = 0.95) -> "pl.DataFrame":
         """Tabulate what changed, by how much, and between which two observations.
@@ -215,12 +267,15 @@ class ChangepointsResult(Result):
         Returns
         -------
         polars.DataFrame
-            A row for each change, in order; for a 2-D ``y``, one for each change and ``column``.
+            A row for each change, in order. For a 2-D ``y`` there is one for each change and
+            ``column``, which says whether that ``moved``; for changes of spread or distribution,
+            one for each ``measure``, ``"level"`` or ``"spread"``.
             ``last_before`` and ``first_after`` are the x of the fitted rows around it. ``before``
             and ``after`` are the two `means`, and ``change`` is their difference, between ``low``
-            and ``high``. ``percent`` is of the size of ``before``; it is null if that is 0, or if
-            the series has values of both signs. Under a trend, ``before`` and ``after`` are the
-            two lines at ``first_after``, and ``slope_before`` and ``slope_after`` follow.
+            and ``high``. ``percent``, between ``percent_low`` and ``percent_high``, is of the size
+            of ``before``; it is null if that is 0, or if the series has values of both signs.
+            Under a trend, ``before`` and ``after`` are the two lines at ``first_after``, and
+            ``slope_before`` and ``slope_after`` follow.
 
         Raises
         ------
@@ -236,18 +291,19 @@ class ChangepointsResult(Result):
         >>> row["last_before"], row["first_after"], round(row["percent"])
         (49, 50, 10)
         """
-        level, (rows, used, _) = check_level(level), self._evidence()
-        counted, time = rows.weights > 0, None
-        used = (np.arange(len(self.fitted)) if used is None else used)[counted]
-        if self.model == "trend":
-            axis = self._axis
-            if axis is None or axis.is_text:
-                axis = Axis(np.arange(len(self.fitted)))
-            time = axis.since(axis.values[used[0]])[used]
-        weights = rows.weights[counted]
-        rho = self.rho or self._correlation_left(used, weights)
-        kept = effects.Segmented(self._cuts_among(used), weights, time, rho, 1 + len(self._terms))
-        return effects.table(self, used, kept, level)
+        return effects.table(self, check_level(level))
+
+    @property
+    def moved(self) -> Flags:
+        """Which columns moved at each change."""
+        return effects.moved(self)
+
+    @property
+    def spreads(self) -> Floats:
+        """The root mean square of each segment's residuals."""
+        rows, columns = effects.segmented(self), range(len(self._names) or 1)
+        found = [effects.spreads(self, rows, j)[0] for j in columns]
+        return np.column_stack(found).reshape(self.means.shape)
 
     def _segments(self) -> Iterator[dict[str, Any]]:
         """The items of `segments`, one at a time, since the summary needs only the first few."""
@@ -278,59 +334,18 @@ class ChangepointsResult(Result):
         aside = f", with {n_outliers} outlier{'s' * (n_outliers > 1)}" if n_outliers else ""
         return f"{count or 'no'} change{'s' * (count > 1)}{listed}{aside}"
 
-    def _numbers(self) -> tuple[tuple[str, ...], Floats]:
-        """The columns of the summary's table that describe a segment's fit."""
-        if self._names:
-            return self._names, self.means
-        if self._terms[self.model == "trend" :]:
-            return ("intercept", *self._terms), self.coef
-        return ("mean", *self._terms), np.column_stack([self.means, self.coef[:, 1:]])
-
     def _details(self) -> list[str]:
-        """The summary's table of segments, and its list of outliers."""
-        names, numbers = self._numbers()
-        likely = (map(spell, self._labels(rows)) for rows in self.intervals()[:MOST_TABLE_ROWS])
-        starts = ["", *(" to ".join(dict.fromkeys(pair)) for pair in likely)]
-        rows = (
-            [
-                spell(s["first"]),
-                spell(s["last"]),
-                str(s["stop"] - s["start"]),
-                *(f"{value:.6g}" for value in values[:_MOST_COLUMNS]),
-                "" if s["gain"] is None else f"{s['gain']:.4g}",
-                start,
-            ]
-            for s, values, start in zip(self._segments(), numbers, starts, strict=False)
-        )
-        header = ["from", "to", "rows", *names[:_MOST_COLUMNS], "gain", "start (95%)"]
-        lines = text_table(header, rows, ">" * len(header), len(self.means))
-        if len(names) > _MOST_COLUMNS:
-            lines.append(
-                f"... and {len(names) - _MOST_COLUMNS} more columns, in to_dict() or --json"
-            )
-        if self.outliers.size:
-            lines += [
-                "",
-                f"Outliers at {shorten([spell(x) for x in self._labels(self.outliers[:9])])}",
-            ]
-        return lines
+        return display.details(self)
 
     def _draw(self, ax: Any) -> None:
-        """Draw the series and its fit, with the intervals unless there are too many changes."""
-        x = np.arange(len(self.fitted)) if self._axis is None else self._axis.values
-        likely = self.intervals() if len(self.changepoints) <= MOST_MARKS else None
-        draw_series(
-            ax,
-            x,
-            self.fitted,
-            self.residuals,
-            self.changepoints,
-            likely,
-            self.outliers,
-            self._names,
-        )
+        display.draw(self, ax)
 
     def _fields(self) -> dict[str, Any]:
-        names = ("changepoints", "locations", "model", "means", "coef", "outliers", "gains")
-        fields = {name: getattr(self, name) for name in (*names, "rho", "period", "segments")}
-        return fields | {"intervals": self.intervals()}
+        names = ["changepoints", "locations", "model", "means", "coef", "outliers", "gains", "rho"]
+        names += ["period", "segments", "scale", "log_coef"]
+        fields = {name: getattr(self, name) for name in names} | {"intervals": self.intervals()}
+        if self._names or self.model == "distribution":
+            fields["moved"] = self.moved
+        if self.model in ("spread", "distribution"):
+            fields["spreads"] = self.spreads
+        return fields

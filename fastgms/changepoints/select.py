@@ -28,6 +28,8 @@ def select_changepoints(
     x: Any = None,
     *,
     model: str = "mean",
+    scale: str | None = None,
+    period: Any = None,
     covariates: Any = None,
     outliers: bool = False,
     noise: str = "iid",
@@ -35,6 +37,7 @@ def select_changepoints(
     max_changes: int | None = None,
     min_length: int = 1,
     min_share: float | None = None,
+    min_effect: float | str | None = None,
     sample_weight: Any = None,
     missing: str = "raise",
     penalty: Penalty = "bgh",
@@ -51,9 +54,17 @@ def select_changepoints(
     x : array-like of shape (n,), optional
         Numbers, dates or durations in any order, or text that labels the rows; by default the index
         of a pandas object. No change falls between rows of equal ``x``.
-    model : {"mean", "trend", "auto"}, default="mean"
+    model : {"mean", "trend", "auto", "spread", "distribution"}, default="mean"
         A level or a line in each segment. ``"auto"`` is for real series: it chooses between these,
         allows for dependent noise, outliers, a season and discrete values, and says so in a note.
+        ``"spread"`` is for changes in the size of the noise, ``"distribution"`` for level or size.
+    scale : {"linear", "log", "sqrt", "rank"}, optional
+        Where to look for changes; levels stay in the units of ``y``. By default it is linear,
+        unless ``model="auto"`` chooses another.
+    period : number, str, timedelta or a list of those, optional
+        A season to allow for: in rows, in the units of a numeric ``x``, or for dates a duration or
+        ``"hour"``, ``"day"``, ``"weekday"``, ``"week"``, ``"month"`` or ``"year"``. By default
+        there is none, unless ``model="auto"`` finds one; an empty list forbids that.
     covariates : array-like of shape (n,) or (n, k), optional
         Each segment is a regression on these and an intercept.
     outliers : bool, default=False
@@ -69,6 +80,9 @@ def select_changepoints(
     min_share : float, optional
         A change must also explain this share of the total sum of squares, such as 0.01. By default
         there is none, unless ``model="auto"`` sets one; 0 forbids that.
+    min_effect : float or str, optional
+        Drop the changes that are smaller than this size, or than a percentage such as ``"5%"``.
+        If any is dropped, the result is no longer ``exact``.
     sample_weight : array-like of shape (n,), optional
         The precision of each row, up to a factor. Rows of weight 0 are left out.
     missing : {"raise", "drop"}, default="raise"
@@ -105,7 +119,17 @@ def select_changepoints(
     """
     control = Control(time_limit, n_jobs, progress)
     options = ChangepointOptions(
-        Criterion(penalty), max_changes, min_length, noise, model, outliers, min_share, n_changes
+        Criterion(penalty),
+        max_changes,
+        min_length,
+        noise,
+        model,
+        outliers,
+        min_share,
+        n_changes,
+        scale,
+        period,
+        min_effect,
     )
     series = as_series(
         y,
@@ -128,6 +152,8 @@ def select_changepoints_many(
     *,
     by: Any = None,
     model: str = "mean",
+    scale: str | None = None,
+    period: Any = None,
     covariates: Any = None,
     outliers: bool = False,
     noise: str = "iid",
@@ -135,6 +161,7 @@ def select_changepoints_many(
     max_changes: int | None = None,
     min_length: int = 1,
     min_share: float | None = None,
+    min_effect: float | str | None = None,
     sample_weight: Any = None,
     missing: str = "raise",
     penalty: Penalty = "bgh",
@@ -156,7 +183,9 @@ def select_changepoints_many(
         ``series``, to give each its own weights.
     by : array-like of shape (n,), optional
         The group of each row. Rows without a label are left out under ``missing="drop"``.
-    model, outliers, noise, n_changes, max_changes, min_length, min_share, missing
+    model, scale, period, outliers, noise, missing
+        As in `select_changepoints`.
+    n_changes, max_changes, min_length, min_share, min_effect
         As in `select_changepoints`.
     penalty, time_limit, n_jobs, progress
         As in `select_variables`. The time limit is for the whole call.
@@ -199,7 +228,17 @@ def select_changepoints_many(
     """
     control = Control(time_limit, n_jobs, progress)
     options = ChangepointOptions(
-        Criterion(penalty), max_changes, min_length, noise, model, outliers, min_share, n_changes
+        Criterion(penalty),
+        max_changes,
+        min_length,
+        noise,
+        model,
+        outliers,
+        min_share,
+        n_changes,
+        scale,
+        period,
+        min_effect,
     )
     check_executor(executor)
     if by is None:

@@ -56,18 +56,18 @@ def _run(argv: Sequence[str] | None) -> int:
         ):
             check_destinations(args)
             module, function = args.run
-            getattr(importlib.import_module(f"fastgms.cli.{module}"), function)(args)
+            return getattr(importlib.import_module(f"fastgms.cli.{module}"), function)(args) or 0
     except (InputError, MissingExtraError) as error:
         messages.show_error(error)
         return 2
-    return 0
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its status.
 
     That is 0 on success, 2 for bad input or an output that cannot be written, 1 if the machine
-    fails, 130 after Ctrl-C, and 141 if the reader of standard output has left.
+    fails, 3 for a change that ``--fail-on`` names, 130 after Ctrl-C, and 141 if the reader of
+    standard output has left.
     """
     with guarded_errors():
         try:

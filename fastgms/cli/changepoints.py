@@ -3,32 +3,32 @@
 import json
 from argparse import Namespace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-import polars as pl
 
 import fastgms as gms
 from fastgms.changepoints.options import ChangepointOptions
+from fastgms.cli import alarm
+from fastgms.cli.groups import Group, cell, fitted_groups, labels_of, print_summaries, print_table
 from fastgms.cli.messages import say
 from fastgms.cli.options import search_options, table_of
 from fastgms.cli.output import publish, save_panels
 from fastgms.cli.series import SeriesColumns, read_series
 from fastgms.files.loading import columns_of
 from fastgms.files.writing import write_rows
-from fastgms.numerics.arrays import Floats, Ints
+from fastgms.notices import notice
+from fastgms.numerics.arrays import Floats
 from fastgms.penalty.criteria import Criterion
-from fastgms.report.text import plain, printable, spell, text_table
 
-_FLAGS = ("model", "outliers", "noise", "n_changes", "max_changes", "min_length", "min_share")
-
-
-class _Group(NamedTuple):
-    """A series that was fitted, and its rows of the table."""
-
-    name: str
-    rows: Ints
-    result: gms.ChangepointsResult
+_FLAGS = ["model", "scale", "period", "outliers", "noise", "n_changes", "max_changes"]
+_FLAGS += ["min_length", "min_share", "min_effect"]
+# The notes without which a table of effects would pass for the whole story.
+_BESIDE_TABLE = (
+    "model.changes_set_aside",
+    "model.small_changes_dropped",
+    "model.too_early_to_tell",
+)
 
 
 def _arguments(data: SeriesColumns) -> tuple[Any, dict[str, Any]]:
@@ -41,7 +41,7 @@ def _arguments(data: SeriesColumns) -> tuple[Any, dict[str, Any]]:
     }
 
 
-def _written(data: SeriesColumns, groups: list[_Group], args: Namespace) -> list[tuple[str, Any]]:
+def _written(data: SeriesColumns, groups: list[Group], args: Namespace) -> list[tuple[str, Any]]:
     """The columns of ``--output``. Rows of a group that was left out have no fit."""
     fits: Floats = np.full((2, data.frame.height, len(data.values)), np.nan)
     outlier = np.zeros(data.frame.height, np.int8)
@@ -52,71 +52,58 @@ def _written(data: SeriesColumns, groups: list[_Group], args: Namespace) -> list
     for name, fitted, residual in zip(data.values, fits[0].T, fits[1].T, strict=True):
         suffix = f"_{name}" * (len(data.values) > 1)
         columns += [(f"fitted{suffix}", fitted), (f"residual{suffix}", residual)]
-    return columns + [("outlier", outlier)] * (args.outliers or args.model == "auto")
+    return columns + [("outlier", outlier)] * (args.outliers or args.model not in ("mean", "trend"))
 
 
-def _fitted_groups(labels: pl.Series, found: dict[str, Any], args: Namespace) -> list[_Group]:
-    """The groups that have a result, each with its rows of the table."""
-    keys = pl.DataFrame({"key": labels}).with_row_index()
-    members = dict(keys.group_by("key").agg("index").iter_rows())
-    return [
-        _Group(name, np.array(members[name]), args.messages.annotated(result))
-        for name, result in found.items()
-        if not isinstance(result, gms.InputError)
-    ]
-
-
-def _cell(name: str, value: Any) -> str:
-    if value is None:
-        return ""
-    if name == "percent":
-        return f"{value:+.1f}%"
-    is_size = isinstance(value, float) and name not in ("last_before", "first_after")
-    return f"{value:.6g}" if is_size else spell(value)
-
-
-def _print_effects(args: Namespace, title: str, groups: list[_Group]) -> None:
+def _print_effects(args: Namespace, title: str, groups: list[Group]) -> None:
     """One table of all the changes, largest percentage first. ``title`` names the groups."""
-    for name, _, result in groups:  # the table alone would hide that it is not the whole story
+    for name, _, result in groups:
         for one in result.notices:
-            if one.code == "model.changes_set_aside":
+            if one.code in _BESIDE_TABLE:
                 say(f"{title} {name}: " * bool(title) + one.text)
-    tables = (
-        result.effects().select(pl.lit(name).alias("group"), pl.all()) for name, _, result in groups
-    )
-    table = pl.concat(tables, how="diagonal")  # only those with a trend have slopes
-    # Changes without a percentage come first, since nothing says that they are small.
-    table = table.sort(pl.col("percent", "change").abs(), descending=True, maintain_order=True)
-    table = table.drop([] if title else ["group"]).with_columns(
-        pl.col(pl.Duration).dt.total_nanoseconds() / 1e9
-    )
-    if args.json:
-        return print(json.dumps(plain(table.to_dicts()), allow_nan=False))
-    header = [title if name == "group" else name for name in table.columns]
-    rows = ([_cell(*item) for item in row.items()] for row in table.iter_rows(named=True))
-    print("\n".join(text_table(header, rows, ">" * len(header))) or "no change")
+    table = gms.collect_effects({name: result for name, _, result in groups})
+    print_table(table, title, args.json, "no change")
 
 
-def changepoints(args: Namespace) -> None:
+def _alarm(args: Namespace, title: str, groups: list[Group]) -> int:
+    """Name each change that ``--fail-on`` is about, and return the exit status."""
+    status, window = 0, alarm.check_recent(args.recent, args.fail_on)
+    for name, _, result in groups if args.fail_on else ():
+        for row in alarm.wrong_changes(result, args.fail_on, window):
+            size = "change" if row["percent"] is None else "percent"
+            text = notice(
+                "model.recent_change",
+                subject=" ".join(
+                    filter(None, (title, name, row.get("column") or row.get("measure")))
+                ),
+                size=cell(size, row[size]),
+                **{key: cell(key, row[key]) for key in ("last_before", "first_after")},
+            ).text
+            say(text)
+            status = alarm.STATUS
+    return status
+
+
+def changepoints(args: Namespace) -> int:
     """Find the changes of one series, or with ``--by`` those of each group of rows."""
     flags = {flag: getattr(args, flag) for flag in _FLAGS}
     options = search_options(args) | flags | {"missing": args.missing}
     ChangepointOptions(Criterion(options["penalty"]), **flags)  # bad values fail before any reading
+    alarm.check_recent(args.recent, args.fail_on)
     named = (*(args.column or ()), *args.x, *args.covariates, args.sample_weight, args.by)
     with table_of(args, *named) as table:
         data = read_series(args, table, args.column or [], labels=True)
     y, columns = _arguments(data)
     if not data.by:
         result = args.messages.annotated(gms.select_changepoints(y, **columns, **options))
-        whole = [_Group("", np.arange(data.frame.height), result)]
+        whole = [Group("", np.arange(data.frame.height), result)]
         rows = [_written(data, whole, args)] if args.output else ()
         printer = partial(_print_effects, args, "", whole) if args.effects else None
-        return publish(result, args, rows, data.labels, printer)
-    labels, title = data.frame[data.by[0]], ", ".join(data.by)
-    for name in data.by[1:]:
-        labels += ", " + data.frame[name]
+        publish(result, args, rows, data.labels, printer)
+        return _alarm(args, "", whole)
+    labels, title = labels_of(data.frame, data.by), ", ".join(data.by)
     found = gms.select_changepoints_many(y, by=labels, **columns, **options)
-    groups = _fitted_groups(labels, found, args)
+    groups = fitted_groups(labels, found, args)
     if args.output:
         write_rows(args.output, [_written(data, groups, args)])
     if args.plot:
@@ -130,5 +117,5 @@ def changepoints(args: Namespace) -> None:
         ]
         print(json.dumps(listed, allow_nan=False))
     else:
-        texts = (f"{printable(f'{title} {g.name}')}\n{g.result.summary()}" for g in groups)
-        print("\n\n".join(texts))
+        print_summaries(title, groups)
+    return _alarm(args, title, groups)

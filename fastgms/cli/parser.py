@@ -11,6 +11,8 @@ from fastgms.files.budgets import DEFAULT_BUDGETS
 from fastgms.files.options import CENSORED, DATE_ORDERS, DECIMAL_MARKS
 from fastgms.penalty.criteria import NAMED
 from fastgms.penalty.weights import SUBSET_WEIGHTS
+from fastgms.series.calendars import CALENDAR
+from fastgms.series.scales import SCALES
 from fastgms.variables.model import MISSING, UNSEEN
 from fastgms.variables.posterior.average import METHODS as AVERAGING
 from fastgms.variables.posterior.weighing import PRIORS
@@ -64,6 +66,7 @@ _COMMANDS = {
         [
             "sensor.csv --column value --x time --model auto --plot fit.png",
             "copies.csv --column ratio --x position --by chromosome --outliers",
+            "shops.csv --column rent --x time --by city --model auto --effects --fail-on rise",
         ],
     ),
     "kinks": ("series", "find the bends in a trend", ["climate.csv --column anomaly --x year"]),
@@ -97,6 +100,11 @@ def _seconds(text: str) -> float | None:
 
 def _cap(text: str) -> int | str | None:
     return {"none": None, "auto": "auto"}[text] if text in ("none", "auto") else int(text)
+
+
+def _periods(text: str) -> list[str | float]:
+    parts = [] if text == "none" else [part.strip() for part in text.split(",")]
+    return [float(part) if part.replace(".", "", 1).isdecimal() else part for part in parts]
 
 
 _seconds.__name__, _cap.__name__ = "seconds", "cap"  # argparse names a type in its errors
@@ -286,6 +294,10 @@ def _add_changepoints(add: Any) -> None:
     """The flags that only ``changepoints`` has."""
     about = "a level or a line in each segment; auto is for real series, and says what it chose"
     add("--model", choices=MODELS, default="mean", help=about)
+    about = "where to look for changes (default: linear, or the choice of auto)"
+    add("--scale", choices=SCALES, help=about)
+    about = f"a season: rows, units of --x, 36h, {', '.join(CALENDAR)}; several as a,b; or none"
+    add("--period", type=_periods, help=about)
     add("--by", metavar="COLUMN", help="one series for each value of this column, or of a,b")
     add("--covariates", **_MANY, help="each segment is a regression on these")
     add("--outliers", action="store_true", help="let single points be set aside")
@@ -298,6 +310,10 @@ def _add_changepoints(add: Any) -> None:
     add("--min-share", type=float, metavar="SHARE", help=about)
     about = "print one table of the changes and their sizes, largest percentage first"
     add("--effects", action="store_true", help=about)
+    add("--min-effect", metavar="SIZE", help="drop smaller changes; such as 2.5 or 5%%")
+    about = "exit with status 3 if a recent change went this way, and has not been undone"
+    add("--fail-on", choices=("rise", "fall", "change"), help=about)
+    add("--recent", metavar="ROWS|TIME", help="what is recent, such as 50 or 7d (default: 20 rows)")
 
 
 def _add_series(name: str, command: argparse.ArgumentParser) -> None:

@@ -67,7 +67,8 @@ def draw_data(ax: Any, x: Array, y: Floats) -> None:
 
 def legend_above(ax: Any) -> None:
     low, high = ax.get_ylim()
-    ax.set_ylim(low, high + 0.12 * (high - low))
+    is_log = ax.get_yscale() == "log"
+    ax.set_ylim(low, high * (high / low) ** 0.12 if is_log else high + 0.12 * (high - low))
     entries = dict(zip(*ax.get_legend_handles_labels()[::-1], strict=True))
     ax.legend(entries.values(), entries, loc="upper right", ncols=len(entries))
 

@@ -1,7 +1,7 @@
 """The pictures of a series that is fitted in segments, or by a broken line."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,13 +14,21 @@ _CROWDED = 0.02  # the share of an axis that half of the values must lie within,
 _CURVE_POINTS = 400
 
 
-def _stacked(fitted: Floats, residuals: Floats) -> tuple[Floats, Floats]:
-    """Columns on one scale, each in a band of its own, the first on top."""
-    fitted, y = fitted[:, :_MOST_COLUMNS], (fitted + residuals)[:, :_MOST_COLUMNS]
+class Extras(NamedTuple):
+    """What is drawn beside a fit. ``level`` is the fit less its season, if it has one."""
+
+    outliers: Sequence[Ints]  # the rows of each column
+    level: Floats | None = None
+    spread: Floats | None = None
+
+
+def _stacked(y: Floats, *fits: Floats) -> list[Floats]:
+    """The columns of ``y`` and its fits on one scale, each in its own band, the first on top."""
+    y = y[:, :_MOST_COLUMNS]
     low, high = np.nanquantile(y, [0.002, 0.998], axis=0)
     scale = 0.9 / np.where(high > low, high - low, 1.0)
     shift = -np.arange(y.shape[1]) - scale * (low + high) / 2
-    return fitted * scale + shift, y * scale + shift
+    return [part[:, :_MOST_COLUMNS] * scale + shift for part in (y, *fits)]
 
 
 def draw_series(
@@ -30,32 +38,42 @@ def draw_series(
     residuals: Floats,
     changes: Ints,
     intervals: Ints | None,
-    outliers: Ints,
+    extras: Extras,
     names: Sequence[str],
 ) -> None:
     """A series with its fit, changes and outliers; several columns are stacked.
 
-    ``changes``, their ``intervals`` and the ``outliers`` are rows, in any order of ``x``.
+    ``changes`` and their ``intervals`` are rows, in any order of ``x``.
     """
     x = plotted_axis(ax, x)
     order = np.argsort(x, kind="stable")
-    place = np.argsort(order)
+    place, seasonal = np.argsort(order), extras.level is not None
+    y: Floats = fitted + residuals
+    level = fitted if extras.level is None else extras.level
     if names:
-        fitted, y = _stacked(fitted, residuals)
+        y, fitted, level = _stacked(y, fitted, level)
         ax.set_yticks(-np.arange(y.shape[1]), [label(name, 16) for name in names[: y.shape[1]]])
         if len(names) > y.shape[1]:
             ax.set_ylabel(f"the first {y.shape[1]} of {len(names)} columns")
     else:
-        fitted, y = fitted[:, None], (fitted + residuals)[:, None]
-    width = 1.0 if names else 1.8
-    for data, fit in zip(y[order].T, fitted[order].T, strict=True):
+        y, fitted, level = y[:, None], fitted[:, None], level[:, None]
+    style = {"color": FIT, "lw": 1.0 if names else 1.8, "label": "level" if seasonal else "fit"}
+    for data, whole, fit in zip(y[order].T, fitted[order].T, level[order].T, strict=True):
         draw_data(ax, x[order], data)
+        if seasonal:
+            shown = extremes(whole)
+            ax.plot(x[order[shown]], whole[shown], color=FIT, lw=0.6, alpha=0.4, label="fit")
         shown = extremes(fit)
         breaks = shown.searchsorted(place[changes]) if len(shown) == len(fit) else shown[:0]
         rows = np.insert(order[shown], breaks, changes[: len(breaks)])
-        ax.plot(x[rows], np.insert(fit[shown], breaks, np.nan), color=FIT, lw=width, label="fit")
-    if outliers.size:
-        ax.plot(x[outliers], y[outliers, 0], "x", ms=5, color=MARK, label="outlier")
+        ax.plot(x[rows], np.insert(fit[shown], breaks, np.nan), **style)
+    if extras.spread is not None:
+        rows = order[np.union1d(extremes(fitted[order, 0]), extremes(extras.spread[order]))]
+        band = fitted[rows, 0] + np.outer([-2, 2], extras.spread[rows])
+        ax.fill_between(x[rows], *band, color=FIT, alpha=0.15, lw=0, label="2 spreads")
+    for rows, data in zip(extras.outliers, y.T, strict=False):
+        if rows.size:
+            ax.plot(x[rows], data[rows], "x", ms=5, color=MARK, label="outlier")
     if intervals is not None:
         for change, (first, last) in zip(changes, intervals, strict=True):
             ax.axvline(x[change], color=MARK, lw=0.8, ls=":")

@@ -14,7 +14,7 @@ import numpy as np
 
 from fastgms.errors import refusal
 
-FORMAT = 3
+FORMAT = 4
 
 _OLD_TUPLES = {
     "fastgms.result.Profile": "dimension rss lower factor unit",
@@ -157,7 +157,16 @@ def _from_format_2(kinds: set[str], fields: dict[str, Any]) -> dict[str, Any]:
     return fields
 
 
-_STEPS = {1: _from_format_1, 2: _from_format_2}  # each leads to the next format
+def _from_format_3(kinds: set[str], fields: dict[str, Any]) -> dict[str, Any]:
+    """Add the scales and seasons of series. Only its note says that `auto` took square roots."""
+    if "ChangepointsResult" in kinds:
+        rooted = any("on the square roots of counts" in note for note in fields["notes"])
+        fields = fields | {"scale": "sqrt" if rooted else "linear", "log_coef": None}
+        fields |= {"_treatments": (), "_centre": None}
+    return fields
+
+
+_STEPS = {1: _from_format_1, 2: _from_format_2, 3: _from_format_3}  # each leads to the next format
 
 
 def stamped(fields: dict[str, Any]) -> dict[str, Any]:

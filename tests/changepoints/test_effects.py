@@ -108,6 +108,6 @@ def test_no_change_no_noise_and_no_base():
     empty, exact = (gms.select_changepoints(y).effects() for y in (NOISE, 2.0 * (T >= 9)))
     assert empty.is_empty()
     assert empty.schema == exact.schema
-    assert exact.rows() == [(8, 9, 0, 2, 2, None, 2, 2)]
+    assert exact.rows() == [(8, 9, 0, 2, 2, None, 2, 2, None, None)]
     with pytest.raises(gms.InputError, match="level"):
         gms.select_changepoints(STEP).effects(95)

@@ -107,3 +107,37 @@ def test_the_file_may_follow_the_columns(tmp_path, capsys, line):
     words = [str(path) if word == "FILE" else word for word in line.split()]
     assert main(["changepoints", *words, "--json"]) == 0
     assert 51 in json.loads(capsys.readouterr().out)["changepoints"]
+
+
+@pytest.mark.parametrize(
+    ("steps", "flags", "status"),
+    [
+        ({110: 10}, "rise", 3),
+        ({110: 10}, "fall", 0),
+        ({110: -10}, "change", 3),
+        ({110: 10}, "rise --min-effect 15%", 0),
+        ({60: 10}, "rise", 0),
+        ({60: 10}, "rise --recent 60", 3),
+        ({110: 10}, "rise --recent 9d", 0),
+        ({110: 10}, "rise --recent 10d", 3),
+        ({104: 10, 112: -10}, "rise", 0),
+        ({104: 30, 112: -10}, "rise", 3),
+        ({104: -50, 112: 10}, "rise", 3),
+        ({119: 30}, "rise", 0),
+        ({110: 10}, "rise --recent soon", 2),
+    ],
+)
+def test_the_status_says_whether_a_recent_change_went_the_wrong_way(run, steps, flags, status):
+    y = 100 + NOISE[0] + sum(size * (row <= T) for row, size in steps.items())
+    table = pl.DataFrame({"day": np.datetime64("2024-01-01") + T, "ms": y})
+    done = run(table.write_csv(), f"changepoints --x day --effects --fail-on {flags}")
+    assert done.status == status
+    assert ("a recent change of" in done.err) == (status == 3)
+    assert ("too early" in done.err) == (119 in steps)
+
+
+def test_scales_and_periods_are_flags(run):
+    y = np.exp(0.01 * NOISE[0] + (T % 7 == 3) + (T % 4 == 1) + (T >= 50))
+    table = pl.DataFrame({"day": np.datetime64("2024-01-01") + T, "visits": y})
+    found = run(table.write_csv(), "changepoints --x day --scale log --period week,4").result
+    assert (found["scale"], found["period"], found["changepoints"]) == ("log", 7, [50])

@@ -40,6 +40,8 @@ NEW = {
     "variables_formula": FRAME,
     "average": FRAME,
     "kinks": DAYS,
+    "changepoints_season": DAYS,
+    "changepoints_spread": ROW,
     "signal": PLACES,
     "signal_grid": [[0.1, 0.7], [0.6, 0.2]],
     "regressor": X,
@@ -50,13 +52,22 @@ NEW = {
 
 def samples():
     steps = NOISE[6] + 5 * (ROW >= 17)
+    auto = gms.select_changepoints(steps + ROW + 9 * (ROW == 5), model="auto")
+    # Earlier formats were written by versions that did not count the changes set aside.
+    kept = [one for one in auto.notices if one.code != "model.changes_set_aside"]
     return {
         "variables": gms.select_variables(X, Y, n_best=2, force=[4]),
         "variables_frame": gms.select_variables(FRAME, Y),
         "variables_ordered": gms.select_ordered(X, Y),
         "variables_by_size": gms.best_subsets(gms.reduce_rows([(X, Y)]))[2],
         "changepoints": gms.select_changepoints(steps, DAYS),
-        "changepoints_auto": gms.select_changepoints(steps + ROW + 9 * (ROW == 5), model="auto"),
+        "changepoints_auto": auto._with_notices(kept),
+        "changepoints_season": gms.select_changepoints(
+            np.exp(steps + 3 * (ROW % 7 == 2)), DAYS, scale="log", period="week"
+        ),
+        "changepoints_spread": gms.select_changepoints(
+            NOISE[6] * 30 ** (ROW >= 17), model="spread"
+        ),
         "kinks": gms.select_kinks(np.abs(ROW - 20) + 0.3 * NOISE[6], DAYS, max_level=3),
         "signal": gms.select_signal(4 * PLACES[:, 0] + 0.3 * NOISE[6], PLACES),
         "signal_grid": gms.select_signal(steps.reshape(8, 5)),

@@ -31,11 +31,7 @@ each_sample = pytest.mark.parametrize("name", NAMES)
 
 @pytest.fixture(scope="module")
 def fresh():
-    found = samples.samples()
-    # The stored samples were fitted by versions that did not count the changes set aside.
-    auto = found["changepoints_auto"]
-    kept = [one for one in auto.notices if one.code != "model.changes_set_aside"]
-    return found | {"changepoints_auto": auto._with_notices(kept)}
+    return samples.samples()
 
 
 def load(folder, name):

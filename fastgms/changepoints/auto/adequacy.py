@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from fastgms.changepoints.auto.trials import WANDERING, residuals_of
-from fastgms.changepoints.coefficients import coefficients
+from fastgms.changepoints.auto.trials import WANDERING
+from fastgms.changepoints.coefficients import coefficients, residuals_of
 from fastgms.changepoints.doubts import is_large
 from fastgms.changepoints.linear.merging import merge_path
 from fastgms.changepoints.passes import NO_MARKS

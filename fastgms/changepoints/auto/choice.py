@@ -1,186 +1,186 @@
-"""The choice of a model from the data, for ``model="auto"`` in docs/changepoints.md.
+"""The choice of a model for one column, for ``model="auto"`` in docs/changepoints.md.
 
-The data are first brought nearer to Gaussian noise: counts by their square roots, rounded values
-with their resolution, a season taken off, outliers set aside. The criterion then chooses among
-steps or lines and the noise's autocorrelation. If even the winner leaves structure behind,
-significance means little, and each change must also explain a share of the variance.
+On each scale that shows promise, the criterion chooses a season, steps or lines, and the noise's
+autocorrelation, and outliers are set aside. The scales then compete by their deviance. If even the
+winner leaves structure behind, significance means little, and each change must be prominent too.
 
 Models are tried out with a pass or two each. Only the chosen one is searched to a proof.
 """
 
-import math
+from collections.abc import Iterator
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fastgms.changepoints.auto import discrete
-from fastgms.changepoints.auto.adequacy import believable
+from fastgms.changepoints.auto.candidates import Candidate, posed
+from fastgms.changepoints.auto.loudness import evened_out
 from fastgms.changepoints.auto.outliers import without_outliers
-from fastgms.changepoints.auto.prominence import PROMINENCE, with_clear_jumps
-from fastgms.changepoints.auto.season import Season, find_seasons, refit_season
-from fastgms.changepoints.auto.trials import WANDERING, Trials, residuals_of
+from fastgms.changepoints.auto.prominence import prominent
+from fastgms.changepoints.auto.season import SeasonSearch
+from fastgms.changepoints.auto.trials import Trials
+from fastgms.changepoints.auto.waves import period_of
+from fastgms.changepoints.levels import refit
 from fastgms.changepoints.models.scaled import ScaledSeries
-from fastgms.changepoints.options import ChangepointOptions
-from fastgms.changepoints.passes import NO_MARKS
-from fastgms.changepoints.problem import Model, Problem, Run, SeriesFit
-from fastgms.errors import InputError
+from fastgms.changepoints.preparation import Treatment, timeline_of
+from fastgms.changepoints.problem import Model, Problem
+from fastgms.errors import InputError, refusal
 from fastgms.inputs.series import CheckedSeries
-from fastgms.notices import Notice, notice
-from fastgms.numerics.arrays import Floats, Ints
+from fastgms.notices import Notice
+from fastgms.numerics.arrays import Floats
+from fastgms.series.scales import LINEAR, Scale, scale_for
 
-_ROOTS_WEIGHT = 5.0  # the weight L of taking the roots of counts
-_WAVE_DIMENSIONS = 3  # a frequency, an amplitude and a phase
-_SEASON_ROUNDS = 3
-
-
-class AutoChoice(NamedTuple):
-    """What was done to the data before the chosen model was fitted."""
-
-    notes: list[Notice]
-    unseasoned: Floats  # the series less its season, at every row
-    period: float | None
-    set_aside: Ints
-    is_default: bool  # whether the model is the default one, on the data as given
-    finished: bool  # whether every model was tried in time
+_FEWEST_FOR_SCALES = 20  # points; with fewer, chance passes for skew
+_COMMON = 0.08  # the share of the rows from which outliers are common
+_SEVERAL = 10  # outliers of a constant series, from which it is one of mostly equal values
 
 
-def _on_scale(trials: Trials, series: CheckedSeries) -> tuple[ScaledSeries, Model, bool]:
-    """The series and the base model to go on with, and whether that series is of square roots.
+class Choice(NamedTuple):
+    """The model of one column, with a fit that has no proof yet."""
 
-    Counts are replaced by their roots if steps fit those with a higher likelihood.
+    found: Candidate
+    n_significant: int  # changes, before the less prominent were set aside
+    doubts: list[Notice]
+
+    @property
+    def treatment(self) -> Treatment:
+        model = self.found.fit.problem.model
+        return self.found.treatment._replace(trend=model.trend, rho=model.rho)
+
+    @property
+    def cleaned(self) -> CheckedSeries:
+        """The caller's values, with the rows and the weights of the fit."""
+        return replace(self.found.fit.problem.scaled.series, y=self.found.series.y)
+
+    @property
+    def fitted(self) -> Floats:
+        """The fit at every row, in the caller's units."""
+        return refit(self.cleaned, [self.treatment], self.found.fit.cuts).fitted[:, 0]
+
+    @property
+    def period(self) -> float | None:
+        season = self.found.treatment.season
+        return period_of(season, timeline_of(self.found.series)) if season else None
+
+    def facts(self, own_share: bool) -> dict[str, Any]:
+        """The fields of its note. ``own_share`` says that ``min_share`` is the caller's."""
+        found, model = self.found, self.found.fit.problem.model
+        scale, noise = found.treatment.scale.name, "ar1" if model.rho else "iid"
+        names = [one.cycle.name for one in found.treatment.season if one.cycle.name]
+        is_coarse = scale == "linear" and discrete.resolution_of(found.series.values)
+        return {
+            "covariates": found.series.covariates is not None,
+            "trend": model.trend,
+            "noise": None if model.share and not own_share else noise,  # no model of it fitted
+            "rho": model.rho or None,
+            "square_roots": scale == "sqrt",
+            "counts": bool(found.treatment.scale.offset) and scale == "sqrt",
+            "scale": scale if scale in ("log", "rank") else None,
+            "weighted": found.is_reweighted,
+            "resolution": is_coarse or None,
+            "period": self.period,
+            "cycles": tuple(names) or None,
+            "percent": 100 * model.share or None,
+        }
+
+
+def _seasonal(trials: Trials, search: SeasonSearch) -> Candidate:
+    """The best fit on a search's scale, under the caller's periods or any that the data suggest."""
+    options = trials.options
+    if options.periods:
+        found = search.given(options.periods)
+        if found.fit.criterion == np.inf:
+            raise refusal("option.period_without_room", count=found.model.fitted_before)
+        return found
+    plain = search.candidate(())
+    is_open = options.model == "auto" and options.periods is None
+    return search.found(plain) if is_open and search.series.covariates is None else plain
+
+
+def _cleaned(trials: Trials, found: Candidate) -> Candidate:
+    """The candidate without its outliers, where `auto` looks for those. Ranks have none."""
+    is_simple = found.series.covariates is None and found.treatment.scale.name != "rank"
+    is_open = trials.options.model == "auto" and is_simple and not trials.is_late
+    return without_outliers(trials, found) if is_open else found
+
+
+def _other_scales(series: CheckedSeries) -> list[Scale]:
+    """The scales that `auto` tries beside the caller's, which weights and covariates refer to."""
+    y = series.values
+    if series.covariates is not None or not ((y != y.min()) & (y != y.max())).any():
+        return []
+    names = ["sqrt"] * discrete.may_be_poisson(y)
+    if series.weights is None and len(y) >= _FEWEST_FOR_SCALES:
+        names += ["log"] * bool(y.min() > 0) + ["rank"]
+    return [scale_for(name, series)[0] for name in names]
+
+
+def _standing(found: Candidate, cleaned: Candidate) -> float:
+    """The deviance by which a scale competes, given its fits with and without the outliers.
+
+    Outliers that are common, or are all that varies, belong to the noise. So setting them aside
+    earns nothing against a scale that needs none.
     """
-    scaled, values = ScaledSeries(series), series.values
-    model = Model(min_length=trials.options.min_length, resolution=discrete.resolution_of(values))
-    if discrete.may_be_counts(values):
-        rooted = ScaledSeries(replace(series, y=discrete.roots(np.abs(series.y))))
-        plain = replace(model, resolution=model.resolution * discrete.root_resolution(values))
-        price = discrete.root_unit(values) * math.exp(2 * _ROOTS_WEIGHT / scaled.n)
-        if trials.one(rooted, plain).criterion * price < trials.one(scaled, model).criterion:
-            return rooted, plain, True
-    return scaled, model, False
+    count, kept = len(cleaned.treatment.aside), cleaned.fit.problem.scaled.series.values
+    is_common = count and count + len(cleaned.fit.cuts) > _COMMON * found.series.n_used
+    if is_common or (count >= _SEVERAL and not np.ptp(kept)):
+        return found.deviance if found.fit.criterion else np.finfo(float).max
+    return min(found.deviance, cleaned.deviance)
 
 
-def _less_season(
-    trials: Trials, model: Model, series: CheckedSeries, season: Season, rival: SeriesFit
-) -> tuple[SeriesFit, Model, float] | None:
-    """The best fit to the series less this season, with its base model and the period.
+def _rivals(trials: Trials, linear: Candidate, base: Model, bar: float) -> Iterator[Candidate]:
+    """Fits that allow for noise of uneven size or shape: on other scales, or with weights.
 
-    The season and the changes are refitted in turn. None if the fit does not beat ``rival``.
+    A scale is searched in full only if its deviance under the ``linear`` fit's own model is below
+    the ``bar``.
     """
-    places, count = _places(series), len(season.frequencies)
-    t = series.used(places)
-    model = replace(
-        model, fitted_before=_WAVE_DIMENSIONS * count, weight_before=count * math.log(len(t))
-    )
-    for turn in range(_SEASON_ROUNDS):
-        scaled = ScaledSeries(replace(series, y=series.y - season.at(places)))
-        fit = trials.structure(scaled, model, dependent=turn > 0)
-        if (
-            trials.is_late
-            or fit.criterion == np.inf
-            or (turn and fit.criterion >= rival.criterion and _is_bare(rival))
-        ):
-            return None
-        if turn < _SEASON_ROUNDS - 1:
-            level = scaled.series.values - residuals_of(fit)[:, 0] / scaled.scales[0]
-            season = refit_season(season, series.values - level, t, fit.problem.model.rho)
-    return (fit, model, season.period) if fit.criterion < rival.criterion else None
-
-
-def _places(series: CheckedSeries) -> Floats:
-    """Each row's rank in the order of x, which is the time that a season runs on."""
-    places = np.arange(len(series.y)) if series.order is None else np.argsort(series.order)
-    return places.astype(float)
-
-
-def _with_season(
-    trials: Trials, model: Model, plain: SeriesFit
-) -> tuple[SeriesFit, Model, float] | None:
-    """The best `_less_season` of the candidate seasons; None if none beats the ``plain`` fit."""
-    series, best = plain.problem.scaled.series, None
-    for season, always in find_seasons(series.values, series.used(_places(series))):
+    series, model, season = linear.series, linear.fit.problem.model, linear.treatment.season
+    for scale in _other_scales(series):
         if trials.is_late:
-            break
-        if always or best:
-            best = _less_season(trials, model, series, season, best[0] if best else plain) or best
+            return
+        search = SeasonSearch(trials, series, scale, base)
+        treatment = Treatment(scale, season if scale.name == "rank" else search.first_fit(season))
+        scaled, start = posed(series, treatment, base)
+        like = replace(model, resolution=start.resolution)
+        if Candidate(series, treatment, start, trials.one(scaled, like)).deviance < bar:
+            yield search.candidate(season) if scale.name == "rank" else _seasonal(trials, search)
+    is_plain = series.weights is None and series.covariates is None and not base.resolution
+    if is_plain and not trials.is_late and (weighted := evened_out(trials, linear)):
+        yield weighted
+
+
+def _least_deviance(trials: Trials, linear: Candidate, base: Model) -> Candidate:
+    """The best of the ``linear`` candidate and its rivals, without its outliers."""
+    best = _cleaned(trials, linear)
+    if (least := _standing(linear, best)) == -np.inf:
+        return best
+    for found in _rivals(trials, linear, base, max(least, linear.deviance)):
+        if found.fit.criterion < np.inf:
+            cleaned = _cleaned(trials, found)
+            if (standing := _standing(found, cleaned)) < least:
+                best, least = cleaned, standing
     return best
 
 
-def _is_bare(fit: SeriesFit) -> bool:
-    """Whether these are steps under independent noise, for which the criterion was made."""
-    return not (fit.problem.model.trend or fit.problem.model.rho)
-
-
-def _note(fit: SeriesFit, rooted: bool, period: float | None, n_aside: int, forced: bool) -> Notice:
-    """What was chosen. ``forced`` says that the share for each change is the caller's own."""
-    model = fit.problem.model
-    noise = "ar1" if model.rho else "iid"
-    return notice(
-        "model.automatic_choice",
-        covariates=fit.problem.scaled.series.covariates is not None,
-        trend=model.trend,
-        noise=None if model.share and not forced else noise,  # no model of the noise fitted
-        rho=model.rho or None,
-        square_roots=rooted,
-        resolution=None if rooted else model.resolution or None,
-        period=period,
-        n_outliers=n_aside or None,
-        percent=100 * model.share or None,
-    )
-
-
-def choose(
-    series: CheckedSeries, options: ChangepointOptions, run: Run
-) -> tuple[SeriesFit, AutoChoice]:
-    """Choose a model, search it to a proof, and say what was done to the data on the way."""
-    trials = Trials(options, run)
-    scaled, model = ScaledSeries(series), Model(min_length=options.min_length)
-    if obstacle := Problem(scaled, model, options).obstacle():
+def choose(trials: Trials, series: CheckedSeries) -> Choice:
+    """Settle whatever the options leave open for one column: all under `auto`, else its season."""
+    options, base = trials.options, Model.asked(trials.options)
+    if obstacle := Problem(ScaledSeries(series), base, options).obstacle():
         raise InputError(obstacle)
-    rooted, period, unseasoned, set_aside = False, None, series.y, NO_MARKS
-    simple = series.y.ndim == 1 and series.covariates is None
-    if simple:
-        scaled, model, rooted = _on_scale(trials, series)
-    best, total = trials.structure(scaled, model), scaled.total() * scaled.unit
-    if simple and not trials.is_late and (seasonal := _with_season(trials, model, best)):
-        best, model, period = seasonal
-        scaled = best.problem.scaled
-        unseasoned = discrete.squares(scaled.series.y) if rooted else scaled.series.y
-    if simple and not trials.is_late:
-        before = scaled.total() * scaled.unit
-        best, outliers = without_outliers(trials, model, best)
-        set_aside = np.sort(scaled.series.used(np.arange(len(series.y)))[outliers])
-        scaled = best.problem.scaled
-        total -= before - scaled.total() * scaled.unit
-
-    # The criterion's own model is believed as it is. Any other must leave only noise.
-    gaussian = _is_bare(best) and not (set_aside.size or rooted)
-    sure = len(best.cuts) if gaussian or trials.is_late or not best.cuts.size else believable(best)
-    significant = len(best.cuts)
+    is_auto = options.model == "auto"
+    if is_auto:
+        coarse = discrete.resolution_of(series.values) if series.covariates is None else 0.0
+        base = replace(base, share=0.0, resolution=coarse)
+    scale, doubts = scale_for(options.scale, series) if options.scale else (LINEAR, [])
+    found = _seasonal(trials, SeasonSearch(trials, series, scale, base))
+    if not is_auto:
+        return Choice(found, 0, doubts)
+    found = _cleaned(trials, found) if options.scale else _least_deviance(trials, found, base)
+    fit = found.fit
     if options.min_share:
-        best = trials.structure(scaled, replace(model, share=options.min_share), dependent=False)
-    elif options.min_share is None and sure < significant:
-        # The share is of the variance with any season in it, but without the outliers.
-        own = scaled.total() * scaled.unit
-        sparing = replace(model, share=PROMINENCE * max(1.0, total / own if own else 1.0))
-        prominent = trials.structure(scaled, sparing, dependent=False)
-        if sure <= len(prominent.cuts):
-            prominent = with_clear_jumps(trials, sparing, prominent, best)
-            # A wandering fit strays from the data, so it loses a tie.
-            if len(prominent.cuts) < significant + (best.problem.model.rho >= WANDERING):
-                best = prominent
-    finished = not trials.is_late
-    final = Problem(scaled, best.problem.model, options)
-    if final.obstacle():
-        final = Problem(scaled, model, options)
-    if finished or options.n_changes is not None or len(best.cuts) > final.largest:
-        best = final.solve(run, known=best.marks if final.model == best.problem.model else None)
-    notes = [_note(best, rooted, period, len(set_aside), bool(options.min_share))]
-    unasked = options.min_share is None and options.n_changes is None
-    if unasked and best.problem.model.share and len(best.cuts) < min(significant, final.largest):
-        notes.append(notice("model.changes_set_aside", count=significant - len(best.cuts)))
-    is_default = scaled.series is series and best.problem.model == Model(
-        min_length=model.min_length
-    )
-    return best, AutoChoice(notes, unseasoned, period, set_aside, is_default, finished)
+        sparing = replace(found.model, share=options.min_share)
+        fit = trials.structure(fit.problem.scaled, sparing, dependent=False)
+    elif options.min_share is None:
+        fit = prominent(trials, found)
+    return Choice(found._replace(fit=fit), len(found.fit.cuts), doubts)

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from fastgms.changepoints.auto.candidates import Candidate
 from fastgms.changepoints.auto.trials import Trials
 from fastgms.changepoints.coefficients import coefficients
 from fastgms.changepoints.means.segments import noise_variance
@@ -14,6 +15,7 @@ from fastgms.changepoints.problem import Model, SeriesFit
 from fastgms.numerics.arrays import Floats, Ints
 
 _BURST = 3  # among outliers, so many points in a row are outliers too
+_CHANCE = 0.001  # so are longer runs, unless the series has less than this chance to hold one
 _PRICE = 2.5  # of an outlier, in variances times log n: about what the criterion charges
 
 
@@ -31,7 +33,10 @@ def _suspects(trials: Trials, model: Model, best: SeriesFit) -> Ints:
     if trials.is_late or fit.criterion == np.inf or not fit.outliers.size:
         return NO_MARKS
     lengths = np.diff(fit.cuts, prepend=0, append=scaled.n)
-    rows = np.union1d(fit.outliers, np.flatnonzero(np.repeat(lengths <= _BURST, lengths)))
+    inliers = lengths - np.diff(fit.outliers.searchsorted(np.append(0, lengths.cumsum())))
+    # The commoner outliers are, the longer are the runs of them that chance makes.
+    burst = max(_BURST, math.log(scaled.n / _CHANCE) / math.log(scaled.n / len(fit.outliers)))
+    rows = np.union1d(fit.outliers, np.flatnonzero(np.repeat(inliers <= burst, lengths)))
     return rows if 2 * len(rows) < scaled.n - model.min_length else NO_MARKS
 
 
@@ -45,24 +50,24 @@ def _standing_out(y: Floats, suspects: Ints) -> Ints:
     return suspects[np.repeat(abrupt & (lengths <= _BURST), lengths)]
 
 
-def without_outliers(trials: Trials, model: Model, best: SeriesFit) -> tuple[SeriesFit, Ints]:
-    """The best fit without the outliers, and their positions among the rows that ``best`` used."""
-    series = best.problem.scaled.series
+def without_outliers(trials: Trials, found: Candidate) -> Candidate:
+    """The best fit without the outliers, which its treatment then lists."""
+    series = found.fit.problem.scaled.series
+    used = series.used(np.arange(len(series.y)))
 
-    def refitted(outliers: Ints) -> SeriesFit:
-        rows = np.delete(series.used(np.arange(len(series.y))), outliers)
-        return (
-            trials.structure(ScaledSeries(replace(series, rows=rows)), model)
-            if outliers.size
-            else best
-        )
+    def refitted(outliers: Ints) -> Candidate:
+        if not outliers.size:
+            return found
+        scaled = ScaledSeries(replace(series, rows=np.delete(used, outliers)))
+        treatment = found.treatment._replace(aside=np.sort(used[outliers]))
+        return found._replace(treatment=treatment, fit=trials.structure(scaled, found.model))
 
-    suspects = _suspects(trials, model, best)
-    fit = refitted(suspects)
-    if fit.criterion == np.inf:
-        return best, NO_MARKS
+    suspects = _suspects(trials, found.model, found.fit)
+    best = refitted(suspects)
+    if best.fit.criterion == np.inf:
+        return found
     # The search for outliers assumed steps and independent noise, so here it found too many.
-    if suspects.size and (fit.problem.model.rho > 0 or fit.problem.model.trend):
+    if suspects.size and (best.fit.problem.model.rho > 0 or best.fit.problem.model.trend):
         outliers = _standing_out(series.values, suspects)
-        return fit if len(outliers) == len(suspects) else refitted(outliers), outliers
-    return fit, suspects
+        return best if len(outliers) == len(suspects) else refitted(outliers)
+    return best

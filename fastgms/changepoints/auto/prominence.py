@@ -4,10 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from fastgms.changepoints.auto.trials import Trials, residuals_of
+from fastgms.changepoints.auto.adequacy import believable
+from fastgms.changepoints.auto.candidates import Candidate
+from fastgms.changepoints.auto.trials import WANDERING, Trials
+from fastgms.changepoints.coefficients import residuals_of
 from fastgms.changepoints.linear.merging import merge_path
 from fastgms.changepoints.problem import Model, SeriesFit
 from fastgms.numerics.arrays import Floats, Ints
+from fastgms.series.scales import LINEAR
 
 PROMINENCE = 0.01  # the share of the variance that a change must explain, unless it is clear
 _WINDOW = 8  # rows on either side of a jump; fewer would take a short burst for one
@@ -49,3 +53,27 @@ def with_clear_jumps(
     losses = merge_path(fit.problem.rows(), cuts)[2][cuts.searchsorted(missed)]
     share = min(model.share, losses.min() / 2 / scaled.total())
     return trials.structure(scaled, replace(model, share=share), dependent=False)
+
+
+def prominent(trials: Trials, found: Candidate) -> SeriesFit:
+    """The candidate's own fit if its changes can be believed, or else one with fewer."""
+    best, treatment = found.fit, found.treatment
+    # The criterion's own model is believed as it is. Any other must leave only noise.
+    is_given = treatment.scale == LINEAR and not (treatment.aside.size or found.is_reweighted)
+    if (is_given and best.problem.model.is_bare) or trials.is_late or not best.cuts.size:
+        return best
+    if (sure := believable(best)) == len(best.cuts):
+        return best
+    # The share is of the variance with any season in it, but without the outliers.
+    scaled, share = best.problem.scaled, PROMINENCE
+    if treatment.season and treatment.scale.name != "rank" and (own := scaled.total()):
+        whole = treatment.scale.forward(scaled.series.used(found.series.y)) * scaled.scales[0]
+        share *= max(1.0, scaled.total(whole[:, None]) / own)
+    sparing = replace(found.model, share=share)
+    fewer = trials.structure(scaled, sparing, dependent=False)
+    if sure > len(fewer.cuts):
+        return best
+    fewer = with_clear_jumps(trials, sparing, fewer, best)
+    # A wandering fit strays from the data, so it loses a tie.
+    wins = len(fewer.cuts) < len(best.cuts) + (best.problem.model.rho >= WANDERING)
+    return fewer if wins else best

@@ -1,103 +1,192 @@
-"""A season, as a few sinusoids. They are found in the differences, where a jump is one spike."""
+"""The season of one column, fitted in turn with its changes: found, or of the periods given."""
 
 import math
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
+from fastgms.changepoints.auto.candidates import Candidate, posed
+from fastgms.changepoints.auto.trials import Trials
+from fastgms.changepoints.auto.waves import SLOW, find_waves, retuned, whole_periods
+from fastgms.changepoints.coefficients import coefficients
+from fastgms.changepoints.models.scaled import ScaledSeries, largest_magnitude
+from fastgms.changepoints.preparation import Treatment, timeline_of, treated
+from fastgms.changepoints.problem import Model
+from fastgms.inputs.series import CheckedSeries, binary_scale
 from fastgms.numerics.arrays import Floats
-from fastgms.numerics.tolerances import TINY
+from fastgms.series.calendars import Cycle, Period
+from fastgms.series.scales import LINEAR, Scale
+from fastgms.series.seasons import (
+    Season,
+    fit_season,
+    forms_of,
+    in_waves,
+    indicators,
+    season_at,
+    slot_patterns,
+)
 
 _FEWEST_POINTS = 24
-_FEWEST_CYCLES = 4  # a slower wave cannot be told from changes
-_MOST_WAVES = 8
-_PADDING = 4  # frequencies tried for each one that the length resolves
-_PEAK_WIDTH = 3  # resolved frequencies on either side that a peak must top
-_BACKGROUND = 41  # resolved frequencies whose median is the noise at a peak
-_PEAK_MARGIN = 3.0  # over log n, the highest that noise reaches in units of its mean
-_SPIKE = 4.0  # differences are cut off at this many root mean squares
-_NEGLIGIBLE_WAVE = 1e-6  # in squares: at a period of 2 rows the sine vanishes
-_WHOLE_PERIOD = 0.1  # cycles over the series by which a whole period may be off
+_FEWEST_CYCLES = 3  # of a pattern of levels that was not asked for
+_YEARLY_WAVES = 3  # the harmonics of a smooth year
+_ROUNDS = 2  # of refitting the season to what the changes leave
+_MOST_SEGMENTS = 200  # up to this many, their levels are refitted together with the season
+_LEVEL_PRICE = 2.5  # in variances: about what the criterion charges for one level of a pattern
 
 
-class Season(NamedTuple):
-    """A sum of sinusoids in the row number."""
+class SeasonSearch:
+    """Tries seasons on one column, on one scale. ``model`` is what each fit starts from."""
 
-    frequencies: Floats  # in cycles a row
-    coef: Floats  # of the cosines, then the sines
-    middle: float  # the row at which their phase is 0
+    def __init__(self, trials: Trials, series: CheckedSeries, scale: Scale, model: Model) -> None:
+        self.trials, self.series, self.scale, self.model = trials, series, scale, model
+        self.timeline, self.y = timeline_of(series), scale.forward(series.values)
+        self.unit = 1 / binary_scale(largest_magnitude(self.y), series.label)
+        given = ScaledSeries(series)
+        self.regressors = [  # without these beside it, a season would take up part of their effect
+            (series.used(one.values) - series.used(one.values).mean())[:, None] * one.scale
+            for one in given.regressors(False)[0]
+        ]
 
-    def at(self, t: Floats) -> Floats:
-        return _waves(t - self.middle, self.frequencies) @ self.coef
+    def _fitted(self, season: Season, y: Floats, rho: float, *others: Any) -> tuple[Season, float]:
+        """`fit_season`, on values near 1 so that no square overflows."""
+        found, left = fit_season(
+            season, self.timeline, y / self.unit, rho, [*self.regressors, *others]
+        )
+        return tuple(one._replace(coef=one.coef * self.unit) for one in found), left
 
-    @property
-    def period(self) -> float:
-        """The period of the largest wave, in rows, rounded if it is as good as whole."""
-        frequency = float(self.frequencies[np.hypot(*self.coef.reshape(2, -1)).argmax()])
-        whole = round(1 / frequency)
-        near = abs(1 / whole - frequency) * 2 * self.middle < _WHOLE_PERIOD
-        return float(whole) if near else 1 / frequency
+    def first_fit(self, season: Season) -> Season:
+        """The season as the differences show it, which needs no knowledge of the changes."""
+        return self._fitted(season, self.y, 1.0)[0] if season else ()
+
+    def _promise(self, season: Season) -> float:
+        """A rough deviance of the differences, which tells the seasons that are worth a search."""
+        fitted, left = self._fitted(season, self.y, 1.0)
+        n, dimension = len(self.y), sum(one.dimension for one in fitted)
+        return n * math.log(left) + _LEVEL_PRICE * dimension + 2 * len(season) * math.log(n)
+
+    def candidate(self, season: Season, dependent: bool = True) -> Candidate:
+        """The best fit to the column less this fitted season."""
+        treatment = Treatment(self.scale, season)
+        scaled, model = posed(self.series, treatment, self.model)
+        return Candidate(self.series, treatment, model, self.trials.best(scaled, model, dependent))
+
+    def _refitted(self, found: Candidate, retune: bool) -> Season:
+        """The season of what a fit's segments leave. Ranks are given their values' levels."""
+        season, model, cuts = found.treatment.season, found.fit.problem.model, found.fit.cuts
+        scaled = found.fit.problem.scaled
+        if self.scale.name == "rank":
+            scaled = ScaledSeries(treated(self.series, Treatment(LINEAR, season))[0])
+        level = self.series.used(coefficients(scaled, model, cuts, found.fit.outliers).fitted)[:, 0]
+        rest, others = self.y - level, []
+        if retune:
+            scaled_down = tuple(one._replace(coef=one.coef / self.unit) for one in season)
+            season = retuned(scaled_down, rest / self.unit, self.timeline, model.rho)
+        if len(cuts) < _MOST_SEGMENTS:
+            segment = cuts.searchsorted(np.arange(len(rest)), "right")
+            others = [indicators(segment, len(cuts) + 1)]
+            if model.trend:
+                time = self.series.used(scaled.time.values) * scaled.time.scale
+                time = time - time[np.append(0, cuts)][segment]
+                others.append(others[0].multiply(time[:, None]).tocsr())
+        return self._fitted(season, rest, model.rho, *others)[0]
+
+    def settled(self, found: Candidate, rival: float = np.inf, retune: bool = False) -> Candidate:
+        """A candidate after its season and its changes were refitted in turn.
+
+        That ends early if its criterion stays above the ``rival`` one.
+        """
+        for turn in range(_ROUNDS):
+            is_beaten = turn and found.fit.criterion >= rival
+            if self.trials.is_late or found.fit.criterion == np.inf or is_beaten:
+                break
+            found = self.candidate(self._refitted(found, retune))
+        return found
+
+    def _best_start(self, seasons: Sequence[Season]) -> Candidate:
+        starts = (self.candidate(self.first_fit(one), dependent=False) for one in seasons)
+        return min(starts, key=lambda found: found.fit.criterion)
+
+    def given(self, periods: Sequence[Period]) -> Candidate:
+        """The best fit under these periods. The form of each is chosen with the others held."""
+        forms = [forms_of(period, self.timeline) for period in periods]
+        best = self.settled(self._best_start([tuple(one[0] for one in forms)]))
+        for i, (_, *others) in enumerate(forms):
+            for form in others if not self.trials.is_late else ():
+                season = (*best.treatment.season[:i], form, *best.treatment.season[i + 1 :])
+                best = _better(best, self.settled(self._best_start([season]), best.fit.criterion))
+        return best
+
+    def _calendars(self) -> list[Season]:
+        """The patterns that dates suggest: of the day, the week or the year, or of two of those."""
+        timeline = self.timeline
+        if not timeline.axis.is_dates:
+            return []
+        cycles = [timeline.cycle(name) for name in ("day", "week", "year")]
+
+        def levels(cycle: Cycle) -> list[Season]:
+            shows = timeline.turns_of(cycle) >= _FEWEST_CYCLES and timeline.steps_in(cycle) > 2
+            return [(one,) for one in slot_patterns(cycle, timeline, _FEWEST_CYCLES) if shows]
+
+        day, week, year = map(levels, cycles)
+        if day and week:  # the coarsest week is by weekday, which goes with a time of day
+            week[-1] += day[0]
+        if year and timeline.steps_in(cycles[2]) > 2 * _YEARLY_WAVES:
+            year.append((in_waves(cycles[2], _YEARLY_WAVES, timeline),))
+        return day + week + year + [one + year[-1] for one in week[-1:] if year]
+
+    def _in_levels(self, waves: Season) -> list[Season]:
+        """The patterns of levels to try, if any of them shows more promise than these waves."""
+        unit = self.timeline.unit
+        cycles = [
+            Cycle(unit, k * self.timeline.step(unit)) for k in whole_periods(waves, self.timeline)
+        ]
+        whole = [(one,) for c in cycles for one in slot_patterns(c, self.timeline, _FEWEST_CYCLES)]
+        if not (seasons := (dated := self._calendars()) + whole):
+            return []
+        promise = [self._promise(one) for one in seasons]
+        # Of equal patterns the first is taken, which has a name in the calendar.
+        best = int(np.argmax(np.array(promise) <= min(promise) + 1))
+        if promise[best] >= min(self._promise(()), self._promise(waves) if waves else np.inf):
+            return []
+        # Differences understate a long pattern, so the longer ones get a search too.
+        return dated if best < len(dated) else [seasons[best], *whole[-1:]]
+
+    def _with_waves(self, best: Candidate, waves: Season) -> Candidate:
+        """``best``, or a better fit with some of these waves added to its season."""
+        start = best
+        for some, always in _fewer_slow(
+            waves, [self.timeline.turns_of(w.cycle) < SLOW for w in waves]
+        ):
+            if (always or best is not start) and not self.trials.is_late:
+                found = self._best_start([start.treatment.season + some])
+                rival = best.fit.criterion if best.fit.problem.model.is_bare else np.inf
+                best = _better(best, self.settled(found, rival, retune=True))
+        return best
+
+    def found(self, plain: Candidate) -> Candidate:
+        """The best of the ``plain`` fit and those under a season that the data suggest."""
+        if len(self.y) < _FEWEST_POINTS or self.trials.is_late or not plain.fit.criterion:
+            return plain
+        waves, best = find_waves(self.y / self.unit, self.timeline), plain
+        if seasons := self._in_levels(waves):
+            best = _better(plain, self.settled(self._best_start(seasons)))
+        if best is not plain:
+            left = self.y - season_at(best.treatment.season, self.timeline)
+            waves = find_waves(left / self.unit, self.timeline) if np.ptp(left) else ()
+        return self._with_waves(best, waves)
 
 
-def _waves(t: Floats, frequencies: Floats) -> Floats:
-    angles = 2 * np.pi * np.outer(t, frequencies)
-    return np.hstack([np.cos(angles), np.sin(angles)])
+def _better(held: Candidate, other: Candidate) -> Candidate:
+    return other if other.fit.criterion < held.fit.criterion else held
 
 
-def _regress(columns: Floats, y: Floats, rho: float) -> Floats:
-    """The coefficients of ``y`` on ``columns``, with an intercept, under AR(1) noise."""
-    columns, y = columns[1:] - rho * columns[:-1], y[1:] - rho * y[:-1]
-    columns -= columns.mean(axis=0)
-    return np.linalg.lstsq(columns.T @ columns, columns.T @ y, rcond=_NEGLIGIBLE_WAVE)[0]
+def _fewer_slow(waves: Season, slow: list[bool]) -> Iterator[tuple[Season, bool]]:
+    """Sets of waves, each with whether to try it even if none before it was any good.
 
-
-def _peaks(differences: Floats) -> Floats:
-    """The frequencies at which the periodogram stands out, highest peak first."""
-    from scipy import fft, ndimage
-
-    n = len(differences)
-    size = 2 * fft.next_fast_len(_PADDING * n // 2)
-    power = np.abs(fft.rfft(differences * np.hanning(n), size)) ** 2
-    local = ndimage.median_filter(power[::_PADDING], _BACKGROUND, mode="mirror") / math.log(2)
-    # Differences of noise have little power at low frequencies, where that window is lopsided.
-    local[: _BACKGROUND // 2] *= np.linspace(0, 1, _BACKGROUND // 2)[: len(local)] ** 2
-    high = power > (math.log(n) + _PEAK_MARGIN) * np.repeat(local, _PADDING)[: len(power)]
-    high &= power == ndimage.maximum_filter1d(power, 2 * _PEAK_WIDTH * _PADDING + 1)
-    high[: (_FEWEST_CYCLES * size) // n - 1] = False
-    places = np.flatnonzero(high)
-    places = places[np.argsort(-power[places])[:_MOST_WAVES]]
-    left, top, right = (np.pad(power, 1, "reflect")[places + k] for k in range(3))
-    return (places + (right - left) / (2 * (2 * top - left - right) + TINY)) / size  # the vertex
-
-
-def find_seasons(y: Floats, t: Floats) -> Iterator[tuple[Season, bool]]:
-    """Candidate seasons, each with whether to try it even if none before it was any good.
-
-    A few steps also make peaks of few cycles, so those waves leave one at a time, the weakest
-    first. ``t`` numbers the rows, and skips those that are missing.
+    A few steps also make slow waves, so those leave one at a time, the weakest first.
     """
-    if len(y) < _FEWEST_POINTS:
-        return
-    differences = np.diff(np.interp(np.arange(t[0], t[-1] + 1), t, y))
-    differences -= differences.mean()
-    limit, middle = _SPIKE * differences.std(), float(t[0] + t[-1]) // 2
-    peaks = _peaks(np.clip(differences, -limit, limit))
-    slow = peaks * len(differences) < _BACKGROUND // 2
-    for count in range(slow.sum(), -1, -1):
-        if (frequencies := peaks[~slow | (slow.cumsum() <= count)]).size:
-            coef = _regress(_waves(t - middle, frequencies), y, 1.0)
-            yield Season(frequencies, coef, middle), count in (slow.sum(), 0)
-
-
-def refit_season(season: Season, rest: Floats, t: Floats, rho: float) -> Season:
-    """Fit ``rest``, the series less its level, after a Gauss-Newton step on the frequencies."""
-    t, n = t - season.middle, t[-1] - t[0] + 1
-    waves = _waves(t, season.frequencies)
-    cosine, sine = _regress(waves, rest, rho).reshape(2, -1)
-    amplitude = np.hypot(cosine, sine) + TINY
-    turned = waves * np.concatenate([sine / amplitude, -cosine / amplitude])
-    slopes = turned.reshape(len(t), 2, -1).sum(axis=1) * (2 * np.pi * t / n)[:, None]
-    step = _regress(np.hstack([waves, slopes]), rest, rho)[waves.shape[1] :] / amplitude
-    frequencies = season.frequencies + np.clip(step, -1 / _PADDING, 1 / _PADDING) / n
-    return Season(frequencies, _regress(_waves(t, frequencies), rest, rho), season.middle)
+    for count in range(sum(slow), -1, -1):
+        kept = [i for i in range(len(waves)) if not slow[i] or sum(slow[: i + 1]) <= count]
+        if kept:
+            yield tuple(waves[i] for i in kept), count in (sum(slow), 0)

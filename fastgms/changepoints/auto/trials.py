@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from fastgms.changepoints.coefficients import coefficients
+from fastgms.changepoints.coefficients import residuals_of
 from fastgms.changepoints.models.scaled import ScaledSeries
 from fastgms.changepoints.models.serial import AR1_MIN_LENGTH, RHOS, nearest_rho
 from fastgms.changepoints.options import ChangepointOptions
 from fastgms.changepoints.passes import NO_MARKS
 from fastgms.changepoints.problem import Model, Problem, Run, SeriesFit, best_of
 from fastgms.changepoints.search import Outcome
-from fastgms.numerics.arrays import Floats, Ints
+from fastgms.numerics.arrays import Ints
 from fastgms.runtime.threads import thread_map
 
 SHORTEST_LINE = 5  # points; a line through fewer takes up a single outlier
@@ -22,17 +22,6 @@ _SLOPE_SURCHARGE = 0.5  # where changes must explain a share of the variance, sl
 _LONG = 200  # rows in a segment, on average, that cannot hide dependence
 _RHO_ROUNDS = 4
 _DRIFTING = 0.5  # lines are reported if they leave less than this share of what levels leave
-
-
-def residuals_of(fit: SeriesFit, model: Model | None = None, cuts: Ints | None = None) -> Floats:
-    """The residuals of the used rows, in the units of the search.
-
-    ``model`` and ``cuts`` replace the fit's own, if they are given.
-    """
-    scaled, cuts = fit.problem.scaled, fit.cuts if cuts is None else cuts
-    fitted = coefficients(scaled, model or fit.problem.model, cuts, NO_MARKS).fitted
-    residuals = scaled.series.values.reshape(scaled.n, -1) - scaled.series.used(fitted)
-    return (residuals * scaled.scales)[:, scaled.scales > 0]
 
 
 def _likely_rho(fit: SeriesFit, cuts: Ints) -> float:
@@ -103,6 +92,14 @@ class Trials:
                 break
             fits |= {other: self.one(scaled, replace(model, rho=other)) for other in untried}
         return list(fits.values())
+
+    def best(self, scaled: ScaledSeries, model: Model, dependent: bool = True) -> SeriesFit:
+        """A good fit within what the options leave open: shape and noise, noise alone, or none."""
+        if self.options.model == "auto":
+            return self.structure(scaled, model, dependent)
+        iid = self.one(scaled, model)
+        serial = dependent and self.options.noise == "ar1" and 0 < iid.criterion < np.inf
+        return best_of(self._with_noise(iid)) if serial else iid
 
     def structure(self, scaled: ScaledSeries, model: Model, dependent: bool = True) -> SeriesFit:
         """The best of steps and lines, with independent noise or, if allowed, dependent."""

@@ -27,25 +27,33 @@ class ScaledSeries:
     anywhere.
 
     Several columns are each divided by their noise level, which is judged about lines if ``trend``
-    is set. A constant column then has the scale 0, and is not in ``y``.
+    is set. A constant column then has the scale 0, and is not in ``y``. Columns that are
+    ``standardised`` already are left as they are.
     """
 
-    def __init__(self, series: CheckedSeries, trend: bool = False) -> None:
+    def __init__(
+        self, series: CheckedSeries, trend: bool = False, standardised: bool = False
+    ) -> None:
         self.series, self.n = series, series.n_used
         self.weights: Floats | None = None
         moves = None if series.axis is None else series.axis.moves(series.rows)
         self.edges: Flags | None = None if moves is None else np.append(moves, True)
         self._regressors: dict[bool, tuple[list[Regressor], list[str]]] = {}
         values = series.values.reshape(self.n, -1)
-        self.scales = np.array([binary_scale(largest_magnitude(y), series.label) for y in values.T])
+        self.scales = np.array(
+            [
+                1.0 if standardised else binary_scale(largest_magnitude(y), series.label)
+                for y in values.T
+            ]
+        )
         scale = float(self.scales[0]) if len(self.scales) == 1 else None
         self.unit = 1.0 if scale is None else scale**-2
         if series.weights is not None:
             self.weights, self.unit = scaled_weights(
                 series.used(series.weights), scale, series.label
             )
-        if scale is not None:
-            self.y = values * scale
+        if scale is not None or standardised:
+            self.y = values * self.scales
             return
         self.scales *= [self._precision(y, trend) for y in (values * self.scales).T]
         if not self.scales.any():

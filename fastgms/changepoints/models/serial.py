@@ -51,3 +51,11 @@ def guess_rho(y: Floats) -> float:
 
 def nearest_rho(value: float) -> float:
     return min((0.0, *RHOS), key=lambda rho: abs(rho - value))
+
+
+def innovations(residuals: Floats, rho: float, cuts: Ints) -> Floats:
+    """Residuals less ``rho`` times the one before. A segment's first is shrunk to that variance."""
+    first, noise = np.append(0, cuts), residuals.copy()
+    noise[1:] -= rho * residuals[:-1]
+    noise[first] = residuals[first] * (1 - rho**2) ** 0.5
+    return noise

@@ -1,0 +1,192 @@
+"""How often change-point selection finds just the true changes of monitored series.
+
+    python -m benchmarks.monitoring [--runs 200] [--seed 0] [--only WORD]
+
+Each run draws its length, the places and sizes of its changes, and its pattern. It is right if
+every true change is found within 3% of the length, and no other.
+"""
+
+import argparse
+import warnings
+
+import numpy as np
+
+import fastgms as gms
+from benchmarks.series_models import ar1, gaussian, levels, places, spiky, t3
+
+NONE = np.empty(0, int)
+MONDAY = np.datetime64("2023-01-02")
+
+
+def length(rng):
+    return round(200 * 5 ** rng.random())
+
+
+def beside_a_huge_step(noise, deviation):
+    def draw(rng):
+        n = length(rng)
+        cuts, sizes = places(rng, n, 2), rng.uniform(5, 8) * rng.permutation([1, 40])
+        steps = np.cumsum([0, *sizes * rng.choice([-1, 1], 2)]) * deviation
+        return {"y": 1000 + levels(cuts, n, steps) + noise(rng, n)}, cuts
+
+    return draw
+
+
+def still(noise, **options):
+    return lambda rng: ({"y": noise(rng, length(rng))} | options, NONE)
+
+
+def scaled_up(noise, factor, shift=0, **options):
+    def draw(rng):
+        n = length(rng)
+        cuts = places(rng, n, 1)
+        after = np.arange(n) >= cuts[0]
+        return {"y": noise(rng, n) * np.where(after, factor, 1) + shift * after} | options, cuts
+
+    return draw
+
+
+def lognormal(rng, n):
+    return np.exp(rng.uniform(0.5, 1.5) * gaussian(rng, n))
+
+
+def mostly_zeros(rng, n):
+    return rng.exponential(5, n) * (rng.random(n) < rng.uniform(0.1, 0.5))
+
+
+def two_modes(rng, n):
+    return rng.uniform(6, 30) * (rng.random(n) < rng.uniform(0.1, 0.5)) + gaussian(rng, n)
+
+
+def timings(rng, n):
+    return 100 + rng.exponential(1, n)
+
+
+def calming(rng, n):
+    return gaussian(rng, n) * np.where(np.arange(n) < n // 5, 5, 1)
+
+
+def weekly(absent=0.0, growth=0.0, relative=False, dated=True):
+    """Visits by day. The step and the noise are ``relative`` to the level, or else added to it."""
+
+    def draw(rng):
+        n = length(rng)
+        t, cuts = np.arange(n), places(rng, n, 1)
+        week = np.r_[rng.uniform(0.9, 1.15, 5), rng.uniform(0.4, 0.7, 2)][t % 7]
+        level = 100 * week * (1 + growth * t / n)
+        extra = rng.choice([-1, 1]) * rng.uniform(12, 20) * (t >= cuts[0]) + 3 * gaussian(rng, n)
+        y = level * (1 + extra / 100) if relative else level + extra
+        kept = np.flatnonzero(rng.random(n) >= absent)
+        return {"y": y[kept], "x": (MONDAY + t)[kept] if dated else None}, kept.searchsorted(cuts)
+
+    return draw
+
+
+def office_hours(dated):
+    def draw(rng):
+        n = 168 * rng.integers(5, 11)
+        t, cuts = np.arange(n), places(rng, n, 1)
+        busy = (t % 24 >= 9) & (t % 24 < 17) & (t // 24 % 7 < 5)
+        y = rng.uniform(4, 15) * busy + rng.uniform(3, 5) * (t >= cuts[0]) + gaussian(rng, n)
+        return {"y": y, "x": MONDAY.astype("M8[h]") + t if dated else None}, cuts
+
+    return draw
+
+
+def beside(*others, count=2):
+    def draw(rng):
+        n = length(rng)
+        cuts, sizes = places(rng, n, count), rng.choice([-1, 1], count) * rng.uniform(3, 5, count)
+        sensor = levels(cuts, n, np.cumsum([0, *sizes])) + gaussian(rng, n)
+        return {"y": np.column_stack([sensor, *(other(rng, n) for other in others)])}, cuts
+
+    return draw
+
+
+def odometer(rng, n):
+    return rng.random(n).cumsum()
+
+
+def walk(rng, n):
+    return gaussian(rng, n).cumsum()
+
+
+def in_many_columns(size, shared):
+    """Twenty columns, each with a step of this ``size``. This share of their noise is common."""
+
+    def draw(rng):
+        n = length(rng)
+        cuts = places(rng, n, 1) if size else NONE
+        noise = shared**0.5 * gaussian(rng, (n, 1)) + (1 - shared) ** 0.5 * gaussian(rng, (n, 20))
+        return {"y": noise + size * cuts.searchsorted(np.arange(n), "right")[:, None]}, cuts
+
+    return draw
+
+
+SPREAD, DISTRIBUTION = {"model": "spread"}, {"model": "distribution"}
+CASES = {
+    "a step beside one 40 times larger": beside_a_huge_step(gaussian, 1),
+    "the same under t3 noise": beside_a_huge_step(t3, 3**0.5),
+    "the same under skewed noise": beside_a_huge_step(timings, 1),
+    "the same with noise 5 times louder at first": beside_a_huge_step(calming, 1),
+    "lognormal noise, no change": still(lognormal),
+    "mostly zeros, no change": still(mostly_zeros),
+    "two modes, no change": still(two_modes),
+    "skewed timings, no change": still(timings),
+    "lognormal noise, the level times 8": scaled_up(lognormal, 8),
+    "two modes, a step of 10": scaled_up(two_modes, 1, 10),
+    "a weekly pattern, 5% of days absent, a step": weekly(absent=0.05),
+    "the same with 30% absent": weekly(absent=0.3),
+    "a weekly pattern that grows by 50%, a step": weekly(growth=0.5),
+    "the same with a relative step and noise": weekly(growth=0.5, relative=True),
+    "a weekly pattern without dates, a step": weekly(dated=False),
+    "office hours by weekday, a step": office_hours(True),
+    "the same without dates": office_hours(False),
+    "steps beside an odometer": beside(odometer),
+    "steps beside a random walk": beside(walk),
+    "steps beside spikes": beside(spiky),
+    "steps beside all three": beside(odometer, walk, spiky),
+    "20 columns that share half their noise, no change": in_many_columns(0, 0.5),
+    "20 columns, each with a step of 0.4": in_many_columns(0.4, 0),
+    "`spread`: noise that triples": scaled_up(gaussian, 3, **SPREAD),
+    "`spread`: t3 noise that triples": scaled_up(t3, 3, **SPREAD),
+    "`spread`: no change": still(gaussian, **SPREAD),
+    "`spread`: t3 noise, no change": still(t3, **SPREAD),
+    "`spread`: AR(0.6) noise, no change": still(ar1(0.6), **SPREAD),
+    "`spread`: a step of the level alone": lambda rng: (
+        scaled_up(gaussian, 1, 5, **SPREAD)(rng)[0],
+        NONE,
+    ),
+    "`distribution`: noise that triples": scaled_up(gaussian, 3, **DISTRIBUTION),
+    "`distribution`: a step of 3": scaled_up(gaussian, 1, 3, **DISTRIBUTION),
+    "`distribution`: t3 noise, no change": still(t3, **DISTRIBUTION),
+}
+
+
+def measure(draw, runs, seed):
+    """The shares of runs with the right number of changes, and with their places right too."""
+    rng, counts = np.random.default_rng(seed), np.zeros(2)
+    for _ in range(runs):
+        arguments, cuts = draw(rng)
+        with warnings.catch_warnings(action="ignore", category=gms.SelectionWarning):
+            found = gms.select_changepoints(**{"model": "auto"} | arguments, n_jobs=1).changepoints
+        if len(found) == len(cuts):
+            counts += [1, (np.abs(found - cuts) <= 0.03 * len(arguments["y"])).all()]
+    return counts / runs
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--runs", type=int, default=200)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--only", default="", help="the cases whose names have this text")
+    args = parser.parse_args()
+    print("| series | right number | right places too |\n|---|---|---|")
+    for name, draw in CASES.items():
+        if args.only in name:
+            shares = measure(draw, args.runs, args.seed)
+            print(f"| {name} |", " | ".join(f"{share:.1%}" for share in shares), "|", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""What change points and kinks share: scales, calendars and seasons, effects, and groups."""
