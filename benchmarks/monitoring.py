@@ -12,7 +12,7 @@ import warnings
 import numpy as np
 
 import fastgms as gms
-from benchmarks.series_models import ar1, gaussian, levels, places, spiky, t3
+from benchmarks.series_models import NOISES, ar1, gaussian, levels, places, spiky, t3
 
 NONE = np.empty(0, int)
 MONDAY = np.datetime64("2023-01-02")
@@ -82,6 +82,13 @@ def weekly(absent=0.0, growth=0.0, relative=False, dated=True):
     return draw
 
 
+def yearly(rng):
+    n = round(365 * rng.uniform(3.1, 5))
+    t, cuts = np.arange(n), places(rng, n, 1)
+    y = 4 * np.cos(2 * np.pi * t / 365.25) + 6 * (t >= cuts[0]) + ar1(0.7)(rng, n)
+    return {"y": y, "x": MONDAY + t}, cuts
+
+
 def office_hours(dated):
     def draw(rng):
         n = 168 * rng.integers(5, 11)
@@ -139,6 +146,7 @@ CASES = {
     "the same with 30% absent": weekly(absent=0.3),
     "a weekly pattern that grows by 50%, a step": weekly(growth=0.5),
     "the same with a relative step and noise": weekly(growth=0.5, relative=True),
+    "a smooth year under AR(0.7) noise, a step": yearly,
     "a weekly pattern without dates, a step": weekly(dated=False),
     "office hours by weekday, a step": office_hours(True),
     "the same without dates": office_hours(False),
@@ -175,6 +183,20 @@ def measure(draw, runs, seed):
     return counts / runs
 
 
+def coverage(noise, runs, seed):
+    """For a level that goes from 20 to 26: how often the 95% intervals hold 6, and 30%."""
+    rng, tables = np.random.default_rng(seed), []
+    for _ in range(runs):
+        n = length(rng)
+        y = 20 + 6 * (np.arange(n) >= places(rng, n, 1)) + noise(rng, n)
+        table = gms.select_changepoints(y, model="auto", n_jobs=1).effects()
+        tables += [table.row(0, named=True)] if len(table) == 1 else []
+    return [
+        np.mean([row[f"{part}low"] <= truth <= row[f"{part}high"] for row in tables])
+        for part, truth in (("", 6), ("percent_", 30))
+    ]
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=200)
@@ -186,6 +208,10 @@ def main():
         if args.only in name:
             shares = measure(draw, args.runs, args.seed)
             print(f"| {name} |", " | ".join(f"{share:.1%}" for share in shares), "|", flush=True)
+    print("\n| noise | the change is covered | the percentage is |\n|---|---|---|")
+    for name, noise in {} if args.only else NOISES.items():
+        shares = coverage(noise, args.runs, args.seed)
+        print(f"| {name} |", " | ".join(f"{share:.1%}" for share in shares), "|", flush=True)
 
 
 if __name__ == "__main__":

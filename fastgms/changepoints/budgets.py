@@ -26,7 +26,7 @@ VARIANCE_SETTLED = 0.7  # trimming ends once it leaves this share of the varianc
 REPEATS_SAMPLE = 2000  # points searched for a repeated value, the sign that optima may tie
 
 # A regression in each segment
-FIRST_PACKS = 64  # room for starts, which doubles when needed
+FIRST_PACKS = 64  # room for starts, which grows when needed
 MOST_GROUPS = 32  # of sleeping starts
 SLEEP_BATCH = 16  # new starts between two looks for those that can sleep
 # Starts this near the best are woken, and twice as near stay awake. The unit is half of what a
@@ -34,7 +34,8 @@ SLEEP_BATCH = 16  # new starts between two looks for those that can sleep
 WAKE_MARGIN = 0.8
 MANY_COEFFICIENTS = 5  # in a segment; from there few starts sleep at a low price, so blocks pay
 BLOCK_PRICE_SHARE = 0.85  # of the price at which the largest open count would tie
-SHORT_SEGMENTS = 16  # a long min_length over this is that of the passes that pick its places
+SHORT_SEGMENTS = 16  # the min_length of the passes that strike out places for a long one
+COARSE_PLACES = 16  # to one such min_length, of the grid on which a first model is found
 
 # The noise level from short blocks. It steers prices, and puts several columns on one scale.
 BLOCK_SPARE = 3  # rows in a block beyond its parameters

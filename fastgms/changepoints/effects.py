@@ -34,6 +34,11 @@ class Segmented(NamedTuple):
     def lengths(self) -> Ints:
         return np.diff(self.cuts, prepend=0, append=len(self.used))
 
+    @property
+    def ends(self) -> Ints:
+        """For each change, the last row of the segment that it starts."""
+        return self.cuts + self.lengths[1:] - 1
+
     def totals(self, values: Floats) -> Floats:
         return np.add.reduceat(values, np.append(0, self.cuts))
 
@@ -50,7 +55,7 @@ class Estimates(NamedTuple):
 
 
 def segmented(result: Any) -> Segmented:
-    rows, used, _ = result._evidence()
+    rows, used, *_ = result._evidence()
     counted, time = rows.weights > 0, None
     used = (np.arange(len(result.fitted)) if used is None else used)[counted]
     if result._has_trend:
@@ -75,16 +80,24 @@ def _leverage(rows: Segmented, at: Ints, rho: float) -> tuple[Floats, Floats]:
     """For both sides of each change: the fit's variance over the noise's, and a distance in time.
 
     The distance is from the segment's centre to the row ``at`` which the two lines are compared.
+    The variances are those of generalised least squares, less what the two sides have in common.
     """
     weights, time, lengths = rows.weights, rows.time, rows.lengths
     weight = rows.totals(weights)
-    variance, distance = 1 / _sides(weight), np.zeros((2, len(at)))
+    variance, distance = 1 / _sides(_worth(lengths, rho)), np.zeros((2, len(at)))
     if time is not None:
         centres = rows.totals(weights * time) / weight
-        spread = _sides(rows.totals(weights * (time - np.repeat(centres, lengths)) ** 2))
+        spread = rows.totals(weights * (time - np.repeat(centres, lengths)) ** 2) * lengths / weight
+        # What the filter leaves of that spread, on even steps.
+        left = (1 - rho) ** 2 + 6 * rho * (2 + (1 - rho) * (lengths - 1)) / (
+            lengths * (lengths + 1)
+        )
+        spread = _sides(spread * left / (1 - rho**2))
         distance = time[at] - _sides(centres)
         variance += np.divide(distance**2, spread, out=np.zeros_like(spread), where=spread > 0)
-    return variance * _sides(lengths / _worth(lengths, rho)), distance
+    # Dependent noise runs on across the change, and so moves both sides alike.
+    variance *= 1 - rho * np.minimum(variance[::-1], 1)
+    return variance * _sides(lengths / weight), distance
 
 
 def _levels(result: Any, rows: Segmented, j: int, at: Ints) -> Estimates:
@@ -185,7 +198,7 @@ def moved(result: Any) -> Flags:
     found = np.full((len(result.changepoints), count), count == 1)
     if count == 1 or not found.size:
         return found
-    rows, _, noise = result._evidence()
+    rows, _, noise, _ = result._evidence()
     cuts, k = segmented(result).cuts, len(rows.cutoffs)
     searched = np.arange(count)
     if rows.values.shape[1] - k < count:  # constant columns were left out
@@ -210,14 +223,14 @@ def importance(result: Any, measure: str) -> Floats:
     rows = segmented(result)
     sizes = [
         [np.abs(_sizes(one, 0.5)[measure]) for one in _estimates(result, rows, at)]
-        for at in (rows.cuts, rows.cuts + rows.lengths[1:] - 1)[: 1 + result._has_trend]
+        for at in (rows.cuts, rows.ends)[: 1 + result._has_trend]
     ]
     largest = np.nan_to_num(np.max(sizes, axis=0), nan=np.inf)
     return np.where(moved(result).T, largest, 0.0).max(axis=0)
 
 
-def table(result: Any, level: float) -> "pl.DataFrame":
-    """`ChangepointsResult.effects`."""
+def table(result: Any, level: float, at_ends: bool = False) -> "pl.DataFrame":
+    """`ChangepointsResult.effects`. ``at_ends`` compares lines where the second one ends."""
     import polars as pl
 
     rows, axis = segmented(result), result._axis or Axis(np.arange(len(result.fitted)))
@@ -227,7 +240,7 @@ def table(result: Any, level: float) -> "pl.DataFrame":
     }
     parts = [
         pl.DataFrame(around | _sizes(one, level), nan_to_null=True)
-        for one in _estimates(result, rows, rows.cuts)
+        for one in _estimates(result, rows, rows.ends if at_ends else rows.cuts)
     ]
     title, names = "column", result._names
     if result.model in ("spread", "distribution"):

@@ -140,7 +140,12 @@ def _describe(
         "_fit": (fitted, residuals),
         "_terms": tuple(regressor.name for regressor in terms),
         "_names": column_names(series),
-        "_searched": Searched(without(rows, fit.outliers), scaled.series.rows, noise),
+        "_searched": Searched(
+            without(rows, fit.outliers),
+            scaled.series.rows,
+            noise,
+            prepared.own_places if prepared else None,
+        ),
         "_treatments": treatments,
         "_centre": centre,
     }

@@ -17,6 +17,7 @@ from fastgms.inputs.axis import Axis
 from fastgms.numerics.arrays import Array, Floats, Ints
 
 _POOLED_ROWS = 20  # the noise around a change is judged with this many rows' worth of the whole's
+OWN_LEVEL = 0.95  # of `Searched.own_places`
 _OUTAGE, _LONG_SPACING = 2, 0.9  # an outage lasts over twice as long as this quantile of spacings
 
 
@@ -34,6 +35,27 @@ class Searched(NamedTuple):
     rows: RegressionRows
     used: Ints | None
     noise: Noise
+    own_places: Ints | None = None  # of joined columns: 95% intervals from their own models
+
+
+def _quantile(level: float) -> float:
+    return -2 * math.log1p(-math.sqrt(level))
+
+
+def widened(likely: Ints, cuts: Ints, own_places: Ints, level: float, n: int) -> Ints:
+    """Each interval, stretched to the narrowest of the columns' own that holds its cut.
+
+    Joined columns have a sharp step for any change, even for a bend that is hard to place.
+    """
+    likely, (first, last) = likely.copy(), own_places.T
+    edges = np.concatenate([[0], cuts, [n]])
+    for i, cut in enumerate(cuts):
+        if (holding := np.flatnonzero((first <= cut) & (cut <= last))).size:
+            reach = own_places[holding[(last - first)[holding].argmin()]] - cut
+            low, high = cut + np.round(reach * _quantile(level) / _quantile(OWN_LEVEL))
+            likely[i, 0] = min(likely[i, 0], max(low, edges[i] + 1))
+            likely[i, 1] = max(likely[i, 1], min(high, edges[i + 2] - 1))
+    return likely
 
 
 def inflation(residuals: Floats) -> float:
@@ -75,7 +97,7 @@ def likely_places(
     """The first and the last place that the test accepts for each cut, as an array (q, 2)."""
     n, backward = len(rows.weights), rows.reversed()
     n_responses = rows.values.shape[1] - len(rows.cutoffs)
-    quantile = -2 * math.log1p(-math.sqrt(level)) * noise.inflation
+    quantile = _quantile(level) * noise.inflation
     edges, found = np.concatenate([[0], cuts, [n]]), np.empty((len(cuts), 2), np.int64)
     for parity in range(min(2, len(cuts))):  # the stretches of every other cut do not overlap
         starts, stops = edges[parity:-2:2].copy(), edges[parity + 2 :: 2].copy()

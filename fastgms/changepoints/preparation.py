@@ -18,7 +18,9 @@ class Treatment(NamedTuple):
     """How one column is fitted, apart from its changes. Results pickle these fields."""
 
     scale: Scale = LINEAR
-    season: tuple[Pattern, ...] = ()  # on that scale
+    season: tuple[
+        Pattern, ...
+    ] = ()  # on that scale; but in a result, that of ranks is in y's units
     aside: Ints = NO_MARKS  # the caller's rows that are outliers
     trend: bool = False
     rho: float = 0.0
@@ -42,6 +44,7 @@ class Preparation(NamedTuple):
     automatic: bool = False  # whether the model was chosen from the data
     finished: bool = True  # whether every model was tried in time
     joined: bool = False  # whether the search saw the columns of `auto.joining`
+    own_places: Ints | None = None  # then as in `Searched`
 
 
 def timeline_of(series: CheckedSeries, used: bool = True) -> Timeline:
@@ -70,13 +73,20 @@ def on_all_rows(series: CheckedSeries, values: Floats) -> CheckedSeries:
     return replace(series, y=y)
 
 
+def on_scale(series: CheckedSeries, scale: Scale) -> tuple[Floats, float]:
+    """The used values of one column on a scale, and the variance that tied ranks have lost."""
+    return (
+        normal_scores(series.values)
+        if scale.name == "rank"
+        else (scale.forward(series.values), 0.0)
+    )
+
+
 def treated(series: CheckedSeries, treatment: Treatment) -> tuple[CheckedSeries, float]:
-    """One column on its scale and less its season, with the variance that tied ranks have lost."""
+    """`on_scale`, less the season and as a series."""
     if treatment.keeps_values:
         return series, 0.0
-    values, lost = treatment.scale.forward(series.values), 0.0
+    values, lost = on_scale(series, treatment.scale)
     if treatment.season:
         values = values - season_at(treatment.season, timeline_of(series))
-    if treatment.scale.name == "rank":
-        values, lost = normal_scores(values)
     return on_all_rows(series, values), lost

@@ -15,6 +15,7 @@ from fastgms.changepoints.intervals import (
     inflation,
     likely_places,
     plain_rows,
+    widened,
 )
 from fastgms.changepoints.prediction import predict
 from fastgms.changepoints.preparation import Treatment
@@ -209,7 +210,7 @@ class ChangepointsResult(Result):
         level = check_level(level)
         if not self.changepoints.size:
             return np.empty((0, 2), np.int64)
-        rows, used, noise = self._evidence()
+        rows, used, noise, own_places = self._evidence()
         used = np.arange(len(self.fitted)) if used is None else used
         cuts = self._cuts_among(used)
         if rows.skip:  # the filter has taken the dependence out
@@ -218,7 +219,10 @@ class ChangepointsResult(Result):
             weighted = (self.residuals[used].T * np.sqrt(rows.weights)).T
             noise = noise._replace(inflation=inflation(weighted))
         with small_step(self.fitted.size <= SMALL_POINTS):
-            first, last = likely_places(rows, cuts, self._min_length, noise, level).T
+            likely = likely_places(rows, cuts, self._min_length, noise, level)
+        if own_places is not None:
+            likely = widened(likely, cuts, own_places, level, len(used))
+        first, last = likely.T
         axis = self._axis or Axis(np.arange(len(self.fitted)))
         return np.column_stack([from_outage_start(axis, used, first), axis.first_equal(used[last])])
 

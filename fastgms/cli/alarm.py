@@ -5,12 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from fastgms.changepoints import effects
 from fastgms.changepoints.result import ChangepointsResult
 from fastgms.errors import refusal
 from fastgms.series.calendars import as_duration
 
 STATUS = 3  # 1 and 2 are failures of the command itself
 _DEFAULT_ROWS = 20
+_LEVEL = 0.95
 _SIGNS = {"rise": (1,), "fall": (-1,), "change": (1, -1)}
 
 
@@ -41,9 +43,9 @@ def wrong_changes(
     """The rows of `effects` for recent changes in that ``way``, of each column that moved.
 
     A change is undone if the later ones, within their intervals, may have taken it all back.
-    A last point alone is not yet a change.
+    A last point alone is not yet a change. A line is held against the old one where it ends.
     """
-    count, table = _n_recent(result, window), result.effects()
+    count, table = _n_recent(result, window), effects.table(result, _LEVEL, at_ends=True)
     if not count:
         return
     each = len(table) // len(result.changepoints)  # rows for one change

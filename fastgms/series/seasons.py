@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastgms.errors import refusal
+from fastgms.inputs.series import binary_scale
 from fastgms.numerics.arrays import Floats, Ints
-from fastgms.numerics.tolerances import TINY
 from fastgms.report.text import spell
 from fastgms.series.calendars import CALENDAR, Cycle, Period, Timeline
 
@@ -92,11 +92,13 @@ def season_at(season: Season, timeline: Timeline) -> Floats:
     return total
 
 
-def regress(blocks: Sequence[Any], y: Floats, rho: float) -> tuple[list[Floats], float]:
+def regress(
+    blocks: Sequence[Any], y: Floats, rho: float, robust: bool = True
+) -> tuple[list[Floats], float]:
     """The coefficients of ``y`` on dense or sparse blocks of columns, and the mean square left.
 
-    There is an intercept, and the noise is AR(1). Residuals are clipped, so that a spike, or with
-    ``rho`` 1 a jump, has little say.
+    There is an intercept, and the noise is AR(1). A ``robust`` fit clips the residuals, so that a
+    spike, or with ``rho`` 1 a jump, has little say. The mean square is always of clipped ones.
     """
     from scipy import linalg, sparse
 
@@ -109,31 +111,37 @@ def regress(blocks: Sequence[Any], y: Floats, rho: float) -> tuple[list[Floats],
     factor = linalg.cho_factor(gram + np.diag(_RIDGE * np.concatenate(sizes)))
     coef, left, limit = np.zeros(len(gram)), y - y.mean(), np.inf
     for turn in range(_CLIPPING_ROUNDS):  # each also takes back most of the ridge's bias
-        clipped = left.clip(-limit, limit)
+        clipped = left.clip(-limit, limit) if robust else left
         step = linalg.cho_solve(factor, np.concatenate([block.T @ clipped for block in blocks]))
         coef += step
         moved = sum(a @ b for a, b in zip(blocks, np.split(step, stops[:-1]), strict=True))
         left -= moved
-        for _ in range(2):
+        for _ in range(2 if robust else _CLIPPING_ROUNDS // 2):
             limit = _SPIKE * float(np.mean(left.clip(-limit, limit) ** 2)) ** 0.5
         if turn and np.abs(moved).max() <= _SETTLED * limit:
             break
-    return [*np.split(coef, stops[:-1])[:-1]], (limit / _SPIKE) ** 2 + TINY
+    return [*np.split(coef, stops[:-1])[:-1]], (limit / _SPIKE) ** 2
 
 
 def fit_season(
-    season: Season, timeline: Timeline, y: Floats, rho: float, others: Sequence[Any] = ()
+    season: Season,
+    timeline: Timeline,
+    y: Floats,
+    rho: float,
+    others: Sequence[Any] = (),
+    robust: bool = True,
 ) -> tuple[Season, float]:
     """`regress` on these patterns and ``others`` blocks: the fitted season, and what it leaves."""
     blocks = [one.columns(timeline) for one in season]
-    found, left = regress([*blocks, *others], y, rho)
+    scale = binary_scale(np.abs(y).max())  # so that no square overflows
+    found, left = regress([*blocks, *others], y * scale, rho, robust)
     fitted = []
     for one, block, coef in zip(season, blocks, found, strict=False):
         if one.slots:  # the levels average 0, so that the series keeps its own
             seen = block.sum(axis=0) > 0
             coef = np.where(seen, coef - coef[seen].mean(), 0.0)
-        fitted.append(one._replace(coef=coef))
-    return tuple(fitted), left
+        fitted.append(one._replace(coef=coef / scale))
+    return tuple(fitted), left / scale**2
 
 
 def slot_patterns(cycle: Cycle, timeline: Timeline, fewest_rows: int) -> list[Pattern]:

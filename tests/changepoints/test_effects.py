@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 import pytest
 from scipy import stats
+from scipy.linalg import toeplitz
 from scipy.signal import lfilter
 
 import fastgms as gms
@@ -111,3 +112,19 @@ def test_no_change_no_noise_and_no_base():
     assert exact.rows() == [(8, 9, 0, 2, 2, None, 2, 2, None, None)]
     with pytest.raises(gms.InputError, match="level"):
         gms.select_changepoints(STEP).effects(95)
+
+
+@pytest.mark.parametrize("model", ["mean", "trend"])
+def test_the_error_of_a_change_is_that_of_generalised_least_squares(model):
+    y = lfilter([1], [1, -0.98], NOISE) + 30 * (T >= 250)
+    result = gms.select_changepoints(y, model=model, noise="ar1", n_changes=1)
+    covariance = toeplitz(result.rho**T) * result.sigma2 / (1 - result.rho**2)
+    contrast = np.zeros(400)
+    for sign, part in ((-1, T < 250), (1, T >= 250)):
+        X = np.vander(T[part] - 250, 1 + (model == "trend"), increasing=True)
+        weighted = np.linalg.solve(covariance[np.ix_(part, part)], X).T
+        contrast[part] = sign * np.linalg.solve(weighted @ X, weighted)[0]
+    (row,) = result.effects().to_dicts()
+    assert row["change"] == pytest.approx(contrast @ y)
+    error = (contrast @ covariance @ contrast) ** 0.5
+    assert row["high"] - row["change"] == pytest.approx(1.97 * error, rel=0.05)

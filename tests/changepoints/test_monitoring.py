@@ -10,6 +10,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from matplotlib.figure import Figure
+from scipy.signal import lfilter
 
 import fastgms as gms
 from benchmarks.monitoring import CASES, measure
@@ -131,6 +132,24 @@ def test_each_column_has_its_own_model_and_says_whether_it_moved():
     assert table["column"].to_list() == ["sensor", "visits"]
     np.testing.assert_allclose(table["change"], [6, 15], atol=0.4)
     np.testing.assert_allclose(result.predict(DAYS), result.fitted, atol=1e-8)
+
+
+def test_a_bend_in_one_column_is_as_hard_to_place_as_it_is_alone():
+    y = np.abs(T - 200) / 10 + NOISE
+    alone, joined = (gms.select_changepoints(v, model="auto") for v in (y, np.c_[y, OTHER]))
+    assert np.ptp(alone.intervals()) > 5
+    np.testing.assert_allclose(joined.intervals(), alone.intervals(), atol=1)
+
+
+def test_a_smooth_year_is_a_season_even_in_dependent_noise_or_in_rain():
+    rng, days = np.random.default_rng(0), np.arange(1300)
+    year = np.cos(days * 2 * np.pi / 365.25)
+    warmth = lfilter([1], [1, -0.75], rng.standard_normal(1300)) + 6 * year
+    rain = rng.exponential(5, 1300) * (rng.random(1300) < 0.4 + 0.3 * year)
+    for y in (warmth, rain):
+        result = gms.select_changepoints(y, DAYS[0] + days, model="auto")
+        assert (result.changepoints.size, result.period) == (0, pytest.approx(365.25, rel=0.02))
+        assert np.mean(result.fitted) == pytest.approx(np.mean(y), abs=0.1)
 
 
 def test_a_change_of_spread_is_measured_around_the_level():

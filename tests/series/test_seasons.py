@@ -23,7 +23,8 @@ def test_the_wall_clock_follows_summer_time(zone):
 
 
 @pytest.mark.parametrize(
-    ("name", "slots", "field"), [("day", 24, "hour"), ("week", 7, "day_of_week"), ("year", 12, "month")]
+    ("name", "slots", "field"),
+    [("day", 24, "hour"), ("week", 7, "day_of_week"), ("year", 12, "month")],
 )
 def test_uneven_dates_fall_in_the_calendars_own_slots(name, slots, field):
     seconds = np.sort(np.random.default_rng(0).integers(0, 10**8, 3000))

@@ -12,7 +12,6 @@ from fastgms.changepoints.preparation import Treatment, treated
 from fastgms.changepoints.problem import Model, SeriesFit
 from fastgms.inputs.series import CheckedSeries
 from fastgms.numerics.arrays import Floats
-from fastgms.series.scales import LINEAR
 
 _SCALE_WEIGHT = 5.0  # the weight L of a scale other than the caller's own
 # Added for each row, so that on a long series a slight gain is not enough. Logs change what a level
@@ -54,8 +53,7 @@ class Candidate(NamedTuple):
         if kept.weights is not None:
             total -= np.log(kept.used(kept.weights)).sum()
         if scale.name == "rank":  # normal scores have the variance 1, whatever the density of y
-            ranked = treated(series, self.treatment._replace(scale=LINEAR))[0].values
-            return total + 2 * n * _entropy(ranked)
+            return total + 2 * n * _entropy(y)
         total += n * math.log(2 * math.pi * math.e) - 2 * np.log(scale.slope(y)).sum()
         if count:
             total += 2 * count * (math.log(np.ptp(series.values)) + math.log(n / count) + 1)

@@ -8,8 +8,9 @@ Models are tried out with a pass or two each. Only the chosen one is searched to
 """
 
 from collections.abc import Iterator
-from dataclasses import replace
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from fastgms.changepoints.auto.candidates import Candidate, posed
 from fastgms.changepoints.auto.loudness import evened_out
 from fastgms.changepoints.auto.outliers import without_outliers
 from fastgms.changepoints.auto.prominence import prominent
-from fastgms.changepoints.auto.season import SeasonSearch
+from fastgms.changepoints.auto.season import SeasonSearch, in_own_units
 from fastgms.changepoints.auto.trials import Trials
 from fastgms.changepoints.auto.waves import period_of
 from fastgms.changepoints.levels import refit
@@ -29,24 +30,27 @@ from fastgms.errors import InputError, refusal
 from fastgms.inputs.series import CheckedSeries
 from fastgms.notices import Notice
 from fastgms.numerics.arrays import Floats
-from fastgms.series.scales import LINEAR, Scale, scale_for
+from fastgms.series.scales import LINEAR, Scale, are_counts, scale_for
 
 _FEWEST_FOR_SCALES = 20  # points; with fewer, chance passes for skew
 _COMMON = 0.08  # the share of the rows from which outliers are common
 _SEVERAL = 10  # outliers of a constant series, from which it is one of mostly equal values
 
 
-class Choice(NamedTuple):
+@dataclass(frozen=True)
+class Choice:
     """The model of one column, with a fit that has no proof yet."""
 
     found: Candidate
     n_significant: int  # changes, before the less prominent were set aside
     doubts: list[Notice]
 
-    @property
+    @cached_property
     def treatment(self) -> Treatment:
         model = self.found.fit.problem.model
-        return self.found.treatment._replace(trend=model.trend, rho=model.rho)
+        return self.found.treatment._replace(
+            season=in_own_units(self.found), trend=model.trend, rho=model.rho
+        )
 
     @property
     def cleaned(self) -> CheckedSeries:
@@ -110,7 +114,7 @@ def _other_scales(series: CheckedSeries) -> list[Scale]:
     y = series.values
     if series.covariates is not None or not ((y != y.min()) & (y != y.max())).any():
         return []
-    names = ["sqrt"] * discrete.may_be_poisson(y)
+    names = ["sqrt"] * are_counts(y)
     if series.weights is None and len(y) >= _FEWEST_FOR_SCALES:
         names += ["log"] * bool(y.min() > 0) + ["rank"]
     return [scale_for(name, series)[0] for name in names]
@@ -140,11 +144,11 @@ def _rivals(trials: Trials, linear: Candidate, base: Model, bar: float) -> Itera
         if trials.is_late:
             return
         search = SeasonSearch(trials, series, scale, base)
-        treatment = Treatment(scale, season if scale.name == "rank" else search.first_fit(season))
+        treatment = Treatment(scale, search.first_fit(season))
         scaled, start = posed(series, treatment, base)
         like = replace(model, resolution=start.resolution)
         if Candidate(series, treatment, start, trials.one(scaled, like)).deviance < bar:
-            yield search.candidate(season) if scale.name == "rank" else _seasonal(trials, search)
+            yield _seasonal(trials, search)
     is_plain = series.weights is None and series.covariates is None and not base.resolution
     if is_plain and not trials.is_late and (weighted := evened_out(trials, linear)):
         yield weighted

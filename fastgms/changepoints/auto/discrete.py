@@ -4,14 +4,12 @@ import numpy as np
 
 from fastgms.changepoints.means.segments import noise_variance
 from fastgms.numerics.arrays import Floats
-from fastgms.series.scales import are_counts
 
 _SAMPLE = 5000  # points that show the resolution
 _SHORTEST_RUN = 3  # a series whose values all repeat so often has no noise
 _OFF_LATTICE = 1e-3  # of the resolution: what storing or printing a value may lose
 _ON_LATTICE = 0.95  # the share of values that must be on it; the rest may be spikes
 _COARSE = 2.0  # a resolution matters if its square is over this many noise variances
-_MOST_DISPERSION = 10.0  # of counts, as their variance over their mean
 
 
 def resolution_of(y: Floats) -> float:
@@ -28,10 +26,3 @@ def resolution_of(y: Floats) -> float:
     on_lattice = np.mean(np.abs(steps - np.round(steps)) < _OFF_LATTICE) >= _ON_LATTICE
     coarse = len(values) == 2 or resolution**2 > _COARSE * noise_variance(np.array(y))
     return resolution if on_lattice and coarse else 0.0
-
-
-def may_be_poisson(y: Floats) -> bool:
-    """Whether the values are whole, not just 0 and 1, and have zeros or the noise of counts."""
-    if not are_counts(y) or y.max() <= 1:
-        return False
-    return bool(y.min() == 0) or noise_variance(2 * np.sqrt(y)) < _MOST_DISPERSION

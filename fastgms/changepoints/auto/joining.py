@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastgms.changepoints.coefficients import residuals_of
+from fastgms.changepoints.intervals import OWN_LEVEL, Noise, inflation, likely_places
 from fastgms.changepoints.linear.merging import merge_path
 from fastgms.changepoints.models.scaled import ScaledSeries
 from fastgms.changepoints.models.serial import innovations
@@ -31,6 +32,7 @@ class Standardised(NamedTuple):
 
     steps: Floats
     noise: Floats
+    places: Ints  # (changes, 2): where its own model allows each of its changes to be
 
 
 def standardised(fit: SeriesFit, used: Ints) -> Standardised:
@@ -44,14 +46,16 @@ def standardised(fit: SeriesFit, used: Ints) -> Standardised:
     own = np.flatnonzero(np.isin(used, scaled.series.used(np.arange(len(scaled.series.y)))))
     residuals = residuals_of(fit)[:, 0]
     noise = innovations(residuals, problem.model.rho, cuts) * np.sqrt(weights)
-    variance = (noise @ noise + problem.offset) / max(scaled.n - problem.base, 1)
+    variance = (float(noise @ noise) + problem.offset) / max(scaled.n - problem.base, 1)
     level = scaled.y[:, 0] - residuals
     jumps = (level[cuts] - level[cuts - 1]) * np.sqrt(np.minimum(weights[cuts], weights[cuts - 1]))
     lengths = np.diff(cuts, prepend=0, append=scaled.n)
     gains = merge_path(problem.rows(), cuts)[2]
     heights = np.maximum(np.abs(jumps), np.sqrt(gains * (1 / lengths[:-1] + 1 / lengths[1:])))
     deviation = max(math.sqrt(variance), heights.max(initial=0) / _CLEAREST) or 1.0
-    found = Standardised(*np.zeros((2, len(used))))
+    level_noise = Noise(variance, problem.floor, 1.0 if problem.model.rho else inflation(noise))
+    places = likely_places(problem.rows(), cuts, problem.min_length, level_noise, OWN_LEVEL)
+    found = Standardised(np.zeros(len(used)), np.zeros(len(used)), own[places])
     found.steps[own[cuts]] = np.copysign(heights, jumps) / deviation
     if not problem.model.share:
         found.noise[own] = np.clip(noise / deviation, -_FURTHEST, _FURTHEST)
@@ -66,7 +70,8 @@ def joined(
     Noise that the columns share is shrunk, so that it counts once. Whatever variance a column then
     lacks is added to the RSS, so that a quiet column does not lower the price of a change.
     """
-    steps, noise = (np.column_stack(part) for part in zip(*columns, strict=True))
+    steps = np.column_stack([one.steps for one in columns])
+    noise = np.column_stack([one.noise for one in columns])
     n, p = noise.shape
     variances, axes = np.linalg.eigh(noise.T @ noise / n)
     # Independent columns reach this variance along some axis by chance (Marchenko and Pastur).

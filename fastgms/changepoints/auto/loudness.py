@@ -16,6 +16,7 @@ from fastgms.series.scales import normal_scores
 
 SHORTEST_SPREAD = 5  # rows in a segment; fewer say nothing of a spread
 _SHORTEST_WEIGHTED = 20  # rows that share a weight
+_MOSTLY_STILL = 0.2  # the share of rows that repeat the one before, from which they are no noise
 _LOUDEST = 1e6  # times the calmest stretch; more means that one has no noise at all
 
 
@@ -33,6 +34,8 @@ def evened_out(trials: Trials, found: Candidate) -> Candidate | None:
     Loudness is judged by the differences between neighbours, which needs no fit of the level.
     """
     series = found.fit.problem.scaled.series
+    if np.mean(np.diff(found.series.values) == 0) > _MOSTLY_STILL:
+        return None
     sizes = np.abs(np.diff(found.fit.problem.scaled.y[:, 0]))
     sizes = np.append(sizes[0], sizes)
     steps = trials.one(*ranked(series, sizes, Model(min_length=_SHORTEST_WEIGHTED)))

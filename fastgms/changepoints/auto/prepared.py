@@ -82,8 +82,8 @@ def _proved(choice: Choice, options: ChangepointOptions, run: Run) -> Choice:
     found, fit = choice.found, choice.found.fit
     scaled = fit.problem.scaled
     if options.model != "auto":
-        return choice._replace(
-            found=found._replace(fit=solve_asked(scaled, found.model, options, run))
+        return replace(
+            choice, found=found._replace(fit=solve_asked(scaled, found.model, options, run))
         )
     final = Problem(scaled, fit.problem.model, options)
     if final.obstacle():
@@ -91,8 +91,8 @@ def _proved(choice: Choice, options: ChangepointOptions, run: Run) -> Choice:
     if not run.control.expired() or options.n_changes is not None or len(fit.cuts) > final.largest:
         fit = final.solve(run, known=fit.marks if final.model == fit.problem.model else None)
     if len(fit.cuts) >= final.largest:  # the bound has left changes out, and not their prominence
-        choice = choice._replace(n_significant=0)
-    return choice._replace(found=found._replace(fit=fit))
+        choice = replace(choice, n_significant=0)
+    return replace(choice, found=found._replace(fit=fit))
 
 
 def _filled_in(choice: Choice) -> Floats:
@@ -115,7 +115,11 @@ def search_joined(
     y = np.column_stack([_filled_in(one) for one in choices]).reshape(series.y.shape)
     model = Model(min_length=options.min_length, share=float(options.min_share or 0))
     fit = Problem(*joined(series, columns, model), options).solve(run)
-    return fit, prepared._replace(cleaned=replace(series, y=y), joined=True)
+    return fit, prepared._replace(
+        cleaned=replace(series, y=y),
+        joined=True,
+        own_places=np.vstack([one.places for one in columns]),
+    )
 
 
 def search_prepared(

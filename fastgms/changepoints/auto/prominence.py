@@ -9,6 +9,7 @@ from fastgms.changepoints.auto.candidates import Candidate
 from fastgms.changepoints.auto.trials import WANDERING, Trials
 from fastgms.changepoints.coefficients import residuals_of
 from fastgms.changepoints.linear.merging import merge_path
+from fastgms.changepoints.preparation import Treatment, treated
 from fastgms.changepoints.problem import Model, SeriesFit
 from fastgms.numerics.arrays import Floats, Ints
 from fastgms.series.scales import LINEAR
@@ -66,8 +67,9 @@ def prominent(trials: Trials, found: Candidate) -> SeriesFit:
         return best
     # The share is of the variance with any season in it, but without the outliers.
     scaled, share = best.problem.scaled, PROMINENCE
-    if treatment.season and treatment.scale.name != "rank" and (own := scaled.total()):
-        whole = treatment.scale.forward(scaled.series.used(found.series.y)) * scaled.scales[0]
+    if treatment.season and (own := scaled.total()):
+        whole = treated(found.series, Treatment(treatment.scale))[0].y
+        whole = scaled.series.used(whole) * scaled.scales[0]
         share *= max(1.0, scaled.total(whole[:, None]) / own)
     sparing = replace(found.model, share=share)
     fewer = trials.structure(scaled, sparing, dependent=False)

@@ -10,13 +10,14 @@ from fastgms.changepoints.auto.candidates import Candidate, posed
 from fastgms.changepoints.auto.trials import Trials
 from fastgms.changepoints.auto.waves import SLOW, find_waves, retuned, whole_periods
 from fastgms.changepoints.coefficients import coefficients
-from fastgms.changepoints.models.scaled import ScaledSeries, largest_magnitude
-from fastgms.changepoints.preparation import Treatment, timeline_of, treated
+from fastgms.changepoints.models.scaled import ScaledSeries
+from fastgms.changepoints.preparation import Treatment, on_scale, timeline_of
 from fastgms.changepoints.problem import Model
-from fastgms.inputs.series import CheckedSeries, binary_scale
+from fastgms.inputs.series import CheckedSeries
 from fastgms.numerics.arrays import Floats
-from fastgms.series.calendars import Cycle, Period
-from fastgms.series.scales import LINEAR, Scale
+from fastgms.numerics.tolerances import TINY
+from fastgms.series.calendars import Cycle, Period, Timeline
+from fastgms.series.scales import Scale
 from fastgms.series.seasons import (
     Season,
     fit_season,
@@ -40,8 +41,7 @@ class SeasonSearch:
 
     def __init__(self, trials: Trials, series: CheckedSeries, scale: Scale, model: Model) -> None:
         self.trials, self.series, self.scale, self.model = trials, series, scale, model
-        self.timeline, self.y = timeline_of(series), scale.forward(series.values)
-        self.unit = 1 / binary_scale(largest_magnitude(self.y), series.label)
+        self.timeline, self.y = timeline_of(series), on_scale(series, scale)[0]
         given = ScaledSeries(series)
         self.regressors = [  # without these beside it, a season would take up part of their effect
             (series.used(one.values) - series.used(one.values).mean())[:, None] * one.scale
@@ -49,21 +49,20 @@ class SeasonSearch:
         ]
 
     def _fitted(self, season: Season, y: Floats, rho: float, *others: Any) -> tuple[Season, float]:
-        """`fit_season`, on values near 1 so that no square overflows."""
-        found, left = fit_season(
-            season, self.timeline, y / self.unit, rho, [*self.regressors, *others]
-        )
-        return tuple(one._replace(coef=one.coef * self.unit) for one in found), left
+        """`fit_season` beside the covariates and these ``others``."""
+        # Clipped differences no longer cancel, and leave a random walk that looks like waves.
+        robust = rho < 1 or any(one.slots for one in season)
+        return fit_season(season, self.timeline, y, rho, [*self.regressors, *others], robust)
 
     def first_fit(self, season: Season) -> Season:
         """The season as the differences show it, which needs no knowledge of the changes."""
         return self._fitted(season, self.y, 1.0)[0] if season else ()
 
-    def _promise(self, season: Season) -> float:
-        """A rough deviance of the differences, which tells the seasons that are worth a search."""
-        fitted, left = self._fitted(season, self.y, 1.0)
+    def _promise(self, season: Season, rho: float = 1.0) -> float:
+        """A rough deviance without changes, which tells the seasons that are worth a search."""
+        fitted, left = self._fitted(season, self.y, rho)
         n, dimension = len(self.y), sum(one.dimension for one in fitted)
-        return n * math.log(left) + _LEVEL_PRICE * dimension + 2 * len(season) * math.log(n)
+        return n * math.log(left + TINY) + _LEVEL_PRICE * dimension + 2 * len(season) * math.log(n)
 
     def candidate(self, season: Season, dependent: bool = True) -> Candidate:
         """The best fit to the column less this fitted season."""
@@ -72,24 +71,14 @@ class SeasonSearch:
         return Candidate(self.series, treatment, model, self.trials.best(scaled, model, dependent))
 
     def _refitted(self, found: Candidate, retune: bool) -> Season:
-        """The season of what a fit's segments leave. Ranks are given their values' levels."""
+        """The season of what a fit's segments leave."""
         season, model, cuts = found.treatment.season, found.fit.problem.model, found.fit.cuts
         scaled = found.fit.problem.scaled
-        if self.scale.name == "rank":
-            scaled = ScaledSeries(treated(self.series, Treatment(LINEAR, season))[0])
         level = self.series.used(coefficients(scaled, model, cuts, found.fit.outliers).fitted)[:, 0]
-        rest, others = self.y - level, []
+        rest = self.y - level
         if retune:
-            scaled_down = tuple(one._replace(coef=one.coef / self.unit) for one in season)
-            season = retuned(scaled_down, rest / self.unit, self.timeline, model.rho)
-        if len(cuts) < _MOST_SEGMENTS:
-            segment = cuts.searchsorted(np.arange(len(rest)), "right")
-            others = [indicators(segment, len(cuts) + 1)]
-            if model.trend:
-                time = self.series.used(scaled.time.values) * scaled.time.scale
-                time = time - time[np.append(0, cuts)][segment]
-                others.append(others[0].multiply(time[:, None]).tocsr())
-        return self._fitted(season, rest, model.rho, *others)[0]
+            season = retuned(season, rest, self.timeline, model.rho)
+        return self._fitted(season, rest, model.rho, *_segments(found, self.timeline))[0]
 
     def settled(self, found: Candidate, rival: float = np.inf, retune: bool = False) -> Candidate:
         """A candidate after its season and its changes were refitted in turn.
@@ -148,7 +137,8 @@ class SeasonSearch:
         # Of equal patterns the first is taken, which has a name in the calendar.
         best = int(np.argmax(np.array(promise) <= min(promise) + 1))
         if promise[best] >= min(self._promise(()), self._promise(waves) if waves else np.inf):
-            return []
+            # A slow, smooth pattern shows only in the levels.
+            return [one for one in dated if self._promise(one, 0.0) < self._promise((), 0.0)]
         # Differences understate a long pattern, so the longer ones get a search too.
         return dated if best < len(dated) else [seasons[best], *whole[-1:]]
 
@@ -168,13 +158,40 @@ class SeasonSearch:
         """The best of the ``plain`` fit and those under a season that the data suggest."""
         if len(self.y) < _FEWEST_POINTS or self.trials.is_late or not plain.fit.criterion:
             return plain
-        waves, best = find_waves(self.y / self.unit, self.timeline), plain
+        waves, best = find_waves(self.y, self.timeline), plain
         if seasons := self._in_levels(waves):
             best = _better(plain, self.settled(self._best_start(seasons)))
         if best is not plain:
             left = self.y - season_at(best.treatment.season, self.timeline)
-            waves = find_waves(left / self.unit, self.timeline) if np.ptp(left) else ()
+            waves = find_waves(left, self.timeline) if np.ptp(left) else ()
         return self._with_waves(best, waves)
+
+
+def _segments(found: Candidate, timeline: Timeline) -> list[Any]:
+    """The design of a fit's levels and slopes, to refit beside its season.
+
+    There is none if they are many, or shorter than a cycle, whose shape they would leave open.
+    """
+    fit, scaled, cuts = found.fit, found.fit.problem.scaled, found.fit.cuts
+    if len(cuts) >= min(
+        _MOST_SEGMENTS, *(timeline.turns_of(one.cycle) for one in found.treatment.season)
+    ):
+        return []
+    segment = cuts.searchsorted(np.arange(scaled.n), "right")
+    levels = indicators(segment, len(cuts) + 1)
+    if not fit.problem.model.trend:
+        return [levels]
+    time = scaled.series.used(scaled.time.values) * scaled.time.scale
+    return [levels, levels.multiply((time - time[np.append(0, cuts)][segment])[:, None]).tocsr()]
+
+
+def in_own_units(found: Candidate) -> Season:
+    """A candidate's season as its result needs it. One of ranks is fitted again, to the values."""
+    series, season = found.series, found.treatment.season
+    if found.treatment.scale.name != "rank" or not season:
+        return season
+    timeline = timeline_of(series)
+    return fit_season(season, timeline, series.values, 0.0, _segments(found, timeline), False)[0]
 
 
 def _better(held: Candidate, other: Candidate) -> Candidate:

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from fastgms.inputs.series import binary_scale
 from fastgms.numerics.arrays import Floats
 from fastgms.numerics.tolerances import TINY
 from fastgms.series.calendars import Cycle, Timeline
@@ -33,7 +34,11 @@ def _peaks(differences: Floats) -> Floats:
 
     n = len(differences)
     size = 2 * fft.next_fast_len(_PADDING * n // 2)
-    power = np.abs(fft.rfft(differences * np.hanning(n), size)) ** 2
+    limit, window = _SPIKE * differences.std(), np.hanning(n)
+    power = np.abs(fft.rfft(differences.clip(-limit, limit) * window, size)) ** 2
+    # Clipping takes a jump's slow waves away, but under heavy tails it adds some of its own.
+    slow = slice(SLOW * size // n)
+    power[slow] = np.minimum(power[slow], np.abs(fft.rfft(differences * window, size)[slow]) ** 2)
     local = ndimage.median_filter(power[::_PADDING], _BACKGROUND, mode="mirror") / math.log(2)
     # Differences of noise have little power at low frequencies, where that window is lopsided.
     local[: _BACKGROUND // 2] *= np.linspace(0, 1, _BACKGROUND // 2)[: len(local)] ** 2
@@ -53,10 +58,11 @@ def find_waves(y: Floats, timeline: Timeline) -> Season:
     t = (timeline.times(unit) - timeline.times(unit)[0]) / step
     if not 4 * _FEWEST_CYCLES < t[-1] < _MOST_STEPS * len(t):
         return ()
-    differences = np.diff(np.interp(np.arange(round(t[-1]) + 1), t, y))
+    differences = np.diff(
+        np.interp(np.arange(round(t[-1]) + 1), t, y * binary_scale(np.abs(y).max()))
+    )
     differences -= differences.mean()
-    limit = _SPIKE * differences.std()
-    peaks = _peaks(np.clip(differences, -limit, limit))
+    peaks = _peaks(differences)
     return tuple(in_waves(Cycle(unit, step / peak), 1, timeline) for peak in peaks.tolist())
 
 
@@ -68,11 +74,14 @@ def retuned(season: Season, rest: Floats, timeline: Timeline, rho: float) -> Sea
     if not (free := [i for i, one in enumerate(season) if is_found_wave(one)]):
         return season
     blocks, slopes = [one.columns(timeline) for one in season], []
+    scale = binary_scale(np.abs(rest).max())
     for i in free:
         (cosine, sine), turns = season[i].coef, season[i].turns(timeline)
         turned = blocks[i] @ [sine, -cosine] * (2 * np.pi * turns / np.ptp(turns))
-        slopes.append(turned[:, None])
-    steps = regress(blocks + slopes, rest, rho)[0][len(blocks) :]  # in cycles over the series
+        slopes.append(turned[:, None] * scale)
+    steps = regress(blocks + slopes, rest * scale, rho)[0][
+        len(blocks) :
+    ]  # in cycles over the series
     found = list(season)
     for i, step in zip(free, steps, strict=True):
         cycle, count = season[i].cycle, timeline.turns_of(season[i].cycle)

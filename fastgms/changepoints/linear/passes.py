@@ -12,6 +12,7 @@ from fastgms.changepoints.budgets import (
     BLOCK_SPARE,
     BLOCK_TRIM,
     BLOCK_WORK,
+    COARSE_PLACES,
     FIRST_PACKS,
     MANY_COEFFICIENTS,
     SHORT_SEGMENTS,
@@ -25,6 +26,7 @@ from fastgms.changepoints.linear.sweep import TIME, Rules, Starts, new_starts, s
 from fastgms.changepoints.passes import PassSettings, evenly
 from fastgms.numerics.arrays import Array, Flags, Floats, Ints
 from fastgms.numerics.tolerances import COST_SLACK
+from fastgms.runtime.simd import LANES
 
 
 def block_variance(rows: RegressionRows) -> float:
@@ -39,8 +41,9 @@ def block_variance(rows: RegressionRows) -> float:
     return float(rss.mean()) / max(1, length - rows.n_parameters) / n_responses
 
 
-def _doubled(cells: Floats) -> Floats:
-    larger = np.zeros(2 * len(cells))
+def _grown(cells: Floats, pack: int) -> Floats:
+    """The cells with a quarter more room, in whole packs of this size. They dominate the memory."""
+    larger = np.zeros(len(cells) + (1 + len(cells) // pack // 4) * pack)
     larger[: len(cells)] = cells
     return larger
 
@@ -62,7 +65,8 @@ class LinearSweep:
         while self.starts.cursor[TIME] < end:
             self.settings.checkpoint()
             if not sweep(*fixed, self.starts, end, self.settings.budgets.slice):
-                awake, asleep = map(_doubled, self.starts[:2])
+                pack = self.starts.state.size * LANES
+                awake, asleep = (_grown(cells, pack) for cells in self.starts[:2])
                 self.starts = self.starts._replace(awake=awake, asleep=asleep)
 
 
@@ -107,8 +111,8 @@ class LinearPasses(SweptPasses):
         at each place. A place is hopeless if that exceeds the cost of a model on a coarse grid.
         """
         length, edges = self.settings.min_length, self.rows.edges
-        step = max(length // SHORT_SEGMENTS, 1)
-        loose = self._variant(step, edges)
+        step = max(length // COARSE_PLACES, 1)
+        loose = self._variant(min(length, SHORT_SEGMENTS), edges)
         ahead, behind = (loose.partition(back, price).target for back in (False, True))
         through = ahead + behind[::-1] + price + self.settings.surcharge
         coarse = through <= ahead[-1] * (1 + COST_SLACK)  # the cuts of the loose winner
