@@ -22,6 +22,7 @@ nav:
   - assumptions.md
   - estimators.md
   - changepoints.md
+  - monitoring.md
   - kinks.md
   - nonzero.md
   - signal.md
