@@ -21,7 +21,7 @@ from fastgms.estimators.result import EstimatorResult
 from fastgms.estimators.select import select_estimator
 from fastgms.files.read import read_table
 from fastgms.kinks.result import KinksResult
-from fastgms.kinks.select import select_kinks
+from fastgms.kinks.select import select_kinks, select_kinks_many
 from fastgms.nonzero import NonzeroResult, select_nonzero, select_nonzero_many
 from fastgms.notices import Notice
 from fastgms.penalty.criteria import BGH, Complexity, Kullback
@@ -91,6 +91,7 @@ __all__ = [
     "select_estimator",
     "select_fitted",
     "select_kinks",
+    "select_kinks_many",
     "select_model",
     "select_nonzero",
     "select_nonzero_many",

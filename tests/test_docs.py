@@ -51,6 +51,8 @@ def test_command_examples(command, tmp_path, monkeypatch, capsys):
         zip=pl.col("year") % 3,
         ratio="flow",
         rent="flow",
+        rate=pl.col("flow").exp(),
+        se=pl.col("z").exp(),
         city=pl.col("year") // 25,
         time="year",
         position="year",
@@ -70,7 +72,7 @@ def test_command_examples(command, tmp_path, monkeypatch, capsys):
         ).save("model.json")
     assert main(shlex.split(command)) == 0
     out, err = capsys.readouterr()
-    headings = ("criterion", "averaged over", "first_after")
+    headings = ("criterion", "averaged over", "first_after", "slope", "no change")
     assert any(heading in out.lower() for heading in headings) or "rows scored" in err
 
 

@@ -26,7 +26,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*the most that the default", "i
 def naive_select(y, supports, penalty, max_size):
     n, models = len(y), []
     for k in range(min(n - 2, int(n / math.log(n)) if max_size is None else max_size) + 1):
-        w = cached_factor(penalty, n, k, math.log(math.comb(n, k) * (k + 1) ** 2))
+        w = cached_factor(penalty, n, k, math.log(math.comb(n, min(k, n // 2)) * (k + 1) ** 2))
         for support in supports(k):
             rss = math.fsum(np.delete(y, support) ** 2)
             models.append(Model(rss * w if w < math.inf else w, k, tuple(support), rss, k))

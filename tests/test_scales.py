@@ -125,7 +125,10 @@ def test_nonzero(seed, penalty):
     y += signal(n) * (rng.random(n) < 0.2)
     order, models = np.argsort(-abs(y), kind="stable"), []
     for k in range(int(n / math.log(n)) + 1):
-        rss, L = float(sum(exact.fractions(y[order[k:]]) ** 2)), math.comb(n, k) * (k + 1) ** 2
+        rss, L = (
+            float(sum(exact.fractions(y[order[k:]]) ** 2)),
+            math.comb(n, min(k, n // 2)) * (k + 1) ** 2,
+        )
         models.append(exact.model(penalty, n, rss, k, math.log(L), sorted(order[:k])))
     result = gms.select_nonzero(y, penalty=penalty)
     assert_best(result, result.support, models, 0)

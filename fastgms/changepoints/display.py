@@ -6,12 +6,11 @@ import numpy as np
 
 from fastgms.changepoints.prediction import without_season
 from fastgms.numerics.arrays import Floats
-from fastgms.report.series import MOST_MARKS, Extras, draw_series
+from fastgms.report.series import MOST_MARKS, Extras, draw_series, use_log_axis
 from fastgms.report.text import MOST_TABLE_ROWS, shorten, spell, text_table
 
 _MOST_COLUMNS = 6  # of numbers in the summary's table
 _MOST_NAMED = 3  # of the columns that moved at a change
-_LOG_AXIS = 100  # the ratio of the largest value to the least, from which a log scale is drawn so
 
 
 def _numbers(result: Any) -> tuple[tuple[str, ...], Floats]:
@@ -67,9 +66,8 @@ def draw(result: Any, ax: Any) -> None:
         order = result._order()
         rank = np.arange(n) if order is None else np.argsort(order)
         spread = result.spreads[rank[result.changepoints].searchsorted(rank, "right")]
-    y = fitted + result.residuals
-    if result.scale == "log" and not result._names and 0 < np.nanmin(y) < np.nanmax(y) / _LOG_AXIS:
-        ax.set_yscale("log")
+    if result.scale == "log" and not result._names:
+        use_log_axis(ax, fitted + result.residuals)
     outliers = [one.aside for one in result._treatments] if result._names else [result.outliers]
     extras = Extras(outliers, without_season(result._centre or result), spread)
     draw_series(ax, x, fitted, result.residuals, result.changepoints, likely, extras, result._names)

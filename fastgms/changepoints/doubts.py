@@ -10,12 +10,10 @@ import numpy as np
 
 from fastgms.notices import Notice, notice
 from fastgms.numerics.arrays import Floats, Ints
-from fastgms.numerics.tolerances import TINY
 from fastgms.runtime.jit import kernel, vector_kernel
 
 _STANDARD_ERRORS = 3.3  # independent noise passes it once in 1,000, on either side
 _HARMFUL_CORRELATION = 0.1  # less than this does not bring false changes
-_NOTABLE_CORRELATION = 0.2  # from there on, dependent residuals widen the intervals
 _SLOPE_PRICE = 6.0  # in variances: about what the criterion charges for one more parameter
 _CLEAR_WIN = 8.0  # in variances: by how much a richer model must win
 _HIGHEST_PRICE = 3.0  # in variances times log n: the most that a change is taken to cost
@@ -100,18 +98,6 @@ def is_large(chi_square: float, freedom: float) -> bool:
     """Whether a chi-square is beyond chance, by Wilson and Hilferty's cube root."""
     spread = 2 / (9 * freedom)
     return (chi_square / freedom) ** (1 / 3) > 1 - spread + _STANDARD_ERRORS * math.sqrt(spread)
-
-
-def lag_correlation(residuals: Floats) -> float:
-    """The autocorrelation at lag 1, pooled over any columns."""
-    squares = float(np.vdot(residuals, residuals))
-    return float(np.vdot(residuals[1:], residuals[:-1])) / squares if squares else 0.0
-
-
-def notable_correlation(residuals: Floats) -> float:
-    """The lag-1 autocorrelation of columns in any units, or 0 if it is too small to matter."""
-    correlation = lag_correlation(residuals / (np.abs(residuals).max(axis=0) + TINY))
-    return correlation if correlation > _NOTABLE_CORRELATION else 0.0
 
 
 def dependence(correlation: float, n: int, dimension: int) -> list[Notice]:

@@ -5,14 +5,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from scipy.special import chdtri, stdtrit
 
-from fastgms.changepoints.doubts import notable_correlation
 from fastgms.changepoints.linear.merging import merge_path
-from fastgms.changepoints.models.serial import innovations
 from fastgms.changepoints.preparation import Treatment
 from fastgms.inputs.axis import Axis
 from fastgms.inputs.series import binary_scale
 from fastgms.numerics.arrays import Flags, Floats, Ints
 from fastgms.runtime.interpreter import SMALL_POINTS, small_step
+from fastgms.series.dependence import innovations, notable_correlation
 from fastgms.series.effects import label_column
 
 if TYPE_CHECKING:
@@ -136,7 +135,7 @@ def _levels(result: Any, rows: Segmented, j: int, at: Ints) -> Estimates:
 def spreads(result: Any, rows: Segmented, j: int = 0) -> tuple[Floats, Floats]:
     """Each segment's root mean square residual in column ``j``, and the error of its log.
 
-    That error allows for heavy tails, by the kurtosis of all the segments (Bonett, 2006).
+    That error allows for heavy tails, by the kurtosis of all the segments.
     """
     residuals, lengths = (
         result.residuals.reshape(len(result.fitted), -1)[rows.used, j],

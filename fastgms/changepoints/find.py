@@ -13,8 +13,6 @@ from fastgms.changepoints.result import ChangepointsResult
 from fastgms.changepoints.search import Outcome
 from fastgms.changepoints.small import without_small_changes
 from fastgms.changepoints.spread import search_distribution, search_spread
-from fastgms.errors import InputError
-from fastgms.inputs.problems import problem_of
 from fastgms.inputs.series import CheckedSeries
 from fastgms.numerics.arrays import Ints
 from fastgms.runtime.control import Control
@@ -88,15 +86,3 @@ def find_batch(
         i: build_result(item, fits[i], control) if i in fits else find_one(item, options, run)
         for i, item in items.items()
     }
-
-
-def try_batch(
-    options: ChangepointOptions, alone: bool, items: dict[int, CheckedSeries], control: Control
-) -> dict[int, ChangepointsResult | InputError]:
-    """`find_batch`, with an error in place of the result of each series that cannot be fitted."""
-    try:
-        return dict(find_batch(options, alone, items, control))
-    except InputError as error:
-        if len(items) == 1:
-            return dict.fromkeys(items, InputError(problem_of(error)))  # without its frames
-    return {i: try_batch(options, alone, {i: item}, control)[i] for i, item in items.items()}

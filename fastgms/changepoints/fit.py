@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastgms.changepoints.coefficients import coefficients, residuals_of
-from fastgms.changepoints.doubts import dependence, doubts_of_steps, lag_correlation, lone_points
+from fastgms.changepoints.doubts import dependence, doubts_of_steps, lone_points
 from fastgms.changepoints.intervals import Noise, Searched, inflation
 from fastgms.changepoints.levels import Levels, refit
 from fastgms.changepoints.linear.merging import merge_path, without
@@ -26,6 +26,7 @@ from fastgms.penalty.scores import relative_gap, scored
 from fastgms.report.text import spell
 from fastgms.result import Result
 from fastgms.runtime.control import Control, unproved_note
+from fastgms.series.dependence import lag_correlation
 
 _FAR_BEYOND = 2.0  # times the largest other residual of its segment: a last row that jumps
 _FEWEST_BEFORE, _MOST_BEFORE = 20, 1000  # rows of that segment, to compare it with

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastgms.changepoints.doubts import notable_correlation
 from fastgms.changepoints.linear.merging import running_rss
 from fastgms.changepoints.linear.rows import RegressionRows
 from fastgms.inputs.axis import Axis
 from fastgms.numerics.arrays import Array, Floats, Ints
+from fastgms.series.dependence import notable_correlation
 
 _POOLED_ROWS = 20  # the noise around a change is judged with this many rows' worth of the whole's
 OWN_LEVEL = 0.95  # of `Searched.own_places`

@@ -13,10 +13,10 @@ from fastgms.inputs.series import CheckedSeries
 from fastgms.penalty.criteria import Criterion
 from fastgms.penalty.table import CountTable
 from fastgms.series.calendars import Period, check_periods
+from fastgms.series.dependence import NOISES
 from fastgms.series.scales import SCALES
 
 MODELS = ("mean", "trend", "auto", "spread", "distribution")
-NOISES = ("iid", "ar1")
 
 
 @dataclass(frozen=True)

@@ -1,37 +1,16 @@
 """The fit of a segmentation at new places."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from fastgms.changepoints.preparation import Treatment
 from fastgms.errors import refusal
-from fastgms.inputs.arrays import as_matrix, check_finite, real_array
 from fastgms.inputs.axis import Axis, as_axis
-from fastgms.inputs.table import is_frame
 from fastgms.numerics.arrays import Floats
 from fastgms.series.calendars import Timeline
+from fastgms.series.covariates import new_covariates
 from fastgms.series.seasons import season_at
-
-
-def _covariates(given: Any, names: Sequence[str], n: int) -> Floats:
-    """The covariates of ``n`` new rows: by name from a frame that has the names, or by position."""
-    if given is None and not names:
-        return np.empty((n, 0))
-    values = np.empty((n, 0))
-    if is_frame(given) and list(names) != [f"x{j}" for j in range(len(names))]:
-        from fastgms.inputs import frames
-
-        columns = frames.named_columns(given, names)
-        values = np.column_stack([real_array(columns[name], "covariates") for name in names])
-    elif given is not None:
-        values = as_matrix(given).values if np.ndim(given) > 1 else real_array(given, "covariates")
-        values = values if values.ndim > 1 else values.reshape((1, -1) if n == 1 else (-1, 1))
-    if values.shape != (n, len(names)) or not names:
-        raise refusal("data.other_covariates", names=names, n=n, shape=values.shape)
-    check_finite(values := values.astype(np.float64), "covariates", names)
-    return values
 
 
 def _places(fitted: Axis, new: Axis) -> tuple[Floats, Floats]:
@@ -113,7 +92,7 @@ def predict(result: Any, x: Any, covariates: Any) -> Floats:
     at = as_axis(x, allow_text=axis.is_text)
     new, fitted = _places(axis, at)
     values = _segments_at(
-        result, at, _covariates(covariates, result._terms[result._has_trend :], len(new))
+        result, at, new_covariates(covariates, result._terms[result._has_trend :], len(new))
     )
     # The calendar is that of the fit's time zone, whichever the new dates are given in.
     places = Axis(new) if axis.is_text else Axis(at.values, axis.zone)

@@ -15,7 +15,7 @@ from fastgms.changepoints.linear.passes import LinearPasses
 from fastgms.changepoints.linear.rows import RegressionRows
 from fastgms.changepoints.means.search import MeanSearch
 from fastgms.changepoints.models.scaled import ScaledSeries
-from fastgms.changepoints.models.serial import AR1_MIN_LENGTH, AR1_WEIGHT, RHOS, filtered, guess_rho
+from fastgms.changepoints.models.serial import AR1_MIN_LENGTH, AR1_WEIGHT, filtered, guess_rho
 from fastgms.changepoints.options import ChangepointOptions
 from fastgms.changepoints.passes import PassSettings, evenly
 from fastgms.changepoints.search import ChangepointSearch, Goal, Outcome
@@ -27,6 +27,7 @@ from fastgms.penalty.table import CountTable
 from fastgms.penalty.weights import changepoint_weights, default_count, outlier_weights
 from fastgms.runtime.control import Control
 from fastgms.runtime.threads import thread_map
+from fastgms.series.dependence import RHOS
 
 
 @dataclass(frozen=True)

@@ -3,24 +3,18 @@
 from functools import partial
 from typing import Any
 
-from fastgms.changepoints.find import find_one, try_batch
-from fastgms.changepoints.groups import report_groups, report_series, split_groups
+from fastgms.changepoints.find import find_batch, find_one
 from fastgms.changepoints.options import ChangepointOptions
 from fastgms.changepoints.problem import Run
 from fastgms.changepoints.result import ChangepointsResult
-from fastgms.errors import InputError, warn
+from fastgms.errors import warn
 from fastgms.inputs.series import (
     CheckedSeries,
-    as_many_series,
     as_series,
-    group_by_length,
-    layout_doubts,
 )
 from fastgms.penalty.criteria import Criterion, Penalty
 from fastgms.runtime.control import Control
-from fastgms.runtime.interpreter import SMALL_POINTS, small_job
-from fastgms.runtime.remote import check_executor, remote_map
-from fastgms.runtime.threads import thread_map
+from fastgms.series.many import Fitter, fit_many
 
 
 def select_changepoints(
@@ -240,53 +234,12 @@ def select_changepoints_many(
         period,
         min_effect,
     )
-    check_executor(executor)
-    if by is None:
-        checked = as_many_series(series, x, missing, covariates, sample_weight)
-        found = _in_batches(checked, options, control, executor)
-        warn(report_series(found, layout_doubts(series)))
-        return found
     beside = {"x": x, "covariates": covariates, "sample_weight": sample_weight}
-    groups, doubts = split_groups(series, by, missing, **beside)
-    found = _in_batches(list(groups.values()), options, control, executor)
-    outcomes = dict(zip(groups, found, strict=True))
-    warn(doubts + report_groups(outcomes))
-    return outcomes
-
-
-def _in_batches(
-    items: list[CheckedSeries | InputError],
-    options: ChangepointOptions,
-    control: Control,
-    executor: Any,
-) -> list[Any]:
-    """The result or the error of each series. Threads or workers get batches of one length."""
-    checked = [item for item in items if isinstance(item, CheckedSeries)]
-    find = partial(try_batch, options, len(checked) == 1)
     points = options.budgets.batch_points if executor is None else options.budgets.task_points
-    is_plain = options.is_plain and all(
-        item.y.ndim == 1 and item.covariates is None and item.weights is None
-        for item in checked[:1]
-    )
-    points //= 1 if is_plain else options.budgets.richer_model_work
-    batches: list[dict[int, CheckedSeries]] = []
-    for n, same in group_by_length(item.n_used for item in checked).items():
-        step = max(1, points // max(n, 1))
-        batches += ({i: checked[i] for i in same[k : k + step]} for k in range(0, len(same), step))
-    built: dict[int, Any] = {}
 
-    def work(batch: dict[int, CheckedSeries]) -> None:
-        if control.wants_report():
-            control.report(f"{len(built)} of {len(checked)} series")
-        built.update(find(batch, control))
+    def batch_points(first: CheckedSeries) -> int:
+        is_bare = first.y.ndim == 1 and first.covariates is None and first.weights is None
+        return points // (1 if options.is_plain and is_bare else options.budgets.richer_model_work)
 
-    with control, small_job(sum(item.y.size for item in checked) <= SMALL_POINTS):
-        if executor is None:
-            thread_map(work, batches, control.n_threads, control.cancel)
-        else:
-            parts, doubts = remote_map(find, batches, executor, control)
-            warn(doubts)
-            for part in parts:
-                built.update(part)
-    outcomes = (built[i] for i in range(len(checked)))
-    return [item if isinstance(item, InputError) else next(outcomes) for item in items]
+    fitter = Fitter(partial(find_batch, options), batch_points, allow_text=True)
+    return fit_many(fitter, series, by, missing, beside, control, executor)

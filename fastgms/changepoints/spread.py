@@ -14,10 +14,8 @@ from fastgms.changepoints.auto.joining import standardised
 from fastgms.changepoints.auto.loudness import SHORTEST_SPREAD, ranked
 from fastgms.changepoints.auto.prepared import choose_each, preparation, search_joined
 from fastgms.changepoints.coefficients import segment_of_rows
-from fastgms.changepoints.doubts import notable_correlation
 from fastgms.changepoints.fit import build_result
 from fastgms.changepoints.models.scaled import largest_magnitude
-from fastgms.changepoints.models.serial import innovations
 from fastgms.changepoints.options import ChangepointOptions
 from fastgms.changepoints.preparation import Preparation
 from fastgms.changepoints.problem import Model, Problem, Run, SeriesFit
@@ -25,6 +23,7 @@ from fastgms.changepoints.result import ChangepointsResult
 from fastgms.inputs.series import CheckedSeries
 from fastgms.notices import notice
 from fastgms.numerics.arrays import Floats
+from fastgms.series.dependence import innovations, notable_correlation
 from fastgms.series.scales import LINEAR
 
 _DIGITS = 10  # of a residual, relative to the largest value: the rest is rounding

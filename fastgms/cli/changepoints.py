@@ -1,24 +1,16 @@
 """The ``changepoints`` command, on one series or on one for each group of rows."""
 
-import json
 from argparse import Namespace
 from functools import partial
-from typing import Any
-
-import numpy as np
 
 import fastgms as gms
 from fastgms.changepoints.options import ChangepointOptions
 from fastgms.cli import alarm
-from fastgms.cli.groups import Group, cell, fitted_groups, labels_of, print_summaries, print_table
+from fastgms.cli.groups import Group, cell, fit_groups, print_table, publish_groups
 from fastgms.cli.messages import say
 from fastgms.cli.options import search_options, table_of
-from fastgms.cli.output import publish, save_panels
-from fastgms.cli.series import SeriesColumns, read_series
-from fastgms.files.loading import columns_of
-from fastgms.files.writing import write_rows
+from fastgms.cli.series import read_series
 from fastgms.notices import notice
-from fastgms.numerics.arrays import Floats
 from fastgms.penalty.criteria import Criterion
 
 _FLAGS = ["model", "scale", "period", "outliers", "noise", "n_changes", "max_changes"]
@@ -29,30 +21,6 @@ _BESIDE_TABLE = (
     "model.small_changes_dropped",
     "model.too_early_to_tell",
 )
-
-
-def _arguments(data: SeriesColumns) -> tuple[Any, dict[str, Any]]:
-    """The library's ``y``, and its other arguments that hold columns."""
-    frame, values = data.frame, data.values
-    return columns_of(frame, values) if values[1:] else frame[values[0]].to_numpy(), {
-        "x": data.x[0] if data.x else None,
-        "covariates": columns_of(frame, data.covariates) if data.covariates else None,
-        "sample_weight": data.weights and frame[data.weights].to_numpy(),
-    }
-
-
-def _written(data: SeriesColumns, groups: list[Group], args: Namespace) -> list[tuple[str, Any]]:
-    """The columns of ``--output``. Rows of a group that was left out have no fit."""
-    fits: Floats = np.full((2, data.frame.height, len(data.values)), np.nan)
-    outlier = np.zeros(data.frame.height, np.int8)
-    for _, rows, result in groups:
-        fits[:, rows] = np.reshape([result.fitted, result.residuals], (2, len(rows), -1))
-        outlier[rows[result.outliers]] = 1
-    columns = data.written()
-    for name, fitted, residual in zip(data.values, fits[0].T, fits[1].T, strict=True):
-        suffix = f"_{name}" * (len(data.values) > 1)
-        columns += [(f"fitted{suffix}", fitted), (f"residual{suffix}", residual)]
-    return columns + [("outlier", outlier)] * (args.outliers or args.model not in ("mean", "trend"))
 
 
 def _print_effects(args: Namespace, title: str, groups: list[Group]) -> None:
@@ -93,29 +61,9 @@ def changepoints(args: Namespace) -> int:
     named = (*(args.column or ()), *args.x, *args.covariates, args.sample_weight, args.by)
     with table_of(args, *named) as table:
         data = read_series(args, table, args.column or [], labels=True)
-    y, columns = _arguments(data)
-    if not data.by:
-        result = args.messages.annotated(gms.select_changepoints(y, **columns, **options))
-        whole = [Group("", np.arange(data.frame.height), result)]
-        rows = [_written(data, whole, args)] if args.output else ()
-        printer = partial(_print_effects, args, "", whole) if args.effects else None
-        publish(result, args, rows, data.labels, printer)
-        return _alarm(args, "", whole)
-    labels, title = labels_of(data.frame, data.by), ", ".join(data.by)
-    found = gms.select_changepoints_many(y, by=labels, **columns, **options)
-    groups = fitted_groups(labels, found, args)
-    if args.output:
-        write_rows(args.output, [_written(data, groups, args)])
-    if args.plot:
-        save_panels([(f"{title} {g.name}", g.result) for g in groups], data.labels, args.plot)
-    if args.effects:
-        _print_effects(args, title, groups)
-    elif args.json:
-        listed = [
-            {"group": name, **result.to_dict(), "file_rows": rows[result.changepoints].tolist()}
-            for name, rows, result in groups
-        ]
-        print(json.dumps(listed, allow_nan=False))
-    else:
-        print_summaries(title, groups)
-    return _alarm(args, title, groups)
+    groups = fit_groups(args, data, gms.select_changepoints, gms.select_changepoints_many, options)
+    printer = partial(_print_effects, args) if args.effects else None
+    publish_groups(
+        args, data, groups, args.outliers or args.model not in ("mean", "trend"), printer
+    )
+    return _alarm(args, ", ".join(data.by), groups)

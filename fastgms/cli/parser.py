@@ -5,13 +5,15 @@ import textwrap
 from typing import Any
 
 from fastgms import __version__
-from fastgms.changepoints.options import MODELS, NOISES
+from fastgms.changepoints.options import MODELS
 from fastgms.estimators import select as estimators
 from fastgms.files.budgets import DEFAULT_BUDGETS
 from fastgms.files.options import CENSORED, DATE_ORDERS, DECIMAL_MARKS
+from fastgms.kinks.options import SCALES as KINK_SCALES
 from fastgms.penalty.criteria import NAMED
 from fastgms.penalty.weights import SUBSET_WEIGHTS
 from fastgms.series.calendars import CALENDAR
+from fastgms.series.dependence import NOISES
 from fastgms.series.scales import SCALES
 from fastgms.variables.model import MISSING, UNSEEN
 from fastgms.variables.posterior.average import METHODS as AVERAGING
@@ -69,7 +71,14 @@ _COMMANDS = {
             "shops.csv --column rent --x time --by city --model auto --effects --fail-on rise",
         ],
     ),
-    "kinks": ("series", "find the bends in a trend", ["climate.csv --column anomaly --x year"]),
+    "kinks": (
+        "kinks",
+        "find the bends in a trend",
+        [
+            "climate.csv --column anomaly --x year",
+            "rates.csv --column rate --x year --scale log --se se --by city --average 1905 1920",
+        ],
+    ),
     "nonzero": ("series", "find the non-zero means of a vector", ["scores.csv --column z"]),
     "signal": (
         "series",
@@ -298,11 +307,7 @@ def _add_changepoints(add: Any) -> None:
     add("--scale", choices=SCALES, help=about)
     about = f"a season: rows, units of --x, 36h, {', '.join(CALENDAR)}; several as a,b; or none"
     add("--period", type=_periods, help=about)
-    add("--by", metavar="COLUMN", help="one series for each value of this column, or of a,b")
     add("--covariates", **_MANY, help="each segment is a regression on these")
-    add("--outliers", action="store_true", help="let single points be set aside")
-    add("--noise", choices=NOISES, default="iid", help="ar1 allows for autocorrelation")
-    add("--sample-weight", metavar="COLUMN", help="the rows' known relative precisions")
     add("--n-changes", type=int, metavar="Q", help="the number of changes, if it is known")
     add("--max-changes", type=int, metavar="Q", help="default: n / log n")
     add("--min-length", type=int, default=1, metavar="N", help="the fewest rows in a segment")
@@ -314,6 +319,28 @@ def _add_changepoints(add: Any) -> None:
     about = "exit with status 3 if a recent change went this way, and has not been undone"
     add("--fail-on", choices=("rise", "fall", "change"), help=about)
     add("--recent", metavar="ROWS|TIME", help="what is recent, such as 50 or 7d (default: 20 rows)")
+
+
+def _add_kinks(add: Any) -> None:
+    """The flags that only ``kinks`` has."""
+    about = "log gives each piece a percent change"
+    add("--scale", choices=KINK_SCALES, default="linear", help=about)
+    about = "the values' standard errors, which give the weights"
+    add("--se", "--standard-errors", dest="standard_errors", metavar="COLUMN", help=about)
+    add("--covariates", **_MANY, help="added to the line, with the same coefficients throughout")
+    add("--through", nargs=2, metavar=("X", "Y"), help="a point that the line must pass through")
+    add("--n-kinks", type=int, metavar="Q", help="the number of kinks, if it is known")
+    add("--max-kinks", type=int, metavar="Q", help="default: n / log n")
+    add("--min-length", type=int, default=1, metavar="N", help="the fewest steps of x in a piece")
+    about = "whether knots may lie between values of x (default: yes; for logs, if that pays)"
+    add("--free-knots", action=argparse.BooleanOptionalAction, help=about)
+    about = "where knots are searched for (default: data, unless --max-level is given)"
+    add("--grid", choices=("data", "dyadic"), help=about)
+    add("--max-level", type=int, metavar="J", help="knots lie on a dyadic grid of 2^J parts")
+    about = "print only a table of the pieces, as --by does"
+    add("--effects", action="store_true", help=about)
+    about = "add the average change over this span to that table"
+    add("--average", nargs=2, metavar=("START", "END"), help=about)
 
 
 def _add_series(name: str, command: argparse.ArgumentParser) -> None:
@@ -340,15 +367,12 @@ def _add_series(name: str, command: argparse.ArgumentParser) -> None:
     if name != "nonzero":
         types = ("number", "date", "text")[: 2 + (name == "changepoints")]
         add("--x-type", choices=types, help="what --x holds (default: guessed)")
-    if name == "changepoints":
-        _add_changepoints(add)
-    if name == "kinks":
+    if name in ("changepoints", "kinks"):
+        add("--by", metavar="COLUMN", help="one series for each value of this column, or of a,b")
+        add("--outliers", action="store_true", help="let single points be set aside")
+        add("--noise", choices=NOISES, default="iid", help="ar1 allows for autocorrelation")
         add("--sample-weight", metavar="COLUMN", help="the rows' known relative precisions")
-        add("--n-kinks", type=int, metavar="Q", help="the number of kinks, if it is known")
-        add("--max-kinks", type=int, metavar="Q", help="default: n / log n")
-        about = "where knots are searched for (default: data, unless --max-level is given)"
-        add("--grid", choices=("data", "dyadic"), help=about)
-        add("--max-level", type=int, metavar="J", help="knots lie on a dyadic grid of 2^J parts")
+        (_add_kinks if name == "kinks" else _add_changepoints)(add)
 
 
 def _add_reproduce(add: Any) -> None:
@@ -389,7 +413,7 @@ def build_parser() -> argparse.ArgumentParser:
         command.set_defaults(run=(module, name))
         if module == "regression":
             _add_regression(name, command.add_argument)
-        elif module in ("series", "changepoints"):
+        elif module in ("series", "changepoints", "kinks"):
             _add_series(name, command)
         elif module == "reproduce":
             _add_reproduce(command.add_argument)
@@ -406,7 +430,7 @@ def build_parser() -> argparse.ArgumentParser:
         add = command.add_argument_group("output").add_argument
         add("--json", action="store_true", help="print the result as JSON, and nothing else")
         add("--plot", metavar="FILE", help="save a picture, such as fit.png")
-        if module in ("regression", "series", "changepoints"):
+        if module in ("regression", "series", "changepoints", "kinks"):
             what = "the table of sizes" if name == "subsets" else "fitted values and residuals"
             add("--output", metavar="FILE", help=f"save {what} as CSV")
             if name != "models":

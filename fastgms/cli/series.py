@@ -1,4 +1,4 @@
-"""The columns of a series, and the commands ``kinks``, ``nonzero`` and ``signal``."""
+"""The columns of a series, and the commands ``nonzero`` and ``signal``."""
 
 from argparse import Namespace
 from collections.abc import Callable, Sequence
@@ -34,6 +34,7 @@ class SeriesColumns(NamedTuple):
     covariates: list[str]
     weights: str | None
     by: list[str]
+    errors: str | None
 
     @property
     def labels(self) -> tuple[str | None, str | None]:
@@ -65,6 +66,8 @@ def read_series(
     weight, can_group = getattr(args, "sample_weight", None), hasattr(args, "by")
     roles["sample_weight"] = [] if weight is None else [table.find(weight, "sample_weight")]
     roles["by"] = table.find_all([args.by], "by") if can_group and args.by is not None else []
+    errors = getattr(args, "standard_errors", None)
+    roles["standard_errors"] = [] if errors is None else [table.find(errors, "standard_errors")]
     if panel := table.panel:  # its layout says which column is which
         roles["column"] = roles["column"] or [panel.value]
         if hasattr(args, "x_type") and not roles["x"] and panel.x not in roles["by"]:
@@ -73,7 +76,9 @@ def read_series(
             roles["by"] = list(panel.key)
             table.options.tell(notice("file.series_apart", columns=panel.key))
     role_of = check_one_role(roles)
-    values, axes, covariates, weights, by = (list(dict.fromkeys(names)) for names in roles.values())
+    values, axes, covariates, weights, by, errors = (
+        list(dict.fromkeys(names)) for names in roles.values()
+    )
     if not values:
         values = [name for name in table.variables if name not in role_of]
         if len(values) != 1:
@@ -81,7 +86,9 @@ def read_series(
     given = {"y": values, "x": axes}
     terms = args.messages.terms
     terms.roles = {role: names[0] for role, names in given.items() if len(names) == 1}
-    kinds = dict.fromkeys(axes, "axis") | dict.fromkeys(values + covariates + weights, "number")
+    kinds = dict.fromkeys(axes, "axis") | dict.fromkeys(
+        values + covariates + weights + errors, "number"
+    )
     missing, weight = getattr(args, "missing", None), next(iter(weights), None)
     block, coordinates = load(table, kinds | dict.fromkeys(by, "text"), missing, labels, weight)
     if not by:  # the library numbers the rows of a group from its first
@@ -90,7 +97,9 @@ def read_series(
     if len(axes) == 1:
         warn_if_pooled(table, block.frame, axes[0], by, can_group)
     x = tuple(map(_as_x, coordinates))
-    return SeriesColumns(block.frame, coordinates, x, values, covariates, weight, by)
+    return SeriesColumns(
+        block.frame, coordinates, x, values, covariates, weight, by, next(iter(errors), None)
+    )
 
 
 def _run(
@@ -107,18 +116,10 @@ def _run(
     report(result, args, [data.written() + fit_columns(result)] if args.output else (), data.labels)
 
 
-def _on_series(args: Namespace, select: Callable[..., gms.Result], *flags: str) -> None:
-    options = search_options(args) | {flag: getattr(args, flag) for flag in flags}
-    with table_of(args, args.column, *args.x, getattr(args, "sample_weight", None)) as table:
-        _run(args, table, select, **options)
-
-
-def kinks(args: Namespace) -> None:
-    _on_series(args, gms.select_kinks, "grid", "n_kinks", "max_kinks", "max_level", "missing")
-
-
 def nonzero(args: Namespace) -> None:
-    _on_series(args, gms.select_nonzero, "max_size", "missing")
+    options = search_options(args) | {"max_size": args.max_size, "missing": args.missing}
+    with table_of(args, args.column) as table:
+        _run(args, table, gms.select_nonzero, **options)
 
 
 def signal(args: Namespace) -> None:

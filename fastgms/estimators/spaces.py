@@ -19,7 +19,7 @@ from fastgms.errors import refusal
 from fastgms.inputs.options import check_count
 from fastgms.numerics.arrays import Floats, Ints
 from fastgms.penalty.criteria import Criterion, PenaltyTable
-from fastgms.penalty.weights import log_binomial
+from fastgms.penalty.weights import log_choices
 from fastgms.variables.data.design import Design
 
 # The sequel's alpha, at its authors' value. It defines the criterion; any positive one has a bound.
@@ -31,7 +31,7 @@ def support_weights(n_columns: int, size: Ints) -> Floats:
 
     Over the supports of k columns, ``exp(-L)`` sums to at most ``1 / (k + 1)^2``.
     """
-    return log_binomial(n_columns, np.minimum(size, n_columns // 2)) + 2 * np.log(size + 1)
+    return log_choices(n_columns, size) + 2 * np.log(size + 1)
 
 
 def component_weights(size: Ints) -> Floats:

@@ -56,6 +56,7 @@ class CheckedSeries:
     covariates: Matrix | None = None
     names: tuple[str, ...] | None = None
     label: str = "y"
+    errors: Floats | None = None  # the standard errors of y
 
     def used(self, values: Array) -> Array:
         """Of a value for each row, those of the rows that are used, in order of x."""
@@ -126,6 +127,7 @@ def as_series(
     allow_columns: bool = False,
     sample_weight: Any = None,
     covariates: Any = None,
+    standard_errors: Any = None,
 ) -> CheckedSeries:
     """Check a series with its x, weights and covariates, and find the rows to use and their order.
 
@@ -147,7 +149,8 @@ def as_series(
     order = None if axis is None else axis.order()
     notes, doubts = ((), ()) if order is None else _sorting_remarks(y, x, label)
 
-    for name, other in (("x", x), ("covariates", covariates), ("sample_weight", sample_weight)):
+    beside = {"x": x, "covariates": covariates, "sample_weight": sample_weight}
+    for name, other in (beside | {"standard_errors": standard_errors}).items():
         if label_imbalance(y, other) == 0:
             doubts += (notice("data.series_labels_reordered", argument=label, other=name),)
 
@@ -157,13 +160,21 @@ def as_series(
         _check_length("covariates", table, label, n)
         covariates = Matrix(as_floats(table), titles)
         kept.append(_complete(covariates.values, "covariates", titles, missing))
-    weights = None
-    if sample_weight is not None:
-        weights = as_floats(as_vector(sample_weight, "sample_weight"))
-        _check_length("sample_weight", weights, label, n)
-        kept.append(_complete(weights, "sample_weight", None, missing))
-        if (weights < 0).any():
-            raise refusal("data.negative_weight", row=np.argmax(weights < 0))
+
+    def vector(given: Any, name: str) -> Floats | None:
+        if given is None:
+            return None
+        values = as_floats(as_vector(given, name))
+        _check_length(name, values, label, n)
+        kept.append(_complete(values, name, None, missing))
+        return values
+
+    weights, errors = (
+        vector(sample_weight, "sample_weight"),
+        vector(standard_errors, "standard_errors"),
+    )
+    if weights is not None and (weights < 0).any():
+        raise refusal("data.negative_weight", row=np.argmax(weights < 0))
     keep = None
     if masks := [mask for mask in kept if mask is not None]:
         keep = np.logical_and.reduce(masks)
@@ -175,7 +186,7 @@ def as_series(
     rows = order if keep is None else np.flatnonzero(keep) if order is None else order[keep[order]]
     spacing = spacing_doubts(y, axis) if n else ()
     return CheckedSeries(
-        values, axis, rows, order, notes, doubts, spacing, weights, covariates, names, label
+        values, axis, rows, order, notes, doubts, spacing, weights, covariates, names, label, errors
     )
 
 
@@ -211,37 +222,41 @@ def layout_doubts(series: Any) -> list[Notice]:
     return [notice("data.series_transposed", count=count, length=length)]
 
 
-def _weights_of_each(sample_weight: Any, count: int) -> Floats | list[Any]:
-    """The weights of each of ``count`` series: one vector for all, or laid out as the series."""
-    if isinstance(sample_weight, list | tuple):
-        shared = not sample_weight or np.size(sample_weight[0]) == 1
+def _of_each(name: str, given: Any, count: int) -> Floats | list[Any]:
+    """An argument for each of ``count`` series: one vector for all, or laid out as the series."""
+    if isinstance(given, list | tuple):
+        shared = not given or np.size(given[0]) == 1
     else:
-        shared = getattr(sample_weight, "shape", ())[1:] in ((), (1,))
+        shared = getattr(given, "shape", ())[1:] in ((), (1,))
     if shared:
-        return [sample_weight] * count
-    if len(each := each_series(sample_weight)) != count:
-        raise refusal("data.weights_for_each_series", count=len(each), total=count)
+        return [given] * count
+    if len(each := each_series(given)) != count:
+        raise refusal("data.weights_for_each_series", argument=name, count=len(each), total=count)
     return each
 
 
 def as_many_series(
-    series: Any, x: Any, missing: str, covariates: Any = None, sample_weight: Any = None
+    series: Any, missing: str, allow_text: bool, x: Any = None, covariates: Any = None, **own: Any
 ) -> list[CheckedSeries | InputError]:
-    """Check several series that share ``x`` and the covariates. A bad one gives its error."""
+    """Check several series that share ``x`` and the covariates. A bad one gives its error.
+
+    ``own`` has the weights or standard errors, which each series may have for itself.
+    """
     check_choice("missing", missing, ("raise", "drop"))
-    items, axis = each_series(series), None if x is None else as_axis(x, allow_text=True)
-    weights = _weights_of_each(sample_weight, len(items))
+    items, axis = each_series(series), None if x is None else as_axis(x, allow_text)
+    each = {name: _of_each(name, given, len(items)) for name, given in own.items()}
 
     def checked(i: int) -> CheckedSeries | InputError:
-        beside = {"covariates": covariates, "sample_weight": weights[i]}
+        beside = {name: values[i] for name, values in each.items()} | {"covariates": covariates}
         at = x if is_frame_like(x) and is_frame_like(items[i]) else axis  # to compare indexes
         try:
-            return as_series(items[i], at, missing, f"series {i}", allow_text=True, **beside)
+            return as_series(items[i], at, missing, f"series {i}", allow_text=allow_text, **beside)
         except InputError as error:
             return InputError(problem_of(error))  # without its frames
 
     # The rows of a finite array share one check, unless each has its own weights.
-    alike = isinstance(items, np.ndarray) and len(items) and weights[0] is sample_weight
+    alike = isinstance(items, np.ndarray) and len(items)
+    alike = alike and all(each[name][0] is given for name, given in own.items())
     if alike and np.isfinite(items).all() and isinstance(first := checked(0), CheckedSeries):
         return [replace(first, y=row, label=f"series {i}") for i, row in enumerate(items)]
     return list(map(checked, range(len(items))))

@@ -41,6 +41,7 @@ THINNING = 4  # each stage uses this many times more of the data's places than t
 REFINEMENTS = 8  # the most small grids that are tried at each stage
 NEAR_CELLS = 3  # tried on either side of each knot
 COARSE_CELLS = 32  # of the grid that is tried as well
+WHOLE_GRID = 64  # edges; up to this many, all are tried at once
 CELLS_A_KNOT = 4  # or this many for each knot, if they are few
 LEAST_PRICE = 2  # in variances
 LEAST_GAIN = 0.1  # in variances; a refinement that gains less is the last
@@ -52,7 +53,19 @@ COUNTS_AROUND = 1  # how many counts on either side of the best one are explored
 MOST_SWEEPS = 30  # over the knots of one spline
 LEAST_FREE_GAIN = 1e-4  # in variances; a sweep that gains less is the last
 SNAP_SHARE = 1e-6  # of a spacing: a knot this near a point goes there, if the fit stays perfect
+FREE_KNOT_PRICE = 2.0  # in variances: what each knot of a rate must gain, to leave the years
 FREEING_GRACE = 0.25  # seconds past the time limit
+
+# Covariates, dependent noise and outliers
+MOST_TURNS = 8  # of fitting the knots and the rest in turn
+FIRST_KNOTS = 8  # evenly spread, beside which the covariates are first fitted
+SUBSET_PLACES = 160  # up to this many, a search of subsets may prove any count of knots
+SUBSET_MODELS = 1e10  # on more places, it is tried if there are at most this many sets of knots
+SUBSET_CELLS = 2e7  # of its design
+
+# Many series
+BATCH_POINTS, TASK_POINTS = 2000, 20_000  # in a batch for a thread, and for an executor
+THREADS_FROM = 1000  # points in a series
 
 
 @dataclass(frozen=True)
@@ -61,7 +74,6 @@ class KinkBudgets:
 
     max_states: int = 1 << 24  # candidates or stored knots; a search that needs more has a gap
     few_counts: int = 32  # up to this many knots, a pass can afford to keep the counts apart
-    free_knots: bool = True  # without, the answer is the best on the grid
     plain_work: float = 50  # times cells^1.5: the work after which rough passes are brought in
 
 

@@ -16,7 +16,7 @@ from fastgms.kinks.budgets import (
     SNAP_SHARE,
 )
 from fastgms.kinks.incumbent import Incumbent, Spline
-from fastgms.kinks.lines import MEAN_U, SPREAD, fit_spline
+from fastgms.kinks.lines import SPREAD, fit_spline
 from fastgms.kinks.scan import replacements
 from fastgms.numerics.arrays import Flags, Floats
 
@@ -29,8 +29,9 @@ class Freeing:
     """
 
     def __init__(self, incumbent: Incumbent) -> None:
-        self.incumbent, self.places = incumbent, incumbent.points.places()
-        self.u = self.places[MEAN_U]
+        # These propose the moves, even under dependent noise. The incumbent scores each exactly.
+        self.incumbent, self.points = incumbent, incumbent.data.independent
+        self.places, self.u = self.points.places(), np.unique(incumbent.data.u)
         self.least: dict[int, Spline] = {}
         self.waiting: set[int] = set()
 
@@ -53,11 +54,14 @@ class Freeing:
         return self.incumbent.control.expired_for(FREEING_GRACE)
 
     def _gains(self, new: Spline, old: Spline) -> bool:
-        return new.rss < old.rss * (1 - LEAST_FREE_GAIN / len(self.incumbent.points.u))
+        return new.rss < old.rss * (1 - LEAST_FREE_GAIN / self.incumbent.n)
 
     def _fit(self, knots: Floats) -> Spline | None:
-        """The spline on these knots; None unless they increase and each adds to the rank."""
-        if not (np.diff(knots) > 0).all():
+        """The spline on these knots; None unless they are spaced, and each adds to the rank.
+
+        A piece with only one value of x between two free knots would always fit it exactly.
+        """
+        if self.incumbent.grid.least_spacing(knots) < self.incumbent.min_length:
             return None
         spline = self.incumbent.fit(knots, freed=True)
         return spline if spline.rank == len(knots) + 2 else None
@@ -75,7 +79,9 @@ class Freeing:
     def _scan(self, knots: Floats, span: int, move: bool = False) -> Floats:
         """The `replacements` for each run of ``span`` of these knots."""
         edges = self.incumbent.grid.around(knots)
-        return replacements(self.places, self.incumbent.points.cells(edges), edges, span, move)
+        return replacements(
+            self.places, self.points.cells(edges), edges, span, self.incumbent.min_length, move
+        )
 
     def _merge(self, spline: Spline) -> None:
         """Replace neighbouring knots by one: all pairs that pay, or else the cheapest pair."""
@@ -143,7 +149,7 @@ class Freeing:
         if not between.any():
             return knots
         edges = self.incumbent.grid.around(knots)
-        cells = self.incumbent.points.cells(edges)
+        cells = self.points.cells(edges)
         lone: Flags = cells[SPREAD] == 0  # such a piece needs its neighbours for its slope
         between &= ~lone[:-1] & ~lone[1:]
         first, last = np.empty((2, len(edges) - 1))

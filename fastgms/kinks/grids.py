@@ -8,7 +8,7 @@ import numpy as np
 
 from fastgms.errors import refusal
 from fastgms.inputs.axis import Axis, UnitMap
-from fastgms.kinks.budgets import COARSE_CELLS, THINNING
+from fastgms.kinks.budgets import COARSE_CELLS, THINNING, WHOLE_GRID
 from fastgms.numerics.arrays import Floats, Ints
 from fastgms.numerics.tolerances import CLOSEST_PLACES, LARGEST_SNAP, NEGLIGIBLE_SPACING, SAME_PLACE
 from fastgms.penalty.weights import data_kink_weights, kink_weights
@@ -35,12 +35,15 @@ class Grid(ABC):
         """The edges of a spline's pieces: its knots, and the two ends of the grid."""
         return np.concatenate([self.edges[:1], knots, self.edges[-1:]])
 
+    @abstractmethod
     def spread_knots(self, count: int) -> Floats:
         """Up to ``count`` knots that divide the data evenly, each at an occupied cell's start."""
-        starts = np.unique(self.edges.searchsorted(self.u, "right") - 1)[1:]
-        starts = starts[: max(count, len(starts) - 1)]
-        picks = np.arange(1, count + 1) * (len(starts) + 1) // (count + 1) - 1
-        return self.edges[starts[picks] if count < len(starts) else starts]
+
+    def least_spacing(self, knots: Floats) -> int:
+        """The fewest whole cells that any piece spans."""
+        starts = [0, *self.edges.searchsorted(knots).tolist()]
+        stops = [*(self.edges.searchsorted(knots, "right") - 1).tolist(), len(self.edges) - 1]
+        return min(stop - start for start, stop in zip(starts, stops, strict=True))
 
     @abstractmethod
     def level_of(self, knots: Floats) -> int:
@@ -69,6 +72,12 @@ class DyadicGrid(Grid):
         self.edges, self.levels = np.linspace(0, 1, 2**level + 1), range(level, 0, -1)
         self.index = level * math.log(2)
 
+    def spread_knots(self, count: int) -> Floats:
+        starts = np.unique(self.edges.searchsorted(self.u, "right") - 1)[1:]
+        starts = starts[: max(count, len(starts) - 1)]
+        picks = np.arange(1, count + 1) * (len(starts) + 1) // (count + 1) - 1
+        return self.edges[starts[picks] if count < len(starts) else starts]
+
     def level_of(self, knots: Floats) -> int:
         return max((k.as_integer_ratio()[1].bit_length() - 1 for k in knots.tolist()), default=1)
 
@@ -84,12 +93,12 @@ class DataGrid(Grid):
 
     Places are measured from the x that is nearest to 0, and scaled by a power of two, so they keep
     their digits however x is spaced. ``too_close`` says that values which differ by more than their
-    own rounding had to be taken as one place.
+    own rounding had to be taken as one place. The last cell also takes in the place ``reach``.
     """
 
     name = "data"
 
-    def __init__(self, axis: Axis) -> None:
+    def __init__(self, axis: Axis, reach: Axis | None = None) -> None:
         values, even = axis.values, UnitMap.spanning(axis, len(axis.values))
         if not math.isfinite(2 * even.width):
             raise refusal("data.kink_x_range")
@@ -111,7 +120,13 @@ class DataGrid(Grid):
         self.too_close = bool(((u - self.u)[1:] > 2 * rounding).any())
         # The last edge lies beyond the last point, so that every point is in a cell.
         self.edges = np.append(self.places[:-1], 2 * self.places[-1] - self.places[-2])
+        if reach is not None:
+            beyond = self.map(reach)[0] + self.edges[-1] - self.places[-1]
+            self.edges[-1] = max(self.edges[-1], beyond)
         self.levels, self.index = range(0, -1, -1), math.log(len(self.places) - 1)
+
+    def spread_knots(self, count: int) -> Floats:
+        return self.edges[np.arange(1, count + 1) * (len(self.edges) - 1) // (count + 1)]
 
     def level_of(self, knots: Floats) -> int:
         return 0
@@ -121,6 +136,6 @@ class DataGrid(Grid):
 
     def stages(self) -> Iterator[tuple[int, int]]:
         steps = [1]
-        while steps[-1] * COARSE_CELLS < len(self.edges):
+        while steps[-1] * COARSE_CELLS < len(self.edges) > WHOLE_GRID:
             steps.append(steps[-1] * THINNING)
         return ((step, 0) for step in reversed(steps))

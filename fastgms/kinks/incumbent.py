@@ -1,18 +1,20 @@
 """What all parts of a kink search share: the best spline so far, and each level's bounds."""
 
+import math
 import threading
 from typing import NamedTuple
 
 import numpy as np
 
 from fastgms.kinks.budgets import LEAST_PRICE, MOST_THINNED, KinkBudgets
-from fastgms.kinks.grids import Grid
-from fastgms.kinks.lines import WEIGHT, Points, fit_spline
-from fastgms.kinks.passes import SplinePasses
+from fastgms.kinks.data import SplineData
+from fastgms.kinks.lines import WEIGHT, fit_spline
+from fastgms.kinks.passes import KinkProblem, SplinePasses
+from fastgms.kinks.penalties import KinkPenalties
 from fastgms.numerics import hull
-from fastgms.numerics.arrays import Floats, Ints
+from fastgms.numerics.arrays import Floats
 from fastgms.numerics.tolerances import COST_SLACK, HUGE, KNOT_ROUNDING, LARGEST_KNOT_FLOOR, TIE
-from fastgms.penalty.criteria import Criterion, PenaltyTable
+from fastgms.penalty.criteria import PenaltyTable
 from fastgms.penalty.scores import ByDimension, criteria, relative_gap
 from fastgms.penalty.table import PLOTTED_BEYOND
 from fastgms.runtime.control import Control
@@ -31,10 +33,7 @@ class Spline(NamedTuple):
     level: int
     row: PenaltyTable
     score: float
-
-    @property
-    def rank(self) -> int:
-        return int(self.row.dimension[0])
+    rank: int
 
     def beats(self, other: "Spline") -> bool:
         """Whether this is the better model. Ties go to the lower rank, count and level."""
@@ -56,19 +55,21 @@ class Incumbent:
 
     def __init__(
         self,
-        points: Points,
-        grid: Grid,
-        criterion: Criterion,
+        data: SplineData,
+        penalties: KinkPenalties,
         counts: range,
+        min_length: int,
         floor: float,
         unit: float,
         control: Control,
         budgets: KinkBudgets,
     ) -> None:
-        self.points, self.grid, self.criterion, self.n = points, grid, criterion, len(points.u)
+        self.data, self.points, self.n = data, data.searched, len(data.u)
+        self.penalties, self.min_length = penalties, min_length
+        self.grid = grid = penalties.grid
         self.min_kinks, self.max_kinks = counts[0], counts[-1]
         self.floor, self.unit, self.control, self.budgets = floor, unit, control, budgets
-        self.passes = SplinePasses(self.checkpoint, budgets, self.n)
+        self.passes = SplinePasses(self.checkpoint, budgets, self.n, min_length)
         fewest_edges = max(self.min_kinks, 1) + 2
         self.levels = [
             level
@@ -83,36 +84,53 @@ class Incumbent:
         self.best = self.fit(grid.spread_knots(self.min_kinks) if self.min_kinks else np.empty(0))
         self.offer(self.best.knots)
 
-    def table(self, ranks: Ints, level: int, counts: Ints) -> PenaltyTable:
-        return self.criterion.table(self.n, ranks, self.grid.weights(level, counts))
+    def spaced(self, problem: KinkProblem) -> KinkProblem:
+        """A problem on the whole range of x, with its knots kept ``min_length`` apart."""
+        if self.min_length == 1:
+            return problem
+        return problem._replace(steps=self.grid.edges.searchsorted(problem.edges))
 
     def price(self, rss: float, count: int, level: int) -> float:
         """About how far one more knot must lower the RSS of such a spline, to pay for itself."""
         most = min(self.max_kinks, len(self.grid.edges_at(level)) - 2)
-        counts = (np.arange(2) + min(count, most - 1)).clip(0)
-        factor = self.table(counts + 2, level, counts).factor
-        rise = factor[1] / factor[0] - 1 if factor.max() < np.inf else 0.0
+        counts = (max(min(count, most - 1) + more, 0) for more in (0, 1))
+        low, high = (self.penalties.row(q + 2, level, q).factor[0] for q in counts)
+        rise = high / low - 1 if max(low, high) < np.inf else 0.0
         return float(rss * max(rise, LEAST_PRICE / self.n))
 
     def fit(self, knots: Floats, freed: bool = False) -> Spline:
-        """Fit and score these knots. This is the only place where a spline gets its score.
+        """Fit and score these knots, which must be far enough apart.
 
-        ``freed`` knots are off the grid, so a perfect fit is also allowed what rounding them
-        leaves.
+        ``freed`` knots may be off the grid, so a perfect fit is also allowed what rounding them
+        leaves. Any covariates are fitted afresh beside them.
         """
         edges = self.grid.around(knots)
         cells, floor = self.points.cells(edges), self.floor
         values, rss, rank = fit_spline(cells, edges)
-        if freed:
+        if freed and (self.data.rho or self.data.coef.size):
+            values, _, rss, _ = self.data.regress(edges)
+        if freed and floor < rss < LARGEST_KNOT_FLOOR * floor:
             error_bound = KNOT_ROUNDING * np.maximum(np.abs(edges[:-1]), np.abs(edges[1:]))
-            moved = cells[WEIGHT] @ (error_bound * np.diff(values) / np.diff(edges)) ** 2
-            floor = min(floor + moved, LARGEST_KNOT_FLOOR * floor)
-        rss = float(rss) if rss > floor else 0.0
+            weights = self.data.rows.cells(edges)[WEIGHT]
+            floor += weights @ (error_bound * np.diff(values) / np.diff(edges)) ** 2
+        return self.scored(knots, values, float(rss) if rss > floor else 0.0, rank)
+
+    def scored(self, knots: Floats, values: Floats, rss: float, rank: int) -> Spline:
+        """A fit with its score. This is the only place where a spline gets one."""
         level, count = self.grid.level_of(knots), min(len(knots), self.max_kinks)
-        row = self.table(np.array([min(rank, self.max_kinks + 2)]), level, np.array([count]))
+        row = self.penalties.row(min(rank, self.max_kinks + 2), level, count)
         allowed = count == len(knots) and (not self.min_kinks or rank == self.min_kinks + 2)
-        score = criteria(np.array(rss), row.factor)[0] if allowed else np.inf
-        return Spline(knots, values, rss, level, row, float(score))
+        factor = float(row.factor[0]) if allowed else math.inf
+        score = rss * factor if factor < math.inf else math.inf
+        return Spline(
+            knots,
+            values,
+            rss,
+            level,
+            row,
+            score,
+            int(row.dimension[0]) - self.penalties.extra_dimension,
+        )
 
     def keep(self, spline: Spline) -> None:
         """Note a spline's score for the plot, and make it the incumbent if it is better."""
@@ -137,7 +155,7 @@ class Incumbent:
         """
         cells = self.points.cells(edges)
         idle = bool(fit_spline(cells, edges)[2] < len(edges))
-        problem = self.passes.by_count(cells, edges, limits, idle)
+        problem = self.spaced(self.passes.by_count(cells, edges, limits, idle))
         found = self.passes.run(problem, problem.first_margin(len(limits)) if rough else None)
         return [self.offer(edges[knots]) for knots in found.splines]
 
@@ -180,7 +198,8 @@ class Incumbent:
             np.minimum(lower[: len(part)], part, out=lower[: len(part)])
         ranks = np.arange(self.min_kinks, size) + 2
         scores = np.array([self.scores.get(rank, np.inf) for rank in ranks.tolist()])
-        return ByDimension(ranks, scores, lower[ranks - 2], np.ones(len(ranks)), self.unit)
+        dimensions = ranks + self.penalties.extra_dimension
+        return ByDimension(dimensions, scores, lower[ranks - 2], np.ones(len(ranks)), self.unit)
 
     def checkpoint(self) -> None:
         self.control.checkpoint(self._status)

@@ -8,11 +8,12 @@ of joining two lines is that of `scan`, but on arrays, to bisect all intervals a
 import numpy as np
 from scipy.special import stdtrit
 
-from fastgms.kinks.doubts import NOTABLE_CORRELATION, lag_correlation
+from fastgms.kinks.doubts import NOTABLE_CORRELATION
 from fastgms.kinks.lines import MEAN_U, RSS, SLOPE, Points
 from fastgms.kinks.scan import running_lines
 from fastgms.numerics.arrays import Floats
 from fastgms.numerics.tolerances import FIT_ROUNDING, TINY
+from fastgms.series.dependence import lag_correlation
 
 _HALVINGS = 52  # of the bisection that finds an interval's end between two points
 _NO_WIDTH = 1e-9  # of the spacing at a knot: a width that rounding alone gives

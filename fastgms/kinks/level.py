@@ -55,18 +55,14 @@ class Level:
         self.incumbent, self.level = incumbent, level
         self.edges = np.ascontiguousarray(incumbent.grid.edges_at(level))
         self.cells, self.size = incumbent.points.cells(self.edges), len(self.edges) - 1
-        counts = np.arange(min(incumbent.max_kinks, self.size - 1) + 1)
-        weight = incumbent.grid.weights(level, counts)
-        # On a nearly full grid the weight falls again, so knots that add no rank can pay off.
-        self.idle = len(self.edges) - fit_spline(self.cells, self.edges)[2]
-        least = np.minimum(weight, weight[np.minimum(counts + self.idle, counts[-1])])
-        least = weight if incumbent.min_kinks else least
-        self.padded = least < weight  # the ranks at which idle knots lower the weight
+        counts = range(min(incumbent.max_kinks, self.size - 1) + 1)
+        self.has_idle = fit_spline(self.cells, self.edges)[2] < len(self.edges)
         factor = np.empty(len(counts))
-        for part in np.array_split(counts, 1 + len(counts) // TABLE_SLICE):
-            if part[0]:
+        for start in counts[::TABLE_SLICE]:
+            if start:
                 incumbent.checkpoint()
-            factor[part] = incumbent.criterion.table(incumbent.n, part + 2, least[part]).factor
+            part = slice(start, start + TABLE_SLICE)
+            factor[part] = incumbent.penalties.factors(level, counts[part])
         factor[: incumbent.min_kinks] = np.inf
         self.ledger = incumbent.ledgers[level] = hull.new_ledger(factor, incumbent.best.score)
         hull.record(self.ledger, np.inf, 0, incumbent.fit(self.edges[:0]).rss)
@@ -219,7 +215,7 @@ class Level:
                 cost_limit = min(cost_limit, incumbent.widened(cost))
             return np.array([cost_limit])
 
-        found = incumbent.passes.solve(problem, len(incumbent.best.knots), learn)
+        found = incumbent.passes.solve(incumbent.spaced(problem), len(incumbent.best.knots), learn)
         if not found:
             self._raise(price, cost_limit)
             if aim in (counts := self._open()):  # only through rounding; do not try it again
@@ -230,7 +226,7 @@ class Level:
             incumbent.thin(spline.knots, incumbent.best)
         if hull.record(ledger, price, count, spline.rss):
             self._raise(price, spline.rss + price * count)
-            if count < len(ledger.lower) and not self.padded[count]:
+            if count < len(ledger.lower):
                 ledger.lower[count] = np.inf
 
     def _beside(self, aim: int, counts: Ints) -> Ints:
@@ -241,19 +237,17 @@ class Level:
 
     def _limits(self, counts: Ints) -> Floats:
         """By number of knots, the RSS that a spline needs to win with one of these ranks."""
-        idle = self.idle * int(self.padded[counts].any())
-        limits = np.full(min(counts[-1] + idle + 1, len(self.ledger.lower)), -HUGE)
-        for count in counts:
-            ceiling = self.incumbent.best.score * (1 + TIE) / self.ledger.factor[count]
-            part = limits[count : count + idle + 1]
-            np.maximum(part, self.incumbent.widened(min(ceiling, LARGEST_COST_LIMIT)), out=part)
+        limits = np.full(counts[-1] + 1, -HUGE)
+        ceilings = self.incumbent.best.score * (1 + TIE) / self.ledger.factor[counts]
+        limits[counts] = [self.incumbent.widened(min(one, LARGEST_COST_LIMIT)) for one in ceilings]
         return limits
 
     def _count_by_count(self, counts: Ints) -> None:
         """Close these counts with a pass that keeps a winner for each."""
         incumbent = self.incumbent
-        problem = incumbent.passes.by_count(
-            self.cells, self.edges, self._limits(counts), self.idle > 0
+        limits = self._limits(counts)
+        problem = incumbent.spaced(
+            incumbent.passes.by_count(self.cells, self.edges, limits, self.has_idle)
         )
         self._raise(0.0, np.minimum(problem.rest[:, 0], problem.limits))
 

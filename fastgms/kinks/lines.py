@@ -54,17 +54,17 @@ def at_knot(line: Line, u: float) -> Line:
 
 
 @kernel
-def cell_lines(u: Floats, y: Floats, weights: Floats, edges: Floats) -> Floats:
+def cell_lines(keys: Floats, u: Floats, y: Floats, weights: Floats, edges: Floats) -> Floats:
     """The lines, (6, cells), of the points in each ``[edges[i], edges[i+1])``. O(n).
 
-    ``u``, ``y`` and ``weights`` are (n,), sorted by ``u`` from ``edges[0]`` on. Lines are merged in
-    pairs of equal size, as in pairwise summation: point by point, the rounding of the means would
-    grow with n. ``halves`` is a stack with one line for each set bit of the count of points so far.
+    The four arrays are as in `Points`, from ``edges[0]`` on. Lines are merged in pairs of equal
+    size, as in pairwise summation: point by point, the rounding of the means would grow with n.
+    ``halves`` is a stack with one line for each set bit of the count of points so far.
     """
     cells, halves, i = np.empty((6, edges.size - 1)), np.empty((6, 64)), 0
     for cell in range(edges.size - 1):
         depth = count = 0
-        while i < u.size and u[i] < edges[cell + 1]:
+        while i < u.size and keys[i] < edges[cell + 1]:
             line, i, count = (weights[i], u[i], y[i], 0.0, 0.0, 0.0), i + 1, count + 1
             carry = count
             while carry % 2 == 0:
@@ -113,20 +113,28 @@ def mirrored(cells: Floats, edges: Floats) -> tuple[Floats, Floats]:
 
 
 class Points(NamedTuple):
-    """The rows that are used, sorted by ``u``."""
+    """Weighted points, sorted by their ``keys``, which say whose piece must fit each.
+
+    A row's key is its own ``u``. A point that stands for a condition on a piece (see `data`) may
+    lie anywhere.
+    """
 
     u: Floats
     y: Floats
     weights: Floats
+    keys: Floats
 
     def cells(self, edges: Floats) -> Floats:
         """The lines of the points between these edges."""
-        start = self.u.searchsorted(edges[0])
-        return cell_lines(self.u[start:], self.y[start:], self.weights[start:], edges)
+        u, y, weights, keys = self
+        if edges[0] > keys[0]:
+            start = keys.searchsorted(edges[0])
+            u, y, weights, keys = u[start:], y[start:], weights[start:], keys[start:]
+        return cell_lines(keys, u, y, weights, edges)
 
     def places(self) -> Floats:
-        """A line for each distinct ``u``."""
-        return self.cells(np.append(np.unique(self.u), np.inf))
+        """A line for each distinct key."""
+        return self.cells(np.append(np.unique(self.keys), np.inf))
 
 
 def interpolate(u: Floats, edges: Floats, values: Floats) -> Floats:

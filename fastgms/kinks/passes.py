@@ -25,10 +25,12 @@ from fastgms.kinks.budgets import (
 from fastgms.kinks.lines import RSS, SPREAD, WEIGHT, mirrored
 from fastgms.kinks.programme import (
     COUNT,
+    DIES,
     EDGE,
     IDLE,
     KNOTS,
     LEAST,
+    NEVER,
     NODE,
     NODES,
     PARENT,
@@ -57,6 +59,7 @@ class KinkProblem(NamedTuple):
     price: float
     limits: Floats
     by_rank: bool = False  # each rank of a count has its own winner too
+    steps: Ints | None = None  # of the edges, if knots must be `SplinePasses.min_length` apart
 
     @property
     def apart(self) -> bool:
@@ -103,9 +106,11 @@ def _grown(array: Array, axis: int, needed: int, most: int) -> Array:
     return np.concatenate([array, np.empty_like(array)], axis)
 
 
-def _sweep(problem: KinkProblem, margin: float, nodes: Floats | None) -> SplineSweep:
+def _sweep(problem: KinkProblem, margin: float, nodes: Floats | None, room: int) -> SplineSweep:
     """The kernel's arguments for a problem. ``nodes``, of a pass from the other end, guide it."""
-    cells, edges, rest, price, limits, by_rank = problem
+    cells, edges, rest, price, limits, by_rank, steps = problem
+    if steps is None:
+        steps, room = np.zeros(len(edges), np.int64), 0
     caps = gates = problem.caps(rest)
     fewest = int(np.argmax(limits > -HUGE))
     guide: Floats = np.empty((0, LEAST + 1))
@@ -119,7 +124,19 @@ def _sweep(problem: KinkProblem, margin: float, nodes: Floats | None) -> SplineS
         np.minimum.at(ahead, (more, places), guide[:, LEAST] - price)  # both pay for this knot
         gates = np.minimum(caps, np.nextafter(problem.caps(ahead), np.inf))
     return SplineSweep(
-        cells, edges, price, margin, limits, caps, gates, by_rank, guide, starts, fewest
+        cells,
+        edges,
+        price,
+        margin,
+        limits,
+        caps,
+        gates,
+        by_rank,
+        guide,
+        starts,
+        fewest,
+        steps,
+        room,
     )
 
 
@@ -130,6 +147,7 @@ class SplinePasses:
     checkpoint: Callable[[], None]
     budgets: KinkBudgets
     n: int  # points
+    min_length: int = 1
 
     def priced(self, cells: Floats, edges: Floats, price: float, limit: float) -> KinkProblem:
         """The problem in which all counts compete at one price, under one limit on the cost."""
@@ -154,8 +172,12 @@ class SplinePasses:
         most_work: float = math.inf,
     ) -> Found:
         """One pass. With a ``margin`` it is rough, and its nodes can guide another."""
-        sweep, most = _sweep(problem, margin or 0.0, guide), self.budgets.max_states
-        lines, tags = np.zeros((6, FIRST_CANDIDATES)), np.zeros((4, FIRST_CANDIDATES), np.int64)
+        sweep, most = (
+            _sweep(problem, margin or 0.0, guide, self.min_length),
+            self.budgets.max_states,
+        )
+        lines, tags = np.zeros((6, FIRST_CANDIDATES)), np.zeros((5, FIRST_CANDIDATES), np.int64)
+        tags[DIES, 0] = NEVER
         nodes = np.zeros((FIRST_NODES, COUNT if margin is None else LEAST + 1))
         cursor = np.array([0, 1, 1, 0])
         while cursor[EDGE] < problem.cells.shape[1]:
@@ -201,6 +223,7 @@ class SplinePasses:
             back = self.by_count(cells, edges, problem.limits, False)
         else:
             back = self.priced(cells, edges, problem.price, problem.limits[0])
+        back = back._replace(steps=None if problem.steps is None else -problem.steps[::-1])
         guide, limits = None, problem.limits
         for turn in range(ROUGH_PASSES):
             way = back if (ROUGH_PASSES - turn) % 2 else problem._replace(by_rank=False)

@@ -38,7 +38,9 @@ from fastgms.numerics.parabolas import OWNER, dips_below, insert, put
 from fastgms.numerics.tolerances import ENVELOPE_MARGIN, FAR, HUGE, TINY
 from fastgms.runtime.jit import inner_kernel, kernel, strict_inline_kernel
 
-NODE, KNOTS, IDLE, LABEL = range(4)  # of a candidate; idle knots add nothing to the rank
+# Of a candidate. Idle knots add nothing to the rank, and from the step DIES on it is not needed.
+NODE, KNOTS, IDLE, DIES, LABEL = range(5)
+NEVER = 2**62
 PARENT, PLACE, COUNT, CURVATURE, CENTRE, LEAST = range(6)  # of a node; only a guide has the last 4
 EDGE, SIZE, NODES, WORK = range(4)  # of the cursor
 _SETTLED = -1  # the label of a candidate that has placed its knot
@@ -63,6 +65,8 @@ class SplineSweep(NamedTuple):
     guide: Floats  # nodes of a pass from the other end, in this pass's order
     starts: Ints  # the first of them at each edge and falling count; empty without a guide
     fewest: int  # the first count with a limit
+    steps: Ints  # (k + 1,): knots must be ``room`` of these from each other and from the ends
+    room: int
 
 
 @strict_inline_kernel
@@ -116,21 +120,23 @@ def _envelope(
 
 @inner_kernel
 def _drop_above(
-    pieces: Floats, cap: float, u: float, lines: Floats, dropped: Ints, among: Ints
+    pieces: Floats, cap: float, u: float, lines: Floats, dies: Ints, step: int, among: Ints
 ) -> None:
-    """Set ``dropped`` for each of ``among`` that is nowhere below the envelope at ``u``."""
+    """Let each of ``among`` that is nowhere below the envelope at ``u`` die by this ``step``.
+
+    That is when the envelope's own knots can be followed by another.
+    """
     for i in among:
         point = at_knot(load(lines, i), u)
-        dropped[i] = not dips_below(
-            pieces, len(pieces), cap, point[WEIGHT], point[MEAN_Y], point[RSS]
-        )
+        if not dips_below(pieces, len(pieces), cap, point[WEIGHT], point[MEAN_Y], point[RSS]):
+            dies[i] = min(dies[i], step)
 
 
 @kernel
 def advance(sweep: SplineSweep, lines: Floats, tags: Ints, nodes: Floats, cursor: Ints) -> None:
     """Run a pass on until the last edge, the end of a slice, or the arrays could overflow.
 
-    ``lines`` (6, room) and ``tags`` (4, room) hold the candidates, ``nodes`` (room, 2 or 6) the
+    ``lines`` (6, room) and ``tags`` (5, room) hold the candidates, ``nodes`` (room, 2 or 6) the
     tree of their knots with its root in row 0, and ``cursor`` (4,) the progress. All are updated in
     place. Invariant: a cheapest spline within its limit starts with the knots of one of the first
     ``cursor[SIZE]`` candidates, whose lines cover the cells before ``cursor[EDGE]``.
@@ -138,7 +144,7 @@ def advance(sweep: SplineSweep, lines: Floats, tags: Ints, nodes: Floats, cursor
     edge, size, n_nodes, work = cursor[EDGE], cursor[SIZE], cursor[NODES], 0
     cells, caps, gates, price = sweep.cells, sweep.caps, sweep.gates, sweep.price
     last, rows, room = cells.shape[1], len(caps), lines.shape[1]
-    step, labels, visits = int(rows > 1), tags[LABEL], 0
+    step, labels, steps, visits = int(rows > 1), tags[LABEL], sweep.steps, 0
     order, waiting = np.empty(room, np.int64), np.empty(room, np.int64)
     dropped, bounds = np.empty(room, np.int64), np.empty(rows + 2, np.int64)
     least = np.empty(rows)  # at most the cost of any candidate of each row
@@ -175,10 +181,12 @@ def advance(sweep: SplineSweep, lines: Floats, tags: Ints, nodes: Floats, cursor
         # The owners of each row's envelope place a knot here, and so start new candidates.
         u, old, visits = sweep.edges[edge], size, visits + 1
         pruning = visits % DROP_EVERY == 0 or last < DROP_ALWAYS_BELOW
+        latest = steps[edge] - sweep.room if steps[edge] + sweep.room <= steps[last] else -NEVER
         for row in range(step, rows):
             count = 0
             for i in order[bounds[row - step] : bounds[row - step + 1]]:
-                if lines[RSS, i] + price < gates[row, edge]:
+                has_room = steps[int(nodes[tags[NODE, i], PLACE])] <= latest
+                if has_room and lines[RSS, i] + price < gates[row, edge]:
                     idle = tags[IDLE, i] + (lines[WEIGHT, i] == 0)
                     labels[i] = 2 * idle + (lines[SPREAD, i] == 0) if sweep.by_rank else 0
                     waiting[count] = i
@@ -196,7 +204,7 @@ def advance(sweep: SplineSweep, lines: Floats, tags: Ints, nodes: Floats, cursor
                         lines[RSS, size] += price - sweep.margin
                         tags[NODE, size], tags[KNOTS, size] = n_nodes, tags[KNOTS, i] + 1
                         tags[IDLE, size] = tags[IDLE, i] + (lines[WEIGHT, i] == 0)
-                        node = nodes[n_nodes]
+                        tags[DIES, size], node = NEVER, nodes[n_nodes]
                         node[PARENT], node[PLACE] = tags[NODE, i], edge
                         if node.size > COUNT:
                             node[COUNT], node[CURVATURE] = tags[KNOTS, size], lines[WEIGHT, size]
@@ -204,7 +212,15 @@ def advance(sweep: SplineSweep, lines: Floats, tags: Ints, nodes: Floats, cursor
                         size, n_nodes = size + 1, n_nodes + 1
                 if pruning and len(pieces) > 1 and not sweep.by_rank:
                     rivals = order[bounds[row] : bounds[row + 1]]
-                    _drop_above(pieces, caps[row, edge], u, lines, dropped, rivals)
+                    _drop_above(
+                        pieces,
+                        caps[row, edge],
+                        u,
+                        lines,
+                        tags[DIES],
+                        steps[edge] + sweep.room,
+                        rivals,
+                    )
                 left = 0
                 for i in waiting[:count]:
                     if labels[i] != label and labels[i] != _SETTLED:
@@ -217,7 +233,7 @@ def advance(sweep: SplineSweep, lines: Floats, tags: Ints, nodes: Floats, cursor
         for row in range(rows):
             least[row] = HUGE
         for i in range(size):
-            if i >= old or not dropped[i]:
+            if i >= old or not (dropped[i] or tags[DIES, i] <= steps[edge + 1]):
                 if kept < i:
                     store(lines, kept, load(lines, i))
                     for tag in range(LABEL):

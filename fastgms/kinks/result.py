@@ -1,22 +1,27 @@
 """The result of a kink selection."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from fastgms.inputs.axis import Axis, UnitMap, as_axis
-from fastgms.inputs.options import check_level
+from fastgms.inputs.options import check_choice, check_level
 from fastgms.inputs.series import binary_scale
+from fastgms.kinks import display, effects
 from fastgms.kinks.intervals import likely_places
 from fastgms.kinks.lines import Points, interpolate
 from fastgms.kinks.positions import positions, spelled
-from fastgms.numerics.arrays import Array, Floats
-from fastgms.report.series import draw_broken_line
-from fastgms.report.text import shorten, text_table
+from fastgms.numerics.arrays import Array, Floats, Ints
+from fastgms.report.text import shorten
 from fastgms.result import Result
 from fastgms.runtime.interpreter import SMALL_POINTS, small_step
+from fastgms.series.covariates import new_covariates
+from fastgms.series.scales import Scale
 from fastgms.storage.state import public
+
+if TYPE_CHECKING:
+    import polars as pl
 
 
 @public
@@ -33,11 +38,20 @@ class KinksResult(Result):
         The places of the bends, in the units of ``x``.
     slopes : ndarray of float
         The slope of each piece, per unit of ``x``, per day for dates, or per second for
-        durations.
+        durations. On the log scale it is that of ``log(y)``.
     level : int
         The level of the dyadic grid that the knots lie on; 0 without knots or such a grid.
     grid : {"data", "dyadic"}
         Where the knots were searched for.
+    scale : {"linear", "log"}
+        The scale on which the pieces are straight. ``rss`` and ``criterion`` are on it too, while
+        ``fitted`` and ``residuals`` are in the units of ``y``.
+    rho : float
+        The fitted autocorrelation of the noise, or 0.
+    outliers : ndarray of int
+        The rows that were set aside.
+    coef : ndarray of float
+        The coefficient of each covariate, on the scale.
 
     Examples
     --------
@@ -54,30 +68,52 @@ class KinksResult(Result):
     slopes: Floats
     level: int
     grid: str = "dyadic"
+    scale: str = "linear"
+    rho: float = 0.0
+    outliers: Ints = field(default_factory=lambda: np.empty(0, np.int64))
+    coef: Floats = field(default_factory=lambda: np.empty(0))
     _axis: Axis
     _map: UnitMap
     _edges: Floats
-    _values: Floats
+    _values: Floats  # at the edges, on the scale, where any covariates are 0
     _weights: Floats | None = None
+    _zero: float = 0.0  # what stands for 0 on the log scale
+    _covariates: Floats | None = None
+    _terms: tuple[str, ...] = ()  # their names
+    _pin: float | None = None  # the place of ``through``, in the grid's units
 
-    def predict(self, x: Any) -> Floats:
+    @property
+    def _scale(self) -> Scale:
+        return Scale(self.scale, self._zero)
+
+    def predict(
+        self, x: Any, covariates: Any = None, *, level: float | None = None, of: str = "observation"
+    ) -> Floats:
         """Evaluate the fit. Beyond the data the end pieces go on.
 
         Parameters
         ----------
         x : scalar or array-like of shape (m,)
             Numbers or dates, as in the fit, in any order.
+        covariates : array-like of shape (m, k), optional
+            Their values at each place, if the fit had any. A frame's columns are found by name.
+        level : float, optional
+            Also give an interval at this confidence level. It allows for the unknown places of the
+            knots, but assumes that the line does not bend again.
+        of : {"observation", "line"}, default="observation"
+            What the interval holds: a new observation, as precise as the rows nearest to it, or
+            the line itself.
 
         Returns
         -------
-        float or ndarray of shape (m,)
-            The fit at each place.
+        float or ndarray of shape (m,) or (m, 3)
+            The fit at each place, in the units of ``y``; with a ``level``, rows (value, low, high).
 
         Raises
         ------
         InputError
             If ``x`` is not 1-D or has a missing or infinite value. If it holds dates where the fit
-            had numbers, or the reverse.
+            had numbers, or the reverse. If the covariates are not those of the fit.
 
         Examples
         --------
@@ -85,12 +121,90 @@ class KinksResult(Result):
         >>> import fastgms as gms
         >>> x = np.arange(128)
         >>> y = np.abs(x - 32) + 0.1 * np.random.default_rng(0).standard_normal(128)
-        >>> gms.select_kinks(y, x).predict([22, 232]).round()
+        >>> result = gms.select_kinks(y, x)
+        >>> result.predict([22, 232]).round()
         array([ 10., 200.])
+        >>> result.predict(22, level=0.95).round(1)
+        array([10. ,  9.8, 10.2])
         """
         if np.ndim(x) == 0:
-            return self.predict([x])[0]
-        return interpolate(self._map(as_axis(x)), self._edges, self._values)
+            return self.predict([x], covariates, level=level, of=of)[0]
+        check_choice("of", of, ("observation", "line"))
+        u = self._map(as_axis(x))
+        others = new_covariates(covariates, self._terms, len(u))
+        level = None if level is None else check_level(level)
+        return effects.values_at(self, u, others, level, of == "observation")
+
+    def effects(self, level: float = 0.95) -> "pl.DataFrame":
+        """Tabulate the slope of each piece, and on the log scale its percent change.
+
+        The interval allows for the unknown places of the knots, and takes their number as right.
+
+        Parameters
+        ----------
+        level : float, default=0.95
+            The confidence level.
+
+        Returns
+        -------
+        polars.DataFrame
+            A row for each piece, from ``start`` to ``end``, with its ``slope`` as in `slopes`. On
+            the log scale ``percent`` is its change for each unit of ``x``, or each year for dates;
+            otherwise that is null. ``low`` and ``high`` bound the percent change if there is one,
+            and else the slope. They are infinite if the piece has fewer than two values of ``x``.
+
+        Raises
+        ------
+        InputError
+            Unless ``level`` is between 0 and 1.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import fastgms as gms
+        >>> year, noise = np.arange(1980, 2020), np.random.default_rng(0).standard_normal(40)
+        >>> rate = 50 * np.exp(-0.03 * np.maximum(year - 2000, 0) + 0.01 * noise)
+        >>> row = gms.select_kinks(rate, year, scale="log").effects().row(1, named=True)
+        >>> row["end"], round(row["percent"]), row["low"] < row["percent"] < row["high"]
+        (2019.0, -3, True)
+        """
+        return effects.table(self, check_level(level))
+
+    def average_change(
+        self, start: Any = None, end: Any = None, level: float = 0.95
+    ) -> tuple[float, float, float]:
+        """Find the average slope over a span; on the log scale, the average percent change.
+
+        Parameters
+        ----------
+        start, end : number or date, optional
+            The span, by default from the first ``x`` to the last.
+        level : float, default=0.95
+            The confidence level.
+
+        Returns
+        -------
+        tuple of float
+            The value and the two ends of its interval, in the units of those of `effects`.
+
+        Raises
+        ------
+        InputError
+            Unless ``start`` is before ``end``, both are of the kind of ``x``, and ``level`` is
+            between 0 and 1.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import fastgms as gms
+        >>> x = np.arange(128)
+        >>> y = np.abs(x - 32) + 0.1 * np.random.default_rng(0).standard_normal(128)
+        >>> np.round(gms.select_kinks(y, x).average_change(22, 62), 2)
+        array([0.5, 0.5, 0.5])
+        """
+        row = effects.of_span(self, start, end, check_level(level))
+        value = row["percent" if self.scale == "log" else "slope"]
+        return float(value[0]), float(row["low"][0]), float(row["high"][0])
 
     def intervals(self, level: float = 0.95) -> Array:
         """Find where each bend may be, between the knots on either side of it.
@@ -130,16 +244,11 @@ class KinksResult(Result):
         """The knots' intervals in the grid's units. The data are rebuilt from the residuals."""
         if not len(self.knots):
             return np.empty((0, 2))
-        u = self._map(self._axis)
-        weights = np.ones(len(u)) if self._weights is None else self._weights
-        order = self._axis.order()
-        rows = np.arange(len(u)) if order is None else order
-        rows = rows[np.isfinite(self.residuals[rows]) & (weights[rows] > 0)]
-        residuals = self.residuals[rows]
-        y = interpolate(u[rows], self._edges, self._values - np.median(self._values)) + residuals
-        scale, weights = binary_scale(np.abs(self._values).max()), weights[rows]
-        points = Points(u[rows], y * scale, weights / weights.max())
-        with small_step(len(rows) <= SMALL_POINTS):
+        _, u, residuals, weights = effects.fitted_rows(self)
+        y = interpolate(u, self._edges, self._values - np.median(self._values)) + residuals
+        scale = binary_scale(np.abs(self._values).max())
+        with small_step(len(u) <= SMALL_POINTS):
+            points = Points(u, y * scale, weights, u)
             return likely_places(points, residuals * scale, self._edges[1:-1], level)
 
     def _positions(self, u: Floats) -> Array:
@@ -151,39 +260,23 @@ class KinksResult(Result):
     def _headline(self) -> str:
         count = len(self.knots)
         listed = f" at {shorten(self._spelled(self._edges[1:-1][:9]))}" if count else ""
-        return f"{count or 'no'} kink{'s' * (count > 1)}{listed}"
+        n_outliers = len(self.outliers)
+        aside = f", with {n_outliers} outlier{'s' * (n_outliers > 1)}" if n_outliers else ""
+        return f"{count or 'no'} kink{'s' * (count > 1)}{listed}{aside}"
 
     def _details(self) -> list[str]:
-        """The summary's table: where each piece starts, its slope, and its knot's interval."""
-        first, last = self._likely().T
-        widths = last - first
-        columns = [
-            self._spelled(self._edges[:-1], np.append(np.inf, widths)),
-            [f"{value:.6g}" for value in self._values[:-1]],
-            [f"{slope:.6g}" for slope in self.slopes],
-        ]
-        header = ["from", "value", self._axis.slope_name]
-        if len(self.knots):
-            ends = zip(
-                self._spelled(first, widths, -1), self._spelled(last, widths, 1), strict=True
-            )
-            columns.append(["", *map(" to ".join, ends)])
-            header.append("95% interval of the kink")
-        rows = zip(*columns, strict=True)
-        return text_table(header, rows, ">>><"[: len(header)], len(self.slopes))
+        return display.details(self)
 
     def _draw(self, ax: Any) -> None:
-        """Draw the data, the broken line, and a band for each knot's interval."""
-        draw_broken_line(
-            ax,
-            self._axis.values,
-            self.fitted,
-            self.residuals,
-            (self._positions(self._edges[1:-1]), self._values[1:-1]),
-            self._positions(self._likely().ravel()).reshape(-1, 2),
-        )
+        display.draw(self, ax)
 
     def _fields(self) -> dict[str, Any]:
-        ends = {"start_value": self._values[0], "knot_values": self._values[1:-1]}
-        found = {"knots": self.knots, "slopes": self.slopes, "level": self.level, **ends}
-        return found | {"grid": self.grid, "intervals": self.intervals()}
+        values = self._scale.inverse(self._values)
+        found = {name: getattr(self, name) for name in ("knots", "slopes", "level")}
+        found |= {"start_value": values[0], "knot_values": values[1:-1], "grid": self.grid}
+        found |= {name: getattr(self, name) for name in ("scale", "rho", "outliers", "coef")}
+        pieces = effects.of_pieces(self, 0.95)
+        found["slope_intervals" if self.scale == "linear" else "percent_intervals"] = (
+            np.column_stack([pieces["low"], pieces["high"]])
+        )
+        return found | {"percents": pieces["percent"], "intervals": self.intervals()}

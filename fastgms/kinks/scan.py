@@ -45,13 +45,16 @@ def _crossing(left: Line, right: Line, near: float) -> float:
 
 
 @kernel
-def replacements(places: Floats, cells: Floats, edges: Floats, span: int, move: bool) -> Floats:
+def replacements(
+    places: Floats, cells: Floats, edges: Floats, span: int, room: int, move: bool
+) -> Floats:
     """For each run of ``span`` knots, the best single knot in its stead, the others held. O(n).
 
     ``places`` (6, n) has a line for each distinct ``u``, ``cells`` (6, k) one for each piece, and
     ``edges`` is (k + 1,). Returns (4, k - span): the RSS (inf if there is no room) and the knot;
     then the RSS of the best jump, and the first place after it. A ``span`` of 0 adds a knot to each
-    piece. With ``move``, each knot is moved before the next is tried.
+    piece. With ``move``, each knot is moved before the next is tried. Each new piece must
+    span ``room`` whole steps from one place to the next.
 
     Invariant: ``point`` stands for the spline up to ``low``, and ``after[:, i]`` for that from edge
     ``i`` on.
@@ -72,6 +75,8 @@ def replacements(places: Floats, cells: Floats, edges: Floats, span: int, move: 
             right = merged(right, load(places, j))
             store(rights, j, right)
         left, before = point, low
+        first = start + room if room else -1
+        last = stop - room - (stop == n or places[MEAN_U, min(stop, n - 1)] > high) if room else n
         least, knot, jump, landing = np.inf, edges[i + 1], np.inf, high
         for j in range(start, stop):
             right, u = load(rights, j), places[MEAN_U, j]
@@ -80,10 +85,10 @@ def replacements(places: Floats, cells: Floats, edges: Floats, span: int, move: 
                 jump, landing = apart, u
             if apart < least and low < u and j < n - 1:
                 cost = _joined(left, right, u)
-                if cost < least:
+                if cost < least and first <= j <= last:
                     least, knot = cost, u
                 crossing = _crossing(left, right, u)
-                if before < crossing < u and apart < least * (1 - TIE):
+                if before < crossing < u and first < j <= last and apart < least * (1 - TIE):
                     least, knot = apart, crossing
             left, before = merged(left, load(places, j)), u
         found[0, i], found[1, i], found[2, i], found[3, i] = least, knot, jump, landing

@@ -16,6 +16,7 @@ from fastgms.kinks.budgets import (
     PRICE_RISE,
     PRICE_RISES,
     REFINEMENTS,
+    WHOLE_GRID,
 )
 from fastgms.kinks.incumbent import Incumbent, Spline
 from fastgms.kinks.level import Level
@@ -55,11 +56,16 @@ class KinkSearch:
         return True
 
     def _priced(self, edges: Floats, price: float, limit: float) -> KinkProblem:
-        return self.incumbent.passes.priced(self.incumbent.points.cells(edges), edges, price, limit)
+        incumbent = self.incumbent
+        return incumbent.spaced(
+            incumbent.passes.priced(incumbent.points.cells(edges), edges, price, limit)
+        )
 
     def _small_grid(self, knots: Floats, step: int) -> Floats:
         """A few of every ``step``-th edge: near the knots, between them, and evenly spread."""
         edges = self.incumbent.grid.edges
+        if len(edges) <= WHOLE_GRID and step == 1:
+            return edges
         held = edges.searchsorted(self.incumbent.grid.around(knots))
         near = np.add.outer(np.round(held / step), np.arange(-NEAR_CELLS, NEAR_CELLS + 1))
         wanted = min(max(len(knots), self.incumbent.min_kinks), self.few)
@@ -110,21 +116,23 @@ class KinkSearch:
     def _fill_up(self, spline: Spline) -> None:
         """Add the knot that gains most, until there are as many as were asked for."""
         incumbent, knots = self.incumbent, spline.knots
-        places, grid = incumbent.points.places(), incumbent.grid
+        points, grid = incumbent.data.independent, incumbent.grid
+        places, room = points.places(), incumbent.min_length * (incumbent.min_length > 1)
         for _ in range(incumbent.min_kinks - len(knots)):
             incumbent.checkpoint()
             edges = grid.around(knots)
-            costs, wanted = replacements(places, incumbent.points.cells(edges), edges, 0, False)[:2]
+            costs, wanted = replacements(places, points.cells(edges), edges, 0, room, False)[:2]
             wanted = grid.edges[grid.edges.searchsorted(wanted).clip(1, len(grid.edges) - 2)]
             knots = np.union1d(
                 knots, wanted[np.where(np.isin(wanted, knots), np.inf, costs).argmin()]
             )
-        incumbent.offer(knots)
+        if not room or grid.least_spacing(knots) >= room:
+            incumbent.offer(knots)
 
     def _price_above_rounding(self) -> float:
         """A price at which the cheapest spline is the perfect fit with the fewest knots."""
         incumbent = self.incumbent
-        _, y, weights = incumbent.points
+        _, y, weights, _ = incumbent.data.rows
         merges = min(len(incumbent.grid.edges), len(y))
         drift = weights.sum() * (MEAN_DRIFT * merges * float(y.max() - y.min())) ** 2
         return PERFECT_FIT_PRICE * max(incumbent.floor, drift)
@@ -156,7 +164,7 @@ class KinkSearch:
 
         A knot can sometimes slide between two points without changing the fit.
         """
-        incumbent, u = self.incumbent, self.incumbent.points.u
+        incumbent, u = self.incumbent, self.incumbent.data.u
         for i in range(len(incumbent.best.knots) if len(incumbent.grid.levels) > 1 else 0):
             knots, step = incumbent.best.knots.copy(), 2.0**-incumbent.best.level
             before = max(u[np.searchsorted(u, knots[i]) - 1], knots[i - 1] if i else 0.0)

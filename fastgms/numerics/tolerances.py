@@ -92,6 +92,7 @@ SAME_PLACE = 4 * EPS  # defines a tie in x: neighbours that are this near, by th
 NEGLIGIBLE_SPACING = 1e-9  # defines the most an offset adds to that, by the least clear spacing
 CLOSEST_PLACES = 1e-40  # places this near, by the range, also tie: a slope must stay below FAR
 KNOT_ROUNDING = 4 * EPS  # bounds how far from its true place a freed knot is held, by its size
+PIN_WEIGHT = 1e16  # times that of all rows: a point so heavy is met to within rounding
 LARGEST_KNOT_FLOOR = 1e6  # safe: that raises the RSS of a perfect fit by at most this factor
 PERFECT_FIT_PRICE = 4  # times what rounding can leave; above 2, half a price covers that
 TINY = 1e-300  # the least divisor, which makes 0 / 0 come out as 0 for an empty line

@@ -32,9 +32,9 @@ DEFAULT_TABLE_BUDGETS = TableBudgets()
 class CountTable:
     """``factor[q]`` is ``w`` for a count of ``q`` where ``known[q]``, and a lower bound elsewhere.
 
-    The models of count ``q`` have dimension ``base + step * q`` and weight ``weight(q)``. Where
-    both grow with ``q``, so does the BGH factor: each solved entry bounds all later ones. Any other
-    table is computed in full.
+    The models of count ``q`` have dimension ``base + step * q`` and weight ``weight(q)``. Both
+    grow with ``q``, and then so does the BGH factor: each solved entry bounds all later ones. Any
+    other table is computed in full.
     """
 
     def __init__(
@@ -51,11 +51,7 @@ class CountTable:
         self.criterion, self.n, self.base, self.weight = criterion, n, base, weight
         self.factor = np.ones(largest + 1)
         self.known = np.zeros(largest + 1, bool)
-        self.complete = (
-            largest <= budgets.solve_all_up_to
-            or not criterion.increasing
-            or np.diff(weight(np.array([largest - 1, largest])))[0] <= 0  # past the weights' peak
-        )
+        self.complete = largest <= budgets.solve_all_up_to or not criterion.increasing
         if self.complete:
             self._all = self._solve(np.arange(largest + 1))
             self.factor[:], self.known[:] = self._all.factor, True

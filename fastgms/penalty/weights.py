@@ -24,11 +24,19 @@ def log_binomial(n: int, k: Ints) -> Floats:
     return np.where((k == 0) | (k == n), 0.0, value)
 
 
+def log_choices(n: int, k: Ints) -> Floats:
+    """``log C(n, k)``, held level from ``k = n/2`` on.
+
+    Past there it falls again, which would make the fullest models cheap. Larger weights keep the
+    risk bound.
+    """
+    return log_binomial(n, np.minimum(k, n // 2))
+
+
 def subset_weights(weights: str | ArrayLike, n_columns: int, bound: int, largest: int) -> Floats:
     """``L`` for subsets of 0 to ``largest`` of ``n_columns`` columns; ``bound`` is the paper's p.
 
-    The paper's ``log C(N, k)`` falls again past ``N/2``, which makes the full model cheap. The
-    default holds it level from there; larger weights keep the risk bound.
+    The paper's have ``log C(N, k)`` where the default has `log_choices`.
     """
     size = np.arange(largest + 1)
     if not isinstance(weights, str):
@@ -37,25 +45,25 @@ def subset_weights(weights: str | ArrayLike, n_columns: int, bound: int, largest
         raise refusal("option.weights", choices=SUBSET_WEIGHTS, got=repr(weights))
     if weights == "linear":
         return (math.log(max(n_columns, 1)) + 1) * size
-    counted = size if weights == "paper" else np.minimum(size, n_columns // 2)
-    return log_binomial(n_columns, counted) + math.log(max(bound, 1)) + np.log(size + 1)
+    choices = log_binomial if weights == "paper" else log_choices
+    return choices(n_columns, size) + math.log(max(bound, 1)) + np.log(size + 1)
 
 
 def nonzero_weights(n: int, size: Ints) -> Floats:
-    return log_binomial(n, size) + 2 * np.log(size + 1)
+    return log_choices(n, size) + 2 * np.log(size + 1)
 
 
 def changepoint_weights(n: int, count: Ints) -> Floats:
-    return log_binomial(n - 1, count) + 2 * np.log(count + 2)
+    return log_choices(n - 1, count) + 2 * np.log(count + 2)
 
 
 def outlier_weights(n: int, count: Ints) -> Floats:
     """``L`` for ``count`` changes and outliers together: each row can be either."""
-    return log_binomial(2 * n, count) + 2 * np.log(count + 2)
+    return log_choices(2 * n, count) + 2 * np.log(count + 2)
 
 
 def kink_weights(level: int, count: Ints) -> Floats:
-    weight = log_binomial(2**level - 1, count) + count + 2 * math.log(level)
+    weight = log_choices(2**level - 1, count) + count + 2 * math.log(level)
     return np.where(count == 0, 0.0, weight)
 
 

@@ -11,7 +11,7 @@ from fastgms.report.plots import FIT, MARK, draw_data, extremes, label, legend_a
 MOST_MARKS = 100
 _MOST_COLUMNS = 12
 _CROWDED = 0.02  # the share of an axis that half of the values must lie within, for a log scale
-_CURVE_POINTS = 400
+_LOG_AXIS = 100  # the ratio of the largest value to the least, from which a log scale is drawn so
 
 
 class Extras(NamedTuple):
@@ -90,31 +90,33 @@ def _spans_decades(x: Array) -> bool:
     return len(distinct) > 4 and bool(np.median(distinct) < _CROWDED * distinct[-1])
 
 
+def use_log_axis(ax: Any, y: Floats) -> None:
+    """Give a series that was fitted in logs such an axis too, if a linear one would crowd it."""
+    if 0 < np.nanmin(y) < np.nanmax(y) / _LOG_AXIS:
+        ax.set_yscale("log")
+
+
 def draw_broken_line(
-    ax: Any,
-    x: Array,
-    fitted: Floats,
-    residuals: Floats,
-    corners: tuple[Array, Floats],
-    intervals: Array,
+    ax: Any, x: Array, y: Floats, outliers: Ints, curve: tuple[Array, Floats], knots: Array
 ) -> None:
-    """``corners`` are the knots and the fit there. The rows may be in any order."""
+    """Rows in any order, and a ``curve``: its places, and rows (value, low, high) at those.
+
+    ``knots`` has a row for each: its place, and the two ends of its interval.
+    """
     logarithmic, order = _spans_decades(x), np.argsort(x, kind="stable")
-    x, knots, intervals = (plotted_axis(ax, part) for part in (x[order], corners[0], intervals))
-    draw_data(ax, x, (fitted + residuals)[order])
-    across = np.concatenate([x[:1], knots, x[-1:]])
-    heights = np.concatenate([fitted[order[:1]], corners[1], fitted[order[-1:]]])
-    if logarithmic:  # on which the pieces are curves
-        least = float(x[x > 0][0])
-        if x[0] > 0:
-            ax.set_xscale("log")
-        else:
-            ax.set_xscale("symlog", linthresh=least)
-        dense = np.union1d(across, np.geomspace(least, float(x[-1]), _CURVE_POINTS))
-        across, heights = dense, np.interp(dense, across, heights)
-    ax.plot(across, heights, color=FIT, lw=2, label="fit")
+    x, across, knots = (plotted_axis(ax, part) for part in (x, curve[0], knots))
+    draw_data(ax, x[order], y[order])
+    if logarithmic and across[0] > 0:
+        ax.set_xscale("log")
+    elif logarithmic:
+        ax.set_xscale("symlog", linthresh=float(x[x > 0].min()))
+    value, low, high = np.where(np.isfinite(curve[1]), curve[1], np.nan).T
+    ax.plot(across, value, color=FIT, lw=2, label="fit")
+    ax.fill_between(across, low, high, color=FIT, alpha=0.25, lw=0, label="95% band")
+    if outliers.size:
+        ax.plot(x[outliers], y[outliers], "x", ms=5, color=MARK, label="outlier")
     if len(knots) <= MOST_MARKS:
-        for knot, (first, last) in zip(knots, intervals, strict=True):
+        for knot, first, last in knots:
             ax.axvline(knot, color=MARK, lw=0.8, ls=":")
             ax.axvspan(first, last, color=MARK, alpha=0.15, lw=0, label="95% interval")
     legend_above(ax)

@@ -37,12 +37,13 @@ def collect_effects(results: Any, level: float = 0.95) -> "pl.DataFrame":
     """Put the effects of many series in one table.
 
     Changes are ranked by the size of their percentage. Those without one come first, by their own
-    size, since nothing says that they are small. Columns that did not move come last.
+    size, since nothing says that they are small. Columns that did not move come last. The pieces
+    of broken lines stay in their order.
 
     Parameters
     ----------
     results : list or dict
-        What `select_changepoints_many` returns. Errors among the results are passed over.
+        What `select_changepoints_many` or `select_kinks_many` returns. Errors are passed over.
     level : float, default=0.95
         The confidence level.
 
@@ -80,5 +81,7 @@ def collect_effects(results: Any, level: float = 0.95) -> "pl.DataFrame":
     owners = np.repeat(np.arange(len(tables)), [len(table) for table in tables])
     # Only a series with a trend has slopes, so the tables can differ in their columns.
     table = pl.concat(tables, how="diagonal_relaxed").insert_column(0, labels.gather(owners))
+    if "change" not in table.columns:
+        return table
     keys = [pl.col("moved")] * ("moved" in table.columns) + [pl.col("percent", "change").abs()]
     return table.sort(*keys, descending=True, maintain_order=True)

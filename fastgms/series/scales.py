@@ -81,3 +81,20 @@ def normal_scores(y: Floats) -> tuple[Floats, float]:
     quantiles = ndtri((np.arange(len(y)) + 0.5) / len(y))
     means = np.add.reduceat(quantiles, counts.cumsum() - counts) / counts
     return means[which], float(np.mean((quantiles - np.repeat(means, counts)) ** 2))
+
+
+def weights_from_errors(series: CheckedSeries, errors: Floats, scale: Scale) -> Floats:
+    """The precision of each row on a scale, given the standard errors of the values.
+
+    A count of 0 has no error to go by. Under the log it counts as half of the least count, so it
+    gets half of the least weight.
+    """
+    used = np.zeros(len(errors), bool)
+    used[series.used(np.arange(len(errors)))] = True
+    zero = used & (series.y == 0) & (scale.name == "log")
+    with np.errstate(all="ignore"):
+        weights = (errors * scale.slope(series.y)) ** -2.0
+    if (bad := used & ((errors < 0) | ~zero & ~((weights > 0) & (weights < np.inf)))).any():
+        raise refusal("data.standard_error", row=bad.argmax(), got=errors[bad.argmax()])
+    weights[zero] = weights[used & ~zero].min() / 2 if (used & ~zero).any() else 1.0
+    return np.where(used, weights, 0.0)

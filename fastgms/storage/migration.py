@@ -158,11 +158,20 @@ def _from_format_2(kinds: set[str], fields: dict[str, Any]) -> dict[str, Any]:
 
 
 def _from_format_3(kinds: set[str], fields: dict[str, Any]) -> dict[str, Any]:
-    """Add the scales and seasons of series. Only its note says that `auto` took square roots."""
+    """Add the scales, seasons and noise of series. Only a note told of square roots."""
     if "ChangepointsResult" in kinds:
         rooted = any("on the square roots of counts" in note for note in fields["notes"])
         fields = fields | {"scale": "sqrt" if rooted else "linear", "log_coef": None}
         fields |= {"_treatments": (), "_centre": None}
+    if "KinksResult" in kinds:
+        fields = fields | {"scale": "linear", "rho": 0.0, "outliers": np.empty(0, np.int64)}
+        fields |= {
+            "coef": np.empty(0),
+            "_zero": 0.0,
+            "_covariates": None,
+            "_terms": (),
+            "_pin": None,
+        }
     return fields
 
 

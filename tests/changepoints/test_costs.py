@@ -17,7 +17,6 @@ from fastgms.changepoints.linear.merging import merge_path, running_rss
 from fastgms.changepoints.linear.passes import LinearPasses
 from fastgms.changepoints.linear.rows import RegressionRows
 from fastgms.changepoints.models.scaled import ScaledSeries
-from fastgms.changepoints.models.serial import RHOS
 from fastgms.changepoints.options import ChangepointOptions
 from fastgms.changepoints.passes import PassSettings
 from fastgms.changepoints.problem import Run
@@ -25,6 +24,7 @@ from fastgms.inputs.series import as_series
 from fastgms.penalty.criteria import Criterion
 from fastgms.penalty.table import TableBudgets
 from fastgms.runtime.control import Control
+from fastgms.series.dependence import RHOS
 from tests import cases
 from tests.controls import StopsAfter
 from tests.naive import segments as naive

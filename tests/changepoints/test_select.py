@@ -198,7 +198,9 @@ def test_reference_series(reference, name):
     with open(reference / "series" / f"{name}.best.csv") as file:
         least = np.array([float(row["rss"]) for row in csv.DictReader(file)])
     n, count = len(y), np.arange(len(least))
-    weight = np.array([math.log(math.comb(n - 1, q) * (q + 2) ** 2) for q in count.tolist()])
+    weight = np.array(
+        [math.log(math.comb(n - 1, min(q, (n - 1) // 2)) * (q + 2) ** 2) for q in count.tolist()]
+    )
     scores = least * (1 + gms.BGH()(n, count + 1, weight) / (n - count - 1))
     for bound in {1, 2, 7, len(least) // 2, len(least) - 1}:
         result = gms.select_changepoints(y, max_changes=bound)

@@ -1,4 +1,5 @@
 import itertools
+from functools import partial
 
 import numpy as np
 import pytest
@@ -19,11 +20,11 @@ def go_on():
 def on_unit(data, weights=None):
     y, x = data
     u = (x - x[0]) / np.ptp(x) * 31 / 32
-    return lines.Points(u, y * 1.0, np.ones(len(y)) if weights is None else weights)
+    return lines.Points(u, y * 1.0, np.ones(len(y)) if weights is None else weights, u)
 
 
 def line_rss(points, kept):
-    u, y, weights = (part[kept] for part in points)
+    u, y, weights = (part[kept] for part in points[:3])
     return naive.hinge_rss(u, y, [], weights) if len(u) else 0.0
 
 
@@ -76,20 +77,25 @@ def test_programme(data, price, margin):
     np.testing.assert_allclose(tight.costs, by_count, atol=1e-9)
 
 
-@given(bent_series(14), precisions, st.integers(0, 2))
-def test_replacements(data, weigh, span):
+@given(bent_series(14), precisions, st.integers(0, 2), st.integers(0, 2))
+def test_replacements(data, weigh, span, apart_by):
     points = on_unit(data, weigh(len(data[0])))
-    (u, y, weights), distinct = points, np.unique(points.u)
+    (u, y, weights, _), distinct = points, np.unique(points.u)
     knots = ((distinct[:-1] + distinct[1:]) / 2)[1:-1:3]
     if len(knots) < span:
         return
     edges = np.concatenate([[0], knots, [1]])
-    found = scan.replacements(points.places(), points.cells(edges), edges, span, False)
+    found = scan.replacements(points.places(), points.cells(edges), edges, span, apart_by, False)
     tried = np.linspace(distinct[:-1], distinct[1:], 5).ravel()
     for i, (cost, knot, jump, landing) in enumerate(found.T):
         others = [*knots[:i], *knots[i + span :]]
         room = tried[(tried > edges[i]) & (tried < edges[i + span + 1])]
+        steps = partial(np.interp, xp=distinct, fp=np.arange(len(distinct)))
+        first, last = steps(edges[[i, i + span + 1]]) + np.array([apart_by, -apart_by])
+        if apart_by:  # the best place may then be at an end of its room, which is not tried
+            room = distinct[(steps(distinct) >= first) & (steps(distinct) <= last)]
         if cost < np.inf:
+            assert first - 1e-8 <= steps(knot) <= last + 1e-8
             assert cost == pytest.approx(naive.hinge_rss(u, y, [*others, knot], weights), abs=1e-7)
         for place in room[(room >= distinct[1]) & (room <= distinct[-2])]:
             assert cost <= naive.hinge_rss(u, y, [*others, place], weights) + 1e-7

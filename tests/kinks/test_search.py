@@ -8,8 +8,9 @@ from hypothesis import strategies as st
 import fastgms as gms
 from fastgms.inputs.series import as_series
 from fastgms.kinks.budgets import KinkBudgets
+from fastgms.kinks.fit import find_kinks
 from fastgms.kinks.level import Level
-from fastgms.kinks.select import KinkOptions, find_kinks
+from fastgms.kinks.options import KinkOptions
 from fastgms.penalty.criteria import Criterion
 from fastgms.runtime.control import Control
 from tests import cases
@@ -22,10 +23,10 @@ pytestmark = pytest.mark.filterwarnings("ignore::fastgms.SelectionWarning")
 
 def find(y, x=None, weights=None, penalty="bgh", control=None, **given):
     """`select_kinks`, which here also takes the fields of `KinkBudgets` and a control."""
-    options = KinkOptions(*(given.pop(name, None) for name in KinkOptions._fields))
+    budgets = {name: given.pop(name) for name in vars(KinkBudgets()) if name in given}
+    options = KinkOptions(Criterion(penalty), **given, budgets=KinkBudgets(**budgets))
     series = as_series(y, x, "raise", sample_weight=weights)
-    control = control or Control(60, 1, False)
-    return find_kinks(series, Criterion(penalty), options, control, KinkBudgets(**given))
+    return find_kinks(series, options, control or Control(60, 1, False))
 
 
 @settings(max_examples=2 * settings().max_examples)

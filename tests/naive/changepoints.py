@@ -48,7 +48,7 @@ def select(y, candidates, *, max_changes=None, min_length=1, penalty="bgh"):
     models = []
     for cuts in candidates(y, min(largest, n - 3, n // min_length - 1), min_length):
         q, value = len(cuts), rss(y, cuts)
-        weight = math.log(math.comb(n - 1, q) * (q + 2) ** 2)
+        weight = math.log(math.comb(n - 1, min(q, (n - 1) // 2)) * (q + 2) ** 2)
         w = cached_factor(penalty, n, q + 1, weight)
         models.append(Model(value * w if w < math.inf else w, q + 1, cuts, value, q))
     return ranked(models)[0]

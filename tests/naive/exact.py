@@ -65,7 +65,11 @@ def splines(u, y, max_kinks, max_level, penalty):
     for q in range(max_kinks + 1):
         for places in itertools.combinations(range(1, cells), q):
             level = max_level - int(math.log2(math.gcd(cells, *places)))
-            L = math.log(math.comb(2**level - 1, q) * level**2) + q if q else 0
+            L = (
+                math.log(math.comb(2**level - 1, min(q, (2**level - 1) // 2)) * level**2) + q
+                if q
+                else 0
+            )
             knots = [place / cells for place in places]
             yield model(penalty, len(y), *solve(*gram, [cells, 0, *places]), L, knots)
 

@@ -35,7 +35,7 @@ def edkhi(D, N, L):
         q = stats.f.sf(x / (D + 2), D + 2, N) - x / D * stats.f.sf((N + 2) * x / (N * D), D, N + 2)
         return q - math.exp(-L)
 
-    return math.exp(optimize.brentq(excess, -40, 150, xtol=1e-13)) if L else 0.0
+    return math.exp(optimize.brentq(excess, -40, 300, xtol=1e-13)) if L else 0.0
 
 
 def factor(penalty, n, D, L):

@@ -65,7 +65,8 @@ def scores(least, n, largest, *, step=1, columns=1, rho=0.0, places=None, penalt
         dimension = step * (q + 1) + (rho != 0)
         if dimension > n * columns - 2:
             break
-        weight = math.log(math.comb(places or n - 1, q) * (q + 2) ** 2) + 2 * (rho != 0)
+        among = places or n - 1
+        weight = math.log(math.comb(among, min(q, among // 2)) * (q + 2) ** 2) + 2 * (rho != 0)
         factor = cached_factor(penalty, n * columns, dimension, weight)
         found.append(rss * factor if factor < math.inf else math.inf)
     return np.array(found)

@@ -20,7 +20,11 @@ def select_kinks(y, x, max_kinks, max_level, penalty, min_kinks=0):
     for q in range(min_kinks, min(max_kinks, n - 4) + 1):
         for places in itertools.combinations(range(1, 2**max_level), q):
             level = max_level - int(math.log2(math.gcd(2**max_level, *places)))
-            weight = math.log(math.comb(2**level - 1, q) * level**2) + q if q else 0
+            weight = (
+                math.log(math.comb(2**level - 1, min(q, (2**level - 1) // 2)) * level**2) + q
+                if q
+                else 0
+            )
             knots = tuple(place / 2**max_level for place in places)
             rss, rank = hinge_fit(u, y, knots)
             short = min_kinks and rank < q + 2
@@ -38,7 +42,8 @@ def hinge_rss(x, y, knots, weights=None):
 
 
 def data_factor(x, count, penalty):
-    weight = math.log(math.comb(len(set(x)) - 2, count) * (count + 2) ** 2)
+    places = len(set(x)) - 2
+    weight = math.log(math.comb(places, min(count, places // 2)) * (count + 2) ** 2)
     return cached_factor(penalty, len(x), count + 2, weight)
 
 
@@ -50,6 +55,34 @@ def select_data_kinks(y, x, counts, penalty, weights=None):
             rss, w = hinge_rss(x, y, knots, weights), data_factor(x, q, penalty)
             models.append(Model(rss * w if w < math.inf else w, q + 2, knots, rss, q))
     return ranked(models)[0]
+
+
+def general_design(x, knots, covariates, through, weights, rho):
+    """Whitened hinge columns and covariates, and the matrix that whitens."""
+    root = np.diag(np.ones(len(x)) if weights is None else np.sqrt(weights))
+    covariance = rho ** np.abs(np.subtract.outer(*[np.arange(len(x))] * 2)) / (1 - rho**2)
+    white = np.linalg.inv(np.linalg.cholesky(covariance)) @ root
+
+    def hinges(at):
+        return np.column_stack([1 + 0 * at, at, *(np.maximum(at - knot, 0) for knot in knots)])
+
+    basis = hinges(x) if through is None else (hinges(x) - hinges(np.array(through[:1])))[:, 1:]
+    return white @ np.column_stack([basis, covariates]), white
+
+
+def general_fit(x, y, knots, covariates, through, weights, rho):
+    """The RSS and the covariates' coefficients."""
+    design, white = general_design(x, knots, covariates, through, weights, rho)
+    target = white @ (y - (0 if through is None else through[1]))
+    coef = np.linalg.lstsq(design, target, rcond=1e-13)[0]
+    return float(np.sum((target - design @ coef) ** 2)), coef[len(coef) - covariates.shape[1] :]
+
+
+def spaced_knots(x, count, min_length):
+    places = np.unique(x)
+    for steps in itertools.combinations(range(1, len(places) - 1), count):
+        if not count or np.diff([0, *steps, len(places) - 1]).min() >= min_length:
+            yield places[list(steps)]
 
 
 def _envelope(parabolas):

@@ -69,6 +69,14 @@ def samples():
             NOISE[6] * 30 ** (ROW >= 17), model="spread"
         ),
         "kinks": gms.select_kinks(np.abs(ROW - 20) + 0.3 * NOISE[6], DAYS, max_level=3),
+        "kinks_rates": gms.select_kinks(
+            np.exp(np.abs(ROW - 20) / 9 + X[:, 0] + 0.03 * NOISE[6] + (ROW == 9)),
+            scale="log",
+            outliers=True,
+            covariates=X[:, 0],
+            through=(20, 1),
+            max_kinks=2,
+        ),
         "signal": gms.select_signal(4 * PLACES[:, 0] + 0.3 * NOISE[6], PLACES),
         "signal_grid": gms.select_signal(steps.reshape(8, 5)),
         "nonzero": gms.select_nonzero(NOISE[6] + 9 * (ROW == 3)),

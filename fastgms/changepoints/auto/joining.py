@@ -17,11 +17,11 @@ from fastgms.changepoints.coefficients import residuals_of
 from fastgms.changepoints.intervals import OWN_LEVEL, Noise, inflation, likely_places
 from fastgms.changepoints.linear.merging import merge_path
 from fastgms.changepoints.models.scaled import ScaledSeries
-from fastgms.changepoints.models.serial import innovations
 from fastgms.changepoints.preparation import on_all_rows
 from fastgms.changepoints.problem import Model, SeriesFit
 from fastgms.inputs.series import CheckedSeries
 from fastgms.numerics.arrays import Floats, Ints
+from fastgms.series.dependence import innovations
 
 _FURTHEST = 4.0  # standard deviations, at which innovations are cut off
 _CLEAREST = 1e4  # standard deviations: the largest jump, so that a perfect fit has a finite one

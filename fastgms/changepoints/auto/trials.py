@@ -7,13 +7,14 @@ import numpy as np
 
 from fastgms.changepoints.coefficients import residuals_of
 from fastgms.changepoints.models.scaled import ScaledSeries
-from fastgms.changepoints.models.serial import AR1_MIN_LENGTH, RHOS, nearest_rho
+from fastgms.changepoints.models.serial import AR1_MIN_LENGTH
 from fastgms.changepoints.options import ChangepointOptions
 from fastgms.changepoints.passes import NO_MARKS
 from fastgms.changepoints.problem import Model, Problem, Run, SeriesFit, best_of
 from fastgms.changepoints.search import Outcome
 from fastgms.numerics.arrays import Ints
 from fastgms.runtime.threads import thread_map
+from fastgms.series.dependence import RHOS, nearest_rho
 
 SHORTEST_LINE = 5  # points; a line through fewer takes up a single outlier
 WANDERING = 0.95  # from this rho on, a level far outside the data acts as a drift

@@ -14,7 +14,6 @@ from fastgms.numerics.arrays import Floats, Ints
 
 AR1_MIN_LENGTH = 5  # shorter segments would take up single outliers
 AR1_WEIGHT = 2.0  # added to L for a non-zero rho
-RHOS = (*(k / 10 for k in range(-9, 10) if k), 0.95, 0.98, 0.99, 0.995, 0.999)
 
 
 def filtered(rows: RegressionRows, rho: float) -> RegressionRows:
@@ -47,15 +46,3 @@ def guess_rho(y: Floats) -> float:
     part = y[:RHO_SAMPLE]
     one, two = (np.median(np.abs(part[lag:] - part[:-lag])) for lag in (1, 2))
     return float((two / one) ** 2 - 1) if one > 0 else 0.0
-
-
-def nearest_rho(value: float) -> float:
-    return min((0.0, *RHOS), key=lambda rho: abs(rho - value))
-
-
-def innovations(residuals: Floats, rho: float, cuts: Ints) -> Floats:
-    """Residuals less ``rho`` times the one before. A segment's first is shrunk to that variance."""
-    first, noise = np.append(0, cuts), residuals.copy()
-    noise[1:] -= rho * residuals[:-1]
-    noise[first] = residuals[first] * (1 - rho**2) ** 0.5
-    return noise

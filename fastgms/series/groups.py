@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from fastgms.changepoints.result import ChangepointsResult
 from fastgms.errors import InputError, refusal
 from fastgms.inputs.arrays import real_array
 from fastgms.inputs.axis import as_axis
@@ -17,14 +16,16 @@ from fastgms.inputs.series import CheckedSeries, as_series
 from fastgms.notices import Notice, notice
 from fastgms.numerics.arrays import Ints
 from fastgms.report.doubts import summarise_doubts, summarise_outcomes
+from fastgms.result import Result
 
 
 def split_groups(
-    y: Any, by: Any, missing: str, **beside: Any
+    y: Any, by: Any, missing: str, allow_text: bool, **beside: Any
 ) -> tuple[dict[Hashable, CheckedSeries | InputError], list[Notice]]:
     """Each group's checked series or its error, and the doubts about the table as a whole.
 
-    ``beside`` holds ``x``, ``covariates`` and ``sample_weight``, each None or as long as ``y``.
+    ``beside`` holds the other arguments of `as_series` that have rows, each None or as long as
+    ``y``. ``allow_text`` lets x be labels, and y have several columns.
     """
     check_choice("missing", missing, ("raise", "drop"))
     doubts = [
@@ -37,7 +38,7 @@ def split_groups(
     for name, given in ({"y": y} | beside).items():
         if given is None and name != "y":
             continue
-        whole: Any = as_axis(given, allow_text=True) if name == "x" else real_array(given, name)
+        whole: Any = as_axis(given, allow_text) if name == "x" else real_array(given, name)
         if (length := len(np.atleast_1d(whole.values if name == "x" else whole))) != n:
             raise refusal(
                 "data.lengths_differ", argument="by", length=n, other=name, other_length=length
@@ -55,14 +56,16 @@ def split_groups(
         """One group's series, or its error with the row numbered as in the whole table."""
         own = {name: picked(values, rows) for name, values in columns.items()}
         try:
-            return as_series(own.pop("y"), own.pop("x", None), missing, **own, allow_columns=True)
+            return as_series(
+                own.pop("y"), own.pop("x", None), missing, **own, allow_columns=allow_text
+            )
         except InputError as error:
             return InputError(renumbered(problem_of(error), rows))
 
     return {label: checked(rows) for label, rows in members.items()}, doubts
 
 
-def report_groups(outcomes: dict[Hashable, ChangepointsResult | InputError]) -> list[Notice]:
+def report_groups(outcomes: dict[Hashable, Result | InputError]) -> list[Notice]:
     """The warnings that stand for the groups' errors and doubts. Raises if all have an error."""
     return summarise_outcomes(
         [
@@ -72,9 +75,7 @@ def report_groups(outcomes: dict[Hashable, ChangepointsResult | InputError]) -> 
     )
 
 
-def report_series(
-    outcomes: list[ChangepointsResult | InputError], layout: list[Notice]
-) -> list[Notice]:
+def report_series(outcomes: list[Result | InputError], layout: list[Notice]) -> list[Notice]:
     """Likewise for a list of series. A doubt about their ``layout`` stands for all their own."""
     failed = [one for one in outcomes if isinstance(one, InputError)]
     if failed and len(failed) == len(outcomes):

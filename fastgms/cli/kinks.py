@@ -1,0 +1,84 @@
+"""The ``kinks`` command, on one series or on one for each group of rows."""
+
+import contextlib
+from argparse import Namespace
+from functools import partial
+from typing import Any
+
+import polars as pl
+
+import fastgms as gms
+from fastgms.cli.groups import Group, fit_groups, print_table, publish_groups
+from fastgms.cli.options import search_options, table_of
+from fastgms.cli.series import read_series
+from fastgms.errors import refusal
+from fastgms.inputs.axis import as_axis
+from fastgms.kinks import effects
+from fastgms.kinks.options import KinkOptions
+from fastgms.penalty.criteria import Criterion
+
+_FLAGS = ["grid", "n_kinks", "max_kinks", "max_level", "min_length", "free_knots", "scale", "noise"]
+_FLAGS += ["outliers"]
+
+
+def _place(text: str, flag: str, zone: Any = None) -> Any:
+    """A value of x: a number, or a date with its year first, which is in the ``zone`` of x."""
+    with contextlib.suppress(ValueError):
+        return float(text)
+    if not (axis := as_axis([text], allow_text=True)).is_dates:
+        raise refusal("option.place", argument=flag, got=text)
+    if axis.zone is None and zone is not None:
+        return axis.values.astype("M8[us]")[0].item().replace(tzinfo=zone)
+    return axis.labels(axis.values)[0]
+
+
+def _print_effects(args: Namespace, span: list[Any], title: str, groups: list[Group]) -> None:
+    """One table of the pieces of all groups. Each is followed by its average over any ``span``."""
+    table = gms.collect_effects({name: result for name, _, result in groups})
+    if span:
+        averages = pl.concat(
+            effects.as_frame(result, effects.of_span(result, span[0], span[1], 0.95)).select(
+                pl.lit(name).alias("group"), pl.all()
+            )
+            for name, _, result in groups
+        )
+        parts = {"piece": table, "average": averages}
+        table = pl.concat(
+            part.insert_column(1, pl.Series("of", [of] * len(part))) for of, part in parts.items()
+        )
+        places = {group.name: i for i, group in enumerate(groups)}
+        table = table.sort(pl.col("group").replace_strict(places), maintain_order=True)
+    print_table(
+        table if args.json or args.scale == "log" else table.drop("percent"), title, args.json
+    )
+
+
+def kinks(args: Namespace) -> None:
+    """Find the bends of one series, or with ``--by`` those of each group of rows."""
+    flags = {flag: getattr(args, flag) for flag in _FLAGS}
+    options = search_options(args) | flags | {"missing": args.missing}
+    KinkOptions(Criterion(options["penalty"]), **flags)  # bad values fail before any reading
+    named = (
+        args.column,
+        *args.x,
+        *args.covariates,
+        args.sample_weight,
+        args.standard_errors,
+        args.by,
+    )
+    with table_of(args, *named) as table:
+        values = [] if args.column is None else [table.find(args.column, "column")]
+        data = read_series(args, table, values)
+    zone = data.x[0].zone if data.x else None
+    span = [_place(text, "average", zone) for text in args.average or ()]
+    if args.through:
+        options["through"] = (
+            _place(args.through[0], "through", zone),
+            _place(args.through[1], "through"),
+        )
+    if data.errors:
+        options["standard_errors"] = data.frame[data.errors].to_numpy()
+    groups = fit_groups(args, data, gms.select_kinks, gms.select_kinks_many, options)
+    as_table = args.effects or span or (data.by and not args.json)
+    printer = partial(_print_effects, args, span) if as_table else None
+    publish_groups(args, data, groups, args.outliers, printer)

@@ -1,0 +1,34 @@
+"""AR(1) noise: the autocorrelations that are tried, and how one is seen in residuals."""
+
+import numpy as np
+
+from fastgms.numerics.arrays import Floats, Ints
+from fastgms.numerics.tolerances import TINY
+
+NOISES = ("iid", "ar1")
+RHOS = (*(k / 10 for k in range(-9, 10) if k), 0.95, 0.98, 0.99, 0.995, 0.999)
+_NOTABLE_CORRELATION = 0.2  # from there on, dependent residuals widen the intervals
+
+
+def lag_correlation(residuals: Floats) -> float:
+    """The autocorrelation at lag 1, pooled over any columns."""
+    squares = float(np.vdot(residuals, residuals))
+    return float(np.vdot(residuals[1:], residuals[:-1])) / squares if squares else 0.0
+
+
+def notable_correlation(residuals: Floats) -> float:
+    """The lag-1 autocorrelation of columns in any units, or 0 if it is too small to matter."""
+    correlation = lag_correlation(residuals / (np.abs(residuals).max(axis=0) + TINY))
+    return correlation if correlation > _NOTABLE_CORRELATION else 0.0
+
+
+def nearest_rho(value: float) -> float:
+    return min((0.0, *RHOS), key=lambda rho: abs(rho - value))
+
+
+def innovations(residuals: Floats, rho: float, cuts: Ints) -> Floats:
+    """Residuals less ``rho`` times the one before. A segment's first is shrunk to that variance."""
+    first, noise = np.append(0, cuts), residuals.copy()
+    noise[1:] -= rho * residuals[:-1]
+    noise[first] = residuals[first] * (1 - rho**2) ** 0.5
+    return noise
