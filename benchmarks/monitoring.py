@@ -172,14 +172,14 @@ CASES = {
 
 
 def measure(draw, runs, seed):
-    """The shares of runs with the right number of changes, and with their places right too."""
+    """The shares of runs that find every true change, and that also find no other."""
     rng, counts = np.random.default_rng(seed), np.zeros(2)
     for _ in range(runs):
         arguments, cuts = draw(rng)
         with warnings.catch_warnings(action="ignore", category=gms.SelectionWarning):
             found = gms.select_changepoints(**{"model": "auto"} | arguments, n_jobs=1).changepoints
-        if len(found) == len(cuts):
-            counts += [1, (np.abs(found - cuts) <= 0.03 * len(arguments["y"])).all()]
+        if (np.abs(cuts[:, None] - found) <= 0.03 * len(arguments["y"])).any(axis=1).all():
+            counts += [1, len(found) == len(cuts)]
     return counts / runs
 
 
@@ -203,13 +203,15 @@ def main():
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--only", default="", help="the cases whose names have this text")
     args = parser.parse_args()
-    print("| series | right number | right places too |\n|---|---|---|")
+    print("| series | all found | and no other |\n|---|---|---|")
     for name, draw in CASES.items():
         if args.only in name:
             shares = measure(draw, args.runs, args.seed)
             print(f"| {name} |", " | ".join(f"{share:.1%}" for share in shares), "|", flush=True)
+    if args.only:
+        return
     print("\n| noise | the change is covered | the percentage is |\n|---|---|---|")
-    for name, noise in {} if args.only else NOISES.items():
+    for name, noise in NOISES.items():
         shares = coverage(noise, args.runs, args.seed)
         print(f"| {name} |", " | ".join(f"{share:.1%}" for share in shares), "|", flush=True)
 

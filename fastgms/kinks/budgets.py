@@ -59,7 +59,7 @@ FREEING_GRACE = 0.25  # seconds past the time limit
 # Covariates, dependent noise and outliers
 MOST_TURNS = 8  # of fitting the knots and the rest in turn
 FIRST_KNOTS = 8  # evenly spread, beside which the covariates are first fitted
-SUBSET_PLACES = 160  # up to this many, a search of subsets may prove any count of knots
+SUBSET_PLACES = 120  # up to this many, a search of subsets may prove any count of knots
 SUBSET_MODELS = 1e10  # on more places, it is tried if there are at most this many sets of knots
 SUBSET_CELLS = 2e7  # of its design
 

@@ -185,8 +185,9 @@ def advance(sweep: SplineSweep, lines: Floats, tags: Ints, nodes: Floats, cursor
         for row in range(step, rows):
             count = 0
             for i in order[bounds[row - step] : bounds[row - step + 1]]:
-                has_room = steps[int(nodes[tags[NODE, i], PLACE])] <= latest
-                if has_room and lines[RSS, i] + price < gates[row, edge]:
+                if lines[RSS, i] + price < gates[row, edge] and (
+                    not sweep.room or steps[int(nodes[tags[NODE, i], PLACE])] <= latest
+                ):
                     idle = tags[IDLE, i] + (lines[WEIGHT, i] == 0)
                     labels[i] = 2 * idle + (lines[SPREAD, i] == 0) if sweep.by_rank else 0
                     waiting[count] = i

@@ -33,6 +33,8 @@ def evened_out(trials: Trials, found: Candidate) -> Candidate | None:
 
     Loudness is judged by the differences between neighbours, which needs no fit of the level.
     """
+    from scipy.ndimage import minimum_filter1d
+
     series = found.fit.problem.scaled.series
     if np.mean(np.diff(found.series.values) == 0) > _MOSTLY_STILL:
         return None
@@ -45,6 +47,8 @@ def evened_out(trials: Trials, found: Candidate) -> Candidate | None:
     if usual.max() >= _LOUDEST * usual.min():
         return None
     logs = -2 * np.repeat(np.log(usual), np.diff(cuts, prepend=0, append=len(sizes)))
+    # A change of loudness is only roughly placed, and a loud row must not get a calm one's weight.
+    logs = minimum_filter1d(logs, 2 * _SHORTEST_WEIGHTED + 1)
     weights = on_all_rows(series, np.exp(logs - logs.mean())).y
     model = replace(
         found.model,
