@@ -154,14 +154,17 @@ def _describe(
 
 
 def _too_early(
-    series: CheckedSeries, fit: SeriesFit, outliers: Ints, residuals: Floats
+    series: CheckedSeries, fit: SeriesFit, outliers: Ints, residuals: Floats | None
 ) -> list[Notice]:
-    """A note if the last row is an outlier, a segment of its own, or far out in its segment."""
+    """A note if the last row is an outlier, a segment of its own, or far out in its segment.
+
+    The default model would give such a row a segment, so it needs no ``residuals``.
+    """
     last = len(series.y) - 1 if series.rows is None else series.rows[-1]
     start = fit.cuts[-1] if fit.cuts.size else 0
     length = fit.problem.scaled.n - start
-    jumps = last in outliers or (length == 1 and start > 0)
-    if not jumps and length >= _FEWEST_BEFORE and fit.outcome.score:
+    jumps = (outliers.size and last in outliers) or (length == 1 and start > 0)
+    if not jumps and residuals is not None and length >= _FEWEST_BEFORE and fit.outcome.score:
         tail = slice(-min(length, _MOST_BEFORE), None)
         sizes = np.abs(residuals[tail if series.rows is None else series.rows[tail]])
         jumps = np.any(sizes[-1] > _FAR_BEYOND * sizes[:-1].max(axis=0))
@@ -182,9 +185,10 @@ def _model_notes(fit: SeriesFit, prepared: Preparation | None) -> Iterator[Notic
         yield notice("model.ar1_noise", rho=model.rho)
     if model.share and (not automatic or (prepared and prepared.joined)):
         yield notice("model.share_for_each_change", percent=100 * model.share)
-    if series.covariates is not None and (idle := scaled.regressors(model.trend)[1]):
+    given = ScaledSeries(column_of(prepared.cleaned, 0)) if prepared and prepared.joined else scaled
+    if given.series.covariates is not None and (idle := given.regressors(model.trend)[1]):
         yield notice("data.redundant_covariates", names=idle)
-    if series.y.ndim > 1 and (prepared is None or prepared.cleaned.y.ndim > 1):
+    if (prepared.cleaned if prepared else series).y.ndim > 1:
         yield notice("model.columns_scaled")
         if constant := np.flatnonzero(scaled.scales == 0).tolist():
             names = [series.names[j] for j in constant] if series.names else constant
@@ -256,7 +260,7 @@ def build_result(
     outliers = reduce(np.union1d, (one.aside for one in treatments), NO_MARKS)
     if model.outliers:
         outliers = np.sort(series.used(np.arange(len(series.y)))[fit.outliers])
-    notices += _too_early(series, fit, outliers, fields["_fit"][1])
+    notices += _too_early(series, fit, outliers, None if steps else fields["_fit"][1])
     scales = {one.scale.name for one in treatments} or {"linear"}
     if outcome.bounds is not None:
         fields["_by_dimension"] = table.by_dimension(

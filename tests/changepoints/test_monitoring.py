@@ -134,6 +134,12 @@ def test_each_column_has_its_own_model_and_says_whether_it_moved():
     np.testing.assert_allclose(result.predict(DAYS), result.fitted, atol=1e-8)
 
 
+def test_joined_columns_still_name_a_redundant_covariate():
+    Z = np.column_stack([THIRD, 2 * THIRD])
+    result = gms.select_changepoints(np.c_[NOISE, OTHER], covariates=Z, model="auto")
+    assert "data.redundant_covariates" in codes(result)
+
+
 def test_a_bend_in_one_column_is_as_hard_to_place_as_it_is_alone():
     y = np.abs(T - 200) / 10 + NOISE
     alone, joined = (gms.select_changepoints(v, model="auto") for v in (y, np.c_[y, OTHER]))

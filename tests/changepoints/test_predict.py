@@ -64,3 +64,11 @@ def test_covariates_go_by_name_and_other_input_is_refused():
 def test_auto_tries_nothing_more_once_time_is_up():
     result = gms.select_changepoints(Y + 4 * np.sin(T * np.pi / 3), model="auto", time_limit=0)
     assert (result.exact, result.period, result.rho) == (False, None, 0)
+
+
+def test_a_season_that_was_stored_without_its_pattern_still_goes_on():
+    result = gms.select_changepoints(Y + 4 * np.sin(T * np.pi / 6), model="auto")
+    stored = gms.ChangepointsResult.__new__(gms.ChangepointsResult)
+    stored.__setstate__(result.__getstate__() | {"fastgms_format": 3})
+    assert not stored._treatments
+    np.testing.assert_allclose(stored.predict(T + 60), result.predict(T + 60), atol=0.1)
