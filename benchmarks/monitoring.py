@@ -54,6 +54,10 @@ def mostly_zeros(rng, n):
     return rng.exponential(5, n) * (rng.random(n) < rng.uniform(0.1, 0.5))
 
 
+def nearly_all_zeros(rng, n):
+    return rng.exponential(5, n) * (rng.random(n) < rng.uniform(0.005, 0.1))
+
+
 def two_modes(rng, n):
     return rng.uniform(6, 30) * (rng.random(n) < rng.uniform(0.1, 0.5)) + gaussian(rng, n)
 
@@ -138,6 +142,7 @@ CASES = {
     "the same with noise 5 times louder at first": beside_a_huge_step(calming, 1),
     "lognormal noise, no change": still(lognormal),
     "mostly zeros, no change": still(mostly_zeros),
+    "nearly all zeros, no change": still(nearly_all_zeros),
     "two modes, no change": still(two_modes),
     "skewed timings, no change": still(timings),
     "lognormal noise, the level times 8": scaled_up(lognormal, 8),

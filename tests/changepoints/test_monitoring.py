@@ -69,6 +69,13 @@ def test_auto_chooses_the_scale(y, scale):
     assert gms.select_changepoints(y, model="auto", scale="linear").scale == "linear"
 
 
+@pytest.mark.parametrize("rows", [[40], [40, 300], [40, 41, 300], range(3, 420, 21)])
+def test_rare_events_among_zeros_are_no_changes(rows):
+    assert not gms.select_changepoints(
+        np.exp(NOISE) * np.isin(T, rows), model="auto"
+    ).changepoints.size
+
+
 def test_zeros_on_the_log_scale_are_replaced_with_a_warning():
     y = np.round(np.exp(NOISE + 4 * AFTER))
     with pytest.warns(gms.DataWarning, match=f"{np.sum(y == 0)} such values were taken as 0.5"):

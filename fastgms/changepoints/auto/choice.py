@@ -34,7 +34,6 @@ from fastgms.series.scales import LINEAR, Scale, are_counts, scale_for
 
 _FEWEST_FOR_SCALES = 20  # points; with fewer, chance passes for skew
 _COMMON = 0.08  # the share of the rows from which outliers are common
-_SEVERAL = 10  # outliers of a constant series, from which it is one of mostly equal values
 
 
 @dataclass(frozen=True)
@@ -123,12 +122,13 @@ def _other_scales(series: CheckedSeries) -> list[Scale]:
 def _standing(found: Candidate, cleaned: Candidate) -> float:
     """The deviance by which a scale competes, given its fits with and without the outliers.
 
-    Outliers that are common, or are all that varies, belong to the noise. So setting them aside
-    earns nothing against a scale that needs none.
+    Outliers that are common belong to the noise, so setting them aside earns nothing. A series of
+    mostly equal values can be fitted almost perfectly, so only its ranks have a likelihood.
     """
-    count, kept = len(cleaned.treatment.aside), cleaned.fit.problem.scaled.series.values
-    is_common = count and count + len(cleaned.fit.cuts) > _COMMON * found.series.n_used
-    if is_common or (count >= _SEVERAL and not np.ptp(kept)):
+    if found.treatment.scale.name != "rank" and discrete.is_intermittent(found.series.values):
+        return np.finfo(float).max
+    count = len(cleaned.treatment.aside)
+    if count and count + len(cleaned.fit.cuts) > _COMMON * found.series.n_used:
         return found.deviance if found.fit.criterion else np.finfo(float).max
     return min(found.deviance, cleaned.deviance)
 

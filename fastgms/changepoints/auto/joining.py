@@ -23,7 +23,6 @@ from fastgms.inputs.series import CheckedSeries
 from fastgms.numerics.arrays import Floats, Ints
 from fastgms.series.dependence import innovations
 
-_FURTHEST = 4.0  # standard deviations, at which innovations are cut off
 _CLEAREST = 1e4  # standard deviations: the largest jump, so that a perfect fit has a finite one
 
 
@@ -58,7 +57,7 @@ def standardised(fit: SeriesFit, used: Ints) -> Standardised:
     found = Standardised(np.zeros(len(used)), np.zeros(len(used)), own[places])
     found.steps[own[cuts]] = np.copysign(heights, jumps) / deviation
     if not problem.model.share:
-        found.noise[own] = np.clip(noise / deviation, -_FURTHEST, _FURTHEST)
+        found.noise[own] = noise / deviation
     return found._replace(steps=found.steps.cumsum())
 
 
