@@ -15,7 +15,6 @@ from fastgms.changepoints.problem import Model, SeriesFit
 from fastgms.numerics.arrays import Floats, Ints
 
 _BURST = 3  # among outliers, so many points in a row are outliers too
-_CHANCE = 0.001  # so are longer runs, unless the series has less than this chance to hold one
 _PRICE = 2.5  # of an outlier, in variances times log n: about what the criterion charges
 
 
@@ -33,10 +32,7 @@ def _suspects(trials: Trials, model: Model, best: SeriesFit) -> Ints:
     if trials.is_late or fit.criterion == np.inf or not fit.outliers.size:
         return NO_MARKS
     lengths = np.diff(fit.cuts, prepend=0, append=scaled.n)
-    inliers = lengths - np.diff(fit.outliers.searchsorted(np.append(0, lengths.cumsum())))
-    # The commoner outliers are, the longer are the runs of them that chance makes.
-    burst = max(_BURST, math.log(scaled.n / _CHANCE) / math.log(scaled.n / len(fit.outliers)))
-    rows = np.union1d(fit.outliers, np.flatnonzero(np.repeat(inliers <= burst, lengths)))
+    rows = np.union1d(fit.outliers, np.flatnonzero(np.repeat(lengths <= _BURST, lengths)))
     return rows if 2 * len(rows) < scaled.n - model.min_length else NO_MARKS
 
 
