@@ -50,11 +50,11 @@ def pelt(y):
     return PELT(penalty=(y.shape[1] + 1) * np.log(len(y))).fit(y).predict(y)
 
 
-def richer_problems(times):
-    """Each with its data and options, at ``times`` the basic length."""
-    n = 100_000 * times
+def richer_problems():
+    """Each with its data and options."""
+    n = 100_000
     spiky = steps(10 * n, 10) + 10 * (np.random.default_rng(1).random(10 * n) < 0.001)
-    coef, X = shifting_means(2000 * times, 3, 3)
+    coef, X = shifting_means(2000, 3, 3)
     driven = (coef * X).sum(axis=1) + np.random.default_rng(1).standard_normal(len(X))
     return {
         "outliers, 10 jumps, 0.1% spikes": (spiky, {"outliers": True}),
@@ -62,13 +62,13 @@ def richer_problems(times):
         "auto, 10 changes of a line": (broken_lines(n, 10), {"model": "auto"}),
         "auto, 10 steps": (steps(n, 10), {"model": "auto"}),
         "AR(1), 10 steps": (steps(n, 10), {"noise": "ar1"}),
-        "3 covariates, 3 changes": (driven, {"covariates": X, "min_length": 300 * times}),
+        "3 covariates, 3 changes": (driven, {"covariates": X, "min_length": 300}),
         "10 columns, 100 changes": (sum(shifting_means(n, 10, 100)), {}),
     }
 
 
 def richer_models(args):
-    for name, (y, options) in richer_problems(1).items():
+    for name, (y, options) in richer_problems().items():
         ours = [warm(gms.select_changepoints, y, **options)]
         if "outliers" in options:
             peer, theirs = "the default", warm(gms.select_changepoints, y)
@@ -82,14 +82,6 @@ def richer_models(args):
             theirs = timed(partial(kernel_cpd, y)) if has_python("ruptures") else None
         notes = f"{proofs(ours)}; {len(ours[0].value.changepoints)} found"
         yield row(f"{name}, n = {len(y):,}", ours, peer, [theirs], notes)
-
-
-def long_richer_models(args):
-    for name, (y, options) in richer_problems(10).items():
-        call = partial(gms.select_changepoints, y, **options)
-        ours = [timed(call, repeats=2)]
-        notes = f"{proofs(ours)}; {peak_bytes(call) / len(y):.0f} bytes a row"
-        yield row(f"{name}, n = {len(y):,}", ours, notes=notes)
 
 
 def long_series(args):
@@ -120,7 +112,4 @@ def nonzero(args):
     yield row("the same, first call for that n", first, "`numpy.sort`", [sort] * 5)
 
 
-SECTIONS = {
-    f.__name__: f
-    for f in (changepoints, richer_models, long_richer_models, long_series, many_series, nonzero)
-}
+SECTIONS = {f.__name__: f for f in (changepoints, richer_models, long_series, many_series, nonzero)}
