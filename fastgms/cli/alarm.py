@@ -45,9 +45,9 @@ def wrong_changes(
     A change is undone if the later ones, within their intervals, may have taken it all back.
     A last point alone is not yet a change. A line is held against the old one where it ends.
     """
-    count, table = _n_recent(result, window), effects.table(result, _LEVEL, at_ends=True)
-    if not count:
+    if not (count := _n_recent(result, window)):
         return
+    table = effects.table(result, _LEVEL, at_ends=True)
     each = len(table) // len(result.changepoints)  # rows for one change
     is_early = any(one.code == "model.too_early_to_tell" for one in result.notices)
     last = result.segments[-1]

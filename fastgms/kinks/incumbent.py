@@ -99,7 +99,7 @@ class Incumbent:
         return float(rss * max(rise, LEAST_PRICE / self.n))
 
     def fit(self, knots: Floats, freed: bool = False) -> Spline:
-        """Fit and score these knots, which must be far enough apart.
+        """Fit these knots, which must be far enough apart. Only here does a spline get its score.
 
         ``freed`` knots may be off the grid, so a perfect fit is also allowed what rounding them
         leaves. Any covariates are fitted afresh beside them.
@@ -113,24 +113,14 @@ class Incumbent:
             error_bound = KNOT_ROUNDING * np.maximum(np.abs(edges[:-1]), np.abs(edges[1:]))
             weights = self.data.rows.cells(edges)[WEIGHT]
             floor += weights @ (error_bound * np.diff(values) / np.diff(edges)) ** 2
-        return self.scored(knots, values, float(rss) if rss > floor else 0.0, rank)
-
-    def scored(self, knots: Floats, values: Floats, rss: float, rank: int) -> Spline:
-        """A fit with its score. This is the only place where a spline gets one."""
+        rss = float(rss) if rss > floor else 0.0
         level, count = self.grid.level_of(knots), min(len(knots), self.max_kinks)
-        row = self.penalties.row(min(rank, self.max_kinks + 2), level, count)
+        charged = min(rank, self.max_kinks + 2)
+        row = self.penalties.row(charged, level, count)
         allowed = count == len(knots) and (not self.min_kinks or rank == self.min_kinks + 2)
         factor = float(row.factor[0]) if allowed else math.inf
         score = rss * factor if factor < math.inf else math.inf
-        return Spline(
-            knots,
-            values,
-            rss,
-            level,
-            row,
-            score,
-            int(row.dimension[0]) - self.penalties.extra_dimension,
-        )
+        return Spline(knots, values, rss, level, row, score, charged)
 
     def keep(self, spline: Spline) -> None:
         """Note a spline's score for the plot, and make it the incumbent if it is better."""

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -54,7 +55,7 @@ class KinkFit:
     def edges(self) -> Floats:
         return self.incumbent.grid.around(self.spline.knots)
 
-    @property
+    @cached_property
     def data(self) -> SplineData:
         """The rows that were fitted, with the covariates at the coefficients of this line."""
         data = self.incumbent.data
