@@ -4,6 +4,7 @@ Run it with ``python -m benchmarks.averaging``. Every figure is over seeded simu
 """
 
 import argparse
+import itertools
 import time
 import warnings
 from unittest import mock
@@ -68,6 +69,27 @@ def coverage(runs):
             errors += [np.mean((fit.fitted - X[:n] @ coef) ** 2) for fit in (average, result)]
         shares = " | ".join(f"{np.mean(hits):.1%}" for hits in found)
         print(f"| {(n, width, rho, count, size)} | {shares} | {errors[0] / errors[1]:.2f} |")
+
+
+def precision(runs):
+    """One strong column, and a weak one of ten standard errors, among six."""
+    print("| rows | R-squared | least inclusion at t > 8 | coverage | width over least squares' |")
+    for n, r2 in itertools.product((20, 200, 20_000), (0.1, 0.9, 0.999, 0.999999)):
+        least, hits, ratios = 1.0, [], []
+        for seed in range(runs):
+            rng = np.random.default_rng(seed)
+            X = rng.standard_normal((n + 50, 6))
+            weak = 10 / n**0.5 * (100 / n < r2 / (1 - r2))
+            y = X[:, :2] @ [(r2 / (1 - r2) - weak**2) ** 0.5, weak] + rng.standard_normal(n + 50)
+            average = gms.average_models(X[:n], y[:n])
+            plain = gms.average_models(X[:n], y[:n], force=[0, 1], max_size=0)
+            t = np.abs(plain.coef[:2]) / np.ptp(plain.intervals(0.6827)[:2], axis=1) * 2
+            least = average.inclusion[:2][t > 8].min(initial=least)
+            (_, low, high), (_, *ends) = (one.predict(X[n:], 0.95).T for one in (average, plain))
+            hits.append((low < y[n:]) & (y[n:] < high))
+            ratios.append(np.mean((high - low) / (ends[1] - ends[0])))
+        widths = f"{np.mean(ratios):.2f} (at most {max(ratios):.2f})"
+        print(f"| {n:,} | {r2} | {least:.3f} | {np.mean(hits):.1%} | {widths} |")
 
 
 def spoiled(kind, rng, n):
@@ -139,5 +161,5 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=200)
     warnings.simplefilter("ignore", gms.SelectionWarning)
-    for section in (coverage, checks, remedies):
+    for section in (coverage, precision, checks, remedies):
         section(parser.parse_args().runs)

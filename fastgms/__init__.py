@@ -42,7 +42,7 @@ from fastgms.variables.model_file import load
 from fastgms.variables.result import VariablesResult
 from fastgms.variables.select import best_subsets, select_ordered, select_variables
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _migration.answer_to_old_names(globals())
 

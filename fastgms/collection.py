@@ -116,7 +116,8 @@ def _choose(
     best = first_best(scores[reached], table.dimension)
     fields = scored(n, float(rss[reached[best]]), table, best)
     fields |= {"index": int(reached[best]), "criteria": scores, "dimensions": dimensions}
-    return fields | {"penalty_name": criterion.name}, criterion.overfit_doubts(n, index)
+    doubts = criterion.overfit_doubts(n, index, fields["dimension"])
+    return fields | {"penalty_name": criterion.name}, doubts
 
 
 def select_rss(

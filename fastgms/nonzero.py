@@ -314,7 +314,6 @@ def find_nonzero(
         raise refusal("data.too_few_points", argument=labels[0], count=n, least=n - most)
     largest = min(most, default_count(n) if max_size is None else check_count("max_size", max_size))
     criterion = criterion.on_collection(math.log(n))
-    overfit = tuple(criterion.overfit_doubts(n, math.log(n)))
     table = CountTable(criterion, n, 0, largest, partial(nonzero_weights, n), budgets=budgets.table)
     require_finite(table.factor)
     fitted, residuals = np.zeros(rows.shape), np.empty(rows.shape)
@@ -341,7 +340,10 @@ def find_nonzero(
                 penalty_name=criterion.name,
                 exact=True,
                 gap=0.0,
-                notices=(doubt,) * capped + overfit,
+                notices=(
+                    *[doubt] * capped,
+                    *criterion.overfit_doubts(n, math.log(n), len(support)),
+                ),
                 _fit=(fitted[i], residuals[i]),
                 support=support,
                 _by_dimension=table.by_dimension(rss, rss, len(support), 1.0),

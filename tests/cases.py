@@ -42,7 +42,11 @@ def regression(seed, kind, N):
 
 
 def regressions(most=8, kinds=KINDS):
-    return st.builds(regression, seeds, st.sampled_from(kinds), st.integers(1, most))
+    """Any of them but one with y for a column, which is refused."""
+    problems = st.builds(regression, seeds, st.sampled_from(kinds), st.integers(1, most))
+    return problems.filter(
+        lambda data: not (data[1].any() and np.isclose(data[0].T, data[1]).all(axis=1).any())
+    )
 
 
 def zigzag(n, D, L):

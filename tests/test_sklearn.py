@@ -91,15 +91,21 @@ def test_missing_values_and_a_named_response():
 
 
 @pytest.mark.parametrize("kind", ["category", str])
-def test_too_many_levels_are_still_read_as_numbers(kind):
-    frame = FRAME.astype({"a": kind})
-    with pytest.warns(gms.SelectionWarning, match=r"read as numbers \('a'\)"):
-        model = SubsetRegressor().fit(frame, Y)
-    np.testing.assert_allclose(model.predict(frame), gms.select_variables(X, Y).fitted)
+def test_a_categorical_is_never_one_slope(kind):
+    with pytest.raises(gms.InputError, match="column 'a'"):
+        SubsetRegressor().fit(FRAME.astype({"a": kind}), Y)
 
 
-def test_labels_in_another_order_are_doubted():
-    with pytest.warns(gms.SelectionWarning, match="y has the same row labels"):
+def test_the_response_never_explains_itself():
+    with pytest.raises(gms.InputError, match="copy of y"):
+        SubsetRegressor().fit(FRAME.assign(y=Y), Y)
+    with pytest.warns(gms.DataWarning, match="left out"):
+        model = SubsetRegressor().fit(np.column_stack([X, Y]), Y)
+    np.testing.assert_allclose(model.coef_, [*gms.select_variables(X, Y).coef, 0])
+
+
+def test_labels_in_another_order_are_refused():
+    with pytest.raises(gms.InputError, match="y has the same row labels"):
         SubsetRegressor().fit(FRAME[::-1], pd.Series(Y))
 
 

@@ -60,7 +60,8 @@ def average_models(
         Whether each size is equally likely beforehand, which allows for the number of candidates,
         or each subset.
     g : float, optional
-        The prior variance of the coefficients over that of their estimates. Default n.
+        The prior variance of the coefficients over that of their estimates. By default it is n, or
+        the F statistic of the selected model if that is larger.
     method : {"auto", "exact", "sample"}, default="auto"
         ``"exact"`` sums over every subset, and ``"sample"`` runs Markov chains. ``"auto"`` sums if
         that is expected to fit the time limit, or an hour if there is none.
@@ -86,7 +87,8 @@ def average_models(
     ------
     InputError
         As in `select_variables`. With over 6,000 candidate columns, or over 50 terms under
-        ``method="exact"``.
+        ``method="exact"``. If terms that others need are dependent, if rounding would decide the
+        weights, or if time runs out before the chains have visited every variable.
 
     Warns
     -----
@@ -118,12 +120,12 @@ def average_models(
     data = Regression(
         X, y, sample_weight, missing, intercept, control, executor, formula, noise, clusters
     )
-    design = data.design(force, groups, constraints)
+    design = data.checked_design(force, groups, constraints)
     found = posterior_of(design, prior, g, max_size, method, seed, control, executor)
     support = (found.inclusion > 0) | found.draws.coef.any(axis=0)
     (fields,) = linear_fields(data, design, support[None], found.coef[None], can_alias=False)
-    average = ModelAverage._of(found, fields, design, prior, float(g or data.reduced.n_samples))
-    doubts = data.doubts(design, "default", 0) + found.doubts
+    average = ModelAverage._of(found, fields, design, prior)
+    doubts = data.doubts(design) + found.doubts
     doubts += counter_doubts(design, np.flatnonzero(found.inclusion > 0.5))
     doubts += assumption_doubts(data, fields["_fit"], float(found.inclusion.sum()))
     warn(doubts)

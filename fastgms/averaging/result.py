@@ -55,7 +55,7 @@ class ModelAverage(Stored):
     sigma2 : float
         The mean of the noise variance.
     n_samples, prior, g
-        The rows that were used, and the options.
+        The rows that were used, the prior on subsets, and the value of g.
     notices, notes, fitted, residuals
         As in `Result`.
 
@@ -97,9 +97,7 @@ class ModelAverage(Stored):
         self.__post_init__()
 
     @classmethod
-    def _of(
-        cls, found: Posterior, fields: dict[str, Any], design: Design, prior: str, g: float
-    ) -> Self:
+    def _of(cls, found: Posterior, fields: dict[str, Any], design: Design, prior: str) -> Self:
         """The average of a posterior, with the ``fields`` of its mean as a linear fit."""
         names = ("coef", "intercept", "notices", "_fit", "_encoding", "_shares", "_ranges")
         leading = (tuple(design.names_of(np.flatnonzero(row))) for row in found.leading)
@@ -112,7 +110,7 @@ class ModelAverage(Stored):
             models=tuple(zip(leading, found.probabilities.tolist(), strict=True)),
             n_samples=design.reduced.n_samples,
             prior=prior,
-            g=g,
+            g=found.g,
             _draws=found.draws,
             _support=fields["support"],
         )
@@ -288,7 +286,8 @@ class ModelAverage(Stored):
         Returns
         -------
         str
-            The columns from the likeliest down, with their coefficients; the leading models; notes.
+            The variables from the likeliest down, each of one column with its coefficient; the
+            leading models; notes.
 
         Examples
         --------
@@ -298,26 +297,26 @@ class ModelAverage(Stored):
         >>> print(gms.average_models(X, y).summary().splitlines()[0])
         Averaged over the subsets of 10 variables (exact)
         """
-        names, ends, sizes = (
-            self.column_names or self._variables()[0],
+        (names, firsts, _), ends, sizes = (
+            self._variables(),
             self.intervals(),
             self.size_probabilities,
         )
         low, high = np.searchsorted(sizes.cumsum(), [0.025, 0.975])
-        rows = (
-            [
-                names[j],
-                f"{self.inclusion[j]:.3f}",
-                *(f"{value:.4g}" for value in (self.coef[j], *ends[j])),
-            ]
-            for j in np.argsort(-self.inclusion.round(3), kind="stable")[:MOST_TABLE_ROWS]
-        )
+        widths, rows = np.diff(firsts, append=len(self.coef)), []
+        for u in np.argsort(-self.inclusion[firsts].round(3), kind="stable")[:MOST_TABLE_ROWS]:
+            j = firsts[u]
+            name = self.column_names[j] if self.column_names else names[u]
+            figures = [f"{value:.4g}" for value in (self.coef[j], *ends[j])]
+            if widths[u] > 1:
+                name, figures = names[u], [f"{widths[u]} columns", "", ""]
+            rows.append([name, f"{self.inclusion[j]:.3f}", *figures])
         models = (
             [f"{share:.3g}", str(len(own)), shorten(own) or "none"]
             for own, share in self.models[:_MODELS_LISTED]
         )
         lines = [
-            f"Averaged over the subsets of {len(self._variables()[0])} variables ({self._how()})",
+            f"Averaged over the subsets of {len(names)} variables ({self._how()})",
             f"Prior: {self.prior}, g = {self.g:g}; "
             f"the likeliest size is {sizes.argmax()} (95%: {low} to {high})",
             f"n = {self.n_samples}, intercept {self.intercept:.6g}, "

@@ -208,7 +208,7 @@ def _collection_doubts(problem: Problem, count: int) -> Iterator[Notice]:
         yield notice("model.outliers_on_bound")
     if problem.options.n_changes is None:
         index = math.log(problem.scaled.n) / problem.step
-        yield from problem.table.criterion.overfit_doubts(problem.table.n, index)
+        yield from problem.table.criterion.overfit_doubts(problem.table.n, index, count)
 
 
 def build_result(
@@ -254,7 +254,9 @@ def build_result(
     notices += _collection_doubts(problem, count)
     if not (model.share or (prepared and prepared.automatic)):
         notices += misfit
-    notices += (*series.doubts, *(series.spacing_doubts if model.trend else ()))
+    if model.trend or (asked == "auto" and model.rho):  # wrong distances make a line look like that
+        series.check_spacing()
+    notices += series.doubts
 
     changepoints, axis = scaled.series.starting_rows(cuts), series.axis
     outliers = reduce(np.union1d, (one.aside for one in treatments), NO_MARKS)

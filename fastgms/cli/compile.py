@@ -40,6 +40,7 @@ def variables() -> None:
         gms.select_variables(table, y, n_best=2, force=[0])._criteria_by_dimension()
         gms.select_variables(table, y, sample_weight=1 + y * y, max_size=2)
     gms.select_variables(X[:, :20], y, method="gray")
+    gms.select_variables(X, y, requires={0: [1]}, at_most_one=[[2, 3]])
     gms.select_variables(X[:, [*range(20), 0]], y, groups=np.arange(21) // 2)
     gms.select_variables(gms.reduce_rows([(X, y), (X, y)]))
     gms.select_variables(*_regression(30, 200), time_limit=_SECONDS)

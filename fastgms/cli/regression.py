@@ -95,8 +95,9 @@ class _Columns:
             raise refusal("option.save_with_days")
         formula = None
         if getattr(args, "formula", None) is not None:
+            others, excluded = set(table.names) - set(self.names), self.listed("exclude")
             formula = parse(
-                args.formula, table.names, set(table.names) - set(self.names), args.intercept
+                args.formula, table.names, args.intercept, self.target, others, excluded
             )
             self.names = list(formula.inputs(formula.factors))
         if bool(self.targets) == bool(formula and formula.response):
@@ -164,7 +165,8 @@ class _Columns:
     def response(self, X: pl.DataFrame, y: Any, result: gms.VariablesResult) -> Any:
         """The response at some rows, which a formula may have to work out."""
         formula = result._encoding and result._encoding.formula
-        return factors_of(formula.only(()), X, y)[2] if formula else y
+        no_row = np.zeros(len(X))  # the fit has checked those that it used
+        return factors_of(formula.only(()), X, y, no_row)[2] if formula else y
 
     def whole(self, audit: LevelAudit, blocks: Iterable[Block]) -> pl.DataFrame:
         """The blocks as one frame, whose rows the library's messages then name by their lines."""

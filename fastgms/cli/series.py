@@ -93,7 +93,6 @@ def read_series(
     block, coordinates = load(table, kinds | dict.fromkeys(by, "text"), missing, labels, weight)
     if not by:  # the library numbers the rows of a group from its first
         terms.locate(block.places, table.has_lines)
-    args.messages.settle("data.x_looks_like_dates")  # the reader has said what it took x for
     if len(axes) == 1:
         warn_if_pooled(table, block.frame, axes[0], by, can_group)
     x = tuple(map(_as_x, coordinates))

@@ -75,7 +75,9 @@ class MethodComparison:
                 )
             )
         if set(self.methods) - {"ridge", "pls"}:
-            doubts += self.criterion.overfit_doubts(self.spaces.n, self.spaces.index)
+            doubts += self.criterion.overfit_doubts(
+                self.spaces.n, self.spaces.index, winner.dimension
+            )
         return replace(
             winner,
             exact=exact,

@@ -250,7 +250,8 @@ def select_fitted(
     best = first_best(least, rank[where])
     space, exact = where[best], len(found) == len(designs)
     gap = float(not exact and least[best] > 0)
-    doubts = criterion.overfit_doubts(n, index) + [control.time_out_note(gap)] * (not exact)
+    doubts = criterion.overfit_doubts(n, index, rank[space])
+    doubts += [control.time_out_note(gap)] * (not exact)
     warn(doubts)
     return FittedResult(
         n_samples=n,

@@ -153,14 +153,12 @@ def select_estimator(
     check_executor(executor)
     data = Regression(X, y, sample_weight, missing, intercept, control, executor, formula)
     with small_step(data.is_small):
-        design = data.design(force, groups, Constraints(hierarchy))
+        design = data.checked_design(force, groups, Constraints(hierarchy))
         spaces = Spaces(design, criterion, max_size)
         result, doubts = MethodComparison(
             data, spaces, criterion, max_size, *options, control, progress, executor
         ).run()
-        in_data = data.doubts(design, "default", spaces.largest) + counter_doubts(
-            design, result.support
-        )
+        in_data = data.doubts(design) + counter_doubts(design, result.support)
         in_data += assumption_doubts(data, result._fit, result.dimension)
     warn(in_data + doubts)
     return result._noting(

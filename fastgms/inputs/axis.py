@@ -181,22 +181,22 @@ def own_axis(y: Any) -> Axis | None:
     return as_axis(index) if kind in _INDEX_TYPES else None
 
 
-def spacing_doubts(y: Any, axis: Axis | None) -> tuple[Notice, ...]:
-    """Signs that the distances between rows are not what the caller means."""
+def spacing_problem(y: Any, axis: Axis | None) -> Notice | None:
+    """A sign that the distances between rows are not what the caller means."""
     if axis is None:
         index: Any = getattr(y, "index", None)
         if getattr(index, "inferred_type", None) == "string" and _OTHER_DATE.match(str(index[0])):
-            return (notice("data.index_text_dates", example=index[0]),)
-        return ()
+            return notice("data.index_text_dates", example=index[0])
+        return None
     values = axis.values  # numbers such as 202401 or 20240131 may be dates
     if values.dtype.kind not in "iuf" or not 160001 <= float(values[0]) <= 22001231:
-        return ()
+        return None
     for name, days in (("months", 1), ("days", 100)):
         years, months = np.divmod(values // days, 100)
         fits = (years >= 1600) & (years <= 2200) & (months >= 1) & (months <= 12)
         if fits.all() and np.ptp(values // 100) and (days == 1 or (values % 100 <= 31).all()):
-            return (notice("data.x_looks_like_dates", unit=name, example=values[0]),)
-    return ()
+            return notice("data.x_looks_like_dates", unit=name, example=values[0])
+    return None
 
 
 @dataclass(frozen=True)

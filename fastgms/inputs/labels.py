@@ -1,9 +1,11 @@
-"""The labels of pandas objects. Rows are matched by position; their labels only raise doubts."""
+"""The labels of pandas objects. Rows are matched by position, unless their labels say otherwise."""
 
 import sys
 from typing import Any
 
 import numpy as np
+
+from fastgms.errors import refusal
 
 FINGERPRINTS = 2**64  # sums of hashes are taken modulo this
 
@@ -43,3 +45,10 @@ def label_imbalance(a: object, b: object) -> int | None:
     except (TypeError, ValueError):  # labels that pandas cannot hash
         return None
     return (sums[0] - sums[1]) % FINGERPRINTS
+
+
+def check_label_order(y: object, label: str, **others: object) -> None:
+    """Refuse any of the arguments beside a series that has its row labels in another order."""
+    for name, other in others.items():
+        if label_imbalance(y, other) == 0:
+            raise refusal("data.series_labels_reordered", argument=label, other=name)

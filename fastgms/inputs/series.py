@@ -16,8 +16,8 @@ from fastgms.inputs.arrays import (
     is_frame_like,
     real_array,
 )
-from fastgms.inputs.axis import Axis, as_axis, own_axis, spacing_doubts
-from fastgms.inputs.labels import label_imbalance
+from fastgms.inputs.axis import Axis, as_axis, own_axis, spacing_problem
+from fastgms.inputs.labels import check_label_order
 from fastgms.inputs.options import check_choice, dropped_note
 from fastgms.inputs.problems import problem_of
 from fastgms.notices import Notice, notice
@@ -41,7 +41,7 @@ class CheckedSeries:
     """A checked series, whose ``y`` and ``axis`` have every row in the caller's order.
 
     ``order`` sorts the rows by x, and ``rows`` is what is left of it without missing values and
-    zero weights. Either is None where it would be 0, 1, 2, ... ``spacing_doubts`` concern models
+    zero weights. Either is None where it would be 0, 1, 2, ... A ``spacing_problem`` bars models
     that use distances in x. ``y`` is 2-D only if it has several columns, which have the ``names``.
     """
 
@@ -51,7 +51,7 @@ class CheckedSeries:
     order: Ints | None = None
     notes: tuple[Notice, ...] = ()
     doubts: tuple[Notice, ...] = ()
-    spacing_doubts: tuple[Notice, ...] = ()
+    spacing_problem: Notice | None = None
     weights: Floats | None = None
     covariates: Matrix | None = None
     names: tuple[str, ...] | None = None
@@ -61,6 +61,11 @@ class CheckedSeries:
     def used(self, values: Array) -> Array:
         """Of a value for each row, those of the rows that are used, in order of x."""
         return values if self.rows is None else values[self.rows]
+
+    def check_spacing(self) -> None:
+        """Refuse, for a model that uses them, distances in x that are not what the caller means."""
+        if self.spacing_problem:
+            raise InputError(self.spacing_problem)
 
     def starting_rows(self, cuts: Ints) -> Ints:
         """The caller's row numbers for segments that start at these places among the used rows.
@@ -147,12 +152,10 @@ def as_series(
     if axis is not None:
         _check_length("x", axis.values, label, n)
     order = None if axis is None else axis.order()
-    notes, doubts = ((), ()) if order is None else _sorting_remarks(y, x, label)
-
     beside = {"x": x, "covariates": covariates, "sample_weight": sample_weight}
-    for name, other in (beside | {"standard_errors": standard_errors}).items():
-        if label_imbalance(y, other) == 0:
-            doubts += (notice("data.series_labels_reordered", argument=label, other=name),)
+    check_label_order(y, label, **beside, standard_errors=standard_errors)
+    notes: tuple[Notice, ...] = () if order is None else (_sorting_note(y, x, label),)
+    doubts: tuple[Notice, ...] = ()
 
     kept = [_complete(values, label, names, missing)]
     if covariates is not None:
@@ -184,17 +187,17 @@ def as_series(
     if weights is not None and not weights.all():
         keep = weights > 0 if keep is None else keep & (weights > 0)
     rows = order if keep is None else np.flatnonzero(keep) if order is None else order[keep[order]]
-    spacing = spacing_doubts(y, axis) if n else ()
+    spacing = spacing_problem(y, axis) if n else None
     return CheckedSeries(
         values, axis, rows, order, notes, doubts, spacing, weights, covariates, names, label, errors
     )
 
 
-def _sorting_remarks(y: Any, x: Any, label: str) -> tuple[tuple[Notice, ...], tuple[Notice, ...]]:
-    """The notes and the doubts of a sort: a doubt if the index may be just old row numbers."""
+def _sorting_note(y: Any, x: Any, label: str) -> Notice:
+    """The note that the rows were sorted. An index that may be just old row numbers is refused."""
     if x is None and y.index.inferred_type == "integer" and y.index.name is None:
-        return (), (notice("data.rows_sorted_by_numbers", argument=label),)
-    return (notice("data.rows_sorted", index_of=label if x is None else None),), ()
+        raise refusal("data.rows_sorted_by_numbers", argument=label)
+    return notice("data.rows_sorted", index_of=label if x is None else None)
 
 
 def each_series(series: Any) -> Floats | list[Any]:

@@ -21,7 +21,7 @@ from fastgms.inputs.options import nearest
 from fastgms.inputs.problems import problem_of
 from fastgms.inputs.sparse import SparseRows, by_blocks, is_sparse_matrix
 from fastgms.notices import Notice
-from fastgms.numerics.arrays import Array, Ints
+from fastgms.numerics.arrays import Array, Flags, Ints
 
 
 @dataclass(frozen=True)
@@ -43,6 +43,10 @@ class Column:
     def has_missing(self) -> bool:
         """Whether a categorical column has a missing cell."""
         return any(cell is None for cell in self.seen or ())
+
+    def missing(self) -> Flags:
+        """Which cells are missing."""
+        return np.isnan(self.values) if self.seen is None else self.places([None]) == 0
 
     def levels(self, declared: bool = False) -> tuple[Any, ...]:
         """The levels in order: those that occur, or with ``declared`` all that the type lists."""
@@ -208,3 +212,11 @@ def columns_named(X: Any, asked: Mapping[str, str]) -> dict[str, Any]:
             hint = nearest(name, names)
             raise refusal("option.unknown_column", argument=argument, column=name, hint=hint)
     return {name: column.to_native() for name, column in frames.named_columns(X, asked).items()}
+
+
+def take_named(X: Any, y: Any, sample_weight: Any) -> tuple[list[str], Any, Any]:
+    """The columns of ``X`` that ``y`` and the weights name, if they do, and the values of both."""
+    given = {"y": y, "sample_weight": sample_weight}
+    taken = columns_named(X, {v: label for label, v in given.items() if isinstance(v, str)})
+    y, sample_weight = (taken[v] if isinstance(v, str) else v for v in given.values())
+    return list(taken), y, sample_weight

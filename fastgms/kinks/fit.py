@@ -36,8 +36,8 @@ def _doubts(job: KinkJob, fit: KinkFit, exact: bool) -> Iterator[Notice]:
     if isinstance(grid, DataGrid) and grid.too_close:
         yield notice("data.kink_places_merged")
     if options.n_kinks is None:
-        yield from incumbent.penalties.criterion.overfit_doubts(job.n, grid.index)
-    yield from (*job.doubts, *job.series.doubts, *job.series.spacing_doubts)
+        yield from incumbent.penalties.criterion.overfit_doubts(job.n, grid.index, count)
+    yield from (*job.doubts, *job.series.doubts)
     if not options.outliers:
         yield from spike_doubts(data.rows, job.axis, grid.map)
     if options.noise == "iid":
@@ -50,6 +50,7 @@ def _doubts(job: KinkJob, fit: KinkFit, exact: bool) -> Iterator[Notice]:
 
 def find_kinks(series: CheckedSeries, options: KinkOptions, control: Control) -> KinksResult:
     """The result of `select_kinks` for a checked series. The caller issues its warnings."""
+    series.check_spacing()
     job = KinkJob(series, options, control)
     fit = best_fit(job)
     incumbent, best, edges, data = fit.incumbent, fit.spline, fit.edges, fit.data

@@ -348,10 +348,12 @@ class Criterion:
             return Criterion(replace(self.function, a=index))
         return self
 
-    def overfit_doubts(self, n_samples: int, index: float) -> list[Notice]:
+    def overfit_doubts(self, n_samples: int, index: float, size: int) -> list[Notice]:
         """A warning if a classical penalty is too light for a collection of this complexity index.
 
-        Below ``2 * index`` for a dimension, a penalty lets the best of many noise models win.
+        Below ``2 * index`` for a dimension, a penalty lets the best of many noise models win. The
+        default charges less as a model takes more of the candidates, so whether it is a remedy
+        depends on the ``size`` of the selected model.
         """
         if self.function is bic:
             price = math.log(n_samples)
@@ -359,7 +361,16 @@ class Criterion:
             price = 2.0 if self.function in (aic, fpe) else math.inf
         if price >= 2 * index:
             return []
-        return [notice("model.penalty_overfits", penalty=self.name, price=price, needed=2 * index)]
+        n_samples = max(n_samples, 4)  # the fewest for which the default prices one more
+        size = max(1, min(size, n_samples - 3))
+        steps = np.log(np.maximum((math.exp(index) + 1) / np.arange(1, size + 1) - 1, 1.0))
+        weights = np.append(0.0, steps.cumsum())[-2:] + np.log([size, size + 1])
+        before, after = (
+            Criterion("bgh").table(n_samples, np.array([size - 1, size]), weights).factor
+        )
+        helps = n_samples * math.log(after / before) > price
+        facts = {"price": price, "needed": 2 * index, "default_helps": helps}
+        return [notice("model.penalty_overfits", penalty=self.name, **facts)]
 
     def table(self, n_samples: int, dimension: Ints, weight: Floats) -> PenaltyTable:
         """The penalty and factor of models with these dimensions and weights, checked."""

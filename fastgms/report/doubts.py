@@ -1,6 +1,7 @@
 """A few warnings that stand for the doubts and failures of many fits."""
 
 from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
 from fastgms.errors import InputError, refusal
@@ -36,9 +37,10 @@ def summarise_outcomes(
             raise errors[0]
         raise refusal("data.nothing_fitted", subject=outcomes[0][0], error=problem_of(errors[0]))
     kinds: dict[Any, tuple[Notice, list[str]]] = {}
+    not_fitted = cache(lambda error: [notice("data.not_fitted", error=error)])
     for subject, outcome in outcomes:
         if isinstance(outcome, InputError):
-            outcome = [notice("data.not_fitted", error=problem_of(outcome))]
+            outcome = not_fitted(problem_of(outcome))
         for doubt in _warnings(outcome):
             kinds.setdefault(_kind(doubt), (doubt, []))[1].append(subject)
     return [

@@ -71,6 +71,7 @@ class Control:
         self._drawing = threading.Lock()
         self._cancelled = self._interrupted = False
         self.hindrance: Notice | None = None  # what kept the search from using its time
+        self.spent = 0.0  # before the search, on work that counts against its limit
         self._stopwatch = this_thread.stopwatch
         self._started = self._now()
 
@@ -79,7 +80,7 @@ class Control:
         return time.monotonic() - self._stopwatch.seconds()
 
     def __enter__(self) -> Self:
-        self._started = self._now()
+        self._started = self._now() - self.spent
         if (searches := running_searches.get()) is not None:
             searches.append(self)
         return self

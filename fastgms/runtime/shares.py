@@ -10,6 +10,8 @@ from fastgms.runtime.control import Control
 from fastgms.runtime.remote import Remote, remote_map
 from fastgms.runtime.threads import thread_map
 
+_GRACE_SECONDS = 0.5  # past the limit, in which searches still start, and give a first answer
+
 
 class _Share(Control):
     """The control of one search. It also ends with the whole call's, and draws on its bar."""
@@ -37,16 +39,23 @@ class _Share(Control):
 class _Turns:
     """The tasks of one round, as a sequence that loads a task's data only when it is indexed."""
 
-    def __init__(self, load: Callable[[int], Any], indices: list[int], workers: int) -> None:
-        self.load, self.indices, self.workers = load, indices, workers
+    def __init__(
+        self, load: Callable[[int], Any], indices: list[int], workers: int, whole: Control
+    ) -> None:
+        self.load, self.indices, self.workers, self.whole = load, indices, workers, whole
 
     def __len__(self) -> int:
         return len(self.indices)
 
     def __getitem__(self, place: int) -> tuple[Any, int, str]:
-        """The data, the turns that a worker has left, and a label for the bar."""
+        """The data, or None if it is too late; the turns that a worker has left; and a label."""
         turns = math.ceil((len(self) - place) / self.workers)
-        return self.load(self.indices[place]), turns, f"{place + 1} of {len(self)}"
+        is_late = place >= self.workers and self.whole.expired_for(_GRACE_SECONDS)
+        return (
+            None if is_late else self.load(self.indices[place]),
+            turns,
+            f"{place + 1} of {len(self)}",
+        )
 
 
 def _take_turn(
@@ -57,6 +66,8 @@ def _take_turn(
     Returns its outcome, and its share in seconds if that ran out, or else infinity.
     """
     data, turns, label = task
+    if data is None:
+        return None, math.inf
     if whole.wants_report():
         whole.report(label)
     share = _Share(whole, turns, max(1, whole.n_threads // count), label)
@@ -75,7 +86,8 @@ def share_time(
 
     ``load`` runs in this process. A search gets an equal share of the time that is left when it
     starts. Those that run out start again for as long as that gives them more, and each keeps its
-    outcome of the least ``badness``. One whose badness is false is final.
+    outcome of the least ``badness``. One whose badness is false is final. The outcome is None for
+    those whose first turn comes too late.
     """
     outcomes: dict[int, Any] = {}
     doubts: list[Notice] = []
@@ -86,7 +98,7 @@ def share_time(
             control.expired() or control.left() / math.ceil(len(had) / workers) <= min(had.values())
         ):
             break
-        tasks: Any = _Turns(load, list(had), workers)
+        tasks: Any = _Turns(load, list(had), workers, control)
         turn = partial(_take_turn, search, len(tasks))
         if executor is None:
             here = partial(lambda tasks, turn, i: turn(tasks[i], control), tasks, turn)
@@ -94,7 +106,8 @@ def share_time(
         else:
             done, doubts = remote_map(turn, tasks, executor, control)
         for i, (outcome, seconds) in zip(tasks.indices, done, strict=True):
-            outcomes[i], had[i] = min(outcome, outcomes.get(i, outcome), key=badness), seconds
+            tries = [one for one in (outcome, outcomes.get(i)) if one is not None]
+            outcomes[i], had[i] = min(tries, key=badness, default=None), seconds
         had = {
             i: seconds for i, seconds in had.items() if seconds < math.inf and badness(outcomes[i])
         }

@@ -9,7 +9,7 @@ from fastgms.errors import InputError, refusal
 from fastgms.inputs.arrays import real_array
 from fastgms.inputs.axis import as_axis
 from fastgms.inputs.groups import picked, rows_by_label
-from fastgms.inputs.labels import label_imbalance
+from fastgms.inputs.labels import check_label_order
 from fastgms.inputs.options import check_choice
 from fastgms.inputs.problems import problem_of, renumbered
 from fastgms.inputs.series import CheckedSeries, as_series
@@ -28,11 +28,8 @@ def split_groups(
     ``y``. ``allow_text`` lets x be labels, and y have several columns.
     """
     check_choice("missing", missing, ("raise", "drop"))
-    doubts = [
-        notice("data.series_labels_reordered", argument="y", other=name)
-        for name, other in (beside | {"by": by}).items()
-        if label_imbalance(y, other) == 0
-    ]
+    check_label_order(y, "y", **beside, by=by)
+    doubts = []
     members = rows_by_label(by)
     n, columns = sum(map(len, members.values())), {}
     for name, given in ({"y": y} | beside).items():

@@ -7,7 +7,7 @@ import numpy as np
 from fastgms.errors import refusal, warn
 from fastgms.inputs.arrays import as_vector, check_finite, real_array
 from fastgms.inputs.axis import Axis
-from fastgms.inputs.labels import label_imbalance
+from fastgms.inputs.labels import check_label_order
 from fastgms.inputs.options import check_choice, check_count, dropped_note
 from fastgms.inputs.series import as_floats, binary_scale
 from fastgms.notices import notice
@@ -94,6 +94,7 @@ def select_signal(
     >>> result.degree, result.cells
     (0, (2, 3))
     """
+    check_label_order(y, "y", x=x, sample_weight=sample_weight)
     control, criterion = Control(time_limit, n_jobs, progress), Criterion(penalty)
     check_choice("missing", missing, ("raise", "drop"))
     array = as_floats(real_array(y, "y") if x is None else as_vector(y))
@@ -176,9 +177,6 @@ def select_signal(
         doubts.append(
             notice("model.signal_dimension_on_bound", coefficients=size, cap=dimension_cap)
         )
-    for name, other in (("x", x), ("sample_weight", sample_weight)):
-        if label_imbalance(y, other) == 0:
-            doubts.append(notice("data.series_labels_reordered", argument="y", other=name))
     warn(doubts)
     with small_step(small):
         precise, perfect = search.precise.get(best, ()), not search.rss[best]

@@ -3,7 +3,6 @@
 from typing import Any, Self
 
 from fastgms.averaging.average import average_models
-from fastgms.errors import warn
 from fastgms.numerics.arrays import Floats
 from fastgms.sklearn.base import _Regressor, exported
 
@@ -100,7 +99,7 @@ class AveragedRegressor(_Regressor):
         >>> AveragedRegressor().fit(X, y).inclusion_[:3].round(1)
         array([0.1, 1. , 1. ])
         """
-        warn(self._fit(average_models, X, y, sample_weight))
+        self._fit(average_models, X, y, sample_weight)
         self.inclusion_ = self.result_.inclusion.copy()
         return self
 

@@ -1,6 +1,6 @@
 """What the scikit-learn estimators share: how they read data, predict and are stored."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -15,17 +15,16 @@ from sklearn.utils.validation import (
     validate_data,
 )
 
-from fastgms.errors import refusal
+from fastgms.errors import InputError, refusal, warn
 from fastgms.inputs import frames
 from fastgms.inputs.labels import labelled_like
 from fastgms.inputs.options import check_flag
-from fastgms.inputs.table import Column, Table, as_table, is_frame, table_of
-from fastgms.notices import Notice, notice
+from fastgms.inputs.table import Column, Table, as_table, is_frame, table_of, take_named
+from fastgms.notices import notice
 from fastgms.numerics.arrays import Floats
 from fastgms.storage.migration import current_fields, stamped
 from fastgms.storage.state import Class
-from fastgms.variables.data.encoding import is_identifier
-from fastgms.variables.data.intake import checked_rows, refuse_non_finite, take_named
+from fastgms.variables.data.intake import checked_rows, refuse_non_finite
 from fastgms.variables.data.new_rows import by_position
 from fastgms.variables.data.rows import Rows
 
@@ -70,54 +69,44 @@ def _merge_copies(rows: Rows) -> Rows:
     )
 
 
-def _converted(table: Table, too_varied: Collection[str] = ()) -> Table:
-    """Read as numbers, where scikit-learn could, the refused columns and those ``too_varied``."""
+def _converted(table: Table) -> Table:
+    """Read as numbers, as scikit-learn would, the columns that mix numbers and numerals."""
     columns = dict(table.columns)
     for name, column in table.columns.items():
         with suppress(TypeError, ValueError, OverflowError):
-            if name in too_varied:
-                seen = np.fromiter(column.seen or (), object).astype(np.float64)
-                columns[name] = Column(seen[column.values])
-            elif column.problem and frames.may_have_levels(column.source):
+            if column.problem and frames.may_have_levels(column.source):
                 columns[name] = Column(frames.cells_of(column.source).astype(np.float64))
     return replace(table, columns=columns)
-
-
-def _lenient(X: Any) -> tuple[Table, list[Notice]]:
-    """A frame's table with what `select_variables` would refuse as numbers, and the doubt of it."""
-    table = as_table(X)
-    too_varied = [
-        name
-        for name, column in table.columns.items()
-        if column.seen and is_identifier(len(column.seen) - column.has_missing, table.n_rows)
-    ]
-    table = _converted(table, too_varied)
-    read = [name for name in too_varied if table.columns[name].seen is None]
-    return table, [notice("data.levels_read_as_numbers", columns=read)] if read else []
 
 
 class _Regressor(RegressorMixin, BaseEstimator):
     """A regressor whose parameters are a selector's options; ``intercept`` is ``fit_intercept``."""
 
-    def _fit(self, select: Callable[..., Any], X: Any, y: Any, sample_weight: Any) -> list[Notice]:
-        """Set the shared attributes, and return the doubts that the selector did not raise."""
-        rows, doubts = self._rows(X, y, sample_weight)
-        options = self.get_params(deep=False)
+    def _fit(self, select: Callable[..., Any], X: Any, y: Any, sample_weight: Any) -> None:
+        """Set the shared attributes."""
+        rows, options = _merge_copies(self._rows(X, y, sample_weight)), self.get_params(deep=False)
         options["intercept"] = options.pop("fit_intercept")
-        result = select(_merge_copies(rows), **options)
-        self.result_ = result._with_notices((*result.notices, *doubts))
-        self.coef_, self.intercept_ = result.coef.copy(), result.intercept
-        return doubts
+        try:
+            result = select(rows, **options)
+        except InputError as error:
+            # scikit-learn requires an estimator to accept an array that has y for a column.
+            if error.code != "data.response_in_table" or rows.names:
+                raise
+            values, copies = np.array(rows.X[:]), error.fields["copies"]
+            values[:, [copy.fields["index"] for copy in copies]] = 0
+            result = select(replace(rows, X=values), **options)
+            warn([doubt := notice("data.response_left_out", copies=copies)])
+            result = result._with_notices((*result.notices, doubt))
+        self.result_, self.coef_, self.intercept_ = result, result.coef.copy(), result.intercept
 
-    def _rows(self, X: Any, y: Any, sample_weight: Any) -> tuple[Rows, list[Notice]]:
-        """The checked rows, and any doubt. scikit-learn checks an array, and fastgms a frame."""
+    def _rows(self, X: Any, y: Any, sample_weight: Any) -> Rows:
+        """The checked rows. scikit-learn checks an array, and fastgms a frame."""
         taken, y, sample_weight = take_named(X, y, sample_weight)
         X = frames.without_columns(X, taken) if taken else X
         validate_data(self, X, y, skip_check_array=True)
         finite: Any = self.missing == "raise" or "allow-nan"
-        doubts: list[Notice] = []
         if is_frame(X):
-            X, doubts = _lenient(X)
+            X = _converted(as_table(X))
         else:
             X = validate_data(
                 self, X, accept_sparse="csr", ensure_min_samples=2, ensure_all_finite=finite
@@ -130,7 +119,7 @@ class _Regressor(RegressorMixin, BaseEstimator):
                 raise refusal("data.zero_weights")
             sample_weight = labelled_like(sample_weight, weight)
         baseline = check_flag("fit_intercept", self.fit_intercept)
-        return checked_rows(X, y, sample_weight, self.missing, baseline), doubts
+        return checked_rows(X, y, sample_weight, self.missing, baseline)
 
     def _predict(self, X: Any) -> Floats:
         """Predict from all the columns of the fit, matched by position as scikit-learn does."""

@@ -2,7 +2,6 @@
 
 from typing import Any, Self
 
-from fastgms.errors import warn
 from fastgms.estimators.select import DEFAULT_L2_PRICES, DEFAULT_METHODS, select_estimator
 from fastgms.numerics.arrays import Floats
 from fastgms.sklearn.base import _Regressor, exported
@@ -109,7 +108,7 @@ class BGHRegressor(_Regressor):
         >>> round(BGHRegressor(methods=["lasso"]).fit(X, y).parameter_, 2)
         0.26
         """
-        warn(self._fit(select_estimator, X, y, sample_weight))
+        self._fit(select_estimator, X, y, sample_weight)
         self.method_, self.parameter_ = self.result_.method, self.result_.parameter
         return self
 

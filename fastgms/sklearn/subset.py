@@ -6,7 +6,6 @@ import numpy as np
 from sklearn.feature_selection import SelectorMixin
 from sklearn.utils.validation import check_is_fitted
 
-from fastgms.errors import warn
 from fastgms.numerics.arrays import Flags, Floats
 from fastgms.sklearn.base import _Regressor, exported
 from fastgms.variables.select import select_variables
@@ -122,7 +121,7 @@ class SubsetRegressor(SelectorMixin, _Regressor):
         >>> SubsetRegressor(max_size=2).fit(X, y).get_support(indices=True)
         array([2, 8])
         """
-        warn(self._fit(select_variables, X, y, sample_weight))
+        self._fit(select_variables, X, y, sample_weight)
         encoding, support = self.result_._encoding, self.result_.support
         selected = encoding.owner[support] if encoding else support
         self.support_ = np.isin(np.arange(self.n_features_in_), selected)

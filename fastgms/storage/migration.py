@@ -5,6 +5,7 @@ names lead to stand-ins here, which hold the data until their owner takes it as 
 """
 
 import ast
+import re
 import sys
 from collections import namedtuple
 from types import ModuleType
@@ -14,7 +15,8 @@ import numpy as np
 
 from fastgms.errors import refusal
 
-FORMAT = 4
+FORMAT = 5
+_CR = re.compile(r"((np|numpy)\.)?cr\(")
 
 _OLD_TUPLES = {
     "fastgms.result.Profile": "dimension rss lower factor unit",
@@ -175,7 +177,23 @@ def _from_format_3(kinds: set[str], fields: dict[str, Any]) -> dict[str, Any]:
     return fields
 
 
-_STEPS = {1: _from_format_1, 2: _from_format_2, 3: _from_format_3}  # each leads to the next format
+def mark_splines_reduced(encoding: dict[str, Any] | None) -> None:
+    """Record, in an encoding from before ``cr`` could keep its first column, that it has not."""
+    formula: Any = encoding and encoding.get("formula")
+    for term in formula["terms"].values() if formula else ():
+        term |= {name: False for name in term if _CR.match(formula["factors"][name])}
+
+
+def _from_format_4(kinds: set[str], fields: dict[str, Any]) -> dict[str, Any]:
+    """Mark the splines of any formula, and drop the links that repeat a set's exclusions."""
+    if rules := (fields.get("_grounds") or {}).get("rules"):
+        rules["links"] = rules["links"][rules["links"][:, 2] == 0]
+    mark_splines_reduced(fields.get("_encoding") or fields.get("encoding"))
+    return fields
+
+
+# Each leads to the next format.
+_STEPS = {1: _from_format_1, 2: _from_format_2, 3: _from_format_3, 4: _from_format_4}
 
 
 def stamped(fields: dict[str, Any]) -> dict[str, Any]:

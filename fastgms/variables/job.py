@@ -1,6 +1,6 @@
 """One call's search, from a collection to its results and their doubts."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -41,6 +41,7 @@ class Job:
     patience: int | str | None = "auto"
     budgets: Budgets = DEFAULT_BUDGETS
     gap_tolerance: float = 0.0
+    sizes: list[int] = field(init=False)  # of the results of `by_size`
 
     def ranked(self, n_best: int = 1) -> tuple[VariablesResult, list[Notice]]:
         """The best model with its runners-up, and doubts."""
@@ -62,12 +63,12 @@ class Job:
         proved = _proved_size(lower)
         proofs = [Proof(exact, gap, proved) for gap in gaps]
         results = refit(self.data, collection, members, proofs, board=board)
-        doubts = []
+        doubts, size = [], int(members[0].sum())
         if not exact:
-            worth = variables_worth(collection, int(members[0].sum()), gaps[0])
+            worth = variables_worth(collection, size, gaps[0])
             doubts = [ending.notice(gaps[0], worth, proved)]
         doubts += size_doubts(collection, members[0], results[0])
-        doubts += collection.criterion.overfit_doubts(collection.n, collection.index)
+        doubts += collection.criterion.overfit_doubts(collection.n, collection.index, size)
         sketch = Sketch.of(problem, members[0], design.base_rank, design.score_unit)
         best = replace(results[0], alternatives=tuple(results[1:]), _sketch=sketch)
         return best._noting(doubts), doubts
@@ -91,7 +92,7 @@ class Job:
                 break
             if size <= collection.largest and board.score[size, 0] < np.inf:
                 member, score, padding = board.member[size, 0], board.score[size, 0], []
-            elif is_constrained(problem):
+            elif is_constrained(problem) or (design.rules and design.rules.given.binds_columns):
                 absent += [size] * (size <= collection.largest)
                 continue
             elif len(design.members) > design.n_terms:
@@ -111,7 +112,7 @@ class Job:
         unsure = [size for size in absent if (lower[size] < np.inf).any()]
         if not members:
             raise refusal("option.no_admissible_model", exact=not unsure)
-        sizes = [
+        sizes = self.sizes = [
             int(member.sum()) + len(more) for member, more in zip(members, paddings, strict=True)
         ]
         unproved = [size for size, proved in zip(sizes, exact, strict=True) if not proved]

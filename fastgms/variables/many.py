@@ -72,7 +72,8 @@ def select_variables_many(
         As in `select_variables`.
     penalty, time_limit, n_jobs, progress, patience, gap_tolerance
         As in `select_variables`. The time limit is for the whole call. Each search gets an equal
-        share of it, and what the quick ones leave goes to the others.
+        share of it, and what the quick ones leave goes to the others. Those that have not begun
+        half a second after it are not fitted.
     executor : Dask Client or concurrent.futures.Executor, optional
         Spreads the searches over its workers. The rows stay in this process.
     hierarchy, requires, at_most_one, signs
@@ -189,6 +190,8 @@ def _select_all(
     with control:
         search = partial(_search, request)
         outcomes, doubts = share_time(load, search, _badness, len(family), control, executor)
+    too_late = notice("search.no_turn", reason=control.cause())
+    outcomes = [outcome or (InputError(too_late), []) for outcome in outcomes]
     passes: dict[tuple[int, int], list[int]] = {}
     for index, held in later.items():
         if not isinstance(outcomes[index][0], InputError):  # a batch has one census

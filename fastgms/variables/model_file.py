@@ -80,10 +80,7 @@ def _typed(value: Any, kind: Any) -> Any:
 
 
 def _numbers(values: Any) -> Any:
-    found = np.array([_typed(value, int | float) for value in values], float)
-    if not np.isfinite(found).all():
-        raise ValueError("a number is not finite")
-    return found
+    return np.array([_typed(value, int | float) for value in values], float)
 
 
 def _formula(fields: dict[str, Any]) -> Formula:
@@ -101,10 +98,8 @@ def _formula(fields: dict[str, Any]) -> Formula:
         tuple(_typed(name, str) for name in fields["texts"]),
     )
     for factor in formula.factors:
-        if lacking := set(formula.expression(factor).learners) - formula.learnt.keys():
-            raise KeyError(lacking.pop())
-        if not 0 < (formula.width(factor) or 1) <= MAX_COLUMNS:
-            raise ValueError(f"{factor} has no usable knots")
+        for call, learner in formula.expression(factor).learners.items():
+            learner.check(formula.learnt[call])
     return formula
 
 
@@ -186,6 +181,7 @@ def load(path: str | os.PathLike[str]) -> LinearModel:
         raise refusal("option.model_path", got=f"{path!r:.80}")
     fields = model_format.read(name := os.fsdecode(path))
     try:
+        model_format.upgrade(fields)
         return _model(fields)
     except InputError:
         raise

@@ -44,6 +44,8 @@ def refit(
     support, coef, rank, rss = fit_models(design, np.array(members), board)
     for row, padding in zip(support, paddings or (), strict=False):
         row[padding] = True
+    if design.rules:
+        support = design.rules.with_carried(support, design.labels)
     weight = np.array([collection.weight_of(member) for member in members])
     table = collection.table(rank - design.base_rank, weight)
     listed = ByDimension.of_models(

@@ -45,11 +45,11 @@ def check_gap_tolerance(value: Any) -> float:
 
 
 def _with_data_doubts(
-    results: list[VariablesResult], data: Regression, collection: SubsetCollection, weights: Any
+    results: list[VariablesResult], data: Regression, collection: SubsetCollection
 ) -> tuple[list[VariablesResult], list[Notice]]:
     """The results with doubts about the data in their notes, and those of the least criterion."""
     design = collection.design
-    shared = data.doubts(design, weights, collection.largest)
+    shared = data.doubts(design)
     doubts = [
         shared + counter_doubts(design, result.support) + rounding_doubts(collection, result)
         for result in results
@@ -88,7 +88,7 @@ class Request:
         """The best model of these data, and the doubts to warn of."""
         ordered = None if self.order is None else data.indices("order", self.order)
         with small_step(data.is_small):
-            design = data.design(self.force, self.groups, self.constraints)
+            design = data.checked_design(self.force, self.groups, self.constraints)
             design.max_size = self.max_size
             terms = _NO_ORDER if ordered is None else design.terms_in_order(ordered)
             collection = SubsetCollection(
@@ -104,7 +104,7 @@ class Request:
                 gap_tolerance=self.gap_tolerance,
             )
             result, doubts = job.ranked(self.n_best)
-            (result,), in_data = _with_data_doubts([result], data, collection, self.weights)
+            (result,), in_data = _with_data_doubts([result], data, collection)
         return result, in_data + doubts
 
 
@@ -219,15 +219,15 @@ def select_variables(
         If the data are not finite real numbers, their shapes disagree, or the rows are too few. If
         an option is invalid or names an unknown column. If the problem is past a size limit, as
         with too many subsets for ``method="gray"``. If the penalty or the constraints bar every
-        model, or those contradict each other.
+        model, or those contradict each other. If pandas labels come in two orders, ``weights`` has
+        a value for each row, or ``X`` holds y.
 
     Warns
     -----
     SelectionWarning
         If time or patience runs out, the executor's tasks keep failing, the winner sits on the
         default ``max_size``, or the penalty is known to overfit with so many columns. If the data
-        may be misread: most rows are dropped, pandas labels come in two orders, ``weights`` has a
-        value for each row, ``X`` holds y, a selected column counts the rows, or the levels of a
+        may be misread: most rows are dropped, a selected column counts the rows, or the levels of a
         text column look like missing values, dates, amounts or two spellings of one word. If the
         rounding of a matrix of moments could change the answer. If the residuals or the rows show
         that an assumption fails, as by dependence, an uneven spread or repeated rows.
@@ -332,7 +332,7 @@ def select_ordered(
         X, y, sample_weight, missing, intercept, Control(time_limit, n_jobs, progress)
     )
     with small_step(data.is_small):
-        design = data.design(force, groups)
+        design = data.checked_design(force, groups)
         collection = SubsetCollection(
             design, criterion, "linear", max_size, np.arange(design.n_terms), nested_only=True
         )
@@ -343,7 +343,7 @@ def select_ordered(
             data, collection, [board.member[0, 0]], [Proof(True, 0.0, collection.largest)]
         )
         doubts = size_doubts(collection, board.member[0, 0], result)
-        (result,), in_data = _with_data_doubts([result], data, collection, "linear")
+        (result,), in_data = _with_data_doubts([result], data, collection)
     warn(in_data + doubts)
     return replace(result._noting(doubts), _by_dimension=by_dimension)
 
@@ -434,7 +434,7 @@ def best_subsets(
         X, y, sample_weight, missing, intercept, control, executor, formula, noise, clusters
     )
     with small_step(data.is_small):
-        design = data.design(force, groups, constraints)
+        design = data.checked_design(force, groups, constraints)
         collection = SubsetCollection(
             design, criterion, weights, max_size, _NO_ORDER, per_size=True
         )
@@ -442,8 +442,8 @@ def best_subsets(
             data, collection, control, method, executor, patience, gap_tolerance=gap_tolerance
         )
         results, doubts = job.by_size(max_size)
-        results, in_data = _with_data_doubts(results, data, collection, weights)
-        sizes = [design.size_of(result.support) for result in results] if design.rules else []
+        results, in_data = _with_data_doubts(results, data, collection)
+        sizes = job.sizes if design.rules else []
         by_size = BestSubsets(results, design.full_variance(), sizes)
     warn(in_data + doubts)
     return by_size

@@ -10,7 +10,7 @@ from fastgms.variables.data.moments import ReducedMoments
 from fastgms.variables.result import VariablesResult
 from fastgms.variables.search.collection import SubsetCollection
 from fastgms.variables.search.fits import fit_models
-from fastgms.variables.terms.links import broken
+from fastgms.variables.terms.links import keeps_links
 
 _RIVALS = 8  # of each kind: with one term more, one fewer, or one exchanged
 _VAGUE = 0.5  # an RSS that rounding can move by this share of itself is not known
@@ -69,7 +69,7 @@ def rounding_doubts(collection: SubsetCollection, result: VariablesResult) -> li
     sizes = rivals.sum(axis=1)
     allowed = sizes == member.sum() if collection.per_size else sizes <= collection.largest
     if rules := design.rules:
-        allowed &= np.array([not broken(rules.links, rival).size for rival in rivals], bool)
+        allowed &= np.array([keeps_links(rules.links, one, one.copy()) for one in rivals], bool)
     models = np.vstack([member, rivals[allowed & (rivals != member).any(axis=1)]])
     support, coef, rank, rss = fit_models(design, models, None)
     factor, fits = np.ones(len(models)), rank - design.base_rank <= collection.room

@@ -15,6 +15,7 @@ from scipy import stats
 from sklearn.base import clone
 
 import fastgms as gms
+from fastgms.runtime.control import Control
 from fastgms.sklearn import AveragedRegressor
 from fastgms.variables.posterior import exact, sampler
 from tests import cases
@@ -62,7 +63,7 @@ def test_twelve_columns(block_terms, options):
 @given(problems(), st.sampled_from([1, 3, 6, 14]))
 def test_groups_forced_columns_and_constraints(problem, block_terms):
     X, y, rules, options = problem
-    options = {"groups": options["groups"], "force": options["force"], **rules}
+    options = {"groups": options["groups"], "force": options["force"], "g": 40, **rules}
     try:
         found = summed(X, y, block_terms, **options)
     except gms.InputError as error:
@@ -82,7 +83,7 @@ def test_dependent_columns_perfect_fits_and_few_rows(data, block_terms, grouped)
     assume(np.ptp(X, axis=0).all() and np.ptp(y) and len(y) > 3)
     groups = [j // 2 if grouped and j < 4 else j + 9 for j in range(X.shape[1])]
     inclusion, coef, _ = naive.average(X, y, groups=groups)
-    found = summed(X, y, block_terms, groups=groups)
+    found = summed(X, y, block_terms, groups=groups, g=len(y))
     np.testing.assert_allclose(found.inclusion, inclusion, atol=1e-8)
     np.testing.assert_allclose((X - X.mean(axis=0)) @ (found.coef - coef), 0, atol=1e-7 * np.ptp(y))
 
@@ -127,6 +128,51 @@ def test_the_sampler_is_within_its_errors(options, monkeypatch):
     np.testing.assert_allclose(found.coef, whole.coef, atol=0.03)
     np.testing.assert_allclose(found.size_probabilities, whole.size_probabilities, atol=0.03)
     assert found.models[0][0] in [variables for variables, _ in whole.models[:2]]
+
+
+@pytest.mark.parametrize("wrong", [1, 4])
+def test_the_sampler_moves_beside_strong_terms_of_the_wrong_sign(wrong):
+    X, noise = cases.sparse_regression(0, 200, 9, 0.0, true=0)
+    y = noise + X[:, 4:7] @ [0.3, 0.25, 0.2] - X[:, :wrong].sum(axis=1)
+    signs = dict.fromkeys(range(wrong), 1)
+    whole, found = (gms.average_models(X, y, signs=signs, method=m) for m in ("exact", "sample"))
+    assert found.inclusion_error.max() > 0
+    np.testing.assert_allclose(found.inclusion, whole.inclusion, atol=0.015)
+
+
+@pytest.mark.parametrize(("n", "noise"), [(20, 0.01), (50, 1), (1000, 1), (20_000, 0.1)])
+def test_the_default_prior_does_not_swamp_a_small_noise(n, noise):
+    X, errors = cases.sparse_regression(0, n, 4, 0.0, true=0)
+    y = 100 * X[:, 0] + noise * (12 / n**0.5 * X[:, 1] + errors)
+    found, plain = gms.average_models(X, y), gms.average_models(X, y, force=[0, 1], max_size=0)
+    assert found.inclusion[1] > 0.99
+    widths = [np.ptp(one.predict(X[:1], level=0.95)) for one in (found, plain)]
+    assert widths[0] == pytest.approx(widths[1], rel=0.15)
+    assert np.ptp(gms.average_models(X, y, g=n).predict(X[:1], level=0.95)) > 3 * widths[1]
+    np.testing.assert_allclose(found.inclusion, naive.average(X, y, g=found.g)[0], atol=1e-4)
+
+
+def test_a_fit_is_perfect_or_else_must_be_coarse_enough_to_weigh():
+    X, noise = cases.sparse_regression(0, 5000, 4, true=0)
+    y = X[:, 0] + X[:, 1] / 1000
+    assert gms.average_models(X, y).inclusion.round(3).tolist() == [1, 1, 0, 0]
+    with pytest.raises(gms.InputError, match="rounding would decide"):
+        gms.average_models(X, y + noise / 1e6)
+    assert gms.average_models(X, y + noise / 1e6, force=[0]).inclusion[1] == pytest.approx(1)
+
+
+def test_the_summary_has_a_row_for_each_variable():
+    stores = pd.DataFrame({"store": np.arange(900) % 90, "price": np.resize(Y, 900)})
+    y = stores["store"] + stores["price"] + np.sin(np.arange(900) ** 2)
+    lines = gms.average_models(stores.astype({"store": str}), y).summary().splitlines()
+    assert [line.split()[:2] for line in lines[5:7]] == [["store", "1.000"], ["price", "1.000"]]
+    assert "89 columns" in lines[5]
+
+
+def test_chains_without_time_for_a_first_round_give_no_answer(monkeypatch):
+    monkeypatch.setattr(Control, "expired_for", lambda *_: True)
+    with pytest.raises(gms.InputError, match="before the chains had visited"):
+        gms.average_models(X, Y, method="sample", time_limit=0)
 
 
 def test_a_seed_repeats_on_any_threads():
@@ -222,6 +268,8 @@ def test_reports_files_and_the_estimator(tmp_path):
 def test_nearly_dependent_columns_are_not_called_exact():
     with pytest.warns(gms.ModelWarning, match="nearly dependent"):
         assert not gms.average_models(np.column_stack([X[:, 0], X[:, 0] + 1e-7 * X[:, 5]]), Y).exact
+    with pytest.raises(gms.InputError, match="nearly dependent"):  # where the best model has them
+        gms.average_models(np.column_stack([X[:, 0], X[:, 0] + 3e-6 * X[:, 5]]), Y + 9 * X[:, 5])
 
 
 @pytest.mark.parametrize(

@@ -75,8 +75,8 @@ def test_rows_without_a_label_can_be_dropped():
     assert [result.n_samples for result in results.values()] == [39] * 3
 
 
-def test_labels_in_another_order_than_the_rows_are_doubted():
-    with pytest.warns(gms.DataWarning, match="matched by position"):
+def test_labels_in_another_order_than_the_rows_are_refused():
+    with pytest.raises(gms.InputError, match="in another order"):
         gms.select_changepoints_many(pd.Series(Y), by=pd.Series(SITE)[::-1])
 
 

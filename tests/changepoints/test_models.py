@@ -272,8 +272,8 @@ def test_a_model_that_does_not_fit_is_a_model_warning(y, options, code):
     assert caught[0].message.code == result.notices[0].code == code
 
 
-def test_rows_in_another_order_warn():
-    with pytest.warns(gms.SelectionWarning, match="y and covariates have the same row labels"):
+def test_rows_in_another_order_are_refused():
+    with pytest.raises(gms.InputError, match="y and covariates have the same row labels"):
         gms.select_changepoints(pd.Series(STEP), covariates=pd.Series(DRIVER)[::-1])
 
 

@@ -83,3 +83,11 @@ def test_averages_intervals_and_clusters(run, streamed):
     done = run(frame.write_csv(), "variables --target y --clusters site --inclusion", streamed)
     expected = gms.select_variables(frame, "y", clusters="site")
     np.testing.assert_allclose(done.result["intervals"], expected.intervals())
+
+
+@pytest.mark.parametrize("streamed", [False, True])
+def test_exclude_binds_a_formula(run, streamed):
+    done = run(TEXT, "variables --formula y~(b+c+soil)**2+log(abs(c)) --exclude c", streamed)
+    expected = gms.select_variables(FRAME, formula="y ~ (b + soil)**2")
+    assert done.result["names"] == list(expected.names)
+    assert done.result["criterion"] == pytest.approx(expected.criterion)

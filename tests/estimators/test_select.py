@@ -148,9 +148,8 @@ def test_a_winner_on_the_default_bound_is_doubted(method):
 
 
 def test_doubts_about_the_data_and_the_penalty():
-    with pytest.warns(gms.SelectionWarning, match="copy of y"):
-        result = gms.select_estimator(np.column_stack([X, Y]), Y)
-    assert "copy of y" in result.notes[-1]
+    with pytest.raises(gms.InputError, match="copy of y"):
+        gms.select_estimator(np.column_stack([X, Y]), Y)
     with pytest.warns(gms.SelectionWarning, match="AIC overfits"):
         gms.select_estimator(X, Y, penalty="aic")
 

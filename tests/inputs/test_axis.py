@@ -39,8 +39,9 @@ def test_an_unsorted_index():
     assert (list(result.changepoints), result.locations[0]) == ([14], DAYS[25])
     drawn = result.plot(Figure().subplots()).lines[0]
     np.testing.assert_allclose(drawn.get_ydata(), STEP)
-    with pytest.warns(gms.SelectionWarning, match="only numbers the rows"):
+    with pytest.raises(gms.InputError, match="old row numbers"):
         gms.select_changepoints(pd.Series(STEP)[::-1])
+    assert gms.select_changepoints(pd.Series(STEP)[::-1].rename_axis("t")).locations[0] == 25
 
 
 @pytest.mark.parametrize(
@@ -85,9 +86,12 @@ def test_a_line_on_an_uneven_index_has_no_kink(index):
         (pd.Series(NOISE, DAYS.strftime("%d/%m/%Y")), None, "pandas.to_datetime"),
     ],
 )
-def test_dates_in_disguise_warn_where_spacing_matters(y, x, doubt):
-    with pytest.warns(gms.SelectionWarning, match=doubt):
+def test_dates_in_disguise_are_refused_where_spacing_matters(y, x, doubt):
+    with pytest.raises(gms.InputError, match=doubt):
         gms.select_kinks(y, x)
+    for model in ("trend", "auto"):
+        with pytest.raises(gms.InputError, match=doubt):
+            gms.select_changepoints(y + 5 * np.arange(40), x, model=model)
     assert not gms.select_changepoints(y, x).notes
     assert not gms.select_kinks(NOISE, 202001 + np.arange(40)).notes
 

@@ -127,3 +127,23 @@ def is_admissible(X, y, support, requires=None, at_most_one=None, signs=None):
     return all(
         value * (signs or {}).get(j, 0) >= 0 for j, value in zip(support, coef, strict=False)
     )
+
+
+def needed(columns, rules):
+    """These columns with all that they need."""
+    columns, requires = set(columns), rules.get("requires", {})
+    while more := {j for child in columns for j in requires.get(child, ())} - columns:
+        columns |= more
+    return columns
+
+
+def carrying(X, y, models, rules, groups):
+    """The models that are admissible with all they need, which must add nothing to their span."""
+    kept = []
+    for model in models:
+        labels = needed(model.support, rules)
+        whole = [j for j, label in enumerate(groups) if label in labels]
+        ranks = [least_squares(X, y, support, True)[1] for support in (model.support, whole)]
+        if ranks[0] == ranks[1] and is_admissible(X, y, whole, **rules):
+            kept.append(model)
+    return kept

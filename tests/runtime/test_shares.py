@@ -30,11 +30,11 @@ def test_a_hard_search_starves_no_other_and_gets_what_they_leave(
     assert sum(spent) <= 60
 
 
-def test_an_interrupt_ends_every_search():
+def test_an_interrupt_ends_the_running_search_and_starts_no_other():
     whole = Control(None, 1, False)
 
     def search(_, control):
         whole.interrupt()
         return control.expired() and control.cause().text
 
-    assert share_time(int, search, str, 2, whole, None)[0] == ["the search was interrupted"] * 2
+    assert share_time(int, search, str, 2, whole, None)[0] == ["the search was interrupted", None]

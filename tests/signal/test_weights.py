@@ -118,10 +118,10 @@ def test_an_empty_cell_predicts_the_weighted_mean():
     assert result.predict([0.9]) == pytest.approx([4])
 
 
-def test_weights_in_another_order_are_doubted():
+def test_weights_in_another_order_are_refused():
     y = pd.Series(signal(2, (40,), 1)[1])
-    with pytest.warns(gms.DataWarning, match="sample_weight"):
-        assert gms.select_signal(y, sample_weight=(1 + y**2)[::-1]).exact
+    with pytest.raises(gms.InputError, match="sample_weight have the same row labels"):
+        gms.select_signal(y, sample_weight=(1 + y**2)[::-1])
 
 
 @pytest.mark.parametrize(

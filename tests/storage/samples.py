@@ -90,7 +90,7 @@ def samples():
         "variables_formula": gms.select_variables(
             FRAME, Y, formula=FORMULA, signs={"a": -1}, force=["poly(a, 2)"]
         ),
-        "average": gms.average_models(FRAME[:, 1:], Y, signs={"b": 1}),
+        "average": gms.average_models(FRAME[:, 1:], Y, g=N_ROWS, signs={"b": 1}),
         "regressor": SubsetRegressor(penalty=gms.BGH(K=1.5), max_size=3).fit(X, Y),
         "subsets": gms.best_subsets(FRAME, Y),
         "estimator": gms.select_estimator(FRAME, Y, methods=["subset", "elastic_net", "pls"]),

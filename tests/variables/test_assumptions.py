@@ -134,3 +134,35 @@ def test_many_residuals_are_drawn_as_a_density(n, meshes):
         ("row", meshes),
     ]
     assert max(len(line.get_xdata()) for line in axes[0].lines) <= 200
+
+
+@pytest.mark.parametrize("kind", ["ar1", "clusters"])
+@pytest.mark.parametrize(("intercept", "signal"), [(True, 1.0), (False, 1.0), (True, 1e8)])
+def test_the_dependence_maximises_the_restricted_likelihood(kind, intercept, signal):
+    rng, row = np.random.default_rng(3), np.arange(120)
+    X, weight = rng.standard_normal((120, 4)), rng.uniform(0.5, 2, 120) * (row % 7 > 0)
+    noise = np.convolve(rng.standard_normal(120), [1, 0.7, 0.4], "same") + np.sin(row // 10)
+    used = weight > 0
+    roots = np.sqrt(weight[used] / weight[used].mean())
+    columns = np.column_stack([np.ones(120), X, noise])[used, int(not intercept) :]
+
+    def deviance(value):
+        if kind == "ar1":
+            covariance = value ** np.abs(np.subtract.outer(row[used], row[used]))
+        else:
+            shared = np.equal.outer(row[used] // 10, row[used] // 10) * np.outer(roots, roots)
+            covariance = np.eye(len(roots)) + shared * value / (1 - value)
+        lower = np.linalg.cholesky(covariance)
+        upper = np.linalg.qr(np.linalg.solve(lower, columns * roots[:, None]), mode="r")
+        logs = np.log(upper.diagonal() ** 2)
+        free = len(roots) - len(logs) + 1
+        return free * logs[-1] + logs[:-1].sum() + 2 * np.log(lower.diagonal()).sum()
+
+    options = {"noise": "ar1"} if kind == "ar1" else {"clusters": row // 10}
+    dependent = np.column_stack([X, X[:, 0] - X[:, 1], np.zeros(120)])
+    y = signal * X[:, 0] + noise
+    result = gms.select_variables(
+        dependent, y, sample_weight=weight, intercept=intercept, **options
+    )
+    found = result.notices[0].fields["rho" if kind == "ar1" else "share"]
+    assert found == pytest.approx(min(np.arange(0, 0.95, 0.004), key=deviance), abs=0.004)

@@ -9,6 +9,7 @@ import pytest
 from scipy import sparse
 
 import fastgms as gms
+from fastgms.runtime.control import Control
 from fastgms.variables import refit
 from fastgms.variables.data import family, reduction
 
@@ -110,11 +111,10 @@ def test_rows_without_a_label():
     ]
 
 
-def test_labels_in_another_order_are_doubted_once():
+def test_labels_in_another_order_are_refused():
     X, Y = table()
-    with pytest.warns(gms.SelectionWarning, match="by has the same row labels") as caught:
+    with pytest.raises(gms.InputError, match="by has the same row labels"):
         gms.select_variables_many(pd.DataFrame(X), Y, by=pd.Series([0, 1] * 40)[::-1])
-    assert len(caught) == 1
 
 
 def test_too_many_fitted_values_are_not_kept(monkeypatch):
@@ -142,3 +142,12 @@ X, Y = table()
 def test_bad_input(arguments, options, message):
     with pytest.raises(gms.InputError, match=message):
         gms.select_variables_many(*arguments, **options)
+
+
+def test_those_whose_turn_comes_too_late_are_not_fitted(monkeypatch):
+    X, Y = table()
+    monkeypatch.setattr(Control, "expired_for", lambda *_: True)
+    with pytest.warns(gms.SelectionWarning, match="before its turn came"):
+        first, *rest = gms.select_variables_many(X, Y, time_limit=0, n_jobs=1)
+    assert first.names == gms.select_variables(X, Y[:, 0]).names
+    assert {error.code for error in rest} == {"search.no_turn"}

@@ -1,6 +1,7 @@
 """Batches with bad rows, aliased columns, and models that were saved."""
 
 import json
+import pickle
 from pathlib import Path
 
 import numpy as np
@@ -96,8 +97,9 @@ def test_aliased_columns_are_shown_and_left_out_of_transform():
 
 
 @pytest.mark.parametrize("name", models.NEW)
-def test_a_saved_model_predicts_as_its_result_and_as_the_stored_files_did(name, tmp_path):
-    result, folder = models.results()[name], Path(models.__file__).with_name("model1")
+@pytest.mark.parametrize("folder", ["model1", "model2"])
+def test_a_saved_model_predicts_as_its_result_and_as_the_stored_files_did(name, folder, tmp_path):
+    result, folder = models.results()[name], Path(models.__file__).with_name(folder)
     result.save(tmp_path / "model.json")
     np.testing.assert_array_equal(
         gms.load(tmp_path / "model.json").predict(models.NEW[name]),
@@ -107,6 +109,16 @@ def test_a_saved_model_predicts_as_its_result_and_as_the_stored_files_did(name, 
     np.testing.assert_allclose(
         gms.load(folder / f"{name}.json").predict(models.NEW[name]), expected, rtol=1e-12
     )
+
+
+def test_a_formula_that_now_means_otherwise_keeps_the_meaning_that_it_was_stored_with():
+    """These were written by c7f0753, of ``0 + cr(a, df=4) + I(b > 0 & code) + np.log(a + 2)``."""
+    folder = Path(models.__file__).with_name("model1")
+    expected = json.loads((folder / "answers.json").read_text())["respelt"]
+    result = pickle.loads(folder.with_name("format4").joinpath("respelt.pickle").read_bytes())
+    for stored in (gms.load(folder / "respelt.json"), result):
+        np.testing.assert_allclose(stored.predict(models.WITH_MISSING), expected, rtol=1e-12)
+    assert result.intervals().shape == (5, 2)
 
 
 def places(value, path=()):
@@ -144,7 +156,12 @@ def test_a_damaged_file_is_refused_or_still_scores(tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"version": 1', '"version": 2', "version 2"),
+        ('"version": 2', '"version": 3', "version 3"),
+        ('"n_samples": 40', '"n_samples": NaN', "not a finite number"),
+        ('"n_samples": 40', '"n_samples": 1e999', "not a finite number"),
+        ('": "log(a + 2)"', '": "log(a + 1e999)"', "cannot be used"),
+        ('"bs(a, df=4)": [\n     3.0', '"bs(a, df=4)": [100000', "degree must be"),
+        ('"bs(a, df=4)": [\n     3.0', '"bs(a, df=4)": [3, 5', "in rising order"),
         ("fastgms model", "other", "not a model file"),
         ('": "center(b)"', "\": \"open('ran', 'w').write(b)\"", "is not allowed"),
         ('"columns"', '"columns', "not a readable model file"),

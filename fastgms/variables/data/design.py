@@ -4,15 +4,15 @@ The rule by which a column counts as dependent is in "Rounding", in docs/method.
 """
 
 import numbers
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
 from fastgms.errors import refusal
 from fastgms.inputs.options import nearest
-from fastgms.numerics.arrays import Floats, Ints
-from fastgms.numerics.dense import eliminate, factorise, gram_of, residual, row_norms
+from fastgms.numerics.arrays import Flags, Floats, Ints
+from fastgms.numerics.dense import SMALL, eliminate, factorise, gram_of, residual, row_norms
 from fastgms.numerics.tolerances import (
     ARITHMETIC_ROUNDING,
     GRAM_TRACE,
@@ -25,17 +25,16 @@ from fastgms.variables.data.reduction import Reduced
 
 
 def column_indices(
-    argument: str, columns: Any, names: Sequence[str] | None, n_columns: int
+    argument: str, columns: Any, position: Mapping[str, int], n_columns: int
 ) -> list[int]:
     """The positions of the columns that an argument gives by position or by name."""
     if isinstance(columns, str) or not isinstance(columns, Iterable):
         columns = [columns]
-    position = {name: j for j, name in enumerate(names or ())}
     indices: dict[int, None] = {}
     for column in columns:
         if isinstance(column, str):
             if column not in position:
-                hint = nearest(column, names) if names else None
+                hint = nearest(column, list(position)) if position else None
                 raise refusal("option.unknown_column", argument=argument, column=column, hint=hint)
             index = position[column]
         elif isinstance(column, numbers.Integral) and not isinstance(column, bool):
@@ -50,7 +49,7 @@ def column_indices(
     return list(indices)
 
 
-def group_labels(groups: Any, names: Sequence[str] | None, n_columns: int) -> Ints:
+def group_labels(groups: Any, position: Mapping[str, int], n_columns: int) -> Ints:
     """For each column, the first column of its group.
 
     ``groups`` is a label for each column, or lists of columns; a column in no list stands alone.
@@ -64,10 +63,9 @@ def group_labels(groups: Any, names: Sequence[str] | None, n_columns: int) -> In
     if isinstance(groups, Mapping) or all(
         isinstance(item, Iterable) and not isinstance(item, str) for item in items
     ):
-        members = [column_indices("groups", item, names, n_columns) for item in items]
-        column_indices(
-            "groups", [j for group in members for j in group], None, n_columns
-        )  # overlaps
+        members = [column_indices("groups", item, position, n_columns) for item in items]
+        together = [j for group in members for j in group]
+        column_indices("groups", together, {}, n_columns)  # which refuses an overlap
         for group in filter(None, members):
             labels[group] = min(group)
         return labels
@@ -155,6 +153,17 @@ class Design:
             work, rounding = work / norms[:, None], np.divide(rounding, norms[:, None], order="C")
             self.score_unit *= 1.0 if spanned[-1] else float(norms[-1] ** 2)
         self.columns, self.column_rounding = work, rounding
+
+    def independent(self, members: Ints) -> Flags:
+        """Which of the members at these places add something to those before them."""
+        kept, order = np.ones(len(members), bool), np.append(members, -1)
+        work = self.columns[order]
+        # One factorisation settles the usual case, much sooner than elimination does.
+        if not SMALL < len(members) < work.shape[1] or not factorise(
+            gram_of(work[:-1]), GRAM_TRACE
+        ):
+            eliminate(work, self.column_rounding[order], kept)
+        return kept
 
     def names_of(self, columns: Ints) -> list[str]:
         """The caller's own columns or terms that these columns come from, each once."""

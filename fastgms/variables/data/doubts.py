@@ -1,10 +1,10 @@
 """What a regression's data may not mean as they stand. No check here reads all the rows."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
+from fastgms.errors import refusal
 from fastgms.notices import Notice, notice
 from fastgms.numerics.arrays import Ints
 from fastgms.variables.data.census import column_key, mention
@@ -14,7 +14,7 @@ from fastgms.variables.data.missing import loss_of_rows
 from fastgms.variables.data.reduction import Reduced
 from fastgms.variables.data.rows import Rows
 
-# These only decide when to warn.
+# These only decide when to warn or refuse.
 _LEAST_COUNTED_ROWS = 10  # fewer may run 1, 2, 3 by design
 _SAME_COLUMN = 1e-9  # the relative distance at which a column is a copy of y
 _SAME_AS_LOG = 1e-6  # the same for a logarithm, which may have been taken in single precision
@@ -23,47 +23,34 @@ _LEAST_SAMPLE_VALUES = 5  # through fewer, any function may pass for a logarithm
 
 
 def row_doubts(reduced: Reduced) -> list[Notice]:
-    """Doubts about which rows were used, and how they were paired and coded."""
+    """Doubts about which rows were used, and how they were coded."""
     census, doubts = reduced._census, []
     if reduced.n_dropped > reduced.n_samples:
         loss = loss_of_rows(census, reduced.n_samples, reduced.n_dropped)
         doubts.append(notice("data.most_rows_dropped", loss=loss))
-    for label, imbalance in census.misaligned.items():
-        if not imbalance:
-            doubts.append(notice("data.row_labels_reordered", argument=label))
     for name, levels in reduced.encoding.levels.items() if reduced.encoding else ():
         doubts += level_doubts(name, levels, reduced.n_samples, census.missing_is_level)
     return doubts
 
 
-def weights_doubts(weights: Any, reduced: Reduced, sizes: tuple[int, ...]) -> list[Notice]:
-    """Whether the checked ``weights`` of the model sizes look like weights of the rows.
-
-    They do not if they end at one of ``sizes``.
-    """
-    if isinstance(weights, str) or len(weights) - 1 in sizes:
-        return []
-    if len(weights) not in (reduced.n_samples, reduced._census.n_rows):
-        return []
-    return [notice("data.row_weights_as_weights")]
-
-
-def target_doubts(design: Design, logged: str | None) -> list[Notice]:
-    """Whether X holds y. ``logged`` is the `logged_column`, if the rows were there to tell."""
+def refuse_response_in_table(design: Design, logged: str | None) -> None:
+    """Refuse a candidate that is y. ``logged`` is the `logged_column`, if the rows could tell."""
     reduced, vectors = design.reduced, design.vectors
     with np.errstate(all="ignore"):
         spread = design.norms * reduced.scale
         alike = np.abs(spread[:-1] / spread[-1] - 1) <= _SAME_COLUMN
         apart = np.abs(reduced.mean[:-1] - reduced.mean[-1]) * np.sqrt(reduced.total_weight)
         alike &= apart <= _SAME_COLUMN * spread[-1]
+    alike[design.forced] = False
     copies = [
         mention(column_key(j, reduced.names))
         for j in np.flatnonzero(alike & vectors[-1].any()).tolist()
         if np.linalg.norm(vectors[j] - vectors[-1]) <= _SAME_COLUMN
     ]
     if copies:
-        return [notice("data.response_in_table", copies=copies)]
-    return [] if logged is None else [notice("data.response_in_table", logarithm_of=logged)]
+        raise refusal("data.response_in_table", copies=copies)
+    if logged is not None and logged not in design.names_of(design.forced):
+        raise refusal("data.response_in_table", logarithm_of=logged)
 
 
 def logged_column(rows: Rows) -> str | None:

@@ -70,8 +70,8 @@ class Encoding:
     def _labels(self, factor: str, is_full: bool) -> list[str]:
         """The names of the columns of one factor."""
         if factor not in self.levels:
-            width = self.formula and self.formula.width(factor)
-            return [f"{factor}[{k + 1}]" for k in range(width)] if width else [factor]
+            numbers = self.formula and self.formula.basis_columns(factor, is_full)
+            return [f"{factor}[{k}]" for k in numbers] if numbers else [factor]
         missing = "(missing)"
         while missing in self.levels[factor]:
             missing = f"({missing})"
@@ -96,6 +96,11 @@ class Encoding:
         if not (self.levels or self.formula):
             return [1] * len(self.sources)
         return [math.prod(map(len, self._each_labels(source))) for source in self.sources]
+
+    @cached_property
+    def positions(self) -> dict[str, int]:
+        """The position of each source."""
+        return {name: j for j, name in enumerate(self.sources)}
 
     @cached_property
     def owner(self) -> Ints:
@@ -131,11 +136,10 @@ class Encoding:
         """The columns of one factor, one a row. Dummies go straight into any ``out``."""
         column = table.columns[factor]
         if factor not in self.levels:
-            is_basis = self.formula and self.formula.width(factor)
             values = column.values.astype(np.float64, copy=False)
-            return (
-                self.formula.basis(factor, values).T if self.formula and is_basis else values[None]
-            )
+            if self.formula and (numbers := self.formula.basis_columns(factor, is_full)):
+                return self.formula.basis(factor, values).T[-len(numbers) :]
+            return values[None]
         levels, count = self.levels[factor], len(self._dummies(factor, is_full))
         out = np.empty((count, table.n_rows)) if out is None else out
         places = column.places(levels)

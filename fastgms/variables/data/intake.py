@@ -10,7 +10,7 @@ from fastgms.inputs.arrays import as_vector, check_finite
 from fastgms.inputs.labels import label_imbalance, row_labels
 from fastgms.inputs.options import check_choice
 from fastgms.inputs.problems import column_problems, problem_of, raise_all
-from fastgms.inputs.table import as_table, columns_named
+from fastgms.inputs.table import as_table, take_named
 from fastgms.notices import Notice
 from fastgms.numerics.arrays import Array, Floats
 from fastgms.variables.data.census import Census, column_key, row_counters
@@ -50,13 +50,14 @@ def checked_rows(
     misaligned, as_level = misaligned_labels(X, y, sample_weight), missing == "level"
     taken, y, sample_weight = take_named(X, y, sample_weight)
     if formula:
-        formula, table, y = factors_of(formula, X, y)
+        root = _root_weight(sample_weight, len(X))
+        formula, table, y = factors_of(formula, X, y, root, missing)
     else:
         table = as_table(X, taken, known)
+        root = _root_weight(sample_weight, table.n_rows)
     check_shape(table.n_rows, table.n_columns)
     levels, faults = table_levels(table, as_level, whole, known, formula)
     response, problems = _response(y, table.n_rows)
-    root = None if sample_weight is None else _root_weight(sample_weight, table.n_rows)
     used, n_dropped = None if root is None else root > 0, 0
     census = Census(
         table.n_rows, counters=row_counters(table), misaligned=misaligned, missing_is_level=as_level
@@ -99,14 +100,6 @@ def checked_rows(
     return Rows(values, response, encoding, root, weighted, n_samples, n_dropped, census, name)
 
 
-def take_named(X: Any, y: Any, sample_weight: Any) -> tuple[list[str], Any, Any]:
-    """The columns of ``X`` that ``y`` and the weights name, if they do, and the values of both."""
-    given = {"y": y, "sample_weight": sample_weight}
-    taken = columns_named(X, {v: label for label, v in given.items() if isinstance(v, str)})
-    y, sample_weight = (taken[v] if isinstance(v, str) else v for v in given.values())
-    return list(taken), y, sample_weight
-
-
 def refuse_non_finite(rows: Rows) -> None:
     """Raise if a row that is used has a NaN or an infinity."""
     used = None if rows.root_weight is None else rows.root_weight > 0
@@ -138,8 +131,10 @@ def _response(y: Any, n_rows: int) -> tuple[Array, list[Notice]]:
     return response, []
 
 
-def _root_weight(sample_weight: Any, n_rows: int) -> Floats:
-    """The square roots of the checked weights."""
+def _root_weight(sample_weight: Any, n_rows: int) -> Floats | None:
+    """The square roots of any weights, once they are checked."""
+    if sample_weight is None:
+        return None
     weight = as_vector(sample_weight, "sample_weight").astype(np.float64)
     check_length("sample_weight", len(weight), n_rows)
     check_finite(weight, "sample_weight")

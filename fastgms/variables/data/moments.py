@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from fastgms.errors import refusal, warn
+from fastgms.errors import refusal
 from fastgms.inputs.arrays import as_matrix, as_vector, check_finite
 from fastgms.inputs.labels import row_labels
 from fastgms.inputs.options import check_count
@@ -142,7 +142,7 @@ def reduce_moments(
         if not is_correlation or (spread <= 0).any():
             raise refusal("option.deviations")
     elif is_correlation and (np.abs(mean) > 1e-6).any():
-        warn([notice("data.means_without_deviations")])
+        raise refusal("data.means_without_deviations")
     root = _root(correlation, error, n)
     if is_correlation:  # its ones were not rounded
         np.fill_diagonal(error, MOMENT_ROUNDING * len(matrix))

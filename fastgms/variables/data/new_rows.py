@@ -22,7 +22,7 @@ from fastgms.notices import notice
 from fastgms.numerics.arrays import Array, Flags, Ints
 from fastgms.variables.data.encoding import Encoding, Shares
 
-_BLOCK_CELLS = 1 << 19
+_BLOCK_CELLS, _MOST_CELLS, _FEWEST_ROWS = 1 << 19, 1 << 24, 4096
 
 
 class NewRows:
@@ -78,7 +78,8 @@ class NewRows:
         if self.table is None:
             yield slice(None), self.matrix
             return
-        step = max(4096, _BLOCK_CELLS // (1 + len(self.used.owner)))
+        width = 1 + len(self.used.owner)
+        step = max(_BLOCK_CELLS // width, min(_FEWEST_ROWS, _MOST_CELLS // width))
         for part in (slice(start, start + step) for start in range(0, self.n_rows, step)):
             yield part, self.used.expand(self.table.part(part), shares)[:, self._picked]
 

@@ -93,33 +93,40 @@ def reduce_partitions(
     text: str | None = None,
 ) -> Reduced:
     """Reduce a Dask collection. Only the partitions' factors travel, and merge in a fixed tree."""
-    from dask import delayed
+    from dask import delayed, is_dask_collection
 
     scheduler = executor if is_dask_client(executor) else None
     if X.ndim != 2:
         raise refusal("data.partitions_not_matrix", n_axes=X.ndim)
     levels: Levels | None = None
     formula = None
+    named = [name for name in (y, sample_weight) if isinstance(name, str)]
+    responses = _alongside(_as_numbers(y, scheduler), X, "y")
+    weights = _alongside(_as_numbers(sample_weight, scheduler), X, "sample_weight")
     if text is not None:
         formula = formula_of(text, getattr(X, "_meta", X), y, sample_weight, baseline)
-        needed = X[[c for c in X.columns if str(c) in formula.inputs(formula.factors)]].partitions
-        first = needed[0].compute(scheduler=scheduler)
+        read = {*formula.inputs(formula.factors), *named}
+        needed = X[[c for c in X.columns if str(c) in read]].partitions
+        blocks = list(zip(needed, responses, weights, strict=True))
         formula, levels = prepared(
-            formula, first, lambda: (part.compute(scheduler=scheduler) for part in needed)
+            formula,
+            needed[0].compute(scheduler=scheduler),
+            lambda: (
+                [one.compute(scheduler=scheduler) if is_dask_collection(one) else one for one in b]
+                for b in blocks
+            ),
+            missing,
         )
         baseline = formula.intercept
     elif hasattr(X, "columns"):
         from fastgms.variables.data.partition_levels import with_levels
 
         X, found = with_levels(X, scheduler)
-        named = [name for name in (y, sample_weight) if isinstance(name, str)]
         levels = {name: listed for name, listed in found.items() if name not in named}
         # Dask's empty frame of the same types shows the problem columns before any rows are read.
         response = y if isinstance(y, str) else []
         weight = sample_weight if isinstance(sample_weight, str) else None
         checked_rows(X._meta, response, weight, missing, baseline, False, levels)
-    responses = _alongside(_as_numbers(y, scheduler), X, "y")
-    weights = _alongside(_as_numbers(sample_weight, scheduler), X, "sample_weight")
     shared = [delayed(value, traverse=False) for value in (levels, formula)]
     parts = [
         delayed(_reduce_part)(index, *block, missing, baseline, *shared)

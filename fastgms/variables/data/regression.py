@@ -101,6 +101,9 @@ class Regression:
             if self.rows is not None:
                 self.reduced = y if self.is_shared else reduce(self.rows, self.n_threads)
             reduced = self.reduced = without_unused_levels(self.reduced)
+        for label, imbalance in reduced._census.misaligned.items():
+            if not imbalance:
+                raise refusal("data.row_labels_reordered", argument=label)
         if (count := reduced.n_samples) < (least := 2 + self.intercept):
             dropped = reduced.n_dropped
             loss = loss_of_rows(reduced._census, count, dropped) if dropped else None
@@ -108,7 +111,7 @@ class Regression:
         self.dependence: Notice | None = None  # what was estimated of it
         if self.rows and is_dependent:
             self.reduced, self.dependence = decorrelated(
-                self.rows, reduced, clusters, self.intercept, self.n_threads
+                self.rows, reduced, clusters, self.intercept, control
             )
         self.logged = doubts.logged_column(self.rows) if self.rows else None
 
@@ -121,10 +124,9 @@ class Regression:
     def _find(self, argument: str, columns: Any) -> list[int]:
         """The positions of the caller's own columns, or of terms, that an argument names."""
         if (encoding := self.reduced.encoding) is None:
-            return column_indices(argument, columns, None, self.reduced.n_columns)
-        return column_indices(
-            argument, self._respelled(columns), encoding.sources, len(encoding.sources)
-        )
+            return column_indices(argument, columns, {}, self.reduced.n_columns)
+        columns = self._respelled(columns)
+        return column_indices(argument, columns, encoding.positions, len(encoding.sources))
 
     def _respelled(self, given: Any) -> Any:
         """Names of a formula's terms, alone or in lists, as it spells them: ``b:a`` is ``a:b``."""
@@ -146,12 +148,12 @@ class Regression:
         names = encoding.sources if encoding else None
         owner = encoding.owner if encoding else np.arange(self.reduced.n_columns)
         count = len(owner if names is None else names)
-        labels = group_labels(self._respelled(groups), names, count)
-        forced = [] if force is None else self._find("force", force)
-        has_formula = bool(encoding and encoding.formula)
-        rules = constraints and constraints.on_columns(
-            names, labels, forced, self._find, has_formula
+        labels = group_labels(
+            self._respelled(groups), encoding.positions if encoding else {}, count
         )
+        forced = [] if force is None else self._find("force", force)
+        formula = encoding.formula if encoding else None
+        rules = constraints and constraints.on_columns(names, labels, forced, self._find, formula)
         forced = np.flatnonzero(rules.forced).tolist() if rules else forced
         first = np.searchsorted(owner, np.arange(count))
         design = Design(self.reduced, self.intercept, first[forced].tolist(), first[labels[owner]])
@@ -168,11 +170,14 @@ class Regression:
             *([self.dependence] if self.dependence else ()),
         )
 
-    def doubts(self, design: Design, weights: Any, largest: int) -> list[Notice]:
-        """The doubts that hold whichever model is selected, of up to ``largest`` terms."""
-        return [
-            *doubts.row_doubts(self.reduced),
-            *(design.rules.notes if design.rules else ()),
-            *doubts.target_doubts(design, self.logged),
-            *doubts.weights_doubts(weights, self.reduced, (largest, design.n_terms)),
-        ]
+    def checked_design(
+        self, force: Any, groups: Any, constraints: Constraints | None = None
+    ) -> Design:
+        """The `design` of a caller's own table, which must not hold the response."""
+        design = self.design(force, groups, constraints)
+        doubts.refuse_response_in_table(design, self.logged)
+        return design
+
+    def doubts(self, design: Design) -> list[Notice]:
+        """The doubts that hold whichever model is selected."""
+        return doubts.row_doubts(self.reduced) + (design.rules.given.notes if design.rules else [])

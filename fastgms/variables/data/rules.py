@@ -1,15 +1,22 @@
 """Constraints on the caller's columns, as constraints on the candidate terms of a design."""
 
+from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
 
-from fastgms.notices import Notice, notice
-from fastgms.numerics.arrays import Floats, Ints
-from fastgms.numerics.dense import eliminate
+from fastgms.numerics.arrays import Flags, Floats, Ints
 from fastgms.variables.data.design import Design
 from fastgms.variables.terms.constraints import ColumnRules
-from fastgms.variables.terms.links import EXCLUDES, NEEDS
+from fastgms.variables.terms.links import (
+    EXCLUDES,
+    IN_SET,
+    NEEDS,
+    SPANS,
+    as_links,
+    renumbered,
+    spread,
+)
 
 
 class Rules(NamedTuple):
@@ -19,26 +26,74 @@ class Rules(NamedTuple):
     signs: Floats
     forced_signs: Floats
     most: int
-    notes: list[Notice]
+    needs: Ints  # the links that say what is needed, between the first columns of the groups
     given: ColumnRules
 
+    def with_carried(self, support: Flags, labels: Ints) -> Flags:
+        """Each row of columns, with those that it needs though they add nothing to it."""
+        support = support.copy()
+        for row in support:
+            spread(self.needs, row, 0, NEEDS)
+        return support[:, labels]
 
-def _term_links(design: Design, links: Ints, term: Ints) -> Ints:
-    """The links between terms. A column that the forced ones span is as good as present."""
-    a, b, kind = links.T
-    is_forced = np.isin(np.arange(len(term)), design.forced)
-    adds = np.zeros(len(term), bool)
+
+def _term_links(design: Design, needs: Ints, sets: list[list[int]], term: Ints) -> Ints:
+    """The links between terms, from those between columns.
+
+    A column that is constant, or that the forced ones span, is in no search. A term that needs it
+    carries it, and so takes over its links.
+    """
+    forced, adds = set(design.forced.tolist()), np.zeros(len(term), bool)
     adds[design.labels[design.members[design.columns[:-1].any(axis=1)]]] = True
-    found = links[adds[a] & adds[b]].tolist()
-    found += [(j, j, EXCLUDES) for j in a[adds[a] & is_forced[b] & (kind == EXCLUDES)]]
-    for child, parent, _ in links[adds[a] & ~adds[b] & ~is_forced[b] & (kind == NEEDS)]:
-        above, needs = {parent}, links[kind == NEEDS]  # what that column needs still counts
-        while more := {p for c, p, _ in needs if c in above and not adds[c]} - above:
+    a, b = needs[:, :2].T
+    found, parents = needs[adds[a] & adds[b]].tolist(), defaultdict(set)
+    for child, parent, _ in needs[~adds[a]].tolist():
+        parents[child].add(parent)
+    carriers = defaultdict(set)
+    for child, parent, _ in needs[adds[a] & ~adds[b]].tolist():
+        above = {parent}
+        while more := {p for j in above for p in parents[j]} - above:
             above |= more
-        found += [(child, j, NEEDS) for j in above if adds[j] and j != child]
-    linked = np.array(found, np.int64).reshape(-1, 3)
-    linked[:, :2] = term[linked[:, :2]]
-    return linked
+        for j in above - {child}:
+            if adds[j]:
+                found.append((child, j, NEEDS))
+            else:
+                carriers[j].add(child)
+    in_sets = []
+    for number, one in enumerate(sets):
+        holders = {j: {j} if adds[j] else carriers[j] for j in one if j not in forced}
+        if len(holders) < len(one):
+            found += [(u, u, EXCLUDES) for own in holders.values() for u in own]
+        in_sets += [(term[j], number, IN_SET) for j in one if adds[j]]
+        for j in holders.keys() & {j for j in one if not adds[j]}:
+            pairs = [(u, v) for u in holders[j] for k in holders if k != j for v in holders[k]]
+            found += [(*way, EXCLUDES) for pair in pairs for way in (pair, pair[::-1])]
+    links = renumbered(as_links(found), term)
+    links[(links[:, 2] == NEEDS) & _spanned_parents(design, links)[links[:, 1]], 2] = SPANS
+    return np.vstack([links, as_links(in_sets)])
+
+
+def _spanned_parents(design: Design, links: Ints) -> Flags:
+    """The terms that an admissible model may need, and yet cannot have beside its others.
+
+    Of a set of terms, drop the last that the rest span until none is left, with the groups first
+    and the columns that nothing needs last. A parent that goes is then a group that other groups
+    span, or a column that the groups and the earlier parents span.
+    """
+    spanned, is_group = np.zeros(design.n_terms, bool), np.diff(design.starts) > 1
+    is_parent = np.isin(np.arange(design.n_terms), links[links[:, 2] == NEEDS, 1])
+    if not is_parent.any():
+        return spanned
+    grouped = np.flatnonzero(is_group[design.owner])
+    singles = design.starts[:-1][is_parent & ~is_group]
+    kept = design.independent(np.append(grouped, singles))
+    spanned[design.owner[singles]] = ~kept[len(grouped) :]
+    if not kept[: len(grouped)].all():
+        for u in np.flatnonzero(is_parent & is_group):
+            is_own = design.owner[grouped] == u
+            last = design.independent(np.append(grouped[~is_own], grouped[is_own]))
+            spanned[u] = not last[-is_own.sum() :].any()
+    return spanned
 
 
 def _forced_signs(design: Design, signs: Floats) -> Floats:
@@ -52,19 +107,6 @@ def _forced_signs(design: Design, signs: Floats) -> Floats:
     return np.ascontiguousarray(coef.T)
 
 
-def _dependent_parents(design: Design, links: Ints) -> list[Notice]:
-    """A note if some terms that others need cannot all be in one model."""
-    is_parent = np.isin(design.owner, links[links[:, 2] == NEEDS, 1])
-    rows = np.append(np.flatnonzero(is_parent), -1)
-    if not 1 < len(rows) - 1 < design.columns.shape[1]:
-        return []
-    kept = np.empty(len(rows) - 1, bool)
-    eliminate(design.columns[rows], design.column_rounding[rows], kept)
-    idle = np.setdiff1d(design.owner[is_parent], design.owner[is_parent][kept])
-    names = design.names_of(design.members[design.starts[idle]])
-    return [notice("model.parents_dependent", terms=names)] if names else []
-
-
 def term_rules(design: Design, rules: ColumnRules) -> Rules:
     """The rules of a design, from those of the caller's own columns."""
     encoding = design.reduced.encoding
@@ -72,12 +114,13 @@ def term_rules(design: Design, rules: ColumnRules) -> Rules:
     term = np.full(len(design.labels), -1)
     term[design.members] = design.owner
     first = np.searchsorted(owner, np.arange(len(rules.signs)))
-    links = np.column_stack([first[rules.links[:, :2]], rules.links[:, 2]])
-    links, signs = _term_links(design, links, term), rules.signs[owner]
+    needs = renumbered(rules.links, first)
+    sets, signs = [first[one].tolist() for one in rules.sets], rules.signs[owner]
     most, seen = design.n_terms, {-1}
-    for one in rules.sets:  # each set that overlaps no earlier one keeps out all but one
-        fresh = set(term[first[one]].tolist()) - seen
-        most, seen = most - max(0, len(fresh) - 1), seen | fresh
+    for one in sets:  # each set that overlaps no earlier one keeps out all but one
+        fresh = set(term[one].tolist()) - seen
+        most -= max(0, len(fresh) - 1)
+        seen |= fresh
     own = signs[design.members] if signs[design.members].any() else np.empty(0)
-    notes = rules.notes + _dependent_parents(design, links)
-    return Rules(links, own, _forced_signs(design, signs), most, notes, rules)
+    links = _term_links(design, needs, sets, term)
+    return Rules(links, own, _forced_signs(design, signs), most, needs, rules)

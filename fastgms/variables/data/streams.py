@@ -93,13 +93,11 @@ def reduce_blocks(
     if (first := next(parts, None)) is None:
         raise refusal("data.no_blocks")
     if formula is not None:
-        once = [first[0]] if isinstance(blocks, Iterator) else None
+        once = [first] if isinstance(blocks, Iterator) else None
         learnt = formula_of(formula, first[0], first[1], first[2], baseline)
         if once is None:  # no two passes over a file may be under way together
             parts.close()
-        learnt, levels = prepared(
-            learnt, first[0], lambda: once or (X for X, *_ in _parts(blocks, True))
-        )
+        learnt, levels = prepared(learnt, first[0], lambda: once or _parts(blocks, True), missing)
         baseline = learnt.intercept
         if once is None:
             parts = _parts(blocks, True)

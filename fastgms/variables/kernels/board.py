@@ -16,7 +16,7 @@ from fastgms.numerics.arrays import Flags, Floats, Ints
 from fastgms.numerics.dense import eliminate, regress, residual
 from fastgms.numerics.tolerances import TIE, TINY, WIDEST_TIE
 from fastgms.runtime.jit import inline_kernel, inner_kernel, kernel, vector_kernel
-from fastgms.variables.terms.links import no_links
+from fastgms.variables.terms.links import as_links, keeps_links
 
 _KEY_BASE, _KEY_MODULUS = 1_000_003, 2**40 - 87  # for speed alone: equal keys are then compared
 
@@ -32,7 +32,7 @@ class SubsetProblem(NamedTuple):
     per_size: bool  # keep the best model of each size, not the best overall
     tolerance: float  # relative error allowed to a search's arithmetic
     n_samples: int
-    links: Ints = no_links()  # between terms, as `terms.links` describes them
+    links: Ints = as_links()  # between terms, as `terms.links` describes them
     signs: Floats = np.empty(0)  # that each column's coefficient must have, or 0; or none at all
     # For each forced column with a sign, a row whose product with (coefficients, 1) must be >= 0.
     forced_signs: Floats = np.empty((0, 0))
@@ -229,12 +229,22 @@ def _merge_ranking(board: Board, ranking: int, other: Board, source: int) -> boo
 
 
 @inner_kernel
-def _keeps_links(problem: SubsetProblem, member: Flags) -> bool:
-    links = problem.links
-    for i in range(len(links)):
-        if member[links[i, 0]] and member[links[i, 1]] == (links[i, 2] != 0):
-            return False
-    return True
+def _keeps_links(problem: SubsetProblem, member: Flags, rank: int) -> bool:
+    """Whether a model keeps the links. A ``rank`` of -1 takes it to span what it must carry."""
+    if not len(problem.links):
+        return True
+    carried, terms = np.empty(member.size, np.bool_), np.empty(member.size, np.int64)
+    if not keeps_links(problem.links, member, carried):
+        return False
+    if rank < 0 or _first_difference(member, carried) < 0:
+        return True
+    size = 0
+    for term in range(member.size):
+        if carried[term]:
+            terms[size] = term
+            size += 1
+    work, rounding = gather(problem, terms[:size])
+    return eliminate(work, rounding, np.empty(len(work) - 1, np.bool_)) <= rank
 
 
 @inner_kernel
@@ -269,9 +279,9 @@ def insert(
     ``member`` has a flag for each term, and ``coef`` a value for each of the model's columns. A
     model that breaks a constraint is passed over.
     """
-    if not (_keeps_links(problem, member) and _keeps_signs(problem, member, coef)):
-        return
     rss, floor, rank = fit
+    if not (_keeps_signs(problem, member, coef) and _keeps_links(problem, member, rank)):
+        return
     entry = _blank(1, 1, member.size, board.coef.shape[2])
     entry.score[0, 0], entry.rss[0, 0], entry.key[0, 0] = rss * factor, rss, _key_of(member)
     entry.floor[0, 0], entry.rank[0, 0] = floor, rank
@@ -384,7 +394,9 @@ def offer(problem: SubsetProblem, board: Board, member: Flags) -> bool:
             terms[size] = term
             size += 1
             furthest = max(furthest, problem.place[term])
-    if size >= problem.factor.shape[0] or 0 <= furthest < size or not _keeps_links(problem, member):
+    if size >= problem.factor.shape[0] or 0 <= furthest < size:
+        return True
+    if not _keeps_links(problem, member, -1):
         return True
     if _holds(board, size if problem.per_size else 0, _key_of(member), member):
         return True
@@ -422,6 +434,7 @@ def submit(problem: SubsetProblem, board: Board, scope: Scope, picks: Ints) -> b
 def refit_cost(problem: SubsetProblem, board: Board, rank: int) -> int:
     """The work of one `offer`, in the searches' unit, which is about a nanosecond."""
     moved = (board.score.shape[1] - 1) * (problem.place.size // 32 + board.coef.shape[2] // 4)
+    moved += 4 * len(problem.links)
     return 1000 + problem.place.size + problem.columns.shape[1] * (rank + 2) ** 2 // 4 + moved
 
 

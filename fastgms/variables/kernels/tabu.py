@@ -17,6 +17,7 @@ from fastgms.numerics.dense import dot
 from fastgms.runtime.jit import inline_kernel, inner_kernel, vector_kernel
 from fastgms.runtime.simd import ordered_bits
 from fastgms.variables.kernels.board import Board, SubsetProblem, offer, refit_cost
+from fastgms.variables.terms.links import NEEDS, flag_excluded
 
 RESOLUTION = 1e-12  # Gram arithmetic cannot tell smaller squared norms from zero
 _LEAST_PIVOT = 100 * RESOLUTION
@@ -198,10 +199,14 @@ def _bar_moves(space: TabuSpace, run: TabuRun) -> int:
     links, inside, barred, wrong = space.links, run.inside, run.barred, -1
     for term in range(barred.size):
         barred[term] = False
+    flag_excluded(links, inside, barred)
+    for term in range(barred.size):
+        barred[term] &= not inside[term]
     for i in range(len(links)):
-        a, b, excludes = links[i, 0], links[i, 1], links[i, 2] != 0
-        barred[a] |= not inside[a] and (a == b or inside[b] == excludes)
-        barred[b] |= inside[a] and inside[b] and not excludes
+        if links[i, 2] == NEEDS:
+            a, b = links[i, 0], links[i, 1]
+            barred[a] |= not (inside[a] or inside[b])
+            barred[b] |= inside[a] and inside[b]
     for term in range(barred.size if space.signs.size else 0):
         j = space.starts[term]  # `product` has the sign that its coefficient has, or would have
         if space.single[j] >= 0 and space.signs[j] * run.product[j] < 0:
@@ -272,7 +277,8 @@ def _draw(run: TabuRun, most: int) -> int:
 
 @inline_kernel
 def _move_cost(space: TabuSpace, run: TabuRun) -> int:
-    return 100 + run.product.size * (run.counters[RANK] + 12) // 5 + 4 * run.within.size
+    sweep = run.product.size * (run.counters[RANK] + 12) // 5
+    return 100 + sweep + 4 * run.within.size + 2 * len(space.links)
 
 
 @vector_kernel

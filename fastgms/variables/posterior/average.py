@@ -15,8 +15,9 @@ from fastgms.variables.data.design import Design
 from fastgms.variables.kernels.board import SubsetProblem, copy_board, empty_board
 from fastgms.variables.posterior.draws import Draws, draw
 from fastgms.variables.posterior.exact import ExactSum
+from fastgms.variables.posterior.prior import default_g
 from fastgms.variables.posterior.sampler import N_CHAINS, Sampler
-from fastgms.variables.posterior.weighing import Space, Sums, space_of
+from fastgms.variables.posterior.weighing import Space, Sums, largest_size, space_of
 from fastgms.variables.search.budgets import DEFAULT_BUDGETS
 from fastgms.variables.search.local import LocalSearch
 from fastgms.variables.search.node import Node
@@ -25,6 +26,7 @@ from fastgms.variables.search.view import NodeView
 METHODS = ("auto", "exact", "sample")
 MOST_EXACT_TERMS = 50
 _LONGEST_SECONDS = 3600.0  # of a sum that "auto" takes on without a time limit
+_SPARE_SECONDS = 0.5  # for sampling, after a sum has run out of time
 _SURE_SHARE = 0.9  # of the time, within which a sum must be expected to end
 _DRAW_CELLS, _FEWEST_DRAWS, _MOST_DRAWS = 1_000_000, 2000, 10_000
 _RESTARTS = 6  # of the local search, for each chain's start
@@ -40,6 +42,7 @@ class Posterior(NamedTuple):
     leading: Flags
     probabilities: Floats
     draws: Draws
+    g: float
     exact: bool
     doubts: list[Notice]
 
@@ -76,6 +79,8 @@ def _starts(space: Space, seed: int, control: Control) -> Flags:
         board = copy_board(first)
         local = LocalSearch(view, control.expired, DEFAULT_BUDGETS)
         for restart in range(_RESTARTS if view.m else 0):
+            if restart and control.expired():
+                break
             local.restart(board, 2 * _RESTARTS * (seed * N_CHAINS + chain) + restart)
         if board.score[0, 0] == np.inf:
             raise refusal("option.no_admissible_model", exact=False)
@@ -106,7 +111,7 @@ def _sums(
             if sums := summer.run(control, executor, n_draws):
                 return sums, True
             doubts.append(notice("search.sum_unfinished", reason=control.cause()))
-            control = Control(min(1.0, control.time_limit), control.n_threads, False)
+            control = Control(min(_SPARE_SECONDS, control.time_limit), control.n_threads, False)
     sums = Sampler(space, _starts(space, seed, control), seed, control).run(n_draws)
     return sums._replace(doubts=(*doubts, *sums.doubts)), False
 
@@ -122,8 +127,9 @@ def posterior_of(
     executor: Any = None,
 ) -> Posterior:
     """Average the models of a design. The options are those of `average_models`, checked."""
-    space = space_of(design, prior, g, max_size)
+    largest = largest_size(design, max_size)
     with control:
+        space = space_of(design, prior, float(g or default_g(design, largest, control)), largest)
         sums, is_whole = _sums(space, method, seed, control, executor)
     owner = np.argsort(space.terms)[design.owner]
 
@@ -141,6 +147,7 @@ def posterior_of(
         by_column(sums.leading, True),
         sums.probabilities,
         draws,
+        space.weighing.g,
         is_whole and not space.is_blurred,
         [*space.doubts(), *sums.doubts],
     )

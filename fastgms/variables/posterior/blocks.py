@@ -26,6 +26,7 @@ from fastgms.runtime.simd import (
     square_root,
     store,
 )
+from fastgms.variables.terms.links import EXCLUDES, IN_SET, count_in_set
 
 FEWEST_LANES = 4 * LANES  # that are raised to a power side by side
 NEGLIGIBLE = -100.0  # the log of a weight beside its block's largest; none is subnormal
@@ -229,18 +230,21 @@ def expand(
 @inner_kernel
 def bar_lanes(weighing: Weighing, work: Workspace, member: Flags, block: Ints) -> None:
     """Bar the lanes that break a link of one of the block's terms."""
-    links = weighing.links
+    links, current, count, rivals = weighing.links, -1, 0, 0
     for i in range(len(links)):
         a, b, kind = links[i, 0], links[i, 1], links[i, 2]
-        mask = barred = 0
-        applies_a, applies_b = member[a], member[b] == (kind != 0)
+        own = other = 0  # the bits of a and b
         for t in range(block.size):
-            if block[t] == a:
-                mask, barred, applies_a = mask | 1 << t, barred | 1 << t, True
-            if block[t] == b:
-                mask, barred, applies_b = mask | 1 << t, barred | kind << t, True
-        for lane in range(1 << block.size if applies_a and applies_b else 0):
-            work.steps[lane] = 0.0 if lane & mask == barred else work.steps[lane]
+            own, other = own | (block[t] == a) << t, other | (block[t] == b) << t
+        if kind == IN_SET:  # `rivals` has the bits of the set's earlier terms
+            if b != current:
+                current, count, rivals = b, count_in_set(links, i, member), 0
+            for lane in range(1 << block.size if own else 0):
+                work.steps[lane] *= not (lane & own and (count or lane & rivals))
+            rivals |= own
+        elif (own or member[a]) and (other or member[b] == (kind == EXCLUDES)):
+            for lane in range(1 << block.size):
+                work.steps[lane] *= lane & (own | other) != own | other * kind
 
 
 @inner_kernel

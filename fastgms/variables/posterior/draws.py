@@ -17,6 +17,8 @@ from fastgms.variables.posterior.blocks import (
 )
 from fastgms.variables.posterior.weighing import Space, Sums
 
+_CALL_DRAWS = 250  # Ctrl-C is heard between calls
+
 
 class Draws(NamedTuple):
     """The posterior of a linear model, in the caller's units."""
@@ -85,13 +87,9 @@ def draw(space: Space, sums: Sums, seed: int) -> tuple[Floats, Draws]:
     members, reduced, freedom = sums.draws, design.reduced, weighing.freedom
     noise = rng.standard_normal((len(members), len(space.columns)))
     fits, shrink = np.empty_like(noise), weighing.g / (1 + weighing.g)
-    rss = fit_draws(
-        weighing,
-        new_workspace(weighing, space.widths[:0], space.most_columns),
-        members,
-        noise,
-        fits,
-    )
+    work = new_workspace(weighing, space.widths[:0], space.most_columns)
+    parts = (slice(start, start + _CALL_DRAWS) for start in range(0, len(members), _CALL_DRAWS))
+    rss = np.concatenate([fit_draws(weighing, work, members[p], noise[p], fits[p]) for p in parts])
     squares = (1 - shrink) * weighing.gram[-1, -1] + shrink * rss
     sigma = np.sqrt(squares / rng.chisquare(freedom, len(members)))
     mean = fits.mean(axis=0) if sums.coef is None else sums.coef

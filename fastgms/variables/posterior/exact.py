@@ -29,6 +29,7 @@ from fastgms.variables.posterior.blocks import (
 )
 from fastgms.variables.posterior.tail import TAIL, sum_tail
 from fastgms.variables.posterior.weighing import N_LEADING, Space, Sums
+from fastgms.variables.terms.links import EXCLUDES, IN_SET, count_in_set, linked_terms
 
 BLOCK_TERMS = 14
 _BLOCK_CELLS = 1 << 21  # of a block's lanes, which groups multiply
@@ -60,10 +61,16 @@ def _condition(
 ) -> tuple[int, int, float]:
     """`condition`, but with no steps if the other terms break a link or are too many."""
     links, outer = weighing.links, member.size - block.size
+    current = -1
     for i in range(len(links)):
         a, b = links[i, 0], links[i, 1]
-        if max(a, b) < outer and member[a] and member[b] == (links[i, 2] != 0):
-            return 0, 0, 0.0
+        if links[i, 2] != IN_SET:
+            if max(a, b) < outer and member[a] and member[b] == (links[i, 2] == EXCLUDES):
+                return 0, 0, 0.0
+        elif b != current:
+            current = b
+            if count_in_set(links, i, member) > 1:
+                return 0, 0, 0.0
     rank, size, steps = condition(weighing, work, member, block)
     return rank, size, steps if size < weighing.prior.size else 0.0
 
@@ -299,7 +306,7 @@ class ExactSum:
         self.block = np.arange(len(space.terms) - count, len(space.terms))
         self.widths, self.n_blocks = space.widths[self.block], 1 << len(space.terms) - count
         is_plain = not (space.has_signs or self.weighing.least_steps) and count >= 2 * TAIL
-        is_linked = (self.weighing.links[:, :2] >= len(space.terms) - TAIL).any()
+        is_linked = (linked_terms(self.weighing.links) >= len(space.terms) - TAIL).any()
         self.has_tail = bool(is_plain and self.widths[-TAIL] == 1 and not is_linked)
 
     def _workspaces(self) -> list[Workspace]:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastgms.errors import refusal
 from fastgms.notices import Notice, notice
 from fastgms.numerics.arrays import Array, Flags, Floats, Ints
 from fastgms.runtime.control import Control
@@ -27,13 +28,18 @@ from fastgms.variables.posterior.blocks import (
     take_roots,
 )
 from fastgms.variables.posterior.weighing import N_LEADING, Space, Sums
+from fastgms.variables.terms.links import IN_SET
 
 N_CHAINS = 8
 _NEIGHBOURS = 48  # of a term, among which the rest of its block is drawn
+_LINKED = 0.25  # the squared correlation that a constraint between two terms counts as
 _STOCK = 20_000  # blocks
 _BATCHES = 16  # of a chain; when there are twice as many, they are joined in pairs
 _STATES = 64  # that a batch keeps
 _CALL_WORK = 2e7
+_PINNED_SHARES = (0.0, 0.5, 0.75, 0.9)
+_GRACE_SECONDS = 0.4  # past the limit, for the first batch
+_DRAW_SHARE, _LEAST_DRAW_SECONDS = 0.25, 0.1  # of the time, for fitting the drawn models
 # Stop at the first error; or at the second, after this much work. Warn past the third.
 _SMALL_ERROR, _FAIR_ERROR, _FAIR_WORK, _LARGE_ERROR = 0.0032, 0.01, 1e10, 0.02
 _CAUTION = 1.2  # for the error of an error that comes from so few chains
@@ -47,6 +53,7 @@ def run_chain(
     member: Flags,
     blocks: Ints,
     uniforms: Floats,
+    pinned: Ints,
     screened: bool,
     sums: Floats,
     states: Flags,
@@ -56,6 +63,7 @@ def run_chain(
 
     The model after step ``i`` goes to the row ``places[i]`` of ``states``, unless that is -1. If
     ``screened``, a draw stands only if it `keeps_signs`, and the states are added instead.
+    Then step ``i`` leaves alone the terms of its block that have their bits in ``pinned[i]``.
     """
     for i in range(len(blocks)):
         block, old = blocks[i], 0
@@ -65,6 +73,8 @@ def run_chain(
         rank, size, steps = condition(weighing, work, member, block)
         rss = expand(weighing, work, block, block.size, rank, steps)
         bar_lanes(weighing, work, member, block)
+        for other in range(1 << block.size if screened else 0):
+            work.steps[other] *= not (other ^ old) & pinned[i]
         top, lane, weights, total = (
             take_roots(weighing, work, rss, 1 << block.size, size),
             old,
@@ -111,10 +121,13 @@ def _neighbours(space: Space) -> tuple[Ints, Floats]:
         alike = np.maximum.reduceat(
             np.maximum.reduceat(alike, weighing.starts[:-1]), weighing.starts[:-1], axis=1
         )
-    a, b = weighing.links[:, :2].T
-    alike[a, b] = alike[b, a] = np.maximum(alike[a, b], 0.25)
+    in_set = weighing.links[:, 2] == IN_SET
+    (a, b, _), (terms, sets, _) = weighing.links[~in_set].T, weighing.links[in_set].T
+    alike[a, b] = alike[b, a] = np.maximum(alike[a, b], _LINKED)
+    for one in np.split(terms, np.flatnonzero(np.diff(sets)) + 1):
+        alike[np.ix_(one, one)] = np.maximum(alike[np.ix_(one, one)], _LINKED)
     np.fill_diagonal(alike, -1.0)
-    nearest = np.argsort(-alike, axis=1)[:, : min(_NEIGHBOURS, count - 1)]
+    nearest = np.argpartition(-alike, most := min(_NEIGHBOURS, count - 1), axis=1)[:, :most]
     return nearest, np.log(np.take_along_axis(alike, nearest, 1) + 1e-3)
 
 
@@ -141,8 +154,18 @@ class Chain:
         self.sampler, self.member, self.rng = sampler, member.copy(), np.random.default_rng(seed)
         self.batches: list[Batch] = []
 
-    def advance(self, length: int, work: Workspace, must_end: bool) -> Batch | None:
-        """Take ``length`` steps for each kept state. None if time runs out first."""
+    def _pinned(self, n_steps: int, n_terms: int) -> Ints:
+        """For each step, the bits of a random part of its block: none, half, or nearly all of it.
+
+        A strong term of the wrong sign is in nearly every draw of a whole block, and spoils it.
+        """
+        if not self.sampler.screened:
+            return np.zeros(n_steps, np.int64)
+        shares = self.rng.choice(_PINNED_SHARES, (n_steps, 1))
+        return (self.rng.random((n_steps, n_terms)) < shares) @ (1 << np.arange(n_terms))
+
+    def advance(self, length: int, work: Workspace, overtime: float) -> Batch | None:
+        """Take ``length`` steps for each kept state. None if ``overtime`` past the limit comes."""
         sampler, sums = self.sampler, np.zeros((2, len(self.member)))
         states = np.zeros((_STATES, len(self.member)), bool)
         visits = np.arange(_STATES * length) % len(self.member)  # each term leads as many blocks
@@ -152,11 +175,11 @@ class Chain:
         places = np.full(len(picks), -1)
         places[length - 1 :: length] = np.arange(_STATES)
         for start in range(0, len(picks), sampler.call_steps):
-            if sampler.control.expired() and not must_end:
+            if sampler.control.expired_for(overtime):
                 return None
             part = slice(start, start + sampler.call_steps)
             some = sampler.blocks[picks[part]]
-            steps = some, self.rng.random(some.shape), sampler.screened
+            steps = some, self.rng.random(some.shape), self._pinned(*some.shape), sampler.screened
             run_chain(sampler.space.weighing, work, self.member, *steps, sums, states, places[part])
         return Batch(sums, np.packbits(states, axis=1))
 
@@ -179,6 +202,7 @@ class Sampler:
         self.block_terms = min(
             len(space.terms), block_terms or int(np.clip(np.log2(eliminating / 6), 8, 13))
         )
+        self.fit_seconds = 1e-9 * eliminating
         self.step_work = eliminating + 6 * 2**self.block_terms
         self.blocks = _blocks(space, self.block_terms, np.random.default_rng(seed))
         self.call_steps = max(1, int(_CALL_WORK / self.step_work))
@@ -187,9 +211,9 @@ class Sampler:
         self.chains = [Chain(self, start, [seed, i]) for i, start in enumerate(starts)]
         self.workspaces: list[Workspace] = []
 
-    def _advance(self, length: int) -> bool:
-        """Add a batch to every chain. False if time ran out."""
-        space, is_first = self.space, not self.chains[0].batches
+    def _advance(self, length: int, reserve: float) -> bool:
+        """Add a batch to every chain. False if no more than ``reserve`` seconds are left."""
+        space, overtime = self.space, -reserve if self.chains[0].batches else _GRACE_SECONDS
 
         def advance(chain: Chain) -> Batch | None:
             try:
@@ -198,7 +222,7 @@ class Sampler:
                 work = new_workspace(
                     space.weighing, space.widths[: self.block_terms], space.most_columns
                 )
-            batch = chain.advance(length, work, is_first)
+            batch = chain.advance(length, work, overtime)
             self.workspaces.append(work)
             return batch
 
@@ -229,7 +253,8 @@ class Sampler:
         """Sample until the error is small, or time runs out."""
         # The first batches visit each term a few times.
         length, work, error = -(-2 * len(self.space.terms) // _STATES), 0.0, np.inf
-        while self._advance(length):
+        reserve = min(n_draws * self.fit_seconds, _DRAW_SHARE * self.control.time_limit)
+        while self._advance(length, reserve):
             work += len(self.chains) * length * _STATES * self.step_work
             if len(self.chains[0].batches) >= _BATCHES:
                 error = float(np.maximum(*self._estimates()[1:]).max())
@@ -245,6 +270,9 @@ class Sampler:
                         for a, b in pairs
                     ]
                 length *= 2
+        if not self.chains[0].batches:
+            reason, count = self.control.cause(), len(self.space.terms)
+            raise refusal("search.no_average_in_time", reason=reason, count=count)
         return self._sums(n_draws)
 
     def _sums(self, n_draws: int) -> Sums:
@@ -260,13 +288,17 @@ class Sampler:
             minlength=len(self.space.weighing.prior),
         )
         error = np.maximum(between, within)
+        # Draws of one model in a row share its fit, so fewer models are drawn when time is short.
+        seconds = max(self.control.left(), _LEAST_DRAW_SECONDS)
+        n_models = int(np.clip(seconds / self.fit_seconds, N_CHAINS, n_draws))
+        drawn = np.arange(n_draws) * n_models // n_draws * len(packed) // n_models
         return Sums(
             means.mean(axis=0),
             error,
             sizes / len(packed),
             unpacked(np.array([np.frombuffer(key, np.uint8) for key, _ in common])),
             np.array([count for _, count in common]) / len(packed),
-            unpacked(packed[np.arange(n_draws) * len(packed) // n_draws]),
+            unpacked(packed[drawn]),
             None,
             tuple(self._doubts(np.ptp(means, axis=0) * (between > _APART_RATIO * within), error)),
         )

@@ -9,16 +9,25 @@ from fastgms.errors import refusal
 from fastgms.inputs.options import check_count
 from fastgms.notices import Notice, notice
 from fastgms.numerics.arrays import Flags, Floats, Ints
-from fastgms.numerics.dense import eliminate, gram_of
+from fastgms.numerics.dense import SMALL, eliminate, factorise, gram_of
 from fastgms.numerics.tolerances import LEAST_AVERAGED_PIVOT
 from fastgms.variables.data.design import Design
 from fastgms.variables.posterior.blocks import Weighing
-from fastgms.variables.terms.links import EXCLUDES, no_links
+from fastgms.variables.terms.links import (
+    EXCLUDES,
+    NEEDS,
+    SPANS,
+    as_links,
+    hardened,
+    linked_terms,
+    renumbered,
+)
 
 PRIORS = ("sizes", "uniform")
 MOST_COLUMNS = 6000  # their Gram matrix is held
 N_LEADING = 10
 _NEAR = 100 * LEAST_AVERAGED_PIVOT
+_CLEAR_GAIN = 16.0  # noise variances: a t of 4
 
 
 class Sums(NamedTuple):
@@ -64,36 +73,51 @@ def _log_choose(n: int, largest: int) -> Floats:
 
 
 def _dependence(design: Design) -> tuple[bool, bool]:
-    """Whether some columns depend on others, and whether some all but do."""
+    """Whether some columns depend on others, and whether some all but do.
+
+    A Gram matrix blurs the little that such a column adds, so that must not explain any of y.
+    """
     work, count = np.array(design.columns), len(design.members)
     if count >= work.shape[1]:
         return True, False
+    if count > SMALL and factorise(gram_of(work[:-1]), 1 / _NEAR):  # much sooner than elimination
+        return False, False
     kept = np.empty(count, bool)
     rank = eliminate(work, design.column_rounding, kept)
-    pivots = work[:-1][kept, np.arange(rank)] ** 2
-    return rank < count, bool((pivots < _NEAR).any())
+    is_near = work[:-1][kept, np.arange(rank)] ** 2 < _NEAR
+    rest, freedom = work[-1, rank:], design.reduced.n_samples - design.base_rank - rank
+    matters = is_near & (work[-1, :rank] ** 2 * freedom > _CLEAR_GAIN * max(rest @ rest, _NEAR))
+    if matters.any():
+        terms = design.names_of(design.members[kept][matters])
+        raise refusal("model.average_blurred", terms=terms)
+    return rank < count, bool(is_near.any())
 
 
-def space_of(design: Design, prior: str, g: float | None, max_size: int | None) -> Space:
-    """The space of all subsets of the design's terms that keep its rules."""
-    n, count, rules = design.reduced.n_samples, design.n_terms, design.rules
-    freedom, g = n - design.base_rank, float(n if g is None else g)
-    if (room := freedom - 2) < 1:
+def largest_size(design: Design, max_size: int | None) -> int:
+    """The most terms in a model of the average. Refuses a design that cannot be averaged."""
+    n, count = design.reduced.n_samples, design.n_terms
+    if (room := n - design.base_rank - 2) < 1:
         raise refusal("data.too_few_rows", count=n, least=n - room + 1)
     if len(design.members) > MOST_COLUMNS:
         raise refusal("data.too_wide_to_average", count=len(design.members), most=MOST_COLUMNS)
     largest = count if count <= room else n // 2
-    largest = min(count, room, largest if max_size is None else check_count("max_size", max_size))
-    links, widths = rules.links if rules else no_links(), np.diff(design.starts)
+    return min(count, room, largest if max_size is None else check_count("max_size", max_size))
+
+
+def space_of(design: Design, prior: str, g: float, largest: int) -> Space:
+    """The space of the subsets of up to ``largest`` terms that keep the design's rules."""
+    count, rules = design.n_terms, design.rules
+    room = (freedom := design.reduced.n_samples - design.base_rank) - 2
+    links, widths = rules.links if rules else as_links(), np.diff(design.starts)
+    needed = np.isin(design.owner, links[np.isin(links[:, 2], (NEEDS, SPANS)), 1])
+    # In a table with more parents than rows, most are spanned only by models that are too large.
+    if len(carried := links[links[:, 2] == SPANS, 1]) and needed.sum() <= room:
+        names = design.names_of(design.members[design.starts[carried]])
+        raise refusal("model.parents_dependent", terms=names)
     empty = np.setdiff1d(design.owner, design.owner[design.columns[:-1].any(axis=1)])
     links = np.vstack([links, np.column_stack([empty, empty, np.full(len(empty), EXCLUDES)])])
     # The terms with the fewest links come last, where the exact sum has its block.
-    terms = np.lexsort(
-        (
-            -np.bincount(links[:, 0], minlength=count) - np.bincount(links[:, 1], minlength=count),
-            -widths,
-        )
-    )
+    terms = np.lexsort((-np.bincount(linked_terms(links), minlength=count), -widths))
     place = np.argsort(terms)
     columns = np.argsort(place[design.owner], kind="stable")
     order, step = np.append(columns, -1), (1 + g) ** (-0.5 / freedom)
@@ -105,7 +129,7 @@ def space_of(design: Design, prior: str, g: float | None, max_size: int | None) 
         step ** (room + 0.5) if len(columns) > room else 0.0,
         g,
         freedom,
-        np.column_stack([place[links[:, :2]], links[:, 2]]),
+        renumbered(hardened(links), place),
         rules.signs[columns] if rules and rules.signs.size else np.empty(0),
         np.ascontiguousarray(rules.forced_signs[:, order]) if rules else np.empty((0, 0)),
     )

@@ -54,6 +54,9 @@ class SubsetCollection:
         self.largest = most if per_size and max_size is None else self.bound
         self.capped_by_default = max_size is None and self.largest < design.n_terms
         self.weight = subset_weights(weights, design.n_terms, self.bound, self.largest)
+        by_size = isinstance(weights, str) or len(weights) - 1 in (self.largest, design.n_terms)
+        if not by_size and len(weights) in (self.n, design.reduced._census.n_rows):
+            raise refusal("data.row_weights_as_weights", count=self.largest + 1)
 
     def table(self, rank: Ints, weight: Floats) -> PenaltyTable:
         """The penalties of models that add this ``rank`` to the forced columns."""

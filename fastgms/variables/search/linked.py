@@ -13,7 +13,7 @@ from fastgms.variables.search.budgets import Budgets
 from fastgms.variables.search.local import LocalSearch
 from fastgms.variables.search.node import NOTHING, Node
 from fastgms.variables.search.view import NodeView
-from fastgms.variables.terms.links import NEEDS, broken
+from fastgms.variables.terms.links import EXCLUDES, NEEDS, to_blame
 
 
 def split_on_a_link(
@@ -22,13 +22,14 @@ def split_on_a_link(
     """The children, or None if a short search without the links finds no cause; and the work."""
     if not len(links := view.links):
         return None, 0
-    if (links[:, 0] == links[:, 1]).any():  # what it needs has turned out to add nothing here
+    if ((links[:, 0] == links[:, 1]) & (links[:, 2] == EXCLUDES)).any():
+        # What such a term needs has turned out to add nothing here.
         return [view.child(NOTHING, NOTHING)], 0
     local, blame = LocalSearch(view, stop, budgets), np.zeros(len(view.free))
     for terms in local.unlinked(view.board):
         if len(terms) < len(view.lower) and (view.lower[len(terms)] < np.inf).any():
             member = np.isin(np.arange(len(blame)), terms)
-            blame += np.bincount(broken(links, member)[:, 1], minlength=len(blame))
+            blame += np.bincount(to_blame(links, member), minlength=len(blame))
     if not blame.any():
         return None, local.spent
     # Among the terms to blame, the one that takes most with it when it is left out.

@@ -14,7 +14,7 @@ from fastgms.variables.kernels.tabu import MOVE, RESOLUTION, TabuSpace, new_run,
 from fastgms.variables.search.budgets import Budgets
 from fastgms.variables.search.node import NOTHING, offer_terms
 from fastgms.variables.search.view import NodeView
-from fastgms.variables.terms.links import admissible_part, no_links
+from fastgms.variables.terms.links import admissible_part, as_links
 
 _CACHED_CELLS = 1 << 22  # of the Gram matrix, where all of it would be too much
 _FIRST_TENURE, _FIRST_PATIENCE = 4, 25
@@ -78,7 +78,7 @@ class LocalSearch:
         """Add the terms of ``plan``, then minimise the RSS times ``guide``. Returns the least."""
         problem, space = self.view.problem, self.space
         if not linked:
-            problem, space = problem._replace(links=no_links()), space._replace(links=no_links())
+            problem, space = problem._replace(links=as_links()), space._replace(links=as_links())
         run = new_run(space, guide, plan, seed)
         most, ended = len(guide) + self.budgets.run_moves, False
         while not ended:

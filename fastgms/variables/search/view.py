@@ -26,7 +26,7 @@ from fastgms.variables.kernels.projection import project
 from fastgms.variables.kernels.relaxation import Relaxed
 from fastgms.variables.search.node import NOTHING, Node, offer_terms
 from fastgms.variables.search.signs import with_signs_priced
-from fastgms.variables.terms.links import NEEDS, propagate
+from fastgms.variables.terms.links import EXCLUDES, NEEDS, hardened, propagate, renumbered
 
 
 @dataclass(frozen=True)
@@ -107,16 +107,18 @@ class NodeView:
 
     @cached_property
     def links(self) -> Ints:
-        """The links between the free terms. One whose parent has gone excludes itself."""
+        """The links between the free terms, `hardened`. One whose parent has gone excludes itself.
+
+        They only steer, since a model that carries a term breaks them.
+        """
         if not len(links := self.problem.links):
             return links
         place = np.full(len(self.problem.place), -1)
         place[self.fixed], place[self.free] = -2, np.arange(len(self.free))
-        a, b, kind = place[links[:, 0]], place[links[:, 1]], links[:, 2]
+        a, b, kind = renumbered(links[place[links[:, 0]] >= 0], place).T
         is_lost = (b == -1) & (kind == NEEDS)
-        return np.column_stack([a, np.where(is_lost, a, b), kind | is_lost])[
-            (a >= 0) & ((b >= 0) | is_lost)
-        ]
+        b[is_lost], kind[is_lost] = a[is_lost], EXCLUDES
+        return hardened(np.column_stack([a, b, kind])[b >= 0])
 
     def limits(self) -> Floats:
         """Ceilings by rank, up to the largest that is still open; -inf for those that are not."""

@@ -1,7 +1,7 @@
 """The options that constrain a model, checked and put in terms of its columns."""
 
-import itertools
 import numbers
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -12,8 +12,9 @@ from fastgms.errors import refusal
 from fastgms.inputs.options import check_flag
 from fastgms.notices import Notice, notice
 from fastgms.numerics.arrays import Flags, Floats, Ints
-from fastgms.variables.terms.hierarchy import parents
-from fastgms.variables.terms.links import EXCLUDES, NEEDS, propagate
+from fastgms.variables.terms.formula import Formula
+from fastgms.variables.terms.hierarchy import monomial_named, parents
+from fastgms.variables.terms.links import NEEDS, as_links, spread
 
 Finder = Callable[[str, Any], list[int]]  # from an argument and its columns to their positions
 
@@ -21,37 +22,45 @@ Finder = Callable[[str, Any], list[int]]  # from an argument and its columns to 
 class ColumnRules(NamedTuple):
     """Constraints on the caller's own columns, in which a group goes by its first column."""
 
-    links: Ints
+    links: Ints  # that say what is needed
     sets: list[list[int]]  # of which at most one enters
     signs: Floats  # for each column: 1, -1, or 0 if it is free
     forced: Flags  # with all that the forced columns need
     notes: list[Notice]
+
+    @property
+    def binds_columns(self) -> bool:
+        """Whether a model could break them by taking a column that adds nothing to it."""
+        return bool(len(self.links) or self.sets)
 
 
 def _is_list(value: Any) -> bool:
     return isinstance(value, Iterable) and not isinstance(value, str | Mapping)
 
 
-def _links(needs: Iterable[Ints], sets: list[list[int]]) -> Ints:
-    rows = [(a, b, NEEDS) for a, b in needs if a != b]
-    rows += [(a, b, EXCLUDES) for one in sets for a, b in itertools.permutations(one, 2)]
-    return np.unique(np.array(rows, np.int64).reshape(-1, 3), axis=0)
+def _clashes(links: Ints, sets: list[list[int]]) -> dict[int, list[int]]:
+    """Terms that need two of a set, each with those two. Any other such term needs one of these."""
+    children, found = defaultdict(list), dict[int, list[int]]()
+    for child, parent, _ in links.tolist() if sets else ():
+        children[parent].append(child)
+    for one in sets:
+        brings = {j: j for j in one}
+        waiting = [(child, j) for j in one for child in children[j]]
+        while waiting:
+            term, j = waiting.pop()
+            if term not in brings:
+                brings[term] = j
+                waiting += [(child, j) for child in children[term]]
+            elif brings[term] != j:
+                found.setdefault(term, sorted([brings[term], j]))
+    return found
 
 
-def _clash(links: Ints, taken: Flags) -> Ints | None:
-    """Two terms that exclude each other, once ``taken`` has been given all that it needs."""
-    propagate(links[links[:, 2] == NEEDS], taken, np.zeros_like(taken))
-    found = links[(links[:, 2] == EXCLUDES) & taken[links[:, 0]] & taken[links[:, 1]]]
-    return found[0, :2] if len(found) else None
-
-
-def _impossible(links: Ints, count: int) -> list[tuple[int, Ints]]:
-    """Each term that needs two which exclude each other, with those two."""
-    if not (links[:, 2] == EXCLUDES).any():
-        return []
-    needy = np.unique(links[links[:, 2] == NEEDS, 0]).tolist()
-    clashes = ((term, _clash(links, np.arange(count) == term)) for term in needy)
-    return [(term, pair) for term, pair in clashes if pair is not None]
+def _reached(links: Ints, count: int, terms: Any, source: int) -> Flags:
+    """These of ``count`` terms with all that they need; with ``source`` 1, all that need them."""
+    flags = np.isin(np.arange(count), terms)
+    spread(links, flags, source, NEEDS)
+    return flags
 
 
 @dataclass(frozen=True)
@@ -88,10 +97,10 @@ class Constraints:
         labels: Ints,
         forced: list[int],
         find: Finder,
-        has_formula: bool,
+        formula: Formula | None,
     ) -> ColumnRules | None:
         """The rules for columns with these group ``labels``; None if nothing is constrained."""
-        hierarchy = has_formula if self.hierarchy is None else self.hierarchy
+        hierarchy = bool(formula) if self.hierarchy is None else self.hierarchy
         if not (hierarchy or self.requires or self.at_most_one or self.signs):
             return None
         count, notes = len(labels), []
@@ -99,29 +108,38 @@ class Constraints:
         def shown(columns: Any) -> list[Any]:
             return [names[j] if names else int(j) for j in columns]
 
-        needs = [
-            labels[[find("requires", [child])[0], parent]]
-            for child, needed in (self.requires or {}).items()
-            for parent in find("requires", needed)
-        ]
+        def linked(pairs: list[Any]) -> Ints:
+            ends = labels[np.array(pairs, np.int64).reshape(-1, 2)]
+            return as_links((a, b, NEEDS) for a, b in ends.tolist() if a != b)
+
+        links = linked(
+            [
+                (find("requires", [child])[0], parent)
+                for child, needed in (self.requires or {}).items()
+                for parent in find("requires", needed)
+            ]
+        )
         listed = [find("at_most_one", one) for one in self.at_most_one or ()]
         for one in listed:
-            for pair in itertools.combinations(one, 2) if len(set(labels[one])) < len(one) else ():
-                if labels[pair[0]] == labels[pair[1]]:
-                    raise refusal("option.constraints_clash", columns=shown(pair), grouped=True)
+            first: dict[int, int] = {}
+            if twice := [j for j in one if first.setdefault(labels[j], j) != j]:
+                pair = [first[labels[twice[0]]], twice[0]]
+                raise refusal("option.constraints_clash", columns=shown(pair), grouped=True)
         sets = [labels[one].tolist() for one in listed]
-        for term, pair_ in _impossible(_links(needs, sets), count):
-            raise refusal("option.constraints_clash", columns=shown(pair_), term=shown([term])[0])
+        for term, pair in _clashes(links, sets).items():
+            raise refusal("option.constraints_clash", columns=shown(pair), term=shown([term])[0])
         if hierarchy:
-            needs += (pairs := [labels[list(pair)] for pair in parents(names or ())])
-            if not pairs and not has_formula:
+            pairs = parents(formula.monomials() if formula else [*map(monomial_named, names or ())])
+            links = np.vstack([links, linked(pairs)])
+            if not pairs and not formula:
                 notes.append(notice("option.no_hierarchy_found"))
-        links = _links(needs, sets)
-        if never := _impossible(links, count):
-            notes.append(notice("model.terms_never_enter", terms=shown(term for term, _ in never)))
-        taken = np.isin(np.arange(count), labels[forced])
-        if (clash := _clash(links, taken)) is not None:
-            raise refusal("option.constraints_clash", columns=shown(clash), forced=True)
+        if never := list(_clashes(links, sets)):
+            terms = shown(np.flatnonzero(_reached(links, count, never, 1)))
+            notes.append(notice("model.terms_never_enter", terms=terms))
+        taken = _reached(links, count, labels[forced], 0)
+        for one in sets:
+            if len(pair := [j for j in one if taken[j]][:2]) > 1:
+                raise refusal("option.constraints_clash", columns=shown(pair), forced=True)
         signs = np.zeros(count)
         for column, sign in (self.signs or {}).items():
             (j,) = find("signs", [column])

@@ -5,7 +5,9 @@ that are listed here, and is walked by this module.
 """
 
 import ast
+import math
 import re
+from collections import Counter
 from collections.abc import Callable, Mapping, MutableMapping
 from functools import lru_cache
 from typing import Any
@@ -15,7 +17,7 @@ import numpy as np
 from fastgms.errors import InputError, refusal
 from fastgms.inputs.table import Column
 from fastgms.numerics.arrays import Floats
-from fastgms.variables.terms.bases import LEARNERS, Learnt
+from fastgms.variables.terms.bases import LEARNERS, Learner, Learnt
 
 _OF_ONE = "abs arcsin arcsinh arctan cbrt ceil cos exp expm1 floor log log10 log1p log2"
 _OF_ONE += " round sign sin sqrt square tan tanh"
@@ -48,7 +50,9 @@ _TESTS: dict[type, Callable[..., Any]] = {  # these give 1 or 0, and NaN for a m
     ast.BitOr: np.logical_or,
 }
 QUOTED = re.compile(r"""`[^`]*`|'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\"""")
+UNREADABLE = (SyntaxError, ValueError, TypeError, LookupError, OverflowError, RecursionError)
 _BASELINE_CALLS = ("contr.treatment", "Treatment")
+_BASELINE_OPTIONS = {"base", "reference"}
 
 Step = Callable[[Mapping[str, Column], MutableMapping[str, Learnt]], Any]
 
@@ -64,12 +68,13 @@ class Expression:
 
     If it is a polynomial or a spline, ``basis`` is that call, and its values are the argument's.
     If it is ``C(...)``, it ``has_levels``: any that are ``listed``, and perhaps a ``baseline``.
+    ``powers`` has it as a product of powers, less any constant: ``I(a * b**2 / 10)`` has a and b.
     """
 
     def __init__(self, text: str) -> None:
         self.text = text
         self.inputs: dict[str, None] = {}
-        self.learners: list[str] = []
+        self.learners: dict[str, Learner] = {}
         self.basis: str | None = None
         self.listed: tuple[Any, ...] | None = None
         self.baseline: Any = None
@@ -80,20 +85,23 @@ class Expression:
             tree = self._read_levels(tree) if self.has_levels else tree
             self.column = self._column(tree)  # if it is no more than that
             self._step = self._compiled(tree, is_top=not self.has_levels)
+            self.powers = Counter([text]) if self.has_levels else self._powers(tree)
         except InputError:
             raise
-        except (SyntaxError, ValueError, TypeError, OverflowError, RecursionError, MemoryError):
+        except (*UNREADABLE, MemoryError):
             raise refusal("option.formula_syntax", part=text[:200], reason=None) from None
 
     def _read_levels(self, call: ast.Call) -> ast.AST:
         """Take the options of ``C``, and return its argument."""
         options: dict[Any, Any] = {keyword.arg: keyword.value for keyword in call.keywords}
-        options |= dict(zip(["contrasts"], call.args[1:], strict=False))
-        if (levels := options.pop("levels", None)) is not None:
-            self.listed = tuple(dict.fromkeys(ast.literal_eval(levels)))
+        if call.args[1:] and options.setdefault("contrasts", call.args[1]) is not call.args[1]:
+            raise refusal("option.formula_levels", part=self.text)
+        if isinstance(options.get("levels"), ast.List | ast.Tuple):
+            self.listed = tuple(dict.fromkeys(ast.literal_eval(options.pop("levels"))))
         coding: Any = options.pop("contrasts", None)
-        if coding is not None and _name_of(coding) in _BASELINE_CALLS:
-            (given,) = coding.args + [keyword.value for keyword in coding.keywords]
+        keywords = getattr(coding, "keywords", [])
+        if _name_of(coding) in _BASELINE_CALLS and {k.arg for k in keywords} <= _BASELINE_OPTIONS:
+            (given,) = coding.args + [keyword.value for keyword in keywords]
             self.baseline, coding = ast.literal_eval(given), None
         if options or coding is not None or not 1 <= len(call.args) <= 2:
             raise refusal("option.formula_levels", part=self.text)
@@ -103,12 +111,31 @@ class Expression:
         """The column that a node names, if that is all it does."""
         if isinstance(node, ast.Name):
             name = node.id
-        elif _name_of(node) == "Q" and len(node.args) == 1:
+        elif _name_of(node) == "Q" and len(node.args) == 1 and not node.keywords:
             name = str(ast.literal_eval(node.args[0]))
         else:
             return None
         self.inputs[name] = None
         return name
+
+    def _powers(self, node: Any) -> Counter[str]:
+        """The power of each factor of a checked node. A node that is no product is one factor."""
+        kind, operands = _name_of(node), getattr(node, "args", [])
+        if isinstance(node, ast.BinOp):
+            kind, operands = (
+                _ARITHMETIC.get(type(node.op), np.add).__name__,
+                [node.left, node.right],
+            )
+        number = getattr(operands[-1], "value", None) if operands else None
+        exponent: Any = {"I": 1, "square": 2, "power": number}.get(kind)
+        if kind == "multiply" or (kind == "divide" and isinstance(operands[1], ast.Constant)):
+            return self._powers(operands[0]) + self._powers(operands[1])
+        if isinstance(exponent, int | float) and exponent >= 1 and exponent % 1 == 0:
+            return Counter({f: k * int(exponent) for f, k in self._powers(operands[0]).items()})
+        if isinstance(node, ast.Constant | ast.Attribute):
+            return Counter()
+        column = self._column(node)
+        return Counter([ast.unparse(node) if column is None else f"`{column}`"])
 
     def _numbers(self, columns: Mapping[str, Column], name: str) -> Floats:
         if columns[name].seen is not None:
@@ -121,7 +148,8 @@ class Expression:
             return lambda columns, _: self._numbers(columns, own)
         is_number = isinstance(node, ast.Constant) and isinstance(node.value, int | float)
         if is_number or (isinstance(node, ast.Attribute) and ast.unparse(node) == "np.pi"):
-            number = np.float64(node.value if is_number else np.pi)
+            if not math.isfinite(number := np.float64(node.value if is_number else np.pi)):
+                raise OverflowError
             return lambda *_: number
         if isinstance(node, ast.Call):
             return self._call(node, is_top)
@@ -172,7 +200,7 @@ class Expression:
         learner, inner = LEARNERS[name], self._compiled(node.args[0])
         options = list(map(ast.literal_eval, node.args[1:]))
         keywords = {str(k.arg): ast.literal_eval(k.value) for k in node.keywords}
-        self.learners.append(key)
+        self.learners[key] = learner
         if learner.width:
             self.basis, self.learner = key, learner
 
@@ -183,7 +211,8 @@ class Expression:
                     if not (finite := np.isfinite(x)).any():
                         raise ValueError("it has no values")
                     learnt[key] = tuple(map(float, learner.learn(x[finite], *options, **keywords)))
-                except (TypeError, ValueError, IndexError) as error:
+                    learner.check(learnt[key])
+                except UNREADABLE as error:
                     reason = re.sub(r"^[\w<>]+\(\) ", "it ", str(error))
                     raise refusal("option.formula_syntax", part=key, reason=reason) from None
             return x if learner.width else learner.apply(x, learnt[key])

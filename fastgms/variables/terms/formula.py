@@ -1,24 +1,22 @@
-"""A formula as plain data: its terms, their factors, and what those have learnt from the rows.
+"""A formula as plain data: its terms, their factors, and what those have learnt from the rows."""
 
-formulaic parses the text and expands its operators. It evaluates nothing, and is not needed again.
-"""
-
-import re
+import contextlib
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
-from fastgms.errors import refusal
+from fastgms.errors import InputError, refusal
 from fastgms.inputs.options import nearest
 from fastgms.inputs.table import Column, Table
-from fastgms.numerics.arrays import Floats
+from fastgms.numerics.arrays import Flags, Floats
 from fastgms.variables.terms.expression import QUOTED, Expression, expression
-
-_COLOUR = re.compile(r"\x1b\[[0-9;]*m")
+from fastgms.variables.terms.hierarchy import Monomial
+from fastgms.variables.terms.operators import RightSide
+from fastgms.variables.terms.spelling import Factor, spelled
 
 
 @dataclass(frozen=True)
@@ -36,6 +34,7 @@ class Formula:
     terms
         For each term, its factors, each with whether all its levels, if it has any, get a dummy.
         That is so unless the rest of the term is in the formula, and stands for the first level.
+        The columns of ``cr`` add up to a constant too, and its first goes likewise.
     learnt
         The centres, recurrences and knots of each call that has them.
     texts
@@ -67,53 +66,74 @@ class Formula:
 
     def is_like(self, other: "Formula") -> bool:
         """Whether both make the same columns and the same response of the same rows."""
-        return replace(self, text="") == replace(other, text="")
+        ours, theirs = (
+            (one.intercept, one.response, one.terms, [*one.learnt.values()], one.texts)
+            for one in (self, other)
+        )
+        return ours == theirs
 
     def term_named(self, name: str) -> str:
-        """The term that a name stands for, whatever its spaces and the order of its factors."""
-        if name in self.terms:
-            return name
-        parts = sorted(_plainly(name).split(":"))
-        return next((own for own in self.terms if sorted(_plainly(own).split(":")) == parts), name)
+        """The term that a name stands for, whatever its spelling and the order of its factors."""
+        if name not in self.terms:
+            with contextlib.suppress(InputError, ValueError):  # then it is no one term's name
+                (term,) = RightSide(name, partial(spelled, columns=self.inputs()), ()).terms
+                return self._named.get(frozenset(factor.text for factor in term), name)
+        return name
+
+    @cached_property
+    def _named(self) -> dict[frozenset[str], str]:
+        """The name of each term, by its factors. A stored text may be spelt in another way."""
+        texts = {name: spelled(self.factors[name], self.inputs([name])).text for name in self.used}
+        return {frozenset(map(texts.__getitem__, own)): name for name, own in self.terms.items()}
+
+    def monomials(self) -> list[Monomial]:
+        """Each term as a product of powers."""
+        powers = {name: [*self.expression(name).powers.items()] for name in self.used}
+        found = [Monomial() for _ in self.terms]
+        for monomial, term in zip(found, self.terms.values(), strict=True):
+            for factor, power in (pair for name in term for pair in powers[name]):
+                monomial[factor] += power
+        return found
 
     def only(self, terms: Iterable[str]) -> "Formula":
         return replace(self, terms={name: self.terms[name] for name in terms})
 
-    def width(self, factor: str) -> int | None:
-        """The number of columns of a polynomial or a spline; None for any other factor."""
-        one = self.expression(factor)
-        return (
-            one.learner.width(self.learnt[one.basis]) if one.basis and one.learner.width else None
-        )
+    def basis_columns(self, factor: str, is_full: bool) -> range | None:
+        """The numbers of the columns of a polynomial or a spline; None for any other factor."""
+        if not (one := self.expression(factor)).basis or not one.learner.width:
+            return None
+        first = 0 if is_full and one.learner.has_constant else 1
+        return range(first, one.learner.width(self.learnt[one.basis]) + 1)
 
     def basis(self, factor: str, x: Floats) -> Floats:
-        """The columns of a polynomial or a spline, from the values of its argument."""
+        """All the columns of a polynomial or a spline, from the values of its argument."""
         one = self.expression(factor)
         return one.learner.apply(x, self.learnt[one.basis or ""])
+
+    @property
+    def unlearnt(self) -> list[str]:
+        """The factors that have yet to learn something from the rows."""
+        return [f for f in self.factors if self.expression(f).learners.keys() - self.learnt.keys()]
 
     def learning(self, table: Table) -> "Formula":
         """This formula with whatever it has yet to learn, from the columns of a table."""
         learnt: dict[str, Any] = dict(self.learnt)
-        for one in map(self.expression, self.factors):
-            if not learnt.keys() >= set(one.learners):
-                one.values(table.columns, learnt)
+        for factor in self.unlearnt:
+            self.expression(factor).values(table.columns, learnt)
         texts = [name for name, column in table.columns.items() if column.seen is not None]
         return replace(self, learnt=learnt, texts=tuple(dict.fromkeys([*self.texts, *texts])))
 
-    def column(self, factor: str, table: Table, strict: bool = True) -> Column:
-        """One factor at each row. If ``strict``, it must have a value wherever its inputs do."""
+    def column(self, factor: str, table: Table, strict: bool | Flags = True) -> Column:
+        """One factor at each row. In ``strict`` rows it must have a value if its inputs do."""
         one = self.expression(factor)
         if one.column is not None and not one.basis:
             column = table.columns[one.column]
         else:
             column = Column(values := one.values(table.columns, dict(self.learnt)))
-            if strict and not (known := np.isfinite(values)).all():
+            if not (known := np.isfinite(values)).all():
+                known |= np.logical_not(strict)
                 for given in (table.columns[name] for name in one.inputs):
-                    known |= (
-                        ~np.isfinite(given.values)
-                        if given.seen is None
-                        else given.places([None]) == 0
-                    )
+                    known |= np.isinf(given.values) | given.missing()
                 if not known.all():
                     count = np.count_nonzero(~known)
                     raise refusal(
@@ -121,7 +141,7 @@ class Formula:
                     )
         return _with_levels(column) if one.has_levels and column.seen is None else column
 
-    def table(self, table: Table, strict: bool = True) -> Table:
+    def table(self, table: Table, strict: bool | Flags = True) -> Table:
         """The factors of the terms, as the columns of a table. A spline is still its argument."""
         columns = {factor: self.column(factor, table, strict) for factor in self.used}
         return Table(table.n_rows, self.used, columns=columns, index=table.index)
@@ -145,69 +165,64 @@ def _with_levels(numbers: Column) -> Column:
     return Column(codes, tuple(seen))
 
 
-def _sides(text: str, columns: Sequence[str]) -> tuple[Any, Any]:
-    """The terms on either side of ``~``, from formulaic."""
-    import formulaic
-
-    # R's I(x^2) is a power. Between terms the two signs mean the same.
-    spelled = re.sub(rf"{QUOTED.pattern}|\^", lambda m: "**" if m[0] == "^" else m[0], text)
-    try:
-        context = {"__formulaic_variables_available__": list(columns)}
-        parsed: Any = formulaic.Formula.from_spec(
-            spelled if "~" in spelled else f"~ {spelled}", context=context
-        )
-    except Exception as error:  # its own errors, and those of Python's parser
-        reason = _COLOUR.sub("", str(error)).partition("\n")[0].rstrip(".")
-        raise refusal("option.formula_syntax", part=text[:200], reason=reason) from None
-    left, right = getattr(parsed, "lhs", []), getattr(parsed, "rhs", parsed)
-    terms = [*left, *right]
-    if (
-        not all(hasattr(term, "factors") for term in terms)
-        or len(left) > 1
-        or any(term.factors[1:] for term in left)
-    ):
+def _sides(text: str) -> tuple[str, str]:
+    """What stands before ``~``, if anything, and after it."""
+    bare = QUOTED.sub(lambda match: " " * len(match[0]), text)
+    if bare.count("~") > 1:
         raise refusal("option.formula_shape", formula=text[:200])
-    return left, right
+    return text[: max(bare.find("~"), 0)].strip(), text[bare.find("~") + 1 :]
 
 
-def parse(text: Any, columns: Sequence[str], reserved: Collection[str], intercept: bool) -> Formula:
-    """The formula of a table with these ``columns``. Its ``.`` leaves out the ``reserved`` ones."""
+def parse(
+    text: Any,
+    columns: Sequence[str],
+    intercept: bool,
+    target: str | None = None,
+    reserved: Collection[str] = (),
+    excluded: Collection[str] = (),
+) -> Formula:
+    """The formula of a table with these ``columns``, of which ``target`` may be the response.
+
+    Its ``.`` leaves out the response's columns and the ``reserved`` ones. The terms that read an
+    ``excluded`` column are dropped, however they are written.
+    """
     if not isinstance(text, str):
         raise refusal("option.text", argument="formula", got=f"{text!r:.80}")
-    left, right = _sides(text, [name for name in columns if name not in reserved])
-    intercept &= any(str(term) == "1" for term in right)
-    right = [term for term in right if str(term) != "1"]
-    factors = {
-        factor.expr: f"Q({factor.expr!r})" if factor.eval_method.value == "lookup" else factor.expr
-        for term in (*left, *right)
-        for factor in term.factors
-    }
-    listed = [[factor.expr for factor in term.factors] for term in right]
-    present = {*map(frozenset, listed), *[frozenset[str]()] * intercept}
+    known, first_spelling = set(columns), dict[str, Factor]()
+
+    def read(source: str) -> Factor:
+        factor = spelled(source, known)
+        for name in expression(factor.text).inputs.keys() - known:
+            hint = nearest(name, columns)
+            raise refusal("option.unknown_column", argument="formula", column=name, hint=hint)
+        return first_spelling.setdefault(factor.text, factor)
+
+    left, right = _sides(text)
+    response = [read(left)] if left else []
+    one = expression(response[0].text) if left else None
+    explained = set(one.inputs if one else filter(None, [target]))
+    outside = {*explained, *reserved, *excluded}
+    side = RightSide(right, read, [name for name in columns if name not in outside])
+    inputs = {f: expression(f.text).inputs.keys() for f in {f for own in side.terms for f in own}}
+    barred = {factor for factor, own in inputs.items() if not own.isdisjoint(excluded)}
+    kept = [term for term in side.terms if barred.isdisjoint(term)]
+    if not kept or (one and (one.basis or one.has_levels)):
+        raise refusal("option.formula_shape", formula=text[:200])
+    used = dict.fromkeys(factor for term in kept for factor in term)
+    # With some of its columns left out, as in "post - pre ~ pre", the response is still unknown.
+    if explained and explained <= {name for factor in used for name in inputs[factor]}:
+        raise refusal("option.formula_explains_itself", columns=sorted(explained))
+    listed = [[factor.name for factor in term] for term in kept]
     names = [":".join(term) for term in listed]
+    for given in (names, [factor.name for factor in (*response, *used)]):
+        if len(set(given)) < len(given):
+            column = Counter(given).most_common(1)[0][0]
+            raise refusal("data.repeated_name", argument="formula", column=column)
+    intercept &= side.intercept
+    present = {*map(frozenset, listed), *[frozenset[str]()] * intercept}
     terms = {
         name: {factor: frozenset(term) - {factor} not in present for factor in term}
         for name, term in zip(names, listed, strict=True)
     }
-    if not terms:
-        raise refusal("option.formula_shape", formula=text[:200])
-    if len(terms) < len(names):
-        raise refusal(
-            "data.repeated_name", argument="formula", column=Counter(names).most_common(1)[0][0]
-        )
-    formula = Formula(text, intercept, left[0].factors[0].expr if left else None, factors, terms)
-    for name in set(formula.inputs(factors)).difference(columns):
-        raise refusal(
-            "option.unknown_column", argument="formula", column=name, hint=nearest(name, columns)
-        )
-    if formula.response is not None and (
-        formula.expression(formula.response).basis
-        or formula.expression(formula.response).has_levels
-    ):
-        raise refusal("option.formula_shape", formula=text[:200])
-    return formula
-
-
-def _plainly(name: str) -> str:
-    """A term's name without the differences that formulaic evens out."""
-    return re.sub(r"[\s`]", "", name).replace("^", "**").replace('"', "'")
+    factors = dict([*response, *used])
+    return Formula(text, intercept, response[0].name if left else None, factors, terms)

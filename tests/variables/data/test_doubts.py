@@ -1,4 +1,4 @@
-"""Data that are probably misread get a warning, and their innocent neighbours get none."""
+"""Data that are probably misread are refused or get a warning, unlike their innocent neighbours."""
 
 import warnings
 
@@ -29,6 +29,12 @@ def doubts(*data, select=gms.select_variables, **options):
     return found
 
 
+def refused(*data, select=gms.select_variables, **options):
+    with pytest.raises(gms.InputError) as caught:
+        select(*data, **options)
+    return str(caught.value)
+
+
 def in_blocks(X, y, **options):
     blocks = [(X[part], y[part]) for part in np.s_[:0, :1, 1:25, 25:]]
     return gms.select_variables(gms.reduce_rows(blocks, **options))
@@ -38,9 +44,6 @@ def in_blocks(X, y, **options):
 @pytest.mark.parametrize(
     ("frame", "y", "words"),
     [
-        (FRAME[::-1], Y, "y.loc[X.index], and if the positions are right, pass y.to_numpy()"),
-        (FRAME.assign(price=Y), Y, "copy of y ('price')"),
-        (np.column_stack([X, 1e9 + Y]), 1e9 + NOISE, "copy of y (column 3)"),
         (FRAME.assign(id=ROW + 1), Y + ROW, "only counts the rows ('id')"),
         (FRAME.assign(g=["no", "No ", "yes"] * 20), Y, "white space: ('No ', 'no')"),
         (FRAME.assign(g=["?", "EU", "US"] * 20), Y, "looks like a missing value ('?')"),
@@ -56,6 +59,23 @@ def test_each_doubt_names_its_cause(select, frame, y, words):
     assert words in found
 
 
+@pytest.mark.parametrize("select", [*SELECTORS, in_blocks, gms.average_models])
+@pytest.mark.parametrize(
+    ("frame", "y", "words"),
+    [
+        (FRAME[::-1], Y, "y.loc[X.index], and if the positions are right, pass y.to_numpy()"),
+        (FRAME.assign(price=Y), Y, "copy of y ('price')"),
+        (np.column_stack([X, 1e9 + Y]), 1e9 + NOISE, "copy of y (column 3)"),
+    ],
+)
+def test_what_would_give_a_wrong_answer_is_refused(select, frame, y, words):
+    assert words in refused(frame, y, select=select)
+
+
+def test_a_copy_of_the_response_may_be_forced():
+    assert gms.select_variables(FRAME.assign(same=Y), Y, force="same").names == ("same",)
+
+
 @pytest.mark.parametrize(
     "labels",
     [
@@ -69,20 +89,18 @@ def test_each_doubt_names_its_cause(select, frame, y, words):
 def test_labels_of_any_kind(labels):
     frame, y, weight = (values.set_axis(labels) for values in (FRAME, Y, WEIGHT))
     assert not doubts(frame, y, sample_weight=weight)
-    assert doubts(frame, y[::-1])[0].startswith("y has the same row labels")
+    assert refused(frame, y[::-1]).startswith("y has the same row labels")
     for data in [(frame, y), (X, y), (frame.assign(y=y), "y")]:
-        (found,) = doubts(*data, sample_weight=weight[::-1])
-        assert "sample_weight.loc[X.index]" in found
+        assert "sample_weight.loc[X.index]" in refused(*data, sample_weight=weight[::-1])
     assert not doubts(frame, Y.set_axis(ROW + 1))
 
 
 @pytest.mark.parametrize("select", SELECTORS[::2])
 def test_row_weights_passed_as_weights(select):
-    assert "as sample_weight" in doubts(FRAME, Y, weights=WEIGHT, select=select)[0]
+    assert "as sample_weight" in refused(FRAME, Y, weights=WEIGHT, select=select)
     incomplete = Y.where(ROW > 0)
-    assert (
-        "as sample_weight"
-        in doubts(FRAME, incomplete, weights=WEIGHT, missing="drop", select=select)[0]
+    assert "as sample_weight" in refused(
+        FRAME, incomplete, weights=WEIGHT, missing="drop", select=select
     )
     assert not doubts(FRAME, Y, weights=ROW[:20], select=select)
 
@@ -90,7 +108,7 @@ def test_row_weights_passed_as_weights(select):
 @pytest.mark.parametrize("log", [np.log, np.log1p, np.log10])
 def test_the_logarithm_of_a_column_left_in(log):
     frame = FRAME.assign(price=np.exp(Y))
-    assert "logarithm of the column 'price'" in doubts(frame, log(frame.price))[0]
+    assert "logarithm of the column 'price'" in refused(frame, log(frame.price))
 
 
 @pytest.mark.parametrize(
@@ -121,3 +139,11 @@ def test_two_spellings_of_a_missing_value_are_doubted_even_as_levels():
 def test_a_count_that_starts_again_in_each_block_is_no_counter():
     blocks = [(FRAME[rows].assign(t=ROW[:30]), Y[rows] + ROW[:30]) for rows in np.s_[:30, 30:]]
     assert not doubts(gms.reduce_rows(blocks))
+
+
+@pytest.mark.parametrize(("true", "helps"), [(1, True), (25, False)])
+def test_the_default_penalty_is_advised_only_where_it_is_stricter(true, helps):
+    data = cases.sparse_regression(1, 400, 40, 0.0, true)
+    with pytest.warns(gms.ModelWarning, match="BIC overfits") as caught:
+        gms.select_variables(*data, penalty="bic")
+    assert ("default" in str(caught[0].message)) == helps

@@ -53,7 +53,7 @@ def test_without_means_the_intercept_is_unknown():
     ):
         with pytest.raises(gms.InputError, match="means"):
             call()
-    with pytest.warns(gms.SelectionWarning, match="wrong intercept"):
+    with pytest.raises(gms.InputError, match="wrong intercept"):
         gms.reduce_moments(FRAME.corr(), 442, FRAME.mean())
 
 

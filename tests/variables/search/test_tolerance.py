@@ -35,7 +35,7 @@ def test_no_model_gains_more_than_the_gap(seed, tolerance):
         options = {"groups": groups, "executor": executor if seed == 1 else None}
         result, doubts = tolerant(data, tolerance, **options).ranked(3)
     assert {doubt.level for doubt in doubts} <= {"note"}
-    assert tolerance < 0.1 or not result.exact
+    assert tolerance < 0.1 or seed == 1 or not result.exact  # workers may race to a proof
     ranked = zip((result, *result.alternatives), (best, *best.alternatives), strict=True)
     for found, least in ranked:
         assert found.gap <= tolerance

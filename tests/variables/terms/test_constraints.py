@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import fastgms as gms
 from fastgms.variables.terms.constraints import Constraints
-from fastgms.variables.terms.hierarchy import parents
+from fastgms.variables.terms.hierarchy import monomial_named, parents
 from tests import cases
 from tests.controls import StopsAfter
 from tests.naive import variables as naive
@@ -123,17 +123,34 @@ def test_the_gap_is_valid_wherever_the_search_stops(problem, steps, search):
 
 
 @given(
-    cases.regressions(7, ["copies", "dummies", "perfect", "integer", "wide"]),
+    cases.regressions(7, ["copies", "copies", "dummies", "perfect", "integer", "wide"]),
     cases.seeds,
     st.sampled_from(SEARCHES),
+    st.booleans(),
+    st.booleans(),
 )
-def test_links_among_dependent_columns(data, seed, search):
+def test_links_among_dependent_constant_and_spanned_columns(data, seed, search, forces, grouped):
     X, y = data
-    assume(X.shape[1] > 2 and np.ptp(X, axis=0).all())
-    rules = some_rules(seed, list(range(X.shape[1])))
+    assume(X.shape[1] > 3)
+    groups = [0, 1, 1, *range(3, X.shape[1])] if grouped else list(range(X.shape[1]))
+    rules = some_rules(seed, sorted(set(groups)))
     rules.pop("signs", None)
-    result = posed(X, y, rules, {}, **search).ranked()[0]
-    assert tuple(result.support) == naive.ranked(admissible(X, y, rules))[0].support
+    options = {"groups": groups, "force": sorted(naive.needed({0}, rules)) if forces else []}
+    assume(len(y) > len(options["force"]) + 4)
+    searching, best = posed(X, y, rules, options, **search), {}
+    models = naive.carrying(X, y, naive.all_models(X, y, **options), rules, groups)
+    result = searching.ranked()[0]
+    assert naive.is_admissible(X, y, result.support.tolist(), **rules)
+    assert result.exact
+    assert result.criterion == pytest.approx(min(m.criterion for m in models), rel=1e-9, abs=1e-12)
+    for model in sorted(models, key=lambda model: -model.rss):
+        best[model.size] = model.rss
+    searching = posed(X, y, rules, options, per_size=True, **search)
+    results = searching.by_size()[0]
+    assert all(naive.is_admissible(X, y, one.support.tolist(), **rules) for one in results)
+    for size, one in zip(searching.sizes, results, strict=True):
+        assert one.rss == pytest.approx(best.get(size, one.rss), rel=1e-9, abs=1e-12)
+    assert set(best) <= set(searching.sizes) or results[-1].rss == 0  # nothing beats a perfect fit
 
 
 def test_an_executor_keeps_them():
@@ -175,9 +192,10 @@ def test_hierarchy_goes_by_names_and_forcing_brings_parents():
     assert gms.select_variables(FRAME, Y, hierarchy=True).names == ("a", "b", "a:b")
     assert gms.select_variables(FRAME, Y, hierarchy=True, force="a:b").forced.tolist() == [0, 1, 2]
     constant = gms.select_variables(FRAME.assign(b=1.0), Y, hierarchy=True, requires={"b": "c"})
-    assert constant.names == ("a", "a:b", "c")
+    assert constant.names == ("a", "b", "a:b", "c")
     names = ["x", "I(x ** 2)", "x^3", "log(z)", "I(log(z) ** 2):x", "C(g, levels=['a:b'])", "x:x"]
-    assert parents(names) == [(1, 0), (2, 0), (2, 1), (4, 0), (4, 3), (6, 0)]
+    pairs = parents([*map(monomial_named, [*names, "x^12"])])
+    assert pairs == [(1, 0), (2, 1), (4, 0), (4, 3), (6, 0), (7, 0), (7, 1), (7, 2)]
 
 
 def test_a_size_without_a_model_is_passed_over():
@@ -186,10 +204,29 @@ def test_a_size_without_a_model_is_passed_over():
     assert "no model of size 1 keeps" in models.summary()
 
 
-def test_dependent_parents_are_told_of():
-    frame = FRAME.assign(d=FRAME["a"] + FRAME["b"])
-    with pytest.warns(gms.ModelWarning, match="'d'"):
-        gms.select_variables(frame, Y, requires={"a:b": ["a", "b"], "c": "d"})
+def test_dependent_parents_hide_no_model():
+    x, z, w, noise = np.random.default_rng(0).standard_normal((4, 200))
+    frame = pd.DataFrame({"x": x, "z": z, "w": w, "t": x + z, "y": x * z + (x + z) * w + noise})
+    result = gms.select_variables(frame, formula="y ~ x*z + t*w")
+    assert (result.variables, result.exact) == (("x", "z", "t", "w", "x:z", "t:w"), True)
+    assert (result.dimension, result.aliased.tolist()) == (6, [2])
+    np.testing.assert_allclose(result.predict(frame), result.fitted)
+    with pytest.raises(gms.InputError, match=r"'t'.*an average cannot"):
+        gms.average_models(frame, formula="y ~ x*z + t*w")
+
+
+def test_a_size_is_not_filled_with_a_barred_column():
+    frame = FRAME[["a", "b"]].assign(twice=2 * FRAME["a"], one=1.0, two=2.0)
+    models = gms.best_subsets(frame, Y, force=["a"], at_most_one=[["a", "twice"], ["one", "two"]])
+    assert [model.variables for model in models] == [("a",), ("a", "b")]
+
+
+def test_a_large_set_and_a_long_chain_take_a_link_for_each_column():
+    X, y = cases.sparse_regression(0, 40, 3000, true=1, size=3)
+    rules = Constraints(None, {j + 1: j for j in range(2000, 2999)}, [range(2000)])
+    searching = job(X, y, constraints=rules, patience=50)
+    assert len(searching.collection.problem().links) == 2999
+    assert searching.ranked()[0].names == ("x0",)
 
 
 @pytest.mark.parametrize(

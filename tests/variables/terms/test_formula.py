@@ -1,4 +1,4 @@
-"""Formulas, against the same columns from formulaic."""
+"""Formulas, against the same columns from formulaic and patsy."""
 
 import tracemalloc
 
@@ -6,8 +6,11 @@ import dask.dataframe as dd
 import formulaic
 import numpy as np
 import pandas as pd
+import patsy
 import polars as pl
 import pytest
+from hypothesis import assume, given
+from hypothesis import strategies as st
 
 import fastgms as gms
 from tests.marks import any_noise
@@ -59,6 +62,128 @@ def test_the_full_model_predicts_as_formulaics_columns_do(right):
     expected = X.model_spec.get_model_matrix(NEW).to_numpy(float) @ coef
     np.testing.assert_allclose(result.predict(NEW), expected, atol=1e-9)
     assert not result.aliased.size
+
+
+FACTORS = ["a", "Q('b c')", "g", "C(zip)", "np.log(a)", "cr(a, df=3)", "bs(Q('b c'), df=4)"]
+RIGHT_SIDES = st.recursive(
+    st.sampled_from(FACTORS),
+    lambda part: (
+        st.builds("({} {} {})".format, part, st.sampled_from("++*:/-"), part)
+        | part.map("({})**2".format)
+    ),
+    max_leaves=5,
+)
+
+
+@given(st.sampled_from(["", "0 + "]), RIGHT_SIDES, st.sampled_from(["", " - 1"]))
+def test_generated_formulas_span_what_patsys_columns_do(start, right, end):
+    formula = f"y ~ {start}{right}{end}"
+    X = np.asarray(patsy.dmatrices(formula, FRAME)[1])
+    assume(X.shape[1] < 100)
+    try:
+        result = full_model(formula)
+    except gms.InputError as error:
+        assume(error.code not in ("option.formula_power", "option.formula_shape"))
+        raise
+    basis, values, _ = np.linalg.svd(X / np.linalg.norm(X, axis=0), full_matrices=False)
+    assume(not ((values > 1e-13) & (values < 1e-7)).any())
+    basis = basis[:, values > 1e-10]
+    assert result.dimension == basis.shape[1]
+    np.testing.assert_allclose(result.fitted, basis @ (basis.T @ FRAME["y"]), atol=1e-6)
+
+
+def candidates(formula, **columns):
+    frame = FRAME[["a", "y"]].assign(**columns)
+    return gms.select_variables(frame, formula=formula, max_size=0).column_names
+
+
+B, FLAG = FRAME["b c"], (FRAME["zip"] == 20) * 1
+
+
+@pytest.mark.parametrize(
+    ("formula", "columns", "expected"),
+    [
+        ("scale(y) ~ .", {}, ("a",)),
+        ("log(sale.price) ~ . - y", {"sale.price": np.exp(B)}, ("a",)),
+        ("abs(lag) + abs(`class`) ~ . - y", {"lag": B, "class": FLAG}, ("a",)),
+        ("y - a ~ .", {"b": B}, ("b",)),
+        ("y - a ~ . + a", {"b": B}, ("b", "a")),
+        ('y ~ . - Q("my id")', {"my id": B}, ("a",)),
+        ("y ~ Q('b c') + `b c` + {`b c`} + log(a) + np.log(`a`)", {"b c": B}, ("b c", "log(a)")),
+        ("y ~ .", {"1": B, "0": FLAG}, ("a", "1", "0")),
+        ("y ~ `1` - 1", {"1": B}, ("1",)),
+        ("y ~ (.)**2", {}, ("a",)),
+        ("y ~ (.)**1000000", {"b": B}, ("a", "b", "a:b")),
+        ("y ~ b %in% a", {"b": B}, ("a", "a:b")),
+    ],
+)
+def test_which_terms_are_candidates(formula, columns, expected):
+    assert candidates(formula, **columns) == expected
+
+
+@pytest.mark.parametrize(
+    ("factor", "values"),
+    [
+        ("I(a > 3 & flag)", (FRAME["a"] > 3) & (FLAG > 0)),
+        ("I(a < 2 | a > 3 & !flag)", (FRAME["a"] < 2) | ((FRAME["a"] > 3) & (FLAG == 0))),
+        ("I(flag == TRUE && a != 2)", FLAG),
+        ("sin(2 * pi * a)", np.sin(2 * np.pi * FRAME["a"])),
+        ("I(-b.c^2 / lambda)", -(B**2) / FRAME["a"]),
+        ("scale(a, center=5, scale=2)", (FRAME["a"] - 5) / 2),
+        ("scale(a, center=FALSE, scale=F)", FRAME["a"]),
+        ("poly(a, 1, raw=TRUE)", FRAME["a"]),
+        ("factor(flag, levels=c(1, 0))", 1 - FLAG),
+        ("as.factor(flag)", FLAG),
+    ],
+)
+def test_what_a_factor_means(factor, values, tmp_path):
+    frame = FRAME.assign(**{"flag": FLAG, "b.c": B, "lambda": FRAME["a"]})
+    result = gms.select_variables(frame, formula=f"y ~ {factor}", force=[factor])
+    assert [result.coef[0], result.intercept] == pytest.approx(np.polyfit(values, frame["y"], 1))
+    result.save(tmp_path / "model.json")
+    new = frame.assign(pi=0.0)  # a later table changes no meaning
+    np.testing.assert_allclose(gms.load(tmp_path / "model.json").predict(new), result.fitted)
+
+
+@pytest.mark.parametrize(
+    ("right", "forced", "expected"),
+    [
+        (".", "a:b", ["a:b"]),
+        ("a + b + I(a**10)", "I(a**10)", ["a", "I(a ** 10)"]),
+        ("a + b + I(a * b / 100)", "I(a*b/100)", ["a", "b", "I(a * b / 100)"]),
+        ("a + `a^2` + b:square(a)", "square(a):b", ["a", "b:square(a)"]),
+        ("a + log(a) + I(log(a)^2)", "I(log(a)**2)", ["log(a)", "I(log(a) ** 2)"]),
+    ],
+)
+def test_hierarchy_comes_from_the_terms_and_not_from_their_names(right, forced, expected):
+    frame = FRAME[["a", "y"]].assign(**{"b": B, "a:b": FLAG, "a^2": B**3})
+    result = gms.select_variables(frame, formula=f"y ~ {right}", force=[forced], max_size=0)
+    assert list(result.variables) == expected
+
+
+def test_too_many_terms_are_refused():
+    frame = pd.DataFrame(RANDOM.standard_normal((5, 60))).add_prefix("x")
+    with pytest.raises(gms.InputError, match="too many terms"):
+        gms.select_variables(frame, formula="x0 ~ (.)**10")
+
+
+@pytest.mark.parametrize("how", ["weights", "response", "column"])
+def test_knots_and_centres_come_from_the_rows_that_are_used(how):
+    formula, used = "y ~ bs(a, df=5) + center(a):`b c` + log(4 - a)", FRAME["a"] < 3.5
+    if how != "weights":
+        formula = formula.replace(" + log(4 - a)", "")
+    frame = FRAME.assign(w=1.0)
+    name = {"weights": "w", "response": "y", "column": "b c"}[how]
+    frame[name] = frame[name].where(used, 0.0 if how == "weights" else np.nan)
+    expected, options = full_model(formula, FRAME[used]), {"formula": formula, "missing": "drop"}
+    blocks = [(frame[i : i + 70], None, "w") for i in range(0, N, 70)]
+    for data, more in (
+        (frame, {"sample_weight": "w", **options}),
+        (dd.from_pandas(frame, 3), {"sample_weight": "w", **options}),
+        (gms.reduce_rows(blocks, **options), {}),
+    ):
+        result = gms.select_variables(data, force=expected.variables, **more)
+        np.testing.assert_allclose(result.coef, expected.coef, rtol=1e-6)
 
 
 def test_the_same_model_as_columns_built_by_hand():
@@ -153,9 +278,9 @@ def test_the_expanded_table_is_never_held():
 @pytest.mark.parametrize(
     ("formula", "message"),
     [
-        ("y ~ I(__import__('os').getpid() + a)", "is not allowed"),
-        ("y ~ I(a.__class__)", "is not allowed"),
-        ("y ~ I([x for x in a])", "is not allowed"),
+        ("y ~ I(__import__('os') + a)", "is not allowed"),
+        ("y ~ I(a.__class__)", "unknown column 'a.__class__'"),
+        ("y ~ I([x for x in a])", "cannot be used"),
         ("y ~ np.load(a)", "is not allowed.*log1p"),
         ("y ~ poly(a, print(1))", "cannot be used"),
         ("y ~ log(a, a)", "wrong arguments"),
@@ -167,8 +292,29 @@ def test_the_expanded_table_is_never_held():
         ("g ~ a", "needs numbers"),
         ("y ~ aa", "'aa'"),
         ("y ~ a +* g", "cannot be used"),
-        ("y ~ a | g", "one number on the left"),
-        ("y + a ~ g", "one number on the left"),
+        ("y ~ a | g", "'|' is out of place"),
+        ("y ~ a ~ g", "one number on the left"),
+        ("y ~ (a + g", "not closed"),
+        ("y ~ log(a", "cannot be used"),
+        ("y ~ a +", "ends too soon"),
+        ("y ~ (a - 1):g", "outside any brackets"),
+        ("y ~ . - Zip", "unknown column 'Zip'; did you mean 'zip'"),
+        ("y ~ a - log(aa)", "unknown column 'aa'"),
+        ("y ~ a + a**2", r"I\(x\*\*2\)"),
+        ("y ~ log(a)^2", r"I\(x\*\*2\)"),
+        ("y ~ a:a", r"I\(x\*\*2\)"),
+        ("y ~ (a + g)**0.5", "whole number"),
+        ("log(y) ~ a + y", "is made from 'y'"),
+        ("y - a ~ g + y:a", "is made from 'a', 'y'"),
+        ("y ~ scale(a, center='median')", "cannot be used"),
+        ("y ~ scale(a, scale=0)", "not 0"),
+        ("y ~ poly(a, 2, 3)", "raw must be"),
+        ("y ~ bs(a, 6, None, 3, True)", "positional"),
+        ("y ~ bs(a, df=True)", "whole number"),
+        ("y ~ C(g, contr.treatment(n='v'))", "does not take"),
+        ("y ~ C(g, levels='uvw')", "does not take"),
+        ("y ~ Q('a', 1)", "wrong arguments"),
+        ("y ~ " + "(" * 5000, "too many brackets"),
         ("y ~ 1", "some terms"),
         ("y ~ 2:a", "uses no column"),
         ("a + g", "names no response"),
