@@ -8,6 +8,9 @@ endif
 BIN := .venv/$(SCRIPTS)
 FLOORS := .venv/floors
 
+# An editable install compiles nothing, so its build need not fetch Numba.
+export FASTGMS_SKIP_COMPILE := 1
+
 .PHONY: demo test test-slow test-all test-floors test-bounds lint docs bench compare
 
 demo: .venv/.base

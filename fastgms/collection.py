@@ -21,7 +21,6 @@ from fastgms.penalty.weights import complexity_index
 from fastgms.report.text import text_table
 from fastgms.result import Result
 from fastgms.runtime.control import Control
-from fastgms.runtime.interpreter import SMALL_CELLS, small_job
 from fastgms.runtime.threads import thread_map
 from fastgms.storage.state import public
 
@@ -298,8 +297,7 @@ def select_model(
         checkpoint()
         rss[i], dimensions[i], coefs[i] = _least_squares(designs[i], response, checkpoint)
 
-    small = sum(design.size for design in designs) <= SMALL_CELLS
-    with control, small_job(small), contextlib.suppress(OutOfTime):
+    with control, contextlib.suppress(OutOfTime):
         fit(first)
         others = [i for i in range(len(listed)) if i != first]
         thread_map(fit, others, control.n_threads, control.cancel)

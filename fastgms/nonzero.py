@@ -12,12 +12,13 @@ from typing import Any
 
 import numpy as np
 
+from fastgms.choices import Missing
 from fastgms.errors import InputError, refusal, warn
 from fastgms.inputs.arrays import as_vector, check_finite
 from fastgms.inputs.options import check_choice, check_count
 from fastgms.inputs.series import as_floats, as_series, binary_scale, each_series, group_by_length
 from fastgms.notices import notice
-from fastgms.numerics.arrays import Floats, Ints
+from fastgms.numerics.arrays import Floats, Ints, UserFloats
 from fastgms.numerics.tolerances import PAST_TIE, TIE
 from fastgms.penalty.criteria import Criterion, Penalty, require_finite
 from fastgms.penalty.scores import criteria, scored
@@ -149,7 +150,7 @@ def select_nonzero(
     array([ 7, 42])
     """
     n_threads = Control(time_limit, n_jobs, progress).n_threads
-    check_choice("missing", missing, ("raise", "drop"))
+    check_choice("missing", missing, Missing)
     rows = as_floats(as_vector(y))[None]
     (result,) = _select_rows(rows, ["y"], missing, max_size, Criterion(penalty), n_threads)
     warn(result.notices)
@@ -209,7 +210,7 @@ def select_nonzero_many(
     [[], [60], []]
     """
     control = Control(time_limit, n_jobs, progress)
-    check_choice("missing", missing, ("raise", "drop"))
+    check_choice("missing", missing, Missing)
     max_size = None if max_size is None else check_count("max_size", max_size)
     select = partial(_select_batch, missing, max_size, Criterion(penalty))
     check_executor(executor)
@@ -384,7 +385,7 @@ def _scan_short(rows: Floats, labels: list[str], table: CountTable) -> list[tupl
 
 
 @kernel
-def bucket_squares(y: Floats, counts: Ints, sums: Floats) -> None:
+def bucket_squares(y: UserFloats, counts: Ints, sums: Floats) -> None:
     """Count the entries of ``y`` (n,), and add up their squares, by magnitude. O(n).
 
     ``counts`` and ``sums`` are (_BUCKETS,), and are added to. A bucket is the leading bits of a

@@ -14,6 +14,7 @@ from fastgms.penalty.scores import ByDimension
 from fastgms.report import plots
 from fastgms.report.residuals import plot_residuals
 from fastgms.report.text import plain, printable
+from fastgms.storage.old_names import old_class
 from fastgms.storage.state import Stored, public
 
 
@@ -254,3 +255,6 @@ class Result(Stored):
         names = (*shared, "criterion", "exact", "gap", "notes")
         notices = {"notices": [one.to_dict() for one in self.notices]}
         return plain(self._fields() | {name: getattr(self, name) for name in names}) | notices
+
+
+Profile = old_class("Profile")  # where pickles of format 1 look

@@ -1,12 +1,14 @@
 import signal
+import sys
 from pathlib import Path
 
+import numba
 import pytest
 from hypothesis import HealthCheck, settings
 
-from fastgms.runtime import interpreter
+from fastgms.runtime.jit import Kernel
+from fastgms.runtime.signatures import declared
 
-interpreter.allowance.to_start = interpreter.allowance.to_go_on = 0.0  # test the compiled kernels
 # A shell's background job ignores Ctrl-C, and the tests that interrupt a search would never end.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 settings.register_profile(
@@ -28,3 +30,16 @@ def reference():
     if not folder.is_dir():
         pytest.skip("no reference data beside the checkout")
     return folder
+
+
+@pytest.fixture(autouse=True, scope="session")
+def only_declared_signatures():
+    """Fail a test in which the package calls a kernel with types that no build compiles it for."""
+    compile_for = Kernel._compile_for_args
+
+    def checked(kernel, *arguments):
+        if sys._getframe(1).f_globals["__name__"].startswith("fastgms."):
+            assert tuple(map(numba.typeof, arguments)) in declared(kernel.py_func), kernel
+        return compile_for(kernel, *arguments)
+
+    Kernel._compile_for_args = checked

@@ -3,7 +3,6 @@
 import json
 from pathlib import Path
 
-import fastgms
 from tests.interface import interface
 
 RELEASED = json.loads(Path(__file__).with_name("released.json").read_text())
@@ -28,18 +27,3 @@ def test_released_arguments_keep_their_places_and_defaults_and_new_ones_are_opti
         positional = [argument for argument in released if "POSITIONAL" in argument]
         assert arguments[: len(positional)] == positional, name
         assert all(" = " in argument for argument in set(arguments) - set(released)), name
-
-
-def test_theory_is_a_module_of_its_own():
-    import fastgms.penalty.theory
-
-    import fastgms.theory
-    from fastgms.theory import risk_bound
-
-    assert fastgms.theory.risk_bound is fastgms.penalty.theory.risk_bound is risk_bound
-
-
-def test_public_functions_are_found_where_their_pickles_look():
-    from fastgms.variables.reduction import reduce_rows
-
-    assert reduce_rows is fastgms.reduce_rows

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from fastgms.averaging.result import ModelAverage
+from fastgms.choices import AverageMethod, Prior
 from fastgms.errors import refusal, warn
 from fastgms.inputs.options import check_choice, check_count
 from fastgms.runtime.control import Control
@@ -13,8 +14,7 @@ from fastgms.runtime.remote import check_executor
 from fastgms.variables.assumptions import assumption_doubts
 from fastgms.variables.data.doubts import counter_doubts
 from fastgms.variables.data.regression import Regression
-from fastgms.variables.posterior.average import METHODS, posterior_of
-from fastgms.variables.posterior.weighing import PRIORS
+from fastgms.variables.posterior.average import posterior_of
 from fastgms.variables.refit import linear_fields
 from fastgms.variables.terms.constraints import Constraints
 
@@ -109,8 +109,8 @@ def average_models(
         Control(time_limit, n_jobs, progress),
         Constraints(hierarchy, requires, at_most_one, signs),
     )
-    check_choice("prior", prior, PRIORS)
-    check_choice("method", method, METHODS)
+    check_choice("prior", prior, Prior)
+    check_choice("method", method, AverageMethod)
     if g is not None and (
         isinstance(g, bool) or not isinstance(g, numbers.Real) or not 0 < float(g) <= _LARGEST_G
     ):

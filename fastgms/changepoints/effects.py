@@ -10,7 +10,6 @@ from fastgms.changepoints.preparation import Treatment
 from fastgms.inputs.axis import Axis
 from fastgms.inputs.series import binary_scale
 from fastgms.numerics.arrays import Flags, Floats, Ints
-from fastgms.runtime.interpreter import SMALL_POINTS, small_step
 from fastgms.series.dependence import innovations, notable_correlation
 from fastgms.series.effects import label_column
 
@@ -204,11 +203,10 @@ def moved(result: Any) -> Flags:
         y = result.fitted + result.residuals
         searched = np.flatnonzero(np.nanmax(y, axis=0) > np.nanmin(y, axis=0))
     gains = np.zeros(found.shape)
-    with small_step(result.fitted.size <= SMALL_POINTS):
-        for place, j in enumerate(searched[: rows.values.shape[1] - k]):
-            own = np.ascontiguousarray(rows.values[:, [*range(k), k + place]])
-            path, _, losses = merge_path(rows._replace(values=own), cuts)
-            gains[:, j] = losses / max(path[-1] / len(own), noise.variance + noise.rounding)
+    for place, j in enumerate(searched[: rows.values.shape[1] - k]):
+        own = np.ascontiguousarray(rows.values[:, [*range(k), k + place]])
+        path, _, losses = merge_path(rows._replace(values=own), cuts)
+        gains[:, j] = losses / max(path[-1] / len(own), noise.variance + noise.rounding)
     bar = chdtri(rows.n_parameters, _FALSE_MOVES / count)
     return (gains > bar) | (gains == gains.max(axis=1, keepdims=True))
 

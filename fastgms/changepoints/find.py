@@ -16,7 +16,6 @@ from fastgms.changepoints.spread import search_distribution, search_spread
 from fastgms.inputs.series import CheckedSeries
 from fastgms.numerics.arrays import Ints
 from fastgms.runtime.control import Control
-from fastgms.runtime.interpreter import SMALL_POINTS, small_job
 
 
 def _search(
@@ -36,14 +35,13 @@ def _search(
 def find_one(series: CheckedSeries, options: ChangepointOptions, run: Run) -> ChangepointsResult:
     """Fit the model that the options name to one series. Its doubts are in the result's notices."""
     options.check_supported(series)
-    with small_job(run.alone and series.y.size <= SMALL_POINTS):
-        fit, prepared, centre = _search(series, options, run)
+    fit, prepared, centre = _search(series, options, run)
 
-        def build(fit: SeriesFit) -> ChangepointsResult:
-            return build_result(series, fit, run.control, prepared, centre, options.model)
+    def build(fit: SeriesFit) -> ChangepointsResult:
+        return build_result(series, fit, run.control, prepared, centre, options.model)
 
-        least = options.least_effect
-        return without_small_changes(fit, build, *least) if least else build(fit)
+    least = options.least_effect
+    return without_small_changes(fit, build, *least) if least else build(fit)
 
 
 def _search_together(

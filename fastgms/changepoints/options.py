@@ -7,16 +7,13 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from fastgms.changepoints.budgets import DEFAULT_BUDGETS, ChangepointBudgets
+from fastgms.choices import Noise, Scale, SegmentModel
 from fastgms.errors import refusal
 from fastgms.inputs.options import check_choice, check_count, check_flag
 from fastgms.inputs.series import CheckedSeries
 from fastgms.penalty.criteria import Criterion
 from fastgms.penalty.table import CountTable
 from fastgms.series.calendars import Period, check_periods
-from fastgms.series.dependence import NOISES
-from fastgms.series.scales import SCALES
-
-MODELS = ("mean", "trend", "auto", "spread", "distribution")
 
 
 @dataclass(frozen=True)
@@ -42,8 +39,8 @@ class ChangepointOptions:
 
     def __post_init__(self) -> None:
         """Check each option, and the pairs that conflict whatever the data."""
-        check_choice("noise", self.noise, NOISES)
-        check_choice("model", self.model, MODELS)
+        check_choice("noise", self.noise, Noise)
+        check_choice("model", self.model, SegmentModel)
         check_flag("outliers", self.outliers)
         for name, least in (("max_changes", 0), ("n_changes", 0), ("min_length", 1)):
             if (value := getattr(self, name)) is not None or least:
@@ -56,7 +53,7 @@ class ChangepointOptions:
         if self.model not in ("mean", "trend") and (self.outliers or self.noise != "iid"):
             raise refusal("option.decided_by_auto", outliers=self.outliers, model=self.model)
         if self.scale is not None:
-            check_choice("scale", self.scale, SCALES)
+            check_choice("scale", self.scale, Scale)
         check_periods(self.period)
         if self.least_effect and self.n_changes is not None:
             raise refusal("option.min_effect_unsupported", argument="n_changes")

@@ -13,7 +13,7 @@ from typing import Protocol
 import numpy as np
 
 from fastgms.changepoints.budgets import ChangepointBudgets
-from fastgms.numerics.arrays import Array, Flags, Floats, Ints
+from fastgms.numerics.arrays import Array, Flags, Floats, Int32s, Ints
 from fastgms.runtime.jit import kernel
 
 NO_MARKS: Ints = np.empty(0, np.int64)
@@ -119,7 +119,7 @@ class PrefixSweep(Protocol):
 
 
 @kernel
-def trace(last: Array, end: int) -> Ints:
+def trace(last: Int32s, end: int) -> Ints:
     """The starts, other than 0, of the segments that lead to ``end``; the latest first.
 
     ``last[t] < t`` is the start of the segment that ends at t, as a `PrefixSweep` leaves it.

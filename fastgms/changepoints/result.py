@@ -25,7 +25,6 @@ from fastgms.inputs.series import binary_scale
 from fastgms.numerics.arrays import Array, Flags, Floats, Ints
 from fastgms.report.text import shorten, spell
 from fastgms.result import Result
-from fastgms.runtime.interpreter import SMALL_POINTS, small_step
 from fastgms.storage.state import public
 
 if TYPE_CHECKING:
@@ -218,8 +217,7 @@ class ChangepointsResult(Result):
         elif not (self._treatments or self._centre):  # or the residuals are not those searched
             weighted = (self.residuals[used].T * np.sqrt(rows.weights)).T
             noise = noise._replace(inflation=inflation(weighted))
-        with small_step(self.fitted.size <= SMALL_POINTS):
-            likely = likely_places(rows, cuts, self._min_length, noise, level)
+        likely = likely_places(rows, cuts, self._min_length, noise, level)
         if own_places is not None:
             likely = widened(likely, cuts, own_places, level, len(used))
         first, last = likely.T

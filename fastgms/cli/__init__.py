@@ -4,13 +4,9 @@ import contextlib
 import importlib
 import warnings
 from collections.abc import Iterator, Sequence
-from typing import Any
-
-from numba.core import event
 
 from fastgms.cli.interrupts import finishing_on_interrupt
 from fastgms.cli.messages import Messages, say
-from fastgms.cli.output import check_destinations
 from fastgms.cli.parser import build_parser, settle_file
 from fastgms.cli.streams import guarded_errors, guarded_output
 from fastgms.cli.terms import FlagTerms
@@ -19,24 +15,10 @@ from fastgms.files.source import is_panic
 from fastgms.notices import notice
 
 
-class _CompileNotice(event.Listener):
-    """Says once that kernels are compiling. Numba reports no loads from its cache."""
-
-    said = False
-
-    def on_start(self, _: Any) -> None:
-        if not self.said:
-            self.said = True
-            say("compiling kernels for this machine; later runs reuse them")
-
-    def on_end(self, _: Any) -> None:
-        pass
-
-
 @contextlib.contextmanager
 def _reporting(messages: Messages) -> Iterator[None]:
-    """Send warnings, and the news that kernels are compiling, to standard error."""
-    with warnings.catch_warnings(), event.install_listener("numba:compile", _CompileNotice()):
+    """Send warnings to standard error."""
+    with warnings.catch_warnings():
         warnings.simplefilter("always", SelectionWarning)
         warnings.showwarning = messages.show_warning
         yield
@@ -54,7 +36,7 @@ def _run(argv: Sequence[str] | None) -> int:
             _reporting(messages),
             finishing_on_interrupt() if one_search else contextlib.nullcontext(),
         ):
-            check_destinations(args)
+            importlib.import_module("fastgms.cli.output").check_destinations(args)
             module, function = args.run
             return getattr(importlib.import_module(f"fastgms.cli.{module}"), function)(args) or 0
     except (InputError, MissingExtraError) as error:

@@ -1,14 +1,16 @@
 """What the command says on standard error, and the notices that it gives a result."""
 
 import sys
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from fastgms.cli.terms import FlagTerms
 from fastgms.notices import Notice, notice
 from fastgms.report.text import printable
-from fastgms.result import Result
 
-Kind = TypeVar("Kind", bound=Result)
+if TYPE_CHECKING:
+    from fastgms.result import Result
+
+Kind = TypeVar("Kind", bound="Result")
 _MOST_PROBLEMS = 100
 
 

@@ -2,23 +2,30 @@
 
 import argparse
 import textwrap
-from typing import Any
+from typing import Any, get_args
 
 from fastgms import __version__
-from fastgms.changepoints.options import MODELS
-from fastgms.estimators import select as estimators
+from fastgms.choices import (
+    DEFAULT_ESTIMATORS,
+    DEFAULT_L2_PRICES,
+    AverageMethod,
+    Censored,
+    Cycle,
+    DateOrder,
+    DecimalMark,
+    Estimator,
+    KinkScale,
+    NewMissing,
+    Noise,
+    Penalty,
+    Prior,
+    Scale,
+    SearchMethod,
+    SegmentModel,
+    SubsetWeights,
+    Unseen,
+)
 from fastgms.files.budgets import DEFAULT_BUDGETS
-from fastgms.files.options import CENSORED, DATE_ORDERS, DECIMAL_MARKS
-from fastgms.kinks.options import SCALES as KINK_SCALES
-from fastgms.penalty.criteria import NAMED
-from fastgms.penalty.weights import SUBSET_WEIGHTS
-from fastgms.series.calendars import CALENDAR
-from fastgms.series.dependence import NOISES
-from fastgms.series.scales import SCALES
-from fastgms.variables.model import MISSING, UNSEEN
-from fastgms.variables.posterior.average import METHODS as AVERAGING
-from fastgms.variables.posterior.weighing import PRIORS
-from fastgms.variables.select import METHODS
 
 _COMMANDS = {
     "demo": ("demo", "select variables on the diabetes data", ["--plot demo.png"]),
@@ -130,7 +137,7 @@ def _add_reading(command: argparse.ArgumentParser) -> None:
     add("--delimiter", metavar="CHAR", help="a character, or tab, comma, semicolon, pipe or space")
     add(
         "--decimal",
-        choices=tuple(DECIMAL_MARKS),
+        choices=get_args(DecimalMark),
         metavar="point|comma",
         help="decimal mark",
     )
@@ -144,21 +151,21 @@ def _add_reading(command: argparse.ArgumentParser) -> None:
     add("--na", **_LIST, metavar="TEXT", help="more spellings of a missing value")
     about = "spellings, such as NA, that are a level in a text column, and not missing"
     add("--not-na", **_LIST, metavar="TEXT", help=about)
-    add("--date-order", choices=DATE_ORDERS, help="for dates like 03/04/2020")
+    add("--date-order", choices=get_args(DateOrder), help="for dates like 03/04/2020")
     about = "two-digit years lie in the hundred from this one, such as 1900"
     add("--century", type=int, metavar="YEAR", help=about)
     add("--sheet", metavar="NAME", help="of a workbook; or a member of a zip, or a key in JSON")
     add("--transpose", action="store_true", help="each row is a variable, named by its first cell")
     about = "whether columns that are named by years, dates or months become rows"
     add("--unpivot", action=argparse.BooleanOptionalAction, help=about)
-    add("--censored", choices=CENSORED, help="what stands for a value such as <1")
+    add("--censored", choices=get_args(Censored), help="what stands for a value such as <1")
 
 
 def _add_search(command: argparse.ArgumentParser, has_penalty: bool) -> None:
     """The flags of the penalty, the time limit and the threads."""
     add = command.add_argument_group("criterion and search").add_argument
     if has_penalty:
-        add("--penalty", choices=tuple(NAMED), default="bgh", help="default: bgh")
+        add("--penalty", choices=get_args(Penalty), default="bgh", help="default: bgh")
         add("--K", type=float, help="the constant of bgh or complexity (default: 1.1)")
         add("--K1", type=float, help="the first constant of kullback")
         add("--K2", type=float, help="the second constant of kullback")
@@ -207,8 +214,18 @@ def _add_regression(name: str, add: Any) -> None:
             help="add probabilities and intervals that allow for the selection",
         )
     if name in ("variables", "subsets"):
-        add("--weights", choices=SUBSET_WEIGHTS, default="default", help="linear is stricter")
-        add("--method", choices=METHODS, default="auto", help="gray visits every subset")
+        add(
+            "--weights",
+            choices=get_args(SubsetWeights),
+            default="default",
+            help="linear is stricter",
+        )
+        add(
+            "--method",
+            choices=get_args(SearchMethod),
+            default="auto",
+            help="gray visits every subset",
+        )
         about = "moves without a better model, where no proof is in reach; none uses all the time"
         add("--patience", type=_cap, default="auto", metavar="MOVES|auto|none", help=about)
         about = "stop once no model can be better by more than this share, such as 0.001"
@@ -216,31 +233,35 @@ def _add_regression(name: str, add: Any) -> None:
     if name == "average":
         add(
             "--prior",
-            choices=PRIORS,
+            choices=get_args(Prior),
             default="sizes",
             help="whether each size or each subset is equally likely",
         )
-        add("--g", type=float, help="Zellner's constant (default: the number of rows)")
+        add(
+            "--g",
+            type=float,
+            help="Zellner's constant (default: the number of rows, or the fit's F if larger)",
+        )
         add(
             "--method",
-            choices=AVERAGING,
+            choices=get_args(AverageMethod),
             default="auto",
             help="auto sums every subset if that fits the time",
         )
         add("--seed", type=int, default=0, help="default: 0")
     if name in ("variables", "subsets", "average"):
-        add("--noise", choices=NOISES, default="iid", help="ar1 is for rows in time order")
+        add("--noise", choices=get_args(Noise), default="iid", help="ar1 is for rows in time order")
         add("--clusters", metavar="COLUMN", help="rows with one value of this share a random level")
     if name != "ordered":
         _add_terms(name, add)
     if name != "subsets":
         add("--save", metavar="FILE", help="write the model as JSON, for fastgms predict")
     if name == "estimator":
-        about = f"any of {', '.join(estimators.METHODS)} (default: subset lasso ridge)"
-        methods = {"choices": estimators.METHODS, "default": estimators.DEFAULT_METHODS}
+        about = f"any of {', '.join(get_args(Estimator))} (default: subset lasso ridge)"
+        methods = {"choices": get_args(Estimator), "default": DEFAULT_ESTIMATORS}
         add("--methods", nargs="+", **methods, metavar="METHOD", help=about)
         about = "the elastic net's ridge terms, one path each (default: 0.01 0.1 1)"
-        prices = {"type": float, "default": estimators.DEFAULT_L2_PRICES}
+        prices = {"type": float, "default": DEFAULT_L2_PRICES}
         add("--l2-prices", nargs="+", **prices, metavar="PRICE", help=about)
         about = "for the search of subsets; or none (default: 1)"
         add("--subset-time", type=_seconds, default=1.0, metavar="SECONDS", help=about)
@@ -272,9 +293,9 @@ def _add_predict(command: argparse.ArgumentParser) -> None:
         help="copy this column to the output; repeatable",
     )
     about = "for a level that the fit did not have: an error, no prediction, or the average"
-    add("--unseen", choices=UNSEEN, default="raise", help=about)
+    add("--unseen", choices=get_args(Unseen), default="raise", help=about)
     about = "for a missing value in a column that is needed: an error, or no prediction"
-    add("--missing", choices=MISSING, default="raise", help=about)
+    add("--missing", choices=get_args(NewMissing), default="raise", help=about)
     add("--output", metavar="FILE", help="save the CSV here (default: standard output)")
     _add_reading(command)
 
@@ -302,10 +323,12 @@ def settle_file(args: argparse.Namespace) -> argparse.Namespace:
 def _add_changepoints(add: Any) -> None:
     """The flags that only ``changepoints`` has."""
     about = "a level or a line in each segment; auto is for real series, and says what it chose"
-    add("--model", choices=MODELS, default="mean", help=about)
+    add("--model", choices=get_args(SegmentModel), default="mean", help=about)
     about = "where to look for changes (default: linear, or the choice of auto)"
-    add("--scale", choices=SCALES, help=about)
-    about = f"a season: rows, units of --x, 36h, {', '.join(CALENDAR)}; several as a,b; or none"
+    add("--scale", choices=get_args(Scale), help=about)
+    about = (
+        f"a season: rows, units of --x, 36h, {', '.join(get_args(Cycle))}; several as a,b; or none"
+    )
     add("--period", type=_periods, help=about)
     add("--covariates", **_MANY, help="each segment is a regression on these")
     add("--n-changes", type=int, metavar="Q", help="the number of changes, if it is known")
@@ -324,7 +347,7 @@ def _add_changepoints(add: Any) -> None:
 def _add_kinks(add: Any) -> None:
     """The flags that only ``kinks`` has."""
     about = "log gives each piece a percent change"
-    add("--scale", choices=KINK_SCALES, default="linear", help=about)
+    add("--scale", choices=get_args(KinkScale), default="linear", help=about)
     about = "the values' standard errors, which give the weights"
     add("--se", "--standard-errors", dest="standard_errors", metavar="COLUMN", help=about)
     add("--covariates", **_MANY, help="added to the line, with the same coefficients throughout")
@@ -370,7 +393,9 @@ def _add_series(name: str, command: argparse.ArgumentParser) -> None:
     if name in ("changepoints", "kinks"):
         add("--by", metavar="COLUMN", help="one series for each value of this column, or of a,b")
         add("--outliers", action="store_true", help="let single points be set aside")
-        add("--noise", choices=NOISES, default="iid", help="ar1 allows for autocorrelation")
+        add(
+            "--noise", choices=get_args(Noise), default="iid", help="ar1 allows for autocorrelation"
+        )
         add("--sample-weight", metavar="COLUMN", help="the rows' known relative precisions")
         (_add_kinks if name == "kinks" else _add_changepoints)(add)
 

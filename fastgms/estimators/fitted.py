@@ -21,7 +21,6 @@ from fastgms.penalty.weights import complexity_index
 from fastgms.report.text import text_table
 from fastgms.result import Result
 from fastgms.runtime.control import Control
-from fastgms.runtime.interpreter import SMALL_CELLS, small_job
 from fastgms.runtime.threads import thread_map
 from fastgms.storage.state import public
 
@@ -226,8 +225,7 @@ def select_fitted(
             control.checkpoint(lambda: f"{len(found)} of {len(designs)} models")
         found[i] = _project(designs[i], response, residuals)
 
-    small = sum(design.size + residuals.size for design in designs) <= SMALL_CELLS
-    with control, small_job(small), contextlib.suppress(OutOfTime):
+    with control, contextlib.suppress(OutOfTime):
         project(first)
         thread_map(project, others, control.n_threads, control.cancel)
     reached = np.array(sorted(found))

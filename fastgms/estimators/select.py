@@ -1,10 +1,11 @@
 """The public function that chooses among estimators."""
 
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
+from fastgms.choices import DEFAULT_ESTIMATORS, DEFAULT_L2_PRICES, Estimator
 from fastgms.errors import refusal, warn
 from fastgms.estimators.comparison import MethodComparison
 from fastgms.estimators.result import NAMES, EstimatorResult
@@ -14,7 +15,6 @@ from fastgms.inputs.options import check_choice
 from fastgms.notices import Notice, notice
 from fastgms.penalty.criteria import Criterion, Penalty
 from fastgms.runtime.control import Control, check_seconds
-from fastgms.runtime.interpreter import small_step
 from fastgms.runtime.remote import check_executor
 from fastgms.variables.assumptions import assumption_doubts
 from fastgms.variables.data.design import Design
@@ -22,19 +22,16 @@ from fastgms.variables.data.doubts import counter_doubts
 from fastgms.variables.data.regression import Regression
 from fastgms.variables.terms.constraints import Constraints
 
-METHODS = tuple(NAMES)
-DEFAULT_METHODS = ("subset", "lasso", "ridge")
-DEFAULT_L2_PRICES = (0.01, 0.1, 1.0)
 _L2_RANGE = (1e-12, 1e12)  # past it, the ridge term or the columns are lost in the other's rounding
 
 
 def _checked_methods(methods: Any) -> list[str]:
     single = isinstance(methods, str) or not isinstance(methods, Iterable)
     if not (given := [methods] if single else list(methods)):
-        raise refusal("option.no_methods", choices=METHODS)
+        raise refusal("option.no_methods", choices=get_args(Estimator))
     for method in given:
-        check_choice("each of methods", method, METHODS)
-    return [method for method in METHODS if method in given]
+        check_choice("each of methods", method, get_args(Estimator))
+    return [method for method in get_args(Estimator) if method in given]
 
 
 def _checked_prices(l2_prices: Any) -> list[float]:
@@ -58,7 +55,7 @@ def select_estimator(
     X: Any,
     y: Any = None,
     *,
-    methods: Any = DEFAULT_METHODS,
+    methods: Any = DEFAULT_ESTIMATORS,
     intercept: bool = True,
     max_size: int | None = None,
     force: Any = (),
@@ -152,14 +149,13 @@ def select_estimator(
     options = checked_options(methods, l2_prices, subset_time)
     check_executor(executor)
     data = Regression(X, y, sample_weight, missing, intercept, control, executor, formula)
-    with small_step(data.is_small):
-        design = data.checked_design(force, groups, Constraints(hierarchy))
-        spaces = Spaces(design, criterion, max_size)
-        result, doubts = MethodComparison(
-            data, spaces, criterion, max_size, *options, control, progress, executor
-        ).run()
-        in_data = data.doubts(design) + counter_doubts(design, result.support)
-        in_data += assumption_doubts(data, result._fit, result.dimension)
+    design = data.checked_design(force, groups, Constraints(hierarchy))
+    spaces = Spaces(design, criterion, max_size)
+    result, doubts = MethodComparison(
+        data, spaces, criterion, max_size, *options, control, progress, executor
+    ).run()
+    in_data = data.doubts(design) + counter_doubts(design, result.support)
+    in_data += assumption_doubts(data, result._fit, result.dimension)
     warn(in_data + doubts)
     return result._noting(
         in_data + ([] if groups is None and formula is None else _split_groups(design, result))

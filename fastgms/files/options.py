@@ -5,14 +5,13 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
+from fastgms.choices import Censored, DateOrder
 from fastgms.errors import refusal
 from fastgms.inputs.options import check_choice, check_count, check_flag
 from fastgms.notices import Notice
 
 DELIMITERS = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "space": " "}
 DECIMAL_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
-DATE_ORDERS = ("dmy", "mdy", "ymd")
-CENSORED = ("limit", "half", "zero", "missing")
 _CENTURIES = 1000, 9000
 
 
@@ -66,9 +65,9 @@ class ReadOptions:
             check_choice("decimal", self.decimal, tuple(DECIMAL_MARKS))
             self.decimal = DECIMAL_MARKS[self.decimal]
         if self.date_order is not None:
-            check_choice("date_order", self.date_order, DATE_ORDERS)
+            check_choice("date_order", self.date_order, DateOrder)
         if self.censored is not None:
-            check_choice("censored", self.censored, CENSORED)
+            check_choice("censored", self.censored, Censored)
         if self.century is not None:
             self.century = check_count("century", self.century, *_CENTURIES)
         if self.skip_rows is not None:

@@ -3,6 +3,7 @@
 import difflib
 import numbers
 from collections.abc import Sequence
+from typing import Any, get_args
 
 import numpy as np
 
@@ -15,7 +16,9 @@ def dropped_note(count: int) -> tuple[Notice, ...]:
     return (notice("data.rows_dropped", count=count),) if count else ()
 
 
-def check_choice(name: str, value: object, choices: Sequence[str]) -> None:
+def check_choice(name: str, value: object, choices: Any) -> None:
+    """Refuse a value that is not among ``choices``: a ``Literal``, or a collection of text."""
+    choices = get_args(choices) or choices
     if not isinstance(value, str) or value not in choices:
         raise refusal("option.choice", argument=name, choices=tuple(choices), got=repr(value))
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from fastgms.choices import Missing
 from fastgms.errors import InputError, refusal
 from fastgms.inputs.arrays import (
     Matrix,
@@ -139,7 +140,7 @@ def as_series(
     Without ``x``, a pandas index stands for it. ``label`` is what messages call ``y``.
     ``allow_text`` lets x be labels, and ``allow_columns`` lets y have several columns.
     """
-    check_choice("missing", missing, ("raise", "drop"))
+    check_choice("missing", missing, Missing)
     given, names = real_array(y, label), None
     if allow_columns and given.ndim == 2 and given.shape[1] > 1:
         names = as_matrix(y, label).names
@@ -245,7 +246,7 @@ def as_many_series(
 
     ``own`` has the weights or standard errors, which each series may have for itself.
     """
-    check_choice("missing", missing, ("raise", "drop"))
+    check_choice("missing", missing, Missing)
     items, axis = each_series(series), None if x is None else as_axis(x, allow_text)
     each = {name: _of_each(name, given, len(items)) for name, given in own.items()}
 

@@ -29,7 +29,7 @@ class Grid(ABC):
     index: float
 
     def edges_at(self, level: int) -> Floats:
-        return self.edges[:: 2 ** (self.levels.start - level)]
+        return np.ascontiguousarray(self.edges[:: 2 ** (self.levels.start - level)])
 
     def around(self, knots: Floats) -> Floats:
         """The edges of a spline's pieces: its knots, and the two ends of the grid."""

@@ -53,7 +53,7 @@ class Level:
     def __init__(self, incumbent: Incumbent, level: int) -> None:
         incumbent.checkpoint()
         self.incumbent, self.level = incumbent, level
-        self.edges = np.ascontiguousarray(incumbent.grid.edges_at(level))
+        self.edges = incumbent.grid.edges_at(level)
         self.cells, self.size = incumbent.points.cells(self.edges), len(self.edges) - 1
         counts = range(min(incumbent.max_kinks, self.size - 1) + 1)
         self.has_idle = fit_spline(self.cells, self.edges)[2] < len(self.edges)

@@ -12,7 +12,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from fastgms.numerics.arrays import Floats
+from fastgms.numerics.arrays import Floats, Floats2D
 from fastgms.numerics.tolerances import TINY
 from fastgms.runtime.jit import kernel, strict_inline_kernel
 
@@ -80,7 +80,7 @@ def cell_lines(keys: Floats, u: Floats, y: Floats, weights: Floats, edges: Float
 
 
 @kernel
-def fit_spline(cells: Floats, edges: Floats) -> tuple[Floats, float, int]:
+def fit_spline(cells: Floats2D, edges: Floats) -> tuple[Floats, float, int]:
     """The values at the edges, RSS and rank of the spline with a knot at each inner edge.
 
     ``cells`` is (6, k) and ``edges`` (k + 1,). O(k). Going forward, ``point`` stands for all data

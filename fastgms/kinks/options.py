@@ -4,16 +4,15 @@ import numbers
 from dataclasses import dataclass, field
 from typing import Any
 
+from fastgms.choices import Grid, KinkScale, Noise
 from fastgms.errors import refusal
 from fastgms.inputs.axis import as_axis
 from fastgms.inputs.options import check_choice, check_count, check_flag
 from fastgms.inputs.series import CheckedSeries
 from fastgms.kinks.budgets import DEFAULT_BUDGETS, KinkBudgets
 from fastgms.penalty.criteria import Criterion
-from fastgms.series.dependence import NOISES
 
 MAX_LEVEL = 22
-SCALES = ("linear", "log")
 
 
 @dataclass(frozen=True)
@@ -40,9 +39,9 @@ class KinkOptions:
     def __post_init__(self) -> None:
         """Check each option, and the pairs that conflict whatever the data."""
         if self.grid is not None:
-            check_choice("grid", self.grid, ("data", "dyadic"))
-        check_choice("scale", self.scale, SCALES)
-        check_choice("noise", self.noise, NOISES)
+            check_choice("grid", self.grid, Grid)
+        check_choice("scale", self.scale, KinkScale)
+        check_choice("noise", self.noise, Noise)
         check_flag("outliers", self.outliers)
         if self.free_knots is not None:
             check_flag("free_knots", self.free_knots)

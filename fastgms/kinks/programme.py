@@ -33,7 +33,7 @@ from fastgms.kinks.lines import (
     merged,
     store,
 )
-from fastgms.numerics.arrays import Floats, Ints
+from fastgms.numerics.arrays import Floats, Floats2D, Ints, Ints2D
 from fastgms.numerics.parabolas import OWNER, dips_below, insert, put
 from fastgms.numerics.tolerances import ENVELOPE_MARGIN, FAR, HUGE, TINY
 from fastgms.runtime.jit import inner_kernel, kernel, strict_inline_kernel
@@ -54,15 +54,15 @@ class SplineSweep(NamedTuple):
     knots.
     """
 
-    cells: Floats
+    cells: Floats2D
     edges: Floats
     price: float
     margin: float
     limits: Floats  # on the whole cost
-    caps: Floats  # by count and edge, on the cost so far
-    gates: Floats  # by count and edge, on the cost so far with a knot there; at most the caps
+    caps: Floats2D  # by count and edge, on the cost so far
+    gates: Floats2D  # by count and edge, on the cost so far with a knot there; at most the caps
     by_rank: bool  # whether ranks are kept apart too
-    guide: Floats  # nodes of a pass from the other end, in this pass's order
+    guide: Floats2D  # nodes of a pass from the other end, in this pass's order
     starts: Ints  # the first of them at each edge and falling count; empty without a guide
     fewest: int  # the first count with a limit
     steps: Ints  # (k + 1,): knots must be ``room`` of these from each other and from the ends
@@ -133,7 +133,9 @@ def _drop_above(
 
 
 @kernel
-def advance(sweep: SplineSweep, lines: Floats, tags: Ints, nodes: Floats, cursor: Ints) -> None:
+def advance(
+    sweep: SplineSweep, lines: Floats2D, tags: Ints2D, nodes: Floats2D, cursor: Ints
+) -> None:
     """Run a pass on until the last edge, the end of a slice, or the arrays could overflow.
 
     ``lines`` (6, room) and ``tags`` (5, room) hold the candidates, ``nodes`` (room, 2 or 6) the

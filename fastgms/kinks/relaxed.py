@@ -10,19 +10,19 @@ import numpy as np
 
 from fastgms.kinks.budgets import LONGEST_STRIDE, RELAXED_SLICE, SHORTEST_STRIDE, STRIDE_SHARE
 from fastgms.kinks.lines import EMPTY, RSS, load, merged, store
-from fastgms.numerics.arrays import Floats, Ints
+from fastgms.numerics.arrays import Floats, Floats2D, Ints
 from fastgms.numerics.tolerances import COST_SLACK, HUGE
 from fastgms.runtime.jit import kernel
 
 
 @kernel
 def _advance(
-    cells: Floats,
+    cells: Floats2D,
     price: float,
     after: Floats,
     caps: Floats,
     rest: Floats,
-    ends: Floats,
+    ends: Floats2D,
     cursor: Ints,
 ) -> None:
     """A slice of optimal partitioning from the right. A break leads on to the cost ``after`` it.

@@ -15,7 +15,6 @@ from fastgms.kinks.positions import positions, spelled
 from fastgms.numerics.arrays import Array, Floats, Ints
 from fastgms.report.text import shorten
 from fastgms.result import Result
-from fastgms.runtime.interpreter import SMALL_POINTS, small_step
 from fastgms.series.covariates import new_covariates
 from fastgms.series.scales import Scale
 from fastgms.storage.state import public
@@ -247,9 +246,8 @@ class KinksResult(Result):
         _, u, residuals, weights = effects.fitted_rows(self)
         y = interpolate(u, self._edges, self._values - np.median(self._values)) + residuals
         scale = binary_scale(np.abs(self._values).max())
-        with small_step(len(u) <= SMALL_POINTS):
-            points = Points(u, y * scale, weights, u)
-            return likely_places(points, residuals * scale, self._edges[1:-1], level)
+        points = Points(u, y * scale, weights, u)
+        return likely_places(points, residuals * scale, self._edges[1:-1], level)
 
     def _positions(self, u: Floats) -> Array:
         return positions(u, self._axis, self._map)

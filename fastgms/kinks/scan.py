@@ -21,7 +21,7 @@ from fastgms.kinks.lines import (
     merged,
     store,
 )
-from fastgms.numerics.arrays import Floats
+from fastgms.numerics.arrays import Floats, Floats2D
 from fastgms.numerics.tolerances import TIE, TINY
 from fastgms.runtime.jit import kernel, strict_inline_kernel
 
@@ -46,7 +46,7 @@ def _crossing(left: Line, right: Line, near: float) -> float:
 
 @kernel
 def replacements(
-    places: Floats, cells: Floats, edges: Floats, span: int, room: int, move: bool
+    places: Floats2D, cells: Floats2D, edges: Floats, span: int, room: int, move: bool
 ) -> Floats:
     """For each run of ``span`` knots, the best single knot in its stead, the others held. O(n).
 
@@ -101,7 +101,7 @@ def replacements(
 
 
 @kernel
-def running_lines(places: Floats) -> Floats:
+def running_lines(places: Floats2D) -> Floats:
     """For lines of shape (6, n), as many more: column ``i`` merges the first ``i + 1``."""
     lines, line = np.empty((6, places.shape[1])), EMPTY
     for i in range(places.shape[1]):

@@ -11,7 +11,6 @@ from fastgms.kinks.options import KinkOptions
 from fastgms.kinks.result import KinksResult
 from fastgms.penalty.criteria import Criterion, Penalty
 from fastgms.runtime.control import Control
-from fastgms.runtime.interpreter import SMALL_POINTS, small_job
 from fastgms.series.many import Batch, Fitter, fit_many
 
 
@@ -126,7 +125,7 @@ def select_kinks(
         "standard_errors": standard_errors,
     }
     series = as_series(y, x, missing, **beside)
-    with control, small_job(len(series.y) <= SMALL_POINTS):
+    with control:
         result = find_kinks(series, options, control)
     warn(result.notices)
     return result

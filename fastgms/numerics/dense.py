@@ -8,7 +8,7 @@ from typing import cast
 
 import numpy as np
 
-from fastgms.numerics.arrays import Flags, Floats
+from fastgms.numerics.arrays import Flags, Floats, Floats2D
 from fastgms.numerics.tiles import factor_in_place, invert_factor, padded
 from fastgms.numerics.tolerances import LARGEST_TRUSTED_COEFFICIENT, LEAST_NORM
 from fastgms.runtime.jit import inline_kernel, inner_kernel, vector_kernel
@@ -45,7 +45,7 @@ def subtract_multiple(target: Floats, scale: float, source: Floats) -> None:
 
 
 @vector_kernel
-def regress(work: Floats, kept: Flags, rank: int, j: int, coef: Floats) -> None:
+def regress(work: Floats2D, kept: Flags, rank: int, j: int, coef: Floats) -> None:
     """Set ``coef`` to the coefficients of vector ``j`` on those kept by `eliminate`. O(rank^2)."""
     rest = np.empty(rank)
     for i in range(rank):
@@ -100,7 +100,7 @@ def _reflect(work: Floats, j: int, start: int, end: int, norm: float) -> None:
 
 
 @vector_kernel
-def _triangulate(work: Floats, square: Floats) -> None:
+def _triangulate(work: Floats2D, square: Floats2D) -> None:
     """Householder QR of the vectors ``work``, which it overwrites, into the zeros of ``square``."""
     for j in range(len(work)):
         norm = np.sqrt(dot(work[j, j:], work[j, j:]))
@@ -121,7 +121,7 @@ def square_factor(vectors: Floats) -> Floats:
 
 
 @vector_kernel
-def eliminate(work: Floats, rounding: Floats, kept: Flags) -> int:
+def eliminate(work: Floats2D, rounding: Floats2D, kept: Flags) -> int:
     """Householder QR of the first ``kept.size`` vectors, applied to all. Returns their rank.
 
     A vector is skipped as dependent, with ``kept`` False, when its residual is no larger than its
@@ -146,7 +146,7 @@ def eliminate(work: Floats, rounding: Floats, kept: Flags) -> int:
 
 
 @vector_kernel
-def residual(work: Floats, rounding: Floats, kept: Flags, rank: int) -> tuple[float, float]:
+def residual(work: Floats2D, rounding: Floats2D, kept: Flags, rank: int) -> tuple[float, float]:
     """RSS of the last vector after `eliminate`, 0 if it is only rounding, and that floor."""
     last = work.shape[0] - 1
     coef = np.empty(kept.size)
@@ -193,7 +193,7 @@ def _square(matrix: Floats, m: int) -> Floats:
 
 
 @vector_kernel
-def _invert(upper: Floats) -> Floats:
+def _invert(upper: Floats2D) -> Floats:
     """The inverse of a square upper triangle, by tiles."""
     m, square = len(upper), _square(upper, len(upper))
     lower, inverse = aligned(len(square), len(square)), np.zeros(upper.shape)
@@ -220,7 +220,7 @@ def invert_upper(upper: Floats, *, stable: bool = False) -> Floats:
 
 
 @vector_kernel
-def _cholesky(gram: Floats, shift: Floats, upper: Floats) -> bool:
+def _cholesky(gram: Floats2D, shift: Floats, upper: Floats2D) -> bool:
     """Whether ``gram - diag(shift)`` is definite. Its factor goes to ``upper``, unless empty."""
     square = _square(gram, shift.size)
     for i in range(shift.size):
@@ -269,7 +269,7 @@ def factorise(gram: Floats, largest_trace: float) -> tuple[Floats, Floats] | Non
 
 
 @vector_kernel
-def add_gram(vectors: Floats, gram: Floats) -> None:
+def add_gram(vectors: Floats2D, gram: Floats2D) -> None:
     """Add ``vectors @ vectors.T`` to ``gram``, in tiles of 4 by 3 sums that stay in registers."""
     m = vectors.shape[0]
     tile = np.empty((4, 3))

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastgms.numerics.arrays import Floats, Ints
+from fastgms.numerics.arrays import Floats, Floats2D, Ints
 from fastgms.numerics.tolerances import PASS_ROUNDING, PAST_TIE, TIE
 from fastgms.runtime.jit import kernel
 
@@ -39,7 +39,7 @@ class Ledger(NamedTuple):
     factor: Floats  # by count; at least a lower bound
     lower: Floats  # on the RSS; inf once the count's best model has been considered
     upper: Floats  # the least RSS seen
-    vertices: Floats
+    vertices: Floats2D
     marks: Ints
     score: Floats  # of the incumbent, or one to beat
 

@@ -4,17 +4,17 @@ docs/method.md, "Weights", has the formulas and why each sum of ``exp(-L)`` is f
 """
 
 import math
+from typing import get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import gammaln
 
+from fastgms.choices import SubsetWeights
 from fastgms.errors import refusal
 from fastgms.inputs.arrays import real_array
 from fastgms.numerics.arrays import Floats, Ints
 from fastgms.penalty.special import log_beta
-
-SUBSET_WEIGHTS = ("default", "paper", "linear")
 
 
 def log_binomial(n: int, k: Ints) -> Floats:
@@ -41,8 +41,8 @@ def subset_weights(weights: str | ArrayLike, n_columns: int, bound: int, largest
     size = np.arange(largest + 1)
     if not isinstance(weights, str):
         return _given_weights(weights, largest)
-    if weights not in SUBSET_WEIGHTS:
-        raise refusal("option.weights", choices=SUBSET_WEIGHTS, got=repr(weights))
+    if weights not in get_args(SubsetWeights):
+        raise refusal("option.weights", choices=get_args(SubsetWeights), got=repr(weights))
     if weights == "linear":
         return (math.log(max(n_columns, 1)) + 1) * size
     choices = log_binomial if weights == "paper" else log_choices

@@ -1,15 +1,14 @@
-"""The disk cache of compiled kernels: Numba's own, without five of its faults.
+"""Stored machine code: a file for each kernel and signature, in a folder for each kind of machine.
 
-Numba's misses changes to a callee or a constant in another file. It raises when no folder is
-writable, and when its files are damaged. It does not read a folder that it cannot write to. And a
-key can lead to another key's code.
-
-This rests on parts of Numba that are not public. If it fails to load, kernels are compiled anew.
+Numba's own cache misses a change to a callee or a constant in another file, knows a source by its
+date, which an install changes, and reads no folder that it cannot write to.
 """
 
 import contextlib
 import hashlib
-import tempfile
+import os
+import sys
+import uuid
 from functools import cache, cached_property
 from pathlib import Path
 from types import FunctionType
@@ -17,176 +16,116 @@ from typing import Any
 
 import numba
 import numpy as np
-from numba.core import caching
-from numba.extending import is_jitted
 
-from fastgms.runtime.compiler import guard
-from fastgms.runtime.tally import Tally
+from fastgms.notices import notice
+from fastgms.runtime import internals
+from fastgms.runtime.control import is_watched
 
-_HERE = Path(__file__).parent
-# The sources that shape the machine code of every kernel. The guard only picks one of two ways.
-_IN_EVERY_KERNEL = [
-    str(path)
-    for pattern in ("jit.py", "packs.py", "returns.py", "compiler/*.py")
-    for path in sorted(_HERE.glob(pattern))
-    if path.name != "guard.py"
-]
+SHIPPED = Path(__file__).parents[1] / "compiled"  # where a build puts the code
+_IN_EVERY_KERNEL = [str(Path(__file__).with_name(f"{n}.py")) for n in ("jit", "internals")]
+
+
+def _hash(value: object) -> str:
+    return hashlib.sha256(repr(value).encode()).hexdigest()[:12]
 
 
 @cache
 def _digest(path: str) -> str:
+    """What tells a source file's versions apart. A frozen program has no such files."""
+    if not os.path.isfile(path):
+        return sys.modules["fastgms"].__version__
     return hashlib.sha256(Path(path).read_bytes()).hexdigest()
 
 
-def _ingredients(function: Any, found: dict[Any, str]) -> dict[Any, str]:
-    """All that is compiled into a kernel: the source of its callees, and the constants of each."""
-    found[function] = _digest(function.__code__.co_filename)
-    for name in function.__code__.co_names:
-        value: Any = function.__globals__.get(name)
-        value = value.py_func if is_jitted(value) else value
-        if isinstance(value, FunctionType):
-            if value not in found:
-                _ingredients(value, found)
-        elif isinstance(value, int | float | tuple | np.generic | np.ndarray):
-            found[function, name] = f"{name} = {np.asarray(value, object).tolist()!r}"
+@cache
+def machine() -> str:
+    """A folder's name that tells the Python, the Numba and the processor that its code fits."""
+    processor = internals.processor()
+    details = _hash((processor, sys.abiflags if os.name == "posix" else "", numba.config.OPT))
+    name = f"{sys.implementation.cache_tag}-numba-{numba.__version__}-{processor[1]}-{details}"
+    return name + "-boundscheck" * bool(numba.config.BOUNDSCHECK)
+
+
+def folders() -> list[Path]:
+    """Where code is looked for. New code goes into the first that can be written to."""
+    chosen = [Path(numba.config.CACHE_DIR, "fastgms")] if numba.config.CACHE_DIR else []
+    roots = [*chosen, SHIPPED, internals.user_cache_folder() / "fastgms"]
+    return [root / machine() for root in roots]
+
+
+def write(name: str, content: bytes) -> bool:
+    """Put a whole file into the first folder that takes it, and say whether one did."""
+    for folder in folders():
+        with contextlib.suppress(OSError):  # it is read-only or full
+            folder.mkdir(parents=True, exist_ok=True)
+            draft = folder / uuid.uuid4().hex
+            try:
+                draft.write_bytes(content)
+                return bool(draft.replace(folder / name))
+            finally:
+                draft.unlink(missing_ok=True)
+    return False
+
+
+def _ingredients(thing: Any, found: dict[Any, str]) -> dict[Any, str]:
+    """All that is compiled into a kernel: its callees' source, constants and named tuples."""
+    used = list(thing.__annotations__.items())
+    if isinstance(thing, FunctionType):
+        found[thing] = _digest(thing.__code__.co_filename)
+        used += [(name, thing.__globals__.get(name)) for name in thing.__code__.co_names]
+    else:
+        found[thing] = repr(thing._fields)
+    for name, value in used:
+        value = getattr(value, "py_func", value)
+        if isinstance(value, int | float | tuple | np.generic | np.ndarray):
+            found[thing, name] = f"{name} = {np.asarray(value, object).tolist()!r}"
+        elif (isinstance(value, FunctionType) or hasattr(value, "_fields")) and value not in found:
+            _ingredients(value, found)
     return found
 
 
-class _AnyFolder:
-    """Makes a locator accept its folder untried, and know a source by its content, not its date."""
-
-    _py_file: str
-
-    def ensure_cache_path(self) -> None:
-        pass
-
-    def get_source_stamp(self) -> str:
-        return _digest(self._py_file)
-
-
-# In Numba's own order: NUMBA_CACHE_DIR, beside the source, then the user's cache folder.
-_LOCATORS = [
-    type(name, (_AnyFolder, getattr(caching, name, None) or getattr(caching, f"_{name}")), {})
-    for name in ("UserProvidedCacheLocator", "InTreeCacheLocator", "UserWideCacheLocator")
-]
-
-
 @cache
-def _is_writable(folder: str) -> bool:
-    try:
-        Path(folder).mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError:
-        return False
-    return True
+def _announce() -> None:
+    """Tell a person who is watching, once, why there is a wait."""
+    if is_watched():
+        shipped = [folder.name for folder in SHIPPED.glob("*")]
+        facts = {"shipped": shipped, "machine": machine(), "changed": machine() in shipped}
+        print(f"fastgms: {notice('runtime.compiling', **facts)}", file=sys.stderr)
 
 
-class _Files:
-    """A kernel's files in each folder, up to the first that can be written to.
-
-    Numba writes its index before its data and reuses numbered files, so after a failed save, or two
-    first compilations at once, a key can lead to other code. Here the data carry their key.
-    """
-
-    def __init__(self, function: Any, name: str) -> None:
-        self._function, self._name = function, name
-
-    @cached_property
-    def folders(self) -> dict[str, Any]:
-        """Numba's index of this kernel in each folder. Only the last folder is written to."""
-        source, found = self._function.__code__.co_filename, {}
-        for kind in _LOCATORS:
-            if (locator := kind.from_function(self._function, source)) is not None:  # type: ignore[attr-defined]
-                folder = locator.get_cache_path()
-                found[folder] = caching.IndexDataCacheFile(folder, self._name, _digest(source))
-                if _is_writable(folder):
-                    break
-        return found
-
-    def flush(self) -> None:
-        [*self.folders.values()][-1].flush()
-
-    def save(self, key: Any, data: Any) -> None:
-        folder, files = [*self.folders.items()][-1]
-        Path(folder).mkdir(parents=True, exist_ok=True)
-        files.save(key, (key, data))
-
-    def load(self, key: Any) -> Any:
-        """The code stored under this key, or None. Damage raises only where it can be repaired."""
-        for folder, files in self.folders.items():
-            try:
-                stored = files.load(key)
-            except Exception:  # unpickling a damaged file can raise anything
-                if _is_writable(folder):
-                    raise
-                continue
-            if stored is not None and stored[0] == key:
-                return stored[1]
-        return None
-
-    def keys(self) -> list[Any]:
-        """The keys in every index that can be read."""
-        found: list[Any] = []
-        for files in self.folders.values():
-            with contextlib.suppress(Exception):
-                found += files._load_index()
-        return found
-
-
-class _Compiled(caching.CompileResultCacheImpl):
-    _locator_classes = _LOCATORS
-
-
-class KernelCache(caching.FunctionCache):
-    """One kernel's cache, keyed on all that is compiled into it. A failure costs a compilation."""
-
-    _impl_class = _Compiled
+class KernelCache(internals.NullCache):
+    """One kernel's code. A file begins with a checksum of its code and of that code's sources."""
 
     def __init__(self, function: Any) -> None:
+        self._function = function
         _digest(function.__code__.co_filename)  # now, before the file can change
-        super().__init__(function)
-        self._cache_file: Any = _Files(function, self._impl.filename_base)
-        self._numba_key = super()._index_key  # raises if the hook for our key has gone
 
     @cached_property
-    def _own_key(self) -> tuple[Any, ...]:
-        """What Numba's key lacks: callees, constants, index checking and the way of compiling."""
-        sources = (
-            *map(_digest, _IN_EVERY_KERNEL),
-            *sorted(_ingredients(self._py_func, {}).values()),
-        )
-        return sources, bool(numba.config.BOUNDSCHECK), guard.is_short()
+    def _sources(self) -> bytes:
+        own = sorted(_ingredients(self._function, {}).values())
+        return repr([*map(_digest, _IN_EVERY_KERNEL), *own]).encode()
 
-    def _index_key(self, signature: Any, codegen: Any) -> tuple[Any, ...]:
-        return (*self._numba_key(signature, codegen), *self._own_key)
+    def _checksum(self, code: bytes) -> bytes:
+        return hashlib.sha256(self._sources + code).digest()
 
-    @property
-    def can_save(self) -> bool:
-        return any(map(_is_writable, self._cache_file.folders))
+    def _name(self, signature: tuple[Any, ...]) -> str:
+        return f"{self._function.__module__}.{self._function.__name__}-{_hash(str(signature))}.nbc"
 
-    @cached_property
-    def tally(self) -> Tally:
-        """The time spent on interpreting this kernel, kept where its code would be saved."""
-        return Tally(Path([*self._cache_file.folders][-1], f"{self._impl.filename_base}.tally"))
+    def find(self, signature: tuple[Any, ...]) -> tuple[Path, bytes] | None:
+        """The file that holds today's code for this signature, undamaged, and the code."""
+        for path in (folder / self._name(signature) for folder in folders()):
+            with contextlib.suppress(OSError), path.open("rb") as file:
+                checksum, code = file.read(32), file.read()
+                if checksum == self._checksum(code):
+                    return path, code
+        return None
 
-    def is_due(self) -> bool:
-        """Whether this kernel has been interpreted for long enough to compile and store it."""
-        return self.can_save and self.tally.is_due()
+    def load_overload(self, signature: tuple[Any, ...], _: Any) -> Any:
+        if found := self.find(signature):
+            return internals.load_code(found[1])
+        _announce()
+        return None
 
-    def has_code(self, codegen: Any) -> bool:
-        """Whether this source was compiled for this processor, for whatever arguments."""
-        keys = self._cache_file.keys()
-        return bool(keys) and self._index_key(None, codegen)[1:] in [key[1:] for key in keys]
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        try:
-            return super().load_overload(signature, context)
-        except Exception:  # unpickling a damaged file can raise anything
-            with contextlib.suppress(Exception):
-                self.flush()
-            return None
-
-    def save_overload(self, signature: Any, result: Any) -> None:
-        with contextlib.suppress(Exception):
-            self.tally.clear()  # even if the save fails, or every later run would compile
-            super().save_overload(signature, result)
+    def save_overload(self, signature: tuple[Any, ...], compiled: Any) -> None:
+        code = internals.dump_code(compiled)
+        write(self._name(signature), self._checksum(code) + code)

@@ -19,7 +19,7 @@ QUIET_SECONDS = 2.0
 running_searches: ContextVar[list["Control"] | None] = ContextVar("searches", default=None)
 
 
-def _watched() -> bool:
+def is_watched() -> bool:
     """Whether a person can see a bar: on a terminal or in a notebook."""
     shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
     return hasattr(shell, "kernel") or (sys.stderr is not None and sys.stderr.isatty())
@@ -65,7 +65,7 @@ class Control:
         self.n_threads = thread_count(n_jobs)
         if progress not in (None, True, False):
             raise refusal("option.progress", got=repr(progress))
-        shown = _watched() if progress is None else progress
+        shown = is_watched() if progress is None else progress
         self._next_draw = math.inf if not shown else 0.0 if progress else QUIET_SECONDS
         self._bar: Any = None
         self._drawing = threading.Lock()
@@ -76,7 +76,7 @@ class Control:
         self._started = self._now()
 
     def _now(self) -> float:
-        """A clock that stands still while this call compiles, loads or interprets a kernel."""
+        """A clock that stands still while this call compiles or loads a kernel."""
         return time.monotonic() - self._stopwatch.seconds()
 
     def __enter__(self) -> Self:

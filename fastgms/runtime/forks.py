@@ -8,9 +8,13 @@ import contextlib
 import importlib
 import os
 import sys
+import threading
+from typing import Any
 
 # What a first call imports. A program's own modules may never finish, so they are not waited for.
-_PACKAGES = {"fastgms", "numba", "llvmlite", "numpy", "scipy", "narwhals", "threadpoolctl"}
+_PACKAGES = {"fastgms", "numba", "llvmlite", "numpy", "scipy", "narwhals"}
+locks: list[Any] = []  # gets the compiler's, once Numba is imported
+_held = threading.local()
 
 
 def _being_imported() -> set[str]:
@@ -22,23 +26,25 @@ def _being_imported() -> set[str]:
     }
 
 
+def _wait() -> None:
+    """Take the locks at a moment when no other thread is importing."""
+    waited: set[str] = set()  # those that still run after that are this thread's own
+    while True:
+        _held.locks = [lock for lock in locks if lock.acquire()]
+        if not (names := _being_imported() - waited):
+            return
+        _release()  # an import may need them
+        for name in names:
+            with contextlib.suppress(ImportError):
+                importlib.import_module(name)  # which waits for the thread that began it
+        waited |= names
+
+
+def _release() -> None:
+    while _held.locks:
+        _held.locks.pop().release()
+
+
 def guard_forks() -> None:
-    """Register the hooks. This raises if Numba's lock has gone."""
-    from numba.core.compiler_lock import global_compiler_lock
-
-    lock = global_compiler_lock._lock  # without the events that Numba's wrapper sends
-
-    def before() -> None:
-        waited: set[str] = set()  # those that still run after that are this thread's own
-        lock.acquire()
-        while names := _being_imported() - waited:
-            lock.release()  # an import may need it
-            try:
-                for name in names:
-                    with contextlib.suppress(Exception):
-                        importlib.import_module(name)  # which waits for the thread that began it
-            finally:
-                lock.acquire()
-            waited |= names
-
-    os.register_at_fork(before=before, after_in_parent=lock.release, after_in_child=lock.release)
+    if hasattr(os, "register_at_fork"):
+        os.register_at_fork(before=_wait, after_in_parent=_release, after_in_child=_release)

@@ -1,92 +1,155 @@
 """Packs of eight doubles, for kernels whose loops are too short to vectorise by themselves.
 
-A pack takes ``+``, ``-``, ``*`` and ``/`` with another pack. LLVM maps it to whatever registers
-the processor has. Uncompiled it is a NumPy array, so the functions below are their own twins. If
-Numba no longer takes `packs`, they are compiled as they stand: slower, with the same answers.
+A pack is a vector of LLVM, which maps it to whatever registers the processor has. It takes ``+``,
+``-``, ``*`` and ``/`` with another pack. Only kernels can call the functions here, and they leave
+out the first argument: that is LLVM's builder, on which the body emits its instructions.
 """
 
+import operator
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeAlias
 
-import numpy as np
-from numba.extending import register_jitable
+import numba
+from llvmlite import ir
+from numba import types
+from numba.extending import lower_builtin, models, register_model, type_callable
+
+from fastgms.runtime.internals import do_boundscheck
 
 Pack: TypeAlias = Any
 LANES = 8
-
-# The places of packs in a vector of cells, for a loop whose turns do not depend on each other. Its
-# body may only add to a place, load and store there, use `scratch`, and take a running `larger`.
-side_by_side = range
+_DOUBLES, _INT = ir.VectorType(ir.DoubleType(), LANES), ir.IntType(32)
 
 
-class PackScratch(np.ndarray):
-    """Working space for packs. Each call of a kernel must store a pack before it loads it."""
+class _PackType(types.Type):
+    pass
 
 
-def scratch(n_packs: int) -> PackScratch:
-    return np.zeros(n_packs * LANES).view(PackScratch)
+@register_model(_PackType)
+class _PackModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _DOUBLES)
 
 
-def load(cells: Any, start: int) -> Pack:
-    """The eight cells from ``start`` on of a C-contiguous array, counted as if it were flat."""
-    return cells.ravel()[start : start + LANES].copy()
+_PACK = _PackType("fastgms.Pack")
+_CELLS = types.Array  # any contiguous array of doubles; with the next argument it gives an address
 
 
-def store(cells: Any, start: int, pack: Pack) -> None:
-    cells.reshape(-1)[start : start + LANES] = pack
+def _fits(given: Any, wanted: Any) -> bool:
+    if wanted is _CELLS:
+        return isinstance(given, _CELLS) and given.dtype == types.float64 and given.layout == "C"
+    return given == _PACK if wanted is _PACK else isinstance(given, types.Number)
 
 
-def splat(value: float) -> Pack:
+def _address(context: Any, builder: Any, kind: Any, cells: Any, start: Any) -> Any:
+    """A pointer to the pack that begins at cell ``start`` of an array."""
+    array = context.make_array(kind)(context, builder, cells)
+    if numba.config.BOUNDSCHECK:
+        for index in (start, builder.add(start, start.type(LANES - 1))):
+            do_boundscheck(context, builder, index, array.nitems)
+    return builder.bitcast(builder.gep(array.data, [start]), _DOUBLES.as_pointer())
+
+
+def _instruction(result: Any, *kinds: Any, called: Any = None) -> Callable[[Any], Any]:
+    """Let kernels call a function, or the operator ``called``, with arguments of these types."""
+
+    def typer(a: Any, b: Any = None, c: Any = None, d: Any = None) -> Any:
+        given = [kind for kind in (a, b, c, d) if kind is not None]
+        if len(given) == len(kinds) and all(map(_fits, given, kinds)):
+            return result(*(a if kind is _CELLS else kind for kind in kinds))
+        return None
+
+    def define(emit: Any) -> Any:
+        @lower_builtin(called or emit, *kinds)
+        def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            if kinds[0] is _CELLS:
+                values = _address(context, builder, signature.args[0], *values[:2]), *values[2:]
+            return emit(builder, *values)
+
+        type_callable(called or emit)(lambda _: typer)
+        return emit
+
+    return define
+
+
+def _arithmetic(name: str, builder: Any, a: Pack, b: Pack) -> Pack:
+    return getattr(builder, name)(a, b, flags=("contract", "nsz"))
+
+
+_instruction(_PACK, _PACK, _PACK, called=operator.add)(partial(_arithmetic, "fadd"))
+_instruction(_PACK, _PACK, _PACK, called=operator.sub)(partial(_arithmetic, "fsub"))
+_instruction(_PACK, _PACK, _PACK, called=operator.mul)(partial(_arithmetic, "fmul"))
+_instruction(_PACK, _PACK, _PACK, called=operator.truediv)(partial(_arithmetic, "fdiv"))
+
+
+def _shuffled(builder: Any, pack: Pack, lanes: list[int]) -> Pack:
+    """The pack whose lane i is lane ``lanes[i]`` of this one."""
+    return builder.shuffle_vector(pack, pack, ir.Constant(ir.VectorType(_INT, LANES), lanes))
+
+
+def _across(builder: Any, pack: Pack, combine: Callable[..., Pack]) -> Any:
+    """Reduce a pack to one number, by combining halves, then quarters, then neighbours."""
+    for step in (4, 2, 1):
+        other = _shuffled(builder, pack, [lane ^ step for lane in range(LANES)])
+        pack = combine(builder, pack, other)
+    return builder.extract_element(pack, _INT(0))
+
+
+@_instruction(_PACK, _CELLS, types.intp)
+def load(builder: Any, address: Any) -> Pack:
+    """``load(cells, start)``: eight cells of a C-contiguous array, counted as if it were flat."""
+    return builder.load(address, align=8)
+
+
+@_instruction(types.none, _CELLS, types.intp, _PACK)
+def store(builder: Any, address: Any, pack: Pack) -> None:
+    """``store(cells, start, pack)``, the reverse of `load`."""
+    builder.store(pack, address, align=8)
+
+
+@_instruction(_PACK, types.float64)
+def splat(builder: Any, value: Any) -> Pack:
     """A pack with this value in every lane."""
-    pack = np.empty(LANES)
-    pack.fill(value)
-    return pack
+    first = builder.insert_element(_DOUBLES(ir.Undefined), value, _INT(0))
+    return _shuffled(builder, first, [0] * LANES)
 
 
-def larger(a: Pack, b: Pack) -> Pack:
-    """The maximum of each lane, which is ``b`` where either is NaN."""
-    return np.where(a > b, a, b)
-
-
-def if_above(a: Pack, b: Pack, then: Pack, otherwise: Pack) -> Pack:
+@_instruction(_PACK, _PACK, _PACK, _PACK, _PACK)
+def if_above(builder: Any, a: Pack, b: Pack, then: Pack, otherwise: Pack) -> Pack:
     """In each lane, ``then`` if ``a > b`` and ``otherwise`` if not."""
-    return np.where(a > b, then, otherwise)
+    return builder.select(builder.fcmp_ordered(">", a, b), then, otherwise)
 
 
-def square_root(pack: Pack) -> Pack:
-    return np.sqrt(pack)
+@_instruction(_PACK, _PACK, _PACK)
+def larger(builder: Any, a: Pack, b: Pack) -> Pack:
+    """The maximum of each lane, which is ``b`` where either is NaN."""
+    return if_above(builder, a, b, a, b)
 
 
-def lane_sum(pack: Pack) -> float:
-    return float(pack.sum())
+@_instruction(_PACK, _PACK)
+def square_root(builder: Any, pack: Pack) -> Pack:
+    kind = ir.FunctionType(_DOUBLES, [_DOUBLES])
+    return builder.call(builder.module.declare_intrinsic("llvm.sqrt.v8f64", (), kind), [pack])
 
 
-def lane_max(pack: Pack) -> float:
-    return float(pack.max())
+@_instruction(types.float64, _PACK)
+def lane_sum(builder: Any, pack: Pack) -> Any:
+    return _across(builder, pack, partial(_arithmetic, "fadd"))
 
 
-def ordered_bits(value: float) -> Any:
+@_instruction(types.float64, _PACK)
+def lane_max(builder: Any, pack: Pack) -> Any:
+    return _across(builder, pack, larger)
+
+
+@_instruction(types.int64, types.float64)
+def ordered_bits(builder: Any, value: Any) -> Any:
     """A float's bits, as an integer: positive floats keep their order, and maxima vectorise."""
-    return np.float64(value).view(np.int64)
+    return builder.bitcast(value, ir.IntType(64))
 
 
-def from_bits(bits: Any) -> float:
+@_instruction(types.float64, types.int64)
+def from_bits(builder: Any, bits: Any) -> Any:
     """The float whose `ordered_bits` these are."""
-    return np.int64(bits).view(np.float64)
-
-
-def _register() -> None:
-    """Let kernels call this module's functions: as vector instructions, or else as written."""
-    listed: list[Callable[..., Any]] = [load, store, splat, larger, if_above, lane_sum, lane_max]
-    listed += [square_root, ordered_bits, from_bits]
-    functions = {function.__name__: function for function in listed}
-    try:
-        from fastgms.runtime import packs
-
-        packs.register(functions)
-    except Exception:  # Numba's private parts have changed
-        for function in functions.values():
-            register_jitable(function)
-
-
-_register()
+    return builder.bitcast(bits, ir.DoubleType())

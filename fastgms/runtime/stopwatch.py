@@ -11,7 +11,7 @@ from contextlib import contextmanager
 
 
 class Stopwatch:
-    """Runs while any of its threads compiles, loads or interprets a kernel, or waits to."""
+    """Runs while any of its threads compiles or loads a kernel, or waits to."""
 
     def __init__(self) -> None:
         # The finished total, and when the running interval began: one value, to be read at once.

@@ -1,1 +1,5 @@
 """What change points and kinks share: scales, calendars and seasons, effects, and groups."""
+
+from fastgms.storage.old_names import old_class
+
+Axis, UnitMap = old_class("Axis"), old_class("UnitMap")  # where pickles of format 1 look

@@ -5,7 +5,6 @@ import numpy as np
 from fastgms.numerics.arrays import Floats, Ints
 from fastgms.numerics.tolerances import TINY
 
-NOISES = ("iid", "ar1")
 RHOS = (*(k / 10 for k in range(-9, 10) if k), 0.95, 0.98, 0.99, 0.995, 0.999)
 _NOTABLE_CORRELATION = 0.2  # from there on, dependent residuals widen the intervals
 

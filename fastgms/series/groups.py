@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from fastgms.choices import Missing
 from fastgms.errors import InputError, refusal
 from fastgms.inputs.arrays import real_array
 from fastgms.inputs.axis import as_axis
@@ -27,7 +28,7 @@ def split_groups(
     ``beside`` holds the other arguments of `as_series` that have rows, each None or as long as
     ``y``. ``allow_text`` lets x be labels, and y have several columns.
     """
-    check_choice("missing", missing, ("raise", "drop"))
+    check_choice("missing", missing, Missing)
     check_label_order(y, "y", **beside, by=by)
     doubts = []
     members = rows_by_label(by)

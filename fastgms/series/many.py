@@ -8,7 +8,6 @@ from fastgms.errors import InputError, warn
 from fastgms.inputs.problems import problem_of
 from fastgms.inputs.series import CheckedSeries, as_many_series, group_by_length, layout_doubts
 from fastgms.runtime.control import Control
-from fastgms.runtime.interpreter import SMALL_POINTS, small_job
 from fastgms.runtime.remote import check_executor, remote_map
 from fastgms.runtime.threads import thread_map
 from fastgms.series.groups import report_groups, report_series, split_groups
@@ -58,7 +57,7 @@ def _in_batches(
             control.report(f"{len(built)} of {len(checked)} series")
         built.update(find(batch, control))
 
-    with control, small_job(sum(item.y.size for item in checked) <= SMALL_POINTS):
+    with control:
         if executor is None:
             pays = max(lengths, default=0) >= fitter.threads_from
             thread_map(work, batches, control.n_threads if pays else 1, control.cancel)

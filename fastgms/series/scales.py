@@ -10,7 +10,6 @@ from fastgms.inputs.series import CheckedSeries
 from fastgms.notices import Notice, notice
 from fastgms.numerics.arrays import Floats
 
-SCALES = ("linear", "log", "sqrt", "rank")
 _ANSCOMBE = 3 / 8  # added to a Poisson count, it gives twice its root a variance of about 1
 
 

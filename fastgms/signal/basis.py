@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastgms.numerics.arrays import Floats
+from fastgms.numerics.arrays import Floats, Floats2D, Floats3D
 from fastgms.numerics.dense import dot, subtract_multiple
 from fastgms.numerics.tolerances import (
     CURVE_MARGIN,
@@ -50,17 +50,17 @@ WIDTH, CELL_ERROR, DISTINCT = range(3)
 class CellBasis(NamedTuple):
     """The working arrays for one cell's basis of ``count = (degree + 1)^axes`` vectors."""
 
-    vectors: Floats  # (count, points)
+    vectors: Floats2D  # (count, points)
     # (count, count).
     # Up to the diagonal, row m holds vector m's coefficients on the products of factors. Above it,
     # column m holds what was taken off its own product, of each earlier vector.
-    coef: Floats
-    facts: Floats  # (count, 9)
-    factors: Floats  # (axes, exponents, points); on one axis, only the latest exponent
-    steps: Floats  # (axes, exponents, 3): each factor's NODE, SCALE and INTACT
-    axes: Floats  # (axes, 3)
+    coef: Floats2D
+    facts: Floats2D  # (count, 9)
+    factors: Floats3D  # (axes, exponents, points); on one axis, only the latest exponent
+    steps: Floats3D  # (axes, exponents, 3): each factor's NODE, SCALE and INTACT
+    axes: Floats2D  # (axes, 3)
     weights: Floats  # (count,), scratch
-    slopes: Floats  # (count, axes), scratch
+    slopes: Floats2D  # (count, axes), scratch
 
 
 def new_basis(n_axes: int, degree: int, widest: int) -> CellBasis:

@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastgms.numerics.arrays import Floats, Ints
+from fastgms.numerics.arrays import Floats, Floats2D, Floats3D, Ints
 from fastgms.runtime.jit import kernel, strict_inline_kernel
+from fastgms.storage.old_names import old_class
 
 UNWEIGHTED = np.empty(0)
 
@@ -18,10 +19,10 @@ UNWEIGHTED = np.empty(0)
 class SignalPoints(NamedTuple):
     """The values of a signal, their places in the unit cube, and how well those are known."""
 
-    u: Floats  # (axes, n), in [0, 1); equal points are adjacent, and one axis is sorted
+    u: Floats2D  # (axes, n), in [0, 1); equal points are adjacent, and one axis is sorted
     y: Floats
     error_bound: Floats  # of each axis: how far rounding can move any of its coordinates
-    rounding: Floats  # (axes, 2), rows (a, b): it can move the coordinate u by a + b * u
+    rounding: Floats2D  # (axes, 2), rows (a, b): it can move the coordinate u by a + b * u
     # The square roots of the weights, in (0, 1], or none. Their rounding moves any RSS by at most
     # EPS of itself, however unequal they are.
     roots: Floats = UNWEIGHTED
@@ -36,9 +37,9 @@ class Polynomials(NamedTuple):
     entries off the diagonal other than the parent's.
     """
 
-    box: Floats  # cells by axes by (centre, reciprocal half width)
-    recurrence: Floats  # cells by basis by basis
-    coef: Floats
+    box: Floats3D  # cells by axes by (centre, reciprocal half width)
+    recurrence: Floats3D  # cells by basis by basis
+    coef: Floats2D
 
 
 def no_polynomials(n_cells: int = 0, n_axes: int = 0, size: int = 0) -> Polynomials:
@@ -113,7 +114,7 @@ def group_by_cell(points: SignalPoints, cells: Ints) -> tuple[SignalPoints, Ints
 
 
 @kernel
-def cell_indices(u: Floats, error_bound: Floats, cells: Ints) -> Ints:
+def cell_indices(u: Floats2D, error_bound: Floats, cells: Ints) -> Ints:
     """The cell of each point of ``u`` (axes, n). Points outside the cube get the nearest."""
     index = np.empty(u.shape[1], np.int64)
     for i in range(index.size):
@@ -122,7 +123,9 @@ def cell_indices(u: Floats, error_bound: Floats, cells: Ints) -> Ints:
 
 
 @kernel
-def evaluate(u: Floats, index: Ints, degree: int, polynomials: Polynomials, dense: bool) -> Floats:
+def evaluate(
+    u: Floats2D, index: Ints, degree: int, polynomials: Polynomials, dense: bool
+) -> Floats:
     """The fit at the points ``u`` (axes, n), which lie in the cells ``index`` (n,).
 
     O(basis) a point, or its square if the recurrence is ``dense``, as in results of earlier
@@ -146,3 +149,6 @@ def evaluate(u: Floats, index: Ints, degree: int, polynomials: Polynomials, dens
             total += coef[cell, m] * basis[m] if m else 0.0
         values[i] = total + coef[cell, 0] * basis[0]
     return values
+
+
+Pieces = old_class("Pieces")  # where pickles of format 1 look

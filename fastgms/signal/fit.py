@@ -54,7 +54,7 @@ class PiecewiseFit(NamedTuple):
 
     def at(self, u: Floats, error_bound: Floats) -> Floats:
         """The fit at the points ``u`` (axes, n), whose axes have these error bounds."""
-        polynomials, values = self.polynomials, np.empty(u.shape[1])
+        polynomials, u, values = self.polynomials, np.ascontiguousarray(u), np.empty(u.shape[1])
         index = cell_indices(u, error_bound, self.cells)
         step = 1 + _SLICE // polynomials.coef.shape[1]
         dense = bool((polynomials.box != (0.0, 1.0)).any())

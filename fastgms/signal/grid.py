@@ -6,7 +6,7 @@ in turn ("How the winner is found" in docs/signal.md).
 
 import numpy as np
 
-from fastgms.numerics.arrays import Floats, Ints
+from fastgms.numerics.arrays import Floats, Floats2D, Ints
 from fastgms.runtime.jit import inner_kernel, kernel
 from fastgms.signal.basis import orthogonalise
 
@@ -50,7 +50,7 @@ def axis_basis(length: int, n_cells: int, degree: int) -> tuple[Floats, Ints, in
 
 
 @kernel
-def contract(array: Floats, vectors: Floats, starts: Ints) -> Floats:
+def contract(array: Floats2D, vectors: Floats2D, starts: Ints) -> Floats:
     """The coefficients of each column of ``array`` (length, k) in an `axis_basis`.
 
     The result is (cells * (degree + 1), k). O(degree * array.size).

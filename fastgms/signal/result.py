@@ -10,7 +10,6 @@ from fastgms.inputs.axis import Axis, UnitMap
 from fastgms.numerics.arrays import Floats
 from fastgms.report import plots
 from fastgms.result import Result
-from fastgms.runtime.interpreter import SMALL_POINTS, small_step
 from fastgms.signal.cells import Polynomials
 from fastgms.signal.coordinates import as_axes
 from fastgms.signal.fit import PiecewiseFit
@@ -89,8 +88,7 @@ class SignalResult(Result):
         u = np.array([to_unit(axis) for to_unit, axis in zip(self._maps, axes, strict=True)])
         error_bound = np.array([to_unit.error_bound for to_unit in self._maps])
         fit = PiecewiseFit(self.degree, np.array(self.cells), self._polynomials, self._precise)
-        with small_step(max(u.shape[1], self.n_samples) <= SMALL_POINTS):
-            return fit.at(u, error_bound) + self._level
+        return fit.at(u, error_bound) + self._level
 
     def _headline(self) -> str:
         plural = "s" * (self.cells != (1,))

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from fastgms.choices import Missing
 from fastgms.errors import refusal, warn
 from fastgms.inputs.arrays import as_vector, check_finite, real_array
 from fastgms.inputs.axis import Axis
@@ -15,7 +16,6 @@ from fastgms.penalty.criteria import Criterion, Penalty
 from fastgms.penalty.scores import ByDimension, scored
 from fastgms.penalty.weights import complexity_index
 from fastgms.runtime.control import Control, unproved_note
-from fastgms.runtime.interpreter import SMALL_POINTS, small_job, small_step
 from fastgms.signal.cells import UNWEIGHTED, SignalPoints
 from fastgms.signal.contenders import SignalContenders
 from fastgms.signal.coordinates import AS_IT_IS, MAX_AXES, as_axes, merged, rounding_of, unit_map
@@ -96,7 +96,7 @@ def select_signal(
     """
     check_label_order(y, "y", x=x, sample_weight=sample_weight)
     control, criterion = Control(time_limit, n_jobs, progress), Criterion(penalty)
-    check_choice("missing", missing, ("raise", "drop"))
+    check_choice("missing", missing, Missing)
     array = as_floats(real_array(y, "y") if x is None else as_vector(y))
     if not 1 <= array.ndim <= MAX_AXES:
         raise refusal("data.signal_axes", most=MAX_AXES, shape=array.shape)
@@ -156,8 +156,7 @@ def select_signal(
     )
     search = SignalSearch(points, models, control)
     on_grid = x is None and array.ndim > 1 and n == array.size and not roots.size
-    small = n * (1 if on_grid else len(u) ** 3) <= SMALL_POINTS
-    with control, small_job(small):
+    with control:
         if on_grid:
             search.run_grid(array.shape)
         else:
@@ -178,10 +177,9 @@ def select_signal(
             notice("model.signal_dimension_on_bound", coefficients=size, cap=dimension_cap)
         )
     warn(doubts)
-    with small_step(small):
-        precise, perfect = search.precise.get(best, ()), not search.rss[best]
-        fit = PiecewiseFit.of(points, degree, cells, precise, 1 / scale, perfect)
-        fitted = fit.at(u, error_bound).reshape(array.shape)
+    precise, perfect = search.precise.get(best, ()), not search.rss[best]
+    fit = PiecewiseFit.of(points, degree, cells, precise, 1 / scale, perfect)
+    fitted = fit.at(u, error_bound).reshape(array.shape)
     return SignalResult(
         **scored(n, float(search.rss[best]) * unit * unit, contenders.row(best), 0),
         penalty_name=criterion.name,

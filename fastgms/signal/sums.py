@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fastgms.numerics.arrays import Floats, Ints
+from fastgms.numerics.arrays import Floats, Floats2D, Ints, Ints2D
 from fastgms.numerics.dense import dot
 from fastgms.numerics.tolerances import EPS, RESWEEP_SHARE, TIE, VALUE_ROUNDING
 from fastgms.runtime.jit import inline_kernel, kernel, vector_kernel
@@ -68,9 +68,9 @@ def _advance(
     rest: Floats,
     cursor: Ints,
     held: Floats,
-    sums: Floats,
+    sums: Floats2D,
     polynomials: Polynomials,
-    states: Ints,
+    states: Ints2D,
     budget: int,
 ) -> bool:
     """Fit cells for about ``budget`` products, and return whether all are done.

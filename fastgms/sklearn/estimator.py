@@ -2,7 +2,8 @@
 
 from typing import Any, Self
 
-from fastgms.estimators.select import DEFAULT_L2_PRICES, DEFAULT_METHODS, select_estimator
+from fastgms.choices import DEFAULT_ESTIMATORS, DEFAULT_L2_PRICES
+from fastgms.estimators.select import select_estimator
 from fastgms.numerics.arrays import Floats
 from fastgms.sklearn.base import _Regressor, exported
 
@@ -51,7 +52,7 @@ class BGHRegressor(_Regressor):
     def __init__(
         self,
         *,
-        methods: Any = DEFAULT_METHODS,
+        methods: Any = DEFAULT_ESTIMATORS,
         penalty: Any = "bgh",
         fit_intercept: bool = True,
         max_size: int | None = None,

@@ -1,66 +1,24 @@
 """The format of stored state, and all that is needed to read earlier formats.
 
-Format 1 is the bare ``__dict__`` of each object, and names private classes by their modules. Those
-names lead to stand-ins here, which hold the data until their owner takes it as plain fields.
+Format 1 is the bare ``__dict__`` of each object, and names its classes as `old_names` has them.
 """
 
 import ast
 import re
-import sys
-from collections import namedtuple
-from types import ModuleType
 from typing import Any
 
 import numpy as np
 
 from fastgms.errors import refusal
+from fastgms.storage.old_names import StandIn
 
 FORMAT = 5
 _CR = re.compile(r"((np|numpy)\.)?cr\(")
 
-_OLD_TUPLES = {
-    "fastgms.result.Profile": "dimension rss lower factor unit",
-    "fastgms.signal.cells.Pieces": "box recurrence coef",
-    "fastgms.variables.board.Problem": "columns noise starts factor place per_size tolerance n",
-    "fastgms.variables.profile.Sketch": "problem whole base_rank unit",
-}
-_OLD_OBJECTS = {
-    "fastgms.series.Axis": "values zone",
-    "fastgms.series.UnitMap": "origin width blur",
-    "fastgms.variables.encoding.Encoding": "sources levels baseline",
-}
-
-
-class _OldRecord:
-    """The base of the stand-ins for the private classes that format 1 names."""
-
-    _fields: tuple[str, ...]
-
-
-def _old_module(name: str, module: ModuleType | None = None) -> ModuleType:
-    """The module of this name. If it is gone, ``module`` or an empty one takes its place."""
-    if name not in sys.modules:
-        parent, _, child = name.rpartition(".")
-        sys.modules[name] = module or ModuleType(name, "Old names, kept for stored results.")
-        setattr(sys.modules[parent], child, sys.modules[name])
-    return sys.modules[name]
-
-
-def answer_to_old_names(public: dict[str, Any]) -> None:
-    """Let pickle find every name of format 1. ``public`` is the namespace of the package."""
-    _old_module("fastgms.penalty.theory", public["theory"])
-    for name in ("Reduced", "reduce_rows"):
-        setattr(_old_module("fastgms.variables.reduction"), name, public[name])
-    for path, fields in (_OLD_TUPLES | _OLD_OBJECTS).items():
-        module, _, name = path.rpartition(".")
-        bases = (namedtuple("Fields", fields),) if path in _OLD_TUPLES else ()
-        stand_in = type(name, (*bases, _OldRecord), {"_fields": tuple(fields.split())})
-        setattr(_old_module(module), name, stand_in)
-
 
 def _plain(value: Any) -> Any:
     """A field of format 1, with a dict in place of each stand-in."""
-    if isinstance(value, _OldRecord):
+    if isinstance(value, StandIn):
         return {name: _plain(getattr(value, name)) for name in value._fields}
     return tuple(map(_plain, value)) if type(value) is tuple else value
 

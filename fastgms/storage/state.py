@@ -6,6 +6,7 @@ needs a new format and a step in `migration`.
 """
 
 import dataclasses
+import sys
 import typing
 from functools import cache
 from typing import Any, TypeVar
@@ -18,6 +19,7 @@ Class = TypeVar("Class", bound=type)
 def public(cls: Class) -> Class:
     """Name a class ``fastgms.<name>``, in pickles too."""
     cls.__module__ = "fastgms"
+    setattr(sys.modules["fastgms"], cls.__name__, cls)  # where its annotations are now resolved
     return cls
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from functools import partial
 from typing import Any, cast
 
+from fastgms.choices import TableMissing
 from fastgms.errors import InputError, warn
 from fastgms.inputs.options import check_choice, check_flag
 from fastgms.inputs.problems import problem_of
@@ -12,14 +13,12 @@ from fastgms.notices import Notice, notice
 from fastgms.penalty.criteria import Criterion, Penalty
 from fastgms.report.doubts import summarise_outcomes
 from fastgms.runtime.control import Control
-from fastgms.runtime.interpreter import small_step
 from fastgms.runtime.remote import check_executor
 from fastgms.runtime.shares import share_time
 from fastgms.runtime.threads import thread_map
 from fastgms.variables import refit
 from fastgms.variables.data.family import Family
-from fastgms.variables.data.missing import MISSING
-from fastgms.variables.data.regression import HeldRows, Regression, is_small
+from fastgms.variables.data.regression import HeldRows, Regression
 from fastgms.variables.result import VariablesResult
 from fastgms.variables.select import Request
 from fastgms.variables.terms.constraints import Constraints
@@ -132,7 +131,7 @@ def select_variables_many(
         Constraints(hierarchy, requires, at_most_one, signs),
     )
     check_executor(executor)
-    check_choice("missing", missing, MISSING)
+    check_choice("missing", missing, TableMissing)
     family = Family(X, Y, by, sample_weight, missing, check_flag("intercept", intercept), control)
     outcomes, doubts = _select_all(family, request, control, executor)
     results = [result for result, _ in outcomes]
@@ -182,8 +181,7 @@ def _select_all(
 
     def fit_rows(indices: list[int]) -> None:
         held = [later[i] or cast(Regression, family.load(i)).take_rows() for i in indices]
-        with small_step(is_small(held[0].rows)):
-            results = refit.with_rows([outcomes[i][0] for i in indices], held)
+        results = refit.with_rows([outcomes[i][0] for i in indices], held)
         for index, result in zip(indices, results, strict=True):
             outcomes[index] = result, outcomes[index][1]
 

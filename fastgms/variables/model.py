@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fastgms.choices import NewMissing, Unseen
 from fastgms.errors import refusal, warn
 from fastgms.inputs.options import check_choice, check_level
 from fastgms.notices import Notice, notice
@@ -17,8 +18,6 @@ from fastgms.variables.data.new_rows import NewRows
 from fastgms.variables.extrapolation import beyond_range
 from fastgms.variables.posterior.draws import Draws
 
-UNSEEN = ("raise", "nan", "average")
-MISSING = ("raise", "nan")
 _INTERVAL_ROWS = 4096
 
 
@@ -160,8 +159,8 @@ class LinearModel(Stored):
         self, X: Any, unseen: str, missing: str, also: Callable[[Any], None] = lambda _: None
     ) -> Scores:
         """Predict a block of rows at a time, so that their dummies are never all held."""
-        check_choice("unseen", unseen, UNSEEN)
-        check_choice("missing", missing, MISSING)
+        check_choice("unseen", unseen, Unseen)
+        check_choice("missing", missing, NewMissing)
         if math.isnan(self.intercept):
             raise refusal("option.intercept_unknown")
         rows = NewRows(X, self._encoding, self.support, len(self.coef))

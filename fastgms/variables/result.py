@@ -17,7 +17,6 @@ from fastgms.penalty.scores import ByDimension
 from fastgms.report.coefficients import Term, draw_terms
 from fastgms.report.text import plain, shorten, text_table
 from fastgms.result import Result
-from fastgms.runtime.interpreter import SMALL_TERMS, small_step
 from fastgms.storage.state import public
 from fastgms.variables import model_file
 from fastgms.variables.data.encoding import Encoding
@@ -478,8 +477,7 @@ class VariablesResult(Result):
     def _criteria_by_dimension(self) -> ByDimension:
         if self._sketch is None:
             return super()._criteria_by_dimension()
-        with small_step(len(self._sketch.starts) - 1 <= SMALL_TERMS):
-            return self._sketch.by_dimension(self.dimension)
+        return self._sketch.by_dimension(self.dimension)
 
     def _change(self, other: "VariablesResult") -> str:
         ours, theirs = self.variables, other.variables

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from fastgms.choices import SearchMethod
 from fastgms.errors import refusal, warn
 from fastgms.inputs.options import check_choice, check_count
 from fastgms.notices import Notice
 from fastgms.penalty.criteria import Criterion, Penalty
 from fastgms.runtime.control import Control
-from fastgms.runtime.interpreter import small_step
 from fastgms.runtime.remote import check_executor
 from fastgms.variables.assumptions import assumption_doubts
 from fastgms.variables.by_size import BestSubsets
@@ -25,7 +25,6 @@ from fastgms.variables.search.collection import SubsetCollection
 from fastgms.variables.stability import rounding_doubts
 from fastgms.variables.terms.constraints import Constraints
 
-METHODS = ("auto", "gray", "bound")
 MAX_BEST = 1000
 _NO_ORDER = np.empty(0, np.int64)
 
@@ -77,7 +76,7 @@ class Request:
     constraints: Constraints
 
     def __post_init__(self) -> None:
-        check_choice("method", self.method, METHODS)
+        check_choice("method", self.method, SearchMethod)
         check_patience(self.patience)
         self.gap_tolerance = check_gap_tolerance(self.gap_tolerance)
         self.n_best = check_count("n_best", self.n_best, 1, MAX_BEST)
@@ -87,24 +86,21 @@ class Request:
     ) -> tuple[VariablesResult, list[Notice]]:
         """The best model of these data, and the doubts to warn of."""
         ordered = None if self.order is None else data.indices("order", self.order)
-        with small_step(data.is_small):
-            design = data.checked_design(self.force, self.groups, self.constraints)
-            design.max_size = self.max_size
-            terms = _NO_ORDER if ordered is None else design.terms_in_order(ordered)
-            collection = SubsetCollection(
-                design, self.criterion, self.weights, self.max_size, terms
-            )
-            job = Job(
-                data,
-                collection,
-                control,
-                self.method,
-                executor,
-                self.patience,
-                gap_tolerance=self.gap_tolerance,
-            )
-            result, doubts = job.ranked(self.n_best)
-            (result,), in_data = _with_data_doubts([result], data, collection)
+        design = data.checked_design(self.force, self.groups, self.constraints)
+        design.max_size = self.max_size
+        terms = _NO_ORDER if ordered is None else design.terms_in_order(ordered)
+        collection = SubsetCollection(design, self.criterion, self.weights, self.max_size, terms)
+        job = Job(
+            data,
+            collection,
+            control,
+            self.method,
+            executor,
+            self.patience,
+            gap_tolerance=self.gap_tolerance,
+        )
+        result, doubts = job.ranked(self.n_best)
+        (result,), in_data = _with_data_doubts([result], data, collection)
         return result, in_data + doubts
 
 
@@ -331,19 +327,18 @@ def select_ordered(
     data = Regression(
         X, y, sample_weight, missing, intercept, Control(time_limit, n_jobs, progress)
     )
-    with small_step(data.is_small):
-        design = data.checked_design(force, groups)
-        collection = SubsetCollection(
-            design, criterion, "linear", max_size, np.arange(design.n_terms), nested_only=True
-        )
-        problem = collection.problem()
-        board = empty_board(problem, 1)
-        by_dimension = collection.score_nested(problem, board)
-        (result,) = refit(
-            data, collection, [board.member[0, 0]], [Proof(True, 0.0, collection.largest)]
-        )
-        doubts = size_doubts(collection, board.member[0, 0], result)
-        (result,), in_data = _with_data_doubts([result], data, collection)
+    design = data.checked_design(force, groups)
+    collection = SubsetCollection(
+        design, criterion, "linear", max_size, np.arange(design.n_terms), nested_only=True
+    )
+    problem = collection.problem()
+    board = empty_board(problem, 1)
+    by_dimension = collection.score_nested(problem, board)
+    (result,) = refit(
+        data, collection, [board.member[0, 0]], [Proof(True, 0.0, collection.largest)]
+    )
+    doubts = size_doubts(collection, board.member[0, 0], result)
+    (result,), in_data = _with_data_doubts([result], data, collection)
     warn(in_data + doubts)
     return replace(result._noting(doubts), _by_dimension=by_dimension)
 
@@ -425,7 +420,7 @@ def best_subsets(
     ['bmi', 'bp', 'ltg'] 1362709
     """
     control, criterion = Control(time_limit, n_jobs, progress), Criterion(penalty)
-    check_choice("method", method, METHODS)
+    check_choice("method", method, SearchMethod)
     check_executor(executor)
     check_patience(patience)
     gap_tolerance = check_gap_tolerance(gap_tolerance)
@@ -433,17 +428,12 @@ def best_subsets(
     data = Regression(
         X, y, sample_weight, missing, intercept, control, executor, formula, noise, clusters
     )
-    with small_step(data.is_small):
-        design = data.checked_design(force, groups, constraints)
-        collection = SubsetCollection(
-            design, criterion, weights, max_size, _NO_ORDER, per_size=True
-        )
-        job = Job(
-            data, collection, control, method, executor, patience, gap_tolerance=gap_tolerance
-        )
-        results, doubts = job.by_size(max_size)
-        results, in_data = _with_data_doubts(results, data, collection)
-        sizes = job.sizes if design.rules else []
-        by_size = BestSubsets(results, design.full_variance(), sizes)
+    design = data.checked_design(force, groups, constraints)
+    collection = SubsetCollection(design, criterion, weights, max_size, _NO_ORDER, per_size=True)
+    job = Job(data, collection, control, method, executor, patience, gap_tolerance=gap_tolerance)
+    results, doubts = job.by_size(max_size)
+    results, in_data = _with_data_doubts(results, data, collection)
+    sizes = job.sizes if design.rules else []
+    by_size = BestSubsets(results, design.full_variance(), sizes)
     warn(in_data + doubts)
     return by_size

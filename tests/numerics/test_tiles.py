@@ -15,8 +15,10 @@ from tests import cases
 @kernel
 def mixed(cells, start):
     a, b = load(cells, start), load(cells, 0)
+    bits = simd.ordered_bits(cells.reshape(-1)[start])
     store(cells, start + 1, larger(a * b - splat(2), a / (b + splat(9.0))))
-    return lane_sum(a), lane_max(b)
+    roots = simd.square_root(simd.if_above(a, b, a - b, splat(1.0)))
+    return lane_sum(a), lane_max(b), lane_sum(roots), bits, simd.from_bits(bits)
 
 
 @kernel
@@ -34,11 +36,14 @@ def multiply(left, right, size, product):
 
 
 @given(cases.seeds, st.integers(0, 12))
-def test_compiled_packs_equal_their_plain_definitions(seed, start):
+def test_packs_equal_plain_arrays(seed, start):
     compiled = np.random.default_rng(seed).standard_normal((3, 7))
-    plain = compiled.copy()
-    assert mixed(compiled, start) == pytest.approx(getattr(mixed, "py_func", mixed)(plain, start))
-    np.testing.assert_allclose(compiled, plain)
+    plain = compiled.flatten()
+    a, b = plain[start : start + 8].copy(), plain[:8].copy()
+    plain[start + 1 : start + 9] = np.maximum(a * b - 2, a / (b + 9))
+    expected = a.sum(), b.max(), np.sqrt(np.where(a > b, a - b, 1)).sum(), a[:1].view(int)[0], a[0]
+    assert mixed(compiled, start) == pytest.approx(expected)
+    np.testing.assert_allclose(compiled.ravel(), plain)
 
 
 @given(cases.seeds, st.integers(1, 6))

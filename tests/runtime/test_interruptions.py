@@ -17,10 +17,11 @@ RETURNING = """
     from numba import types
     from numba.extending import intrinsic
 
+    from fastgms.numerics.arrays import Floats
     from fastgms.runtime.jit import kernel
 
     class Pair(NamedTuple):
-        values: np.ndarray
+        values: Floats
         count: int
 
     @intrinsic
@@ -34,19 +35,19 @@ RETURNING = """
         return types.none(), code
 
     @kernel
-    def pair(interrupt):
+    def pair(interrupt) -> Pair:
         if interrupt:
             press_ctrl_c()
         return Pair(np.ones(3), 2)
 
     @kernel
-    def array(interrupt):
+    def array(interrupt) -> Floats:
         if interrupt:
             press_ctrl_c()
         return np.ones(3)
 
     @kernel
-    def nested(interrupt):
+    def nested(interrupt) -> tuple[float, Pair, Floats]:
         if interrupt:
             press_ctrl_c()
         return 1.5, Pair(np.ones(3), 2), np.zeros(2)
@@ -59,7 +60,7 @@ def test_ctrl_c_during_a_kernel_is_a_keyboard_interrupt_whatever_it_returns(tmp_
         import sys, time
         from returning import Pair, array, nested, pair
         for function in (pair, array, nested):
-            function.compile("(boolean,)")
+            function(False)
             for _ in range(20):
                 try:
                     function(True)
@@ -100,7 +101,7 @@ def test_a_fork_waits_for_another_threads_compilation(tmp_path):
             os._exit(double(21))
         print(os.waitstatus_to_exitcode(os.wait()[1]))
     """
-    assert python(script, cwd=tmp_path).stdout.split() == ["42"]
+    assert python(script, NUMBA_CACHE_DIR=str(tmp_path)).stdout.split() == ["42"]
 
 
 @pytest.fixture

@@ -14,7 +14,7 @@ from fastgms.changepoints.capped.envelope import with_point
 from fastgms.changepoints.linear.rows import RegressionRows
 from fastgms.changepoints.passes import PassSettings
 from fastgms.changepoints.search import OutOfRoom
-from fastgms.numerics.arrays import Floats, Ints
+from fastgms.numerics.arrays import Floats, Floats2D, Ints, Ints2D
 from fastgms.numerics.parabolas import OWNER, dips_below, insert, put
 from fastgms.numerics.tolerances import FAR, LARGEST_COST_LIMIT
 from fastgms.runtime.jit import kernel
@@ -25,7 +25,7 @@ TIME, STATES, LINKS = range(3)  # of the cursor
 
 
 @kernel
-def _on_envelope(offers: Floats, size: int, cap: float) -> Ints:
+def _on_envelope(offers: Floats2D, size: int, cap: float) -> Ints:
     """Which of the first ``size`` states of ``offers`` are lowest somewhere under ``cap``.
 
     Where rounding leaves that in doubt, a state is kept.
@@ -52,7 +52,7 @@ def _on_envelope(offers: Floats, size: int, cap: float) -> Ints:
 
 
 @kernel
-def _with_changes(states: Floats, size: int, t: int, surcharge: float, into: Floats) -> int:
+def _with_changes(states: Floats2D, size: int, t: int, surcharge: float, into: Floats2D) -> int:
     """Copy ``size`` states to ``into``, and add each count's best with a cut at row ``t``.
 
     No cut is made if ``t`` is 0. Both arrays are (room, 8), sorted by count. Returns the number
@@ -83,8 +83,8 @@ def _advance(
     price: float,
     surcharge: float,
     largest: int,
-    states: Floats,
-    links: Ints,
+    states: Floats2D,
+    links: Ints2D,
     cursor: Ints,
     budget: int,
 ) -> bool:
@@ -151,7 +151,7 @@ class CappedByCount:
     def least_rss(self, largest: int) -> Floats:
         """Run the programme, and return the least RSS by count; inf where it is over the limit."""
         states, cursor = np.zeros((64, 8)), np.array([0, 1, 1])
-        fixed = (self.rows, self.allowance, self.price, self.settings.surcharge, largest)
+        fixed = (self.rows, self.allowance, float(self.price), self.settings.surcharge, largest)
         while cursor[TIME] < len(self.rows.weights):
             self.settings.checkpoint()
             if _advance(*fixed, states, self.links, cursor, self.settings.budgets.slice):

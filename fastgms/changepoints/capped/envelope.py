@@ -10,7 +10,7 @@ import numpy as np
 from fastgms.changepoints.budgets import POINT_WORK
 from fastgms.changepoints.envelopes import ANCHOR, EDGE, MEAN, VALUE, WEIGHT
 from fastgms.changepoints.linear.rows import RegressionRows
-from fastgms.numerics.arrays import Array, Floats, Ints
+from fastgms.numerics.arrays import Floats, Floats2D, Int32s, Ints
 from fastgms.numerics.tolerances import EPS, RELATIVE_TIE, TINY
 from fastgms.runtime.jit import kernel, strict_inline_kernel
 
@@ -75,9 +75,9 @@ def sweep(
     cap: float,
     error_bound: float,
     costs: Floats,
-    last: Array,
+    last: Int32s,
     levels: Floats,
-    pieces: Floats,
+    pieces: Floats2D,
     cursor: Ints,
     budget: int,
 ) -> bool:

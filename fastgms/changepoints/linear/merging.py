@@ -16,7 +16,7 @@ from fastgms.changepoints.linear.factors import (
     state_size,
 )
 from fastgms.changepoints.linear.rows import RegressionRows
-from fastgms.numerics.arrays import Floats, Ints
+from fastgms.numerics.arrays import Floats, Floats2D, Ints
 from fastgms.numerics.tolerances import SUM_BLOCK
 from fastgms.runtime import simd
 from fastgms.runtime.jit import kernel, strict_inner_kernel
@@ -34,7 +34,7 @@ class MergeBuffers(NamedTuple):
 
 def _scratch(rows: RegressionRows) -> MergeBuffers:
     size, m = state_size(rows), rows.values.shape[1]
-    return MergeBuffers(simd.scratch(size), simd.scratch(m), np.zeros(size), np.zeros(size))
+    return MergeBuffers(*map(np.zeros, (size * simd.LANES, m * simd.LANES, size, size)))
 
 
 @strict_inner_kernel
@@ -78,7 +78,7 @@ def _fill_states(
     rows: RegressionRows,
     starts: Ints,
     stops: Ints,
-    states: Floats,
+    states: Floats2D,
     running: Floats,
     scratch: MergeBuffers,
 ) -> None:
@@ -133,7 +133,7 @@ def without(rows: RegressionRows, outliers: Ints) -> RegressionRows:
 def _drop_marks(
     rows: RegressionRows,
     marks: Ints,
-    states: Floats,
+    states: Floats2D,
     surcharge: float,
     rss: float,
     scratch: MergeBuffers,
@@ -208,7 +208,7 @@ def merge_path(
     cuts = marks[marks < n]
     states = segment_states(without(rows, marks[len(cuts) :] - n), cuts)
     path, needs, losses = _drop_marks(
-        rows, marks, states, surcharge, states[:, RSS].sum(), _scratch(rows)
+        rows, marks, states, float(surcharge), states[:, RSS].sum(), _scratch(rows)
     )
     changes = np.bincount(needs[: len(cuts)], minlength=len(path)).cumsum()
     return path + surcharge * changes, needs, losses

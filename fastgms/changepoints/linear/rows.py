@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastgms.numerics.arrays import Flags, Floats
+from fastgms.numerics.arrays import Flags, Floats, Floats2D
 
 
 class RegressionRows(NamedTuple):
@@ -14,7 +14,7 @@ class RegressionRows(NamedTuple):
     ``skip`` 1, the first row of every segment is left out of its cost. Results pickle these fields.
     """
 
-    values: Floats  # C-contiguous: the regressors, then the responses
+    values: Floats2D  # C-contiguous: the regressors, then the responses
     weights: Floats
     cutoffs: Floats  # for each regressor: with a smaller mean square left, it is dependent
     skip: int

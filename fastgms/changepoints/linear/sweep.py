@@ -29,10 +29,9 @@ from fastgms.changepoints.linear.factors import (
     state_size,
 )
 from fastgms.changepoints.linear.rows import RegressionRows
-from fastgms.numerics.arrays import Array, Floats, Ints
+from fastgms.numerics.arrays import Floats, Int32s, Ints
 from fastgms.numerics.tolerances import RELATIVE_TIE
-from fastgms.runtime.interpreter import SMALL_POINTS
-from fastgms.runtime.jit import is_interpreted, kernel, strict_inline_kernel, strict_inner_kernel
+from fastgms.runtime.jit import kernel, strict_inline_kernel, strict_inner_kernel
 from fastgms.runtime.simd import (
     LANES,
     Pack,
@@ -40,8 +39,6 @@ from fastgms.runtime.simd import (
     lane_max,
     larger,
     load,
-    scratch,
-    side_by_side,
     splat,
     store,
 )
@@ -81,18 +78,16 @@ def new_starts(rows: RegressionRows, start: int, packs: int) -> Starts:
     size = state_size(rows)
     guards = np.zeros((MOST_GROUPS // LANES, size, LANES))
     guards[:, BASE] = np.inf
-    # The interpreter takes all packs at the cost of one, so there sleep saves nothing.
-    first_look = SMALL_POINTS if is_interpreted(sweep) else SLEEP_BATCH
     return Starts(
         np.zeros(packs * size * LANES),
         np.zeros(packs * size * LANES),
         guards.ravel(),
         np.zeros(MOST_GROUPS + 1, np.int64),
         np.zeros(MOST_GROUPS, np.int64),
-        np.array([start, 0, 0, first_look]),
+        np.array([start, 0, 0, SLEEP_BATCH]),
         np.zeros(size),
         np.zeros(size),
-        scratch(rows.values.shape[1]),
+        np.zeros(rows.values.shape[1] * LANES),
     )
 
 
@@ -118,7 +113,7 @@ def _costs(cells: Floats, at: int, latest: float) -> Pack:
 def _least(cells: Floats, lanes: int, size: int, latest: float) -> float:
     """The least cost in the first ``lanes`` lanes, among the starts up to ``latest``."""
     most = splat(-np.inf)
-    for at in side_by_side(0, _packs(lanes) * size * LANES, size * LANES):
+    for at in range(0, _packs(lanes) * size * LANES, size * LANES):
         most = larger(splat(0.0) - _costs(cells, at, latest), most)
     return -lane_max(most)
 
@@ -164,7 +159,7 @@ def _catch_up(
     state, m = starts.state, rows.values.shape[1]
     read_lane(starts.guards, lane_at(group, state.size), state)
     stride = state.size * LANES
-    for at in side_by_side(first * stride, end * stride, stride):
+    for at in range(first * stride, end * stride, stride):
         absorb(cells, at, m, rows.cutoffs, state, starts.work)
         store(cells, at + RSS * LANES, load(cells, at + RSS * LANES) + splat(state[RSS]))
 
@@ -248,7 +243,7 @@ def sweep(
     rules: Rules,
     source: Floats,
     target: Floats,
-    last: Array,
+    last: Int32s,
     starts: Starts,
     end: int,
     budget: int,
@@ -271,14 +266,14 @@ def sweep(
         # The new start joins before the row is taken, or after it if first rows are skipped.
         for turn in range(2):
             if turn != rows.skip:
-                for at in side_by_side(0, _packs(cursor[AWAKE]) * stride, stride):
+                for at in range(0, _packs(cursor[AWAKE]) * stride, stride):
                     absorb_row(awake, at, m, cutoffs, row, work)
             elif entry < np.inf:
                 if not cursor[AWAKE] & 7:
                     store(awake, (cursor[AWAKE] >> 3) * stride + BASE * LANES, splat(np.inf))
                 _begin(awake, cursor[AWAKE], size, t, entry)
                 cursor[AWAKE] += 1
-        for at in side_by_side(0, _packs(groups) * stride, stride):
+        for at in range(0, _packs(groups) * stride, stride):
             absorb_row(guards, at, m, cutoffs, row, work)
         budget -= size * (_packs(cursor[AWAKE]) + 2)
         t = cursor[TIME] = t + 1
@@ -297,7 +292,7 @@ def sweep(
                     least = _least(awake, cursor[AWAKE], size, latest)
                     tied = least * (1 + RELATIVE_TIE) + rules.error_bound
         best = splat(0.0)
-        for at in side_by_side(0, _packs(cursor[AWAKE]) * stride, stride):
+        for at in range(0, _packs(cursor[AWAKE]) * stride, stride):
             later = larger(load(awake, at + START * LANES), best)
             best = if_above(_costs(awake, at, latest), splat(tied), best, later)
         target[t], last[t] = least, int(lane_max(best)) if least < np.inf else 0

@@ -13,7 +13,7 @@ from fastgms.changepoints.means.envelope import Track, make_track, sweep
 from fastgms.changepoints.means.segments import coarsenings, noise_variance, run_starts
 from fastgms.changepoints.passes import trace
 from fastgms.changepoints.search import consider, first_price
-from fastgms.numerics.arrays import Floats, Ints
+from fastgms.numerics.arrays import Floats, Floats2D, Floats3D, Ints, Ints2D
 from fastgms.numerics.hull import (
     BEST,
     Ledger,
@@ -71,7 +71,7 @@ def _search(y: Floats, backward: Track, ledger: Ledger, best: Ints, variance: fl
 
 @kernel
 def search_rows(
-    rows: Floats, factor: Floats, min_length: int, counts: Ints, cuts: Ints, bounds: Floats
+    rows: Floats2D, factor: Floats, min_length: int, counts: Ints, cuts: Ints2D, bounds: Floats3D
 ) -> None:
     """Search each series of ``rows`` (m, n) under the criterion ``RSS * factor[count]``.
 

@@ -18,7 +18,7 @@ import numpy as np
 
 from fastgms.changepoints.budgets import POINT_WORK
 from fastgms.changepoints.envelopes import ANCHOR, EDGE, MEAN, VALUE, WEIGHT
-from fastgms.numerics.arrays import Array, Floats, Ints
+from fastgms.numerics.arrays import Floats, Floats2D, Int32s, Ints
 from fastgms.numerics.tolerances import RELATIVE_TIE
 from fastgms.runtime.jit import kernel, strict_inline_kernel
 
@@ -142,9 +142,9 @@ def _advance(
     track: Track,
     source: Floats,
     target: Floats,
-    last: Array,
+    last: Int32s,
     price: float,
-    pieces: Floats,
+    pieces: Floats2D,
     cursor: Ints,
     stop: int,
     budget: int,
@@ -191,9 +191,9 @@ def sweep(
     track: Track,
     source: Floats,
     target: Floats,
-    last: Array,
+    last: Int32s,
     price: float,
-    pieces: Floats,
+    pieces: Floats2D,
     cursor: Ints,
     stop: int,
     budget: int,

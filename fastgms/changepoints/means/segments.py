@@ -14,7 +14,7 @@ from fastgms.changepoints.budgets import (
     VARIANCE_SETTLED,
     VARIANCE_TRIM,
 )
-from fastgms.numerics.arrays import Floats, Ints
+from fastgms.numerics.arrays import Floats, Ints, UserFloats
 from fastgms.numerics.tolerances import RUN_ROUNDING, SUM_BLOCK
 from fastgms.runtime.jit import kernel, strict_inline_kernel
 
@@ -194,7 +194,7 @@ def describe(y: Floats, cuts: Ints) -> tuple[Floats, Floats, float]:
 
 
 @kernel
-def fill_steps(y: Floats, cuts: Ints, means: Floats, fitted: Floats, residuals: Floats) -> None:
+def fill_steps(y: UserFloats, cuts: Ints, means: Floats, fitted: Floats, residuals: Floats) -> None:
     """Write each segment's mean (q + 1,) into ``fitted`` (n,), and the rest into ``residuals``."""
     for i in range(means.size):
         for t in range(np.uint64(_edge(cuts, i, y.size)), np.uint64(_edge(cuts, i + 1, y.size))):

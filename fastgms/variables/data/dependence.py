@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fastgms.choices import Noise
 from fastgms.errors import refusal
 from fastgms.inputs.cells import coded, with_nulls
 from fastgms.inputs.options import check_choice
@@ -24,7 +25,6 @@ from fastgms.variables.data.intake import check_length
 from fastgms.variables.data.reduction import Reduced, power_of_two, reduce
 from fastgms.variables.data.rows import Rows
 
-NOISES = ("iid", "ar1")
 _BLOCK_CELLS = 1 << 22
 _SAMPLE_CELLS, _SAMPLE_ROWS, _SAMPLE_CLUSTERS = 1_000_000, 20_000, 2000  # that estimate it
 _LARGEST_RHO = 0.999
@@ -34,7 +34,7 @@ _DEPENDENT, _RIDGE = 1e-8, 1e-10
 
 def cluster_codes(X: Any, noise: str, clusters: Any) -> tuple[Any, Ints | None]:
     """X without any column that ``clusters`` names, and a number for each row's cluster."""
-    check_choice("noise", noise, NOISES)
+    check_choice("noise", noise, Noise)
     if clusters is None:
         return X, None
     if noise != "iid":

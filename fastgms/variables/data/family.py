@@ -20,11 +20,10 @@ from fastgms.notices import Notice
 from fastgms.numerics.arrays import Array, Ints
 from fastgms.numerics.tolerances import LARGEST_MAGNITUDE
 from fastgms.runtime.control import Control
-from fastgms.runtime.interpreter import small_step
 from fastgms.variables.data.intake import check_length, checked_rows, misaligned_labels
 from fastgms.variables.data.partitioned import is_partitioned
 from fastgms.variables.data.reduction import Reduced, reduce_each
-from fastgms.variables.data.regression import Regression, is_small
+from fastgms.variables.data.regression import Regression
 from fastgms.variables.data.rows import Rows
 
 _BATCH = 256  # responses in a pass, whose cross-products with one another are wasted work
@@ -174,8 +173,7 @@ class Family:
         rows, shared, reduction = batch.made
         if response not in shared:
             return None, None
-        with small_step(is_small(rows)):
-            return replace(rows, y=shared[response]), reduction(list(shared).index(response))
+        return replace(rows, y=shared[response]), reduction(list(shared).index(response))
 
     def _reduce(
         self, members: Ints | None, batched: range
@@ -196,6 +194,5 @@ class Family:
         *more, last = list(shared.values()) or [zeros]
         rows = self._checked(members, last)
         joined = replace(rows, X=cast(Array, _Beside(rows.X, more)))
-        with small_step(is_small(rows)):
-            n_threads = self.n_threads if members is None else 1
-            return rows, shared, reduce_each(joined, len(more) + 1, n_threads)
+        n_threads = self.n_threads if members is None else 1
+        return rows, shared, reduce_each(joined, len(more) + 1, n_threads)

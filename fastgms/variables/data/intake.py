@@ -5,6 +5,7 @@ from typing import Any, cast
 
 import numpy as np
 
+from fastgms.choices import TableMissing
 from fastgms.errors import InputError, refusal
 from fastgms.inputs.arrays import as_vector, check_finite
 from fastgms.inputs.labels import label_imbalance, row_labels
@@ -19,7 +20,6 @@ from fastgms.variables.data.expanded import ExpandedRows
 from fastgms.variables.data.formulas import factors_of
 from fastgms.variables.data.levels import identifiers, level_totals, table_levels
 from fastgms.variables.data.missing import (
-    MISSING,
     loss_of_rows,
     non_finite_problems,
     scan,
@@ -46,7 +46,7 @@ def checked_rows(
     for every categorical column. ``baseline`` is as in `Encoding`. The columns of a ``formula`` are
     made only as they are read.
     """
-    check_choice("missing", missing, MISSING)
+    check_choice("missing", missing, TableMissing)
     misaligned, as_level = misaligned_labels(X, y, sample_weight), missing == "level"
     taken, y, sample_weight = take_named(X, y, sample_weight)
     if formula:

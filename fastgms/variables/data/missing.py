@@ -11,7 +11,6 @@ from fastgms.notices import Notice, notice
 from fastgms.numerics.arrays import Array, Flags, Ints
 from fastgms.variables.data.census import Census, column_key, mention
 
-MISSING = ("raise", "drop", "level")
 _BLOCK_CELLS = 1 << 20
 
 

@@ -4,37 +4,23 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fastgms.choices import TableMissing
 from fastgms.errors import refusal
 from fastgms.inputs.options import check_choice, check_flag, dropped_note
 from fastgms.notices import Notice, notice
 from fastgms.numerics.arrays import Floats
 from fastgms.runtime.control import Control
-from fastgms.runtime.interpreter import (
-    SMALL_CELLS,
-    SMALL_COLUMNS,
-    SMALL_TERMS,
-    may_start,
-    small_step,
-)
 from fastgms.variables.data import doubts
 from fastgms.variables.data.dependence import cluster_codes, decorrelated
 from fastgms.variables.data.design import Design, column_indices, group_labels
 from fastgms.variables.data.formulas import formula_of
 from fastgms.variables.data.intake import checked_rows
-from fastgms.variables.data.missing import MISSING, costly_columns, loss_of_rows
+from fastgms.variables.data.missing import costly_columns, loss_of_rows
 from fastgms.variables.data.partitioned import is_partitioned, reduce_partitions
 from fastgms.variables.data.reduction import Reduced, reduce, without_unused_levels
 from fastgms.variables.data.rows import Rows
 from fastgms.variables.data.rules import term_rules
 from fastgms.variables.terms.constraints import Constraints
-
-
-def is_small(data: Rows | Reduced) -> bool:
-    """Whether kernels that are not compiled yet had better be interpreted."""
-    n_rows, n_columns = data.X.shape if isinstance(data, Rows) else (0, data.n_columns)
-    n_terms = len(data.encoding.sources) if data.encoding else n_columns
-    few = n_terms <= SMALL_TERMS and n_columns <= SMALL_COLUMNS
-    return may_start() and few and n_rows * n_columns <= SMALL_CELLS
 
 
 class HeldRows(NamedTuple):
@@ -66,7 +52,7 @@ class Regression:
     ) -> None:
         self.intercept, self.n_threads = check_flag("intercept", intercept), control.n_threads
         self.rows: Rows | None = None
-        check_choice("missing", missing, MISSING)
+        check_choice("missing", missing, TableMissing)
         is_dependent = noise != "iid" or clusters is not None
         if is_dependent and (isinstance(X, Reduced) or is_partitioned(X)):
             raise refusal("option.dependence_needs_rows")
@@ -96,11 +82,9 @@ class Regression:
         if (encoding := (self.rows or self.reduced).encoding) and encoding.formula:
             self.intercept &= encoding.formula.intercept
         self.is_shared = self.rows is X and y is not None
-        self.is_small = is_small(self.rows or self.reduced)
-        with small_step(self.is_small):
-            if self.rows is not None:
-                self.reduced = y if self.is_shared else reduce(self.rows, self.n_threads)
-            reduced = self.reduced = without_unused_levels(self.reduced)
+        if self.rows is not None:
+            self.reduced = y if self.is_shared else reduce(self.rows, self.n_threads)
+        reduced = self.reduced = without_unused_levels(self.reduced)
         for label, imbalance in reduced._census.misaligned.items():
             if not imbalance:
                 raise refusal("data.row_labels_reordered", argument=label)

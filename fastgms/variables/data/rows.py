@@ -7,7 +7,7 @@ import numpy as np
 
 from fastgms.errors import refusal
 from fastgms.inputs.arrays import MAX_COLUMNS
-from fastgms.numerics.arrays import Array, Floats, Ints
+from fastgms.numerics.arrays import Array, Floats, Floats2D, Ints, UserTable
 from fastgms.runtime.jit import kernel
 from fastgms.runtime.threads import thread_map
 from fastgms.variables.data.census import Census
@@ -96,7 +96,7 @@ class Rows:
 
 
 @kernel
-def load_block(X: Array, y: Floats, origin: Floats, vectors: Floats) -> None:
+def load_block(X: UserTable, y: Floats, origin: Floats, vectors: Floats2D) -> None:
     """Set the rows of ``vectors`` to 1, the columns of ``X`` and ``y``, less their origins.
 
     ``X`` is (n, width), ``y`` is (n,), ``origin`` is (width + 1,) and ``vectors`` (width + 2, n).
@@ -116,14 +116,14 @@ def load_block(X: Array, y: Floats, origin: Floats, vectors: Floats) -> None:
 
 @kernel
 def _fill_fits(
-    X: Array,
+    X: UserTable,
     y: Floats,
     columns: Ints,
-    coef: Floats,
+    coef: Floats2D,
     origin: Floats,
     level: Floats,
-    fitted: Floats,
-    residuals: Floats,
+    fitted: Floats2D,
+    residuals: Floats2D,
     offset: int,
 ) -> Floats:
     """Write the fits of `Rows.fits` for one block, whose first row is ``offset``.

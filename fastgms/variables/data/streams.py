@@ -4,6 +4,7 @@ import itertools
 from collections.abc import Generator, Iterable, Iterator
 from typing import Any
 
+from fastgms.choices import TableMissing
 from fastgms.errors import InputError, refusal
 from fastgms.inputs.options import check_choice
 from fastgms.inputs.problems import problem_of
@@ -12,7 +13,6 @@ from fastgms.runtime.control import Control
 from fastgms.variables.data.encoding import Levels
 from fastgms.variables.data.formulas import formula_of, prepared
 from fastgms.variables.data.intake import checked_rows
-from fastgms.variables.data.missing import MISSING
 from fastgms.variables.data.reduction import Reduced, reduce
 from fastgms.variables.terms.formula import Formula
 
@@ -88,7 +88,7 @@ def reduce_blocks(
     ``baseline`` must be False for a model without an intercept.
     """
     n_threads = Control(None, n_jobs, False).n_threads
-    check_choice("missing", missing, MISSING)
+    check_choice("missing", missing, TableMissing)
     parts, learnt = _parts(blocks, formula is not None), None
     if (first := next(parts, None)) is None:
         raise refusal("data.no_blocks")

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastgms.numerics.arrays import Flags, Floats, Ints
+from fastgms.numerics.arrays import Flags, Floats, Floats2D, Floats3D, Ints
 from fastgms.numerics.dense import dot, subtract_multiple
 from fastgms.runtime.jit import inner_kernel, vector_kernel
 from fastgms.variables.kernels.blocks import Blocks, span
@@ -26,7 +26,7 @@ class BlockStart(NamedTuple):
 
     columns: Ints  # the problem's, block by block
     edges: Ints  # block b has columns[edges[b] : edges[b + 1]]
-    rows: Floats  # for each column, its row of its block of C, and last its entry of s
+    rows: Floats2D  # for each column, its row of its block of C, and last its entry of s
     prices: tuple[float, float]  # of a term, and of each further column
     clustered: int  # the number of columns when the blocks were chosen
     gap: float  # that it left, in units of what one column must gain
@@ -113,7 +113,7 @@ def _largest_eigenvalue(blocks: Blocks, fit: BlockFit) -> float:
 
 
 @vector_kernel
-def first_point(blocks: Blocks, fit: BlockFit, inherited: Floats, share: float) -> Floats:
+def first_point(blocks: Blocks, fit: BlockFit, inherited: Floats2D, share: float) -> Floats:
     """A point to start from: a ``share`` of what `inherit` gave, and the rest of a cold start.
 
     Its two prices are 0.
@@ -149,9 +149,9 @@ def climb(
     blocks: Blocks,
     fit: BlockFit,
     x: Floats,
-    history: Floats,
+    history: Floats3D,
     count: int,
-    goals: Floats,
+    goals: Floats2D,
     temperature: float,
     barrier: float,
     steps: int,

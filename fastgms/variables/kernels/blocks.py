@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastgms.numerics.arrays import Flags, Floats, Ints
+from fastgms.numerics.arrays import Flags, Floats, Floats2D, Floats3D, Ints
 from fastgms.numerics.dense import aligned
 from fastgms.numerics.tiles import factor_in_place
 from fastgms.numerics.tolerances import BLOCK_ROUNDING, EPS
@@ -26,7 +26,7 @@ from fastgms.variables.kernels.lanes import Lanes, drop_subsets
 class Blocks(NamedTuple):
     """A node's free terms, ordered block by block and the widest first in each."""
 
-    inverse: Floats  # P, scaled to a unit diagonal and padded with zeros
+    inverse: Floats2D  # P, scaled to a unit diagonal and padded with zeros
     beta: Floats
     starts: Ints  # term t has the columns starts[t] : starts[t + 1]
     edges: Ints  # block b has the terms edges[b] : edges[b + 1]
@@ -41,7 +41,7 @@ def span(blocks: Blocks, b: int) -> tuple[int, int]:
 
 @vector_kernel
 def certify(
-    blocks: Blocks, lanes: Lanes, matrices: Floats, h: Floats, prices: Floats, error_bound: float
+    blocks: Blocks, lanes: Lanes, matrices: Floats3D, h: Floats, prices: Floats, error_bound: float
 ) -> tuple[float, Floats]:
     """The bound's constant, -inf if ``R`` fails its check; and each subset's loss and prices.
 
@@ -80,7 +80,7 @@ def certify(
             for j in range(i, own[-1] - own[0]):
                 matrix[i, j] = matrices[b, i, j]
             matrix[i, i] += 3 * guard[own[0] + i]
-        values = drop_subsets(lanes, own, matrix, s[own[0] :], prices[edges[b] :])
+        values = lanes.entries[drop_subsets(lanes, own, matrix, s[own[0] :], prices[edges[b] :])]
         for lane in range(1 << own.size - 1):
             if values[lane] != values[lane]:
                 return -np.inf, costs[:0]
@@ -164,8 +164,8 @@ def tighten(
     costs: Floats,
     plane: tuple[float, float, float],
     price: float,
-    lower: Floats,
-    ceilings: Floats,
+    lower: Floats2D,
+    ceilings: Floats2D,
     take: Flags,
     leave: Flags,
 ) -> bool:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastgms.numerics.arrays import Flags, Floats, Ints
+from fastgms.numerics.arrays import Flags, Flags3D, Floats, Floats2D, Floats3D, Ints, Ints2D
 from fastgms.numerics.dense import eliminate, regress, residual
 from fastgms.numerics.tolerances import TIE, TINY, WIDEST_TIE
 from fastgms.runtime.jit import inline_kernel, inner_kernel, kernel, vector_kernel
@@ -24,18 +24,18 @@ _KEY_BASE, _KEY_MODULUS = 1_000_003, 2**40 - 87  # for speed alone: equal keys a
 class SubsetProblem(NamedTuple):
     """A subset problem as kernels see it. A *term* is a column, or a group that enters whole."""
 
-    columns: Floats  # one row each, projected off the forced ones; norm 1 or 0; the response last
-    rounding: Floats  # a row for each of them, as `rounding_floor` takes it
+    columns: Floats2D  # one row each, projected off the forced ones; norm 1 or 0; the response last
+    rounding: Floats2D  # a row for each of them, as `rounding_floor` takes it
     starts: Ints  # term u is columns[starts[u] : starts[u + 1]]
-    factor: Floats  # w by (terms, rank - terms); inf where there is no such model
+    factor: Floats2D  # w by (terms, rank - terms); inf where there is no such model
     place: Ints  # of each term in `order`; leading terms are scored apart, with their own weights
     per_size: bool  # keep the best model of each size, not the best overall
     tolerance: float  # relative error allowed to a search's arithmetic
     n_samples: int
-    links: Ints = as_links()  # between terms, as `terms.links` describes them
+    links: Ints2D = as_links()  # between terms, as `terms.links` describes them
     signs: Floats = np.empty(0)  # that each column's coefficient must have, or 0; or none at all
     # For each forced column with a sign, a row whose product with (coefficients, 1) must be >= 0.
-    forced_signs: Floats = np.empty((0, 0))
+    forced_signs: Floats2D = np.empty((0, 0))
 
 
 def is_constrained(problem: SubsetProblem) -> bool:
@@ -50,14 +50,14 @@ class Board(NamedTuple):
     inf.
     """
 
-    score: Floats
-    floor: Floats  # the residual norm that rounding alone could give the model
-    width: Floats  # relative width of its ties
-    rank: Ints
-    rss: Floats
-    key: Ints  # a hash of ``member``
-    member: Flags
-    coef: Floats  # of its columns in their order, then zeros
+    score: Floats2D
+    floor: Floats2D  # the residual norm that rounding alone could give the model
+    width: Floats2D  # relative width of its ties
+    rank: Ints2D
+    rss: Floats2D
+    key: Ints2D  # a hash of ``member``
+    member: Flags3D
+    coef: Floats3D  # of its columns in their order, then zeros
 
 
 class Scope(NamedTuple):
@@ -118,8 +118,8 @@ def open_limits(
     size: int,
     excess: int,
     scale: float,
-    lower: Floats,
-    limits: Floats,
+    lower: Floats2D,
+    limits: Floats2D,
 ) -> Floats:
     """A node's highest open ceiling by added rank, up to the last; -inf where none is open.
 

@@ -5,7 +5,7 @@ Any partition gives a valid bound. It is tightest when collinear terms are in on
 
 import numpy as np
 
-from fastgms.numerics.arrays import Floats, Ints
+from fastgms.numerics.arrays import Floats, Floats2D, Ints
 from fastgms.runtime.jit import inner_kernel, vector_kernel
 
 
@@ -39,7 +39,7 @@ def _list_columns(head: int, after: Ints, starts: Ints, columns: Ints, count: in
 
 @vector_kernel
 def merge_clusters(
-    matrix: Floats, starts: Ints, labels: Ints, most_terms: int, most_columns: int
+    matrix: Floats2D, starts: Ints, labels: Ints, most_terms: int, most_columns: int
 ) -> None:
     """Merge the two clusters with the most mutual information under ``matrix``, while any fit.
 

@@ -10,11 +10,11 @@ The bound is that of docs/bounds.md, "The full fit".
 
 import numpy as np
 
-from fastgms.numerics.arrays import Floats, Ints
-from fastgms.numerics.dense import aligned, cholesky_row
+from fastgms.numerics.arrays import Floats, Floats2D, Ints
+from fastgms.numerics.dense import aligned
 from fastgms.numerics.tolerances import TINY
 from fastgms.runtime.jit import inline_kernel, vector_kernel
-from fastgms.runtime.simd import ordered_bits
+from fastgms.runtime.simd import LANES, load, ordered_bits, splat, store
 from fastgms.variables.kernels.board import Board, Scope, SubsetProblem, submit, submit_cost
 
 # A drop cost is kept as a key of `ordered_bits`, with its column in the low bits.
@@ -30,14 +30,16 @@ def _pivot(
     matrix: Floats, rows: Floats, diagonal: Floats, target: Floats, depth: int, pivot: int
 ) -> float:
     """Eliminate ``pivot`` into level ``depth + 1``; returns the change in the RSS."""
-    cholesky_row(matrix, rows, depth, pivot, 0)
-    scale = 1.0 / np.sqrt(diagonal[depth, pivot])
+    scale, width = 1.0 / np.sqrt(diagonal[depth, pivot]), rows.shape[1]
     step = target[depth, pivot] * scale
-    for j in range(rows.shape[1]):
-        entry = rows[depth, j] * scale
-        rows[depth, j] = entry
-        diagonal[depth + 1, j] = diagonal[depth, j] - entry * entry
-        target[depth + 1, j] = target[depth, j] - entry * step
+    for j in range(0, width, LANES):
+        entry, at = load(matrix, pivot * width + j), depth * width + j
+        for i in range(depth):
+            entry = entry - splat(rows[i, pivot]) * load(rows, i * width + j)
+        entry = entry * splat(scale)
+        store(rows, at, entry)
+        store(diagonal, at + width, load(diagonal, at) - entry * entry)
+        store(target, at + width, load(target, at) - entry * splat(step))
     return step * step
 
 
@@ -96,8 +98,8 @@ def search_dropping_tree(
     problem: SubsetProblem,
     board: Board,
     scope: Scope,
-    gram: Floats,
-    inverse: Floats,
+    gram: Floats2D,
+    inverse: Floats2D,
     full_rss: float,
     budget: int,
 ) -> int:
@@ -193,7 +195,7 @@ def search_dropping_tree(
 
 @vector_kernel
 def estimate_dropping_tree(
-    inverse: Floats, m: int, full_rss: float, limit: Floats, budget: int, enough: float
+    inverse: Floats2D, m: int, full_rss: float, limit: Floats, budget: int, enough: float
 ) -> float:
     """About the work that `search_dropping_tree` would spend, from random paths down its tree.
 

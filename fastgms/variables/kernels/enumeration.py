@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from fastgms.numerics.arrays import Floats
+from fastgms.numerics.arrays import Floats, Floats2D
 from fastgms.numerics.dense import cholesky_row
 from fastgms.numerics.tolerances import SCREEN_ROUNDING
 from fastgms.runtime.jit import inline_kernel, vector_kernel
@@ -65,7 +65,7 @@ def enumerate_small(
     problem: SubsetProblem,
     board: Board,
     scope: Scope,
-    gram: Floats,
+    gram: Floats2D,
     products: Floats,
     largest: int,
     leading: int,

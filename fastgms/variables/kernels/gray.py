@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from fastgms.numerics.arrays import Floats, Ints
+from fastgms.numerics.arrays import Floats, Floats2D, Ints
 from fastgms.numerics.dense import aligned
 from fastgms.numerics.tolerances import LARGEST_SCREEN_ERROR, LEAST_NORM, SCREEN_ROUNDING
 from fastgms.runtime.jit import inline_kernel, inner_kernel, vector_kernel
@@ -175,7 +175,7 @@ def walk(
     problem: SubsetProblem,
     board: Board,
     scope: Scope,
-    triangle: Floats,
+    triangle: Floats2D,
     rounding: Floats,
     prune: bool,
     budget: int,

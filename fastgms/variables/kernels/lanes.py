@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastgms.numerics.arrays import Floats, Ints
+from fastgms.numerics.arrays import Floats, Floats2D, Ints, Ints2D
 from fastgms.numerics.dense import aligned
 from fastgms.runtime.jit import inline_kernel, inner_kernel
 from fastgms.runtime.simd import LANES, Pack, lane_max, lane_sum, larger, load, splat, store
@@ -26,8 +26,8 @@ class Lanes(NamedTuple):
 
     entries: Floats
     ratios: Floats
-    at: Ints
-    drops: Floats
+    at: Ints2D
+    drops: Floats2D
 
 
 @inline_kernel
@@ -63,13 +63,13 @@ def new_lanes(starts: Ints, blocks: Ints) -> Lanes:
 
 
 @inner_kernel
-def drop_subsets(lanes: Lanes, starts: Ints, matrix: Floats, s: Floats, prices: Floats) -> Floats:
+def drop_subsets(lanes: Lanes, starts: Ints, matrix: Floats, s: Floats, prices: Floats) -> slice:
     """For each lane, minus its loss and the ``prices`` of the terms that it keeps. O(1) a lane.
 
     ``matrix`` is the block's ``C``, of which the upper triangle is read, ``s`` has a value for each
     column and ``prices`` one for each term. After term t, a lane holds the Schur complement of the
-    columns that it has dropped so far. The result is a view of ``lanes``, of 2^terms values or one
-    pack.
+    columns that it has dropped so far. Returns where ``lanes.entries`` has the result, which is
+    2^terms values or one pack.
     """
     entries, ratios, at, drops = lanes
     n_terms, size = starts.size - 1, starts[-1] - starts[0]
@@ -115,7 +115,7 @@ def drop_subsets(lanes: Lanes, starts: Ints, matrix: Floats, s: Floats, prices: 
                             load(entries, entry + source + lane) - change,
                         )
             source = new
-    return entries[values : values + _before(n_terms)]
+    return slice(values, values + _before(n_terms))
 
 
 @inline_kernel

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastgms.numerics.arrays import Floats
+from fastgms.numerics.arrays import Floats, Floats2D, Floats3D
 from fastgms.numerics.dense import aligned, dot
 from fastgms.numerics.tiles import (
     ROWS,
@@ -35,17 +35,17 @@ U_SCALE = 2.2  # a point holds u divided by this, which evens out the curvatures
 class BlockFit(NamedTuple):
     """What follows from the last point evaluated. Square arrays have one entry for each block."""
 
-    roots: Floats  # L'
-    cores: Floats
-    lefts: Floats  # L core
-    matrices: Floats  # C
+    roots: Floats3D  # L'
+    cores: Floats3D
+    lefts: Floats3D  # L core
+    matrices: Floats3D  # C
     shift: Floats  # s - beta
     h: Floats
     dropped: Floats  # the soft share of the subsets without each term
-    upper: Floats  # the Cholesky factor of C - P
-    lower: Floats  # its transposed inverse
+    upper: Floats2D  # the Cholesky factor of C - P
+    lower: Floats2D  # its transposed inverse
     lanes: Lanes
-    scratch: Floats
+    scratch: Floats3D
 
 
 @inner_kernel
@@ -207,7 +207,7 @@ def evaluate(
     blocks: Blocks,
     fit: BlockFit,
     x: Floats,
-    goals: Floats,
+    goals: Floats2D,
     temperature: float,
     barrier: float,
     slope: Floats,
@@ -243,7 +243,8 @@ def evaluate(
             s[i] = blocks.beta[first + i] + fit.shift[first + i]
         for t in range(starts.size - 1):
             prices[t] = x[-2] + x[-1] * (starts[t + 1] - starts[t] - 1)
-        top, mass = soften(drop_subsets(fit.lanes, starts, fit.matrices[b], s, prices), temperature)
+        values = fit.lanes.entries[drop_subsets(fit.lanes, starts, fit.matrices[b], s, prices)]
+        top, mass = soften(values, temperature)
         margin, softness = margin - top, softness + temperature * np.log(mass)
         weighted_moments(fit.lanes, starts, fit.scratch[0], dropped)
         for t in range(starts.size - 1):
@@ -256,7 +257,7 @@ def evaluate(
 
 
 @vector_kernel
-def list_goals(ceilings: Floats, rss: float, price: float) -> Floats:
+def list_goals(ceilings: Floats2D, rss: float, price: float) -> Floats:
     """For each number of terms, the open entries with the fewest and the most further columns.
 
     Each row of the result is (terms, further columns, the loss in prices that would close them).

@@ -20,7 +20,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fastgms.numerics.arrays import Array, Floats
+from fastgms.numerics.arrays import Array, Floats, Floats2D, Singles2D
 from fastgms.numerics.dense import dot, is_definite
 from fastgms.numerics.tolerances import DIAGONAL_ROUNDING
 from fastgms.runtime.jit import inline_kernel, vector_kernel
@@ -63,7 +63,7 @@ def _retune(price: float, gain: float, size: float, target: int) -> tuple[float,
 
 @vector_kernel
 def fit_diagonal(
-    gram: Array, vectors: Array, diagonal: Floats, price: float, target: int, sweeps: int
+    gram: Singles2D, vectors: Singles2D, diagonal: Floats, price: float, target: int, sweeps: int
 ) -> float:
     """Descend on the rows of ``V = vectors.T``, steering the relaxed size to ``target``.
 
@@ -119,7 +119,7 @@ def fit_diagonal(
 
 @vector_kernel
 def fit_dual(
-    gram: Floats,
+    gram: Floats2D,
     diagonal: Floats,
     g: Floats,
     scores: Floats,

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastgms.numerics.arrays import Flags, Floats, Ints
+from fastgms.numerics.arrays import Flags, Floats, Floats2D, Ints, Ints2D
 from fastgms.numerics.dense import dot
 from fastgms.runtime.jit import inline_kernel, inner_kernel, vector_kernel
 from fastgms.runtime.simd import ordered_bits
@@ -30,7 +30,7 @@ MOVE, BEST_MOVE, SIZE, RANK, PLANNED, RANDOM, NEIGHBOUR, BELOW = range(8)  # of 
 class TabuSpace(NamedTuple):
     """The models that are searched: free terms on top of ``fixed`` ones, whose RSS is ``scale``."""
 
-    vectors: Floats  # of norm 1; the response last
+    vectors: Floats2D  # of norm 1; the response last
     starts: Ints  # free term t has the vectors starts[t] : starts[t + 1]
     free: Ints
     fixed: Ints
@@ -38,9 +38,9 @@ class TabuSpace(NamedTuple):
     scale: float
     single: Ints  # for each vector, its term if it is alone in it, and otherwise -1
     groups: Ints  # the terms of several vectors
-    gram: Floats  # a cache: row j of the Gram matrix goes to gram[j % len(gram)]
+    gram: Floats2D  # a cache: row j of the Gram matrix goes to gram[j % len(gram)]
     cached: Ints  # which row each slot holds
-    links: Ints  # between the free terms
+    links: Ints2D  # between the free terms
     signs: Floats  # by vector, or none
 
 
@@ -52,9 +52,9 @@ class TabuRun(NamedTuple):
     ``product[-1]`` is the model's RSS.
     """
 
-    guide: Floats  # what multiplies the RSS, by (terms, rank - terms); inf bars a model
+    guide: Floats2D  # what multiplies the RSS, by (terms, rank - terms); inf bars a model
     plan: Ints  # terms to add before the search starts
-    rows: Floats  # of the swept columns
+    rows: Floats2D  # of the swept columns
     swept: Ints  # those columns
     diagonal: Floats
     product: Floats
@@ -69,18 +69,17 @@ class TabuRun(NamedTuple):
 
 
 @inner_kernel
-def _gram_row(space: TabuSpace, j: int) -> Floats:
-    """Row ``j`` of the Gram matrix, from the cache or computed into it."""
+def _gram_slot(space: TabuSpace, j: int) -> int:
+    """Where the cache has row ``j`` of the Gram matrix, which is computed if it is not there."""
     slot = j % len(space.gram)
-    row = space.gram[slot]
     if space.cached[slot] != j:
         space.cached[slot] = j
-        for i in range(row.size):
-            row[i] = dot(space.vectors[j], space.vectors[i])
-    return row
+        for i in range(space.gram.shape[1]):
+            space.gram[slot, i] = dot(space.vectors[j], space.vectors[i])
+    return slot
 
 
-@inner_kernel
+@inline_kernel
 def _sweep(space: TabuSpace, run: TabuRun, j: int, row: Floats, sign: float) -> None:
     """Pivot on column ``j``, whose ``row`` is not among the kept ones. Leaves its new row there."""
     rows, pivot, response = run.rows, run.diagonal[j], row[-1]
@@ -110,7 +109,7 @@ def _sweep(space: TabuSpace, run: TabuRun, j: int, row: Floats, sign: float) -> 
     run.product[j] = row[-1]
 
 
-@inner_kernel
+@inline_kernel
 def _add(space: TabuSpace, run: TabuRun, term: int) -> None:
     """Sweep those of a term's columns that are independent of the model."""
     rows, swept = run.rows, run.swept
@@ -118,7 +117,7 @@ def _add(space: TabuSpace, run: TabuRun, term: int) -> None:
         rank = run.counters[RANK]
         if not run.diagonal[j] > _LEAST_PIVOT or rank == len(rows):
             continue
-        gram, row = _gram_row(space, j), rows[rank]
+        gram, row = space.gram[_gram_slot(space, j)], rows[rank]
         for b in range(row.size):
             row[b] = gram[b]
         for i in range(rank):
@@ -132,7 +131,7 @@ def _add(space: TabuSpace, run: TabuRun, term: int) -> None:
         run.counters[RANK] += 1
 
 
-@inner_kernel
+@inline_kernel
 def flip(space: TabuSpace, run: TabuRun, term: int) -> None:
     """Add a term to the model, or drop it."""
     rows, swept, counters = run.rows, run.swept, run.counters
@@ -217,7 +216,7 @@ def _bar_moves(space: TabuSpace, run: TabuRun) -> int:
     return wrong
 
 
-@inner_kernel
+@inline_kernel
 def _best_move(space: TabuSpace, run: TabuRun, scratch: Floats) -> tuple[int, float]:
     """The term to flip, -1 if there is none, and the score. A new best overrides a ban."""
     diagonal, product, until, single = run.diagonal, run.product, run.until, run.movable
@@ -246,6 +245,19 @@ def _best_move(space: TabuSpace, run: TabuRun, scratch: Floats) -> tuple[int, fl
 
 
 @inner_kernel
+def _offer_flipped(
+    problem: SubsetProblem, board: Board, space: TabuSpace, run: TabuRun, extra: int
+) -> None:
+    """The rare part of `_report`, which is apart because it allocates."""
+    member = np.zeros(problem.place.size, np.bool_)
+    for term in space.fixed:
+        member[term] = True
+    for t, term in enumerate(space.free):
+        member[term] = run.inside[t] != (extra >= 0 and t == space.single[extra])
+    offer(problem, board, member)
+
+
+@inline_kernel
 def _report(
     problem: SubsetProblem, board: Board, space: TabuSpace, run: TabuRun, extra: int, change: float
 ) -> int:
@@ -259,12 +271,7 @@ def _report(
     held = board.score[size if problem.per_size else 0, -1]
     if not rss * problem.factor[size, excess] < held * _PROGRESS:
         return 0
-    member = np.zeros(problem.place.size, np.bool_)
-    for term in space.fixed:
-        member[term] = True
-    for t, term in enumerate(space.free):
-        member[term] = run.inside[t] != (extra >= 0 and t == space.single[extra])
-    offer(problem, board, member)
+    _offer_flipped(problem, board, space, run, extra)
     return refit_cost(problem, board, size + excess)
 
 
@@ -376,7 +383,7 @@ def _report_neighbours(
 
 
 @vector_kernel
-def new_run(space: TabuSpace, guide: Floats, plan: Ints, seed: int) -> TabuRun:
+def new_run(space: TabuSpace, guide: Floats2D, plan: Ints, seed: int) -> TabuRun:
     """A run that stands at the model without free terms, and will first add those of ``plan``."""
     count, corners = len(space.vectors), np.zeros(space.groups.size + 1, np.int64)
     for g, term in enumerate(space.groups):
@@ -387,7 +394,7 @@ def new_run(space: TabuSpace, guide: Floats, plan: Ints, seed: int) -> TabuRun:
         for a in range(len(vectors)):
             for b in range(a):
                 within[corners[g] + a * len(vectors) + b] = dot(vectors[a], vectors[b])
-    response = _gram_row(space, count - 1)
+    response = space.gram[_gram_slot(space, count - 1)]
     for j in range(count):
         diagonal[j], product[j] = 1.0, response[j]
     most = min(count - 1, space.vectors.shape[1], guide.shape[0] + guide.shape[1] - 2)

@@ -23,7 +23,6 @@ from fastgms.variables.search.local import LocalSearch
 from fastgms.variables.search.node import Node
 from fastgms.variables.search.view import NodeView
 
-METHODS = ("auto", "exact", "sample")
 MOST_EXACT_TERMS = 50
 _LONGEST_SECONDS = 3600.0  # of a sum that "auto" takes on without a time limit
 _SPARE_SECONDS = 0.5  # for sampling, after a sum has run out of time

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastgms.numerics.arrays import Flags, Floats, Ints
+from fastgms.numerics.arrays import Flags, Floats, Floats2D, Ints, Ints2D
 from fastgms.numerics.dense import dot
 from fastgms.numerics.tolerances import LEAST_AVERAGED_PIVOT
 from fastgms.runtime.jit import inline_kernel, inner_kernel
@@ -38,25 +38,27 @@ class Weighing(NamedTuple):
     The weight is ``(prior[size] * step**rank / sqrt(1 + g * rss)) ** freedom``.
     """
 
-    gram: Floats  # of the columns, with norm 1 or 0, and last of the response
+    gram: Floats2D  # of the columns, with norm 1 or 0, and last of the response
     starts: Ints  # term t has the columns starts[t] : starts[t + 1]
     prior: Floats  # by size; 0 where there is no such model
     step: float
     least_steps: float  # what step**rank must be over, for the rank to leave the rows some freedom
     g: float
     freedom: int
-    links: Ints  # these three as in `SubsetProblem`
+    links: Ints2D  # these three as in `SubsetProblem`
     signs: Floats
-    forced_signs: Floats
+    forced_signs: Floats2D
 
 
 class Workspace(NamedTuple):
     """One thread's scratch. Entry (i, j) of the matrix of lane ``l`` is at ``at[i, j] + l``."""
 
     columns: Ints  # those of the other terms, those of the block, and the response
-    factor: Floats  # a row for each: its Cholesky row on the other terms, whose pivots are inverted
+    factor: (
+        Floats2D  # a row for each: its Cholesky row on the other terms, whose pivots are inverted
+    )
     entries: Floats
-    at: Ints
+    at: Ints2D
     sums: Floats  # laid out like the entries, for an exact sum
     ratios: Floats
     steps: Floats  # by lane: step**rank, or 0 if it is barred
@@ -96,7 +98,7 @@ def new_workspace(weighing: Weighing, block_widths: Ints, most_columns: int) -> 
     )
 
 
-@inner_kernel
+@inline_kernel
 def condition(
     weighing: Weighing, work: Workspace, member: Flags, block: Ints
 ) -> tuple[int, int, float]:
@@ -166,7 +168,7 @@ def keeps_signs(weighing: Weighing, work: Workspace, member: Flags) -> bool:
     return steps > 0
 
 
-@inner_kernel
+@inline_kernel
 def _start_lanes(weighing: Weighing, work: Workspace, block: Ints, rank: int) -> int:
     """Lay the lanes out, and put the block's Schur complement in the first. Returns its width."""
     width, total, i = 0, 0, 0
@@ -185,7 +187,7 @@ def _start_lanes(weighing: Weighing, work: Workspace, block: Ints, rank: int) ->
     return width
 
 
-@inner_kernel
+@inline_kernel
 def expand(
     weighing: Weighing, work: Workspace, block: Ints, levels: int, rank: int, steps: float
 ) -> int:
@@ -227,7 +229,7 @@ def expand(
     return at[width, width]
 
 
-@inner_kernel
+@inline_kernel
 def bar_lanes(weighing: Weighing, work: Workspace, member: Flags, block: Ints) -> None:
     """Bar the lanes that break a link of one of the block's terms."""
     links, current, count, rivals = weighing.links, -1, 0, 0
@@ -285,7 +287,7 @@ def powers(roots: tuple[Pack, ...], least: Pack, freedom: int) -> tuple[Pack, Pa
     return p, q, r, u
 
 
-@inner_kernel
+@inline_kernel
 def raise_roots(work: Workspace, n_lanes: int, largest: float, freedom: int) -> None:
     """Turn the roots into weights, as shares of the largest."""
     weights, scale, least = work.weights, splat(1 / largest), splat(np.exp(NEGLIGIBLE / freedom))

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastgms.numerics.arrays import Flags, Floats, Ints
+from fastgms.numerics.arrays import Flags2D, Floats, Floats2D, Ints
 from fastgms.numerics.dense import dot, eliminate, qr_factor
 from fastgms.runtime.jit import vector_kernel
 from fastgms.variables.data.design import Design
@@ -49,7 +49,7 @@ class Draws(NamedTuple):
 
 @vector_kernel
 def fit_draws(
-    weighing: Weighing, work: Workspace, members: Flags, noise: Floats, coef: Floats
+    weighing: Weighing, work: Workspace, members: Flags2D, noise: Floats2D, coef: Floats2D
 ) -> Floats:
     """Each model's RSS. ``coef`` gets its fit, and ``noise`` the covariance of that fit's error."""
     rss, values, rank = np.empty(len(members)), np.empty(work.factor.shape[1]), 0

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastgms.errors import refusal, warn
-from fastgms.numerics.arrays import Flags, Floats, Ints
+from fastgms.numerics.arrays import Flags, Floats, Floats2D, Ints
 from fastgms.runtime.control import Control
 from fastgms.runtime.jit import inner_kernel, vector_kernel
 from fastgms.runtime.remote import remote_map
@@ -184,7 +184,7 @@ def sum_blocks(
     has_tail: bool,
     numbers: Ints,
     totals: Totals,
-    logs: Floats,
+    logs: Floats2D,
 ) -> None:
     """Add the blocks with these numbers to the totals.
 

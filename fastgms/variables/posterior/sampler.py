@@ -11,7 +11,7 @@ import numpy as np
 
 from fastgms.errors import refusal
 from fastgms.notices import Notice, notice
-from fastgms.numerics.arrays import Array, Flags, Floats, Ints
+from fastgms.numerics.arrays import Array, Flags, Flags2D, Floats, Floats2D, Ints, Ints2D
 from fastgms.runtime.control import Control
 from fastgms.runtime.jit import vector_kernel
 from fastgms.runtime.threads import thread_map
@@ -51,12 +51,12 @@ def run_chain(
     weighing: Weighing,
     work: Workspace,
     member: Flags,
-    blocks: Ints,
-    uniforms: Floats,
+    blocks: Ints2D,
+    uniforms: Floats2D,
     pinned: Ints,
     screened: bool,
-    sums: Floats,
-    states: Flags,
+    sums: Floats2D,
+    states: Flags2D,
     places: Ints,
 ) -> None:
     """Draw each block of ``member`` in turn. ``sums`` (2, terms) adds probabilities and visits.

@@ -23,7 +23,6 @@ from fastgms.variables.terms.links import (
     renumbered,
 )
 
-PRIORS = ("sizes", "uniform")
 MOST_COLUMNS = 6000  # their Gram matrix is held
 N_LEADING = 10
 _NEAR = 100 * LEAST_AVERAGED_PIVOT

@@ -13,7 +13,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from fastgms.numerics.arrays import Flags, Ints
+from fastgms.numerics.arrays import Flags, Ints, Ints2D
 from fastgms.runtime.jit import inner_kernel, kernel
 
 NEEDS, EXCLUDES, IN_SET, SPANS = range(4)
@@ -52,7 +52,7 @@ def count_in_set(links: Ints, first: int, member: Flags) -> int:
 
 
 @kernel
-def spread(links: Ints, flags: Flags, source: int, kind: int) -> None:
+def spread(links: Ints2D, flags: Flags, source: int, kind: int) -> None:
     """Flag all that is reached by links that are `NEEDS` or of this ``kind``.
 
     They lead to the needed terms if ``source`` is 0, and from those if it is 1.
@@ -82,7 +82,7 @@ def flag_excluded(links: Ints, taken: Flags, left: Flags) -> None:
 
 
 @kernel
-def propagate(links: Ints, taken: Flags, left: Flags) -> bool:
+def propagate(links: Ints2D, taken: Flags, left: Flags) -> bool:
     """Flag the terms that must be taken or left with those that are. False if one must be both."""
     spread(links, taken, 0, NEEDS)
     flag_excluded(links, taken, left)
@@ -94,7 +94,7 @@ def propagate(links: Ints, taken: Flags, left: Flags) -> bool:
 
 
 @kernel
-def keeps_links(links: Ints, member: Flags, carried: Flags) -> bool:
+def keeps_links(links: Ints2D, member: Flags, carried: Flags) -> bool:
     """Whether a model keeps the links, provided that it spans the terms that it must carry.
 
     ``carried`` is set to those and the model's own.
