@@ -13,7 +13,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 import fastgms as gms
-from fastgms.variables import select
+from fastgms.regression import select
 
 from .designs import regression
 

@@ -1,11 +1,13 @@
 """What the site adds to the sources: a home page, the list of notices, and links in docstrings."""
 
+import inspect
 import re
 from pathlib import Path
 
 import griffe
 from mkdocs.structure.files import File
 
+import fastgms.sklearn
 from fastgms.notices.entries import FAMILIES, catalogue
 from fastgms.notices.template import outline
 
@@ -47,8 +49,26 @@ class Docstrings(griffe.Extension):
 
         for docstring in _docstrings(pkg):
             docstring.value = re.sub(r"(?<!`)`([\w.]+)`(?!`)", link, docstring.value)
+            if "Parameters\n" in docstring.value:
+                _spell_out_options(docstring.parent)
             if docstring.parent.is_function or docstring.parent.is_class:
                 _restore_parameters(docstring)
+
+
+def _spell_out_options(member):
+    """Give a regression's function or estimator the keywords that come from its specification."""
+    if member.is_class and member.name in fastgms.sklearn.__all__:
+        public = getattr(fastgms.sklearn, member.name)
+        member.set_member("__init__", function := griffe.Function("__init__"))
+    elif member.is_function and "options" in member.parameters:
+        public, function = getattr(fastgms, member.name), member
+    else:
+        return
+    function.overloads, function.parameters = None, griffe.Parameters()
+    for one in inspect.signature(public).parameters.values():
+        kind = griffe.ParameterKind[one.kind.name.lower()]
+        default = None if one.default is one.empty else repr(one.default)
+        function.parameters.add(griffe.Parameter(one.name, kind=kind, default=default))
 
 
 def _docstrings(parent):

@@ -1,10 +1,6 @@
 # The public names. `__init__.py` reads this file, and imports each when it is first used.
 
 from . import theory
-from .averaging.average import average_models
-from .averaging.result import ModelAverage
-from .changepoints.result import ChangepointsResult
-from .changepoints.select import select_changepoints, select_changepoints_many
 from .collection import ModelResult, select_model, select_rss
 from .errors import (
     DataWarning,
@@ -17,30 +13,35 @@ from .errors import (
     SelectionWarning,
     UnavailableError,
 )
-from .estimators.fitted import FittedResult, select_fitted
-from .estimators.result import EstimatorResult
-from .estimators.select import select_estimator
 from .files.read import read_table
-from .kinks.result import KinksResult
-from .kinks.select import select_kinks, select_kinks_many
+from .fitted import FittedResult, select_fitted
 from .nonzero import NonzeroResult, select_nonzero, select_nonzero_many
 from .notices import Notice
 from .penalty.criteria import BGH, Complexity, Kullback
 from .penalty.special import dkhi, edkhi, efish, fish
+from .regression.average import average_models
+from .regression.estimators.result import EstimatorResult
+from .regression.estimators.select import select_estimator
+from .regression.many import select_variables_many
+from .regression.model import LinearModel
+from .regression.model_file import load
+from .regression.results.average import ModelAverage
+from .regression.results.by_size import BestSubsets
+from .regression.results.linear import LinearFit
+from .regression.results.variables import VariablesResult
+from .regression.select import best_subsets, select_ordered, select_variables
 from .result import Result
+from .series.changepoints.result import ChangepointsResult
+from .series.changepoints.select import select_changepoints, select_changepoints_many
 from .series.effects import collect_effects
+from .series.kinks.result import KinksResult
+from .series.kinks.select import select_kinks, select_kinks_many
 from .signal.result import SignalResult
 from .signal.select import select_signal
+from .tables.moments import ReducedMoments, reduce_moments
+from .tables.reduction import Reduced
+from .tables.streams import reduce_rows
 from .theory import kullback_loss
-from .variables.by_size import BestSubsets
-from .variables.data.moments import ReducedMoments, reduce_moments
-from .variables.data.reduction import Reduced
-from .variables.data.streams import reduce_rows
-from .variables.many import select_variables_many
-from .variables.model import LinearModel
-from .variables.model_file import load
-from .variables.result import VariablesResult
-from .variables.select import best_subsets, select_ordered, select_variables
 
 __version__: str
 
@@ -57,6 +58,7 @@ __all__ = [
     "InputError",
     "KinksResult",
     "Kullback",
+    "LinearFit",
     "LinearModel",
     "MissingExtraError",
     "ModelAverage",

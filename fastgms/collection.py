@@ -3,19 +3,18 @@
 import contextlib
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from functools import partial
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from fastgms.errors import OutOfTime, refusal, warn
-from fastgms.inputs.arrays import as_vector, check_finite, real_array
-from fastgms.inputs.options import check_count
-from fastgms.inputs.series import as_floats, binary_scale
 from fastgms.notices import Notice
 from fastgms.numerics.arrays import Floats, Ints
 from fastgms.numerics.dense import eliminate, qr_factor, regress, residual, row_norms
 from fastgms.numerics.tolerances import ARITHMETIC_ROUNDING
-from fastgms.penalty.criteria import Criterion, Penalty, require_finite
+from fastgms.options import check_count
+from fastgms.penalty.criteria import Criterion, Penalty, PenaltyTable, require_finite
 from fastgms.penalty.scores import ByDimension, criteria, first_best, scored
 from fastgms.penalty.weights import complexity_index
 from fastgms.report.text import text_table
@@ -23,14 +22,34 @@ from fastgms.result import Result
 from fastgms.runtime.control import Control
 from fastgms.runtime.threads import thread_map
 from fastgms.storage.state import public
+from fastgms.tables.arrays import as_vector, check_finite, real_array
+from fastgms.tables.series import as_floats, binary_scale
 
 _ABSURD_DIMENSION = 2**62  # larger ones are clipped to fit an integer, and refused like it
 _SLICE = 200_000_000  # rows times squared columns between checkpoints; it tunes speed alone
 
 
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Listed(Result):
+    """The winner of a list, with the criterion and the dimension of each item."""
+
+    index: int
+    criteria: Floats
+    dimensions: Ints
+
+    def _table(self, header: list[str], row: Callable[[int], list[Any]], align: str) -> list[str]:
+        """The items, the best first."""
+        order = np.argsort(self.criteria, kind="stable")
+        return text_table(header, ([*map(str, row(i))] for i in order), align, len(order))
+
+    def _criteria_by_dimension(self) -> ByDimension:
+        reached = self.dimensions >= 0
+        return ByDimension.of_models(self.dimensions[reached], self.criteria[reached], self.exact)
+
+
 @public
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class ModelResult(Result):
+class ModelResult(Listed):
     """The winner of a collection of your own. It also has all that a `Result` has.
 
     Attributes
@@ -54,29 +73,24 @@ class ModelResult(Result):
     array([94.2, 45.9, 49.1])
     """
 
-    index: int
-    criteria: Floats
-    dimensions: Ints
-    coef: Floats | None = None
+    coef: Floats | None
     _no_rows_code: ClassVar[str] = "option.rows_not_given"
 
     def _headline(self) -> str:
         return f"model {self.index} of {len(self.criteria)}"
 
     def _details(self) -> list[str]:
-        order = np.argsort(self.criteria, kind="stable")
-        rows = ([str(i), str(self.dimensions[i]), f"{self.criteria[i]:.10g}"] for i in order)
-        return text_table(["model", "dimension", "criterion"], rows, ">>>", len(order))
+        return self._table(
+            ["model", "dimension", "criterion"],
+            lambda i: [i, self.dimensions[i], f"{self.criteria[i]:.10g}"],
+            ">>>",
+        )
 
     def _draw(self, ax: Any) -> None:
         if self._fit is not None:
             return super()._draw(ax)
         ax.plot(self.criteria, "o", ms=4)
         ax.set(xlabel="model", ylabel="criterion")
-
-    def _criteria_by_dimension(self) -> ByDimension:
-        reached = self.dimensions >= 0
-        return ByDimension.of_models(self.dimensions[reached], self.criteria[reached], self.exact)
 
     def _fields(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in ("index", "coef", "criteria", "dimensions")}
@@ -94,29 +108,36 @@ def per_model(values: Any, label: str, count: int) -> Floats:
     return array
 
 
-def _choose(
-    criterion: Criterion, n: int, rss: Floats, dimensions: Ints, weights: Floats
-) -> tuple[dict[str, Any], list[Notice]]:
-    """The winner's fields, and doubts. A model of dimension -1 was not reached."""
-    if (over := dimensions > n - criterion.spare_rows).any():
-        raise refusal(
-            "option.model_too_large",
-            index=over.argmax(),
-            dimension=dimensions[over.argmax()],
-            n=n,
-            most=n - criterion.spare_rows,
-        )
+class Priced(NamedTuple):
+    reached: Ints
+    table: PenaltyTable
+    name: str
+    doubts: Callable[[int], list[Notice]]  # about the penalty, by the winner's dimension
+
+
+def priced(criterion: Criterion, n: int, dimensions: Ints, weights: Floats) -> Priced:
+    """The penalties of the models that were reached. The others have the dimension -1."""
+    if (over := dimensions > (most := n - criterion.spare_rows)).any():
+        facts = {"index": over.argmax(), "dimension": dimensions[over.argmax()]}
+        raise refusal("option.model_too_large", **facts, n=n, most=most)
     index, reached = complexity_index(dimensions), np.flatnonzero(dimensions >= 0)
     criterion = criterion.on_collection(index)
     table = criterion.table(n, dimensions[reached], weights[reached])
     require_finite(table.factor)
+    return Priced(reached, table, criterion.name, partial(criterion.overfit_doubts, n, index))
+
+
+def _choose(
+    criterion: Criterion, n: int, rss: Floats, dimensions: Ints, weights: Floats
+) -> tuple[dict[str, Any], list[Notice]]:
+    """The winner's fields, and doubts."""
+    reached, table, name, doubts = priced(criterion, n, dimensions, weights)
     scores = np.full(len(rss), np.nan)
     scores[reached] = criteria(rss[reached], table.factor)
     best = first_best(scores[reached], table.dimension)
     fields = scored(n, float(rss[reached[best]]), table, best)
     fields |= {"index": int(reached[best]), "criteria": scores, "dimensions": dimensions}
-    doubts = criterion.overfit_doubts(n, index, fields["dimension"])
-    return fields | {"penalty_name": criterion.name}, doubts
+    return fields | {"penalty_name": name}, doubts(fields["dimension"])
 
 
 def select_rss(
@@ -178,16 +199,60 @@ def select_rss(
         per_model(weights, "weights", count),
     )
     warn(doubts)
-    return ModelResult(**fields, exact=True, gap=0.0, notices=tuple(doubts))
+    return ModelResult(**fields, exact=True, gap=0.0, notices=tuple(doubts), coef=None)
 
 
-def checked_design(model: Any, label: str, n: int) -> Floats:
+def _checked_design(model: Any, label: str, n: int) -> Floats:
     values = np.empty((n, 0)) if model is None else real_array(model, label)
     values = values[:, None] if values.ndim == 1 else values
     if values.ndim != 2 or len(values) != n:
         raise refusal("option.model_shape", argument=label, shape=values.shape, n=n)
     check_finite(values, label)
     return values
+
+
+def checked_response(y: Any, criterion: Criterion) -> Floats:
+    response = as_floats(as_vector(y))
+    check_finite(response, "y")
+    if (n := len(response)) < criterion.spare_rows:
+        raise refusal("data.too_few_points", argument="y", count=n, least=criterion.spare_rows)
+    binary_scale(np.abs(response).max())
+    return response
+
+
+def checked_models(models: Any, weights: Any, n: int) -> tuple[list[Floats], Floats]:
+    if not isinstance(models, Iterable) or not (listed := list(models)):
+        raise refusal("option.models")
+    weight = per_model(weights, "weights", len(listed))
+    return [_checked_design(model, f"models[{i}]", n) for i, model in enumerate(listed)], weight
+
+
+def each_in_time(
+    fit: Callable[..., Any], designs: list[Floats], control: Control
+) -> dict[int, Any]:
+    """``fit(design, checkpoint)`` for each design that time reaches, and always the smallest."""
+    first, *others = np.argsort([design.size for design in designs], kind="stable").tolist()
+
+    def checkpoint() -> None:
+        control.checkpoint(lambda: f"{len(found)} of {len(designs)} models")
+
+    def work(i: int) -> None:
+        checkpoint()
+        found[i] = fit(designs[i], checkpoint)
+
+    with control, contextlib.suppress(OutOfTime):
+        found = {first: fit(designs[first], lambda: None)}
+        thread_map(work, others, control.n_threads, control.cancel)
+    return found
+
+
+def unit_rows(work: Floats) -> Floats:
+    """Give each row that is not zero the norm 1, in place. Returns what each was divided by."""
+    scale = np.ldexp(1.0, np.frexp(np.abs(work).max(axis=1))[1] - 1)
+    work /= scale[:, None]
+    norms = np.maximum(row_norms(work), 1.0)
+    work /= norms[:, None]
+    return scale * norms
 
 
 def _reduced(vectors: Floats, checkpoint: Callable[[], None]) -> Floats:
@@ -200,25 +265,18 @@ def _reduced(vectors: Floats, checkpoint: Callable[[], None]) -> Floats:
 
 
 def _least_squares(
-    design: Floats, y: Floats, checkpoint: Callable[[], None]
+    y: Floats, design: Floats, checkpoint: Callable[[], None]
 ) -> tuple[float, int, Floats]:
     """RSS, rank and coefficients. A dependent column has coefficient 0."""
     work: Floats = np.vstack([design.T, y], dtype=np.float64, casting="unsafe").copy()
-    scale = np.ldexp(1.0, np.frexp(np.abs(work).max(axis=1))[1] - 1)
-    work /= scale[:, None]
-    norms = np.maximum(row_norms(work), 1.0)
-    work /= norms[:, None]
+    size = unit_rows(work)
     if work.size * len(work) > _SLICE:
         work = _reduced(work, checkpoint)
     rounding, kept = np.full((len(work), 1), ARITHMETIC_ROUNDING), np.empty(len(work) - 1, bool)
     rank, coef = eliminate(work, rounding, kept), np.empty(len(kept))
     regress(work, kept, rank, len(kept), coef)
-    size = scale * norms
-    return (
-        residual(work, rounding, kept, rank)[0] * size[-1] ** 2,
-        rank,
-        coef * size[-1] / size[:-1],
-    )
+    rss = residual(work, rounding, kept, rank)[0] * size[-1] ** 2
+    return rss, rank, coef * size[-1] / size[:-1]
 
 
 def select_model(
@@ -274,39 +332,17 @@ def select_model(
     (3, array([ 1.,  2., -4.]))
     """
     control, criterion = Control(time_limit, n_jobs, progress), Criterion(penalty)
-    response = as_floats(as_vector(y))
-    check_finite(response, "y")
-    n = len(response)
-    if n < criterion.spare_rows:
-        raise refusal("data.too_few_points", argument="y", count=n, least=criterion.spare_rows)
-    binary_scale(np.abs(response).max())
-    if not isinstance(models, Iterable) or not (listed := list(models)):
-        raise refusal("option.models")
-    weight = per_model(weights, "weights", len(listed))
-    designs = [checked_design(model, f"models[{i}]", n) for i, model in enumerate(listed)]
-    rss, dimensions = np.full(len(listed), np.nan), np.full(len(listed), -1)
-
-    coefs: dict[int, Floats] = {}
-    first = int(np.argmin([design.size for design in designs]))  # fitted even if time is up
-
-    def fit(i: int) -> None:
-        def checkpoint() -> None:
-            if i != first:
-                control.checkpoint(lambda: f"{len(coefs)} of {len(listed)} models")
-
-        checkpoint()
-        rss[i], dimensions[i], coefs[i] = _least_squares(designs[i], response, checkpoint)
-
-    with control, contextlib.suppress(OutOfTime):
-        fit(first)
-        others = [i for i in range(len(listed)) if i != first]
-        thread_map(fit, others, control.n_threads, control.cancel)
+    n = len(response := checked_response(y, criterion))
+    designs, weight = checked_models(models, weights, n)
+    found = each_in_time(partial(_least_squares, response), designs, control)
+    fits = (found.get(i, (np.nan, -1))[:2] for i in range(len(designs)))
+    rss, dimensions = map(np.array, zip(*fits, strict=True))
     fields, doubts = _choose(criterion, n, rss, dimensions, weight)
     exact = bool((dimensions >= 0).all())
     gap = 0.0 if exact or fields["rss"] == 0 else 1.0
     doubts += [] if exact else [control.time_out_note(gap)]
     warn(doubts)
-    coef = coefs[fields["index"]]
+    coef = found[fields["index"]][2]
     fitted = np.asarray(designs[fields["index"]] @ coef, dtype=np.float64)
     fit_rows = (fitted, response - fitted)
     return ModelResult(

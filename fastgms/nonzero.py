@@ -12,14 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from fastgms.choices import Missing
 from fastgms.errors import InputError, refusal, warn
-from fastgms.inputs.arrays import as_vector, check_finite
-from fastgms.inputs.options import check_choice, check_count
-from fastgms.inputs.series import as_floats, as_series, binary_scale, each_series, group_by_length
 from fastgms.notices import notice
 from fastgms.numerics.arrays import Floats, Ints, UserFloats
 from fastgms.numerics.tolerances import PAST_TIE, TIE
+from fastgms.options import Missing, check_choice, check_count
 from fastgms.penalty.criteria import Criterion, Penalty, require_finite
 from fastgms.penalty.scores import criteria, scored
 from fastgms.penalty.table import DEFAULT_TABLE_BUDGETS, CountTable, TableBudgets
@@ -27,12 +24,14 @@ from fastgms.penalty.weights import default_count, nonzero_weights
 from fastgms.report.doubts import summarise_doubts, summarise_outcomes
 from fastgms.report.plots import draw_selected
 from fastgms.report.text import shorten, text_table
-from fastgms.result import Result
+from fastgms.result import Result, noting
 from fastgms.runtime.control import Control
 from fastgms.runtime.jit import kernel
 from fastgms.runtime.remote import check_executor, remote_map
 from fastgms.runtime.threads import thread_map
 from fastgms.storage.state import public
+from fastgms.tables.arrays import as_vector, check_finite
+from fastgms.tables.series import as_floats, as_series, binary_scale, each_series, group_by_length
 
 _PLOTTED_BEYOND = 11  # the RSS is kept for a plot this far past twice the chosen size
 
@@ -294,7 +293,7 @@ def _select_rows(
         support, fitted = series.starting_rows(result.support), np.zeros(len(y))
         fitted[support] = y[support]
         result = replace(result, support=support, _fit=(fitted, y - fitted))
-        results.append(result._noting((*series.notes, *series.doubts)))
+        results.append(noting(result, (*series.notes, *series.doubts)))
     return results
 
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
@@ -18,9 +18,62 @@ from fastgms.storage.old_names import old_class
 from fastgms.storage.state import Stored, public
 
 
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Outcome(Stored):
+    """What a selection and an average share: notices, a fit to the rows, and read-only arrays."""
+
+    notices: tuple[Notice, ...]
+    _fit: tuple[Floats, Floats] | None = None
+    _no_rows_code: ClassVar[str] = "option.rows_not_kept"
+
+    def __post_init__(self) -> None:
+        freeze(vars(self))
+        for values in self._fit or ():
+            values.setflags(write=False)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return tuple(one.text for one in self.notices)
+
+    @property
+    def fitted(self) -> Floats:
+        return self._rows("fitted values")[0]
+
+    @property
+    def residuals(self) -> Floats:
+        return self._rows("residuals")[1]
+
+    def _rows(self, what: str) -> tuple[Floats, Floats]:
+        if self._fit is None:
+            raise UnavailableError(notice(self._no_rows_code, attribute=what))
+        return self._fit
+
+
+Kind = TypeVar("Kind", bound=Outcome)
+
+
+def noting(result: Kind, more: Sequence[Notice]) -> Kind:
+    """A result with ``more`` notices after its own."""
+    return replace(result, notices=(*result.notices, *more)) if more else result
+
+
+def freeze(fields: dict[str, Any]) -> None:
+    """Make the arrays among an object's fields read-only."""
+    for name, value in fields.items():
+        if type(value) is np.ndarray:
+            fields[name] = value if value.size else value.copy()  # it may be a search's constant
+            fields[name].setflags(write=False)
+
+
+def report_text(lines: Iterable[str], notes: Sequence[str]) -> str:
+    """A summary with its notes last, safe to print."""
+    last = ["", *(f"Note: {note}." for note in notes)] if notes else []
+    return "\n".join(map(printable, [*lines, *last]))
+
+
 @public
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class Result(Stored):
+class Result(Outcome):
     """A selected model. Every selector returns a subclass of this.
 
     Results are frozen and picklable, and their arrays are read-only.
@@ -79,50 +132,7 @@ class Result(Stored):
     criterion: float
     exact: bool
     gap: float
-    notices: tuple[Notice, ...] = ()
-    notes: tuple[str, ...] = ()
-    _fit: tuple[Floats, Floats] | None = None
     _by_dimension: ByDimension | None = None
-    _no_rows_code: ClassVar[str] = "option.rows_not_kept"
-
-    def __post_init__(self) -> None:
-        """Make ``notices`` and ``notes`` from each other, and make the arrays read-only."""
-        fields = vars(self)
-        if not self.notes:
-            fields["notes"] = tuple(one.text for one in self.notices)
-        elif not self.notices:  # made by a program, or stored before there were codes
-            fields["notices"] = tuple(notice("runtime.uncoded", text=text) for text in self.notes)
-        for name, value in fields.items():
-            if type(value) is np.ndarray and not value.size:  # it may be a constant of the search
-                fields[name] = value.copy()
-        for value in (*fields.values(), *(self._fit or ())):
-            if type(value) is np.ndarray:
-                value.setflags(write=False)
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(state)
-        self.__post_init__()
-
-    def _with_notices(self, notices: Iterable[Notice]) -> Self:
-        """A copy with these notices in place of its own, and the ``notes`` that go with them."""
-        return replace(self, notices=tuple(notices), notes=())
-
-    def _noting(self, more: Sequence[Notice]) -> Self:
-        """This result with ``more`` notices after its own."""
-        return self._with_notices((*self.notices, *more)) if more else self
-
-    @property
-    def fitted(self) -> Floats:
-        return self._rows("fitted values")[0]
-
-    @property
-    def residuals(self) -> Floats:
-        return self._rows("residuals")[1]
-
-    def _rows(self, what: str) -> tuple[Floats, Floats]:
-        if self._fit is None:
-            raise UnavailableError(notice(self._no_rows_code, attribute=what))
-        return self._fit
 
     def _headline(self) -> str:
         """What was selected, in a few words, for `summary`, the plot's title and ``repr``."""
@@ -227,11 +237,7 @@ class Result(Stored):
             f"n = {self.n_samples}, dimension {self.dimension}, "
             f"noise standard deviation {math.sqrt(self.sigma2):.4g}",
         ]
-        if details:
-            lines += ["", *details]
-        if self.notes:
-            lines += ["", *(f"Note: {note}." for note in self.notes)]
-        return "\n".join(map(printable, lines))
+        return report_text([*lines, "", *details] if details else lines, self.notes)
 
     def to_dict(self) -> dict[str, Any]:
         """Convert the result to strict JSON types.

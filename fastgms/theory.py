@@ -13,10 +13,10 @@ from numpy.typing import ArrayLike
 from scipy.special import logsumexp
 
 from fastgms.errors import refusal
-from fastgms.inputs.arrays import check_finite, real_array
 from fastgms.numerics.arrays import Floats
 from fastgms.penalty.criteria import BGH, Kullback, check_constant
 from fastgms.penalty.special import checked_arrays, log_dkhi, phi, phi_inverse
+from fastgms.tables.arrays import check_finite, real_array
 
 __all__ = [
     "complexity_remainder",

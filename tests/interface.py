@@ -34,7 +34,8 @@ def _describe(name, value):
             if not member.startswith("_"):
                 yield from _describe(f"{name}.{member}", getattr(value, member))
     elif inspect.isclass(value):
-        yield name, [] if issubclass(value, Exception) else _arguments(value)
+        is_made_by_callers = "Parameters\n" in (value.__doc__ or "")
+        yield name, _arguments(value) if is_made_by_callers else []
         own = [base for base in value.__mro__ if _home(base).startswith("fastgms")]
         for base in value.__mro__[1:]:
             if not base.__name__.startswith("_") and (base in own or _home(base) == "builtins"):

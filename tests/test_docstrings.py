@@ -1,6 +1,5 @@
 """Every public function and class has its sections, and examples that run as they stand."""
 
-import dataclasses
 import doctest
 import inspect
 import re
@@ -37,6 +36,14 @@ def parameters(value):
     return [name for name in inspect.signature(value).parameters if name != "self"]
 
 
+def attributes(cls):
+    """The properties and fields of a class, with those of its bases that are not public."""
+    own = [name for name, member in vars(cls).items() if isinstance(member, property)]
+    own += inspect.get_annotations(cls)
+    hidden = (base for base in cls.__bases__ if base.__module__.startswith("fastgms."))
+    return own + [n for base in hidden if base not in CLASSES.values() for n in attributes(base)]
+
+
 def faults(value):
     """What a docstring lacks.
 
@@ -56,9 +63,7 @@ def faults(value):
         listed["Parameters"] = parameters(value)
     elif not issubclass(value, Exception):
         needed.add("Attributes")
-        own = [name for name, member in vars(value).items() if isinstance(member, property)]
-        own += inspect.get_annotations(value) if dataclasses.is_dataclass(value) else ()
-        listed["Attributes"] = [name for name in own if not name.startswith("_")]
+        listed["Attributes"] = [name for name in attributes(value) if not name.startswith("_")]
 
     problems = [f"no {title}" for title in sorted(needed - found.keys())]
     if list(found) != [title for title in ORDER if title in found]:
@@ -91,7 +96,7 @@ def test_examples(name):
 
 def test_every_kind_of_public_object_is_found():
     some = "select_kinks BGH BGH.__call__ Reduced.merge Result.plot InputError theory.phi"
-    some += " data.load_diabetes sklearn.SubsetRegressor.fit"
+    some += " data.load_diabetes sklearn.Regressor.fit"
     assert {f"fastgms.{name}" for name in some.split()} <= DOCUMENTED.keys()
 
 

@@ -13,10 +13,10 @@ from hypothesis import strategies as st
 import fastgms as gms
 from fastgms import nonzero
 from fastgms.cli import main
-from fastgms.inputs.series import as_floats
 from fastgms.penalty import cache
 from fastgms.penalty.criteria import Criterion
 from fastgms.penalty.table import TableBudgets
+from fastgms.tables.series import as_floats
 from tests import cases
 from tests.naive.variables import Model, cached_factor, ranked
 

@@ -11,7 +11,7 @@ import polars as pl
 
 import fastgms as gms
 from fastgms.data import example_file
-from fastgms.variables.search import expand, view
+from fastgms.subsets.search import expand, view
 
 from ..designs import regression
 from .peers import Timing, proofs, row, timed

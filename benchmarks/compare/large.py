@@ -31,7 +31,7 @@ import fastgms as gms
 
 from .peers import Timing, one_thread, r_peer, row, timed
 from .real import outcome, warm_up
-from .variables import factors
+from .regression import factors
 
 OVERRUN_SECONDS = 20  # OKRidge reads its clock only between nodes; it is killed this much later
 DEPENDENT = 1e-7  # a column with less than this share of its norm outside the earlier ones

@@ -16,11 +16,11 @@ from unittest import mock
 import numpy as np
 
 import fastgms as gms
-from fastgms.variables.search import blockwise, expand, search
-from fastgms.variables.search.blockwise import BlockBound
-from fastgms.variables.search.budgets import DEFAULT_BUDGETS
-from fastgms.variables.search.diagonal import DiagonalBound
-from fastgms.variables.search.expand import Expander
+from fastgms.subsets.search import blockwise, expand, search
+from fastgms.subsets.search.blockwise import BlockBound
+from fastgms.subsets.search.budgets import DEFAULT_BUDGETS
+from fastgms.subsets.search.diagonal import DiagonalBound
+from fastgms.subsets.search.expand import Expander
 
 from ..designs import regression
 from . import real

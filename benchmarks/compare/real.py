@@ -14,7 +14,7 @@ import fastgms as gms
 
 from ..designs import regression
 from .peers import Timing, r_peer, row, timed
-from .variables import factors
+from .regression import factors
 
 PROVABLE = "ozone35 ozone44 student_por fls_growth music sdm_growth triazines hiv_3tc barro_lee"
 TALL = "crime fred_md crime:1 fred_md:1 ames_frame"  # name:seed has lost a fifth of its rows

@@ -12,10 +12,10 @@ import time
 from typing import NamedTuple
 from unittest import mock
 
-from fastgms.variables.search.budgets import DEFAULT_BUDGETS
-from fastgms.variables.search.expand import Expander
-from fastgms.variables.search.node import least_score
-from fastgms.variables.search.pace import SPARE_NODES, Load, Pace
+from fastgms.subsets.search.budgets import DEFAULT_BUDGETS
+from fastgms.subsets.search.expand import Expander
+from fastgms.subsets.search.node import least_score
+from fastgms.subsets.search.pace import SPARE_NODES, Load, Pace
 
 CLIENT_NODES = 4000  # kept best first, as in a `Pool`
 

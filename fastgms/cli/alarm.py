@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from fastgms.changepoints import effects
-from fastgms.changepoints.result import ChangepointsResult
 from fastgms.errors import refusal
 from fastgms.series.calendars import as_duration
+from fastgms.series.changepoints import effects
+from fastgms.series.changepoints.result import ChangepointsResult
 
 STATUS = 3  # 1 and 2 are failures of the command itself
 _DEFAULT_ROWS = 20

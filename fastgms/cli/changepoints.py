@@ -4,7 +4,6 @@ from argparse import Namespace
 from functools import partial
 
 import fastgms as gms
-from fastgms.changepoints.options import ChangepointOptions
 from fastgms.cli import alarm
 from fastgms.cli.groups import Group, cell, fit_groups, print_table, publish_groups
 from fastgms.cli.messages import say
@@ -12,6 +11,7 @@ from fastgms.cli.options import search_options, table_of
 from fastgms.cli.series import read_series
 from fastgms.notices import notice
 from fastgms.penalty.criteria import Criterion
+from fastgms.series.changepoints.options import ChangepointOptions
 
 _FLAGS = ["model", "scale", "period", "outliers", "noise", "n_changes", "max_changes"]
 _FLAGS += ["min_length", "min_share", "min_effect"]

@@ -10,7 +10,7 @@ from fastgms.cli.streams import check_outputs
 from fastgms.data import _FILES, DIABETES_CREDIT, example_file, load_diabetes
 from fastgms.errors import refusal
 from fastgms.files.writing import atomically
-from fastgms.inputs.arrays import Matrix
+from fastgms.tables.arrays import Matrix
 
 
 def _save_examples(folder: Path) -> None:

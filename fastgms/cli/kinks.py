@@ -12,10 +12,10 @@ from fastgms.cli.groups import Group, fit_groups, print_table, publish_groups
 from fastgms.cli.options import search_options, table_of
 from fastgms.cli.series import read_series
 from fastgms.errors import refusal
-from fastgms.inputs.axis import as_axis
-from fastgms.kinks import effects
-from fastgms.kinks.options import KinkOptions
 from fastgms.penalty.criteria import Criterion
+from fastgms.series.kinks import effects
+from fastgms.series.kinks.options import KinkOptions
+from fastgms.tables.axis import as_axis
 
 _FLAGS = ["grid", "n_kinks", "max_kinks", "max_level", "min_length", "free_knots", "scale", "noise"]
 _FLAGS += ["outliers"]

@@ -1,7 +1,7 @@
 """The levels of a regression's text columns, gathered while the file is read.
 
 A table that is reduced block by block needs all of them before its first block. The rules that
-judge them are those of `fastgms.variables.data`; only the spellings of dates are the reader's.
+judge them are those of `fastgms.tables`; only the spellings of dates are the reader's.
 """
 
 import math
@@ -16,8 +16,8 @@ from fastgms.files.dates import are_dates
 from fastgms.files.table import FileTable
 from fastgms.notices import Notice, notice
 from fastgms.numerics.arrays import Ints
-from fastgms.variables.data.encoding import MAX_LEVELS, is_identifier
-from fastgms.variables.data.levels import level_doubts
+from fastgms.tables.encoding import MAX_LEVELS, is_identifier
+from fastgms.tables.levels import level_doubts
 
 
 class LevelAudit(Audit):

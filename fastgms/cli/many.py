@@ -10,8 +10,9 @@ import polars as pl
 import fastgms as gms
 from fastgms.cli.output import save_panels
 from fastgms.files.writing import write_rows
+from fastgms.regression.model import score
+from fastgms.regression.results.coefficients import share
 from fastgms.report.text import printable, shorten, text_table
-from fastgms.variables.result import share
 
 
 class _Model(NamedTuple):
@@ -35,7 +36,11 @@ def _written(
     for target, group, _, result in models:
         if result is not None:
             rows = members[group]
-            fitted = result.fitted if hasattr(result, "fitted") else result._predict(X[rows])
+            fitted = (
+                result.fitted
+                if hasattr(result, "fitted")
+                else score(result.model, X[rows], "nan", "nan").values
+            )
             fits[target][rows] = fitted
     columns: list[tuple[str, Any]] = [] if by is None else [(by.name, by)]
     columns += [(y.name, y) for y in Y]

@@ -1,6 +1,7 @@
 """What the command says on standard error, and the notices that it gives a result."""
 
 import sys
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from fastgms.cli.terms import FlagTerms
@@ -66,4 +67,4 @@ class Messages:
         """A result with the doubts about the file, and its own notices in the command's terms."""
         doubts = [one for one in self._told.values() if one.level == "warning"]
         own = [one._in_terms(self.terms) for one in result.notices if self._is_open(one)]
-        return result._with_notices(doubts + own)
+        return replace(result, notices=tuple(doubts + own))

@@ -12,12 +12,11 @@ import numpy as np
 from fastgms.cli.streams import check_outputs
 from fastgms.errors import refusal
 from fastgms.files.writing import atomically, write_rows
+from fastgms.regression.results.by_size import BestSubsets
 from fastgms.report import plots
 from fastgms.report.text import plain
 from fastgms.result import Result
 from fastgms.runtime.extras import require
-from fastgms.variables.by_size import BestSubsets
-from fastgms.variables.uncertainty import average_behind
 
 _BUILT_IN_IMAGES = ("png", "pdf", "svg")
 _MOST_PANELS = 48
@@ -100,7 +99,7 @@ def report(
 
 def _print_with_inclusion(result: Any, as_json: bool) -> None:
     """A selected model, with what the average over models says of each column."""
-    more = {"intervals": result.intervals(), "inclusion": average_behind(result).inclusion}
+    more = {"intervals": result.intervals(), "inclusion": result.inclusion}
     print(
         json.dumps(result.to_dict() | plain(more), allow_nan=False)
         if as_json

@@ -5,9 +5,8 @@ import textwrap
 from typing import Any, get_args
 
 from fastgms import __version__
-from fastgms.choices import (
-    DEFAULT_ESTIMATORS,
-    DEFAULT_L2_PRICES,
+from fastgms.files.budgets import DEFAULT_BUDGETS
+from fastgms.options import (
     AverageMethod,
     Censored,
     Cycle,
@@ -25,7 +24,6 @@ from fastgms.choices import (
     SubsetWeights,
     Unseen,
 )
-from fastgms.files.budgets import DEFAULT_BUDGETS
 
 _COMMANDS = {
     "demo": ("demo", "select variables on the diabetes data", ["--plot demo.png"]),
@@ -258,10 +256,10 @@ def _add_regression(name: str, add: Any) -> None:
         add("--save", metavar="FILE", help="write the model as JSON, for fastgms predict")
     if name == "estimator":
         about = f"any of {', '.join(get_args(Estimator))} (default: subset lasso ridge)"
-        methods = {"choices": get_args(Estimator), "default": DEFAULT_ESTIMATORS}
+        methods = {"choices": get_args(Estimator), "default": ("subset", "lasso", "ridge")}
         add("--methods", nargs="+", **methods, metavar="METHOD", help=about)
         about = "the elastic net's ridge terms, one path each (default: 0.01 0.1 1)"
-        prices = {"type": float, "default": DEFAULT_L2_PRICES}
+        prices = {"type": float, "default": (0.01, 0.1, 1.0)}
         add("--l2-prices", nargs="+", **prices, metavar="PRICE", help=about)
         about = "for the search of subsets; or none (default: 1)"
         add("--subset-time", type=_seconds, default=1.0, metavar="SECONDS", help=about)

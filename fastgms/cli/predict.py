@@ -18,7 +18,7 @@ from fastgms.files.table import FileTable
 from fastgms.files.writing import write_csv, write_rows
 from fastgms.notices import Notice, notice
 from fastgms.numerics.arrays import Ints
-from fastgms.variables.model import far_note, tally, unseen_note
+from fastgms.regression.model import far_note, score, tally, unseen_note
 
 
 class _ScoringAudit(Audit):
@@ -37,7 +37,7 @@ class _Scoring:
     def __init__(self, model: gms.LinearModel, table: FileTable, args: Namespace) -> None:
         self.model, self.table, self.args = model, table, args
         self.ids = table.find_all(args.id, "id")
-        if model._encoding is None:
+        if model.encoding is None:
             self.inputs = {n: n for n in table.variables if n not in self.ids}
             if len(self.inputs) != len(model.coef):
                 raise refusal(
@@ -45,7 +45,7 @@ class _Scoring:
                 )
             texts, optional = [], [n for j, n in enumerate(self.inputs) if j not in model.support]
         else:
-            used = model._encoding.used_by(model.support)
+            used = model.encoding.used_by(model.support)
             if absent := [
                 n for n in used.inputs if n.casefold() not in map(str.casefold, table.names)
             ]:
@@ -76,7 +76,7 @@ class _Scoring:
         ):
             args.messages.terms.locate(places, self.table.has_lines)
             X: Any = columns_of(frame, self.inputs).rename(self.inputs) if self.inputs else frame
-            scores = model._score(X if model._encoding else X.to_numpy(), args.unseen, args.missing)
+            scores = score(model, X if model.encoding else X.to_numpy(), args.unseen, args.missing)
             (levels, strange), (columns, far) = tally(scores.unseen), tally(scores.far)
             values = pl.Series(scores.values, nan_to_null=True)
             self.counts.update(
@@ -105,7 +105,7 @@ class _Scoring:
 def predict(args: Namespace) -> None:
     """Write a prediction for each row of a file, in its order."""
     model = gms.load(args.model_file)
-    used = model._encoding and model._encoding.used_by(model.support)
+    used = model.encoding and model.encoding.used_by(model.support)
     levels = (level for own in (used.levels.values() if used else ()) for level in own)
     args.not_na = [*args.not_na, *(v for v in levels if v and isinstance(v, str))]  # such as NA
     args.unpivot = bool(args.unpivot)  # a row of the output is a row of the file

@@ -16,15 +16,16 @@ from fastgms.cli.many import report_many
 from fastgms.cli.options import cluster, search_options, table_of
 from fastgms.cli.output import fit_columns, publish, report
 from fastgms.errors import refusal
-from fastgms.estimators.select import checked_options
 from fastgms.files.ahead import ahead
 from fastgms.files.loading import columns_of, day_counts, joined, load
 from fastgms.files.table import Block, FileTable, check_one_role
 from fastgms.notices import notice
+from fastgms.regression.model import score
+from fastgms.result import noting
 from fastgms.runtime.control import Control
-from fastgms.variables.data.formulas import factors_of
-from fastgms.variables.data.streams import reduce_blocks
-from fastgms.variables.terms.formula import Formula, parse
+from fastgms.tables.formulas import factors_of
+from fastgms.tables.streams import reduce_blocks
+from fastgms.tables.terms.formula import Formula, parse
 
 _SIGNS = {"1": 1, "+1": 1, "+": 1, "-1": -1, "-": -1}
 
@@ -164,7 +165,7 @@ class _Columns:
 
     def response(self, X: pl.DataFrame, y: Any, result: gms.VariablesResult) -> Any:
         """The response at some rows, which a formula may have to work out."""
-        formula = result._encoding and result._encoding.formula
+        formula = result.model.encoding and result.model.encoding.formula
         no_row = np.zeros(len(X))  # the fit has checked those that it used
         return factors_of(formula.only(()), X, y, no_row)[2] if formula else y
 
@@ -196,7 +197,7 @@ class _Columns:
         """The parts of ``--output`` for a table that was not held, from one more pass."""
         for block in self.blocks(self.audit()):
             X, y, _ = self.split(block.frame)
-            y, fitted = self.response(X, y, result), result._predict(X)
+            y, fitted = self.response(X, y, result), score(result.model, X, "nan", "nan").values
             yield [(self.target, y), ("fitted", fitted), ("residual", y - fitted)]
 
 
@@ -239,7 +240,7 @@ def _fit_many(columns: _Columns, **options: Any) -> None:
     frame = columns.whole(audit, columns.blocks(audit))
     X, y, weight = columns.split(frame)
     Y, labels = columns_of(frame, columns.targets), frame[by] if by else None
-    found = gms.select_variables_many(
+    found: Any = gms.select_variables_many(
         X, Y if Y.width > 1 else y, by=labels, sample_weight=weight, **options
     )
     report_many(found if by else {None: found}, X, Y, labels, args)
@@ -286,7 +287,6 @@ def estimator(args: Namespace) -> None:
     options = search_options(args) | {
         flag: getattr(args, flag) for flag in ("methods", "l2_prices", "subset_time")
     }
-    checked_options(args.methods, args.l2_prices, args.subset_time)  # before any reading
     with table_of(args, args.target) as table, cluster(args.scheduler) as client:
         _fit(_Columns(table, args), gms.select_estimator, executor=client, **options)
 
@@ -313,5 +313,5 @@ def models(args: Namespace) -> None:
     weights = args.model_weights or np.log(len(listed))
     result = gms.select_model(frame[target], designs, weights, **options)
     note = notice("model.listed_columns", index=result.index, columns=listed[result.index])
-    result = result._with_notices([*result.notices, note])
+    result = noting(result, [note])
     report(result, args, [[(target, frame[target]), *fit_columns(result)]])

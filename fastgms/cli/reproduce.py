@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 from fastgms.cli.output import save_figure
 from fastgms.errors import SelectionWarning
-from fastgms.inputs.options import check_count
+from fastgms.options import check_count
 from fastgms.report.text import plain
 from fastgms.reproduce import means, regression
 from fastgms.reproduce.study import Cell, Study

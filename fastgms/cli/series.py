@@ -15,8 +15,8 @@ from fastgms.files.axes import Coordinate
 from fastgms.files.binary import ArrayTable
 from fastgms.files.loading import load
 from fastgms.files.table import FileTable, check_one_role
-from fastgms.inputs.axis import Axis
 from fastgms.notices import notice
+from fastgms.tables.axis import Axis
 
 
 def _as_x(coordinate: Coordinate) -> Axis:

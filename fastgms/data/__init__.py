@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from fastgms.inputs.options import check_choice
 from fastgms.numerics.arrays import Floats
+from fastgms.options import check_choice
 
 DIABETES_CREDIT = (
     'Efron, Hastie, Johnstone and Tibshirani (2004), "Least Angle Regression", '

@@ -10,10 +10,9 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from fastgms.errors import InputError
+from fastgms.errors import InputError, problem_of, raise_all
 from fastgms.files.axes import axis_missing_to_null
 from fastgms.files.table import Block, FileTable
-from fastgms.inputs.problems import problem_of, raise_all
 from fastgms.notices import Notice, notice
 from fastgms.numerics.arrays import Ints
 

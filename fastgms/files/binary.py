@@ -18,9 +18,9 @@ from fastgms.files.options import ReadOptions
 from fastgms.files.pandas_notes import pandas_notes, period_starts
 from fastgms.files.source import Source, parquet_parts, reading
 from fastgms.files.table import Block, FileTable
-from fastgms.inputs.arrays import MAX_COLUMNS
 from fastgms.notices import notice
 from fastgms.numerics.arrays import Array, Ints
+from fastgms.tables.arrays import MAX_COLUMNS
 
 _BLOCK_CELLS = 1 << 22
 _PARQUET_BLOCK_CELLS = 4 * _BLOCK_CELLS

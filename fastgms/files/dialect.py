@@ -10,8 +10,8 @@ from fastgms.files.header import Naming, find_header, name_columns
 from fastgms.files.options import DELIMITERS, ReadOptions
 from fastgms.files.records import COMMENT, ONE_COLUMN, Record, filled, records
 from fastgms.files.units import has_unit
-from fastgms.inputs.arrays import MAX_COLUMNS
 from fastgms.notices import notice
+from fastgms.tables.arrays import MAX_COLUMNS
 
 _SAMPLE_ROWS, _SAMPLE_CELLS = 300, 100_000
 _FEWEST_SAMPLE_ROWS = 8  # however wide they are

@@ -12,8 +12,8 @@ from fastgms.files.mixed import Number, as_text
 from fastgms.files.options import ReadOptions
 from fastgms.files.source import Source, reading
 from fastgms.files.text import TextTable
-from fastgms.inputs.arrays import MAX_COLUMNS
 from fastgms.notices import notice
+from fastgms.tables.arrays import MAX_COLUMNS
 
 _BLANK = object()  # stands for a blank line, which keeps the later ones at their numbers
 

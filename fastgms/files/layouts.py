@@ -18,9 +18,9 @@ from fastgms.files.periods import parts_of_a_year, whole_periods, year_of
 from fastgms.files.source import Source
 from fastgms.files.table import Block, FileTable, Panel, distinct_names, folded
 from fastgms.files.text import TextTable
-from fastgms.inputs.arrays import MAX_COLUMNS
 from fastgms.notices import notice
 from fastgms.numerics.arrays import Ints
+from fastgms.tables.arrays import MAX_COLUMNS
 
 # What climate and price tables put beside the months. Each would pass for a label of the series.
 _SUMMARY = re.compile(

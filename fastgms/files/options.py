@@ -5,10 +5,9 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from fastgms.choices import Censored, DateOrder
 from fastgms.errors import refusal
-from fastgms.inputs.options import check_choice, check_count, check_flag
 from fastgms.notices import Notice
+from fastgms.options import Censored, DateOrder, check_choice, check_count, check_flag
 
 DELIMITERS = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "space": " "}
 DECIMAL_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}

@@ -9,13 +9,12 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
-from fastgms.errors import InputError, refusal
+from fastgms.errors import InputError, problem_of, refusal
 from fastgms.files.cells import to_numbers
 from fastgms.files.options import ReadOptions
-from fastgms.inputs.options import nearest
-from fastgms.inputs.problems import problem_of
 from fastgms.notices import Notice, notice
 from fastgms.numerics.arrays import Ints
+from fastgms.options import nearest
 
 
 class Block(NamedTuple):

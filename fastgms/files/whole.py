@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 import polars as pl
 
-from fastgms.errors import InputError
+from fastgms.errors import InputError, problem_of, raise_all
 from fastgms.files.axes import days_since_first, read_axis_with_nulls
 from fastgms.files.cells import missing_to_null, mostly_numbers
 from fastgms.files.codes import epoch_times
@@ -13,7 +13,6 @@ from fastgms.files.dates import are_dates
 from fastgms.files.loading import joined
 from fastgms.files.table import FileTable, check_one_role
 from fastgms.files.text import TextTable
-from fastgms.inputs.problems import problem_of, raise_all
 from fastgms.notices import notice
 from fastgms.numerics.arrays import Ints
 

@@ -13,8 +13,8 @@ from fastgms.files.mixed import Number, as_text
 from fastgms.files.options import ReadOptions
 from fastgms.files.source import Source, reading
 from fastgms.files.text import TextTable
-from fastgms.inputs.options import nearest
 from fastgms.notices import notice
+from fastgms.options import nearest
 from fastgms.runtime.extras import require
 
 _SCAN_BYTES, _SCAN_OVERLAP = 1 << 22, 64  # of a sheet; the overlap holds a whole cell address

@@ -14,9 +14,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastgms.errors import refusal
-from fastgms.inputs.arrays import real_array
 from fastgms.notices import Notice, notice
 from fastgms.numerics.arrays import Floats, Ints
+from fastgms.numerics.cells import real_numbers
 from fastgms.penalty.cache import cached_edkhi
 from fastgms.penalty.special import checked_arrays, phi_inverse
 from fastgms.storage.state import Stored, public
@@ -375,7 +375,7 @@ class Criterion:
     def table(self, n_samples: int, dimension: Ints, weight: Floats) -> PenaltyTable:
         """The penalty and factor of models with these dimensions and weights, checked."""
         values = self.function(n_samples, dimension.copy(), weight.copy())
-        penalty = real_array(values, "the penalty function's value").astype(np.float64)
+        penalty = real_numbers(values, "the penalty function's value").astype(np.float64)
         if penalty.shape not in ((), dimension.shape):
             raise refusal("option.penalty_shape", shape=penalty.shape, expected=dimension.shape)
         if not penalty.ndim:

@@ -9,6 +9,10 @@ from fastgms.numerics.arrays import Floats, Ints
 from fastgms.numerics.tolerances import TIE
 from fastgms.penalty.criteria import PenaltyTable
 
+# What a fit pays for its distance from a space: the alpha of the sequel to the paper, at its
+# authors' value. Any positive one has a risk bound.
+DISTANCE_SHARE = 0.5
+
 
 class ByDimension(NamedTuple):
     """By dimension: the least RSS seen and a proved bound, in ``unit``s, and the factor ``w``.

@@ -16,8 +16,8 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from fastgms.errors import refusal
-from fastgms.inputs.arrays import real_array
 from fastgms.numerics.arrays import Floats
+from fastgms.numerics.cells import real_numbers
 
 _LOG_TAIL = -200.0  # SciPy loses digits well before it underflows
 _LOG_HUGE = 710.0  # exp of this overflows
@@ -145,7 +145,7 @@ def log_dkhi(D: Floats, N: Floats, x: Floats) -> Floats:
 
 def checked_arrays(**named: ArrayLike) -> tuple[Floats, ...]:
     """Numbers of at least 0, in one shape. Only ``L``, a penalty or a bias may be infinite."""
-    arrays = [real_array(value, name).astype(np.float64) for name, value in named.items()]
+    arrays = [real_numbers(value, name).astype(np.float64) for name, value in named.items()]
     for name, array in zip(named, arrays, strict=True):
         unbounded = name in _MAY_BE_INFINITE
         if not (valid := (array >= 0) & ((array < np.inf) | unbounded)).all():
@@ -183,7 +183,7 @@ def phi(x: ArrayLike) -> Any:
     >>> theory.phi([1, 2, 10]).round(4)
     array([0.    , 0.1534, 3.3487])
     """
-    values = real_array(x, "x").astype(np.float64)
+    values = real_numbers(x, "x").astype(np.float64)
     if not (values >= 1).all():
         raise refusal("option.function_domain", function="phi", condition="x >= 1")
     return ((values - 1) - np.log(values.clip(max=np.finfo(float).max)))[()] / 2
@@ -213,7 +213,7 @@ def phi_inverse(a: ArrayLike) -> Any:
     >>> theory.phi_inverse(theory.phi([1, 2, 10])).round(6)
     array([ 1.,  2., 10.])
     """
-    values = real_array(a, "a").astype(np.float64)
+    values = real_numbers(a, "a").astype(np.float64)
     if not ((values >= 0) & (values < np.inf)).all():
         raise refusal("option.function_domain", function="phi_inverse", condition="a finite a >= 0")
     excess = 2 * values + 2 * np.sqrt(values)
@@ -228,7 +228,7 @@ def _arguments(
 ) -> tuple[Floats, Floats, Floats]:
     """Checked ``D``, ``N`` above ``least_n``, and the argument called ``name``, in one shape."""
     d, n, z = (
-        real_array(value, label).astype(np.float64)
+        real_numbers(value, label).astype(np.float64)
         for value, label in ((D, "D"), (N, "N"), (last, name))
     )
     for values, valid, rule in (

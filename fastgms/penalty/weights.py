@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import gammaln
 
-from fastgms.choices import SubsetWeights
 from fastgms.errors import refusal
-from fastgms.inputs.arrays import real_array
 from fastgms.numerics.arrays import Floats, Ints
+from fastgms.numerics.cells import real_numbers
+from fastgms.options import SubsetWeights
 from fastgms.penalty.special import log_beta
 
 
@@ -85,7 +85,7 @@ def default_count(n: int) -> int:
 
 def _given_weights(weights: ArrayLike, largest: int) -> Floats:
     """The caller's own weights for the sizes 0 to ``largest``, checked."""
-    values = real_array(weights, "weights").astype(np.float64)
+    values = real_numbers(weights, "weights").astype(np.float64)
     if values.ndim != 1 or values.size <= largest:
         raise refusal(
             "option.weights_by_size", largest=largest, shape=values.shape, needed=largest + 1

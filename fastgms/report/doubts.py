@@ -4,8 +4,7 @@ from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
-from fastgms.errors import InputError, refusal
-from fastgms.inputs.problems import problem_of
+from fastgms.errors import InputError, problem_of, refusal
 from fastgms.notices import Notice, notice
 
 

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from fastgms.errors import refusal
-from fastgms.inputs.options import check_choice
 from fastgms.numerics.arrays import Array, Floats
+from fastgms.options import check_choice
 from fastgms.penalty.scores import ByDimension
 from fastgms.report.text import printable, seconds
 from fastgms.runtime.extras import require

@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastgms.errors import refusal
-from fastgms.inputs.axis import Axis
 from fastgms.numerics.arrays import Array, Floats, Ints
+from fastgms.tables.axis import Axis
 
 # Each cycle of the calendar: the unit in which its length is constant, that length, and the numbers
 # of its customary parts. "weekday" is a week whose days are not divided.

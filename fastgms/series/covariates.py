@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from fastgms.errors import refusal
-from fastgms.inputs.arrays import as_matrix, check_finite, real_array
-from fastgms.inputs.table import is_frame
 from fastgms.numerics.arrays import Floats
+from fastgms.tables.arrays import as_matrix, check_finite, real_array
+from fastgms.tables.table import is_frame
 
 
 def new_covariates(given: Any, names: Sequence[str], n: int) -> Floats:
@@ -17,7 +17,7 @@ def new_covariates(given: Any, names: Sequence[str], n: int) -> Floats:
         return np.empty((n, 0))
     values = np.empty((n, 0))
     if is_frame(given) and list(names) != [f"x{j}" for j in range(len(names))]:
-        from fastgms.inputs import frames
+        from fastgms.tables import frames
 
         columns = frames.named_columns(given, names)
         values = np.column_stack([real_array(columns[name], "covariates") for name in names])

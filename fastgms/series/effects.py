@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fastgms.errors import InputError, refusal
-from fastgms.inputs.axis import Axis
+from fastgms.tables.axis import Axis
 
 if TYPE_CHECKING:
     import polars as pl

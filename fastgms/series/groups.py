@@ -5,19 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from fastgms.choices import Missing
-from fastgms.errors import InputError, refusal
-from fastgms.inputs.arrays import real_array
-from fastgms.inputs.axis import as_axis
-from fastgms.inputs.groups import picked, rows_by_label
-from fastgms.inputs.labels import check_label_order
-from fastgms.inputs.options import check_choice
-from fastgms.inputs.problems import problem_of, renumbered
-from fastgms.inputs.series import CheckedSeries, as_series
+from fastgms.errors import InputError, problem_of, refusal, renumbered
 from fastgms.notices import Notice, notice
 from fastgms.numerics.arrays import Ints
+from fastgms.options import Missing, check_choice
 from fastgms.report.doubts import summarise_doubts, summarise_outcomes
 from fastgms.result import Result
+from fastgms.tables.arrays import real_array
+from fastgms.tables.axis import as_axis
+from fastgms.tables.groups import picked, rows_by_label
+from fastgms.tables.labels import check_label_order
+from fastgms.tables.series import CheckedSeries, as_series
 
 
 def split_groups(

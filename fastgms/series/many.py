@@ -4,13 +4,12 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
-from fastgms.errors import InputError, warn
-from fastgms.inputs.problems import problem_of
-from fastgms.inputs.series import CheckedSeries, as_many_series, group_by_length, layout_doubts
+from fastgms.errors import InputError, problem_of, warn
 from fastgms.runtime.control import Control
 from fastgms.runtime.remote import check_executor, remote_map
 from fastgms.runtime.threads import thread_map
 from fastgms.series.groups import report_groups, report_series, split_groups
+from fastgms.tables.series import CheckedSeries, as_many_series, group_by_length, layout_doubts
 
 Batch = dict[int, CheckedSeries]  # series of one length, by their position
 Find = Callable[[bool, Batch, Control], dict[int, Any]]

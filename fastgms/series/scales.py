@@ -6,9 +6,9 @@ import numpy as np
 from scipy.special import ndtri
 
 from fastgms.errors import refusal
-from fastgms.inputs.series import CheckedSeries
 from fastgms.notices import Notice, notice
 from fastgms.numerics.arrays import Floats
+from fastgms.tables.series import CheckedSeries
 
 _ANSCOMBE = 3 / 8  # added to a Poisson count, it gives twice its root a variance of about 1
 

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastgms.errors import refusal
-from fastgms.inputs.series import binary_scale
 from fastgms.numerics.arrays import Floats, Ints
 from fastgms.report.text import spell
 from fastgms.series.calendars import CALENDAR, Cycle, Period, Timeline
+from fastgms.tables.series import binary_scale
 
 _SPIKE = 4.0  # residuals are cut off at this many root mean squares
 _CLIPPING_ROUNDS = 12  # at most

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from fastgms.errors import refusal
-from fastgms.inputs.arrays import check_finite, real_array
-from fastgms.inputs.axis import Axis, UnitMap, as_axis
 from fastgms.numerics.arrays import Floats
 from fastgms.numerics.tolerances import GIVEN_ERROR, MAPPED_ERROR, RANK_MARGIN
+from fastgms.tables.arrays import check_finite, real_array
+from fastgms.tables.axis import Axis, UnitMap, as_axis
 
 MAX_AXES = 16
 AS_IT_IS = UnitMap(0.0, 1.0, GIVEN_ERROR)
@@ -19,7 +19,7 @@ def as_axes(x: Any) -> tuple[Axis, ...]:
     if isinstance(x, tuple) and x and isinstance(x[0], Axis):
         return x
     if hasattr(x, "columns"):
-        from fastgms.inputs.frames import each_column
+        from fastgms.tables.frames import each_column
 
         axes = tuple(map(as_axis, each_column(x)))
     elif len(getattr(x, "shape", ())) == 2 or (

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from fastgms.errors import refusal
-from fastgms.inputs.axis import Axis, UnitMap
 from fastgms.numerics.arrays import Floats
 from fastgms.report import plots
 from fastgms.result import Result
@@ -15,6 +14,7 @@ from fastgms.signal.coordinates import as_axes
 from fastgms.signal.fit import PiecewiseFit
 from fastgms.signal.precise import PreciseCell
 from fastgms.storage.state import public
+from fastgms.tables.axis import Axis, UnitMap
 
 
 @public

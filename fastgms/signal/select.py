@@ -4,14 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from fastgms.choices import Missing
 from fastgms.errors import refusal, warn
-from fastgms.inputs.arrays import as_vector, check_finite, real_array
-from fastgms.inputs.axis import Axis
-from fastgms.inputs.labels import check_label_order
-from fastgms.inputs.options import check_choice, check_count, dropped_note
-from fastgms.inputs.series import as_floats, binary_scale
 from fastgms.notices import notice
+from fastgms.options import Missing, check_choice, check_count, dropped_note
 from fastgms.penalty.criteria import Criterion, Penalty
 from fastgms.penalty.scores import ByDimension, scored
 from fastgms.penalty.weights import complexity_index
@@ -24,6 +19,10 @@ from fastgms.signal.partitions import default_dimension, list_models
 from fastgms.signal.result import SignalResult
 from fastgms.signal.search import SignalSearch
 from fastgms.signal.weights import checked_weights, scaled_roots
+from fastgms.tables.arrays import as_vector, check_finite, real_array
+from fastgms.tables.axis import Axis
+from fastgms.tables.labels import check_label_order
+from fastgms.tables.series import as_floats, binary_scale
 
 MAX_BASIS_CELLS = 2**28  # points times polynomials in a cell
 _DEFAULT_DEGREE = {1: 8, 2: 5}  # by number of axes

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from fastgms.errors import refusal
-from fastgms.inputs.arrays import as_vector, check_finite, real_array
-from fastgms.inputs.series import as_floats
 from fastgms.numerics.arrays import Floats
 from fastgms.numerics.tolerances import LARGEST_MAGNITUDE, SMALLEST_MAGNITUDE
 from fastgms.signal.cells import UNWEIGHTED
+from fastgms.tables.arrays import as_vector, check_finite, real_array
+from fastgms.tables.series import as_floats
 
 WIDEST_RATIO = 1e100  # of two weights, so that the lightest point's squares are far from underflow
 

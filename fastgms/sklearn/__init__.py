@@ -4,8 +4,7 @@ from fastgms.runtime.extras import require
 
 require("sklearn", "sklearn")
 
-from fastgms.sklearn.average import AveragedRegressor  # noqa: E402
-from fastgms.sklearn.estimator import BGHRegressor  # noqa: E402
-from fastgms.sklearn.subset import SubsetRegressor  # noqa: E402
+from fastgms.sklearn.base import Regressor  # noqa: E402
+from fastgms.sklearn.estimators import AveragedRegressor, BGHRegressor, SubsetRegressor  # noqa: E402
 
-__all__ = ["AveragedRegressor", "BGHRegressor", "SubsetRegressor"]
+__all__ = ["AveragedRegressor", "BGHRegressor", "Regressor", "SubsetRegressor"]

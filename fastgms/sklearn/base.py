@@ -1,9 +1,10 @@
 """What the scikit-learn estimators share: how they read data, predict and are stored."""
 
+import inspect
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator, RegressorMixin
@@ -16,17 +17,20 @@ from sklearn.utils.validation import (
 )
 
 from fastgms.errors import InputError, refusal, warn
-from fastgms.inputs import frames
-from fastgms.inputs.labels import labelled_like
-from fastgms.inputs.options import check_flag
-from fastgms.inputs.table import Column, Table, as_table, is_frame, table_of, take_named
 from fastgms.notices import notice
 from fastgms.numerics.arrays import Floats
+from fastgms.options import check_flag
+from fastgms.result import noting
 from fastgms.storage.migration import current_fields, stamped
 from fastgms.storage.state import Class
-from fastgms.variables.data.intake import checked_rows, refuse_non_finite
-from fastgms.variables.data.new_rows import by_position
-from fastgms.variables.data.rows import Rows
+from fastgms.tables import frames
+from fastgms.tables.dependence import cluster_codes
+from fastgms.tables.formulas import formula_of
+from fastgms.tables.intake import checked_rows, refuse_non_finite
+from fastgms.tables.labels import labelled_like
+from fastgms.tables.new_rows import by_position
+from fastgms.tables.rows import Rows
+from fastgms.tables.table import Column, Table, as_table, is_frame, table_of, take_named
 
 _BLOCK_CELLS = 1 << 20
 
@@ -79,34 +83,134 @@ def _converted(table: Table) -> Table:
     return replace(table, columns=columns)
 
 
-class _Regressor(RegressorMixin, BaseEstimator):
-    """A regressor whose parameters are a selector's options; ``intercept`` is ``fit_intercept``."""
+@exported
+class Regressor(RegressorMixin, BaseEstimator):
+    """The base of the estimators here. ``score`` comes from scikit-learn.
 
-    def _fit(self, select: Callable[..., Any], X: Any, y: Any, sample_weight: Any) -> None:
-        """Set the shared attributes."""
-        rows, options = _merge_copies(self._rows(X, y, sample_weight)), self.get_params(deep=False)
-        options["intercept"] = options.pop("fit_intercept")
+    Their parameters are the options of their functions, and ``fit`` checks them. ``intercept`` is
+    named ``fit_intercept``, ``fit`` takes the weights, and there is no ``executor``.
+
+    Attributes
+    ----------
+    coef_ : ndarray
+        The coefficients, in the columns' own units. There is one for each column of X, or for each
+        dummy or term, as in ``result_.column_names``.
+    feature_importances_ : ndarray
+        For each column of X itself, the size of its coefficient, or of the largest that reads it.
+    intercept_ : float
+        The constant term.
+    result_ : LinearFit
+        The whole result, with ``exact``, ``summary()`` and ``intervals()``.
+    n_features_in_ : int
+        The number of columns seen by ``fit``.
+    feature_names_in_ : ndarray of str
+        Their names. It is set only if X had names.
+
+    Examples
+    --------
+    >>> from fastgms.sklearn import Regressor, SubsetRegressor
+    >>> isinstance(SubsetRegressor(), Regressor)
+    True
+    """
+
+    coef_: Floats
+    intercept_: float
+    result_: Any
+    n_features_in_: int
+    feature_names_in_: Any
+    _select: ClassVar[Any]
+    _defaults: ClassVar[dict[str, Any]]
+
+    def __init_subclass__(cls, select: Callable[..., Any] | None = None, **others: Any) -> None:
+        """Give the class a constructor with those parameters, where scikit-learn looks for them."""
+        super().__init_subclass__(**others)
+        if select is None:  # a user's own subclass
+            return
+        keywords = [
+            one.replace(name="fit_intercept") if one.name == "intercept" else one
+            for one in inspect.signature(select).parameters.values()
+            if one.name not in ("X", "y", "sample_weight", "executor")
+        ]
+        own = inspect.Signature([inspect.Parameter("self", keywords[0].POSITIONAL_ONLY), *keywords])
+
+        def __init__(self: Any, **given: Any) -> None:
+            own.bind(self, **given)  # which refuses an unknown one
+            vars(self).update(cls._defaults | given)
+
+        vars(__init__)["__signature__"] = own
+        cls.__init__, cls._select = __init__, staticmethod(select)  # type: ignore[method-assign]
+        cls._defaults = {one.name: one.default for one in keywords}
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        """Select a model, and fit it.
+
+        Where there are more columns than distinct rows, as in a bootstrap sample of wide data,
+        identical rows count as one row with their total weight.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or data frame of shape (n, N)
+            The candidate columns. A frame's text and categorical columns become groups of dummies.
+        y : array-like of shape (n,) or str
+            The response, or the name of a column to take out of ``X`` for it. So a ``formula`` has
+            nothing before its ``~``.
+        sample_weight : array-like of shape (n,) or str, optional
+            Known relative precisions. They do not add to the number of rows.
+
+        Returns
+        -------
+        estimator
+            This estimator, fitted.
+
+        Raises
+        ------
+        ValueError
+            If scikit-learn's checks refuse the data, as for a NaN or text in an array.
+        InputError
+            If every weight is zero, and as in the estimator's own function.
+
+        Warns
+        -----
+        SelectionWarning
+            As in that function.
+
+        Examples
+        --------
+        >>> from fastgms.data import load_diabetes
+        >>> from fastgms.sklearn import SubsetRegressor
+        >>> X, y, names = load_diabetes()
+        >>> SubsetRegressor(max_size=2).fit(X, y).get_support(indices=True)
+        array([2, 8])
+        """
+        options = {name: getattr(self, name) for name in self._defaults}
+        options["intercept"] = check_flag("fit_intercept", options.pop("fit_intercept"))
+        rows, options["clusters"] = self._rows(X, y, sample_weight)
+        if self.noise == "iid" and self.clusters is None:
+            rows = _merge_copies(rows)
         try:
-            result = select(rows, **options)
+            result = self._select(rows, **options)
         except InputError as error:
             # scikit-learn requires an estimator to accept an array that has y for a column.
             if error.code != "data.response_in_table" or rows.names:
                 raise
             values, copies = np.array(rows.X[:]), error.fields["copies"]
             values[:, [copy.fields["index"] for copy in copies]] = 0
-            result = select(replace(rows, X=values), **options)
+            result = self._select(replace(rows, X=values), **options)
             warn([doubt := notice("data.response_left_out", copies=copies)])
-            result = result._with_notices((*result.notices, doubt))
+            result = noting(result, [doubt])
         self.result_, self.coef_, self.intercept_ = result, result.coef.copy(), result.intercept
+        return self
 
-    def _rows(self, X: Any, y: Any, sample_weight: Any) -> Rows:
-        """The checked rows. scikit-learn checks an array, and fastgms a frame."""
+    def _rows(self, X: Any, y: Any, sample_weight: Any) -> tuple[Rows, Any]:
+        """The checked rows, and any clusters. scikit-learn checks an array, and fastgms a frame."""
         taken, y, sample_weight = take_named(X, y, sample_weight)
         X = frames.without_columns(X, taken) if taken else X
         validate_data(self, X, y, skip_check_array=True)
         finite: Any = self.missing == "raise" or "allow-nan"
+        X, clusters = cluster_codes(X, self.clusters)
+        formula = formula_of(self.formula, X, y, None, self.fit_intercept)
         if is_frame(X):
-            X = _converted(as_table(X))
+            X = X if formula else _converted(as_table(X))
         else:
             X = validate_data(
                 self, X, accept_sparse="csr", ensure_min_samples=2, ensure_all_finite=finite
@@ -118,34 +222,77 @@ class _Regressor(RegressorMixin, BaseEstimator):
             if not weight.any():
                 raise refusal("data.zero_weights")
             sample_weight = labelled_like(sample_weight, weight)
-        baseline = check_flag("fit_intercept", self.fit_intercept)
-        return checked_rows(X, y, sample_weight, self.missing, baseline)
+        given = sample_weight, self.missing, self.fit_intercept
+        return checked_rows(X, y, *given, formula=formula), clusters
 
-    def _predict(self, X: Any) -> Floats:
-        """Predict from all the columns of the fit, matched by position as scikit-learn does."""
+    def _columns(self) -> Any:
+        """The names of the columns of a frame that ``fit`` saw."""
+        return getattr(self, "feature_names_in_", self.result_.model.encoding.sources)
+
+    def predict(self, X: Any) -> Floats:
+        """Predict the response for new rows.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or data frame of shape (m, N)
+            All the columns that ``fit`` saw, in the same order.
+
+        Returns
+        -------
+        ndarray of shape (m,)
+            The predictions. Unless ``missing="raise"``, a row that lacks a value it needs has NaN.
+
+        Raises
+        ------
+        sklearn.exceptions.NotFittedError
+            If ``fit`` has not been called.
+        ValueError
+            If ``X`` has other columns, or is not finite.
+
+        Warns
+        -----
+        SelectionWarning
+            As in `LinearFit.predict`.
+
+        Examples
+        --------
+        >>> from fastgms.data import load_diabetes
+        >>> from fastgms.sklearn import SubsetRegressor
+        >>> X, y, names = load_diabetes()
+        >>> SubsetRegressor().fit(X[:400], y[:400]).predict(X[400:403]).round()
+        array([182.,  83., 144.])
+        """
         check_is_fitted(self)
-        encoding, support = self.result_._encoding, self.result_._model().support
+        encoding, support = self.result_.model.encoding, self.result_.support
         finite = self.missing == "raise"
         if encoding and is_frame(X):
             validate_data(self, X, reset=False, skip_check_array=True)
             used = encoding.used_by(support)
-            given = dict(zip(encoding.sources, frames.named_columns(X).values(), strict=True))
-            X = _converted(table_of({s: given[s] for s in used.sources}, len(X), used.levels))
-        elif encoding and encoding.levels:
+            given = dict(zip(self._columns(), frames.named_columns(X).values(), strict=True))
+            X = _converted(table_of({s: given[s] for s in used.inputs}, len(X), used.texts))
+        elif encoding and (encoding.levels or tuple(self._columns()) != encoding.sources):
             cells = validate_data(self, X, reset=False, dtype=object, ensure_all_finite=finite)
-            X = by_position(cells, encoding, encoding.used_by(support))
+            X = by_position(cells, self._columns(), encoding.used_by(support))
         else:
             X = validate_data(self, X, reset=False, accept_sparse="csr", ensure_all_finite=finite)
         # One rare level must not cost a fold its score. Missing values go by the tag allow_nan.
         return self.result_.predict(X, unseen="average", missing="raise" if finite else "nan")
 
+    def _by_feature(self, sizes: Any) -> Floats:
+        """For each column of X itself, the largest of the sizes of the columns that read it."""
+        if (encoding := self.result_.model.encoding) is None:
+            return sizes
+        found = dict.fromkeys(self._columns(), 0.0)
+        for j in np.flatnonzero(sizes):
+            for name in encoding.used_by(np.array([j])).inputs:
+                found[name] = max(found[name], sizes[j])
+        return np.array([*found.values()])
+
     @property
     def feature_importances_(self) -> Floats:
         """For each column of X itself, the size of its coefficient, or of its dummies' largest."""
         check_is_fitted(self)
-        encoding, sizes = self.result_._encoding, np.zeros(self.n_features_in_)
-        np.maximum.at(sizes, encoding.owner if encoding else np.arange(len(sizes)), abs(self.coef_))
-        return sizes
+        return self._by_feature(abs(self.coef_))
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -157,4 +304,5 @@ class _Regressor(RegressorMixin, BaseEstimator):
         return stamped(super().__getstate__())
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(current_fields(type(self), state))
+        """An option that came after the estimator was stored has its default."""
+        super().__setstate__(self._defaults | current_fields(type(self), state))

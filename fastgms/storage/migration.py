@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from fastgms.errors import refusal
-from fastgms.storage.old_names import StandIn
+from fastgms.notices import notice
+from fastgms.storage.old_names import StandIn, old_class
 
 FORMAT = 5
 _CR = re.compile(r"((np|numpy)\.)?cr\(")
@@ -57,8 +58,6 @@ def _from_format_1(kinds: set[str], fields: dict[str, Any]) -> dict[str, Any]:
         fields |= {"grid": "dyadic", "_weights": None}
     if "Reduced" in kinds:  # nothing was noticed about its rows
         fields["_census"] = {"n_rows": fields["n_samples"] + fields["n_dropped"]}
-    if "SubsetRegressor" in kinds:
-        fields |= {"patience": "auto", "missing": "raise"}
     if "VariablesResult" in kinds:
         fields |= {"proved_size": _proved_size(fields), "_total": float(_total(fields))}
         fields |= {"_labels": np.arange(len(fields["coef"])), "_group_spreads": np.empty(0)}
@@ -101,7 +100,7 @@ def _from_format_2(kinds: set[str], fields: dict[str, Any]) -> dict[str, Any]:
     """Add the notices that format 3 brought, and rename the fields that it names otherwise."""
     if "Reduced" in kinds:
         fields = fields | {"_census": _census_from_format_2(fields["_census"])}
-    if "Result" in kinds:  # a result without notices makes them from its notes
+    if "Result" in kinds:
         fields = fields | {"notices": ()}
     if "KinksResult" in kinds:
         fields["_map"] = _renamed(fields["_map"], blur="error_bound")
@@ -112,8 +111,6 @@ def _from_format_2(kinds: set[str], fields: dict[str, Any]) -> dict[str, Any]:
         fields["_ranges"] = np.full((2, len(fields["support"])), np.nan)
     if "BestSubsets" in kinds:
         fields = fields | {"_sizes": ()}
-    if "BGHRegressor" in kinds:
-        fields = fields | {"groups": None}
     return fields
 
 
@@ -142,11 +139,33 @@ def mark_splines_reduced(encoding: dict[str, Any] | None) -> None:
         term |= {name: False for name in term if _CR.match(formula["factors"][name])}
 
 
+def _with_model(fields: dict[str, Any]) -> dict[str, Any]:
+    """Gather a result's coefficients into a `LinearModel`."""
+    fields = _renamed(fields, _support="support", _encoding="encoding")
+    names = ("support", "coef", "intercept", "encoding", "_shares", "_ranges")
+    model = object.__new__(old_class("LinearModel"))
+    model.__setstate__(stamped({name: fields.pop(name) for name in names} | {"about": {}}))
+    return fields | {"model": model}
+
+
 def _from_format_4(kinds: set[str], fields: dict[str, Any]) -> dict[str, Any]:
-    """Mark the splines of any formula, and drop the links that repeat a set's exclusions."""
+    """Mark any splines, drop the links that repeat a set's exclusions, and regroup fields."""
     if rules := (fields.get("_grounds") or {}).get("rules"):
         rules["links"] = rules["links"][rules["links"][:, 2] == 0]
     mark_splines_reduced(fields.get("_encoding") or fields.get("encoding"))
+    if "LinearModel" in kinds:
+        fields = _renamed(fields, _encoding="encoding")
+    if "LinearFit" in kinds:
+        fields = _with_model(fields)
+    if "Result" in kinds:  # before format 3 there were no codes
+        uncoded = (notice("runtime.uncoded", text=text) for text in fields.pop("notes"))
+        fields["notices"] = fields["notices"] or tuple(uncoded)
+    if "VariablesResult" in kinds:
+        spreads = {"columns": "_spreads", "labels": "_labels", "groups": "_group_spreads"}
+        fields["_spreads"] = {new: fields.pop(old) for new, old in spreads.items()}
+        del fields["names"]
+    for name in ("support_", "method_", "parameter_", "inclusion_"):  # now read from ``result_``
+        fields.pop(name, None)
     return fields
 
 

@@ -8,12 +8,8 @@ from collections import namedtuple
 from types import ModuleType
 from typing import Any
 
-_GONE_MODULES = (
-    "variables.board",
-    "variables.encoding",
-    "variables.profile",
-    "variables.reduction",
-)
+_GONE_MODULES = """changepoints changepoints.result kinks kinks.result variables variables.board
+variables.encoding variables.profile variables.reduction variables.result"""
 _TUPLES = {
     "Profile": "dimension rss lower factor unit",
     "Pieces": "box recurrence coef",
@@ -39,6 +35,6 @@ def old_class(name: str) -> Any:
 
 
 def answer_to_gone_modules() -> None:
-    for name in _GONE_MODULES:
+    for name in _GONE_MODULES.split():
         module = sys.modules[f"fastgms.{name}"] = ModuleType(f"fastgms.{name}", __doc__)
         vars(module)["__getattr__"] = old_class

@@ -31,6 +31,10 @@ class Stored:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(_rebuilt(type(self), current_fields(type(self), state)))
+        self.__post_init__()
+
+    def __post_init__(self) -> None:
+        """Run once the fields are set, whether by the constructor or from a pickle."""
 
 
 @cache

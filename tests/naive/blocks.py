@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import block_diag
 from scipy.special import logsumexp
 
-from fastgms.variables.kernels.margin import RIDGE, U_SCALE
+from fastgms.subsets.kernels.margin import RIDGE, U_SCALE
 
 
 def kept_terms(n_terms):

@@ -19,7 +19,7 @@ import fastgms as gms
 from fastgms.cli import main
 from fastgms.runtime.remote import Remote
 from tests import cases
-from tests.variables.jobs import job
+from tests.regression.jobs import job
 
 pytestmark = pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::DeprecationWarning")
 MEDIUM = cases.sparse_regression(0, 1000, 60, 0.9, 18, 0.15)
@@ -111,7 +111,9 @@ def test_many_series(client, select):
 def test_every_series_model_runs_on_workers(client, monkeypatch, options):
     series = [cases.series(seed, "outliers", 60 + seed % 2) for seed in range(4)]
     wanted = [r.to_dict() for r in gms.select_changepoints_many(series, **options)]
-    monkeypatch.delattr("fastgms.changepoints.find.build_result")  # here, but not on a worker
+    monkeypatch.delattr(
+        "fastgms.series.changepoints.find.build_result"
+    )  # here, but not on a worker
     found = gms.select_changepoints_many(series, executor=client, **options)
     assert [r.to_dict() for r in found] == wanted
 

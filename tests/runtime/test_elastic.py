@@ -13,10 +13,10 @@ import fastgms as gms
 from fastgms.runtime import remote
 from fastgms.runtime.backlog import Backlog
 from fastgms.runtime.control import Control
-from fastgms.variables.search import pace
-from fastgms.variables.search.pace import Load, Pace
+from fastgms.subsets.search import pace
+from fastgms.subsets.search.pace import Load, Pace
 from tests import cases
-from tests.variables.jobs import job
+from tests.regression.jobs import job
 
 pytestmark = pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::DeprecationWarning")
 MEDIUM = cases.sparse_regression(0, 1000, 60, 0.9, 18, 0.15)

@@ -6,9 +6,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fastgms.inputs.axis import as_axis
 from fastgms.series.calendars import Cycle, Timeline, wall_clock
 from fastgms.series.seasons import fit_season, in_slots, in_waves, season_at
+from fastgms.tables.axis import as_axis
 from tests import cases
 
 

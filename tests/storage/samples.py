@@ -6,6 +6,7 @@ writes their pickles and answers with whichever fastgms is importable. Run it on
 format, into ``format<N>``; the folders of earlier formats are never written again.
 """
 
+import dataclasses
 import datetime
 import json
 import pickle
@@ -61,7 +62,7 @@ def samples():
         "variables_ordered": gms.select_ordered(X, Y),
         "variables_by_size": gms.best_subsets(gms.reduce_rows([(X, Y)]))[2],
         "changepoints": gms.select_changepoints(steps, DAYS),
-        "changepoints_auto": auto._with_notices(kept),
+        "changepoints_auto": dataclasses.replace(auto, notices=tuple(kept)),
         "changepoints_season": gms.select_changepoints(
             np.exp(steps + 3 * (ROW % 7 == 2)), DAYS, scale="log", period="week"
         ),

@@ -1,1 +1,0 @@
-"""Averages over the models of a regression. `variables.posterior` does the sums."""

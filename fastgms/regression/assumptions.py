@@ -1,0 +1,136 @@
+"""Signs, in the fitted values and the residuals, that the criterion's assumptions fail.
+
+Each asks for an effect that is large, and beyond chance too. A long table is judged on a few
+thousand of its rows. The thresholds only decide when to warn; see docs/assumptions.md.
+"""
+
+import math
+
+import numpy as np
+
+from fastgms.notices import Notice, notice
+from fastgms.numerics.arrays import Floats, Ints
+from fastgms.regression.data import Regression
+from fastgms.regression.results.linear import LinearFit
+
+_FEWEST_ROWS = 25
+_RUNS, _RUN_ROWS = 16, 256
+_BEYOND_CHANCE = 3.3  # standard errors
+_CORRELATED, _PERSISTENT = 0.25, 0.8  # at lag 1
+_SPREAD_RATIO = 2.0  # between the thirds of the rows with the highest and the lowest fit
+_CARRIED = 0.5  # of a sum of squares
+_ROUNDING = 1e-10  # of y: smaller residuals are those of a perfect fit
+_REPEATED = 0.1  # of the rows
+
+
+def _sample(values: Floats) -> Floats:
+    """All the rows, or evenly spread runs of them, as an array with a run in each row."""
+    if len(values) <= _RUNS * _RUN_ROWS:
+        return values[None]
+    return values[: len(values) // _RUNS * _RUNS].reshape(_RUNS, -1)[:, :_RUN_ROWS]
+
+
+def _lag_one(runs: Floats) -> float:
+    centred = runs - runs.mean()
+    total = np.vdot(centred, centred)
+    return float(np.vecdot(centred[:, 1:], centred[:, :-1]).sum() / total) if total else 0.0
+
+
+def _dependence(fitted: Floats, residuals: Floats) -> list[Notice]:
+    """Residuals like their neighbours; or a wandering y, of whose steps the fit explains little."""
+    rho, y = _lag_one(residuals), fitted + residuals
+    if _lag_one(fitted) > _PERSISTENT and _lag_one(y) > _PERSISTENT:
+        steps = np.diff(y)  # those of a smooth curve in noise have a correlation near -0.5
+        if _lag_one(steps) > -0.25 and np.diff(residuals).var() > 0.9 * steps.var():
+            return [notice("model.trending_series", rho=rho)]
+    is_clear = abs(rho) > max(_CORRELATED, _BEYOND_CHANCE / math.sqrt(residuals.size))
+    return [notice("model.dependent_residuals", rho=rho)] if is_clear else []
+
+
+def _spread(fitted: Floats, residuals: Floats) -> list[Notice]:
+    third = len(fitted) // 3
+    order = np.argpartition(fitted, [third, -third])
+    low, high = (np.abs(residuals[part]).mean() for part in (order[:third], order[-third:]))
+    if not low or not high or not np.ptp(fitted):
+        return []
+    # The log of a Gaussian's mean absolute value has the variance (pi / 2 - 1) / rows.
+    least = max(math.log(_SPREAD_RATIO), _BEYOND_CHANCE * math.sqrt((math.pi - 2) / third))
+    ratio = max(high / low, low / high)
+    return [notice("model.uneven_spread", ratio=ratio, grows=high > low)] * (
+        math.log(ratio) > least
+    )
+
+
+def _few_rows(values: Floats, places: Ints | None, in_fit: bool) -> list[Notice]:
+    """Whether a few rows have most of a sum of squares. ``places`` are theirs among all rows."""
+    count, total = min(5, max(1, len(values) // 50)), values @ values
+    if not count * max(values.max(), -values.min()) ** 2 > _CARRIED * total > 0:
+        return []
+    rows = np.argpartition(-np.abs(values), count)[:count]
+    rows = rows[np.argsort(-np.abs(values[rows]))]
+    if (shares := (values[rows] ** 2).cumsum() / total)[-1] <= _CARRIED:
+        return []
+    count, row = (
+        int(np.argmax(shares > _CARRIED)) + 1,
+        rows[0] if places is None else places[rows[0]],
+    )
+    return [
+        notice("model.few_rows_carry", row=row, count=count, share=shares[count - 1], in_fit=in_fit)
+    ]
+
+
+def _repeats(data: Regression) -> list[Notice]:
+    """Whole rows that occur again, unless the columns repeat by themselves, with another y."""
+    rows, most = data.rows, _RUNS * _RUN_ROWS
+    assert rows is not None
+    y, chosen = rows.y, np.arange(min(len(rows.y), most))
+    if len(y) > most:  # copies have one y, so a narrow band of its values holds them all
+        values = np.sort(y[:: len(y) // 256])
+        middle = len(values) // 2
+        chosen = np.flatnonzero((y >= values[middle]) & (y <= values[middle + 1]))[: 4 * most]
+    if rows.root_weight is not None:
+        chosen = chosen[rows.root_weight[chosen] > 0]
+    ordered = np.sort(y[chosen])
+    if np.count_nonzero(ordered[1:] == ordered[:-1]) <= _REPEATED * len(chosen):
+        return []
+    probe = np.cos(np.arange(rows.X.shape[1]) ** 2.0) / data.reduced.scale[:-1]
+
+    def shares(picked: Ints) -> tuple[float, float]:
+        """The shares of these rows that repeat an earlier one in X, and in X and y."""
+        keys = np.einsum("ij,j->i", np.ascontiguousarray(rows.X[picked], float), probe)
+        order = np.lexsort((y[picked], keys))
+        in_X, in_y = (np.diff(values[order].astype(float)) == 0 for values in (keys, y[picked]))
+        return in_X.sum() / len(picked), (in_X & in_y).sum() / len(picked)
+
+    if (
+        repeated := shares(chosen := chosen[np.argsort(y[chosen], kind="stable")][:most])[1]
+    ) <= _REPEATED:
+        return []
+    in_X, whole = shares(np.arange(0, len(y), 1 + len(y) // most))
+    return [notice("data.repeated_rows", share=repeated)] * bool(in_X - whole < repeated / 20)
+
+
+@np.errstate(all="ignore")
+def assumption_doubts(data: Regression, result: LinearFit, dimension: float) -> list[Notice]:
+    """The doubts about a result's fit, if the rows are kept."""
+    is_long = data.reduced.n_samples >= max(_FEWEST_ROWS, 2 * dimension)
+    if not (is_long and data.rows and hasattr(result, "fitted")):
+        return []
+    fitted, noise, root, y = result.fitted, result.residuals, data.rows.root_weight, data.rows.y
+    explained, places = fitted - data.reduced.mean[-1] * data.intercept, None
+    if root is not None:
+        places = np.flatnonzero(root)
+        y, fitted, explained, noise = (
+            v[places] for v in (y, fitted, explained * root, noise * root)
+        )
+    some, errors = _sample(y), _sample(noise)
+    if not np.abs(errors).max() > _ROUNDING * np.abs(some).max():
+        return []
+    low, high = some.min(), some.max()
+    if ((some == low) | (some == high)).all() and ((y == low) | (y == high)).all():
+        return [notice("model.binary_response", low=float(low), high=float(high))]
+    doubts = _repeats(data)
+    if not doubts and data.dependence is None:
+        doubts = _dependence(_sample(fitted), errors)
+    carried = _few_rows(noise, places, False) or _few_rows(explained, places, True)
+    return doubts + (carried or _spread(_sample(fitted).ravel(), errors.ravel()))

@@ -1,0 +1,227 @@
+"""A fitted linear model without its rows and its search: all that scoring needs."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fastgms.errors import refusal, warn
+from fastgms.notices import Notice, notice
+from fastgms.numerics.arrays import Flags, Floats, Ints
+from fastgms.options import NewMissing, Unseen, check_choice, check_level
+from fastgms.result import freeze
+from fastgms.storage.state import Stored, public
+from fastgms.subsets.posterior.draws import Draws
+from fastgms.tables.encoding import Encoding
+from fastgms.tables.new_rows import NewRows
+
+_INTERVAL_ROWS = 4096
+FAR = 10  # widths of a range in the fit, beyond either end, so that an ordinary forecast passes
+_FIRST_ROWS = 1000  # their range clears most calls, without a pass over a long fit
+_MOST_LISTED = 8
+
+
+class Scores(NamedTuple):
+    """Predictions, and by name the rows that have an unseen level or a value far out of range."""
+
+    values: Floats
+    unseen: dict[str, Flags]
+    far: dict[str, Flags]
+
+    def doubts(self, rule: str) -> list[Notice]:
+        """The warnings about those rows. ``rule`` is the option ``unseen``."""
+        (levels, strange), (columns, far) = tally(self.unseen), tally(self.far)
+        place = {"row": int(far[0])} if far.size else {}
+        return unseen_note(levels, len(strange), rule) + far_note(columns, len(far), place)
+
+
+def far_predictions(predicted: Floats, fitted: Floats) -> list[Notice]:
+    """``fitted`` is NaN at the rows that were left out."""
+    for known in (fitted[:_FIRST_ROWS], fitted):
+        low, high = float(np.fmin.reduce(known)), float(np.fmax.reduce(known))
+        reach = FAR * (high - low)
+        far = np.flatnonzero((predicted < low - reach) | (predicted > high + reach))
+        if not far.size:
+            return []
+    if not reach > 0:
+        return []
+    worst = far[np.abs(predicted[far] - (low / 2 + high / 2)).argmax()]
+    span = {"low": low, "high": high, "count": len(far)}
+    rows = {"rows": far[:_MOST_LISTED], "more": len(far) > _MOST_LISTED}
+    return [notice("data.far_prediction", row=worst, value=predicted[worst], **span, **rows)]
+
+
+def _beyond_range(values: Any, ranges: Floats) -> Iterator[tuple[int, Flags]]:
+    """Each column of a dense block that has finite values far outside its range, and their rows."""
+    if not isinstance(values, np.ndarray) or not len(values):
+        return
+    low, high = ranges
+    with np.errstate(all="ignore"):
+        reach = np.where(low < high, FAR * (high - low), np.nan)
+        suspect = (np.fmin.reduce(values) < low - reach) | (np.fmax.reduce(values) > high + reach)
+    for j in np.flatnonzero(suspect).tolist():
+        column = values[:, j]
+        far = np.isfinite(column) & ((column < low[j] - reach[j]) | (column > high[j] + reach[j]))
+        if far.any():
+            yield j, far
+
+
+def unseen_note(counts: dict[str, int], n_rows: int, rule: str) -> list[Notice]:
+    """The doubt about ``n_rows`` with unseen levels, of which each column has its count."""
+    fields = {"count": n_rows, "columns": list(counts), "average": rule == "average"}
+    return [notice("data.unseen_levels_scored", **fields)] if n_rows else []
+
+
+def far_note(counts: dict[str, int], n_rows: int, place: dict[str, int]) -> list[Notice]:
+    """The doubt about ``n_rows`` far out of range, of which the first is at ``place``."""
+    columns = sorted(counts, key=lambda name: -counts[name])
+    return (
+        [notice("data.far_outside_range", count=n_rows, columns=columns, **place)] if n_rows else []
+    )
+
+
+def tally(rows: dict[str, Flags]) -> tuple[dict[str, int], Ints]:
+    """The number of flagged rows in each column, and the rows that are flagged in any."""
+    counts = {name: int(np.count_nonzero(flags)) for name, flags in rows.items()}
+    return counts, np.flatnonzero(np.logical_or.reduce([*rows.values()]) if rows else [])
+
+
+@public
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class LinearModel(Stored):
+    """The coefficients of a regression, as a result holds them and as `load` returns them.
+
+    Attributes
+    ----------
+    support, names, coef, intercept
+        As in `LinearFit`.
+    formula : str or None
+        The formula of the fit, if it had one. Predictions are on the scale of its left side.
+    inputs : tuple of str or None
+        The columns that `predict` needs; None if the fit had no names.
+    about : dict
+        After `load`, figures of the fit, such as ``n_samples``, ``r2``, ``exact`` and ``notes``.
+    encoding : object or None
+        How a frame's columns were expanded. Its contents are private.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> import fastgms as gms
+    >>> from fastgms.data import example_file
+    >>> path = pathlib.Path(tempfile.mkdtemp(), "model.json")
+    >>> table = gms.read_table(example_file("diabetes.csv"))
+    >>> gms.select_variables(table, formula="progression ~ bmi * log(bp) + age").save(path)
+    >>> gms.load(path).inputs
+    ('bmi', 'bp')
+    """
+
+    support: Ints
+    coef: Floats
+    intercept: float
+    about: dict[str, Any] = field(default_factory=dict)
+    encoding: Encoding | None
+    _shares: dict[str, Floats]  # of the rows of the fit, for each level of each categorical column
+    _ranges: Floats  # the least and the greatest value of each column of the support, or NaN
+
+    def __post_init__(self) -> None:
+        freeze(vars(self))
+
+    def __repr__(self) -> str:
+        return f"<LinearModel: {len(self.support)} of {len(self.coef)} columns>"
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        encoding = self.encoding
+        return tuple(encoding.names[j] if encoding else f"x{j}" for j in self.support.tolist())
+
+    @property
+    def formula(self) -> str | None:
+        return self.encoding.formula.text if self.encoding and self.encoding.formula else None
+
+    @property
+    def inputs(self) -> tuple[str, ...] | None:
+        return self.encoding.used_by(self.support).inputs if self.encoding else None
+
+    def predict(self, X: Any, *, unseen: str = "raise", missing: str = "raise") -> Floats:
+        """Predict the response for new rows, exactly as the result that was saved does.
+
+        Parameters
+        ----------
+        X, unseen, missing
+            As in `LinearFit.predict`.
+
+        Returns
+        -------
+        ndarray of shape (m,)
+            The predictions.
+
+        Raises
+        ------
+        InputError
+            As in `LinearFit.predict`.
+
+        Warns
+        -----
+        SelectionWarning
+            With the number of rows that have an unseen level, or a value far out of range.
+
+        Examples
+        --------
+        >>> import pathlib, tempfile
+        >>> import fastgms as gms
+        >>> from fastgms.data import load_diabetes
+        >>> X, y, names = load_diabetes()
+        >>> path = pathlib.Path(tempfile.mkdtemp(), "model.json")
+        >>> gms.select_variables(X[:400], y[:400]).save(path)
+        >>> gms.load(path).predict(X[400:403]).round()
+        array([182.,  83., 144.])
+        """
+        scores = score(self, X, unseen, missing)
+        warn(scores.doubts(unseen))
+        return scores.values
+
+
+def score_between(
+    model: LinearModel, X: Any, unseen: str, missing: str, draws: Draws, level: float
+) -> Scores:
+    """Scores whose values are rows of the prediction and the ends of its interval."""
+    level, spread, variances = check_level(level), draws.spread(model.support), []
+
+    def add_variances(block: Any) -> None:
+        for start in range(0, block.shape[0], _INTERVAL_ROWS):
+            moved = block[start : start + _INTERVAL_ROWS] @ spread[:, 1:].T
+            moved += spread[:, 0] - spread[:, 1:] @ draws.centre[model.support]
+            variances.append(np.vecdot(moved, moved))
+
+    scores = score(model, X, unseen, missing, add_variances)
+    half = draws.half_widths(np.concatenate([[], *variances]), level)
+    return scores._replace(values=scores.values[:, None] + np.outer(half, [0, -1, 1]))
+
+
+def score(
+    model: LinearModel,
+    X: Any,
+    unseen: str,
+    missing: str,
+    also: Callable[[Any], None] = lambda _: None,
+) -> Scores:
+    """Predict a block of rows at a time, so that their dummies are never all held."""
+    check_choice("unseen", unseen, Unseen)
+    check_choice("missing", missing, NewMissing)
+    if math.isnan(model.intercept):
+        raise refusal("option.intercept_unknown")
+    rows = NewRows(X, model.encoding, model.support, len(model.coef))
+    rows.check(unseen=unseen != "raise", missing=missing == "nan", infinite=missing == "nan")
+    values, far, names = np.empty(rows.n_rows), dict[str, Flags](), model.names
+    for part, block in rows.blocks(model._shares if unseen == "average" else None):
+        with np.errstate(invalid="ignore"):
+            values[part] = block @ model.coef[model.support] + model.intercept
+            also(block)
+        for j, flags in _beyond_range(block, model._ranges):
+            far.setdefault(names[j], np.zeros(rows.n_rows, bool))[part] = flags
+    if missing == "nan":
+        values[np.isinf(values)] = np.nan
+    return Scores(values, rows.unseen(), far)

@@ -1,0 +1,190 @@
+"""The choice of a model for one column, for ``model="auto"`` in docs/changepoints.md.
+
+On each scale that shows promise, the criterion chooses a season, steps or lines, and the noise's
+autocorrelation, and outliers are set aside. The scales then compete by their deviance. If even the
+winner leaves structure behind, significance means little, and each change must be prominent too.
+
+Models are tried out with a pass or two each. Only the chosen one is searched to a proof.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from fastgms.errors import InputError, refusal
+from fastgms.notices import Notice
+from fastgms.numerics.arrays import Floats
+from fastgms.series.changepoints.auto import discrete
+from fastgms.series.changepoints.auto.candidates import Candidate, posed
+from fastgms.series.changepoints.auto.loudness import evened_out
+from fastgms.series.changepoints.auto.outliers import without_outliers
+from fastgms.series.changepoints.auto.prominence import prominent
+from fastgms.series.changepoints.auto.season import SeasonSearch, in_own_units
+from fastgms.series.changepoints.auto.trials import Trials
+from fastgms.series.changepoints.auto.waves import period_of
+from fastgms.series.changepoints.levels import refit
+from fastgms.series.changepoints.models.scaled import ScaledSeries
+from fastgms.series.changepoints.preparation import Treatment, timeline_of
+from fastgms.series.changepoints.problem import Model, Problem
+from fastgms.series.scales import LINEAR, Scale, are_counts, scale_for
+from fastgms.tables.series import CheckedSeries
+
+_FEWEST_FOR_SCALES = 20  # points; with fewer, chance passes for skew
+_COMMON = 0.08  # the share of the rows from which outliers are common
+
+
+@dataclass(frozen=True)
+class Choice:
+    """The model of one column, with a fit that has no proof yet."""
+
+    found: Candidate
+    n_significant: int  # changes, before the less prominent were set aside
+    doubts: list[Notice]
+
+    @cached_property
+    def treatment(self) -> Treatment:
+        model = self.found.fit.problem.model
+        return self.found.treatment._replace(
+            season=in_own_units(self.found), trend=model.trend, rho=model.rho
+        )
+
+    @property
+    def cleaned(self) -> CheckedSeries:
+        """The caller's values, with the rows and the weights of the fit."""
+        return replace(self.found.fit.problem.scaled.series, y=self.found.series.y)
+
+    @property
+    def fitted(self) -> Floats:
+        """The fit at every row, in the caller's units."""
+        return refit(self.cleaned, [self.treatment], self.found.fit.cuts).fitted[:, 0]
+
+    @property
+    def period(self) -> float | None:
+        season = self.found.treatment.season
+        return period_of(season, timeline_of(self.found.series)) if season else None
+
+    def facts(self, own_share: bool) -> dict[str, Any]:
+        """The fields of its note. ``own_share`` says that ``min_share`` is the caller's."""
+        found, model = self.found, self.found.fit.problem.model
+        scale, noise = found.treatment.scale.name, "ar1" if model.rho else "iid"
+        names = [one.cycle.name for one in found.treatment.season if one.cycle.name]
+        is_coarse = scale == "linear" and discrete.resolution_of(found.series.values)
+        return {
+            "covariates": found.series.covariates is not None,
+            "trend": model.trend,
+            "noise": None if model.share and not own_share else noise,  # no model of it fitted
+            "rho": model.rho or None,
+            "square_roots": scale == "sqrt",
+            "counts": bool(found.treatment.scale.offset) and scale == "sqrt",
+            "scale": scale if scale in ("log", "rank") else None,
+            "weighted": found.is_reweighted,
+            "resolution": is_coarse or None,
+            "period": self.period,
+            "cycles": tuple(names) or None,
+            "percent": 100 * model.share or None,
+        }
+
+
+def _seasonal(trials: Trials, search: SeasonSearch) -> Candidate:
+    """The best fit on a search's scale, under the caller's periods or any that the data suggest."""
+    options = trials.options
+    if options.periods:
+        found = search.given(options.periods)
+        if found.fit.criterion == np.inf:
+            raise refusal("option.period_without_room", count=found.model.fitted_before)
+        return found
+    plain = search.candidate(())
+    is_open = options.model == "auto" and options.periods is None
+    return search.found(plain) if is_open and search.series.covariates is None else plain
+
+
+def _cleaned(trials: Trials, found: Candidate) -> Candidate:
+    """The candidate without its outliers, where `auto` looks for those. Ranks have none."""
+    is_simple = found.series.covariates is None and found.treatment.scale.name != "rank"
+    is_open = trials.options.model == "auto" and is_simple and not trials.is_late
+    return without_outliers(trials, found) if is_open else found
+
+
+def _other_scales(series: CheckedSeries) -> list[Scale]:
+    """The scales that `auto` tries beside the caller's, which weights and covariates refer to."""
+    y = series.values
+    if series.covariates is not None or not ((y != y.min()) & (y != y.max())).any():
+        return []
+    names = ["sqrt"] * are_counts(y)
+    if series.weights is None and len(y) >= _FEWEST_FOR_SCALES:
+        names += ["log"] * bool(y.min() > 0) + ["rank"]
+    return [scale_for(name, series)[0] for name in names]
+
+
+def _standing(found: Candidate, cleaned: Candidate) -> float:
+    """The deviance by which a scale competes, given its fits with and without the outliers.
+
+    Outliers that are common belong to the noise, so setting them aside earns nothing. A series of
+    mostly equal values can be fitted almost perfectly, so only its ranks have a likelihood.
+    """
+    if found.treatment.scale.name != "rank" and discrete.is_intermittent(found.series.values):
+        return np.finfo(float).max
+    count = len(cleaned.treatment.aside)
+    if count and count + len(cleaned.fit.cuts) > _COMMON * found.series.n_used:
+        return found.deviance if found.fit.criterion else np.finfo(float).max
+    return min(found.deviance, cleaned.deviance)
+
+
+def _rivals(trials: Trials, linear: Candidate, base: Model, bar: float) -> Iterator[Candidate]:
+    """Fits that allow for noise of uneven size or shape: on other scales, or with weights.
+
+    A scale is searched in full only if its deviance under the ``linear`` fit's own model is below
+    the ``bar``.
+    """
+    series, model, season = linear.series, linear.fit.problem.model, linear.treatment.season
+    for scale in _other_scales(series):
+        if trials.is_late:
+            return
+        search = SeasonSearch(trials, series, scale, base)
+        treatment = Treatment(scale, search.first_fit(season))
+        scaled, start = posed(series, treatment, base)
+        like = replace(model, resolution=start.resolution)
+        if Candidate(series, treatment, start, trials.one(scaled, like)).deviance < bar:
+            yield _seasonal(trials, search)
+    is_plain = series.weights is None and series.covariates is None and not base.resolution
+    if is_plain and not trials.is_late and (weighted := evened_out(trials, linear)):
+        yield weighted
+
+
+def _least_deviance(trials: Trials, linear: Candidate, base: Model) -> Candidate:
+    """The best of the ``linear`` candidate and its rivals, without its outliers."""
+    best = _cleaned(trials, linear)
+    if (least := _standing(linear, best)) == -np.inf:
+        return best
+    for found in _rivals(trials, linear, base, max(least, linear.deviance)):
+        if found.fit.criterion < np.inf:
+            cleaned = _cleaned(trials, found)
+            if (standing := _standing(found, cleaned)) < least:
+                best, least = cleaned, standing
+    return best
+
+
+def choose(trials: Trials, series: CheckedSeries) -> Choice:
+    """Settle whatever the options leave open for one column: all under `auto`, else its season."""
+    options, base = trials.options, Model.asked(trials.options)
+    if obstacle := Problem(ScaledSeries(series), base, options).obstacle():
+        raise InputError(obstacle)
+    is_auto = options.model == "auto"
+    if is_auto:
+        coarse = discrete.resolution_of(series.values) if series.covariates is None else 0.0
+        base = replace(base, share=0.0, resolution=coarse)
+    scale, doubts = scale_for(options.scale, series) if options.scale else (LINEAR, [])
+    found = _seasonal(trials, SeasonSearch(trials, series, scale, base))
+    if not is_auto:
+        return Choice(found, 0, doubts)
+    found = _cleaned(trials, found) if options.scale else _least_deviance(trials, found, base)
+    fit = found.fit
+    if options.min_share:
+        sparing = replace(found.model, share=options.min_share)
+        fit = trials.structure(fit.problem.scaled, sparing, dependent=False)
+    elif options.min_share is None:
+        fit = prominent(trials, found)
+    return Choice(found._replace(fit=fit), len(found.fit.cuts), doubts)

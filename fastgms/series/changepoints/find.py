@@ -1,0 +1,86 @@
+"""Fits checked series: picks the search that the options call for, and builds the results."""
+
+import numpy as np
+
+from fastgms.numerics.arrays import Ints
+from fastgms.runtime.control import Control
+from fastgms.series.changepoints.auto.prepared import search_prepared
+from fastgms.series.changepoints.fit import build_result
+from fastgms.series.changepoints.means.batch import search_rows
+from fastgms.series.changepoints.models.scaled import ScaledSeries
+from fastgms.series.changepoints.options import ChangepointOptions
+from fastgms.series.changepoints.preparation import Preparation
+from fastgms.series.changepoints.problem import Model, Problem, Run, SeriesFit, solve_asked
+from fastgms.series.changepoints.result import ChangepointsResult
+from fastgms.series.changepoints.search import Outcome
+from fastgms.series.changepoints.small import without_small_changes
+from fastgms.series.changepoints.spread import search_distribution, search_spread
+from fastgms.tables.series import CheckedSeries
+
+
+def _search(
+    series: CheckedSeries, options: ChangepointOptions, run: Run
+) -> tuple[SeriesFit, Preparation | None, ChangepointsResult | None]:
+    """The fit that the options call for, with the other arguments of `build_result`."""
+    if options.model == "spread":
+        return search_spread(series, options, run)
+    if options.model == "distribution":
+        return *search_distribution(series, options, run), None
+    if options.is_prepared:
+        return *search_prepared(series, options, run), None
+    model = Model.asked(options)
+    return solve_asked(ScaledSeries(series, model.trend), model, options, run), None, None
+
+
+def find_one(series: CheckedSeries, options: ChangepointOptions, run: Run) -> ChangepointsResult:
+    """Fit the model that the options name to one series. Its doubts are in the result's notices."""
+    options.check_supported(series)
+    fit, prepared, centre = _search(series, options, run)
+
+    def build(fit: SeriesFit) -> ChangepointsResult:
+        return build_result(series, fit, run.control, prepared, centre, options.model)
+
+    least = options.least_effect
+    return without_small_changes(fit, build, *least) if least else build(fit)
+
+
+def _search_together(
+    items: dict[int, CheckedSeries], options: ChangepointOptions
+) -> dict[int, SeriesFit]:
+    """Search plain series of one length in one kernel call, and return the fits that it proves.
+
+    The others are left out, for `find_one`.
+    """
+    model = Model.asked(options)
+    options.check_supported(next(iter(items.values())))  # one will do, as all are equally long
+    plain = {i: ScaledSeries(series) for i, series in items.items()}
+    plain = {i: scaled for i, scaled in plain.items() if scaled.is_plain}
+    if not plain or (first := Problem(next(iter(plain.values())), model, options)).obstacle():
+        return {}
+    factor = first.table.factor
+    rows = np.array([scaled.y[:, 0] for scaled in plain.values()])
+    counts: Ints = np.empty(len(rows), np.int64)
+    cuts: Ints = np.empty((len(rows), len(factor)), np.int64)
+    bounds = np.empty((len(rows), 2, len(factor)))
+    search_rows(rows, factor, model.min_length, counts, cuts, bounds)
+    fits = {}
+    for (i, scaled), q, marks, known in zip(
+        plain.items(), counts.tolist(), cuts, bounds, strict=True
+    ):
+        if q >= 0:
+            outcome = Outcome(marks[:q].copy(), known[0, q] * factor[q], bounds=known)
+            fits[i] = SeriesFit(first.on(scaled), outcome)
+    return fits
+
+
+def find_batch(
+    options: ChangepointOptions, alone: bool, items: dict[int, CheckedSeries], control: Control
+) -> dict[int, ChangepointsResult]:
+    """The results of series of one length. ``alone`` lets each search use all the threads."""
+    short = next(iter(items.values())).n_used <= options.budgets.batched_up_to
+    together = short and options.is_plain and not control.expired()
+    fits, run = _search_together(items, options) if together else {}, Run(control, alone)
+    return {
+        i: build_result(item, fits[i], control) if i in fits else find_one(item, options, run)
+        for i, item in items.items()
+    }

@@ -1,0 +1,119 @@
+"""The checked options of a change-point selection, and which of them go together."""
+
+import contextlib
+import math
+import numbers
+from dataclasses import dataclass, field
+from typing import Any
+
+from fastgms.errors import refusal
+from fastgms.options import Noise, Scale, SegmentModel, check_choice, check_count, check_flag
+from fastgms.penalty.criteria import Criterion
+from fastgms.penalty.table import CountTable
+from fastgms.series.calendars import Period, check_periods
+from fastgms.series.changepoints.budgets import DEFAULT_BUDGETS, ChangepointBudgets
+from fastgms.tables.series import CheckedSeries
+
+
+@dataclass(frozen=True)
+class ChangepointOptions:
+    """The options of `select_changepoints` that define the collection, checked when they are set.
+
+    ``tables`` caches the penalty tables, which all the series of a call share.
+    """
+
+    criterion: Criterion
+    max_changes: int | None = None
+    min_length: int = 1
+    noise: str = "iid"
+    model: str = "mean"
+    outliers: bool = False
+    min_share: float | None = None
+    n_changes: int | None = None
+    scale: str | None = None
+    period: Any = None
+    min_effect: Any = None
+    budgets: ChangepointBudgets = DEFAULT_BUDGETS
+    tables: dict[Any, CountTable] = field(default_factory=dict, init=False, compare=False)
+
+    def __post_init__(self) -> None:
+        """Check each option, and the pairs that conflict whatever the data."""
+        check_choice("noise", self.noise, Noise)
+        check_choice("model", self.model, SegmentModel)
+        check_flag("outliers", self.outliers)
+        for name, least in (("max_changes", 0), ("n_changes", 0), ("min_length", 1)):
+            if (value := getattr(self, name)) is not None or least:
+                object.__setattr__(self, name, check_count(name, value, least))
+        share = 0 if self.min_share is None else self.min_share
+        if isinstance(share, bool) or not isinstance(share, numbers.Real) or not 0 <= share < 1:
+            raise refusal("option.min_share", got=repr(share))
+        if self.max_changes is not None and (self.n_changes or 0) > self.max_changes:
+            raise refusal("option.changes_above_bound", count=self.n_changes)
+        if self.model not in ("mean", "trend") and (self.outliers or self.noise != "iid"):
+            raise refusal("option.decided_by_auto", outliers=self.outliers, model=self.model)
+        if self.scale is not None:
+            check_choice("scale", self.scale, Scale)
+        check_periods(self.period)
+        if self.least_effect and self.n_changes is not None:
+            raise refusal("option.min_effect_unsupported", argument="n_changes")
+
+    @property
+    def periods(self) -> tuple[Period, ...] | None:
+        """The periods of the season: none if there is to be none, and None if that is open."""
+        return check_periods(self.period)
+
+    @property
+    def least_effect(self) -> tuple[str, float] | None:
+        """``min_effect`` as the column of the effects that it bounds, and that bound."""
+        given, bound = self.min_effect, math.nan
+        if given is None:
+            return None
+        if isinstance(given, str | numbers.Real) and not isinstance(given, bool):
+            with contextlib.suppress(ValueError):
+                bound = float(given.removesuffix("%") if isinstance(given, str) else given)
+        if not 0 <= bound < math.inf:
+            raise refusal("option.min_effect", got=repr(given))
+        return "percent" if str(given).endswith("%") else "change", bound
+
+    @property
+    def is_prepared(self) -> bool:
+        """Whether the series is given a scale, a season or a model before it is searched."""
+        return self.model == "auto" or self.scale not in (None, "linear") or bool(self.periods)
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether these options ask for the paper's criterion: means, under independent noise."""
+        extras = (
+            self.outliers,
+            self.min_share,
+            self.n_changes is not None,
+            self.min_effect,
+            self.is_prepared,
+        )
+        return (self.model, self.noise) == ("mean", "iid") and not any(extras)
+
+    def _conflict_with_outliers(self, series: CheckedSeries) -> dict[str, Any] | None:
+        """The first thing that rules out ``outliers=True``, as a field of the refusal."""
+        conflicts: list[tuple[bool, dict[str, Any]]] = [
+            (self.model == "trend", {"model": self.model}),
+            (self.noise == "ar1", {"noise": self.noise}),
+            (series.covariates is not None, {"argument": "covariates"}),
+            (series.y.ndim > 1, {"columns": True}),
+            (self.min_length > 1, {"argument": "min_length"}),
+            (self.n_changes is not None, {"argument": "n_changes"}),
+        ]
+        return next((fields for holds, fields in conflicts if holds), None)
+
+    def check_supported(self, series: CheckedSeries) -> None:
+        """Refuse a series that these options cannot be used on, or that is too short for any."""
+        if self.outliers and (conflict := self._conflict_with_outliers(series)):
+            auto_can = series.y.ndim == 1 and series.covariates is None
+            raise refusal("option.outliers_unsupported", auto_can=auto_can, **conflict)
+        if self.model in ("spread", "distribution") and series.y.ndim > 1:
+            raise refusal("option.spread_of_columns", model=self.model)
+        if self.least_effect and series.covariates is not None:
+            raise refusal("option.min_effect_unsupported", argument="covariates")
+        if self.noise == "ar1" and series.weights is not None:
+            raise refusal("option.ar1_with_weights")
+        if (n := series.n_used) < (least := self.criterion.spare_rows + 1):
+            raise refusal("data.too_few_points", argument=series.label, count=n, least=least)

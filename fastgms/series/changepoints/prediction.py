@@ -1,0 +1,105 @@
+"""The fit of a segmentation at new places."""
+
+from typing import Any
+
+import numpy as np
+
+from fastgms.errors import refusal
+from fastgms.numerics.arrays import Floats
+from fastgms.series.calendars import Timeline
+from fastgms.series.changepoints.preparation import Treatment
+from fastgms.series.covariates import new_covariates
+from fastgms.series.seasons import season_at
+from fastgms.tables.axis import Axis, as_axis
+
+
+def _places(fitted: Axis, new: Axis) -> tuple[Floats, Floats]:
+    """The new and the fitted places as numbers in one order. A label stands at its first row."""
+    if not (fitted.is_text and new.is_text):
+        origin = fitted.values[0]
+        return new.since(origin), fitted.since(origin)  # the first refuses another kind of x
+    rows = {label: row for row, label in reversed(list(enumerate(fitted.values.tolist())))}
+    if unknown := [label for label in new.values.tolist() if label not in rows]:
+        raise refusal("data.x_unknown_label", cell=unknown[0])
+    return np.array([rows[label] for label in new.values.tolist()], float), np.arange(
+        len(fitted.values), dtype=float
+    )
+
+
+def _season(season: Floats, fitted: Floats, new: Floats, period: float) -> Floats:
+    """The season at new places. Beyond the data, it repeats the nearest whole period."""
+    order, last = np.argsort(fitted, kind="stable"), len(fitted) - 1
+    season, fitted = season[order], fitted[order]
+    inside = np.clip(new, fitted[0], fitted[-1])
+    ranks = np.interp(inside, fitted, np.arange(last + 1))
+    ranks += (new - inside) * last / (fitted[-1] - fitted[0])
+    # Months differ in length, so a row's worth of x is only nearly the mean step.
+    ranks = np.where(new == inside, ranks, np.round(ranks))
+    ranks -= period * (
+        np.ceil(np.maximum(ranks - last, 0) / period) + np.floor(np.minimum(ranks, 0) / period)
+    )
+    known = np.flatnonzero(np.isfinite(season))
+    return np.interp(ranks, known, season[known])
+
+
+def _segments_at(result: Any, at: Axis, others: Floats) -> Floats:
+    """The regression of the segment that each place is in, by row and column of y.
+
+    It is in logs for a column on that scale. ``others`` has the covariates.
+    """
+    axis = result._axis or Axis(np.arange(len(result.fitted)))
+    new, fitted = _places(axis, at)
+    coef = (
+        result.coef
+        if result.log_coef is None
+        else np.where(np.isnan(result.log_coef), result.coef, result.log_coef)
+    )
+    coef = coef.reshape(len(coef), -1, 1 + len(result._terms))
+    terms: list[Any] = [np.ones(len(new))]
+    if result._has_trend and axis.values.dtype.kind in "mM":
+        used = result._searched and result._searched.used
+        terms.append(at.since((axis.values if used is None else axis.values[used]).min()))
+    elif result._has_trend:
+        terms.append(new if axis.is_text else at.values.astype(float))
+    segments = fitted[result.changepoints].searchsorted(new, "right")
+    return np.einsum("ick,ik->ic", coef[segments], np.column_stack([*terms, others]))
+
+
+def _restored(treatment: Treatment, level: Floats, timeline: Timeline | None) -> Floats:
+    """A column of `_segments_at` in the caller's units; with its season, given a timeline."""
+    scale = treatment.scale
+    season = season_at(treatment.season, timeline) if timeline and treatment.season else 0.0
+    if scale.name == "log":
+        return scale.inverse(level + season)
+    return scale.inverse(scale.forward(level) + season) if np.ndim(season) else level
+
+
+def without_season(result: Any) -> Floats | None:
+    """The fit at each row less its season; None without one, or if covariates are needed for it."""
+    if not any(one.season for one in result._treatments) or result._terms[result._has_trend :]:
+        return None
+    n = len(result.fitted)
+    axis = result._axis or Axis(np.arange(n))
+    levels = _segments_at(result, axis, np.empty((n, 0))).T
+    found = [_restored(*pair, None) for pair in zip(result._treatments, levels, strict=True)]
+    return np.column_stack(found).reshape(result.fitted.shape)
+
+
+def predict(result: Any, x: Any, covariates: Any) -> Floats:
+    """`ChangepointsResult.predict`, for a vector ``x``."""
+    n = len(result.fitted)
+    axis = result._axis or Axis(np.arange(n))
+    at = as_axis(x, allow_text=axis.is_text)
+    new, fitted = _places(axis, at)
+    values = _segments_at(
+        result, at, new_covariates(covariates, result._terms[result._has_trend :], len(new))
+    )
+    # The calendar is that of the fit's time zone, whichever the new dates are given in.
+    places = Axis(new) if axis.is_text else Axis(at.values, axis.zone)
+    timeline = Timeline(places, 0 if axis.is_text else axis.values[0])
+    for j, treatment in enumerate(result._treatments):
+        values[:, j] = _restored(treatment, values[:, j], timeline)
+    if result.period and not result._treatments:  # stored before format 4, with no patterns
+        season = result.fitted.ravel() - _segments_at(result, axis, np.empty((n, 0)))[:, 0]
+        values[:, 0] += _season(season, fitted, new, result.period)
+    return values if result.fitted.ndim > 1 else values[:, 0]

@@ -1,0 +1,92 @@
+"""What is done to a series before its search, and is undone for its result."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from fastgms.notices import Notice
+from fastgms.numerics.arrays import Floats, Ints
+from fastgms.series.calendars import Timeline
+from fastgms.series.changepoints.passes import NO_MARKS
+from fastgms.series.scales import LINEAR, Scale, normal_scores
+from fastgms.series.seasons import Pattern, season_at
+from fastgms.tables.series import CheckedSeries
+
+
+class Treatment(NamedTuple):
+    """How one column is fitted, apart from its changes. Results pickle these fields."""
+
+    scale: Scale = LINEAR
+    season: tuple[
+        Pattern, ...
+    ] = ()  # on that scale; but in a result, that of ranks is in y's units
+    aside: Ints = NO_MARKS  # the caller's rows that are outliers
+    trend: bool = False
+    rho: float = 0.0
+
+    @property
+    def keeps_values(self) -> bool:
+        return self.scale == LINEAR and not self.season
+
+
+class Preparation(NamedTuple):
+    """How a search's series came from the caller's.
+
+    ``cleaned`` is the caller's series without the outliers. One column loses their rows. Several
+    columns have their own fit in place of each, as the others still need the row.
+    """
+
+    cleaned: CheckedSeries
+    treatments: tuple[Treatment, ...]
+    notices: list[Notice]
+    period: float | None = None  # in rows
+    automatic: bool = False  # whether the model was chosen from the data
+    finished: bool = True  # whether every model was tried in time
+    joined: bool = False  # whether the search saw the columns of `auto.joining`
+    own_places: Ints | None = None  # then as in `Searched`
+
+
+def timeline_of(series: CheckedSeries, used: bool = True) -> Timeline:
+    """The times of the used rows in order, or else of all rows as they were given."""
+    return Timeline.of(series.axis, len(series.y), series.rows if used else None)
+
+
+def column_of(series: CheckedSeries, j: int) -> CheckedSeries:
+    """One column of a series as a series of its own, on the same rows."""
+    return series if series.y.ndim == 1 else replace(series, y=series.y[:, j].copy(), names=None)
+
+
+def column_names(series: CheckedSeries) -> tuple[str, ...]:
+    """The names of a 2-D y's columns; none for a vector."""
+    return series.names or tuple(
+        f"y{j}" for j in range(series.y.shape[1] if series.y.ndim > 1 else 0)
+    )
+
+
+def on_all_rows(series: CheckedSeries, values: Floats) -> CheckedSeries:
+    """The series with these values at its used rows. The others are missing."""
+    if series.rows is None:
+        return replace(series, y=values)
+    y = np.full((len(series.y), *values.shape[1:]), np.nan)
+    y[series.rows] = values
+    return replace(series, y=y)
+
+
+def on_scale(series: CheckedSeries, scale: Scale) -> tuple[Floats, float]:
+    """The used values of one column on a scale, and the variance that tied ranks have lost."""
+    return (
+        normal_scores(series.values)
+        if scale.name == "rank"
+        else (scale.forward(series.values), 0.0)
+    )
+
+
+def treated(series: CheckedSeries, treatment: Treatment) -> tuple[CheckedSeries, float]:
+    """`on_scale`, less the season and as a series."""
+    if treatment.keeps_values:
+        return series, 0.0
+    values, lost = on_scale(series, treatment.scale)
+    if treatment.season:
+        values = values - season_at(treatment.season, timeline_of(series))
+    return on_all_rows(series, values), lost

@@ -1,0 +1,128 @@
+"""Signs that a broken line is the wrong model for its series ("Warnings" in docs/kinks.md)."""
+
+import math
+
+import numpy as np
+
+from fastgms.notices import Notice, notice
+from fastgms.numerics.arrays import Floats
+from fastgms.numerics.tolerances import FIT_ROUNDING, TINY
+from fastgms.series.dependence import lag_correlation
+from fastgms.series.kinks.incumbent import Spline
+from fastgms.series.kinks.lines import Points, fit_spline, interpolate
+from fastgms.series.kinks.positions import spelled
+from fastgms.series.kinks.scan import replacements
+from fastgms.tables.axis import Axis, UnitMap
+
+NOTABLE_CORRELATION = 0.1  # less than this does not bring false kinks
+_STANDARD_ERRORS = 3.3  # independent noise passes it once in 1,000, on either side
+_FEWEST_TESTED = 10  # distinct places; with fewer, chance passes for any pattern
+_MEDIAN_SIZE = 0.6745  # of a standard normal value
+_CLEAR_SPIKE = 2.5  # standard deviations beyond the largest leap that noise is expected to make
+_NEIGHBOUR_SHARE = 0.2  # of a spike's leap; each neighbour's is a half, the other way
+_AS_GOOD = 4.0  # in variances: a jump that loses less than this to two knots fits as well
+_DRIFT_PRICE = 16.0  # in variances: for the three parameters of a line under AR(1) noise
+_CLEAR_WIN = 12.0  # in variances, on top of 2 log n: a jump that gains this is no chance
+
+
+def _dependence(residuals: Floats, n_parameters: int, limited: bool) -> list[Notice]:
+    """A warning if the residuals are more autocorrelated than chance and the fit explain.
+
+    Each fitted parameter lowers the correlation, by about ``1 / n`` and at most twice that.
+    """
+    n, correlation = len(residuals), lag_correlation(residuals)
+    threshold, bias = max(NOTABLE_CORRELATION, _STANDARD_ERRORS / math.sqrt(n)), n_parameters / n
+    if -threshold - 2 * bias < correlation < max(threshold - bias, NOTABLE_CORRELATION):
+        return []
+    facts = {"correlation": correlation, "positive": correlation > 0, "limited": limited}
+    return [notice("model.kink_residuals_correlated", **facts)]
+
+
+def _drifts(points: Points, edges: Floats, spline: Spline) -> bool:
+    """Whether one line under AR(1) noise beats the fit: many knots can hide the dependence."""
+    ends = edges[[0, -1]]
+    line = interpolate(points.u, ends, fit_spline(points.cells(ends), ends)[0])
+    errors = (points.y - line) * points.weights**0.5
+    before, after = errors[:-1], errors[1:]
+    rss = np.sum((after - before * (before @ after) / (before @ before)) ** 2)
+    return bool(rss * (1 + _DRIFT_PRICE / len(after)) < spline.score)
+
+
+def _jump(points: Points, places: Floats, edges: Floats, spline: Spline) -> Floats | None:
+    """The place of a jump that does the work of two opposite bends, or clearly beats the fit."""
+    n, cells = len(points.u), points.cells(edges)
+    rounding = points.weights.sum() * (FIT_ROUNDING * np.ptp(points.y)) ** 2
+    variance = spline.rss / (n - spline.rank)
+    clear = -(2 * math.log(n) + _CLEAR_WIN) * variance - rounding
+    bends = np.sign(np.diff(np.diff(spline.values) / np.diff(edges)))
+    paired = np.where(bends[1:] * bends[:-1] < 0, _AS_GOOD * variance + rounding, clear)
+    least, found = 0.0, None
+    # A jump takes the place of 0, 1 or 2 knots in a row; only two opposite bends imitate one.
+    for span, allowed in list(enumerate((clear, clear, paired)))[: len(edges) - 1]:
+        _, _, costs, where = replacements(places, cells, edges, span, 0, False)
+        excess = costs - spline.rss - allowed
+        if excess.min() < least:
+            least, found = excess.min(), where[[excess.argmin()]]
+    return found
+
+
+def leaps(points: Points) -> Floats:
+    """How far each point is off the line through its two neighbours, in robust standard deviations.
+
+    An end is held against the next two points. No fit is needed, so knots cannot hide a spike.
+    """
+    u, y, weights, _ = points
+    own = np.arange(len(u))
+    before, after = own - 1, own + 1
+    before[0], after[-1] = 2, len(u) - 3
+    span = u[after] - u[before]
+    share = np.divide(u - u[before], span, out=np.full(len(u), 0.5), where=span != 0)
+    variances = 1 / weights + (1 - share) ** 2 / weights[before] + share**2 / weights[after]
+    misses = (y - y[before] - share * (y[after] - y[before])) / np.sqrt(variances)
+    rounding = FIT_ROUNDING * np.ptp(y) * math.sqrt(weights.max())
+    return misses / max(float(np.median(np.abs(misses))) / _MEDIAN_SIZE, rounding, TINY)
+
+
+def spike_doubts(points: Points, axis: Axis, to_unit: UnitMap) -> list[Notice]:
+    """A warning of the clearest spike. Unlike a bend, it puts its neighbours off their lines."""
+    if len(points.u) < 2 * _FEWEST_TESTED:
+        return []
+    sizes = leaps(points)
+    own, beside = sizes[1:-1], np.sign(sizes[1:-1]) * np.stack([sizes[:-2], sizes[2:]])
+    spikes = np.where(-beside.max(axis=0) > _NEIGHBOUR_SHARE * np.abs(own), np.abs(own), 0.0)
+    if spikes.max() < math.sqrt(2 * math.log(len(sizes))) + _CLEAR_SPIKE:
+        return []
+    place = spelled(points.u[[1 + spikes.argmax()]], axis, to_unit)[0]
+    return [notice("model.kinks_follow_spike", place=place)]
+
+
+def misfit_doubts(
+    points: Points,
+    edges: Floats,
+    spline: Spline,
+    axis: Axis,
+    to_unit: UnitMap,
+    limited: bool,
+    is_free: bool,
+) -> list[Notice]:
+    """A warning of the most serious sign of misfit, if there is any. O(n).
+
+    ``limited`` says that a set count, a bound or the time limit may have kept knots out of the fit.
+    Other fits are held against this one only if it ``is_free``: not held through a point.
+    """
+    places = points.places()
+    if places.shape[1] < _FEWEST_TESTED:
+        return []
+    if spline.rss:
+        residuals = (points.y - interpolate(points.u, edges, spline.values)) * points.weights**0.5
+        if doubts := _dependence(residuals, 2 * len(edges) - 2, limited):
+            return doubts
+    if not is_free:
+        return []
+    place = _jump(points, places, edges, spline)
+    explained = 0 if place is None else 2  # knots, by the jump
+    if len(spline.knots) > explained and not limited and _drifts(points, edges, spline):
+        return [notice("model.kinks_follow_noise")]
+    if place is None:
+        return []
+    return [notice("model.kinks_follow_jump", place=spelled(place, axis, to_unit)[0])]

@@ -1,0 +1,93 @@
+"""The checked options of a kink selection, and which of them go together."""
+
+import numbers
+from dataclasses import dataclass, field
+from typing import Any
+
+from fastgms.errors import refusal
+from fastgms.options import Grid, KinkScale, Noise, check_choice, check_count, check_flag
+from fastgms.penalty.criteria import Criterion
+from fastgms.series.kinks.budgets import DEFAULT_BUDGETS, KinkBudgets
+from fastgms.tables.axis import as_axis
+from fastgms.tables.series import CheckedSeries
+
+MAX_LEVEL = 22
+
+
+@dataclass(frozen=True)
+class KinkOptions:
+    """The options of `select_kinks` that define the collection, checked when they are set.
+
+    ``tables`` caches the penalties, which all the series of a call share.
+    """
+
+    criterion: Criterion
+    grid: str | None = None
+    n_kinks: int | None = None
+    max_kinks: int | None = None
+    max_level: int | None = None
+    min_length: int = 1
+    free_knots: bool | None = None
+    scale: str = "linear"
+    noise: str = "iid"
+    outliers: bool = False
+    through: Any = None
+    budgets: KinkBudgets = DEFAULT_BUDGETS
+    tables: dict[Any, Any] = field(default_factory=dict, init=False, compare=False)
+
+    def __post_init__(self) -> None:
+        """Check each option, and the pairs that conflict whatever the data."""
+        if self.grid is not None:
+            check_choice("grid", self.grid, Grid)
+        check_choice("scale", self.scale, KinkScale)
+        check_choice("noise", self.noise, Noise)
+        check_flag("outliers", self.outliers)
+        if self.free_knots is not None:
+            check_flag("free_knots", self.free_knots)
+        bounds = {
+            "max_level": (0, MAX_LEVEL),
+            "max_kinks": (0,),
+            "n_kinks": (0,),
+            "min_length": (1,),
+        }
+        for name, limits in bounds.items():
+            if (value := getattr(self, name)) is not None or limits[0]:
+                object.__setattr__(self, name, check_count(name, value, *limits))
+        if self.max_level is not None and self.grid == "data":
+            raise refusal("option.kink_level_without_grid")
+        if self.max_kinks is not None and (self.n_kinks or 0) > self.max_kinks:
+            raise refusal("option.kinks_above_bound", count=self.n_kinks, bound=self.max_kinks)
+        if self.through is not None:
+            self._check_through()
+
+    def _check_through(self) -> None:
+        pair = tuple(self.through) if hasattr(self.through, "__len__") else ()
+        least = 0 if self.scale == "log" else -float("inf")
+        if (
+            len(pair) != 2
+            or not isinstance(pair[1], numbers.Real)
+            or not least < float(pair[1]) < float("inf")
+        ):
+            raise refusal("option.through", got=repr(self.through), positive=self.scale == "log")
+        object.__setattr__(self, "through", (as_axis([pair[0]]), float(pair[1])))
+
+    @property
+    def is_dyadic(self) -> bool:
+        return self.grid == "dyadic" or self.max_level is not None
+
+    def check_supported(self, series: CheckedSeries) -> None:
+        """Refuse a series that these options cannot be used on."""
+        given = {
+            "min_length": self.min_length > 1,
+            "free_knots": self.free_knots,
+            "noise": self.noise != "iid",
+            "outliers": self.outliers,
+            "through": self.through is not None,
+            "covariates": series.covariates is not None,
+        }
+        if self.is_dyadic and any(given.values()):
+            raise refusal("option.kink_needs_data_grid", argument=next(filter(given.get, given)))
+        if series.errors is not None and series.weights is not None:
+            raise refusal("option.errors_with_weights")
+        if given["noise"] and series.axis and series.axis.moves(series.rows) is not None:
+            raise refusal("option.ar1_with_ties")

@@ -1,0 +1,128 @@
+"""What was noticed about the rows while they were read. It adds up over blocks."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from fastgms.notices import Notice, notice
+from fastgms.numerics.arrays import Array
+from fastgms.tables.labels import FINGERPRINTS
+from fastgms.tables.table import Table
+
+Key = str | int  # a column's name, or its position in a table without names
+
+
+@dataclass(frozen=True)
+class Census:
+    """The counts behind the notes and warnings about a regression's rows.
+
+    Attributes
+    ----------
+    n_rows
+        The number of rows that were read, whether or not they are used.
+    missing, n_missing_responses
+        The number of dropped rows in which each column of X, or y, has a missing value.
+    n_missing_only_levels
+        The number of dropped rows whose missing values are all in categorical columns.
+    unused
+        For each categorical column, the levels that no used row has.
+    counters
+        The first value of each column that rises by 1 through all the rows.
+    misaligned
+        The `label_imbalance` of each argument whose row labels differ from those of X.
+    missing_is_level
+        Whether the rows were read with ``missing="level"``.
+    totals
+        For each categorical column, the weight of the used rows at each level.
+    ranges
+        The least and the greatest value of each encoded column, where the rows are not kept.
+    """
+
+    n_rows: int = 0
+    missing: dict[Key, int] = field(default_factory=dict)
+    n_missing_responses: int = 0
+    n_missing_only_levels: int = 0
+    unused: dict[str, tuple[Any, ...]] = field(default_factory=dict)
+    counters: dict[Key, int] = field(default_factory=dict)
+    misaligned: dict[str, int] = field(default_factory=dict)
+    missing_is_level: bool = False
+    totals: dict[str, dict[Any, float]] = field(default_factory=dict)
+    ranges: dict[str, tuple[float, float]] = field(default_factory=dict)
+
+    def merge(self, other: "Census") -> "Census":
+        """The census of two sets of rows together. A level is unused if it is so in both."""
+        return Census(
+            self.n_rows + other.n_rows,
+            dict(Counter(self.missing) + Counter(other.missing)),
+            self.n_missing_responses + other.n_missing_responses,
+            self.n_missing_only_levels + other.n_missing_only_levels,
+            {
+                name: tuple(filter(set(other.unused.get(name, ())).__contains__, levels))
+                for name, levels in self.unused.items()
+            },
+            self._joined_counters(other),
+            {
+                name: (self.misaligned.get(name, 0) + other.misaligned.get(name, 0)) % FINGERPRINTS
+                for name in self.misaligned | other.misaligned
+            },
+            self.missing_is_level or other.missing_is_level,
+            {
+                name: dict(Counter(own) + Counter(other.totals[name]))
+                for name, own in self.totals.items()
+                if name in other.totals
+            },
+            {
+                name: (min(low, other.ranges[name][0]), max(high, other.ranges[name][1]))
+                for name, (low, high) in self.ranges.items()
+                if name in other.ranges
+            },
+        )
+
+    def _joined_counters(self, other: "Census") -> dict[Key, int]:
+        """The counters whose count runs on from one set of rows to the other, in either order."""
+        if not self.n_rows or not other.n_rows:
+            return self.counters | other.counters
+        return {
+            name: min(first, other.counters[name])
+            for name, first in self.counters.items()
+            if other.counters.get(name) in (first + self.n_rows, first - other.n_rows)
+        }
+
+
+def column_key(j: int, names: Sequence[str] | None) -> Key:
+    return names[j] if names else j
+
+
+def mention(key: Key, n_rows: int | None = None) -> Notice:
+    """A column as an item of a message, with a number of rows if one is given."""
+    name, index = (key, None) if isinstance(key, str) else (None, key)
+    return notice("part.which_column", name=name, index=index, n_rows=n_rows)
+
+
+def row_counters(table: Table) -> dict[Key, int]:
+    """The first value of each column of numbers that counts the rows."""
+    if table.matrix is not None:
+        return {column_key(j, table.names): first for j, first in _counting(table.matrix).items()}
+    return {
+        name: first
+        for name, column in table.columns.items()
+        if column.seen is None
+        for first in _counting(column.values[:, None]).values()
+    }
+
+
+def _counting(values: Array) -> dict[int, int]:
+    """The first value of each column that rises by 1. Only those whose ends fit are read."""
+    if not len(values):
+        return {}
+    with np.errstate(all="ignore"):
+        first, last = values[0].astype(np.float64), values[-1].astype(np.float64)
+        fits = (last - first == len(values) - 1) & (first >= 0) & (first % 1 == 0)
+    return {
+        j: int(first[j])
+        for j in np.flatnonzero(fits).tolist()
+        if np.array_equal(values[:, j], first[j] + np.arange(len(values)))
+    }

@@ -1,0 +1,137 @@
+"""From the caller's X, y and weights to checked and encoded rows. Every fit comes this way."""
+
+from dataclasses import replace
+from typing import Any, cast
+
+import numpy as np
+
+from fastgms.errors import InputError, column_problems, problem_of, raise_all, refusal
+from fastgms.notices import Notice
+from fastgms.numerics.arrays import Array, Floats
+from fastgms.options import TableMissing, check_choice
+from fastgms.tables.arrays import as_vector, check_finite
+from fastgms.tables.census import Census, column_key, row_counters
+from fastgms.tables.encoding import Encoding, Levels
+from fastgms.tables.expanded import ExpandedRows
+from fastgms.tables.formulas import factors_of
+from fastgms.tables.labels import label_imbalance, row_labels
+from fastgms.tables.levels import identifiers, level_totals, table_levels
+from fastgms.tables.missing import loss_of_rows, non_finite_problems, scan, scan_table
+from fastgms.tables.rows import Rows, check_shape
+from fastgms.tables.table import as_table, take_named
+from fastgms.tables.terms.formula import Formula
+
+
+def checked_rows(
+    X: Any,
+    y: Any,
+    sample_weight: Any,
+    missing: str,
+    baseline: bool = True,
+    whole: bool = True,
+    known: Levels | None = None,
+    formula: Formula | None = None,
+) -> Rows:
+    """Type, check and encode a regression's rows, and report all their problems at once.
+
+    ``X`` may be a `Table` already. Rows that are not ``whole`` are one block of several, and keep
+    their unused levels, which another block may use. ``known`` has the levels of all the blocks,
+    for every categorical column. ``baseline`` is as in `Encoding`. The columns of a ``formula`` are
+    made only as they are read.
+    """
+    check_choice("missing", missing, TableMissing)
+    misaligned, as_level = misaligned_labels(X, y, sample_weight), missing == "level"
+    taken, y, sample_weight = take_named(X, y, sample_weight)
+    if formula:
+        baseline = formula.intercept
+        root = _root_weight(sample_weight, len(X))
+        formula, table, y = factors_of(formula, X, y, root, missing)
+    else:
+        table = as_table(X, taken, known)
+        root = _root_weight(sample_weight, table.n_rows)
+    check_shape(table.n_rows, table.n_columns)
+    levels, faults = table_levels(table, as_level, whole, known, formula)
+    response, problems = _response(y, table.n_rows)
+    used, n_dropped = None if root is None else root > 0, 0
+    census = Census(
+        table.n_rows, counters=row_counters(table), misaligned=misaligned, missing_is_level=as_level
+    )
+
+    # Where nothing else is amiss, the reduction finds what is not finite at no extra cost.
+    if missing != "raise" or formula or levels or faults or problems:
+        lacking = {name for name in levels if not as_level and table.columns[name].has_missing}
+        (in_X, in_numbers), in_y = scan_table(table, used, lacking), scan(response[:, None], used)
+        if (dropped := in_X.incomplete | in_y.incomplete).any():
+            counts = enumerate(in_X.n_missing.tolist())
+            census = replace(
+                census,
+                missing={column_key(j, table.names): count for j, count in counts if count},
+                n_missing_responses=int(in_y.n_missing[0]),
+                n_missing_only_levels=int((dropped & ~in_numbers & ~in_y.incomplete).sum()),
+            )
+            n_dropped, used = int(dropped.sum()), ~dropped if used is None else used & ~dropped
+            root = used * (1.0 if root is None else root)
+        in_levels = not lacking.isdisjoint(census.missing)
+        problems += non_finite_problems(in_X, in_y, table.names, missing != "raise", in_levels)
+    n_samples = table.n_rows if used is None else int(np.count_nonzero(used))
+    totals = level_totals(table, levels, root)
+    unused = {n: tuple(v for v in own if v not in totals[n]) for n, own in levels.items()}
+    faults |= identifiers(levels, unused, table.n_rows, n_samples, whole)
+    if faults and whole and missing != "raise" and n_dropped and not n_samples:
+        problems.append(loss_of_rows(census, 0, n_dropped))
+    raise_all(column_problems(faults) + problems)
+
+    sources = tuple(formula.terms) if formula else table.names
+    encoding = None if sources is None else Encoding(sources, levels, baseline, formula)
+    if encoding and levels and whole and n_samples:
+        encoding, unused = encoding.without(unused), {}
+    if (values := table.matrix) is None:
+        assert encoding is not None
+        check_shape(table.n_rows, sum(encoding.widths))
+        values = cast(Array, ExpandedRows(encoding, table)) if formula else encoding.expand(table)
+    census, weighted = replace(census, unused=unused, totals=totals), sample_weight is not None
+    name = None if formula else getattr(y, "name", None)
+    return Rows(values, response, encoding, root, weighted, n_samples, n_dropped, census, name)
+
+
+def refuse_non_finite(rows: Rows) -> None:
+    """Raise if a row that is used has a NaN or an infinity."""
+    used = None if rows.root_weight is None else rows.root_weight > 0
+    in_X, in_y = scan(rows.X, used), scan(rows.y[:, None], used)
+    raise_all(non_finite_problems(in_X, in_y, rows.names, may_drop=False))
+
+
+def misaligned_labels(X: Any, y: Any, sample_weight: Any, by: Any = None) -> dict[str, int]:
+    """The `label_imbalance` of each argument against X, or against y if X has no labels."""
+    first = y if row_labels(X) is None else X
+    given = {"y": y, "sample_weight": sample_weight, "by": by}
+    found = {label: label_imbalance(first, values) for label, values in given.items()}
+    return {label: imbalance for label, imbalance in found.items() if imbalance is not None}
+
+
+def check_length(argument: str, length: int, n_rows: int) -> None:
+    """Refuse an argument that does not have a value for each row of X."""
+    if length != n_rows:
+        raise refusal("data.rows_differ", argument=argument, length=length, n_rows=n_rows)
+
+
+def _response(y: Any, n_rows: int) -> tuple[Array, list[Notice]]:
+    """``y`` as a vector; or zeros and its problem, so that the checks of X can go on."""
+    try:
+        response = as_vector(y)
+    except InputError as error:
+        return np.zeros(n_rows), [problem_of(error)]
+    check_length("y", len(response), n_rows)
+    return response, []
+
+
+def _root_weight(sample_weight: Any, n_rows: int) -> Floats | None:
+    """The square roots of any weights, once they are checked."""
+    if sample_weight is None:
+        return None
+    weight = as_vector(sample_weight, "sample_weight").astype(np.float64)
+    check_length("sample_weight", len(weight), n_rows)
+    check_finite(weight, "sample_weight")
+    if (weight < 0).any():
+        raise refusal("data.negative_weight", row=np.argmax(weight < 0))
+    return np.sqrt(weight)

@@ -1,0 +1,179 @@
+"""The checked rows of a regression, left where and as the caller has them."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from fastgms.errors import refusal
+from fastgms.numerics.arrays import Array, Floats, Floats2D, Ints, UserTable
+from fastgms.runtime.jit import kernel
+from fastgms.runtime.threads import thread_map
+from fastgms.tables.arrays import MAX_COLUMNS
+from fastgms.tables.census import Census
+from fastgms.tables.encoding import Encoding
+
+MAX_FACTOR_CELLS = 200_000_000
+_BLOCK_CELLS = 1 << 20
+
+
+@dataclass(frozen=True)
+class Rows:
+    """The encoded ``X`` and ``y`` with every row, of which ``n_samples`` are used.
+
+    ``root_weight`` is the square root of each row's weight, and 0 for a row that is left out, which
+    may hold NaN. It is None if all the rows count alike. ``weighted`` says that the caller gave
+    weights, and ``n_dropped`` counts the rows that were left out for a missing value.
+    """
+
+    X: Array
+    y: Array
+    encoding: Encoding | None
+    root_weight: Floats | None
+    weighted: bool
+    n_samples: int
+    n_dropped: int
+    census: Census
+    response_name: object = None
+
+    @property
+    def names(self) -> tuple[str, ...] | None:
+        return self.encoding.names if self.encoding else None
+
+    def sample(self, count: int) -> tuple[Floats, Floats]:
+        """About ``count`` evenly spread rows of ``[X, y]`` and the heaviest, with their shares.
+
+        A row of tiny weight may hold a huge value, which must not become the origin of the rest.
+        """
+        step, root = max(1, self.n_samples // count), self.root_weight
+        picked: Any = slice(None, None, step)
+        if root is not None:
+            picked = np.append(np.flatnonzero(root)[::step], root.argmax())
+        with np.errstate(over="ignore"):
+            rows = np.concatenate(
+                [self.X[picked], self.y[picked, None]], axis=1, dtype=np.float64, casting="unsafe"
+            )
+        weight = np.ones(len(rows)) if root is None else (root[picked] / root.max()) ** 2
+        return rows, weight / weight.sum()
+
+    def fits(
+        self, columns: Ints, coef: Floats, origin: Floats, level: Floats, n_threads: int
+    ) -> tuple[Floats, Floats, Floats]:
+        """Fitted values and residuals, a row for each model, and the columns' ranges, in one pass.
+
+        Model ``i`` is ``y - origin[-1] = level[i] + (X[:, columns] - origin[columns]) @ coef[i]``.
+        """
+        fitted, residuals = (np.empty((len(coef), len(self.y))) for _ in range(2))
+
+        def fill(start: int) -> Floats:
+            X, y = self.block(slice(start, start + size))
+            return _fill_fits(X, y, columns, coef, origin, level, fitted, residuals, start)
+
+        size = max(16, _BLOCK_CELLS // (self.X.shape[1] + 1))
+        coef = np.ascontiguousarray(coef)
+        ends = np.array(thread_map(fill, range(0, len(self.y), size), n_threads))
+        return fitted, residuals, np.array([ends[:, 0].min(0), ends[:, 1].max(0)]) + origin[columns]
+
+    def with_ranges(self) -> "Rows":
+        """These rows with the range of each named column in their census, which outlives them."""
+        if not self.names or not len(self.y):
+            return self
+        width = len(self.names)
+        ends = self.fits(
+            np.arange(width), np.empty((0, width)), np.zeros(width + 1), np.empty(0), 1
+        )[2]
+        ranges = dict(zip(self.names, map(tuple, ends.T.tolist()), strict=True))
+        return replace(self, census=replace(self.census, ranges=ranges))
+
+    def block(self, part: slice) -> tuple[Array, Floats]:
+        """Some rows, in one of the few array types that the kernels are compiled for."""
+        X = self.X[part]
+        with np.errstate(over="ignore"):
+            if X.dtype not in (np.float64, np.float32) or not X.flags.aligned:
+                X = X.astype(np.float64)
+            X.flags.writeable = False
+            return X, self.y[part].astype(np.float64)
+
+
+@kernel
+def load_block(X: UserTable, y: Floats, origin: Floats, vectors: Floats2D) -> None:
+    """Set the rows of ``vectors`` to 1, the columns of ``X`` and ``y``, less their origins.
+
+    ``X`` is (n, width), ``y`` is (n,), ``origin`` is (width + 1,) and ``vectors`` (width + 2, n).
+    """
+    n, width = X.shape
+    if abs(X.strides[0]) > abs(X.strides[1]):  # always read in memory order
+        for i in range(n):
+            for j in range(width):
+                vectors[j + 1, i] = X[i, j] - origin[j]
+    else:
+        for j in range(width):
+            for i in range(n):
+                vectors[j + 1, i] = X[i, j] - origin[j]
+    for i in range(n):
+        vectors[0, i], vectors[width + 1, i] = 1.0, y[i] - origin[width]
+
+
+@kernel
+def _fill_fits(
+    X: UserTable,
+    y: Floats,
+    columns: Ints,
+    coef: Floats2D,
+    origin: Floats,
+    level: Floats,
+    fitted: Floats2D,
+    residuals: Floats2D,
+    offset: int,
+) -> Floats:
+    """Write the fits of `Rows.fits` for one block, whose first row is ``offset``.
+
+    ``X`` is (n, width), ``y`` is (n,) and ``origin`` is (width + 1,). ``coef`` is (models, columns)
+    and ``level`` is (models,). Only places ``offset`` to ``offset + n`` are written in each row of
+    ``fitted`` and ``residuals``, so threads can share them. Sums are taken about the origin, so
+    that a large level costs the residuals no digits. Returns the least and the greatest of each
+    centred column, less any NaN.
+    """
+    tile = 72  # not a power of two, whose rows would share their cache sets
+    centred, total = np.empty((columns.size, tile)), np.empty(tile)
+    lows, highs = np.empty((columns.size, tile)), np.empty((columns.size, tile))
+    for j in range(columns.size):
+        for i in range(tile):
+            lows[j, i], highs[j, i] = np.inf, -np.inf
+    for start in range(0, y.size, tile):
+        count = min(tile, y.size - start)
+        for i in range(count):
+            for j in range(columns.size):
+                centred[j, i] = X[start + i, columns[j]] - origin[columns[j]]
+        for j in range(columns.size):
+            for i in range(count):
+                value = centred[j, i]
+                lows[j, i] = value if value < lows[j, i] else lows[j, i]
+                highs[j, i] = value if value > highs[j, i] else highs[j, i]
+        for model in range(coef.shape[0]):
+            for i in range(count):
+                total[i] = level[model]
+            for j in range(columns.size):
+                weight = coef[model, j]
+                if weight != 0:
+                    for i in range(count):
+                        total[i] += weight * centred[j, i]
+            values = fitted[model, offset + start :]
+            rests = residuals[model, offset + start :]
+            for i in range(count):
+                values[i] = total[i] + origin[-1]
+                rests[i] = (y[start + i] - origin[-1]) - total[i]
+    ends = np.empty((2, columns.size))
+    for j in range(columns.size):
+        ends[0, j], ends[1, j] = np.inf, -np.inf
+        for i in range(tile):
+            ends[0, j], ends[1, j] = min(ends[0, j], lows[j, i]), max(ends[1, j], highs[j, i])
+    return ends
+
+
+def check_shape(n_rows: int, n_columns: int) -> None:
+    """Refuse a table that is too wide, or whose reduction would take too much memory."""
+    if n_columns > MAX_COLUMNS:
+        raise refusal("data.too_many_columns", count=n_columns, most=MAX_COLUMNS)
+    if (cells := min(n_rows, n_columns) * n_columns) > MAX_FACTOR_CELLS:
+        raise refusal("data.factor_too_large", cells=cells, most=MAX_FACTOR_CELLS)

@@ -1,0 +1,1 @@
+"""What the terms of a formula are. No rows are read here."""

@@ -1,1 +1,0 @@
-"""Variable selection: reduce the rows, search the subsets, refit the winner."""

@@ -1,1 +1,0 @@
-"""What the terms of a regression are, and which may stand together. No rows are read here."""

@@ -1,0 +1,47 @@
+"""Which changes ``model="auto"`` keeps where no model fits."""
+
+import numpy as np
+import pytest
+
+import fastgms as gms
+from fastgms.series.changepoints.auto.prominence import clear_jumps
+
+pytestmark = pytest.mark.filterwarnings("ignore::fastgms.SelectionWarning")
+
+
+def notices(result):
+    return {one.code: one for one in result.notices}
+
+
+@pytest.mark.parametrize("large", [500, 5000])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_huge_change_does_not_hide_a_clear_one(large, seed):
+    noise = np.random.default_rng(seed).standard_normal(420)
+    y = np.repeat([large, 100, 110], 140) + np.repeat([5, 1, 1], 140) * noise
+    assert gms.select_changepoints(y, model="auto").changepoints.tolist() == [140, 280]
+
+
+def test_a_jump_is_judged_against_the_wander_nearby():
+    noise = np.random.default_rng(0).standard_normal((2000, 1))
+    step, places = 5.0 * (np.arange(2000) >= 900)[:, None], np.arange(0, 2000, 20)
+    assert clear_jumps(noise + step, places).tolist() == [900]
+    assert not clear_jumps(noise.cumsum(axis=0) + step, places).size
+
+
+def test_changes_that_are_set_aside_are_counted_and_can_be_seen():
+    rng = np.random.default_rng(0)
+    y = np.repeat(np.tile([0, 9], 30), 10) + np.repeat([0, 500], 300) + rng.standard_t(3, 600) / 2
+    few, every = (gms.select_changepoints(y, model="auto", min_share=s) for s in (None, 0))
+    note = notices(few)["model.changes_set_aside"]
+    assert few.changepoints.tolist() == [300]
+    assert "min_share=0" in note.text
+    assert len(every.changepoints) == pytest.approx(1 + note.fields["count"], abs=2)
+    assert len(every.changepoints) > 50
+    assert "model.changes_set_aside" not in notices(every)
+
+
+def test_auto_does_not_advise_itself():
+    y = np.repeat(np.random.default_rng(0).standard_normal(40), 5)
+    for model in ("mean", "auto"):
+        result = gms.select_changepoints(y, model=model, min_share=0)
+        assert ("auto" in notices(result)["model.changes_on_bound"].text) == (model == "mean")
