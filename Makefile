@@ -39,8 +39,8 @@ $(FLOORS)/.ready: pyproject.toml tests/floors.py
 	touch $@
 
 # The kernels' tests again, with every array index checked.
-KERNEL_TESTS := numerics variables/kernels variables/test_select.py variables/data/test_reduction.py \
-	changepoints test_nonzero.py kinks signal
+KERNEL_TESTS := numerics subsets/kernels regression/test_select.py tables/test_reduction.py \
+	series/changepoints test_nonzero.py series/kinks signal
 test-bounds: .venv/.dev
 	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=.venv/bounds-cache $(BIN)/python -m pytest -q \
 		-p no:cacheprovider $(KERNEL_TESTS:%=tests/%)

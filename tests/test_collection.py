@@ -116,13 +116,11 @@ def test_weak_penalties_warn_on_large_collections(name, penalty):
 
 
 def test_a_large_design_is_fitted_in_slices(monkeypatch):
-    models = [np.c_[X, X[:, 0] - X[:, 1]], X[:, :1]]
-    whole = gms.select_model(Y, models, 1)
-    monkeypatch.setattr(collection, "_SLICE", 1)
-    sliced = gms.select_model(Y, models, 1)
-    assert list(sliced.dimensions) == list(whole.dimensions) == [X.shape[1], 1]
-    np.testing.assert_allclose(sliced.criteria, whole.criteria)
-    np.testing.assert_allclose(sliced.coef, whole.coef)
+    X = np.random.default_rng(0).standard_normal((3000, 400))
+    Y, models = X.sum(axis=1) + np.cos(np.arange(3000)), [np.c_[X, X[:, 0] - X[:, 1]], X[:, :1]]
+    sliced, (coef, (rss,), *_) = gms.select_model(Y, models, 1), np.linalg.lstsq(X, Y)
+    assert (list(sliced.dimensions), sliced.rss) == ([400, 1], pytest.approx(rss))
+    np.testing.assert_allclose(sliced.coef, [*coef, 0])
     monkeypatch.setattr(collection, "Control", lambda *_: StopsAfter(2))
     with pytest.warns(gms.SelectionWarning, match="time limit"):
         assert list(gms.select_model(Y, models, 1).dimensions) == [-1, 1]

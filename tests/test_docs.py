@@ -22,7 +22,7 @@ def blocks(page, language):
 
 def commands():
     text = "\n".join(block for page in PAGES for block in blocks(page, "sh"))
-    text += parser._examples(*parser._COMMANDS)
+    text += parser.examples(*parser.COMMANDS)
     return sorted(set(re.findall(r"(?m)^ *fastgms ((?!reproduce|compile)[^#\n]*)", text)))
 
 

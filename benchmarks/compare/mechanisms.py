@@ -16,9 +16,9 @@ from unittest import mock
 import numpy as np
 
 import fastgms as gms
+from fastgms.subsets.budgets import DEFAULT_BUDGETS
 from fastgms.subsets.search import blockwise, expand, search
 from fastgms.subsets.search.blockwise import BlockBound
-from fastgms.subsets.search.budgets import DEFAULT_BUDGETS
 from fastgms.subsets.search.diagonal import DiagonalBound
 from fastgms.subsets.search.expand import Expander
 
@@ -50,7 +50,7 @@ SWITCHES = {
     "block_bound": (DEFAULT_BUDGETS, "blocks_after", math.inf),
     "restarts": (search.SubsetSearch, "_restart_is_due", _nothing),
     "tree": (Expander, "_try_tree", _nothing),
-    "small_tree": (expand, "_SMALL_TREE_COLUMNS", 0),
+    "small_tree": (DEFAULT_BUDGETS, "small_tree", 0),
     "gap_allowance": (expand, "_MOST_FITS", expand._FEWEST_FITS),
     "missed_size": (expand, "_ENUMERATE_MISSED", 0),
     "walk": (expand, "WALK_COLUMNS", 0),

@@ -12,7 +12,7 @@ import time
 from typing import NamedTuple
 from unittest import mock
 
-from fastgms.subsets.search.budgets import DEFAULT_BUDGETS
+from fastgms.subsets.budgets import DEFAULT_BUDGETS
 from fastgms.subsets.search.expand import Expander
 from fastgms.subsets.search.node import least_score
 from fastgms.subsets.search.pace import SPARE_NODES, Load, Pace
@@ -102,7 +102,7 @@ def simulate(steps, grafts, n_workers, costs, seed=0):
 
     For a longer search, a random recorded subtree hangs from each leaf, ``grafts`` times over.
     """
-    rng, pace = random.Random(seed), Pace(DEFAULT_BUDGETS.task_seconds, elastic=True)
+    rng, pace = random.Random(seed), Pace(DEFAULT_BUDGETS, elastic=True)
     pool = _Pool(CLIENT_NODES, [(0, steps[0].bound, 0)])
     free = [0.0] * n_workers  # when each worker is next idle
     flying, order, now, work = [], itertools.count(), 0.0, 0.0

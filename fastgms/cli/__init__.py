@@ -11,6 +11,7 @@ from fastgms.cli.parser import build_parser, settle_file
 from fastgms.cli.streams import guarded_errors, guarded_output
 from fastgms.cli.terms import FlagTerms
 from fastgms.errors import InputError, MissingExtraError, SelectionWarning
+from fastgms.files.budgets import DEFAULT_BUDGETS, ReadBudgets
 from fastgms.files.source import is_panic
 from fastgms.notices import notice
 
@@ -24,9 +25,9 @@ def _reporting(messages: Messages) -> Iterator[None]:
         yield
 
 
-def _run(argv: Sequence[str] | None) -> int:
+def _run(argv: Sequence[str] | None, budgets: ReadBudgets) -> int:
     """Run a subcommand, and report its refusal in the terms of its flags."""
-    parser = build_parser()
+    parser = build_parser(budgets)
     args = settle_file(parser.parse_args(argv))
     messages = args.messages = Messages(FlagTerms(parser, args.run[1]))
     # The paper's tables are made of many searches, and one cut short would spoil them.
@@ -44,7 +45,7 @@ def _run(argv: Sequence[str] | None) -> int:
         return 2
 
 
-def main(argv: Sequence[str] | None = None) -> int:
+def main(argv: Sequence[str] | None = None, budgets: ReadBudgets = DEFAULT_BUDGETS) -> int:
     """Run the command, and return its status.
 
     That is 0 on success, 2 for bad input or an output that cannot be written, 1 if the machine
@@ -54,7 +55,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     with guarded_errors():
         try:
             with guarded_output():
-                return _run(argv)
+                return _run(argv, budgets)
         except InputError as error:
             say(f"error: {error}")
             return 2

@@ -2,10 +2,11 @@
 
 from argparse import Namespace
 from functools import partial
+from typing import Any
 
 import fastgms as gms
 from fastgms.cli import alarm
-from fastgms.cli.groups import Group, cell, fit_groups, print_table, publish_groups
+from fastgms.cli.groups import Fit, cell, print_table
 from fastgms.cli.messages import say
 from fastgms.cli.options import search_options, table_of
 from fastgms.cli.series import read_series
@@ -23,26 +24,28 @@ _BESIDE_TABLE = (
 )
 
 
-def _print_effects(args: Namespace, title: str, groups: list[Group]) -> None:
+def _print_effects(args: Namespace, title: str, results: dict[str, Any]) -> None:
     """One table of all the changes, largest percentage first. ``title`` names the groups."""
-    for name, _, result in groups:
+    for name, result in results.items():
         for one in result.notices:
             if one.code in _BESIDE_TABLE:
                 say(f"{title} {name}: " * bool(title) + one.text)
-    table = gms.collect_effects({name: result for name, _, result in groups})
-    print_table(table, title, args.json, "no change")
+    print_table(gms.collect_effects(results), title, args.json, "no change")
 
 
-def _alarm(args: Namespace, title: str, groups: list[Group]) -> int:
+def _alarm(args: Namespace, fits: list[Fit]) -> int:
     """Name each change that ``--fail-on`` is about, and return the exit status."""
     status, window = 0, alarm.check_recent(args.recent, args.fail_on)
-    for name, _, result in groups if args.fail_on else ():
-        for row in alarm.wrong_changes(result, args.fail_on, window):
+    for fit in fits if args.fail_on else ():
+        if fit.result is None:  # a warning has said why
+            status = status or 2
+            continue
+        for row in alarm.wrong_changes(fit.result, args.fail_on, window):
             size = "change" if row["percent"] is None else "percent"
             text = notice(
                 "model.recent_change",
                 subject=" ".join(
-                    filter(None, (title, name, row.get("column") or row.get("measure")))
+                    filter(None, (fit.title, row.get("column") or row.get("measure")))
                 ),
                 size=cell(size, row[size]),
                 **{key: cell(key, row[key]) for key in ("last_before", "first_after")},
@@ -61,9 +64,7 @@ def changepoints(args: Namespace) -> int:
     named = (*(args.column or ()), *args.x, *args.covariates, args.sample_weight, args.by)
     with table_of(args, *named) as table:
         data = read_series(args, table, args.column or [], labels=True)
-    groups = fit_groups(args, data, gms.select_changepoints, gms.select_changepoints_many, options)
+    fits = data.fit(args, gms.select_changepoints, gms.select_changepoints_many, options)
     printer = partial(_print_effects, args) if args.effects else None
-    publish_groups(
-        args, data, groups, args.outliers or args.model not in ("mean", "trend"), printer
-    )
-    return _alarm(args, ", ".join(data.by), groups)
+    data.publish(args, fits, args.outliers or args.model not in ("mean", "trend"), printer)
+    return _alarm(args, fits)

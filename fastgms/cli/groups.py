@@ -1,18 +1,14 @@
-"""What ``changepoints`` and ``kinks`` share: one series or ``--by`` groups, and their output."""
+"""Several fits in one run, for groups of rows or for targets: their files and their printing."""
 
 import json
 from argparse import Namespace
 from collections.abc import Callable
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 
-from fastgms.cli.output import publish, save_panels
-from fastgms.cli.series import SeriesColumns
-from fastgms.errors import InputError
-from fastgms.files.loading import columns_of
+from fastgms.cli.output import save_panels
 from fastgms.files.writing import write_rows
 from fastgms.numerics.arrays import Floats, Ints
 from fastgms.report.text import plain, printable, spell, text_table
@@ -21,90 +17,65 @@ _OBSERVED = ("last_before", "first_after")  # columns that hold values of x, whi
 _PLACE_DIGITS = 7  # of a knot: three decimals of a year
 
 
-class Group(NamedTuple):
-    """A series that was fitted, and its rows of the table."""
+class Fit(NamedTuple):
+    """The fit of some ``rows`` of the columns ``names``. Its JSON begins with the ``keys``."""
 
-    name: str
+    title: str
+    keys: dict[str, Any]
     rows: Ints
-    result: Any
+    names: list[str]
+    result: Any  # None if it could not be fitted
 
 
-def fit_groups(
-    args: Namespace,
-    data: SeriesColumns,
-    one: Callable[..., Any],
-    many: Callable[..., Any],
-    options: dict[str, Any],
-) -> list[Group]:
-    """Fit the whole table with the selector ``one``, or the groups of ``--by`` with ``many``.
+def members_of(labels: pl.Series) -> dict[Any, Ints]:
+    """The rows of each label."""
+    groups = pl.DataFrame({"key": labels}).with_row_index().group_by("key").agg("index")
+    return {key: np.array(rows) for key, rows in groups.iter_rows()}
 
-    A group that cannot be fitted is left out.
-    """
-    frame, values = data.frame, data.values
-    y = columns_of(frame, values) if values[1:] else frame[values[0]].to_numpy()
-    options = options | {
-        "x": data.x[0] if data.x else None,
-        "covariates": columns_of(frame, data.covariates) if data.covariates else None,
-        "sample_weight": data.weights and frame[data.weights].to_numpy(),
-    }
-    if not data.by:
-        return [Group("", np.arange(frame.height), args.messages.annotated(one(y, **options)))]
-    labels = frame[data.by[0]]
-    for name in data.by[1:]:
-        labels += ", " + frame[name]
-    keys = pl.DataFrame({"key": labels}).with_row_index()
-    members = dict(keys.group_by("key").agg("index").iter_rows())
+
+def gathered(fits: list[Fit], n_rows: int, parts: Callable[[Fit], Any]) -> dict[str, Floats]:
+    """For each column, the ``parts`` of its fits at their own rows, and NaN at the others."""
+    found: dict[str, Floats] = {}
+    for fit in (fit for fit in fits if fit.result is not None):
+        own = np.reshape(values := parts(fit), (len(values), len(fit.rows), -1))
+        for j, name in enumerate(fit.names):
+            if name not in found:
+                found[name] = np.full((len(own), n_rows), np.nan)
+            found[name][:, fit.rows] = own[..., j]
+    return found
+
+
+def fit_columns_of(
+    names: list[str], parts: dict[str, Floats], n_rows: int
+) -> list[tuple[str, Any]]:
+    """The last columns of ``--output``, from `gathered` parts that end in the fit and residuals."""
     return [
-        Group(name, np.array(members[name]), args.messages.annotated(result))
-        for name, result in many(y, by=labels, **options).items()
-        if not isinstance(result, InputError)
+        (kind + f"_{name}" * (len(names) > 1), values)
+        for name in names
+        for own in [parts[name][-2:] if name in parts else np.full((2, n_rows), np.nan)]
+        for kind, values in zip(("fitted", "residual"), own, strict=True)
     ]
 
 
-def _written(
-    data: SeriesColumns, groups: list[Group], flag_outliers: bool
-) -> list[tuple[str, Any]]:
-    """The columns of ``--output``. Rows of a group that was left out have no fit."""
-    fits: Floats = np.full((2, data.frame.height, len(data.values)), np.nan)
-    outlier = np.zeros(data.frame.height, np.int8)
-    for _, rows, result in groups:
-        fits[:, rows] = np.reshape([result.fitted, result.residuals], (2, len(rows), -1))
-        outlier[rows[result.outliers]] = 1
-    columns = data.written()
-    for name, fitted, residual in zip(data.values, fits[0].T, fits[1].T, strict=True):
-        suffix = f"_{name}" * (len(data.values) > 1)
-        columns += [(f"fitted{suffix}", fitted), (f"residual{suffix}", residual)]
-    return columns + [("outlier", outlier)] * flag_outliers
-
-
-def publish_groups(
+def publish_fits(
     args: Namespace,
-    data: SeriesColumns,
-    groups: list[Group],
-    flag_outliers: bool,
-    printer: Callable[[str, list[Group]], None] | None,
+    fits: list[Fit],
+    written: Callable[[], list[tuple[str, Any]]],
+    labels: tuple[str | None, str | None] = (None, None),
+    printer: Callable[[], None] | None = None,
 ) -> None:
     """Write ``--output`` and ``--plot``. Print the results, or let ``printer`` do so."""
-    title, rows = ", ".join(data.by), [_written(data, groups, flag_outliers)] if args.output else []
-    if not data.by:
-        return publish(
-            groups[0].result, args, rows, data.labels, printer and partial(printer, title, groups)
-        )
+    fits = [fit for fit in fits if fit.result is not None]
     if args.output:
-        write_rows(args.output, rows)
+        write_rows(args.output, [written()])
     if args.plot:
-        save_panels([(f"{title} {g.name}", g.result) for g in groups], data.labels, args.plot)
+        save_panels([(fit.title, fit.result) for fit in fits], labels, args.plot)
     if printer:
-        printer(title, groups)
+        printer()
     elif args.json:
-        listed = [{"group": g.name, **g.result.to_dict()} for g in groups]
-        for item, (_, own, result) in zip(listed, groups, strict=True):
-            if hasattr(result, "changepoints"):
-                item["file_rows"] = own[result.changepoints].tolist()
-        print(json.dumps(listed, allow_nan=False))
+        print(json.dumps([fit.keys | fit.result.to_dict() for fit in fits], allow_nan=False))
     else:
-        texts = (f"{printable(f'{title} {g.name}')}\n{g.result.summary()}" for g in groups)
-        print("\n\n".join(texts))
+        print("\n\n".join(f"{printable(fit.title)}\n{fit.result.summary()}" for fit in fits))
 
 
 def cell(name: str, value: Any, is_percent: bool = False) -> str:

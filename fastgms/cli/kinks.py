@@ -8,7 +8,7 @@ from typing import Any
 import polars as pl
 
 import fastgms as gms
-from fastgms.cli.groups import Group, fit_groups, print_table, publish_groups
+from fastgms.cli.groups import print_table
 from fastgms.cli.options import search_options, table_of
 from fastgms.cli.series import read_series
 from fastgms.errors import refusal
@@ -32,21 +32,21 @@ def _place(text: str, flag: str, zone: Any = None) -> Any:
     return axis.labels(axis.values)[0]
 
 
-def _print_effects(args: Namespace, span: list[Any], title: str, groups: list[Group]) -> None:
+def _print_effects(args: Namespace, span: list[Any], title: str, results: dict[str, Any]) -> None:
     """One table of the pieces of all groups. Each is followed by its average over any ``span``."""
-    table = gms.collect_effects({name: result for name, _, result in groups})
+    table = gms.collect_effects(results)
     if span:
         averages = pl.concat(
             effects.as_frame(result, effects.of_span(result, span[0], span[1], 0.95)).select(
                 pl.lit(name).alias("group"), pl.all()
             )
-            for name, _, result in groups
+            for name, result in results.items()
         )
         parts = {"piece": table, "average": averages}
         table = pl.concat(
             part.insert_column(1, pl.Series("of", [of] * len(part))) for of, part in parts.items()
         )
-        places = {group.name: i for i, group in enumerate(groups)}
+        places = {name: i for i, name in enumerate(results)}
         table = table.sort(pl.col("group").replace_strict(places), maintain_order=True)
     print_table(
         table if args.json or args.scale == "log" else table.drop("percent"), title, args.json
@@ -58,27 +58,16 @@ def kinks(args: Namespace) -> None:
     flags = {flag: getattr(args, flag) for flag in _FLAGS}
     options = search_options(args) | flags | {"missing": args.missing}
     KinkOptions(Criterion(options["penalty"]), **flags)  # bad values fail before any reading
-    named = (
-        args.column,
-        *args.x,
-        *args.covariates,
-        args.sample_weight,
-        args.standard_errors,
-        args.by,
-    )
-    with table_of(args, *named) as table:
+    named = (args.column, *args.x, *args.covariates, args.sample_weight, args.standard_errors)
+    with table_of(args, *named, args.by) as table:
         values = [] if args.column is None else [table.find(args.column, "column")]
         data = read_series(args, table, values)
     zone = data.x[0].zone if data.x else None
     span = [_place(text, "average", zone) for text in args.average or ()]
     if args.through:
-        options["through"] = (
-            _place(args.through[0], "through", zone),
-            _place(args.through[1], "through"),
-        )
-    if data.errors:
-        options["standard_errors"] = data.frame[data.errors].to_numpy()
-    groups = fit_groups(args, data, gms.select_kinks, gms.select_kinks_many, options)
+        x, y = args.through
+        options["through"] = _place(x, "through", zone), _place(y, "through")
+    fits = data.fit(args, gms.select_kinks, gms.select_kinks_many, options)
     as_table = args.effects or span or (data.by and not args.json)
     printer = partial(_print_effects, args, span) if as_table else None
-    publish_groups(args, data, groups, args.outliers, printer)
+    data.publish(args, fits, args.outliers, printer)

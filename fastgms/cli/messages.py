@@ -1,6 +1,7 @@
 """What the command says on standard error, and the notices that it gives a result."""
 
 import sys
+from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -27,7 +28,7 @@ class Messages:
     def __init__(self, terms: FlagTerms) -> None:
         self.terms = terms
         self._told: dict[Notice, Notice] = {}  # by the reader, each with its form in these terms
-        self._settled: list[tuple[str, dict[str, Any]]] = []
+        self._settled: dict[str, Callable[[dict[str, Any]], bool]] = {}
 
     def tell(self, one: Notice) -> None:
         """Print an assumption or a doubt about the file, once."""
@@ -35,16 +36,13 @@ class Messages:
             self._told[one] = one._in_terms(self.terms)
             say("warning: " * (one.level == "warning") + self._told[one].text)
 
-    def settle(self, code: str, /, **fields: Any) -> None:
-        """Drop the library's notices with this code and these fields: a flag has answered them."""
-        self._settled.append((code, fields))
+    def settle(self, code: str, is_answered: Callable[[dict[str, Any]], bool]) -> None:
+        """Drop the library's notices of this code whose fields show that a flag has answered."""
+        self._settled[code] = is_answered
 
     def _is_open(self, one: Notice) -> bool:
         doubt = one.fields.get("doubt", one)  # a summary of many models passes one on
-        return not any(
-            doubt.code == code and fields.items() <= doubt.fields.items()
-            for code, fields in self._settled
-        )
+        return not (doubt.code in self._settled and self._settled[doubt.code](doubt.fields))
 
     def show_warning(self, message: Warning | str, *_: Any, **__: Any) -> None:
         """Print a warning unless it is settled. This stands in for `warnings.showwarning`."""

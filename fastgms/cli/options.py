@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from typing import Any
 
 import fastgms as gms
+from fastgms.cli.flags import READING
 from fastgms.errors import refusal
 from fastgms.files.formats import open_table
 from fastgms.files.options import ReadOptions
@@ -15,30 +16,12 @@ from fastgms.files.table import FileTable
 from fastgms.runtime.control import Control
 from fastgms.runtime.extras import require
 
-_READING_FLAGS = (
-    "delimiter",
-    "decimal",
-    "encoding",
-    "header",
-    "row_labels",
-    "skip_rows",
-    "skip_footer",
-    "na",
-    "not_na",
-    "date_order",
-    "century",
-    "sheet",
-    "transpose",
-    "unpivot",
-    "censored",
-)
-
 
 @contextmanager
 def table_of(args: Namespace, *expected: str | None) -> Iterator[FileTable]:
     """Open FILE as its flags say. ``expected`` are the names of columns that other flags use."""
     options = ReadOptions(
-        **{flag: getattr(args, flag) for flag in _READING_FLAGS},
+        **{flag: getattr(args, flag) for flag in READING if flag != "names"},
         names=args.names[0].split(",") if len(args.names) == 1 else args.names,
         missing_allowed=getattr(args, "missing", "raise") != "raise",
         x_type=getattr(args, "x_type", None),
@@ -52,8 +35,12 @@ def table_of(args: Namespace, *expected: str | None) -> Iterator[FileTable]:
 
 def search_options(args: Namespace) -> dict[str, Any]:
     """The penalty, the time limit and the threads, checked, as keywords of any selector."""
+    Control(args.time_limit, args.n_jobs, None)  # bad values fail before any reading
+    limits = {"time_limit": args.time_limit, "n_jobs": args.n_jobs}
+    if "penalty" not in args:
+        return limits
     constants = {
-        name: value for name in ("K", "K1", "K2") if (value := getattr(args, name)) is not None
+        name: vars(args)[name] for name in ("K", "K1", "K2") if vars(args)[name] is not None
     }
     kinds = {
         "bgh": (gms.BGH, "K"),
@@ -63,9 +50,7 @@ def search_options(args: Namespace) -> dict[str, Any]:
     kind, takes = kinds.get(args.penalty, (None, ""))
     if stray := [name for name in constants if name not in takes.split()]:
         raise refusal("option.constant_of_another_penalty", argument=stray[0], penalty=args.penalty)
-    Control(args.time_limit, args.n_jobs, None)  # bad values fail before any reading
-    penalty = kind(**constants) if kind else args.penalty
-    return {"penalty": penalty, "time_limit": args.time_limit, "n_jobs": args.n_jobs}
+    return limits | {"penalty": kind(**constants) if kind else args.penalty}
 
 
 @contextmanager

@@ -12,7 +12,6 @@ import numpy as np
 from fastgms.cli.streams import check_outputs
 from fastgms.errors import refusal
 from fastgms.files.writing import atomically, write_rows
-from fastgms.regression.results.by_size import BestSubsets
 from fastgms.report import plots
 from fastgms.report.text import plain
 from fastgms.result import Result
@@ -97,18 +96,8 @@ def report(
     publish(args.messages.annotated(result), args, rows, labels)
 
 
-def _print_with_inclusion(result: Any, as_json: bool) -> None:
-    """A selected model, with what the average over models says of each column."""
-    more = {"intervals": result.intervals(), "inclusion": result.inclusion}
-    print(
-        json.dumps(result.to_dict() | plain(more), allow_nan=False)
-        if as_json
-        else result.summary(inclusion=True)
-    )
-
-
 def publish(
-    result: Result | BestSubsets,
+    result: Any,
     args: Namespace,
     rows: Iterable[list[tuple[str, Any]]],
     labels: tuple[str | None, str | None] = (None, None),
@@ -123,19 +112,15 @@ def publish(
     if args.plot:
         figure = require("matplotlib.figure", "plot").Figure(**plots.FIGURE)
         ax = result.plot(plots.panels(figure))
-        ax.set(
-            **{
-                key: plots.label(text)
-                for key, text in zip(("xlabel", "ylabel"), labels, strict=True)
-                if text
-            }
-        )
+        for put, text in zip((ax.set_xlabel, ax.set_ylabel), labels, strict=True):
+            if text:
+                put(plots.label(text))
         save_figure(figure, args.plot)
+    inclusion = getattr(args, "inclusion", False)
     if printer:
         printer()
-    elif getattr(args, "inclusion", False):
-        _print_with_inclusion(result, args.json)
     elif args.json:
-        print(json.dumps(result.to_dict(), allow_nan=False))
+        more = {"intervals": result.intervals(), "inclusion": result.inclusion} if inclusion else {}
+        print(json.dumps(result.to_dict() | plain(more), allow_nan=False))
     else:
-        print(result.summary())
+        print(result.summary(inclusion=True) if inclusion else result.summary())

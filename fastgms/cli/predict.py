@@ -12,23 +12,11 @@ import fastgms as gms
 from fastgms.cli.options import table_of
 from fastgms.errors import refusal, warn
 from fastgms.files.ahead import ahead
-from fastgms.files.audit import Audit
-from fastgms.files.loading import columns_of
+from fastgms.files.loading import columns_of, sound_blocks
 from fastgms.files.table import FileTable
 from fastgms.files.writing import write_csv, write_rows
-from fastgms.notices import Notice, notice
-from fastgms.numerics.arrays import Ints
+from fastgms.notices import notice
 from fastgms.regression.model import far_note, score, tally, unseen_note
-
-
-class _ScoringAudit(Audit):
-    """Only the ``complete`` columns must be finite throughout."""
-
-    def inspect(self, column: pl.Series, places: Ints) -> pl.Series:
-        return super().inspect(column, places) if column.name in self.complete else column
-
-    def _advice(self, name: str, count: int) -> Notice:
-        return notice("part.score_without")
 
 
 class _Scoring:
@@ -43,7 +31,7 @@ class _Scoring:
                 raise refusal(
                     "file.model_without_names", count=len(self.inputs), expected=len(model.coef)
                 )
-            texts, optional = [], [n for j, n in enumerate(self.inputs) if j not in model.support]
+            texts = []
         else:
             used = model.encoding.used_by(model.support)
             if absent := [
@@ -58,22 +46,15 @@ class _Scoring:
                 if not any(isinstance(v, str) for v in levels)
             }
             texts = [name for name in used.texts if name not in coded]
-            optional = [n for n, levels in used.levels.items() if None in levels]
-            optional += used.formula.inputs(optional) if used.formula else ()
         self.kinds = dict.fromkeys(self.ids or ([] if self.inputs else table.names[:1]), "axis")
         self.kinds |= {n: "text" if own in texts else "number" for n, own in self.inputs.items()}
-        self.complete = tuple(
-            n for n, own in self.inputs.items() if own not in optional and args.missing == "raise"
-        )
         self.counts, self.unseen, self.far = Counter[str](), Counter[str](), Counter[str]()
         self.first_far: dict[str, int] = {}
 
     def parts(self) -> Iterator[list[tuple[str, Any]]]:
         """The ids and the predictions of each block."""
         model, args = self.model, self.args
-        for frame, places in ahead(
-            _ScoringAudit(self.table, self.kinds, "drop", self.complete).blocks()
-        ):
+        for frame, places in ahead(sound_blocks(self.table, self.kinds)):
             args.messages.terms.locate(places, self.table.has_lines)
             X: Any = columns_of(frame, self.inputs).rename(self.inputs) if self.inputs else frame
             scores = score(model, X if model.encoding else X.to_numpy(), args.unseen, args.missing)

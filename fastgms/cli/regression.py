@@ -1,272 +1,179 @@
 """The commands that fit a response to other columns, such as ``variables`` and ``subsets``."""
 
+import dataclasses
 import itertools
 from argparse import Namespace
-from collections import Counter, defaultdict, deque
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import numpy as np
 import polars as pl
 
 import fastgms as gms
-from fastgms.cli.levels import LevelAudit
-from fastgms.cli.many import report_many
+from fastgms.cli.columns import RegressionColumns
+from fastgms.cli.groups import Fit, fit_columns_of, gathered, members_of, publish_fits
 from fastgms.cli.options import cluster, search_options, table_of
 from fastgms.cli.output import fit_columns, publish, report
 from fastgms.errors import refusal
 from fastgms.files.ahead import ahead
-from fastgms.files.loading import columns_of, day_counts, joined, load
-from fastgms.files.table import Block, FileTable, check_one_role
+from fastgms.files.loading import joined, load
 from fastgms.notices import notice
+from fastgms.regression import spec
 from fastgms.regression.model import score
+from fastgms.regression.results.coefficients import share
+from fastgms.report.text import shorten, text_table
 from fastgms.result import noting
-from fastgms.runtime.control import Control
+from fastgms.tables.arrays import check_finite
 from fastgms.tables.formulas import factors_of
 from fastgms.tables.streams import reduce_blocks
-from fastgms.tables.terms.formula import Formula, parse
 
-_SIGNS = {"1": 1, "+1": 1, "+": 1, "-1": -1, "-": -1}
+# These name columns or a cluster, so they wait until the file is open.
+_LATER = "force groups order requires at_most_one signs formula sample_weight clusters executor"
 
 
-@dataclass
+@contextmanager
+def _job(args: Namespace, kind: type[spec.Spec]) -> Iterator[tuple[RegressionColumns, Any]]:
+    """The open table, and the options of a specification. Bad ones fail before any reading."""
+    names = {field.name for field in dataclasses.fields(kind)} - set(_LATER.split())
+    options = {name: value for name, value in vars(args).items() if name in names}
+    kind(**(options := options | search_options(args)))
+    given = [args.target] if isinstance(args.target, str) else args.target or ()
+    with table_of(args, *given, getattr(args, "by", None)) as table, cluster(args.executor) as on:
+        columns = RegressionColumns(table, args)
+        yield columns, options | columns.options() | {"executor": on}
+
+
 class _Passes:
-    """Blocks that can be gone through again and again."""
+    """The table's blocks for the library, as often as it asks, with the lines of the latest."""
 
-    blocks: Callable[[], Iterator[Any]]
+    def __init__(self, columns: RegressionColumns) -> None:
+        self.columns = columns
 
     def __iter__(self) -> Iterator[Any]:
-        return self.blocks()
+        for frame, places in ahead(self.columns.blocks()):
+            self.places = places
+            yield self.columns.split(frame)
 
-
-class _Columns:
-    """The responses, the candidates, the row weights and the groups of one table."""
-
-    def __init__(self, table: FileTable, args: Namespace) -> None:
-        self.table, self.args = table, args
-        given = [args.target] if isinstance(args.target, str) else args.target or []
+    def reduced(self) -> gms.Reduced:
+        args, table, formula = self.columns.args, self.columns.table, self.columns.formula
         try:
-            targets = [table.find(name, "target") for name in given]
-        except gms.InputError:
-            if isinstance(args.target, str):
+            return reduce_blocks(self, args.missing, args.n_jobs, args.intercept, formula)
+        except gms.InputError as error:
+            if error.code != "data.bad_block":
                 raise
-            targets = table.find_all(given, "target")  # joined by commas
-        self.targets = list(dict.fromkeys(targets))
-        self.target = next(iter(self.targets), "")
-        self.by = getattr(args, "by", None) and table.find(args.by, "by")
-        self.is_many = bool(self.by or self.targets[1:])
-        self.weight = args.sample_weight and table.find(args.sample_weight, "sample_weight")
-        for role, names in (("target", self.targets), ("sample_weight", [self.weight])):
-            check_one_role({"by": [self.by] if self.by else [], role: names})
-        self.clusters = getattr(args, "clusters", None) and table.find(args.clusters, "clusters")
-        self.is_dependent = bool(self.clusters) or getattr(args, "noise", "iid") != "iid"
-        out = {*self.targets, self.weight, self.by, self.clusters, *self.listed("exclude")}
-        if table.row_labels is not None and table.row_labels not in out and not args.columns:
-            table.options.tell(notice("file.row_labels_left_out", given=args.row_labels))
-        if (
-            index := [n for n in table.stored_index if n not in {*out, table.row_labels}]
-        ) and not args.columns:
-            table.options.tell(notice("file.index_left_out", columns=index))
-        chosen = self.listed("columns") or table.variables
-        self.names = [name for name in dict.fromkeys(chosen) if name not in out]
-        self.formula = self._formula()
-        if not self.names:
-            raise refusal("option.no_candidates")
-        text, dates = self.listed("categorical"), self.listed("days")
-        check_one_role({"categorical": text, "days": dates})
-        kinds = dict.fromkeys(text, "text") | dict.fromkeys(dates, "axis")
-        self.kinds = {name: kinds.get(name, "either") for name in self.names}
-        self.days = day_counts(table, [name for name in self.names if name in dates])
-        self.kinds |= dict.fromkeys(filter(None, [*self.targets, self.weight]), "number")
-        self.kinds |= {
-            name: "text" for name in (self.by, self.clusters) if name and name not in self.kinds
-        }
-        args.messages.terms.roles = {} if self.targets[1:] else {"y": self.target}
-        for name in self.days:  # a trend is meant
-            args.messages.settle("data.row_counter_selected", column=name)
-
-    def _formula(self) -> Formula | None:
-        """Any formula, whose ``.`` is the candidates. They are then the columns that it reads."""
-        args, table = self.args, self.table
-        for flag in ("formula", "save", "clusters", "inclusion", "noise"):
-            if self.is_many and getattr(args, flag) not in (None, False, "iid"):
-                raise refusal("option.one_model_only", argument=flag)
-        if getattr(args, "save", None) and args.days:
-            raise refusal("option.save_with_days")
-        formula = None
-        if getattr(args, "formula", None) is not None:
-            others, excluded = set(table.names) - set(self.names), self.listed("exclude")
-            formula = parse(
-                args.formula, table.names, args.intercept, self.target, others, excluded
-            )
-            self.names = list(formula.inputs(formula.factors))
-        if bool(self.targets) == bool(formula and formula.response):
-            raise refusal("option.target_or_formula")
-        self.target = (formula and formula.response) or self.target
-        return formula
-
-    def terms(self, names: list[str], flag: str) -> list[str]:
-        """The candidates that a flag names. The library finds those of a formula."""
-        return names if self.formula else self.table.find_all(names, flag)
-
-    def _constraints(self) -> dict[str, Any]:
-        """The keywords of the flags that bar some subsets."""
-        args, requires, signs = self.args, defaultdict[str, list[str]](list), dict[str, int]()
-        for child, *parents in (self.terms(names, "requires") for names in args.requires):
-            requires[child] += parents
-        for item in args.signs:
-            name, _, sign = item.rpartition("=")
-            if sign not in _SIGNS:
-                raise refusal("option.sign_flag", got=item)
-            signs |= dict.fromkeys(self.terms([name], "signs"), _SIGNS[sign])
-        sets = [self.terms(names, "at_most_one") for names in args.at_most_one]
-        return {"requires": requires, "at_most_one": sets, "signs": signs}
-
-    def listed(self, flag: str) -> list[str]:
-        """The columns that a flag lists."""
-        return self.table.find_all(getattr(self.args, flag), flag)
-
-    def audit(self) -> LevelAudit:
-        """A new pass over the table. Among many models, a missing value costs only its own."""
-        missing = "drop" if self.is_many else self.args.missing
-        return LevelAudit(self.table, self.kinds, missing, self.weight, self.by or self.clusters)
-
-    def options(self) -> dict[str, Any]:
-        """The keywords that every regression takes from its flags."""
-        args = self.args
-        options = {"intercept": args.intercept, "max_size": args.max_size}
-        options["force"] = self.terms(args.force, "force")
-        options |= {"hierarchy": args.hierarchy} if hasattr(args, "hierarchy") else {}
-        options |= self._constraints() if hasattr(args, "signs") else {}
-        if groups := getattr(args, "group", None):
-            options["groups"] = [self.terms(group, "group") for group in groups]
-            grouped = Counter(itertools.chain(*options["groups"]))
-            if twice := [name for name, count in grouped.items() if count > 1]:
-                raise refusal("option.column_twice", argument="groups", column=twice[0])
-        return options
-
-    def blocks(self, audit: LevelAudit) -> Iterator[Block]:
-        """The audited blocks, with numbers of days in the columns of ``--days``."""
-        start = 0
-        for frame, places in audit.blocks():
-            counts = [days.slice(start, len(places)) for days in self.days.values()]
-            yield Block(frame.with_columns(counts) if counts else frame, places)
-            start += len(places)
-
-    def split(self, frame: pl.DataFrame) -> tuple[pl.DataFrame, Any, Any]:
-        """Rows as X, the first target and the weights."""
-        weight = frame[self.weight].to_numpy() if self.weight else None
-        return (
-            columns_of(frame, self.names),
-            frame[self.target].to_numpy() if self.targets else None,
-            weight,
-        )
-
-    def response(self, X: pl.DataFrame, y: Any, result: gms.VariablesResult) -> Any:
-        """The response at some rows, which a formula may have to work out."""
-        formula = result.model.encoding and result.model.encoding.formula
-        no_row = np.zeros(len(X))  # the fit has checked those that it used
-        return factors_of(formula.only(()), X, y, no_row)[2] if formula else y
-
-    def whole(self, audit: LevelAudit, blocks: Iterable[Block]) -> pl.DataFrame:
-        """The blocks as one frame, whose rows the library's messages then name by their lines."""
-        frame, places = joined(blocks)
-        audit.review(self.args.messages)
-        self.args.messages.terms.locate(places, self.table.has_lines)
-        return frame
-
-    def reduced(self, audit: LevelAudit, blocks: Iterator[Block]) -> gms.Reduced:
-        """Reduce the rows as they are read. The levels of text columns take a pass of their own."""
-        if self.formula:
-            deque(blocks, maxlen=0)
-            passes = _Passes(
-                lambda: (self.split(b.frame) for b in ahead(self.blocks(self.audit())))
-            )
-            return reduce_blocks(passes, self.args.missing, self.args.n_jobs, formula=self.formula)
-        if audit.levels:
-            deque(blocks, maxlen=0)
-            blocks = self.blocks(self.audit())
-        levels = {name: tuple(sorted(found)) for name, found in audit.levels.items()}
-        parts = (self.split(block.frame) for block in ahead(blocks))
-        return reduce_blocks(
-            parts, self.args.missing, self.args.n_jobs, levels, self.args.intercept
-        )
-
-    def predictions(self, result: gms.VariablesResult) -> Iterator[list[tuple[str, Any]]]:
-        """The parts of ``--output`` for a table that was not held, from one more pass."""
-        for block in self.blocks(self.audit()):
-            X, y, _ = self.split(block.frame)
-            y, fitted = self.response(X, y, result), score(result.model, X, "nan", "nan").values
-            yield [(self.target, y), ("fitted", fitted), ("residual", y - fitted)]
+            table.tell_missing_words()
+            args.messages.terms.locate(self.places, table.has_lines)
+            ends = {"first_row": 0, "last_row": len(self.places) - 1}
+            raise refusal("file.bad_rows", **ends, error=error.fields["error"]) from None
 
 
-def _select(columns: _Columns, select: Callable[..., Any], **options: Any) -> tuple[Any, Any]:
-    """The result, and X and y unless they are gone: a large table is reduced as it is read."""
-    args, audit = columns.args, columns.audit()
-    blocks, held, cells = columns.blocks(audit), [], 0
-    options |= columns.options()
-    for block in blocks:
+def _held(columns: RegressionColumns, most_cells: float) -> pl.DataFrame | None:
+    """The whole table, whose rows messages then name by their lines; None if it is too large."""
+    held, cells = [], 0
+    for block in columns.blocks():
         held.append(block)
-        cells += block.frame.height * block.frame.width
-        if cells > args.budgets.stream_from_cells and not columns.is_dependent:
-            reduced = columns.reduced(audit, itertools.chain(held, blocks))
-            audit.review(args.messages)
-            return select(reduced, **options), None
-    X, y, weight = columns.split(frame := columns.whole(audit, held))
-    if columns.is_dependent:
-        options |= {"noise": args.noise, "clusters": columns.clusters and frame[columns.clusters]}
-    options |= {"formula": columns.formula} if columns.formula else {}
-    return select(X, y, sample_weight=weight, missing=args.missing, **options), (X, y)
+        if (cells := cells + block.frame.height * block.frame.width) > most_cells:
+            return None
+    frame, places = joined(held)
+    columns.args.messages.terms.locate(places, columns.table.has_lines)
+    return frame
 
 
-def _fit(columns: _Columns, select: Callable[..., Any], **options: Any) -> None:
-    """Select one model, and report it."""
-    result, held = _select(columns, select, **options)
-    if columns.args.save:
-        columns.args.messages.annotated(result).save(columns.args.save)
-    rows: Any = columns.predictions(result)
-    if held is not None:
-        rows = [
-            [(columns.target, columns.response(held[0], held[1], result)), *fit_columns(result)]
-        ]
-    report(result, columns.args, rows)
-
-
-def _fit_many(columns: _Columns, **options: Any) -> None:
-    """A model for each target and group. The table is held whole."""
-    args, audit, by = columns.args, columns.audit(), columns.by
-    options |= columns.options() | {"missing": args.missing}
-    frame = columns.whole(audit, columns.blocks(audit))
+def _call(select: Callable[..., Any], columns: RegressionColumns, frame: Any, options: Any) -> Any:
     X, y, weight = columns.split(frame)
-    Y, labels = columns_of(frame, columns.targets), frame[by] if by else None
-    found: Any = gms.select_variables_many(
-        X, Y if Y.width > 1 else y, by=labels, sample_weight=weight, **options
-    )
-    report_many(found if by else {None: found}, X, Y, labels, args)
+    clusters = columns.clusters and frame[columns.clusters]
+    return select(X, y, sample_weight=weight, clusters=clusters, formula=columns.formula, **options)
+
+
+def _select(
+    select: Callable[..., Any], columns: RegressionColumns, options: Any
+) -> tuple[Any, Any]:
+    """The result, and the table unless it is large: that is reduced as it is read."""
+    needs_rows = columns.clusters or options["noise"] != "iid"
+    frame = _held(columns, np.inf if needs_rows else columns.args.budgets.stream_from_cells)
+    if frame is None:
+        return select(_Passes(columns).reduced(), **options), None
+    return _call(select, columns, frame, options), frame
+
+
+def _fitted(columns: RegressionColumns, frame: pl.DataFrame, name: str, result: Any) -> list[Any]:
+    """The response ``name``, the fit and the residuals at some rows."""
+    X, encoding = columns.split(frame)[0], result.model.encoding
+    if columns.targets:
+        y = frame[name].to_numpy()
+    else:  # no row is checked again
+        y = factors_of(encoding.formula.only(()), X, None, np.zeros(len(X)))[2]
+    if hasattr(result, "fitted"):
+        return [y, result.fitted, result.residuals]
+    return [y, fitted := score(result.model, X, "nan", "nan").values, y - fitted]
+
+
+def _fit(select: Callable[..., Any], columns: RegressionColumns, options: Any) -> None:
+    """Select one model, and report it."""
+    if (args := columns.args).save and args.days:
+        raise refusal("option.save_with_days")
+    (name,), (result, held) = columns.responses, _select(select, columns, options)
+    if args.save:
+        args.messages.annotated(result).save(args.save)
+    frames = (block.frame for block in columns.blocks()) if held is None else [held]
+    parts = (_fitted(columns, frame, name, result) for frame in frames)
+    report(result, args, ([*zip((name, "fitted", "residual"), p, strict=True)] for p in parts))
+
+
+def _overview(fit: Fit) -> list[str]:
+    """The cells of a model's line in the table that comes first."""
+    if (result := fit.result) is None:
+        return [fit.title, "", "", "not fitted", "", ""]
+    proof = "proved" if result.exact else f"gap {100 * result.gap:.3g}%"
+    r2, names = "" if np.isnan(result.r2) else share(result.r2), result.variables
+    return [fit.title, str(result.n_samples), r2, proof, str(len(names)), shorten(names)]
+
+
+def _fit_many(columns: RegressionColumns, options: Any) -> None:
+    """A model for each target and group. The table is held whole."""
+    args, names, by = columns.args, columns.responses, columns.by
+    for flag in filter(vars(args).get, ("save", "inclusion")):
+        raise refusal("option.one_model_only", argument=flag)
+    frame: Any = _held(columns, np.inf)
+    select = partial(gms.select_variables_many, by=frame[by] if by else None)
+    found, fits = _call(select, columns, frame, options), []
+    members = members_of(frame[by]) if by else {None: np.arange(frame.height)}
+    for group, own in (found if by else {None: found}).items():
+        where = [f"{by} {'(missing)' if group is None else group}"] * bool(by)
+        for name, one in zip(names, own if names[1:] else [own], strict=True):
+            result = None if isinstance(one, gms.InputError) else args.messages.annotated(one)
+            keys = {"target": name} | ({"group": group} if by else {})
+            title = ", ".join([name] * bool(names[1:]) + where)
+            fits.append(Fit(title, keys, members[group], [name], result))
+
+    def written() -> list[tuple[str, Any]]:
+        parts = gathered(
+            fits, frame.height, lambda f: _fitted(columns, frame[f.rows], f.names[0], f.result)
+        )
+        given = [(name, frame[name]) for name in filter(None, [by, *columns.targets])]
+        made = [] if columns.targets else [(name, own[0]) for name, own in parts.items()]
+        return given + made + fit_columns_of(names, parts, frame.height)
+
+    if not args.json:
+        header = ["model", "n", "R-squared", "search", "size", "variables"]
+        print("\n".join(text_table(header, map(_overview, fits), "<>><><")), end="\n\n")
+    publish_fits(args, fits, written)
 
 
 def variables(args: Namespace) -> None:
     """Select the variables of one regression, or of one for each target and group."""
-    options = search_options(args) | {
-        flag: getattr(args, flag)
-        for flag in ("weights", "method", "n_best", "patience", "gap_tolerance")
-    }
-    with table_of(args, *(args.target or ()), args.by) as table, cluster(args.scheduler) as client:
-        columns = _Columns(table, args)
-        options |= {"order": columns.terms(args.order, "order") or None, "executor": client}
-        if columns.is_many:
-            return _fit_many(columns, **options)
-        _fit(columns, gms.select_variables, **options)
+    with _job(args, spec.SelectSpec) as (columns, options):
+        if columns.by or columns.targets[1:]:
+            return _fit_many(columns, options)
+        _fit(gms.select_variables, columns, options)
 
 
 def subsets(args: Namespace) -> None:
     """List the best variables of each size."""
-    options = search_options(args) | {
-        flag: getattr(args, flag) for flag in ("weights", "method", "patience", "gap_tolerance")
-    }
-    with table_of(args, args.target) as table, cluster(args.scheduler) as client:
-        models, _ = _select(_Columns(table, args), gms.best_subsets, executor=client, **options)
+    with _job(args, spec.SubsetSpec) as job:
+        models, _ = _select(gms.best_subsets, *job)
     models[:] = [args.messages.annotated(model) for model in models]
     columns = models.table()
     columns["variables"] = ["; ".join(names) for names in columns["variables"]]
@@ -274,27 +181,18 @@ def subsets(args: Namespace) -> None:
 
 
 def average(args: Namespace) -> None:
-    Control(args.time_limit, args.n_jobs, None)  # bad values fail before any reading
-    options = {
-        flag: getattr(args, flag)
-        for flag in ("prior", "g", "method", "seed", "time_limit", "n_jobs")
-    }
-    with table_of(args, args.target) as table, cluster(args.scheduler) as client:
-        _fit(_Columns(table, args), gms.average_models, executor=client, **options)
+    with _job(args, spec.AverageSpec) as job:
+        _fit(gms.average_models, *job)
 
 
 def estimator(args: Namespace) -> None:
-    options = search_options(args) | {
-        flag: getattr(args, flag) for flag in ("methods", "l2_prices", "subset_time")
-    }
-    with table_of(args, args.target) as table, cluster(args.scheduler) as client:
-        _fit(_Columns(table, args), gms.select_estimator, executor=client, **options)
+    with _job(args, spec.EstimatorSpec) as job:
+        _fit(gms.select_estimator, *job)
 
 
 def ordered(args: Namespace) -> None:
-    options = search_options(args)
-    with table_of(args, args.target) as table:
-        _fit(_Columns(table, args), gms.select_ordered, **options)
+    with _job(args, spec.PenalisedSpec) as job:
+        _fit(gms.select_ordered, *job)
 
 
 def models(args: Namespace) -> None:
@@ -306,8 +204,10 @@ def models(args: Namespace) -> None:
         if any(target in model for model in listed):
             raise refusal("option.target_in_model", column=target)
         kinds = dict.fromkeys([target, *itertools.chain(*listed)], "number")
-        (frame, _), _ = load(table, kinds, None)
+        (frame, places), _ = load(table, kinds)
+    args.messages.terms.locate(places, table.has_lines)
     args.messages.terms.roles = {"y": target}
+    check_finite(frame.to_numpy(), "X", frame.columns)  # which names the column, and not a model
     ones = np.ones((frame.height, int(args.intercept)))
     designs = [np.column_stack([ones, *(frame[name] for name in model)]) for model in listed]
     weights = args.model_weights or np.log(len(listed))

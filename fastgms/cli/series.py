@@ -2,18 +2,21 @@
 
 from argparse import Namespace
 from collections.abc import Callable, Sequence
+from functools import partial, reduce
 from typing import Any, NamedTuple
 
+import numpy as np
 import polars as pl
 
 import fastgms as gms
+from fastgms.cli.groups import Fit, fit_columns_of, gathered, members_of, publish_fits
 from fastgms.cli.options import search_options, table_of
-from fastgms.cli.output import fit_columns, report
+from fastgms.cli.output import fit_columns, publish, report
 from fastgms.cli.panels import warn_if_pooled
-from fastgms.errors import refusal
+from fastgms.errors import InputError, refusal
 from fastgms.files.axes import Coordinate
 from fastgms.files.binary import ArrayTable
-from fastgms.files.loading import load
+from fastgms.files.loading import columns_of, load
 from fastgms.files.table import FileTable, check_one_role
 from fastgms.notices import notice
 from fastgms.tables.axis import Axis
@@ -44,11 +47,54 @@ class SeriesColumns(NamedTuple):
         across = self.coordinates[0].values.name if self.x else None
         return across, self.values[0] if len(self.values) == 1 else None
 
-    def written(self) -> list[tuple[str, Any]]:
-        """The data's own columns in ``--output``."""
-        columns = [self.frame[name] for name in self.by]
-        columns += [coordinate.written() for coordinate in self.coordinates]
-        return [(column.name, column) for column in columns + [self.frame[n] for n in self.values]]
+    def written(self, fits: list[Fit], flag_outliers: bool = False) -> list[tuple[str, Any]]:
+        """The columns of ``--output``. Rows of a group that was not fitted have no fit."""
+        given = [self.frame[name] for name in self.by] + [c.written() for c in self.coordinates]
+        columns: list[Any] = [
+            (one.name, one) for one in given + [self.frame[n] for n in self.values]
+        ]
+        n_rows = self.frame.height
+        parts = gathered(fits, n_rows, lambda fit: (fit.result.fitted, fit.result.residuals))
+        columns += fit_columns_of(self.values, parts, n_rows)
+        if flag_outliers:
+            marked = [fit.rows[fit.result.outliers] for fit in fits if fit.result]
+            columns.append(("outlier", np.bincount(np.hstack(marked), None, n_rows)))
+        return columns
+
+    def fit(self, args: Namespace, one: Any, many: Any, options: dict[str, Any]) -> list[Fit]:
+        """Fit the whole table with the selector ``one``, or each group with ``many``."""
+        frame, names = self.frame, self.values
+        y = columns_of(frame, names) if names[1:] else frame[names[0]].to_numpy()
+        beside: dict[str, Any] = {"x": self.x if self.x[1:] else next(iter(self.x), None)}
+        beside["covariates"] = columns_of(frame, self.covariates) if self.covariates else None
+        beside["sample_weight"] = self.weights and frame[self.weights].to_numpy()
+        beside["standard_errors"] = self.errors and frame[self.errors].to_numpy()
+        options = options | {name: value for name, value in beside.items() if value is not None}
+        if not self.by:
+            alone = args.messages.annotated(one(y, **options))
+            return [Fit("", {"group": ""}, np.arange(frame.height), names, alone)]
+        labels = reduce(lambda a, b: a + ", " + b, (frame[name] for name in self.by))
+        members, fits = members_of(labels), []
+        for group, outcome in many(y, by=labels, **options).items():
+            result: Any = (
+                None if isinstance(outcome, InputError) else args.messages.annotated(outcome)
+            )
+            keys, rows = {"group": group}, members[group]
+            if hasattr(result, "changepoints"):
+                keys["file_rows"] = rows[result.changepoints].tolist()
+            fits.append(Fit(f"{', '.join(self.by)} {group}", keys, rows, names, result))
+        return fits
+
+    def publish(
+        self, args: Namespace, fits: list[Fit], flag_outliers: bool = False, printer: Any = None
+    ) -> None:
+        """Write and print. A ``printer`` takes the groups' title, and each one's result by name."""
+        results = {fit.keys["group"]: fit.result for fit in fits if fit.result}
+        printer = printer and partial(printer, ", ".join(self.by), results)
+        written = partial(self.written, fits, flag_outliers)
+        if self.by:
+            return publish_fits(args, fits, written, self.labels, printer)
+        publish(fits[0].result, args, [written()] if args.output else [], self.labels, printer)
 
 
 def read_series(
@@ -60,7 +106,7 @@ def read_series(
     """
     roles = {
         "column": table.find_all(values, "column"),
-        "x": [table.find(name, "x") for name in args.x],
+        "x": [table.find(name, "x") for name in getattr(args, "x", ())],
         "covariates": table.find_all(getattr(args, "covariates", ()), "covariates"),
     }
     weight, can_group = getattr(args, "sample_weight", None), hasattr(args, "by")
@@ -89,16 +135,15 @@ def read_series(
     kinds = dict.fromkeys(axes, "axis") | dict.fromkeys(
         values + covariates + weights + errors, "number"
     )
-    missing, weight = getattr(args, "missing", None), next(iter(weights), None)
-    block, coordinates = load(table, kinds | dict.fromkeys(by, "text"), missing, labels, weight)
-    if not by:  # the library numbers the rows of a group from its first
-        terms.locate(block.places, table.has_lines)
+    block, coordinates = load(table, kinds | dict.fromkeys(by, "text"), labels)
+    terms.locate(block.places, table.has_lines)
     if len(axes) == 1:
         warn_if_pooled(table, block.frame, axes[0], by, can_group)
-    x = tuple(map(_as_x, coordinates))
-    return SeriesColumns(
-        block.frame, coordinates, x, values, covariates, weight, by, next(iter(errors), None)
+    x, weight, error = (
+        tuple(map(_as_x, coordinates)),
+        *(next(iter(n), None) for n in (weights, errors)),
     )
+    return SeriesColumns(block.frame, coordinates, x, values, covariates, weight, by, error)
 
 
 def _run(
@@ -107,12 +152,7 @@ def _run(
     """Fit one column of the table with this selector, and report it."""
     values = [] if args.column is None else [table.find(args.column, "column")]
     data = read_series(args, table, values)
-    if data.x:
-        options["x"] = data.x[0] if len(data.x) == 1 else data.x
-    if data.weights:
-        options["sample_weight"] = data.frame[data.weights].to_numpy()
-    result = select(data.frame[data.values[0]].to_numpy(), **options)
-    report(result, args, [data.written() + fit_columns(result)] if args.output else (), data.labels)
+    data.publish(args, data.fit(args, select, None, options))
 
 
 def nonzero(args: Namespace) -> None:
@@ -136,8 +176,6 @@ def signal(args: Namespace) -> None:
         if isinstance(table, ArrayTable):
             values = table.array
         else:
-            values = load(table, dict.fromkeys(table.variables, "number"), args.missing)[
-                0
-            ].frame.to_numpy()
+            values = load(table, dict.fromkeys(table.variables, "number"))[0].frame.to_numpy()
         result = gms.select_signal(values, **options)
         report(result, args, [[("value", values.ravel().astype(float)), *fit_columns(result)]])

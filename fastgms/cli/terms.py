@@ -7,7 +7,7 @@ from fastgms.notices import Terms
 from fastgms.numerics.arrays import Ints
 
 _WORDS = {"X": "the table", "None": "none"}
-_OTHER_NAMES = {"groups": "group", "weights": "model_weights"}  # where the command has that flag
+_OTHER_NAMES = {"weights": "model_weights"}  # where the command has that flag
 
 
 class FlagTerms(Terms):

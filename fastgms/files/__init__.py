@@ -13,7 +13,7 @@ A table is read in four stages, and a new form of file belongs to exactly one of
    `axes` read dates.
 
 A `FileTable` yields blocks of rows, so memory is bounded unless the caller joins them. `read` and
-`whole` join them for `read_table`, and `audit` and `loading` check them for a model.
+`whole` join them for `read_table`, and `loading` for a model.
 
 Importing this package, `read`, `options`, `budgets` or `writing` does not import polars.
 """

@@ -1,13 +1,12 @@
 """Columns that a model needs whole, joined from their blocks."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 import polars as pl
 
-from fastgms.errors import refusal
-from fastgms.files.audit import Audit
-from fastgms.files.axes import Coordinate, days_since_first, read_axis
+from fastgms.errors import InputError, problem_of, raise_all, refusal
+from fastgms.files.axes import Coordinate, axis_missing_to_null, days_since_first, read_axis
 from fastgms.files.table import Block, FileTable
 
 MAX_LOADED_CELLS = 1_000_000_000
@@ -28,22 +27,47 @@ def joined(blocks: Iterable[Block]) -> Block:
     )
 
 
+def _every_block(table: FileTable, kinds: dict[str, str]) -> Iterator[Block]:
+    """All blocks, sound or not. A line that ends the reading is raised with all so far."""
+    try:
+        yield from table.blocks(kinds)
+    except InputError as error:
+        raise_all([*table.problems.values(), problem_of(error)])
+
+
+def _finish(table: FileTable, kinds: dict[str, str]) -> None:
+    """Say which words were taken for missing, and raise the problem of each column that has one."""
+    table.tell_missing_words()
+    raise_all([table.problems[name] for name in kinds if name in table.problems])
+
+
+def sound_blocks(table: FileTable, kinds: dict[str, str]) -> Iterator[Block]:
+    """The blocks before the first problem. The rest are only read, and then all are raised."""
+    yield from (block for block in _every_block(table, kinds) if not table.problems)
+    _finish(table, kinds)
+
+
 def load(
-    table: FileTable,
-    kinds: dict[str, str],
-    missing: str | None,
-    labels: bool = False,
-    weights: str | None = None,
+    table: FileTable, kinds: dict[str, str], labels: bool = False
 ) -> tuple[Block, list[Coordinate]]:
-    """These columns whole and audited, and the axes among them. The arguments are `Audit`'s."""
-    names = tuple(name for name, kind in kinds.items() if kind == "axis")
-    keys = tuple(name for name, kind in kinds.items() if kind == "text")
-    audit = Audit(table, kinds, missing, names + keys, labels, weights)
-    (frame, places), axes = joined(audit.every_block()), []
-    for name in filter(audit.is_sound, names):
-        with table.noting(name):
-            axes.append(read_axis(table, frame[name], places, table.options.x_type, labels))
-    audit.finish()
+    """These columns whole, and the axes among them. With ``labels``, an axis may be text.
+
+    A row cannot be placed without its axes and its text, which names its group.
+    """
+    (frame, places), axes = joined(_every_block(table, kinds)), []
+    for name in (name for name, kind in kinds.items() if kind != "number"):
+        is_axis = kinds[name] == "axis"
+        column = axis_missing_to_null(table, frame[name], labels) if is_axis else frame[name]
+        with table.noting(name):  # which keeps any earlier problem
+            if column.has_nulls():
+                where, more = (
+                    table.at(places[column.is_null().arg_true()[0]]),
+                    column.null_count() - 1,
+                )
+                raise refusal("file.missing_value", column=name, more=more or None, **where)
+            if is_axis:
+                axes.append(read_axis(table, column, places, table.options.x_type, labels))
+    _finish(table, kinds)
     return Block(frame.with_columns(axis.values for axis in axes), places), axes
 
 
@@ -52,7 +76,7 @@ def day_counts(table: FileTable, names: Sequence[str]) -> dict[str, pl.Series]:
     counts: dict[str, pl.Series] = {}
     if not names:
         return counts
-    frame, places = joined(Audit(table, dict.fromkeys(names, "axis"), "drop").every_block())
+    frame, places = joined(_every_block(table, dict.fromkeys(names, "axis")))
     for name in names:
         with table.noting(name):
             counts[name] = days_since_first(table, frame[name], places)

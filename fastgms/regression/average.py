@@ -77,7 +77,7 @@ def average_models(X: Any, y: Any = None, **options: Unpack[AverageOptions]) -> 
     control = (spec := AverageSpec(**options)).control()
     design = (data := Regression.of(X, y, spec, control)).design()
     posed = spec.prior, spec.g, spec.max_size, spec.method, spec.seed
-    found = posterior_of(design, *posed, control, spec.executor)
+    found = posterior_of(design, *posed, control, spec.executor, spec.budgets)
     support = (found.inclusion > 0) | found.draws.coef.any(axis=0)
     leading = (tuple(design.mention(np.flatnonzero(row))) for row in found.leading)
     average = ModelAverage(

@@ -57,8 +57,9 @@ def _group_labels(groups: Any, position: Mapping[str, int], n_columns: int) -> I
         isinstance(item, Iterable) and not isinstance(item, str) for item in items
     ):
         members = [_indices("groups", item, position, n_columns) for item in items]
-        together = [j for group in members for j in group]
-        _indices("groups", together, {}, n_columns)  # which refuses an overlap
+        names = [*position] or range(n_columns)
+        together = [names[j] for group in members for j in group]
+        _indices("groups", together, position, n_columns)  # which refuses an overlap
         for group in filter(None, members):
             labels[group] = min(group)
         return labels

@@ -67,7 +67,7 @@ class Regression:
         self.dependence: Notice | None = None  # what was estimated of it
         if rows and (spec.is_dependent or clusters is not None):
             self.reduced, self.dependence = decorrelated(
-                rows, reduced, clusters, self.intercept, control
+                rows, reduced, clusters, self.intercept, control, spec.budgets.block_cells
             )
         self.logged = doubts.logged_column(rows) if rows else None
         self.columns = Columns(self.reduced)

@@ -28,8 +28,6 @@ from fastgms.tables.reduction import Reduced, reduce, reduce_each
 from fastgms.tables.rows import Rows
 from fastgms.tables.table import as_table, columns_named, is_frame
 
-_BATCH = 256  # responses in a pass, whose cross-products with one another are wasted work
-
 
 class _Beside:
     """X with further columns, joined only for the rows that are asked for."""
@@ -169,8 +167,8 @@ class Family:
 
     def _shared(self, group: int, response: int) -> tuple[Rows | None, Reduced | None]:
         """The rows and the reduction of a response from its batch's pass, if it can share that."""
-        key = group, response - response % _BATCH
-        batched = range(len(self.names))[key[1] : key[1] + _BATCH]
+        key = group, response - response % (size := self.spec.budgets.batch)
+        batched = range(len(self.names))[key[1] : key[1] + size]
         if len(batched) == 1:
             return None, None
         batch = self._batches.setdefault(key, _Batch())

@@ -133,7 +133,8 @@ def _select_all(
     family: Family, control: Control, executor: Any
 ) -> tuple[list[Outcome], list[Notice]]:
     """The outcome of each regression, and doubts about the executor."""
-    keep_rows = family.n_rows * len(family.names) * family.spec.n_best <= refit.MAX_FITTED_CELLS
+    spec = family.spec
+    keep_rows = family.n_rows * len(family.names) * spec.n_best <= spec.budgets.fitted_cells
     fit_at_once = keep_rows and executor is None
     later: dict[int, HeldRows | None] = {}  # to fit afterwards; rows of their own are read again
 

@@ -18,8 +18,6 @@ from fastgms.subsets.design import Design
 from fastgms.subsets.job import Found
 from fastgms.tables.reduction import Reduced
 
-MAX_FITTED_CELLS = 100_000_000  # rows times models; past it only the first model keeps its rows
-
 
 def refit(data: Regression, collection: SubsetCollection, found: Found) -> list[VariablesResult]:
     """A result for each model that a search found, with its doubts about the search."""
@@ -132,7 +130,7 @@ def _fitted(
         if known and data.reduced.names:
             ranges = np.array([known.get(name, (np.nan, np.nan)) for name in data.reduced.names]).T
         return [None] * len(coef), ranges
-    count = len(coef) if len(coef) * len(data.rows.y) <= MAX_FITTED_CELLS else 1
+    count = len(coef) if len(coef) * len(data.rows.y) <= data.spec.budgets.fitted_cells else 1
     used = np.flatnonzero(coef[:count].any(axis=0))
     *rows, ranges[:, used] = data.rows.fits(used, coef[:count, used], origin, level, data.n_threads)
     return [*zip(*rows, strict=True), *[None] * (len(coef) - count)], ranges

@@ -38,7 +38,8 @@ def _job(data: Regression, spec: SubsetSpec, control: Control, order: Any = None
     by_size = isinstance(weights, str) or len(weights) - 1 in (models.largest, design.n_terms)
     if not by_size and len(weights) in (models.n, data.reduced._census.n_rows):
         raise refusal("data.row_weights_as_weights", count=models.largest + 1)
-    return Job(models, control, spec.method, spec.executor, spec.patience, spec.gap_tolerance)
+    how = spec.method, spec.executor, spec.patience, spec.gap_tolerance
+    return Job(models, control, *how, spec.budgets)
 
 
 def _with_data_doubts(
@@ -113,7 +114,7 @@ def select_variables(X: Any, y: Any = None, **options: Unpack[SelectOptions]) ->
         Spreads the search over its workers.
     patience : "auto", int or None, default="auto"
         Where no proof is in reach, as with far more columns than rows, stop after this many moves
-        without a better model. ``"auto"`` is a second or two of them. None uses the whole
+        without a better model. ``"auto"`` is about three seconds of them. None uses the whole
         ``time_limit``.
     gap_tolerance : float, default=0.0
         Stop once no model can score lower by more than this share of the criterion, such as 0.001.

@@ -28,6 +28,7 @@ from fastgms.options import (
 )
 from fastgms.runtime.control import Control, check_seconds
 from fastgms.runtime.remote import check_executor
+from fastgms.subsets.budgets import Budgets
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 MAX_BEST = 1000
@@ -41,6 +42,21 @@ def _is_real(value: Any) -> bool:
 
 def _is_list(value: Any) -> bool:
     return isinstance(value, Iterable) and not isinstance(value, str | Mapping)
+
+
+@dataclass(frozen=True)
+class RegressionBudgets(Budgets):
+    """The engine's, and those of the work around it. Tests pass in tiny ones, as ``_budgets``."""
+
+    block_cells: int = 1 << 22  # of the rows that are decorrelated together
+    batch: int = 256  # responses in a pass, whose cross-products with one another are wasted work
+    fitted_cells: int = 100_000_000  # rows times models; past it only the first keeps its rows
+    path_steps: int = 100  # for each column allowed. Real paths take under 10
+    first_check: float = 100  # the knot at which a path is first asked whether it may end
+    knots_at_once: int = 256  # bounds the memory of scoring a path
+
+
+_USUAL = RegressionBudgets()
 
 
 class Options(TypedDict, total=False):
@@ -84,6 +100,7 @@ class Spec:
     n_jobs: int | None = None
     progress: bool | None = None
     executor: Any = None
+    _budgets: RegressionBudgets = _USUAL
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():  # many regressions may read one specification
@@ -117,6 +134,10 @@ class Spec:
     def is_dependent(self) -> bool:
         """Whether the rows' noise is not independent."""
         return self.noise != "iid" or self.clusters is not None
+
+    @property
+    def budgets(self) -> RegressionBudgets:
+        return self._budgets
 
     def control(self) -> Control:
         """A new clock for one call, with its threads and its bar."""
@@ -244,7 +265,7 @@ def takes(spec: type[Spec]) -> Callable[[Function], Function]:
 
     def declare(function: Function) -> Function:
         own = inspect.signature(function)
-        keywords = inspect.signature(spec).parameters.values()
+        keywords = [p for p in inspect.signature(spec).parameters.values() if p.name != "_budgets"]
         parameters = [*[*own.parameters.values()][:-1], *keywords]
         vars(function)["__signature__"] = own.replace(parameters=parameters)
         return function

@@ -13,11 +13,11 @@ from fastgms.numerics.arrays import Flags, Floats
 from fastgms.penalty.criteria import PenaltyTable
 from fastgms.penalty.scores import ByDimension, relative_gap
 from fastgms.runtime.control import Control
+from fastgms.subsets.budgets import DEFAULT_BUDGETS, Budgets
 from fastgms.subsets.collection import SubsetCollection
 from fastgms.subsets.fits import Fits, fit_models
 from fastgms.subsets.kernels.board import Board, SubsetProblem, empty_board, is_constrained
 from fastgms.subsets.kernels.enumeration import count_subsets
-from fastgms.subsets.search.budgets import DEFAULT_BUDGETS, Budgets
 from fastgms.subsets.search.node import least_score
 from fastgms.subsets.search.search import SubsetSearch
 from fastgms.subsets.search.sketch import Sketch

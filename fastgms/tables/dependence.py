@@ -23,7 +23,6 @@ from fastgms.tables.reduction import Reduced, power_of_two, reduce
 from fastgms.tables.rows import Rows
 from fastgms.tables.table import columns_named
 
-_BLOCK_CELLS = 1 << 22
 _SAMPLE_CELLS, _SAMPLE_ROWS, _SAMPLE_CLUSTERS = 1_000_000, 20_000, 2000  # that estimate it
 _LARGEST_RHO = 0.999
 # Of a column's square: with less left it adds nothing to the estimate; and what keeps it positive.
@@ -217,9 +216,9 @@ def _estimate(used: _Used, intercept: bool) -> float:
     return parameter if found.fun < fit(0.0) else 0.0
 
 
-def _blocks(used: _Used, parameter: float) -> Any:
+def _blocks(used: _Used, parameter: float, cells: int) -> Any:
     """The transformed rows, whose noise has the variance that one row had."""
-    step = max(2 * len(used.centre), _BLOCK_CELLS // len(used.centre))
+    step = max(2 * len(used.centre), cells // len(used.centre))
     parts = [slice(start, start + step) for start in range(0, len(used.places), step)]
     if used.clusters is None:
         for part in parts:
@@ -240,7 +239,12 @@ def _blocks(used: _Used, parameter: float) -> Any:
 
 
 def decorrelated(
-    rows: Rows, plain: Reduced, clusters: Ints | None, intercept: bool, control: Control
+    rows: Rows,
+    plain: Reduced,
+    clusters: Ints | None,
+    intercept: bool,
+    control: Control,
+    block_cells: int,
 ) -> tuple[Reduced, Notice]:
     """The reduction of the rows under AR(1) noise, or with ``clusters``; and a note of it.
 
@@ -263,7 +267,7 @@ def decorrelated(
         reduce(
             Rows(block[:, :-1], block[:, -1], None, None, False, len(block), 0, Census()), n_threads
         )
-        for block in _blocks(used, parameter)
+        for block in _blocks(used, parameter, block_cells)
     )
     whole = functools.reduce(Reduced.merge, parts)
     stacked = np.vstack([np.sqrt(whole.total_weight) * whole.mean / whole.scale, whole.factor])

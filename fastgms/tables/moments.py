@@ -110,12 +110,8 @@ def reduce_moments(
     ------
     InputError
         If the matrix is not square and finite, or is not symmetric and positive semidefinite up to
-        its rounding. If labels or lengths disagree, or ``n`` is below 2.
-
-    Warns
-    -----
-    SelectionWarning
-        If a correlation matrix comes with means but no ``deviations``.
+        its rounding. If labels or lengths disagree, or ``n`` is below 2. If a correlation matrix
+        comes with means but no ``deviations``.
 
     Examples
     --------

@@ -58,7 +58,7 @@ class NewRows:
             is_sparse = is_sparse_matrix(self.matrix)
             if not infinite and not (is_sparse and np.isfinite(self.matrix.data).all()):
                 dense = by_blocks(self.matrix) if is_sparse else self.matrix
-                check_finite(dense, "X", self.names, allow_nan=missing)
+                _check_cells(dense, self.names, missing)
             return
         if self.used.formula:
             raise_all(column_problems(table.problems()))
@@ -66,7 +66,7 @@ class NewRows:
         _check_levels(table, self.used, unseen, missing)
         numbers = {n: c.values for n, c in table.columns.items() if n not in self.used.levels}
         if not infinite and not all(np.isfinite(values).all() for values in numbers.values()):
-            check_finite(np.column_stack([*numbers.values()]), "X", [*numbers], allow_nan=missing)
+            _check_cells(np.column_stack([*numbers.values()]), [*numbers], missing)
 
     def whole(self) -> Any:
         """The checked columns; sparse if the rows are."""
@@ -90,6 +90,11 @@ class NewRows:
             if strange := column.outside(levels):
                 found[name] = column.places(strange) >= 0
         return found
+
+
+def _check_cells(values: Array, names: list[str], allow_nan: bool) -> None:
+    if not isinstance(values, np.ndarray) or not np.isfinite(values).all():
+        check_finite(values, "X", names, allow_nan=allow_nan, hint=notice("part.score_without"))
 
 
 def _check_levels(table: Table, used: Encoding, unseen: bool, missing: bool) -> None:

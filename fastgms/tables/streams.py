@@ -4,14 +4,15 @@ import itertools
 from collections.abc import Generator, Iterable, Iterator
 from typing import Any
 
-from fastgms.errors import InputError, problem_of, refusal
+from fastgms.errors import InputError, column_problems, problem_of, raise_all, refusal
 from fastgms.options import TableMissing, check_choice
 from fastgms.runtime.control import Control
-from fastgms.tables.encoding import Levels
+from fastgms.tables.encoding import MAX_LEVELS, Levels
 from fastgms.tables.formulas import formula_of, prepared
 from fastgms.tables.intake import checked_rows
+from fastgms.tables.levels import identifiers
 from fastgms.tables.reduction import Reduced, reduce
-from fastgms.tables.table import is_frame
+from fastgms.tables.table import as_table, is_frame, read_column, take_named
 from fastgms.tables.terms.formula import Formula
 
 
@@ -27,8 +28,9 @@ def reduce_rows(
     Parameters
     ----------
     blocks : iterable of tuples
-        ``(X, y)`` or ``(X, y, sample_weight)`` blocks with the same columns. A text column needs a
-        categorical type that lists all its levels. ``y`` and ``sample_weight`` may name columns.
+        ``(X, y)`` or ``(X, y, sample_weight)`` blocks with the same columns. ``y`` and
+        ``sample_weight`` may name columns. The levels of text take one more pass over ``blocks``;
+        a generator needs a categorical type that lists them all.
     missing, n_jobs
         As in `select_variables`.
     formula : str, optional
@@ -73,33 +75,58 @@ def _parts(blocks: Any, has_formula: bool) -> Generator[Any, None, None]:
             raise refusal("data.block_type", index=index)
 
 
+def _typed_levels(X: Any, y: Any, weight: Any) -> Levels | None:
+    """For each categorical column of a block, the levels that its type lists; None if all do."""
+    columns = as_table(X, take_named(X, y, weight)[0]).columns if is_frame(X) else {}
+    found = {name: tuple(c.listed or ()) for name, c in columns.items() if c.seen is not None}
+    return None if all(found.values()) else found
+
+
+def _all_levels(listed: Levels, parts: Iterable[Any]) -> Levels:
+    """Those levels, with all that the blocks have of each column that lists none."""
+    from fastgms.tables import frames
+
+    seen: dict[str, set[Any]] = {name: set() for name, own in listed.items() if not own}
+    n_rows = 0
+    for X, *_ in parts:
+        n_rows += len(X)
+        for name, column in frames.named_columns(X, seen).items():
+            if len(seen[name]) <= MAX_LEVELS:  # past that it is refused
+                seen[name].update(read_column(column.unique(), True).levels())
+    found = {name: sorted(own) for name, own in seen.items()}
+    raise_all(column_problems(identifiers(found, dict.fromkeys(found, ()), n_rows, n_rows, True)))
+    return {**listed, **found}
+
+
 def reduce_blocks(
     blocks: Iterable[Any],
     missing: str,
     n_jobs: int | None,
-    levels: Levels | None = None,
     baseline: bool = True,
     formula: str | Formula | None = None,
 ) -> Reduced:
-    """`reduce_rows`, for a caller who knows the ``levels`` of every text column in all the blocks.
-
-    ``baseline`` must be False for a model without an intercept.
-    """
+    """`reduce_rows`. ``baseline`` must be False for a model without an intercept."""
     n_threads = Control(None, n_jobs, False).n_threads
     check_choice("missing", missing, TableMissing)
     parts = _parts(blocks, formula is not None)
     if (first := next(parts, None)) is None:
         raise refusal("data.no_blocks")
-    if learnt := formula_of(formula, first[0], first[1], first[2], baseline):
-        once = [first] if isinstance(blocks, Iterator) else None
-        if once is None:  # no two passes over a file may be under way together
-            parts.close()
-        learnt, levels = prepared(learnt, first[0], lambda: once or _parts(blocks, True), missing)
-        if once is None:
-            parts = _parts(blocks, True)
-            first = next(parts)
+    learnt, is_once = (
+        formula_of(formula, first[0], first[1], first[2], baseline),
+        isinstance(blocks, Iterator),
+    )
+    levels = None if learnt or is_once else _typed_levels(*first)
+    if is_read_again := not is_once and (learnt or levels):
+        parts.close()  # no two passes over a file may be under way together
+    if learnt:
+        passes = (lambda: [first]) if is_once else (lambda: _parts(blocks, True))
+        learnt, levels = prepared(learnt, first[0], passes, missing)
+    elif levels:
+        levels = _all_levels(levels, _parts(blocks, False))
+    if is_read_again:
+        first = next(parts := _parts(blocks, formula is not None))
     every, total = itertools.chain(iter([first]), parts), None
-    del first
+    first = None
     for index, block in enumerate(every):
         try:
             X, y, weight = block

@@ -94,7 +94,7 @@ def test_one_series_for_each_group(run, tmp_path):
         ("--column b --by t", "too few points"),
         ("--column b --covariates b", "both --column and --covariates"),
         ("--column b --outliers --model trend", "--outliers is not supported with --model trend"),
-        ("--column b --sample-weight z", "negative weight"),
+        ("--column b --sample-weight z", "is negative at line 3"),
     ],
 )
 def test_refusals(run, flags, cause):

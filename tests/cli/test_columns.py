@@ -29,48 +29,41 @@ def coefficients(done):
     return dict(zip(result["names"], np.take(result["coef"], result["support"]), strict=True))
 
 
-def test_every_problem_column_in_one_run(run, streamed):
-    content = table(
-        key=[f"k{i}" for i in range(N)],
-        day=[date(2020, 1, 1) + timedelta(i) for i in range(N)],
-        word=changed(X, {1: "oops"}),
-        late=changed(X, {58: "12 kg"}),
-        huge=changed(X, {40: "inf"}),
-        few=changed(X, {50: ""}),
-        many=changed(X, {7: "NA", 30: "#DIV/0!"}),
-        text=repeated("a", "NA", "b"),
-        none=[""] * N,
-        w=changed([1] * N, {20: -1}),
-        y=X,
+def test_every_unreadable_column_in_one_run(run, streamed):
+    content = table(word=changed(X, {1: "oops"}), late=changed(X, {58: "12 kg"}), y=X)
+    heading, first, second = run(content, "variables --target y", streamed).err.splitlines()
+    assert heading == "fastgms: error: the table has 2 problems:"
+    assert "line 3: 'oops' in column 'word'" in first
+    assert "line 60: '12 kg' in column 'late'" in second
+
+
+@pytest.mark.parametrize(
+    ("column", "words"),
+    [
+        (changed(X**2, {40: "inf"}), ["an infinite value at line 42, column 'c'"]),
+        (changed(X**2, {50: "#DIV/0!"}), ["at line 52, column 'c'", "--missing drop"]),
+        (changed(repeated("a", "b"), {30: "NA"}), ["line 32", "--missing level", "--not-na NA"]),
+        ([date(2020, 1, 1) + timedelta(i) for i in range(N)], ["holds dates", "--days"]),
+    ],
+)
+def test_the_librarys_doubts_name_lines_and_flags(run, streamed, column, words):
+    err = run(table(c=column, y=X), "variables --target y", streamed).err
+    assert [one for one in words if one not in err] == []
+
+
+def test_a_negative_weight_and_an_identifier_are_refused(run, streamed):
+    content = table(key=[f"k{i}" for i in range(N)], x=X**2, w=changed([1] * N, {20: -1}), y=X)
+    assert (
+        "negative at line 22"
+        in run(content, "variables --target y --sample-weight w --exclude key", streamed).err
     )
-    done = run(content, "variables --target y --sample-weight w", streamed)
-    expected = [
-        "line 3: 'oops' in column 'word'",
-        "line 60: '12 kg' in column 'late'",
-        "line 42: column 'huge' has an infinite value",
-        "line 22: '-1.0' in column 'w' is a negative weight",
-        "like an identifier; --exclude key",
-        "column 'day' holds dates; --days day",
-        "'many' (2, from line 9), 'few' (line 52); --missing drop",
-        "a level of the missing values; the text 'NA' is taken for a missing value; --not-na NA",
-        "seems to be empty",
-    ]
-    heading, *lines = done.err.splitlines()
-    assert (done.status, heading) == (2, "fastgms: error: the table has 9 problems:")
-    assert [words in line for words, line in zip(expected, lines, strict=True)] == [True] * 9
+    done = run(content, "variables --target y", streamed)
+    assert (done.status, "like an identifier" in done.err) == (2, True)
 
 
 def test_a_broken_line_ends_the_reading(run, streamed):
     content = table(a=changed(X, {1: "oops"}), y=X) + "1,2,3\n"
     assert "line 62 has 3 cells" in run(content, "variables --target y", streamed).err
-
-
-def test_doubts_come_with_the_errors(run, streamed):
-    content = table(g=repeated("?", "EU"), x=changed(X, {8: "?"}), y=X)
-    done = run(content, "variables --target y", streamed)
-    assert all(
-        words in done.err for words in ("level that looks like a", "('?')", "line 10: column 'x'")
-    )
 
 
 def test_na_as_a_level(run, streamed):

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import fastgms as gms
-from fastgms.cli import main, parser
+from fastgms.cli import main
 from fastgms.data import load_diabetes
 from fastgms.files.budgets import ReadBudgets
 from tests import cases
@@ -165,10 +165,8 @@ def test_a_streamed_file_gives_the_same_model(tmp_path, capsys, monkeypatch, fla
             "--output",
             str(tmp_path / name),
         ]
-        if name == "streamed":
-            small = ReadBudgets(stream_from_cells=1000, block_bytes=30_000)
-            monkeypatch.setattr(parser, "DEFAULT_BUDGETS", small)
-        assert main(["variables", path, *arguments, *flags]) == 0
+        small = {"stream_from_cells": 1000, "block_bytes": 30_000} if name == "streamed" else {}
+        assert main(["variables", path, *arguments, *flags], ReadBudgets(**small)) == 0
         found.append((json.loads(capsys.readouterr().out), read(tmp_path / name)))
     (whole, whole_rows), (streamed, rows) = found
     assert "kind" in whole["variables"]

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import fastgms as gms
-from fastgms.cli import main, parser
+from fastgms.cli import main
 from fastgms.files.budgets import ReadBudgets
 from tests.marks import any_noise
 
@@ -34,17 +34,17 @@ TEXT = HOUSES.to_csv(index=False)
 
 
 @pytest.fixture
-def score(run, tmp_path, capsys, monkeypatch):
+def score(run, tmp_path, capsys):
     """Score some rows, in small blocks, with a model of the houses."""
     assert not run(
         TEXT, f"variables --formula '{FORMULA}' --not-na NA --save {tmp_path}/model.json"
     ).status
 
     def score(frame, *flags):
-        monkeypatch.setattr(parser, "DEFAULT_BUDGETS", ReadBudgets(block_bytes=500))
         frame.to_csv(tmp_path / "new.csv", index=False)
         status = main(
-            ["predict", *(str(tmp_path / name) for name in ("model.json", "new.csv")), *flags]
+            ["predict", *(str(tmp_path / name) for name in ("model.json", "new.csv")), *flags],
+            ReadBudgets(block_bytes=500),
         )
         return status, *capsys.readouterr()
 
@@ -79,7 +79,7 @@ def test_constraints_have_flags(run):
         ("--target price --formula 'price ~ age'", "--target, or on the left"),
         ("--formula 'price ~ exec(age)'", "--formula: 'exec(age)' is not allowed"),
         ("--formula 'price ~ log(age - 100)'", "no finite value at line 2"),
-        ("--formula 'price ~ age' --by zip", "--formula is for one model"),
+        ("--formula 'price ~ age' --by zip --inclusion", "--inclusion is for one model"),
         ("--target price --signs age", "area=1"),
     ],
 )
@@ -102,7 +102,7 @@ def test_bad_rows_are_refused_by_line_or_counted_once(score, tmp_path):
     rows.loc[[5, 100], "zip"], rows.loc[110, "area"], rows.loc[[60, 119], "age"] = 999, np.nan, 5000
     status, _, err = score(rows, "--unseen", "average", "--output", str(output))
     assert (status, output.exists()) == (2, False)
-    assert "line 112: column 'area' has a missing value; --missing nan" in err
+    assert "at line 112, column 'center(area)'; --missing nan" in err
     assert "--unseen average" in score(rows, "--missing", "nan")[2]
     status, out, err = score(rows, "--unseen", "average", "--missing", "nan")
     assert pd.read_csv(io.StringIO(out))["predicted"].isna().tolist() == [

@@ -59,16 +59,46 @@ def test_bad_values_name_their_flags_before_the_file_is_read(flag, capsys):
 
 
 @pytest.mark.parametrize(
-    ("command", "function"), [("estimator", gms.select_estimator), ("subsets", gms.best_subsets)]
+    ("command", "function"),
+    [
+        ("variables", gms.select_variables_many),
+        ("subsets", gms.best_subsets),
+        ("average", gms.average_models),
+        ("estimator", gms.select_estimator),
+        ("ordered", gms.select_ordered),
+    ],
 )
 def test_every_option_has_its_flag(command, function):
-    args = vars(parser.build_parser().parse_args([command, "table", "--target", "y"]))
-    renamed = {"X": "file", "y": "target", "groups": "group", "executor": "scheduler"}
-    for name, option in inspect.signature(function).parameters.items():
-        if name in renamed:
-            assert renamed[name] in args
-        elif name not in ("progress", "force"):
-            assert args[name] == option.default or (args[name], option.default) == ([], None)
+    args = vars(parser.build_parser().parse_args([command, "table"]))
+    for name, option in [*inspect.signature(function).parameters.items()][2:]:
+        if name != "progress":
+            assert args[name] == option.default or (args[name] == [] and not option.default)
+
+
+def test_help_has_the_jobs_own_flags_first_and_the_files_last(capsys):
+    with pytest.raises(SystemExit):
+        main(["variables", "--help"])
+    text = capsys.readouterr().out
+    places = [
+        text.index(flag) for flag in ("--target", "--force", "--penalty", "--json", "--sheet")
+    ]
+    assert places == sorted(places)
+
+
+@pytest.mark.filterwarnings("ignore::fastgms.SelectionWarning")
+@pytest.mark.parametrize("response", ["--formula 'log(abs(y))~b*c'", "--target y --formula '~b*c'"])
+def test_a_formula_and_dependent_noise_for_each_group(run, response):
+    done = run(TEXT, f"variables {response} --by soil --noise ar1")
+    left = "y" if "target" in response else "log(abs(y))"
+    for found in done.result:
+        rows = FRAME.filter(soil=found["group"])
+        expected = gms.select_variables(rows, formula=f"{left} ~ b*c", noise="ar1")
+        assert found["criterion"] == pytest.approx(expected.criterion)
+        own = [row for row in done.rows if row["soil"] == found["group"]]
+        np.testing.assert_allclose([float(row["fitted"]) for row in own], expected.fitted)
+        np.testing.assert_allclose(
+            [float(r[left]) for r in own], expected.fitted + expected.residuals
+        )
 
 
 @pytest.mark.parametrize("streamed", [False, True])

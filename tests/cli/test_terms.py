@@ -75,7 +75,7 @@ def test_a_keyword_gets_the_flag_of_the_command_that_runs():
 
 def test_a_doubt_is_settled_by_its_code_and_fields(terms, capsys):
     messages = Messages(terms)
-    messages.settle("data.row_counter_selected", column="day")
+    messages.settle("data.row_counter_selected", lambda doubt: doubt["column"] == "day")
     settled, other = (notice("data.row_counter_selected", column=name) for name in ("day", "id"))
     passed_on = notice("data.doubt_of_many", doubt=settled, subject="group 'a'")
     for doubt in (settled, passed_on, other):
@@ -85,7 +85,7 @@ def test_a_doubt_is_settled_by_its_code_and_fields(terms, capsys):
 
 
 def test_a_long_list_of_problems_is_cut_short(run):
-    rows = [[f"c{j}" for j in range(103)], *[["1.5"] * 103] * 5, ["inf"] * 102 + ["1"]]
+    rows = [[f"c{j}" for j in range(103)], *[["1.5"] * 103] * 5, ["oops"] * 102 + ["1"]]
     lines = run(
         "".join(",".join(row) + "\n" for row in rows), "variables --target c102"
     ).err.splitlines()

@@ -50,9 +50,7 @@ from tests.files.samples import SPELLINGS, saved, text
 )
 def test_missing_values(read, spelling):
     content = text().replace("4000", spelling)
-    assert read(content, missing="drop", na=("-999",))["café"] == [3, None, 5]
-    with pytest.raises(InputError, match=r"line 3: column 'café' has a missing.*missing=.drop"):
-        read(content, na=("-999",))
+    assert read(content, na=("-999",))["café"] == [3, None, 5]
 
 
 @pytest.mark.parametrize(
@@ -75,29 +73,29 @@ def test_a_surprise_after_many_whole_numbers(read, late, outcome, end):
         with pytest.raises(InputError, match=outcome):
             read(content)
     else:
-        found = read(content, missing="drop")
+        found = read(content)
         assert ([found["u"][50_000], found["v"][50_000]], len(found["u"])) == (outcome, 59_001)
 
 
 def test_a_column_that_starts_with_missing_values_takes_its_kind_from_later_rows(read):
     content = "pool,area,v\n" + "NA,NA,1\n" * 3000 + "good,2.5,1\n"
-    found = read(content, missing="drop", budgets=ReadBudgets(block_bytes=4000))
+    found = read(content, budgets=ReadBudgets(block_bytes=4000))
     assert (found["pool"][-2:], found["area"][-2:]) == ([None, "good"], [None, 2.5])
 
 
 @pytest.mark.parametrize("number", ["1", "$1"], ids=["quick", "careful"])
 def test_the_text_na_can_be_a_level(read, number):
     content = f"k,v\nEU,{number}\nNA,{number}\n,NA\n"
-    assert read(content, missing="drop")["k"] == ["EU", None, None]
-    kept = read(content, missing="drop", not_na=("NA",))
+    assert read(content)["k"] == ["EU", None, None]
+    kept = read(content, not_na=("NA",))
     assert kept == {"k": ["EU", "NA", None], "v": [1, 1, None]}
-    with pytest.raises(InputError, match=r"not_na=.*NA.* keeps it as a level"):
-        read(content)
+    read(content, tell=(told := []).append)
+    assert "not_na=('NA',) keeps it as a level" in told[-1].text
 
 
 def test_a_spreadsheet_error_among_text(read):
     content, doubts = "k,v\na,1\n#REF!,2\n#wow!,3\na,4\n", []
-    assert read(content, missing="drop", missing_allowed=True)["k"] == ["a", None, "#wow!", "a"]
+    assert read(content, missing_allowed=True)["k"] == ["a", None, "#wow!", "a"]
     assert read(content, tell=doubts.append)["k"] == ["a", "#REF!", "#wow!", "a"]
     assert "'#REF!' as a level" in doubts[0].text
 
@@ -137,7 +135,7 @@ def test_no_temporary_file_is_open_or_mapped_when_it_is_deleted(
 def test_missing_values_that_come_late_whatever_the_blocks(read, size, spelling):
     rows = [("NA" if i % 9 else "x^", f"{i}.5" if i % 230 < 229 else spelling) for i in range(240)]
     content, options = text(rows=[("site", "v"), *rows]), {"not_na": ("NA",), "header": True}
-    found = read(content, missing="drop", budgets=ReadBudgets(size), **options)
+    found = read(content, budgets=ReadBudgets(size), **options)
     assert found["site"] == [row[0] for row in rows]
     assert found["v"] == [None if i == 229 else i + 0.5 for i in range(240)]
 
@@ -145,11 +143,6 @@ def test_missing_values_that_come_late_whatever_the_blocks(read, size, spelling)
 def test_written_times_keep_their_microseconds():
     moment = pl.Series([datetime.datetime(2020, 1, 1, microsecond=123456)])
     assert Coordinate(moment, pl.Series([60])).written()[0] == "2020-01-01T01:00:00.123456+01:00"
-
-
-def test_an_infinite_value_is_refused_by_line(read):
-    with pytest.raises(InputError, match=r"line 3.*infinite"):
-        read(text().replace("4000", "inf"))
 
 
 def test_limits_on_unpacking(read):

@@ -29,7 +29,7 @@ def column(*cells):
     ],
 )
 def test_numbers_with_a_unit_or_a_flag(read, cells, values):
-    assert read(column(*cells), NUMBER, "drop")["v"] == values
+    assert read(column(*cells), NUMBER)["v"] == values
 
 
 @pytest.mark.parametrize(
@@ -66,7 +66,7 @@ def test_units_must_agree_across_blocks(read, pair):
     ],
 )
 def test_censored_values(read, rule, values):
-    assert read(column("<1", "3", "≥ 90"), NUMBER, "drop", censored=rule)["v"] == values
+    assert read(column("<1", "3", "≥ 90"), NUMBER, censored=rule)["v"] == values
 
 
 def test_measurements_are_numbers_and_a_few_doses_are_levels(read):

@@ -8,10 +8,10 @@ from fastgms.regression.data import Regression
 from fastgms.regression.refit import refit
 from fastgms.regression.spec import SelectSpec
 from fastgms.runtime.control import Control
+from fastgms.subsets.budgets import Budgets
 from fastgms.subsets.collection import SubsetCollection
 from fastgms.subsets.job import Job
 from fastgms.subsets.kernels.board import empty_board
-from fastgms.subsets.search.budgets import Budgets
 from fastgms.subsets.search.node import NOTHING
 from fastgms.subsets.search.view import NodeView
 

@@ -11,7 +11,7 @@ from scipy.optimize import minimize_scalar
 
 import fastgms as gms
 from benchmarks.averaging import CODES, persistent, spoiled
-from fastgms.tables import dependence
+from fastgms.regression.spec import RegressionBudgets
 
 
 def codes(*data, **options):
@@ -76,11 +76,9 @@ def generalised(matrix, intercept):
 
 @pytest.mark.parametrize("intercept", [True, False])
 @pytest.mark.parametrize(("noise", "clusters"), [("ar1", None), ("iid", LABELS)])
-def test_a_remedy_is_generalised_least_squares_at_the_reml_estimate(
-    noise, clusters, intercept, monkeypatch
-):
-    monkeypatch.setattr(dependence, "_BLOCK_CELLS", 100)
+def test_a_remedy_is_generalised_least_squares_at_the_reml_estimate(noise, clusters, intercept):
     options = {"noise": noise, "clusters": clusters, "intercept": intercept, "force": range(4)}
+    options["_budgets"] = RegressionBudgets(block_cells=100)
     with warnings.catch_warnings(action="ignore"):
         result = gms.select_variables(
             COLUMNS, np.where(KEPT, Y, np.nan), sample_weight=WEIGHTS, missing="drop", **options

@@ -15,9 +15,9 @@ from scipy import stats
 from sklearn.base import clone
 
 import fastgms as gms
+from fastgms.regression.spec import RegressionBudgets
 from fastgms.runtime.control import Control
 from fastgms.sklearn import AveragedRegressor
-from fastgms.subsets.posterior import exact, sampler
 from tests import cases
 from tests.naive import averaging as naive
 from tests.regression.test_constraints import problems
@@ -28,10 +28,9 @@ pytestmark = pytest.mark.filterwarnings(
 X, Y = cases.sparse_regression(0, 60, 12, 0.9, 3, 0.5)
 
 
-def summed(X, y, block_terms, **options):
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(exact.ExactSum.__init__, "__defaults__", (block_terms,))
-        return gms.average_models(X, y, method="exact", **options)
+def summed(X, y, block_terms, kept_blocks=3000, **options):
+    budgets = RegressionBudgets(summed_terms=block_terms, kept_blocks=kept_blocks)
+    return gms.average_models(X, y, method="exact", _budgets=budgets, **options)
 
 
 def check(found, inclusion, coef, models):
@@ -99,11 +98,10 @@ def test_a_million_rows_neither_overflow_nor_lose_digits():
     assert 0 < whole.inclusion[9] < 1
 
 
-def test_threads_and_executors_give_the_same_sums(monkeypatch):
-    monkeypatch.setattr(exact, "_KEPT_BLOCKS", 40)
+def test_threads_and_executors_give_the_same_sums():
     with ThreadPoolExecutor(2) as pool:
         one, *others = (
-            summed(X, Y, 4, **o) for o in ({"n_jobs": 1}, {"n_jobs": 3}, {"executor": pool})
+            summed(X, Y, 4, 40, **o) for o in ({"n_jobs": 1}, {"n_jobs": 3}, {"executor": pool})
         )
     assert all(other.to_dict() == one.to_dict() for other in others)
     np.testing.assert_allclose((one._draws.coef != 0).mean(axis=0), one.inclusion, atol=0.1)
@@ -118,9 +116,8 @@ def test_threads_and_executors_give_the_same_sums(monkeypatch):
         {"signs": dict.fromkeys(range(12), 1)},
     ],
 )
-def test_the_sampler_is_within_its_errors(options, monkeypatch):
-    monkeypatch.setattr(sampler.Sampler.__init__, "__defaults__", (4,))
-    monkeypatch.setattr(sampler, "_SMALL_ERROR", 0.008)
+def test_the_sampler_is_within_its_errors(options):
+    options = options | {"_budgets": RegressionBudgets(sampled_terms=4, small_error=0.008)}
     whole, found = (gms.average_models(X, Y, method=m, **options) for m in ("exact", "sample"))
     assert not found.exact
     assert 0 < found.inclusion_error.max() <= 0.008
@@ -191,7 +188,7 @@ def test_copies_stand_in_for_each_other_in_wide_data():
     assert "stand in for each other: x3 or x50" in found.summary()
 
 
-def test_chains_that_cannot_meet_and_sums_without_time_say_so(monkeypatch):
+def test_chains_that_cannot_meet_and_sums_without_time_say_so():
     with pytest.warns(gms.SearchWarning) as caught:
         late = gms.average_models(*cases.sparse_regression(0, 60, 20), method="exact", time_limit=0)
     assert (late.exact, [one.message.notice.code for one in caught]) == (
@@ -199,9 +196,9 @@ def test_chains_that_cannot_meet_and_sums_without_time_say_so(monkeypatch):
         ["search.sum_unfinished", "search.average_rough"],
     )
     twins = np.column_stack([Y + 1e-3 * X[:, 0], Y + 1e-3 * X[:, 0], X[:, 1]])
-    monkeypatch.setattr(sampler.Sampler.__init__, "__defaults__", (1,))  # single flips
+    single_flips = RegressionBudgets(sampled_terms=1)
     with pytest.warns(gms.SearchWarning, match="chains disagree.*'x0', 'x1'"):
-        gms.average_models(twins, Y, method="sample", time_limit=0.3, seed=1)
+        gms.average_models(twins, Y, method="sample", time_limit=0.3, seed=1, _budgets=single_flips)
 
 
 def test_with_all_columns_forced_the_intervals_are_students():

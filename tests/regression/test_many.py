@@ -9,7 +9,7 @@ import pytest
 from scipy import sparse
 
 import fastgms as gms
-from fastgms.regression import family, refit
+from fastgms.regression.spec import RegressionBudgets
 from fastgms.runtime.control import Control
 from fastgms.tables import reduction
 
@@ -39,8 +39,8 @@ def assert_same(found, alone):
 @pytest.mark.parametrize(
     "options", [{}, {"intercept": False, "n_best": 3, "force": [5], "order": [2, 1], "n_jobs": 2}]
 )
-def test_each_response_has_the_result_of_a_separate_call(kind, options, monkeypatch):
-    monkeypatch.setattr(family, "_BATCH", 3)
+def test_each_response_has_the_result_of_a_separate_call(kind, options):
+    options = options | {"_budgets": RegressionBudgets(batch=3)}
     X, Y = table(n={"few rows": 9, "wide": 7}.get(kind, 80))
     Y[:, 1], Y[:, 2] = X[:, 0] - X[:, 3], 1e-120 * Y[:, 0]
     forms = {"dependent": np.c_[X, X[:, 4] + X[:, 5]], "float32": X.astype("f4")}
@@ -117,9 +117,9 @@ def test_labels_in_another_order_are_refused():
         gms.select_variables_many(pd.DataFrame(X), Y, by=pd.Series([0, 1] * 40)[::-1])
 
 
-def test_too_many_fitted_values_are_not_kept(monkeypatch):
-    monkeypatch.setattr(refit, "MAX_FITTED_CELLS", 399)
-    assert not any(hasattr(result, "fitted") for result in gms.select_variables_many(*table()))
+def test_too_many_fitted_values_are_not_kept():
+    found = gms.select_variables_many(*table(), _budgets=RegressionBudgets(fitted_cells=399))
+    assert not any(hasattr(result, "fitted") for result in found)
 
 
 X, Y = table()

@@ -13,7 +13,7 @@ import fastgms as gms
 from fastgms.runtime import remote
 from fastgms.runtime.backlog import Backlog
 from fastgms.runtime.control import Control
-from fastgms.subsets.search import pace
+from fastgms.subsets.budgets import Budgets
 from fastgms.subsets.search.pace import Load, Pace
 from tests import cases
 from tests.regression.jobs import job
@@ -61,24 +61,27 @@ def nap(seconds, control):
 
 
 @pytest.mark.slow
-def test_a_search_makes_an_adaptive_cluster_grow(empty, monkeypatch):
-    monkeypatch.setattr(pace, "_BACKLOG_AFTER_SECONDS", -math.inf)
-    monkeypatch.setattr(remote, "_RECOUNT_SECONDS", 0.1)
+def test_a_search_makes_an_adaptive_cluster_grow(empty):
     control = UntilGrown(empty)
-    job(*HARD, control=control, executor=empty, task_seconds=0.2, blocks_after=np.inf).ranked()
+    job(
+        *HARD,
+        control=control,
+        executor=empty,
+        task_seconds=0.2,
+        backlog_after=-math.inf,
+        blocks_after=np.inf,
+    ).ranked()
     assert control.grown
 
 
-def test_batches_make_an_adaptive_cluster_grow(empty, monkeypatch):
-    monkeypatch.setattr(remote, "_RECOUNT_SECONDS", 0.1)
+def test_batches_make_an_adaptive_cluster_grow(empty):
     control = UntilGrown(empty)
     assert remote.remote_map(nap, [0.3] * 300, empty, control) == ([0.3] * 300, [])
     assert control.grown
 
 
-@pytest.mark.parametrize("time_limit", [None, 60])
-def test_without_a_worker_the_work_is_done_here(empty, monkeypatch, time_limit):
-    monkeypatch.setattr(remote, "_PATIENCE_SECONDS", 0.0)
+@pytest.mark.parametrize("time_limit", [pytest.param(None, marks=pytest.mark.slow), 8])
+def test_without_a_worker_the_work_is_done_here(empty, time_limit):
     options = {"executor": empty, "time_limit": time_limit}
     with pytest.warns(gms.SelectionWarning, match="has no worker") as caught:  # noqa: PT031
         changes = gms.select_changepoints_many(STEPS, **options)
@@ -120,7 +123,7 @@ def test_a_task_counts_its_wait_but_survives_a_wrong_clock():
 
 def test_tasks_lengthen_with_the_cluster_and_the_search_but_end_in_time():
     def seconds(slots, age, left=math.inf):
-        return Pace(0.4, True).next_task(Load(slots, 0, age, left), 4000)[1]
+        return Pace(Budgets(), True).next_task(Load(slots, 0, age, left), 4000)[1]
 
     assert seconds(2, 100) == seconds(100, 0) == 0.4
     assert 0.4 < seconds(100, 4) < seconds(50, 100) < seconds(100, 100)
@@ -129,14 +132,14 @@ def test_tasks_lengthen_with_the_cluster_and_the_search_but_end_in_time():
 
 def test_a_busy_cluster_gets_scarce_nodes_in_bundles():
     def count(flying):
-        return Pace(0.4, True).next_task(Load(100, flying, 50, math.inf), 20)[0]
+        return Pace(Budgets(), True).next_task(Load(100, flying, 50, math.inf), 20)[0]
 
     assert 1 == count(0) < count(20) < count(80) < 20
 
 
 def test_only_an_old_search_on_a_cluster_has_a_backlog():
     def queues(elastic, age, left=math.inf):
-        return Pace(0.4, elastic).next_task(Load(4, 4, age, left), 4000) is not None
+        return Pace(Budgets(), elastic).next_task(Load(4, 4, age, left), 4000) is not None
 
     assert queues(True, 20)
     assert not any([queues(False, 20), queues(True, 1), queues(True, 20, left=0.1)])

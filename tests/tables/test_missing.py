@@ -90,7 +90,7 @@ def test_lost_levels_are_as_if_their_rows_were_deleted(seed, lost, how, missing,
     whole = gms.select_variables(frame, y, sample_weight=weight, missing=missing, **options)
     parts = np.split(np.argsort(codes), np.sort(rng.integers(0, N, 3)))
     blocks = [(frame.iloc[rows], y[rows], weight[rows]) for rows in parts]
-    reduced = reduce_blocks(blocks, missing, 1, {"g": ["u", "v", "w"]}, intercept)
+    reduced = reduce_blocks(blocks, missing, 1, intercept)
     streamed = gms.select_variables(pickle.loads(pickle.dumps(reduced)), **options)
     assert streamed.notes == whole.notes
     np.testing.assert_allclose(whole.fitted[kept], expected.fitted)
@@ -146,11 +146,11 @@ def test_losing_most_rows_is_a_doubt(select):
     assert select(incomplete, Y, missing="drop").n_samples == 30
 
 
-def test_missing_values_are_counted_across_the_blocks_of_a_scan(monkeypatch):
-    monkeypatch.setattr(scanning, "_BLOCK_CELLS", 16)
+def test_missing_values_are_counted_across_the_blocks_of_a_scan():
     rng = np.random.default_rng(0)
-    values = rng.choice([0, np.nan, -np.inf], (N, 3), p=[0.9, 0.05, 0.05])
-    used = rng.random(N) < 0.7
+    values = rng.choice([0, np.nan, -np.inf], (800_000, 3), p=[0.9, 0.05, 0.05])
+    values[:400_000, 2] = 0  # whose first are in the second block
+    used = rng.random(len(values)) < 0.7
     nan, inf = np.isnan(values) & used[:, None], np.isinf(values) & used[:, None]
     expected = nan.sum(0), nan.argmax(0), inf.sum(0), inf.argmax(0), nan.any(1)
     np.testing.assert_equal(tuple(scanning.scan(values, used)), expected)

@@ -26,7 +26,7 @@ TWO = np.column_stack([Y, np.where(np.arange(60) == 4, np.nan, Y)])
     "fit",
     [
         lambda frame: gms.select_variables(frame, Y),
-        lambda frame: gms.reduce_rows([(frame, Y)]),
+        lambda frame: gms.reduce_rows(iter([(frame, Y)])),
         lambda frame: gms.select_variables_many(frame, TWO, by=SITE, missing="drop"),
         lambda frame: SubsetRegressor().fit(frame, Y),
     ],

@@ -18,9 +18,7 @@ from fastgms.regression.estimators.homotopy import Homotopy, Knot
 from fastgms.regression.estimators.spaces import Choice, Curve, Spaces
 from fastgms.runtime.control import Control
 
-_MOST_STEPS = 100  # for each column allowed. Real paths take under 10; past it one is unfinished.
-_FIRST_CHECK, _CHECK_GROWTH = 100, 1.12  # knots at which a path is asked whether it may end
-_KNOTS_AT_ONCE = 256  # bounds the memory of scoring
+_CHECK_GROWTH = 1.12  # between the knots at which a path is asked whether it may end
 
 
 class Support(NamedTuple):
@@ -77,11 +75,11 @@ class Walk:
     def __init__(self, spaces: Spaces, l2: float, control: Control) -> None:
         design, largest = spaces.design, spaces.largest
         path = Homotopy(design.columns, design.column_rounding, l2, largest)
-        span, check = _Span(path), float(_FIRST_CHECK)
+        span, check = _Span(path), float(spaces.budgets.first_check)
         self.spaces, self.l2, self.basis, self.finished = spaces, l2, span.basis, False
         self.knots: list[Knot] = []
         self.supports: list[Support] = []
-        for _ in range(_MOST_STEPS * (largest + 1)):
+        for _ in range(spaces.budgets.path_steps * (largest + 1)):
             if knot := path.plan():
                 self.knots.append(knot)
                 self.supports.append(span.support())
@@ -131,8 +129,9 @@ class Walk:
         turns = np.array([np.zeros(rests.shape[1]), *self.basis.turns[: max(ends)]])
         signs = np.array([0, *self.basis.signs[: max(ends)]])
         least, where = [], []
-        for start in range(0, len(self.knots), _KNOTS_AT_ONCE):
-            residuals = np.array([k.residual for k in self.knots[start : start + _KNOTS_AT_ONCE]])
+        step = self.spaces.budgets.knots_at_once
+        for start in range(0, len(self.knots), step):
+            residuals = np.array([k.residual for k in self.knots[start : start + step]])
             inside = ((residuals @ turns.T) ** 2 * signs).cumsum(axis=1)[:, ends]
             apart = np.vecdot(residuals, residuals)[:, None] - 2 * residuals @ rests.T
             apart += np.vecdot(rests, rests)

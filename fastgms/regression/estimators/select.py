@@ -99,7 +99,7 @@ def select_estimator(X: Any, y: Any = None, **options: Unpack[EstimatorOptions])
     design = (data := Regression.of(X, y, spec, control)).design()
     given = data.columns.posed(replace(spec, hierarchy=False))[2]
     rules = given and term_rules(design, given, data.columns.owner)
-    spaces = Spaces(design, spec.criterion, spec.max_size, rules)
+    spaces = Spaces(design, spec, rules)
     result, doubts = MethodComparison(data, spaces, spec, control).run()
     in_data = data.doubts(design, result.support)
     in_data += assumption_doubts(data, result, result.dimension)

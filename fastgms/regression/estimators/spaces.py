@@ -17,8 +17,9 @@ import numpy as np
 
 from fastgms.errors import refusal
 from fastgms.numerics.arrays import Array, Flags, Floats, Ints
-from fastgms.penalty.criteria import Criterion, PenaltyTable
+from fastgms.penalty.criteria import PenaltyTable
 from fastgms.penalty.weights import log_choices
+from fastgms.regression.spec import PenalisedSpec
 from fastgms.subsets.design import Design
 from fastgms.subsets.kernels.links import hardened, keeps_links
 from fastgms.subsets.rules import Rules
@@ -43,10 +44,9 @@ def component_weights(size: Ints) -> Floats:
 class Spaces:
     """Spans of at most ``largest`` columns or principal components, beside the forced columns."""
 
-    def __init__(
-        self, design: Design, criterion: Criterion, max_size: int | None, rules: Rules | None = None
-    ) -> None:
-        self.rules = rules
+    def __init__(self, design: Design, spec: PenalisedSpec, rules: Rules | None = None) -> None:
+        criterion, max_size = spec.criterion, spec.max_size
+        self.rules, self.budgets = rules, spec.budgets
         self.design, self.n, self.n_columns = design, design.reduced.n_samples, len(design.members)
         self.index = math.log(max(self.n_columns, 1))
         self.of_supports = criterion.on_collection(self.index)

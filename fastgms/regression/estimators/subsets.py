@@ -12,7 +12,6 @@ from fastgms.runtime.control import Control
 from fastgms.subsets.collection import SubsetCollection
 from fastgms.subsets.design import Design
 from fastgms.subsets.job import Job
-from fastgms.subsets.search.budgets import DEFAULT_BUDGETS
 
 # Work for each second allowed, where no proof is in reach: without a better model, and on proving
 # small sizes. They tune speed alone, and let most such searches end before the clock does.
@@ -29,7 +28,7 @@ class ShortSearch:
     def __init__(self, design: Design, spec: EstimatorSpec, whole: Control) -> None:
         left, seconds = 0.0 if whole.expired() else whole.left(), spec.subset_time
         control = Control(min(left, seconds), whole.n_threads, spec.progress)
-        budgets = DEFAULT_BUDGETS
+        budgets = spec.budgets
         if seconds < math.inf:
             patience, proofs = (
                 int(work * min(seconds, 1e6)) for work in (_PATIENCE, _SMALL_PROOFS)

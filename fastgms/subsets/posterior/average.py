@@ -11,6 +11,7 @@ from fastgms.numerics.tolerances import search_tolerance
 from fastgms.runtime.control import Control
 from fastgms.runtime.remote import Remote
 from fastgms.runtime.threads import thread_map
+from fastgms.subsets.budgets import DEFAULT_BUDGETS, Budgets
 from fastgms.subsets.design import Design
 from fastgms.subsets.kernels.board import SubsetProblem, copy_board, empty_board
 from fastgms.subsets.posterior.draws import Draws, draw
@@ -18,7 +19,6 @@ from fastgms.subsets.posterior.exact import ExactSum
 from fastgms.subsets.posterior.prior import default_g
 from fastgms.subsets.posterior.sampler import N_CHAINS, Sampler
 from fastgms.subsets.posterior.weighing import Space, Sums, largest_size, space_of
-from fastgms.subsets.search.budgets import DEFAULT_BUDGETS
 from fastgms.subsets.search.local import LocalSearch
 from fastgms.subsets.search.node import Node
 from fastgms.subsets.search.view import NodeView
@@ -97,7 +97,7 @@ def _fits_the_time(summer: ExactSum, control: Control, executor: Any) -> bool:
 
 
 def _sums(
-    space: Space, method: str, seed: int, control: Control, executor: Any
+    space: Space, method: str, seed: int, control: Control, executor: Any, budgets: Budgets
 ) -> tuple[Sums, bool]:
     """The sums over the models, and whether they are over all of them."""
     count, doubts = len(space.terms), []
@@ -105,13 +105,13 @@ def _sums(
     if method == "exact" and count > MOST_EXACT_TERMS:
         raise refusal("option.too_many_to_sum", count=count, most=MOST_EXACT_TERMS)
     if count < 2 or (method != "sample" and count <= MOST_EXACT_TERMS):
-        summer = ExactSum(space, seed)
+        summer = ExactSum(space, seed, budgets)
         if method == "exact" or _fits_the_time(summer, control, executor):
             if sums := summer.run(control, executor, n_draws):
                 return sums, True
             doubts.append(notice("search.sum_unfinished", reason=control.cause()))
             control = Control(min(_SPARE_SECONDS, control.time_limit), control.n_threads, False)
-    sums = Sampler(space, _starts(space, seed, control), seed, control).run(n_draws)
+    sums = Sampler(space, _starts(space, seed, control), seed, control, budgets).run(n_draws)
     return sums._replace(doubts=(*doubts, *sums.doubts)), False
 
 
@@ -124,12 +124,13 @@ def posterior_of(
     seed: int,
     control: Control,
     executor: Any = None,
+    budgets: Budgets = DEFAULT_BUDGETS,
 ) -> Posterior:
     """Average the models of a design. The options are those of `average_models`, checked."""
     largest = largest_size(design, max_size)
     with control:
         space = space_of(design, prior, float(g or default_g(design, largest, control)), largest)
-        sums, is_whole = _sums(space, method, seed, control, executor)
+        sums, is_whole = _sums(space, method, seed, control, executor, budgets)
     owner = np.argsort(space.terms)[design.owner]
 
     def by_column(values: Any, forced: Any) -> Any:

@@ -12,6 +12,7 @@ from fastgms.runtime.jit import inner_kernel, vector_kernel
 from fastgms.runtime.remote import remote_map
 from fastgms.runtime.simd import LANES, load, splat, store
 from fastgms.runtime.threads import thread_map
+from fastgms.subsets.budgets import Budgets
 from fastgms.subsets.kernels.links import EXCLUDES, IN_SET, count_in_set, linked_terms
 from fastgms.subsets.posterior.blocks import (
     FEWEST_LANES,
@@ -31,12 +32,10 @@ from fastgms.subsets.posterior.blocks import (
 from fastgms.subsets.posterior.tail import TAIL, sum_tail
 from fastgms.subsets.posterior.weighing import N_LEADING, Space, Sums
 
-BLOCK_TERMS = 14
 _BLOCK_CELLS = 1 << 21  # of a block's lanes, which groups multiply
 _MOST_TASKS, _CALL_BLOCKS = 1024, 512
 _SKIPPED = -60.0  # a block whose best model is this far under the best one, in logs, is left out
 _NO_SCALE = -1e300
-_KEPT_BLOCKS = 3000  # from which models are drawn
 _PILOT_BLOCKS = 16
 
 
@@ -275,32 +274,33 @@ class Part(NamedTuple):
     logs: Floats  # by block: those of `sum_blocks`, and a random priority
 
 
-def _kept(numbers: Ints, logs: Floats) -> tuple[Ints, Floats]:
+def _kept(numbers: Ints, logs: Floats, most: int) -> tuple[Ints, Floats]:
     """The blocks of the highest priorities, and those of the likeliest models."""
     orders = (
         np.argsort(-logs[row], kind="stable")[:count]
-        for row, count in ((2, _KEPT_BLOCKS + 1), (1, N_LEADING))
+        for row, count in ((2, most + 1), (1, N_LEADING))
     )
     kept = np.union1d(*orders)
     kept = kept[logs[0, kept] > -np.inf]
     return numbers[kept], logs[:, kept]
 
 
-def _merged(a: Part, b: Part) -> Part:
+def _merged(most: int, a: Part, b: Part) -> Part:
     scale = np.maximum(a.totals.scale, b.totals.scale)
     shares = [np.exp(part.totals.scale - scale) for part in (a, b)]
     sums = (shares[0] * x + shares[1] * y for x, y in zip(a.totals[1:], b.totals[1:], strict=True))
     return Part(
-        Totals(scale, *sums), *_kept(np.append(a.numbers, b.numbers), np.hstack([a.logs, b.logs]))
+        Totals(scale, *sums),
+        *_kept(np.append(a.numbers, b.numbers), np.hstack([a.logs, b.logs]), most),
     )
 
 
 class ExactSum:
     """Sums a space in tasks whose bounds depend on neither the threads nor the executor."""
 
-    def __init__(self, space: Space, seed: int, block_terms: int = BLOCK_TERMS) -> None:
+    def __init__(self, space: Space, seed: int, budgets: Budgets) -> None:
         self.weighing, self.seed, self.most_columns = space.weighing, seed, space.most_columns
-        count = min(block_terms, len(space.terms))
+        self.most_kept, count = budgets.kept_blocks, min(budgets.summed_terms, len(space.terms))
         while count > 1 and (1 << count) * space.widths[-count] ** 2 > _BLOCK_CELLS:
             count -= 1
         self.block = np.arange(len(space.terms) - count, len(space.terms))
@@ -337,8 +337,12 @@ class ExactSum:
             )
             logs[2] = logs[0] - np.log1p(-rng.random(len(some)))
             kept = np.append(kept[0], some), np.hstack([kept[1], logs])
-            kept = _kept(*kept) if len(kept[0]) > 8 * _KEPT_BLOCKS else kept
-        return Part(totals, *_kept(*kept))
+            kept = (
+                _kept(kept[0], kept[1], self.most_kept)
+                if len(kept[0]) > 8 * self.most_kept
+                else kept
+            )
+        return Part(totals, *_kept(kept[0], kept[1], self.most_kept))
 
     def seconds(self, control: Control) -> float:
         """About how long the sum takes on one thread, from a few blocks."""
@@ -377,7 +381,7 @@ class ExactSum:
             return None
         whole: Any = parts[0]
         for part in parts[1:]:
-            whole = _merged(whole, part)  # type: ignore[arg-type]
+            whole = _merged(self.most_kept, whole, part)  # type: ignore[arg-type]
         return self._sums(whole, n_draws)
 
     def _sums(self, whole: Part, n_draws: int) -> Sums:
@@ -394,7 +398,7 @@ class ExactSum:
         sizes = np.bincount(by_size.ravel(), totals.sizes)[: len(self.weighing.prior)] / total
         # Priority sampling: a block over the threshold stands for at least that much weight.
         threshold = (
-            np.sort(priorities)[-_KEPT_BLOCKS - 1] if len(numbers) > _KEPT_BLOCKS else -np.inf
+            np.sort(priorities)[-self.most_kept - 1] if len(numbers) > self.most_kept else -np.inf
         )
         standing = np.exp(np.maximum(masses, threshold) - masses.max()) * (priorities > threshold)
         ends = np.append(0, standing.cumsum()) / standing.sum() * n_draws

@@ -8,10 +8,10 @@ noise variance for each of that model's columns.
 from fastgms.errors import refusal
 from fastgms.penalty.criteria import Criterion
 from fastgms.runtime.control import Control
+from fastgms.subsets.budgets import DEFAULT_BUDGETS
 from fastgms.subsets.collection import SubsetCollection
 from fastgms.subsets.design import Design
 from fastgms.subsets.kernels.board import empty_board
-from fastgms.subsets.search.budgets import DEFAULT_BUDGETS
 from fastgms.subsets.search.local import LocalSearch
 from fastgms.subsets.search.node import NOTHING
 from fastgms.subsets.search.view import NodeView

@@ -15,6 +15,7 @@ from fastgms.numerics.arrays import Array, Flags, Flags2D, Floats, Floats2D, Int
 from fastgms.runtime.control import Control
 from fastgms.runtime.jit import vector_kernel
 from fastgms.runtime.threads import thread_map
+from fastgms.subsets.budgets import Budgets
 from fastgms.subsets.kernels.links import IN_SET
 from fastgms.subsets.posterior.blocks import (
     Weighing,
@@ -41,7 +42,7 @@ _PINNED_SHARES = (0.0, 0.5, 0.75, 0.9)
 _GRACE_SECONDS = 0.4  # past the limit, for the first batch
 _DRAW_SHARE, _LEAST_DRAW_SECONDS = 0.25, 0.1  # of the time, for fitting the drawn models
 # Stop at the first error; or at the second, after this much work. Warn past the third.
-_SMALL_ERROR, _FAIR_ERROR, _FAIR_WORK, _LARGE_ERROR = 0.0032, 0.01, 1e10, 0.02
+_FAIR_ERROR, _FAIR_WORK, _LARGE_ERROR = 0.01, 1e10, 0.02
 _CAUTION = 1.2  # for the error of an error that comes from so few chains
 _APART, _APART_RATIO = 0.1, 3.0  # chains disagree by this much, and this many times their own error
 
@@ -188,19 +189,14 @@ class Sampler:
     """Runs a chain from each start until the error is small. Work is counted, so a seed repeats."""
 
     def __init__(
-        self,
-        space: Space,
-        starts: Flags,
-        seed: int,
-        control: Control,
-        block_terms: int | None = None,
+        self, space: Space, starts: Flags, seed: int, control: Control, budgets: Budgets
     ) -> None:
-        self.space, self.control = space, control
+        self.space, self.control, self.small_error = space, control, budgets.small_error
         rank = float((starts @ space.widths).mean())
         eliminating = 2000 + rank**3 / 10 + 60 * rank**2 / 4
         # A block's subsets may cost about as much as eliminating the other terms does.
         self.block_terms = min(
-            len(space.terms), block_terms or int(np.clip(np.log2(eliminating / 6), 8, 13))
+            len(space.terms), budgets.sampled_terms or int(np.clip(np.log2(eliminating / 6), 8, 13))
         )
         self.fit_seconds = 1e-9 * eliminating
         self.step_work = eliminating + 6 * 2**self.block_terms
@@ -258,7 +254,7 @@ class Sampler:
             work += len(self.chains) * length * _STATES * self.step_work
             if len(self.chains[0].batches) >= _BATCHES:
                 error = float(np.maximum(*self._estimates()[1:]).max())
-                if error <= (_FAIR_ERROR if work > _FAIR_WORK else _SMALL_ERROR):
+                if error <= (_FAIR_ERROR if work > _FAIR_WORK else self.small_error):
                     break
             if self.control.wants_report():
                 self.control.report(f"sampling models, error {min(error, 1):.3f}")

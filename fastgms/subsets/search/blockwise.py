@@ -12,6 +12,7 @@ from fastgms.numerics.arrays import Flags, Floats, Ints
 from fastgms.numerics.dense import gram_of
 from fastgms.numerics.tolerances import BLOCK_ERROR_MARGIN, SUM_ROUNDING
 from fastgms.runtime.simd import LANES
+from fastgms.subsets.budgets import Budgets
 from fastgms.subsets.kernels.ascent import (
     MEMORY,
     BlockStart,
@@ -24,7 +25,6 @@ from fastgms.subsets.kernels.blocks import Blocks, certify, tighten
 from fastgms.subsets.kernels.clusters import merge_clusters
 from fastgms.subsets.kernels.margin import list_goals, new_fit
 from fastgms.subsets.search.branching import split_merits
-from fastgms.subsets.search.budgets import Budgets
 from fastgms.subsets.search.node import Node
 from fastgms.subsets.search.view import FullFit, NodeView
 

@@ -32,7 +32,6 @@ _ENUMERATE_MISSED = 3  # steps, for enumerating a size that the diagonal bound m
 _WIDE_WALK_STEPS = 8
 _ENUMERATED_SIZES = 3  # where there is no full fit
 _FEWEST_FITS, _MOST_FITS = 2, 16  # that the block bound is expected to need for a node
-_SMALL_TREE_COLUMNS = 45  # up to here the tree nearly always ends sooner than bounds would
 _PROBE_SHARE = 1 / 32  # of the tree's allowance, for estimating its cost
 _TREE_MARGIN = 3  # a tree is given up at this many times its estimate
 _WORTH_LEAVING = 1 / 8  # of the columns: with that many ruled out, a node is viewed again
@@ -177,7 +176,7 @@ class Expander(Visitor):
             return None
         if view.lower[1, 0] < np.inf:  # the tree takes single columns to be settled
             return None
-        small = m <= _SMALL_TREE_COLUMNS
+        small = m <= self.budgets.small_tree
         allowed = work / 2 if small else self._allowance(view)
         if allowed < m**3 / 2:  # not worth the inverse
             return None

@@ -9,8 +9,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from fastgms.subsets.budgets import Budgets
 from fastgms.subsets.kernels.links import EXCLUDES, NEEDS, to_blame
-from fastgms.subsets.search.budgets import Budgets
 from fastgms.subsets.search.local import LocalSearch
 from fastgms.subsets.search.node import NOTHING, Node
 from fastgms.subsets.search.view import NodeView

@@ -9,10 +9,10 @@ from collections.abc import Callable
 import numpy as np
 
 from fastgms.numerics.arrays import Floats, Ints
+from fastgms.subsets.budgets import Budgets
 from fastgms.subsets.kernels.board import Board, copy_board
 from fastgms.subsets.kernels.links import admissible_part, as_links
 from fastgms.subsets.kernels.tabu import MOVE, RESOLUTION, TabuSpace, new_run, tabu_search
-from fastgms.subsets.search.budgets import Budgets
 from fastgms.subsets.search.node import NOTHING, offer_terms
 from fastgms.subsets.search.view import NodeView
 

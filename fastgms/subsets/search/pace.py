@@ -9,6 +9,7 @@ spent. "Clusters" in docs/performance.md has the gains.
 from typing import NamedTuple
 
 from fastgms.runtime.backlog import Backlog
+from fastgms.subsets.budgets import Budgets
 
 SPARE_NODES = 8  # a task goes depth first once it has this many more than it was given
 _MOST_NODES = 48  # those that a task does not reach travel back with it
@@ -19,7 +20,6 @@ _TASKS_A_BUNDLED_NODE = 8
 _SECONDS_BETWEEN_TASKS = 0.04
 _SHORTEST_SECONDS, _LONGEST_SECONDS = 0.03, 10.0
 _SHARE_OF_AGE, _SHARE_OF_TIME_LEFT = 0.25, 0.25
-_BACKLOG_AFTER_SECONDS = 2.0  # by when the incumbent has usually settled
 
 
 class Load(NamedTuple):
@@ -34,12 +34,11 @@ class Load(NamedTuple):
 class Pace:
     """Decides when the next task is sent, and how large it is.
 
-    ``task_seconds`` is a task's length on a small cluster. An ``elastic`` one also gets a
-    `Backlog`.
+    An ``elastic`` cluster also gets a `Backlog`.
     """
 
-    def __init__(self, task_seconds: float, elastic: bool) -> None:
-        self.task_seconds, self.backlog = task_seconds, Backlog(elastic)
+    def __init__(self, budgets: Budgets, elastic: bool) -> None:
+        self.budgets, self.backlog = budgets, Backlog(elastic)
 
     def next_task(self, load: Load, n_nodes: int) -> tuple[int, float] | None:
         """How many of the ``n_nodes`` open nodes to send, and for how long; None to send none."""
@@ -48,7 +47,7 @@ class Pace:
             return None
         if n_nodes > idle:
             wanted = load.slots * _SECONDS_BETWEEN_TASKS
-            seconds = max(self.task_seconds, min(wanted, _SHARE_OF_AGE * load.age))
+            seconds = max(self.budgets.task_seconds, min(wanted, _SHARE_OF_AGE * load.age))
         else:  # too few to go round: have them split as fast as tasks can be handled
             seconds = max(_SHORTEST_SECONDS, load.flying * _SECONDS_BETWEEN_TASKS)
         in_time = min(max(_SHARE_OF_TIME_LEFT * load.left, _SHORTEST_SECONDS), load.left)
@@ -58,5 +57,5 @@ class Pace:
 
     def _queued(self, load: Load) -> int:
         """How many tasks may wait beyond those that run."""
-        seconds = min(self.backlog.seconds(load.left), load.age - _BACKLOG_AFTER_SECONDS)
+        seconds = min(self.backlog.seconds(load.left), load.age - self.budgets.backlog_after)
         return self.backlog.tasks(load.slots, seconds)

@@ -18,9 +18,9 @@ from fastgms.numerics.dense import SMALL
 from fastgms.penalty.scores import relative_gap
 from fastgms.runtime.control import Control
 from fastgms.runtime.threads import run_together
+from fastgms.subsets.budgets import DEFAULT_BUDGETS, Budgets
 from fastgms.subsets.kernels.board import Board, SubsetProblem, ceilings, copy_board, merge
 from fastgms.subsets.search.blockwise import MOST_COLUMNS, fit_cost
-from fastgms.subsets.search.budgets import DEFAULT_BUDGETS, Budgets
 from fastgms.subsets.search.expand import Expander
 from fastgms.subsets.search.local import LocalSearch
 from fastgms.subsets.search.node import Node, least_score

@@ -8,8 +8,8 @@ from fastgms.numerics.arrays import Flags, Floats, Ints
 from fastgms.numerics.tolerances import search_tolerance
 from fastgms.penalty.scores import ByDimension
 from fastgms.runtime.control import Control
+from fastgms.subsets.budgets import DEFAULT_BUDGETS
 from fastgms.subsets.kernels.board import SubsetProblem, empty_board, is_constrained
-from fastgms.subsets.search.budgets import DEFAULT_BUDGETS
 from fastgms.subsets.search.local import LocalSearch
 from fastgms.subsets.search.node import Node
 from fastgms.subsets.search.search import SubsetSearch

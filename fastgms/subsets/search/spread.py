@@ -69,7 +69,7 @@ def run_spread(search: SubsetSearch, executor: Any) -> BaseException | None:
         return None
     with Remote(executor, control) as remote:
         common = search.problem, search.root, search.exhaustive, search.budgets
-        shared, pace = remote.share(common), Pace(search.budgets.task_seconds, remote.elastic)
+        shared, pace = remote.share(common), Pace(search.budgets, remote.elastic)
 
         def settle(task: Task, outcome: Explored | None) -> None:
             """Take in a task's result. If it failed, its own nodes go back into the pool."""

@@ -5,10 +5,10 @@ from collections.abc import Callable
 import numpy as np
 
 from fastgms.numerics.arrays import Floats, Ints
+from fastgms.subsets.budgets import Budgets
 from fastgms.subsets.kernels.board import Board, SubsetProblem
 from fastgms.subsets.kernels.enumeration import enumerate_small, enumeration_cost
 from fastgms.subsets.kernels.gray import walk
-from fastgms.subsets.search.budgets import Budgets
 from fastgms.subsets.search.node import NOTHING, Node
 from fastgms.subsets.search.view import NodeView
 

@@ -7,12 +7,11 @@ from hypothesis import strategies as st
 from sklearn.linear_model import ElasticNet, Lasso, Ridge
 
 import fastgms as gms
-from fastgms.penalty.criteria import Criterion
 from fastgms.regression.data import Regression
 from fastgms.regression.estimators import lasso
 from fastgms.regression.estimators.basis import Basis
 from fastgms.regression.estimators.spaces import Spaces
-from fastgms.regression.spec import Spec
+from fastgms.regression.spec import PenalisedSpec, RegressionBudgets, Spec
 from fastgms.runtime.control import Control
 from tests import cases
 from tests.naive import estimators as naive
@@ -50,10 +49,12 @@ def test_a_basis_follows_its_vectors(seed):
 @pytest.mark.parametrize("l2", [0.0, 0.1])
 @pytest.mark.parametrize(("n", "N"), SHAPES)
 @pytest.mark.parametrize("seed", range(3))
-def test_knots_and_their_criteria(seed, n, N, l2, monkeypatch):
-    monkeypatch.setattr(lasso, "_KNOTS_AT_ONCE", 4)
+def test_knots_and_their_criteria(seed, n, N, l2):
+    budgets = RegressionBudgets(knots_at_once=4)
     X, y = problem(seed, n, N)
-    result = gms.select_estimator(X, y, methods="elastic_net" if l2 else "lasso", l2_prices=l2 or 1)
+    result = gms.select_estimator(
+        X, y, methods="elastic_net" if l2 else "lasso", l2_prices=l2 or 1, _budgets=budgets
+    )
     path, (prices, fits, supports) = result.path(), naive.lasso_path(X, y, l2, min(N, n // 2))
     spaces = naive.support_spaces(X, supports)
     np.testing.assert_allclose(path["parameter"] * path["l1_ratio"], prices, atol=1e-8)
@@ -63,14 +64,16 @@ def test_knots_and_their_criteria(seed, n, N, l2, monkeypatch):
 
 
 @pytest.mark.parametrize("method", ["lasso", "elastic_net"])
-def test_a_path_that_ends_early_loses_nothing(method, monkeypatch):
+def test_a_path_that_ends_early_loses_nothing(method):
     ended_early = 0
     for seed, rho in enumerate([0, 0.5, 0.9, 0.99] * 2):
         found = []
         for first_check in (1, np.inf):
-            monkeypatch.setattr(lasso, "_FIRST_CHECK", first_check)
+            budgets = RegressionBudgets(first_check=first_check)
             data = cases.sparse_regression(seed, 400, 70, rho, 2)
-            found.append(gms.select_estimator(*data, methods=method, l2_prices=1e-3))
+            found.append(
+                gms.select_estimator(*data, methods=method, l2_prices=1e-3, _budgets=budgets)
+            )
         np.testing.assert_allclose(found[0].coef, found[1].coef)
         assert found[0].criterion == pytest.approx(found[1].criterion)
         ended_early += len(found[0].path()["size"]) < len(found[1].path()["size"])
@@ -118,7 +121,9 @@ def test_every_knot_is_optimal_on_degenerate_designs(data, l2):
     """Ties and copies leave scikit-learn's path undefined, so the conditions are checked."""
     control = Control(None, 1, False)
     design = Regression.of(*data, Spec(), control).design()
-    walk = lasso.Walk(Spaces(design, Criterion(lambda n, D, L: 0.0 * D), 10), l2, control)
+    walk = lasso.Walk(
+        Spaces(design, PenalisedSpec(penalty=lambda n, D, L: 0.0 * D, max_size=10)), l2, control
+    )
     Z, y, last = design.columns[:-1], design.columns[-1], None
     assert walk.finished
     for knot, support in zip(walk.knots, walk.supports, strict=True):

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from scipy import sparse
 
 import fastgms as gms
-from fastgms.regression.estimators import lasso
+from fastgms.regression.spec import RegressionBudgets
 from tests import cases
 
 X, Y = cases.sparse_regression(0, 90, 8, 0.8, 3, 0.5)
@@ -115,16 +115,16 @@ def test_a_bound_on_the_subsets_can_prove_another_method_best():
     assert not all(other.exact for other in result.alternatives)
 
 
-def test_a_path_that_is_cut_short_says_so(monkeypatch):
+def test_a_path_that_is_cut_short_says_so():
     with pytest.warns(gms.SelectionWarning, match="time limit of 0 s ran out before the Lasso"):
         result = gms.select_estimator(X, Y, methods=["lasso", "ridge"], time_limit=0)
     assert (result.method, result.exact, result.gap) == ("ridge", False, 1)
-    monkeypatch.setattr(lasso, "_MOST_STEPS", 1)
     with pytest.warns(gms.SelectionWarning, match="its steps ran out"):
         result = gms.select_estimator(
             *cases.sparse_regression(0, 20, 45, 0.9, 4, 3),
             methods="lasso",
             penalty=lambda n, D, L: 9.0 * D,
+            _budgets=RegressionBudgets(path_steps=1),
         )
     assert not result.exact
 

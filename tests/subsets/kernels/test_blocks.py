@@ -6,11 +6,11 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from fastgms.numerics.tolerances import LARGEST_BLOCK_ERROR
+from fastgms.subsets.budgets import Budgets
 from fastgms.subsets.kernels import ascent, margin
 from fastgms.subsets.kernels.blocks import certify, join_blocks
 from fastgms.subsets.kernels.clusters import merge_clusters
 from fastgms.subsets.search.blockwise import BlockBound
-from fastgms.subsets.search.budgets import Budgets
 from fastgms.subsets.search.node import NOTHING
 from fastgms.subsets.search.view import NodeView
 from tests import cases

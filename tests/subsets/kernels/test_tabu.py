@@ -6,11 +6,11 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from fastgms.runtime.jit import kernel
+from fastgms.subsets.budgets import Budgets
 from fastgms.subsets.kernels import tabu
 from fastgms.subsets.kernels.board import empty_board, merge, offer
 from fastgms.subsets.kernels.projection import project
 from fastgms.subsets.kernels.tabu import flip, group_change
-from fastgms.subsets.search.budgets import Budgets
 from fastgms.subsets.search.local import LocalSearch
 from fastgms.subsets.search.node import NOTHING
 from tests import cases

@@ -6,7 +6,6 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import fastgms as gms
-from fastgms.subsets.search import expand
 from fastgms.subsets.search.blockwise import BlockBound
 from tests import cases
 from tests.controls import StopsAfter
@@ -115,10 +114,11 @@ def test_an_unfinished_search_for_each_size_has_proved_the_smallest(fits):
 
 @pytest.mark.parametrize("blocks_after", [0, 1e-3])
 @pytest.mark.parametrize("seed", range(3))
-def test_trees_blocks_and_splits_together(seed, blocks_after, monkeypatch):
+def test_trees_blocks_and_splits_together(seed, blocks_after):
     """With short slices, trees are estimated, split and given up on where Gray can check."""
-    monkeypatch.setattr(expand, "_SMALL_TREE_COLUMNS", 0)
     data = cases.sparse_regression(seed, 40, 22, 0.9, 8, 0.5)
     tiny = {"slice": 20_000, "step_share": 0.02, "polish": False, "blocks_after": blocks_after}
-    results, _ = job(*data, per_size=True, method="bound", block_terms=2, **tiny).by_size()
+    results, _ = job(
+        *data, per_size=True, method="bound", block_terms=2, small_tree=0, **tiny
+    ).by_size()
     assert list(map(models, results)) == list(map(models, gms.best_subsets(*data, method="gray")))
