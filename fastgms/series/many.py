@@ -1,18 +1,99 @@
 """Fits many series, or each group of rows, in batches for threads or for an executor."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from functools import partial
 from typing import Any, NamedTuple
 
-from fastgms.errors import InputError, problem_of, warn
+import numpy as np
+
+from fastgms.errors import InputError, problem_of, refusal, renumbered, warn
+from fastgms.notices import Notice, notice
+from fastgms.numerics.arrays import Ints
+from fastgms.options import Missing, check_choice
+from fastgms.report.doubts import summarise_doubts, summarise_outcomes
+from fastgms.result import Result
 from fastgms.runtime.control import Control
 from fastgms.runtime.remote import check_executor, remote_map
 from fastgms.runtime.threads import thread_map
-from fastgms.series.groups import report_groups, report_series, split_groups
-from fastgms.tables.series import CheckedSeries, as_many_series, group_by_length, layout_doubts
+from fastgms.tables.arrays import real_array
+from fastgms.tables.axis import as_axis
+from fastgms.tables.groups import picked, rows_by_label
+from fastgms.tables.labels import check_label_order
+from fastgms.tables.series import (
+    CheckedSeries,
+    as_many_series,
+    as_series,
+    group_by_length,
+    layout_doubts,
+)
 
 Batch = dict[int, CheckedSeries]  # series of one length, by their position
 Find = Callable[[bool, Batch, Control], dict[int, Any]]
+
+
+def _split_groups(
+    y: Any, by: Any, missing: str, allow_text: bool, **beside: Any
+) -> tuple[dict[Hashable, CheckedSeries | InputError], list[Notice]]:
+    """Each group's checked series or its error, and the doubts about the table as a whole.
+
+    ``beside`` holds the other arguments of `as_series` that have rows, each None or as long as
+    ``y``. ``allow_text`` lets x be labels, and y have several columns.
+    """
+    check_choice("missing", missing, Missing)
+    check_label_order(y, "y", **beside, by=by)
+    doubts = []
+    members = rows_by_label(by)
+    n, columns = sum(map(len, members.values())), {}
+    for name, given in ({"y": y} | beside).items():
+        if given is None and name != "y":
+            continue
+        whole: Any = as_axis(given, allow_text) if name == "x" else real_array(given, name)
+        if (length := len(np.atleast_1d(whole.values if name == "x" else whole))) != n:
+            raise refusal(
+                "data.lengths_differ", argument="by", length=n, other=name, other_length=length
+            )
+        is_named = hasattr(given, "columns") or hasattr(given, "head")  # a frame or a series
+        columns[name] = given if is_named and name != "x" else whole
+    if (unlabelled := members.pop(None, None)) is not None:
+        if missing == "raise":
+            raise refusal("data.missing_value", argument="by", row=unlabelled[0], can_drop=True)
+        doubts.append(notice("data.rows_without_group", count=len(unlabelled)))
+    if not members:
+        raise refusal("data.no_groups")
+
+    def checked(rows: Ints) -> CheckedSeries | InputError:
+        """One group's series, or its error with the row numbered as in the whole table."""
+        own = {name: picked(values, rows) for name, values in columns.items()}
+        try:
+            return as_series(
+                own.pop("y"), own.pop("x", None), missing, **own, allow_columns=allow_text
+            )
+        except InputError as error:
+            return InputError(renumbered(problem_of(error), rows))
+
+    return {label: checked(rows) for label, rows in members.items()}, doubts
+
+
+def _report_groups(outcomes: dict[Hashable, Result | InputError]) -> list[Notice]:
+    """The warnings that stand for the groups' errors and doubts. Raises if all have an error."""
+    return summarise_outcomes(
+        [
+            (f"group {key!r}", outcome if isinstance(outcome, InputError) else outcome.notices)
+            for key, outcome in outcomes.items()
+        ]
+    )
+
+
+def _report_series(outcomes: list[Result | InputError], layout: list[Notice]) -> list[Notice]:
+    """Likewise for a list of series. A doubt about their ``layout`` stands for all their own."""
+    failed = [one for one in outcomes if isinstance(one, InputError)]
+    if failed and len(failed) == len(outcomes):
+        raise failed[0]
+    doubts = layout or summarise_doubts([getattr(one, "notices", ()) for one in outcomes])
+    if not failed:
+        return doubts
+    errors = [one if isinstance(one, InputError) else () for one in outcomes]
+    return summarise_outcomes([(f"series {i}", one) for i, one in enumerate(errors)]) + doubts
 
 
 class Fitter(NamedTuple):
@@ -86,10 +167,10 @@ def fit_many(
     if by is None:
         checked = as_many_series(series, missing, fitter.allow_text, **beside)
         found = _in_batches(fitter, checked, control, executor)
-        warn(report_series(found, layout_doubts(series)))
+        warn(_report_series(found, layout_doubts(series)))
         return found
-    groups, doubts = split_groups(series, by, missing, fitter.allow_text, **beside)
+    groups, doubts = _split_groups(series, by, missing, fitter.allow_text, **beside)
     found = _in_batches(fitter, list(groups.values()), control, executor)
     outcomes = dict(zip(groups, found, strict=True))
-    warn(doubts + report_groups(outcomes))
+    warn(doubts + _report_groups(outcomes))
     return outcomes

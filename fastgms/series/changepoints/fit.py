@@ -14,17 +14,16 @@ from fastgms.penalty.scores import relative_gap, scored
 from fastgms.report.text import spell
 from fastgms.result import Result
 from fastgms.runtime.control import Control, unproved_note
-from fastgms.series.changepoints.coefficients import coefficients, residuals_of
 from fastgms.series.changepoints.doubts import dependence, doubts_of_steps, lone_points
 from fastgms.series.changepoints.intervals import Noise, Searched, inflation
-from fastgms.series.changepoints.levels import Levels, refit
+from fastgms.series.changepoints.levels import Levels, coefficients, refit, residuals_of
 from fastgms.series.changepoints.linear.merging import merge_path, without
 from fastgms.series.changepoints.means.segments import describe, fill_steps
-from fastgms.series.changepoints.models.scaled import ScaledSeries
 from fastgms.series.changepoints.passes import NO_MARKS
 from fastgms.series.changepoints.preparation import Preparation, Treatment, column_names, column_of
 from fastgms.series.changepoints.problem import Problem, SeriesFit
 from fastgms.series.changepoints.result import ChangepointsResult
+from fastgms.series.changepoints.scaled import ScaledSeries
 from fastgms.series.dependence import lag_correlation
 from fastgms.tables.series import CheckedSeries, check_perfect_fit
 
@@ -87,10 +86,7 @@ def _misfit(fit: SeriesFit, residuals: Floats) -> list[Notice]:
 def _levels(fit: SeriesFit, prepared: Preparation | None, centre: Result | None) -> Levels:
     """The fit in the caller's units. Changes of spread have theirs in the result ``centre``."""
     if prepared is None:
-        means, coef, fitted = coefficients(
-            fit.problem.scaled, fit.problem.model, fit.cuts, fit.outliers
-        )
-        return Levels(means, coef, np.full_like(coef, np.nan), fitted)
+        return coefficients(fit.problem.scaled, fit.problem.model, fit.cuts, fit.outliers)
     if centre is None:
         return refit(prepared.cleaned, prepared.treatments, fit.cuts, fit.outliers)
     level = replace(prepared.cleaned, y=centre.fitted, covariates=None)

@@ -22,16 +22,16 @@ from fastgms.series.changepoints.capped.passes import CappedPasses, lone_points_
 from fastgms.series.changepoints.linear.passes import LinearPasses
 from fastgms.series.changepoints.linear.rows import RegressionRows
 from fastgms.series.changepoints.means.search import MeanSearch
-from fastgms.series.changepoints.models.scaled import ScaledSeries
-from fastgms.series.changepoints.models.serial import (
+from fastgms.series.changepoints.options import ChangepointOptions
+from fastgms.series.changepoints.passes import PassSettings, evenly
+from fastgms.series.changepoints.scaled import ScaledSeries
+from fastgms.series.changepoints.search import ChangepointSearch, Goal, Outcome
+from fastgms.series.changepoints.serial import (
     AR1_MIN_LENGTH,
     AR1_WEIGHT,
     filtered,
     guess_rho,
 )
-from fastgms.series.changepoints.options import ChangepointOptions
-from fastgms.series.changepoints.passes import PassSettings, evenly
-from fastgms.series.changepoints.search import ChangepointSearch, Goal, Outcome
 from fastgms.series.dependence import RHOS
 
 

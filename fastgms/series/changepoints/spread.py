@@ -15,13 +15,13 @@ from fastgms.series.changepoints.auto.choice import Choice
 from fastgms.series.changepoints.auto.joining import standardised
 from fastgms.series.changepoints.auto.loudness import SHORTEST_SPREAD, ranked
 from fastgms.series.changepoints.auto.prepared import choose_each, preparation, search_joined
-from fastgms.series.changepoints.coefficients import segment_of_rows
 from fastgms.series.changepoints.fit import build_result
-from fastgms.series.changepoints.models.scaled import largest_magnitude
+from fastgms.series.changepoints.levels import segment_of_rows
 from fastgms.series.changepoints.options import ChangepointOptions
 from fastgms.series.changepoints.preparation import Preparation
 from fastgms.series.changepoints.problem import Model, Problem, Run, SeriesFit
 from fastgms.series.changepoints.result import ChangepointsResult
+from fastgms.series.changepoints.scaled import largest_magnitude
 from fastgms.series.dependence import innovations, notable_correlation
 from fastgms.series.scales import LINEAR
 from fastgms.tables.series import CheckedSeries

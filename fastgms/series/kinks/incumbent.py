@@ -1,23 +1,62 @@
-"""What all parts of a kink search share: the best spline so far, and each level's bounds."""
+"""What all parts of a kink search share: the penalties, the best spline, each level's bounds."""
 
 import math
 import threading
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fastgms.numerics import hull
 from fastgms.numerics.arrays import Floats
 from fastgms.numerics.tolerances import COST_SLACK, HUGE, KNOT_ROUNDING, LARGEST_KNOT_FLOOR, TIE
-from fastgms.penalty.criteria import PenaltyTable
+from fastgms.penalty.criteria import Criterion, PenaltyTable
 from fastgms.penalty.scores import ByDimension, criteria, relative_gap
 from fastgms.penalty.table import PLOTTED_BEYOND
 from fastgms.runtime.control import Control
 from fastgms.series.kinks.budgets import LEAST_PRICE, MOST_THINNED, KinkBudgets
 from fastgms.series.kinks.data import SplineData
+from fastgms.series.kinks.grids import Grid
 from fastgms.series.kinks.lines import WEIGHT, fit_spline
 from fastgms.series.kinks.passes import KinkProblem, SplinePasses
-from fastgms.series.kinks.penalties import KinkPenalties
+
+
+@dataclass
+class KinkPenalties:
+    """The table of a grid's splines, for ``n`` rows with any outliers.
+
+    ``extra_dimension`` and ``extra_weight`` are what the model has beside its spline. ``cache`` may
+    be shared by all tables of one ``penalty=`` argument.
+    """
+
+    criterion: Criterion
+    grid: Grid
+    n: int
+    extra_dimension: int
+    extra_weight: float
+    cache: dict[Any, dict[Any, Any]]
+
+    def __post_init__(self) -> None:
+        self.criterion = self.criterion.on_collection(self.grid.index)
+        shape = (self.grid.name, len(self.grid.edges), self.n)
+        self._known = self.cache.setdefault((*shape, self.extra_dimension, self.extra_weight), {})
+
+    def _table(self, ranks: Any, level: int, counts: Any) -> PenaltyTable:
+        weights = self.grid.weights(level, np.array(counts)) + self.extra_weight
+        return self.criterion.table(self.n, np.array(ranks) + self.extra_dimension, weights)
+
+    def row(self, rank: int, level: int, count: int) -> PenaltyTable:
+        """The table of one spline, of this rank and this many knots."""
+        if (found := self._known.get((rank, level, count))) is None:
+            found = self._known[rank, level, count] = self._table([rank], level, [count])
+        return found
+
+    def factors(self, level: int, counts: range) -> Floats:
+        """The factor of each count, for splines of full rank."""
+        if (found := self._known.get((level, counts))) is None:
+            ranks = np.array(counts) + 2
+            found = self._known[level, counts] = self._table(ranks, level, counts).factor
+        return found
 
 
 class Spline(NamedTuple):

@@ -17,9 +17,8 @@ from fastgms.series.kinks.budgets import FIRST_KNOTS, FREE_KNOT_PRICE, LEAST_GAI
 from fastgms.series.kinks.data import SplineData
 from fastgms.series.kinks.freeing import Freeing
 from fastgms.series.kinks.grids import DataGrid, DyadicGrid, Grid
-from fastgms.series.kinks.incumbent import Incumbent, Spline
+from fastgms.series.kinks.incumbent import Incumbent, KinkPenalties, Spline
 from fastgms.series.kinks.options import MAX_LEVEL, KinkOptions
-from fastgms.series.kinks.penalties import KinkPenalties
 from fastgms.series.kinks.search import KinkSearch
 from fastgms.series.kinks.subsets import best_subset
 from fastgms.series.scales import scale_for, weights_from_errors

@@ -19,10 +19,10 @@ from fastgms.series.changepoints.find import find_one
 from fastgms.series.changepoints.linear.merging import merge_path, running_rss
 from fastgms.series.changepoints.linear.passes import LinearPasses
 from fastgms.series.changepoints.linear.rows import RegressionRows
-from fastgms.series.changepoints.models.scaled import ScaledSeries
 from fastgms.series.changepoints.options import ChangepointOptions
 from fastgms.series.changepoints.passes import PassSettings
 from fastgms.series.changepoints.problem import Run
+from fastgms.series.changepoints.scaled import ScaledSeries
 from fastgms.series.dependence import RHOS
 from fastgms.tables.series import as_series
 from tests import cases

@@ -8,9 +8,9 @@ import numpy as np
 
 from fastgms.numerics.arrays import Floats
 from fastgms.series.changepoints.auto.waves import is_found_wave
-from fastgms.series.changepoints.models.scaled import ScaledSeries
 from fastgms.series.changepoints.preparation import Treatment, treated
 from fastgms.series.changepoints.problem import Model, SeriesFit
+from fastgms.series.changepoints.scaled import ScaledSeries
 from fastgms.tables.series import CheckedSeries
 
 _SCALE_WEIGHT = 5.0  # the weight L of a scale other than the caller's own

@@ -17,7 +17,6 @@ import numpy as np
 from fastgms.errors import InputError, refusal
 from fastgms.notices import Notice
 from fastgms.numerics.arrays import Floats
-from fastgms.series.changepoints.auto import discrete
 from fastgms.series.changepoints.auto.candidates import Candidate, posed
 from fastgms.series.changepoints.auto.loudness import evened_out
 from fastgms.series.changepoints.auto.outliers import without_outliers
@@ -26,14 +25,47 @@ from fastgms.series.changepoints.auto.season import SeasonSearch, in_own_units
 from fastgms.series.changepoints.auto.trials import Trials
 from fastgms.series.changepoints.auto.waves import period_of
 from fastgms.series.changepoints.levels import refit
-from fastgms.series.changepoints.models.scaled import ScaledSeries
+from fastgms.series.changepoints.means.segments import noise_variance
 from fastgms.series.changepoints.preparation import Treatment, timeline_of
 from fastgms.series.changepoints.problem import Model, Problem
+from fastgms.series.changepoints.scaled import ScaledSeries
 from fastgms.series.scales import LINEAR, Scale, are_counts, scale_for
 from fastgms.tables.series import CheckedSeries
 
 _FEWEST_FOR_SCALES = 20  # points; with fewer, chance passes for skew
 _COMMON = 0.08  # the share of the rows from which outliers are common
+
+# Counts and rounded values, whose noise is far from Gaussian of one variance
+_SAMPLE = 5000  # points that show the resolution
+_SHORTEST_RUN = 3  # a series whose values all repeat so often has no noise
+_OFF_LATTICE = 1e-3  # of the resolution: what storing or printing a value may lose
+_ON_LATTICE = 0.95  # the share of values that must be on it; the rest may be spikes
+_FEWEST_OTHERS = 3  # distinct values beside the usual one; fewer are rounding, or spikes
+_COARSE = 2.0  # a resolution matters if its square is over this many noise variances
+
+
+def _resolution_of(y: Floats) -> float:
+    """The step between the values that occur, if it is large beside the noise; otherwise 0."""
+    if np.diff(np.flatnonzero(np.diff(y)), prepend=-1, append=len(y) - 1).min() >= _SHORTEST_RUN:
+        return 0.0
+    sample = y[:: 1 + len(y) // _SAMPLE]
+    values, counts = np.unique(sample, return_counts=True)
+    if not 1 < len(values) <= len(sample) / 2:
+        return 0.0
+    commonest = values[counts.argmax()]
+    resolution = float(np.diff(values[counts > 1] if (counts > 1).sum() > 1 else values).min())
+    steps = (sample - commonest) / resolution
+    on_lattice = np.mean(np.abs(steps - np.round(steps)) < _OFF_LATTICE) >= _ON_LATTICE
+    coarse = len(values) == 2 or resolution**2 > _COARSE * noise_variance(np.array(y))
+    return resolution if on_lattice and coarse else 0.0
+
+
+def _is_intermittent(y: Floats) -> bool:
+    """Whether most values are equal, as zeros are, and the others are noise rather than steps."""
+    others = y != np.median(y)
+    if 2 * others.sum() >= len(y) or len(np.unique(y[others])) < _FEWEST_OTHERS:
+        return False
+    return bool(np.mean(np.diff(y, prepend=np.inf)[others] != 0) > 0.5)
 
 
 @dataclass(frozen=True)
@@ -71,7 +103,7 @@ class Choice:
         found, model = self.found, self.found.fit.problem.model
         scale, noise = found.treatment.scale.name, "ar1" if model.rho else "iid"
         names = [one.cycle.name for one in found.treatment.season if one.cycle.name]
-        is_coarse = scale == "linear" and discrete.resolution_of(found.series.values)
+        is_coarse = scale == "linear" and _resolution_of(found.series.values)
         return {
             "covariates": found.series.covariates is not None,
             "trend": model.trend,
@@ -125,7 +157,7 @@ def _standing(found: Candidate, cleaned: Candidate) -> float:
     Outliers that are common belong to the noise, so setting them aside earns nothing. A series of
     mostly equal values can be fitted almost perfectly, so only its ranks have a likelihood.
     """
-    if found.treatment.scale.name != "rank" and discrete.is_intermittent(found.series.values):
+    if found.treatment.scale.name != "rank" and _is_intermittent(found.series.values):
         return np.finfo(float).max
     count = len(cleaned.treatment.aside)
     if count and count + len(cleaned.fit.cuts) > _COMMON * found.series.n_used:
@@ -174,7 +206,7 @@ def choose(trials: Trials, series: CheckedSeries) -> Choice:
         raise InputError(obstacle)
     is_auto = options.model == "auto"
     if is_auto:
-        coarse = discrete.resolution_of(series.values) if series.covariates is None else 0.0
+        coarse = _resolution_of(series.values) if series.covariates is None else 0.0
         base = replace(base, share=0.0, resolution=coarse)
     scale, doubts = scale_for(options.scale, series) if options.scale else (LINEAR, [])
     found = _seasonal(trials, SeasonSearch(trials, series, scale, base))

@@ -14,12 +14,12 @@ from typing import NamedTuple
 import numpy as np
 
 from fastgms.numerics.arrays import Floats, Ints
-from fastgms.series.changepoints.coefficients import residuals_of
 from fastgms.series.changepoints.intervals import OWN_LEVEL, Noise, inflation, likely_places
+from fastgms.series.changepoints.levels import residuals_of
 from fastgms.series.changepoints.linear.merging import merge_path
-from fastgms.series.changepoints.models.scaled import ScaledSeries
 from fastgms.series.changepoints.preparation import on_all_rows
 from fastgms.series.changepoints.problem import Model, SeriesFit
+from fastgms.series.changepoints.scaled import ScaledSeries
 from fastgms.series.dependence import innovations
 from fastgms.tables.series import CheckedSeries
 

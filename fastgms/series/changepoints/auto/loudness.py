@@ -8,9 +8,9 @@ import numpy as np
 from fastgms.numerics.arrays import Floats
 from fastgms.series.changepoints.auto.candidates import Candidate
 from fastgms.series.changepoints.auto.trials import Trials
-from fastgms.series.changepoints.models.scaled import ScaledSeries
 from fastgms.series.changepoints.preparation import on_all_rows
 from fastgms.series.changepoints.problem import Model
+from fastgms.series.changepoints.scaled import ScaledSeries
 from fastgms.series.scales import normal_scores
 from fastgms.tables.series import CheckedSeries
 

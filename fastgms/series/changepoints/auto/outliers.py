@@ -8,11 +8,11 @@ import numpy as np
 from fastgms.numerics.arrays import Floats, Ints
 from fastgms.series.changepoints.auto.candidates import Candidate
 from fastgms.series.changepoints.auto.trials import Trials
-from fastgms.series.changepoints.coefficients import coefficients
+from fastgms.series.changepoints.levels import coefficients
 from fastgms.series.changepoints.means.segments import noise_variance
-from fastgms.series.changepoints.models.scaled import ScaledSeries
 from fastgms.series.changepoints.passes import NO_MARKS
 from fastgms.series.changepoints.problem import Model, SeriesFit
+from fastgms.series.changepoints.scaled import ScaledSeries
 
 _BURST = 3  # among outliers, so many points in a row are outliers too
 _PRICE = 2.5  # of an outlier, in variances times log n: about what the criterion charges

@@ -12,10 +12,10 @@ from fastgms.runtime.threads import thread_map
 from fastgms.series.changepoints.auto.choice import Choice, choose
 from fastgms.series.changepoints.auto.joining import Standardised, joined, standardised
 from fastgms.series.changepoints.auto.trials import Trials
-from fastgms.series.changepoints.models.scaled import ScaledSeries
 from fastgms.series.changepoints.options import ChangepointOptions
 from fastgms.series.changepoints.preparation import Preparation, column_names, column_of
 from fastgms.series.changepoints.problem import Model, Problem, Run, SeriesFit, solve_asked
+from fastgms.series.changepoints.scaled import ScaledSeries
 from fastgms.tables.series import CheckedSeries
 
 

@@ -12,10 +12,10 @@ from fastgms.series.calendars import Cycle, Period, Timeline
 from fastgms.series.changepoints.auto.candidates import Candidate, posed
 from fastgms.series.changepoints.auto.trials import Trials
 from fastgms.series.changepoints.auto.waves import SLOW, find_waves, retuned, whole_periods
-from fastgms.series.changepoints.coefficients import coefficients
-from fastgms.series.changepoints.models.scaled import ScaledSeries
+from fastgms.series.changepoints.levels import coefficients
 from fastgms.series.changepoints.preparation import Treatment, on_scale, timeline_of
 from fastgms.series.changepoints.problem import Model
+from fastgms.series.changepoints.scaled import ScaledSeries
 from fastgms.series.scales import Scale
 from fastgms.series.seasons import (
     Season,

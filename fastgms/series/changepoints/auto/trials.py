@@ -7,13 +7,13 @@ import numpy as np
 
 from fastgms.numerics.arrays import Ints
 from fastgms.runtime.threads import thread_map
-from fastgms.series.changepoints.coefficients import residuals_of
-from fastgms.series.changepoints.models.scaled import ScaledSeries
-from fastgms.series.changepoints.models.serial import AR1_MIN_LENGTH
+from fastgms.series.changepoints.levels import residuals_of
 from fastgms.series.changepoints.options import ChangepointOptions
 from fastgms.series.changepoints.passes import NO_MARKS
 from fastgms.series.changepoints.problem import Model, Problem, Run, SeriesFit, best_of
+from fastgms.series.changepoints.scaled import ScaledSeries
 from fastgms.series.changepoints.search import Outcome
+from fastgms.series.changepoints.serial import AR1_MIN_LENGTH
 from fastgms.series.dependence import RHOS, nearest_rho
 
 SHORTEST_LINE = 5  # points; a line through fewer takes up a single outlier
