@@ -14,6 +14,11 @@ from fastgms.series.changepoints.auto.prepared import search_prepared
 from fastgms.series.changepoints.effects import importance
 from fastgms.series.changepoints.fit import build_result
 from fastgms.series.changepoints.means.batch import search_rows
+from fastgms.series.changepoints.models import (
+    DISTRIBUTION,
+    MEAN,
+    SPREAD,
+)
 from fastgms.series.changepoints.options import ChangepointOptions
 from fastgms.series.changepoints.preparation import Preparation
 from fastgms.series.changepoints.problem import Model, Problem, Run, SeriesFit, solve_asked
@@ -22,6 +27,8 @@ from fastgms.series.changepoints.scaled import ScaledSeries
 from fastgms.series.changepoints.search import Outcome
 from fastgms.series.changepoints.spread import search_distribution, search_spread
 from fastgms.tables.series import CheckedSeries
+
+_OWN_SEARCHES = {SPREAD: search_spread, DISTRIBUTION: search_distribution}
 
 
 def _without_small_changes(
@@ -48,27 +55,23 @@ def _without_small_changes(
     return replace(noting(result, [note]), exact=False, gap=gap, _by_dimension=best._by_dimension)
 
 
-def _search(
+def _search_levels(
     series: CheckedSeries, options: ChangepointOptions, run: Run
-) -> tuple[SeriesFit, Preparation | None, ChangepointsResult | None]:
-    """The fit that the options call for, with the other arguments of `build_result`."""
-    if options.model == "spread":
-        return search_spread(series, options, run)
-    if options.model == "distribution":
-        return *search_distribution(series, options, run), None
+) -> tuple[SeriesFit, Preparation]:
+    """The changes of level, after any preparation that the options call for."""
     if options.is_prepared:
-        return *search_prepared(series, options, run), None
+        return search_prepared(series, options, run)
     model = Model.asked(options)
-    return solve_asked(ScaledSeries(series, model.trend), model, options, run), None, None
+    return solve_asked(ScaledSeries(series, model.trend), model, options, run), Preparation(series)
 
 
 def find_one(series: CheckedSeries, options: ChangepointOptions, run: Run) -> ChangepointsResult:
     """Fit the model that the options name to one series. Its doubts are in the result's notices."""
     options.check_supported(series)
-    fit, prepared, centre = _search(series, options, run)
+    fit, prepared = _OWN_SEARCHES.get(options.kind, _search_levels)(series, options, run)
 
     def build(fit: SeriesFit) -> ChangepointsResult:
-        return build_result(series, fit, run.control, prepared, centre, options.model)
+        return build_result(series, fit, run.control, prepared, options.kind)
 
     least = options.least_effect
     return _without_small_changes(fit, build, *least) if least else build(fit)
@@ -111,6 +114,8 @@ def find_batch(
     together = short and options.is_plain and not control.expired()
     fits, run = _search_together(items, options) if together else {}, Run(control, alone)
     return {
-        i: build_result(item, fits[i], control) if i in fits else find_one(item, options, run)
+        i: build_result(item, fits[i], control, Preparation(item), MEAN)
+        if i in fits
+        else find_one(item, options, run)
         for i, item in items.items()
     }

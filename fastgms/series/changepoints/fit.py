@@ -1,10 +1,13 @@
-"""Builds a result from the marks that a search found: the refit, its scores and its notices."""
+"""Builds a result from the marks that a search found: the refit, its scores and its notices.
+
+Plain steps in the caller's own rows are refitted by `_refit_steps`, and all else by `_refit_any`.
+"""
 
 import math
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import reduce
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -12,13 +15,17 @@ from fastgms.notices import Notice, notice
 from fastgms.numerics.arrays import Floats, Ints
 from fastgms.penalty.scores import relative_gap, scored
 from fastgms.report.text import spell
-from fastgms.result import Result
 from fastgms.runtime.control import Control, unproved_note
 from fastgms.series.changepoints.doubts import dependence, doubts_of_steps, lone_points
 from fastgms.series.changepoints.intervals import Noise, Searched, inflation
 from fastgms.series.changepoints.levels import Levels, coefficients, refit, residuals_of
 from fastgms.series.changepoints.linear.merging import merge_path, without
 from fastgms.series.changepoints.means.segments import describe, fill_steps
+from fastgms.series.changepoints.models import (
+    MEAN,
+    TREND,
+    ModelKind,
+)
 from fastgms.series.changepoints.passes import NO_MARKS
 from fastgms.series.changepoints.preparation import Preparation, Treatment, column_names, column_of
 from fastgms.series.changepoints.problem import Problem, SeriesFit
@@ -31,38 +38,58 @@ _FAR_BEYOND = 2.0  # times the largest other residual of its segment: a last row
 _FEWEST_BEFORE, _MOST_BEFORE = 20, 1000  # rows of that segment, to compare it with
 
 
-class _Description(NamedTuple):
-    """A refitted model: its RSS, the rise in that without each cut, and fields of the result.
+class _Refit(NamedTuple):
+    """A refitted model. The defaults are those of plain steps.
 
-    ``rss`` and ``losses`` are in the units of the search. ``misfit`` has any doubt that the model
-    fits.
+    ``rss`` and ``losses``, its rise without each cut, are in the units of the search. ``misfit``
+    has any doubt that the model fits. The rest is as in `ChangepointsResult`.
     """
 
     rss: float
     losses: Floats
-    fields: dict[str, Any]
     misfit: list[Notice]
+    means: Floats
+    coef: Floats
+    rows: tuple[Floats, Floats]  # the fit and the residuals
+    log_coef: Floats | None = None
+    trend: bool = False
+    terms: tuple[str, ...] = ()
+    searched: Searched | None = None
+    treatments: tuple[Treatment, ...] = ()
 
 
-def _describe_steps(fit: SeriesFit) -> _Description:
+def _is_steps(series: CheckedSeries, fit: SeriesFit, prepared: Preparation) -> bool:
+    """Whether the fit is one mean in each segment of the caller's own values and rows."""
+    problem, model = fit.problem, fit.problem.model
+    if prepared.treatments and (model.share or model.resolution):
+        return False
+    return problem.is_plain and series.y.ndim == 1 and problem.scaled.series is series
+
+
+def _should_fit(fit: SeriesFit, prepared: Preparation) -> bool:
+    """Whether misfit deserves a doubt: the caller named the model, and asked for every change."""
+    return not (fit.problem.model.share or prepared.automatic)
+
+
+def _refit_steps(fit: SeriesFit, prepared: Preparation) -> _Refit:
     """Refit the default model, in a few passes over the rows and with no regression table."""
     scaled, cuts = fit.problem.scaled, fit.cuts
     series, y = scaled.series, scaled.y[:, 0]
     means, losses, rss = describe(y, cuts)
     rss *= fit.outcome.score > 0  # what is left of a perfect fit is rounding
-    misfit = doubts_of_steps(y, cuts, means, rss, fit.outcome.score)
+    misfit = []
+    if _should_fit(fit, prepared):
+        misfit = doubts_of_steps(y, cuts, means, rss, fit.outcome.score)
     means /= scaled.scales[0]
     fitted, residuals = np.empty(len(series.y)), np.empty(len(series.y))
+    starts = series.starting_rows(cuts)
     if series.order is None:
-        fill_steps(series.y, series.starting_rows(cuts), means, fitted, residuals)
+        fill_steps(series.y, starts, means, fitted, residuals)
     else:
         place = np.argsort(series.order)
-        fill_steps(
-            series.y[series.order], place[series.starting_rows(cuts)], means, fitted, residuals
-        )
+        fill_steps(series.y[series.order], place[starts], means, fitted, residuals)
         fitted, residuals = fitted[place], residuals[place]
-    fields = {"means": means, "coef": means[:, None], "_fit": (fitted, residuals)}
-    return _Description(rss, losses, fields, misfit)
+    return _Refit(rss, losses, misfit, means, means[:, None], (fitted, residuals))
 
 
 def _misfit(fit: SeriesFit, residuals: Floats) -> list[Notice]:
@@ -83,70 +110,64 @@ def _misfit(fit: SeriesFit, residuals: Floats) -> list[Notice]:
     return lone_points(n_lone, len(cuts)) or dependence(correlation, noise.size, dimension)
 
 
-def _levels(fit: SeriesFit, prepared: Preparation | None, centre: Result | None) -> Levels:
-    """The fit in the caller's units. Changes of spread have theirs in the result ``centre``."""
-    if prepared is None:
-        return coefficients(fit.problem.scaled, fit.problem.model, fit.cuts, fit.outliers)
-    if centre is None:
+def _levels(fit: SeriesFit, prepared: Preparation) -> Levels:
+    """The fit in the caller's units. Changes of spread keep that of their centre."""
+    if centre := prepared.centre:
+        level = replace(prepared.cleaned, y=centre.fitted, covariates=None)
+        return refit(level, [Treatment()], fit.cuts)._replace(fitted=centre.fitted[:, None])
+    if prepared.treatments:
         return refit(prepared.cleaned, prepared.treatments, fit.cuts, fit.outliers)
-    level = replace(prepared.cleaned, y=centre.fitted, covariates=None)
-    return refit(level, [Treatment()], fit.cuts)._replace(fitted=centre.fitted[:, None])
+    return coefficients(fit.problem.scaled, fit.problem.model, fit.cuts, fit.outliers)
 
 
-def _describe(
-    series: CheckedSeries, fit: SeriesFit, prepared: Preparation | None, centre: Result | None
-) -> _Description:
+def _refit_any(series: CheckedSeries, fit: SeriesFit, prepared: Preparation) -> _Refit:
     """Refit any model as a regression in each segment.
 
     The RSS is of the rows that were searched, and the levels are in the caller's units.
     """
-    problem, cuts = fit.problem, fit.cuts
-    scaled, rows = problem.scaled, problem.rows()
+    problem, scaled, rows = fit.problem, fit.problem.scaled, fit.problem.rows()
     path, _, losses = merge_path(rows, fit.marks)
     rss = float(path[-1]) * bool(path[-1] > problem.floor)
-    means, coef, log_coef, fitted = _levels(fit, prepared, centre)
+    means, coef, log_coef, fitted = _levels(fit, prepared)
     residuals = series.y.reshape(fitted.shape) - fitted
-    if not rss and not (prepared and prepared.joined):
+    if not rss and not prepared.joined:
         check_perfect_fit(series, residuals)
-    treatments = prepared.treatments if prepared and not centre else ()
-    trend = any(one.trend for one in treatments) if prepared else problem.model.trend
+
+    # The noise is judged on the values that were searched.
     freedom = scaled.y.size - problem.base - problem.step * len(fit.marks)
     noise = Noise(rss / freedom, (problem.floor + problem.offset) / freedom)
-    if prepared is None or not (prepared.joined or any(not one.keeps_values for one in treatments)):
+    if prepared.keeps_values:
         left = (scaled.series.used(residuals) * scaled.scales)[:, scaled.scales > 0]
-        treatments = ()
     else:
         left = residuals_of(fit)
         noise = noise._replace(inflation=inflation(left * np.sqrt(rows.weights)[:, None]))
-    misfit = _misfit(fit, left) if rss and not (prepared and prepared.automatic) else []
+    misfit = _misfit(fit, left) if rss and _should_fit(fit, prepared) else []
+    searched = Searched(without(rows, fit.outliers), scaled.series.rows, noise, prepared.own_places)
+
+    # A result keeps only the treatments that it must undo. A centre has its own, and the terms.
+    treatments = () if prepared.keeps_values or prepared.centre else prepared.treatments
+    trend = any(one.trend for one in treatments) if treatments else problem.model.trend
+    given = ScaledSeries(column_of(series, 0)) if treatments else scaled
+    terms = [] if prepared.centre else given.listed(trend)
+
     if series.y.ndim == 1:
         means, coef, log_coef = means[:, 0], coef[:, 0], log_coef[:, 0]
         fitted, residuals = fitted[:, 0], residuals[:, 0]
     elif coef.shape[2] == 1:
         coef, log_coef = means, log_coef[:, :, 0]
-    terms = (
-        []
-        if centre
-        else (ScaledSeries(column_of(series, 0)) if treatments else scaled).listed(trend)
+    return _Refit(
+        rss,
+        losses[: len(fit.cuts)],
+        misfit,
+        means,
+        coef,
+        (fitted, residuals),
+        log_coef if any(one.scale.name == "log" for one in treatments) else None,
+        trend,
+        tuple(regressor.name for regressor in terms),
+        searched,
+        treatments,
     )
-    fields = {
-        "model": "trend" if trend else "mean",
-        "means": means,
-        "coef": coef,
-        "log_coef": log_coef if any(one.scale.name == "log" for one in treatments) else None,
-        "_fit": (fitted, residuals),
-        "_terms": tuple(regressor.name for regressor in terms),
-        "_names": column_names(series),
-        "_searched": Searched(
-            without(rows, fit.outliers),
-            scaled.series.rows,
-            noise,
-            prepared.own_places if prepared else None,
-        ),
-        "_treatments": treatments,
-        "_centre": centre,
-    }
-    return _Description(rss, losses[: len(cuts)], fields, misfit)
 
 
 def _too_early(
@@ -171,20 +192,18 @@ def _too_early(
     return [notice("model.too_early_to_tell", place=place)]
 
 
-def _model_notes(fit: SeriesFit, prepared: Preparation | None) -> Iterator[Notice]:
+def _model_notes(fit: SeriesFit, prepared: Preparation) -> Iterator[Notice]:
     """Remarks on what was fitted, where that is more than one mean in each segment."""
     scaled, model, series = fit.problem.scaled, fit.problem.model, fit.problem.scaled.series
-    automatic = prepared is not None and prepared.automatic
-    if prepared is not None:
-        yield from prepared.notices
-    if model.rho and not automatic:
+    yield from prepared.notices  # those of an automatic choice tell of a column's rho and share
+    if model.rho and not prepared.automatic:
         yield notice("model.ar1_noise", rho=model.rho)
-    if model.share and (not automatic or (prepared and prepared.joined)):
+    if model.share and (prepared.joined or not prepared.automatic):
         yield notice("model.share_for_each_change", percent=100 * model.share)
-    given = ScaledSeries(column_of(prepared.cleaned, 0)) if prepared and prepared.joined else scaled
+    given = ScaledSeries(column_of(prepared.cleaned, 0)) if prepared.joined else scaled
     if given.series.covariates is not None and (idle := given.regressors(model.trend)[1]):
         yield notice("data.redundant_covariates", names=idle)
-    if (prepared.cleaned if prepared else series).y.ndim > 1:
+    if prepared.cleaned.y.ndim > 1:
         yield notice("model.columns_scaled")
         if constant := np.flatnonzero(scaled.scales == 0).tolist():
             names = [series.names[j] for j in constant] if series.names else constant
@@ -198,7 +217,7 @@ def _collection_doubts(problem: Problem, count: int) -> Iterator[Notice]:
             "model.changes_on_bound",
             count=count,
             outliers=problem.model.outliers,
-            automatic=problem.options.model not in ("mean", "trend"),
+            automatic=problem.options.kind.automatic,
         )
     elif problem.model.outliers and count == problem.options.max_changes:
         yield notice("model.outliers_on_bound")
@@ -207,76 +226,77 @@ def _collection_doubts(problem: Problem, count: int) -> Iterator[Notice]:
         yield from problem.table.criterion.overfit_doubts(problem.table.n, index, count)
 
 
-def build_result(
-    series: CheckedSeries,
-    fit: SeriesFit,
-    control: Control,
-    prepared: Preparation | None = None,
-    centre: ChangepointsResult | None = None,
-    asked: str = "mean",
-) -> ChangepointsResult:
-    """Refit the winner, and score it afresh. ``control`` says why a search has no proof.
-
-    ``asked`` is the option ``model``. For changes of spread, ``centre`` has the level.
-    """
-    problem, outcome, cuts, count = fit.problem, fit.outcome, fit.cuts, len(fit.marks)
-    scaled, model, table, unit = problem.scaled, problem.model, problem.table, problem.scaled.unit
-    steps = problem.is_plain and series.y.ndim == 1 and scaled.series is series
-    steps &= prepared is None or not (model.share or model.resolution)
-    rss, losses, fields, misfit = (
-        _describe_steps(fit) if steps else _describe(series, fit, prepared, centre)
-    )
-    if asked in ("spread", "distribution"):
-        fields["model"] = asked
-
+def _scores(fit: SeriesFit, found: _Refit) -> dict[str, Any]:
+    """The fields of the result that come from the penalty table."""
+    problem, count, bounds = fit.problem, len(fit.marks), fit.outcome.bounds
+    table, unit = problem.table, problem.scaled.unit
     rows, row = table.row(count)
-    fields |= scored(table.n, rss * unit, rows, row)
-    charged = rss + problem.offset + problem.surcharge * len(cuts)
-    fields["criterion"] = criterion = charged * unit * float(rows.factor[row])
+    scores = scored(table.n, found.rss * unit, rows, row)
+    charged = found.rss + problem.offset + problem.surcharge * len(fit.cuts)
+    criterion = charged * unit * float(rows.factor[row])
     # A change's gain is the criterion without it, at one count fewer, less the winner's.
     rows, row = table.row(max(count - 1, 0))
     factor = unit * float(rows.factor[row])
-    gains = losses + factor  # they stay infinite if the penalty bars that count
+    gains = found.losses + factor  # they stay infinite if the penalty bars that count
     if factor < math.inf:
-        gains = (charged - problem.surcharge + losses) * factor - criterion
+        gains = (charged - problem.surcharge + found.losses) * factor - criterion
+    known = None if bounds is None else table.by_dimension(bounds[0], bounds[1], count, unit)
+    return scores | {"criterion": criterion, "gains": gains, "_by_dimension": known}
 
-    finished, treatments = (prepared.finished, prepared.treatments) if prepared else (True, ())
-    exact, least = outcome.least == math.inf and finished, outcome.least if finished else 0.0
-    gap = 0.0 if exact else relative_gap(least * unit, criterion)
+
+def build_result(
+    series: CheckedSeries, fit: SeriesFit, control: Control, prepared: Preparation, kind: ModelKind
+) -> ChangepointsResult:
+    """Refit the winner of a search under this ``kind`` of model, and score it afresh.
+
+    ``control`` says why a search has no proof.
+    """
+    problem, outcome, treatments = fit.problem, fit.outcome, prepared.treatments
+    scaled, model, axis = problem.scaled, problem.model, series.axis
+    is_steps = _is_steps(series, fit, prepared)
+    found = _refit_steps(fit, prepared) if is_steps else _refit_any(series, fit, prepared)
+    scores = _scores(fit, found)
+    if model.trend or (kind.automatic and model.rho):  # wrong distances make a line look like that
+        series.check_spacing()
+
+    least = outcome.least if prepared.finished else 0.0
+    exact = least == math.inf
+    gap = 0.0 if exact else relative_gap(least * scaled.unit, scores["criterion"])
+    outliers = reduce(np.union1d, (one.aside for one in treatments), NO_MARKS)
+    if model.outliers:
+        outliers = np.sort(series.used(np.arange(len(series.y)))[fit.outliers])
+
     notices = [*series.notes, *_model_notes(fit, prepared)]
     if not exact:
         cause = notice("part.too_many_states") if outcome.out_of_room else control.cause()
         notices.append(unproved_note(cause, gap))
-    notices += _collection_doubts(problem, count)
-    if not (model.share or (prepared and prepared.automatic)):
-        notices += misfit
-    if model.trend or (asked == "auto" and model.rho):  # wrong distances make a line look like that
-        series.check_spacing()
-    notices += series.doubts
+    notices += [*_collection_doubts(problem, len(fit.marks)), *found.misfit, *series.doubts]
+    notices += _too_early(series, fit, outliers, None if is_steps else found.rows[1])
 
-    changepoints, axis = scaled.series.starting_rows(cuts), series.axis
-    outliers = reduce(np.union1d, (one.aside for one in treatments), NO_MARKS)
-    if model.outliers:
-        outliers = np.sort(series.used(np.arange(len(series.y)))[fit.outliers])
-    notices += _too_early(series, fit, outliers, None if steps else fields["_fit"][1])
+    changepoints = scaled.series.starting_rows(fit.cuts)
     scales = {one.scale.name for one in treatments} or {"linear"}
-    if outcome.bounds is not None:
-        fields["_by_dimension"] = table.by_dimension(
-            outcome.bounds[0], outcome.bounds[1], count, unit
-        )
     return ChangepointsResult(
-        **fields,
-        penalty_name=table.criterion.name,
+        **scores,
+        penalty_name=problem.table.criterion.name,
         exact=exact,
         gap=gap,
         notices=tuple(notices),
         changepoints=changepoints,
         locations=changepoints if axis is None else axis.labels(axis.values[changepoints]),
-        gains=gains,
-        rho=max((one.rho for one in treatments), key=abs, default=model.rho),
+        model=(kind if kind.has_spread else TREND if found.trend else MEAN).name,
         scale=scales.pop() if len(scales) == 1 else "mixed",
+        means=found.means,
+        coef=found.coef,
+        log_coef=found.log_coef,
         outliers=outliers,
-        period=prepared.period if prepared else None,
+        rho=max((one.rho for one in treatments), key=abs, default=model.rho),
+        period=prepared.period,
+        _fit=found.rows,
         _axis=axis,
+        _terms=found.terms,
         _min_length=problem.min_length,
+        _names=column_names(series),
+        _searched=found.searched,
+        _treatments=found.treatments,
+        _centre=cast("ChangepointsResult | None", prepared.centre),
     )

@@ -12,6 +12,11 @@ from fastgms.penalty.criteria import Criterion
 from fastgms.penalty.table import CountTable
 from fastgms.series.calendars import Period, check_periods
 from fastgms.series.changepoints.budgets import DEFAULT_BUDGETS, ChangepointBudgets
+from fastgms.series.changepoints.models import (
+    MEAN,
+    MODELS,
+    ModelKind,
+)
 from fastgms.tables.series import CheckedSeries
 
 
@@ -49,13 +54,17 @@ class ChangepointOptions:
             raise refusal("option.min_share", got=repr(share))
         if self.max_changes is not None and (self.n_changes or 0) > self.max_changes:
             raise refusal("option.changes_above_bound", count=self.n_changes)
-        if self.model not in ("mean", "trend") and (self.outliers or self.noise != "iid"):
+        if self.kind.automatic and (self.outliers or self.noise != "iid"):
             raise refusal("option.decided_by_auto", outliers=self.outliers, model=self.model)
         if self.scale is not None:
             check_choice("scale", self.scale, Scale)
         check_periods(self.period)
         if self.least_effect and self.n_changes is not None:
             raise refusal("option.min_effect_unsupported", argument="n_changes")
+
+    @property
+    def kind(self) -> ModelKind:
+        return MODELS[self.model]
 
     @property
     def periods(self) -> tuple[Period, ...] | None:
@@ -78,7 +87,7 @@ class ChangepointOptions:
     @property
     def is_prepared(self) -> bool:
         """Whether the series is given a scale, a season or a model before it is searched."""
-        return self.model == "auto" or self.scale not in (None, "linear") or bool(self.periods)
+        return self.kind.automatic or self.scale not in (None, "linear") or bool(self.periods)
 
     @property
     def is_plain(self) -> bool:
@@ -90,12 +99,12 @@ class ChangepointOptions:
             self.min_effect,
             self.is_prepared,
         )
-        return (self.model, self.noise) == ("mean", "iid") and not any(extras)
+        return self.kind is MEAN and self.noise == "iid" and not any(extras)
 
     def _conflict_with_outliers(self, series: CheckedSeries) -> dict[str, Any] | None:
         """The first thing that rules out ``outliers=True``, as a field of the refusal."""
         conflicts: list[tuple[bool, dict[str, Any]]] = [
-            (self.model == "trend", {"model": self.model}),
+            (self.kind.trend, {"model": self.model}),
             (self.noise == "ar1", {"noise": self.noise}),
             (series.covariates is not None, {"argument": "covariates"}),
             (series.y.ndim > 1, {"columns": True}),
@@ -109,7 +118,7 @@ class ChangepointOptions:
         if self.outliers and (conflict := self._conflict_with_outliers(series)):
             auto_can = series.y.ndim == 1 and series.covariates is None
             raise refusal("option.outliers_unsupported", auto_can=auto_can, **conflict)
-        if self.model in ("spread", "distribution") and series.y.ndim > 1:
+        if self.kind.has_spread and series.y.ndim > 1:
             raise refusal("option.spread_of_columns", model=self.model)
         if self.least_effect and series.covariates is not None:
             raise refusal("option.min_effect_unsupported", argument="covariates")

@@ -1,5 +1,6 @@
 """What is done to a series before its search, and is undone for its result."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -7,10 +8,11 @@ import numpy as np
 
 from fastgms.notices import Notice
 from fastgms.numerics.arrays import Floats, Ints
+from fastgms.result import Result
 from fastgms.series.calendars import Timeline
 from fastgms.series.changepoints.passes import NO_MARKS
 from fastgms.series.scales import LINEAR, Scale, normal_scores
-from fastgms.series.seasons import Pattern, season_at
+from fastgms.series.seasons import Season, season_at
 from fastgms.tables.series import CheckedSeries
 
 
@@ -18,9 +20,7 @@ class Treatment(NamedTuple):
     """How one column is fitted, apart from its changes. Results pickle these fields."""
 
     scale: Scale = LINEAR
-    season: tuple[
-        Pattern, ...
-    ] = ()  # on that scale; but in a result, that of ranks is in y's units
+    season: Season = ()  # on that scale; but in a result, that of ranks is in y's units
     aside: Ints = NO_MARKS  # the caller's rows that are outliers
     trend: bool = False
     rho: float = 0.0
@@ -31,20 +31,26 @@ class Treatment(NamedTuple):
 
 
 class Preparation(NamedTuple):
-    """How a search's series came from the caller's.
+    """How a search's series came from the caller's. Without ``treatments``, it is the caller's.
 
     ``cleaned`` is the caller's series without the outliers. One column loses their rows. Several
     columns have their own fit in place of each, as the others still need the row.
     """
 
     cleaned: CheckedSeries
-    treatments: tuple[Treatment, ...]
-    notices: list[Notice]
+    treatments: tuple[Treatment, ...] = ()
+    notices: Sequence[Notice] = ()
     period: float | None = None  # in rows
     automatic: bool = False  # whether the model was chosen from the data
     finished: bool = True  # whether every model was tried in time
-    joined: bool = False  # whether the search saw the columns of `auto.joining`
-    own_places: Ints | None = None  # then as in `Searched`
+    joined: bool = False  # whether the search saw the columns of `auto.joining`, or ranked sizes
+    own_places: Ints | None = None  # for joined columns, as in `Searched`
+    centre: Result | None = None  # the level that changes of spread lie around
+
+    @property
+    def keeps_values(self) -> bool:
+        """Whether the search saw the caller's own values, though perhaps not all of them."""
+        return not self.joined and all(one.keeps_values for one in self.treatments)
 
 
 def timeline_of(series: CheckedSeries, used: bool = True) -> Timeline:
@@ -75,11 +81,9 @@ def on_all_rows(series: CheckedSeries, values: Floats) -> CheckedSeries:
 
 def on_scale(series: CheckedSeries, scale: Scale) -> tuple[Floats, float]:
     """The used values of one column on a scale, and the variance that tied ranks have lost."""
-    return (
-        normal_scores(series.values)
-        if scale.name == "rank"
-        else (scale.forward(series.values), 0.0)
-    )
+    if scale.name == "rank":
+        return normal_scores(series.values)
+    return scale.forward(series.values), 0.0
 
 
 def treated(series: CheckedSeries, treatment: Treatment) -> tuple[CheckedSeries, float]:

@@ -52,7 +52,7 @@ class Model:
     def asked(cls, options: ChangepointOptions) -> "Model":
         """The model that the options name, under independent noise."""
         share = float(options.min_share or 0)
-        return cls(options.model == "trend", 0.0, options.outliers, options.min_length, share)
+        return cls(options.kind.trend, 0.0, options.outliers, options.min_length, share)
 
     @property
     def is_bare(self) -> bool:

@@ -1,7 +1,7 @@
 """The result of a change-point selection."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -90,27 +90,22 @@ class ChangepointsResult(Result):
 
     changepoints: Ints
     locations: Array
-    model: str = "mean"
-    scale: str = "linear"
+    model: str
+    scale: str
     means: Floats
-    coef: Floats = field(default_factory=lambda: np.empty((0, 1)))
-    log_coef: Floats | None = None
-    outliers: Ints = field(default_factory=lambda: np.empty(0, np.int64))
+    coef: Floats
+    log_coef: Floats | None
+    outliers: Ints
     gains: Floats
-    rho: float = 0.0
-    period: float | None = None
-    _axis: Axis | None = None
-    _terms: tuple[str, ...] = ()  # the names of the regressors
-    _min_length: int = 1
-    _names: tuple[str, ...] = ()  # of the columns of a 2-D y
-    _searched: Searched | None = None  # None for the paper's model, whose rows are y itself
-    _treatments: tuple[Treatment, ...] = ()  # by column; none if y was searched as it is
-    _centre: "ChangepointsResult | None" = None  # the level that changes of spread lie around
-
-    def __post_init__(self) -> None:
-        if not self.coef.size:
-            object.__setattr__(self, "coef", np.reshape(self.means, (len(self.means), -1)))
-        super().__post_init__()
+    rho: float
+    period: float | None
+    _axis: Axis | None
+    _terms: tuple[str, ...]  # the names of the regressors
+    _min_length: int
+    _names: tuple[str, ...]  # of the columns of a 2-D y
+    _searched: Searched | None  # None for the paper's model, whose rows are y itself
+    _treatments: tuple[Treatment, ...]  # by column; none if y was searched as it is
+    _centre: "ChangepointsResult | None"  # the level that changes of spread lie around
 
     @property
     def _has_trend(self) -> bool:

@@ -17,10 +17,13 @@ from fastgms.series.changepoints.auto.loudness import SHORTEST_SPREAD, ranked
 from fastgms.series.changepoints.auto.prepared import choose_each, preparation, search_joined
 from fastgms.series.changepoints.fit import build_result
 from fastgms.series.changepoints.levels import segment_of_rows
+from fastgms.series.changepoints.models import (
+    AUTO,
+    MEAN,
+)
 from fastgms.series.changepoints.options import ChangepointOptions
 from fastgms.series.changepoints.preparation import Preparation
 from fastgms.series.changepoints.problem import Model, Problem, Run, SeriesFit
-from fastgms.series.changepoints.result import ChangepointsResult
 from fastgms.series.changepoints.scaled import largest_magnitude
 from fastgms.series.dependence import innovations, notable_correlation
 from fastgms.series.scales import LINEAR
@@ -31,7 +34,7 @@ _DIGITS = 10  # of a residual, relative to the largest value: the rest is roundi
 
 def _level_options(options: ChangepointOptions) -> ChangepointOptions:
     """The options for the level, which the bounds on the changes of spread do not concern."""
-    free = replace(options, model="auto", min_length=1, min_share=None, min_effect=None)
+    free = replace(options, model=AUTO.name, min_length=1, min_share=None, min_effect=None)
     return replace(free, n_changes=None, max_changes=None)
 
 
@@ -59,18 +62,21 @@ def _steps_around(level: Choice, options: ChangepointOptions, run: Run) -> Serie
 
 def search_spread(
     series: CheckedSeries, options: ChangepointOptions, run: Run
-) -> tuple[SeriesFit, Preparation, ChangepointsResult]:
-    """The changes of spread, and the result for the level that they are measured around."""
+) -> tuple[SeriesFit, Preparation]:
+    """The changes of spread. The preparation has the level that they are measured around."""
     free = _level_options(options)
     (level,) = choose_each(series, free, run)
     prepared = preparation(level.cleaned, [level], free, run)
-    centre = build_result(series, level.found.fit, run.control, prepared)
-    notes = [notice("model.spread_around_level", count=len(centre.changepoints) or None)]
+    centre = build_result(series, level.found.fit, run.control, prepared, MEAN)
+    note = notice("model.spread_around_level", count=len(centre.changepoints) or None)
     treatment = level.treatment if options.scale else level.treatment._replace(scale=LINEAR)
-    prepared = prepared._replace(
-        cleaned=series, treatments=(treatment,), notices=notes + prepared.notices, joined=True
+    return _steps_around(level, options, run), prepared._replace(
+        cleaned=series,
+        treatments=(treatment,),
+        notices=[note, *prepared.notices],
+        joined=True,
+        centre=replace(centre, notices=()),
     )
-    return _steps_around(level, options, run), prepared, replace(centre, notices=())
 
 
 def search_distribution(
@@ -84,5 +90,5 @@ def search_distribution(
     ]
     shortest = max(options.min_length, min(SHORTEST_SPREAD, len(used)))
     return search_joined(
-        series, [level], columns, replace(options, model="auto", min_length=shortest), run
+        series, [level], columns, replace(options, model=AUTO.name, min_length=shortest), run
     )

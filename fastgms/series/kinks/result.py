@@ -1,6 +1,6 @@
 """The result of a kink selection."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -66,20 +66,20 @@ class KinksResult(Result):
     knots: Array
     slopes: Floats
     level: int
-    grid: str = "dyadic"
-    scale: str = "linear"
-    rho: float = 0.0
-    outliers: Ints = field(default_factory=lambda: np.empty(0, np.int64))
-    coef: Floats = field(default_factory=lambda: np.empty(0))
+    grid: str
+    scale: str
+    rho: float
+    outliers: Ints
+    coef: Floats
     _axis: Axis
     _map: UnitMap
     _edges: Floats
     _values: Floats  # at the edges, on the scale, where any covariates are 0
-    _weights: Floats | None = None
-    _zero: float = 0.0  # what stands for 0 on the log scale
-    _covariates: Floats | None = None
-    _terms: tuple[str, ...] = ()  # their names
-    _pin: float | None = None  # the place of ``through``, in the grid's units
+    _weights: Floats | None
+    _zero: float  # what stands for 0 on the log scale
+    _covariates: Floats | None
+    _terms: tuple[str, ...]  # their names
+    _pin: float | None  # the place of ``through``, in the grid's units
 
     @property
     def _scale(self) -> Scale:

@@ -129,14 +129,14 @@ def _seasonal(trials: Trials, search: SeasonSearch) -> Candidate:
             raise refusal("option.period_without_room", count=found.model.fitted_before)
         return found
     plain = search.candidate(())
-    is_open = options.model == "auto" and options.periods is None
+    is_open = options.kind.automatic and options.periods is None
     return search.found(plain) if is_open and search.series.covariates is None else plain
 
 
 def _cleaned(trials: Trials, found: Candidate) -> Candidate:
     """The candidate without its outliers, where `auto` looks for those. Ranks have none."""
     is_simple = found.series.covariates is None and found.treatment.scale.name != "rank"
-    is_open = trials.options.model == "auto" and is_simple and not trials.is_late
+    is_open = trials.options.kind.automatic and is_simple and not trials.is_late
     return without_outliers(trials, found) if is_open else found
 
 
@@ -204,7 +204,7 @@ def choose(trials: Trials, series: CheckedSeries) -> Choice:
     options, base = trials.options, Model.asked(trials.options)
     if obstacle := Problem(ScaledSeries(series), base, options).obstacle():
         raise InputError(obstacle)
-    is_auto = options.model == "auto"
+    is_auto = options.kind.automatic
     if is_auto:
         coarse = _resolution_of(series.values) if series.covariates is None else 0.0
         base = replace(base, share=0.0, resolution=coarse)

@@ -41,13 +41,13 @@ def _notices(
     names, notes = column_names(series), []
     for items, columns in alike.items():
         facts = dict(items) | {"columns": [names[j] for j in columns] if names else None}
-        if options.model == "auto":
+        if options.kind.automatic:
             count = sum(len(choices[j].treatment.aside) for j in columns)
             notes.append(notice("model.automatic_choice", **facts, n_outliers=count or None))
         elif facts["period"]:
             wanted = {name: facts[name] for name in ("period", "cycles", "columns")}
             notes.append(notice("model.season_given", **wanted))
-    if options.scale not in (None, "linear") and options.model != "auto":
+    if options.scale not in (None, "linear") and not options.kind.automatic:
         notes.append(notice("model.on_scale", scale=options.scale))
     return notes + [doubt for choice in choices for doubt in choice.doubts]
 
@@ -72,7 +72,7 @@ def preparation(
         tuple(one.treatment for one in choices),
         _notices(series, choices, options) + _set_aside(choices, options),
         max(periods, default=None),
-        automatic=options.model == "auto",
+        automatic=options.kind.automatic,
         finished=not run.control.expired(),
     )
 
@@ -81,7 +81,7 @@ def _proved(choice: Choice, options: ChangepointOptions, run: Run) -> Choice:
     """The choice with the best fit of its model, within the caller's bounds on the changes."""
     found, fit = choice.found, choice.found.fit
     scaled = fit.problem.scaled
-    if options.model != "auto":
+    if not options.kind.automatic:
         return replace(
             choice, found=found._replace(fit=solve_asked(scaled, found.model, options, run))
         )
@@ -132,7 +132,7 @@ def search_prepared(
         choice = _proved(choices[0], options, run)
         fit, prepared = choice.found.fit, preparation(series, [choice], options, run)
         return fit, prepared._replace(cleaned=choice.cleaned, finished=finished)
-    if options.model == "auto" or options.scale == "rank":
+    if options.kind.automatic or options.scale == "rank":
         used = series.used(np.arange(len(series.y)))
         columns = [standardised(one.found.fit, used) for one in choices]
         return search_joined(series, choices, columns, options, run)

@@ -96,7 +96,7 @@ class Trials:
 
     def best(self, scaled: ScaledSeries, model: Model, dependent: bool = True) -> SeriesFit:
         """A good fit within what the options leave open: shape and noise, noise alone, or none."""
-        if self.options.model == "auto":
+        if self.options.kind.automatic:
             return self.structure(scaled, model, dependent)
         iid = self.one(scaled, model)
         serial = dependent and self.options.noise == "ar1" and 0 < iid.criterion < np.inf
