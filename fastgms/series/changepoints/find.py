@@ -1,17 +1,14 @@
 """Fits checked series: picks the search that the options call for, and builds the results."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
 from fastgms.notices import notice
 from fastgms.numerics.arrays import Ints
-from fastgms.penalty.scores import relative_gap
 from fastgms.result import noting
 from fastgms.runtime.control import Control
 from fastgms.series.changepoints.auto.prepared import search_prepared
-from fastgms.series.changepoints.effects import importance
 from fastgms.series.changepoints.fit import build_result
 from fastgms.series.changepoints.means.batch import search_rows
 from fastgms.series.changepoints.models import (
@@ -22,9 +19,10 @@ from fastgms.series.changepoints.models import (
 from fastgms.series.changepoints.options import ChangepointOptions
 from fastgms.series.changepoints.preparation import Preparation
 from fastgms.series.changepoints.problem import Model, Problem, Run, SeriesFit, solve_asked
-from fastgms.series.changepoints.result import ChangepointsResult
+from fastgms.series.changepoints.result import ChangepointsResult, in_place_of, segmentation_of
 from fastgms.series.changepoints.scaled import ScaledSeries
 from fastgms.series.changepoints.search import Outcome
+from fastgms.series.changepoints.sizes import importance
 from fastgms.series.changepoints.spread import search_distribution, search_spread
 from fastgms.tables.series import CheckedSeries
 
@@ -40,7 +38,7 @@ def _without_small_changes(
     once it adds up. What is left no longer minimises the criterion, and its gap says by how much.
     """
     best = result = build(fit)
-    while (sizes := importance(result, measure)).min(initial=np.inf) < least:
+    while (sizes := importance(segmentation_of(result), measure)).min(initial=np.inf) < least:
         padded = np.pad(sizes, 1, constant_values=np.inf)
         dropped = np.flatnonzero((sizes < least) & (sizes < padded[:-2]) & (sizes <= padded[2:]))
         fit = fit._replace(outcome=fit.outcome._replace(marks=np.delete(fit.marks, dropped)))
@@ -51,8 +49,7 @@ def _without_small_changes(
     note = notice(
         "model.small_changes_dropped", count=count, least=least, relative=measure == "percent"
     )
-    gap = relative_gap(best.criterion * (1 - best.gap), result.criterion)
-    return replace(noting(result, [note]), exact=False, gap=gap, _by_dimension=best._by_dimension)
+    return in_place_of(best, noting(result, [note]))
 
 
 def _search_levels(

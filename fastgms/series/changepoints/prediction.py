@@ -8,6 +8,7 @@ from fastgms.errors import refusal
 from fastgms.numerics.arrays import Floats
 from fastgms.series.calendars import Timeline
 from fastgms.series.changepoints.preparation import Treatment
+from fastgms.series.changepoints.segmentation import Segmentation
 from fastgms.series.covariates import new_covariates
 from fastgms.series.seasons import season_at
 from fastgms.tables.axis import Axis, as_axis
@@ -21,9 +22,8 @@ def _places(fitted: Axis, new: Axis) -> tuple[Floats, Floats]:
     rows = {label: row for row, label in reversed(list(enumerate(fitted.values.tolist())))}
     if unknown := [label for label in new.values.tolist() if label not in rows]:
         raise refusal("data.x_unknown_label", cell=unknown[0])
-    return np.array([rows[label] for label in new.values.tolist()], float), np.arange(
-        len(fitted.values), dtype=float
-    )
+    places = np.array([rows[label] for label in new.values.tolist()], float)
+    return places, np.arange(len(fitted.values), dtype=float)
 
 
 def _season(season: Floats, fitted: Floats, new: Floats, period: float) -> Floats:
@@ -42,26 +42,23 @@ def _season(season: Floats, fitted: Floats, new: Floats, period: float) -> Float
     return np.interp(ranks, known, season[known])
 
 
-def _segments_at(result: Any, at: Axis, others: Floats) -> Floats:
+def _segments_at(fit: Segmentation, at: Axis, others: Floats) -> Floats:
     """The regression of the segment that each place is in, by row and column of y.
 
     It is in logs for a column on that scale. ``others`` has the covariates.
     """
-    axis = result._axis or Axis(np.arange(len(result.fitted)))
+    axis, coef = fit.axis, fit.coef
     new, fitted = _places(axis, at)
-    coef = (
-        result.coef
-        if result.log_coef is None
-        else np.where(np.isnan(result.log_coef), result.coef, result.log_coef)
-    )
-    coef = coef.reshape(len(coef), -1, 1 + len(result._terms))
+    if fit.log_coef is not None:
+        coef = np.where(np.isnan(fit.log_coef), coef, fit.log_coef)
+    coef = coef.reshape(len(coef), -1, 1 + len(fit.terms))
     terms: list[Any] = [np.ones(len(new))]
-    if result._has_trend and axis.values.dtype.kind in "mM":
-        used = result._searched and result._searched.used
+    if fit.has_trend and axis.values.dtype.kind in "mM":
+        used = fit.searched.used if fit.searched else None
         terms.append(at.since((axis.values if used is None else axis.values[used]).min()))
-    elif result._has_trend:
+    elif fit.has_trend:
         terms.append(new if axis.is_text else at.values.astype(float))
-    segments = fitted[result.changepoints].searchsorted(new, "right")
+    segments = fitted[fit.changepoints].searchsorted(new, "right")
     return np.einsum("ick,ik->ic", coef[segments], np.column_stack([*terms, others]))
 
 
@@ -74,32 +71,27 @@ def _restored(treatment: Treatment, level: Floats, timeline: Timeline | None) ->
     return scale.inverse(scale.forward(level) + season) if np.ndim(season) else level
 
 
-def without_season(result: Any) -> Floats | None:
+def without_season(fit: Segmentation) -> Floats | None:
     """The fit at each row less its season; None without one, or if covariates are needed for it."""
-    if not any(one.season for one in result._treatments) or result._terms[result._has_trend :]:
+    if not any(one.season for one in fit.treatments) or fit.covariates:
         return None
-    n = len(result.fitted)
-    axis = result._axis or Axis(np.arange(n))
-    levels = _segments_at(result, axis, np.empty((n, 0))).T
-    found = [_restored(*pair, None) for pair in zip(result._treatments, levels, strict=True)]
-    return np.column_stack(found).reshape(result.fitted.shape)
+    levels = _segments_at(fit, fit.axis, np.empty((len(fit.fitted), 0))).T
+    found = [_restored(*pair, None) for pair in zip(fit.treatments, levels, strict=True)]
+    return np.column_stack(found).reshape(fit.fitted.shape)
 
 
-def predict(result: Any, x: Any, covariates: Any) -> Floats:
+def predict(fit: Segmentation, x: Any, covariates: Any) -> Floats:
     """`ChangepointsResult.predict`, for a vector ``x``."""
-    n = len(result.fitted)
-    axis = result._axis or Axis(np.arange(n))
+    n, axis = len(fit.fitted), fit.axis
     at = as_axis(x, allow_text=axis.is_text)
     new, fitted = _places(axis, at)
-    values = _segments_at(
-        result, at, new_covariates(covariates, result._terms[result._has_trend :], len(new))
-    )
+    values = _segments_at(fit, at, new_covariates(covariates, fit.covariates, len(new)))
     # The calendar is that of the fit's time zone, whichever the new dates are given in.
     places = Axis(new) if axis.is_text else Axis(at.values, axis.zone)
     timeline = Timeline(places, 0 if axis.is_text else axis.values[0])
-    for j, treatment in enumerate(result._treatments):
+    for j, treatment in enumerate(fit.treatments):
         values[:, j] = _restored(treatment, values[:, j], timeline)
-    if result.period and not result._treatments:  # stored before format 4, with no patterns
-        season = result.fitted.ravel() - _segments_at(result, axis, np.empty((n, 0)))[:, 0]
-        values[:, 0] += _season(season, fitted, new, result.period)
-    return values if result.fitted.ndim > 1 else values[:, 0]
+    if fit.period and not fit.treatments:  # stored before format 4, with no patterns
+        season = fit.fitted.ravel() - _segments_at(fit, axis, np.empty((n, 0)))[:, 0]
+        values[:, 0] += _season(season, fitted, new, fit.period)
+    return values if fit.fitted.ndim > 1 else values[:, 0]

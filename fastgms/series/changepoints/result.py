@@ -1,31 +1,23 @@
 """The result of a change-point selection."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from fastgms.numerics.arrays import Array, Flags, Floats, Ints
 from fastgms.options import check_level
+from fastgms.penalty.scores import relative_gap
 from fastgms.report.text import shorten, spell
 from fastgms.result import Result
-from fastgms.series.changepoints import display, effects
-from fastgms.series.changepoints.intervals import (
-    Noise,
-    Searched,
-    earliest_places,
-    from_outage_start,
-    inflation,
-    likely_places,
-    plain_rows,
-    widened,
-)
+from fastgms.series.changepoints import display, sizes
+from fastgms.series.changepoints.intervals import Searched
+from fastgms.series.changepoints.models import MODELS
 from fastgms.series.changepoints.prediction import predict
 from fastgms.series.changepoints.preparation import Treatment
+from fastgms.series.changepoints.segmentation import Segmentation
 from fastgms.storage.state import public
 from fastgms.tables.axis import Axis
-from fastgms.tables.series import binary_scale
 
 if TYPE_CHECKING:
     import polars as pl
@@ -107,35 +99,6 @@ class ChangepointsResult(Result):
     _treatments: tuple[Treatment, ...]  # by column; none if y was searched as it is
     _centre: "ChangepointsResult | None"  # the level that changes of spread lie around
 
-    @property
-    def _has_trend(self) -> bool:
-        return self.model == "trend" or any(one.trend for one in self._treatments)
-
-    def _order(self) -> Ints | None:
-        return None if self._axis is None else self._axis.order()
-
-    def _labels(self, rows: Ints) -> Array:
-        return rows if self._axis is None else self._axis.labels(self._axis.values[rows])
-
-    def _evidence(self) -> Searched:
-        """The rows and the noise that intervals are computed from.
-
-        The default model stores none, to save memory, so its rows are rebuilt from the fit.
-        """
-        if self._searched is not None:
-            return self._searched
-        y, order = self.fitted + self.residuals, self._order()
-        used = np.arange(len(y)) if order is None else order
-        used = used[~np.isnan(y[used])]
-        scale = binary_scale(np.abs(y[used]).max())
-        return Searched(plain_rows(y[used] * scale), used, Noise(self.sigma2 * scale**2))
-
-    def _cuts_among(self, used: Ints) -> Ints:
-        """The changes as positions among these rows, which are in the order of x."""
-        order = self._order()
-        rank = np.arange(len(self.fitted)) if order is None else np.argsort(order)
-        return rank[used].searchsorted(rank[self.changepoints])
-
     def predict(self, x: Any, covariates: Any = None) -> Floats:
         """Evaluate the fit. A segment lasts until the next begins, and the end ones go on.
 
@@ -167,7 +130,7 @@ class ChangepointsResult(Result):
         >>> gms.select_changepoints(y, np.arange(1800, 2000)).predict([1899.5, 2030]).round()
         array([0., 8.])
         """
-        fit = self._centre or self
+        fit = segmentation_of(self._centre or self)
         return predict(fit, [x], covariates)[0] if np.ndim(x) == 0 else predict(fit, x, covariates)
 
     def intervals(self, level: float = 0.95) -> Ints:
@@ -201,23 +164,7 @@ class ChangepointsResult(Result):
         >>> result.intervals().tolist()
         [[100, 100], [199, 201]]
         """
-        level = check_level(level)
-        if not self.changepoints.size:
-            return np.empty((0, 2), np.int64)
-        rows, used, noise, own_places = self._evidence()
-        used = np.arange(len(self.fitted)) if used is None else used
-        cuts = self._cuts_among(used)
-        if rows.skip:  # the filter has taken the dependence out
-            noise = noise._replace(inflation=1.0)
-        elif not (self._treatments or self._centre):  # or the residuals are not those searched
-            weighted = (self.residuals[used].T * np.sqrt(rows.weights)).T
-            noise = noise._replace(inflation=inflation(weighted))
-        likely = likely_places(rows, cuts, self._min_length, noise, level)
-        if own_places is not None:
-            likely = widened(likely, cuts, own_places, level, len(used))
-        first, last = likely.T
-        axis = self._axis or Axis(np.arange(len(self.fitted)))
-        return np.column_stack([from_outage_start(axis, used, first), axis.first_equal(used[last])])
+        return segmentation_of(self).intervals(check_level(level))
 
     def location_intervals(self, level: float = 0.95) -> Array:
         """Give the `intervals` in ``x``. One that starts after absent rows takes those in too.
@@ -245,10 +192,7 @@ class ChangepointsResult(Result):
         >>> gms.select_changepoints(y, np.r_[0:50, 80:130]).location_intervals().tolist()
         [[50, 80]]
         """
-        first, last = self.intervals(level).T
-        axis = self._axis or Axis(np.arange(len(self.fitted)))
-        ends = np.column_stack([earliest_places(axis, first), axis.values[last]])
-        return axis.labels(ends.ravel()).reshape(-1, 2)
+        return segmentation_of(self).location_intervals(check_level(level))
 
     def effects(self, level: float = 0.95) -> "pl.DataFrame":
         """Tabulate what changed, by how much, and between which two observations.
@@ -288,42 +232,22 @@ class ChangepointsResult(Result):
         >>> row["last_before"], row["first_after"], round(row["percent"])
         (49, 50, 10)
         """
-        return effects.table(self, check_level(level))
+        return sizes.table(segmentation_of(self), check_level(level))
 
     @property
     def moved(self) -> Flags:
         """Which columns moved at each change."""
-        return effects.moved(self)
+        return sizes.moved(segmentation_of(self))
 
     @property
     def spreads(self) -> Floats:
         """The root mean square of each segment's residuals."""
-        rows, columns = effects.segmented(self), range(len(self._names) or 1)
-        found = [effects.spreads(self, rows, j)[0] for j in columns]
-        return np.column_stack(found).reshape(self.means.shape)
-
-    def _segments(self) -> Iterator[dict[str, Any]]:
-        """The items of `segments`, one at a time, since the summary needs only the first few."""
-        order = self._order()
-        cuts = self.changepoints if order is None else np.argsort(order)[self.changepoints]
-        edges = np.concatenate([[0], cuts, [len(self.fitted)]])
-        ends = (edges[:-1], edges[1:] - 1)
-        first, last = (self._labels(rows if order is None else order[rows]) for rows in ends)
-        for i, (mean, coef) in enumerate(zip(self.means, self.coef, strict=True)):
-            yield {
-                "start": int(edges[i]),
-                "stop": int(edges[i + 1]),
-                "first": first[i],
-                "last": last[i],
-                "mean": mean.tolist(),
-                "coef": coef.tolist(),
-                "gain": float(self.gains[i - 1]) if i else None,
-            }
+        return sizes.spreads(segmentation_of(self))
 
     @property
     def segments(self) -> list[dict[str, Any]]:
         """The rows, the ends in x, the fit and the gain of each segment."""
-        return list(self._segments())
+        return list(segmentation_of(self).segments())
 
     def _headline(self) -> str:
         count, n_outliers = len(self.changepoints), len(self.outliers)
@@ -332,17 +256,50 @@ class ChangepointsResult(Result):
         return f"{count or 'no'} change{'s' * (count > 1)}{listed}{aside}"
 
     def _details(self) -> list[str]:
-        return display.details(self)
+        return display.details(segmentation_of(self))
 
     def _draw(self, ax: Any) -> None:
-        display.draw(self, ax)
+        display.draw(segmentation_of(self), ax)
 
     def _fields(self) -> dict[str, Any]:
         names = ["changepoints", "locations", "model", "means", "coef", "outliers", "gains", "rho"]
         names += ["period", "segments", "scale", "log_coef"]
         fields = {name: getattr(self, name) for name in names} | {"intervals": self.intervals()}
-        if self._names or self.model == "distribution":
+        fit = segmentation_of(self)
+        if len(fit.parts) > 1:
             fields["moved"] = self.moved
-        if self.model in ("spread", "distribution"):
+        if fit.kind.has_spread:
             fields["spreads"] = self.spreads
         return fields
+
+
+def segmentation_of(result: ChangepointsResult) -> Segmentation:
+    """A result's fit as plain data, for the modules that compute from it."""
+    return Segmentation(
+        kind=MODELS[result.model],
+        x=result._axis,
+        fitted=result.fitted,
+        residuals=result.residuals,
+        changepoints=result.changepoints,
+        means=result.means,
+        coef=result.coef,
+        log_coef=result.log_coef,
+        outliers=result.outliers,
+        gains=result.gains,
+        sigma2=result.sigma2,
+        scale=result.scale,
+        rho=result.rho,
+        period=result.period,
+        terms=result._terms,
+        names=result._names,
+        min_length=result._min_length,
+        searched=result._searched,
+        treatments=result._treatments,
+        centre=segmentation_of(result._centre) if result._centre else None,
+    )
+
+
+def in_place_of(best: ChangepointsResult, other: ChangepointsResult) -> ChangepointsResult:
+    """``other`` as the answer of the search that found ``best``: with its bounds, and no proof."""
+    gap = relative_gap(best.criterion * (1 - best.gap), other.criterion)
+    return replace(other, exact=False, gap=gap, _by_dimension=best._by_dimension)

@@ -10,14 +10,12 @@ from fastgms.options import check_choice, check_level
 from fastgms.report.text import shorten
 from fastgms.result import Result
 from fastgms.series.covariates import new_covariates
-from fastgms.series.kinks import display, effects
-from fastgms.series.kinks.intervals import likely_places
-from fastgms.series.kinks.lines import Points, interpolate
-from fastgms.series.kinks.positions import positions, spelled
+from fastgms.series.kinks import display
+from fastgms.series.kinks.broken_line import BrokenLine
+from fastgms.series.kinks.positions import spelled
 from fastgms.series.scales import Scale
 from fastgms.storage.state import public
 from fastgms.tables.axis import Axis, UnitMap, as_axis
-from fastgms.tables.series import binary_scale
 
 if TYPE_CHECKING:
     import polars as pl
@@ -81,10 +79,6 @@ class KinksResult(Result):
     _terms: tuple[str, ...]  # their names
     _pin: float | None  # the place of ``through``, in the grid's units
 
-    @property
-    def _scale(self) -> Scale:
-        return Scale(self.scale, self._zero)
-
     def predict(
         self, x: Any, covariates: Any = None, *, level: float | None = None, of: str = "observation"
     ) -> Floats:
@@ -132,7 +126,7 @@ class KinksResult(Result):
         u = self._map(as_axis(x))
         others = new_covariates(covariates, self._terms, len(u))
         level = None if level is None else check_level(level)
-        return effects.values_at(self, u, others, level, of == "observation")
+        return line_of(self).values_at(u, others, level, of == "observation")
 
     def effects(self, level: float = 0.95) -> "pl.DataFrame":
         """Tabulate the slope of each piece, and on the log scale its percent change.
@@ -167,7 +161,8 @@ class KinksResult(Result):
         >>> row["end"], round(row["percent"]), row["low"] < row["percent"] < row["high"]
         (2019.0, -3, True)
         """
-        return effects.table(self, check_level(level))
+        line = line_of(self)
+        return line.as_frame(line.of_pieces(check_level(level)))
 
     def average_change(
         self, start: Any = None, end: Any = None, level: float = 0.95
@@ -201,7 +196,7 @@ class KinksResult(Result):
         >>> np.round(gms.select_kinks(y, x).average_change(22, 62), 2)
         array([0.5, 0.5, 0.5])
         """
-        row = effects.of_span(self, start, end, check_level(level))
+        row = line_of(self).of_span(start, end, check_level(level))
         value = row["percent" if self.scale == "log" else "slope"]
         return float(value[0]), float(row["low"][0]), float(row["high"][0])
 
@@ -236,45 +231,52 @@ class KinksResult(Result):
         >>> gms.select_kinks(y, x).intervals().round(1)
         array([[31.3, 32. ]])
         """
-        ends = self._positions(self._likely(check_level(level)).ravel())
+        line = line_of(self)
+        ends = line.positions(line.likely(check_level(level)).ravel())
         return self._axis.labels(ends).reshape(-1, 2)
-
-    def _likely(self, level: float = 0.95) -> Floats:
-        """The knots' intervals in the grid's units. The data are rebuilt from the residuals."""
-        if not len(self.knots):
-            return np.empty((0, 2))
-        _, u, residuals, weights = effects.fitted_rows(self)
-        y = interpolate(u, self._edges, self._values - np.median(self._values)) + residuals
-        scale = binary_scale(np.abs(self._values).max())
-        points = Points(u, y * scale, weights, u)
-        return likely_places(points, residuals * scale, self._edges[1:-1], level)
-
-    def _positions(self, u: Floats) -> Array:
-        return positions(u, self._axis, self._map)
-
-    def _spelled(self, u: Floats, widths: Floats | None = None, way: int = 0) -> list[str]:
-        return spelled(u, self._axis, self._map, widths, way)
 
     def _headline(self) -> str:
         count = len(self.knots)
-        listed = f" at {shorten(self._spelled(self._edges[1:-1][:9]))}" if count else ""
+        listed = (
+            f" at {shorten(spelled(self._edges[1:-1][:9], self._axis, self._map))}" if count else ""
+        )
         n_outliers = len(self.outliers)
         aside = f", with {n_outliers} outlier{'s' * (n_outliers > 1)}" if n_outliers else ""
         return f"{count or 'no'} kink{'s' * (count > 1)}{listed}{aside}"
 
     def _details(self) -> list[str]:
-        return display.details(self)
+        return display.details(line_of(self))
 
     def _draw(self, ax: Any) -> None:
-        display.draw(self, ax)
+        display.draw(line_of(self), ax)
 
     def _fields(self) -> dict[str, Any]:
-        values = self._scale.inverse(self._values)
+        line = line_of(self)
+        values, pieces = line.scale.inverse(line.values), line.of_pieces()
         found = {name: getattr(self, name) for name in ("knots", "slopes", "level")}
         found |= {"start_value": values[0], "knot_values": values[1:-1], "grid": self.grid}
         found |= {name: getattr(self, name) for name in ("scale", "rho", "outliers", "coef")}
-        pieces = effects.of_pieces(self, 0.95)
-        found["slope_intervals" if self.scale == "linear" else "percent_intervals"] = (
-            np.column_stack([pieces["low"], pieces["high"]])
-        )
+        bounded = "percent_intervals" if line.is_log else "slope_intervals"
+        found[bounded] = np.column_stack([pieces["low"], pieces["high"]])
         return found | {"percents": pieces["percent"], "intervals": self.intervals()}
+
+
+def line_of(result: KinksResult) -> BrokenLine:
+    """A result's fit as plain data, for the modules that compute from it."""
+    return BrokenLine(
+        axis=result._axis,
+        map=result._map,
+        scale=Scale(result.scale, result._zero),
+        fitted=result.fitted,
+        residuals=result.residuals,
+        slopes=result.slopes,
+        rho=result.rho,
+        outliers=result.outliers,
+        coef=result.coef,
+        edges=result._edges,
+        values=result._values,
+        weights=result._weights,
+        covariates=result._covariates,
+        terms=result._terms,
+        pin=result._pin,
+    )
