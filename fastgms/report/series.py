@@ -31,6 +31,17 @@ def _stacked(y: Floats, *fits: Floats) -> list[Floats]:
     return [part[:, :_MOST_COLUMNS] * scale + shift for part in (y, *fits)]
 
 
+def _mark_outliers(ax: Any, x: Array, y: Floats, rows: Ints) -> None:
+    if rows.size:
+        ax.plot(x[rows], y[rows], "x", ms=5, color=MARK, label="outlier")
+
+
+def _mark_place(ax: Any, place: Any, first: Any, last: Any) -> None:
+    """A change or a knot, with its interval."""
+    ax.axvline(place, color=MARK, lw=0.8, ls=":")
+    ax.axvspan(first, last, color=MARK, alpha=0.15, lw=0, label="95% interval")
+
+
 def draw_series(
     ax: Any,
     x: Array,
@@ -72,13 +83,11 @@ def draw_series(
         band = fitted[rows, 0] + np.outer([-2, 2], extras.spread[rows])
         ax.fill_between(x[rows], *band, color=FIT, alpha=0.15, lw=0, label="2 spreads")
     for rows, data in zip(extras.outliers, y.T, strict=False):
-        if rows.size:
-            ax.plot(x[rows], data[rows], "x", ms=5, color=MARK, label="outlier")
+        _mark_outliers(ax, x, data, rows)
     if intervals is not None:
         for change, (first, last) in zip(changes, intervals, strict=True):
-            ax.axvline(x[change], color=MARK, lw=0.8, ls=":")
             before = order[max(place[first] - 1, 0)]  # a change lies before the row that it starts
-            ax.axvspan(x[before], x[last], color=MARK, alpha=0.15, lw=0, label="95% interval")
+            _mark_place(ax, x[change], x[before], x[last])
     legend_above(ax)
 
 
@@ -113,10 +122,8 @@ def draw_broken_line(
     value, low, high = np.where(np.isfinite(curve[1]), curve[1], np.nan).T
     ax.plot(across, value, color=FIT, lw=2, label="fit")
     ax.fill_between(across, low, high, color=FIT, alpha=0.25, lw=0, label="95% band")
-    if outliers.size:
-        ax.plot(x[outliers], y[outliers], "x", ms=5, color=MARK, label="outlier")
+    _mark_outliers(ax, x, y, outliers)
     if len(knots) <= MOST_MARKS:
         for knot, first, last in knots:
-            ax.axvline(knot, color=MARK, lw=0.8, ls=":")
-            ax.axvspan(first, last, color=MARK, alpha=0.15, lw=0, label="95% interval")
+            _mark_place(ax, knot, first, last)
     legend_above(ax)

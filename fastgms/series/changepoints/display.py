@@ -10,6 +10,7 @@ from fastgms.report.text import MOST_TABLE_ROWS, shorten, spell, text_table
 from fastgms.series.changepoints import sizes
 from fastgms.series.changepoints.prediction import without_season
 from fastgms.series.changepoints.segmentation import Segmentation
+from fastgms.series.results import outlier_lines
 
 _MOST_COLUMNS = 6  # of numbers in the summary's table
 _MOST_NAMED = 3  # of the columns that moved at a change
@@ -52,10 +53,8 @@ def details(fit: Segmentation) -> list[str]:
     lines = text_table(header, rows, align, len(fit.means))
     if len(names) > _MOST_COLUMNS:
         lines.append(f"... and {len(names) - _MOST_COLUMNS} more columns, in to_dict() or --json")
-    if fit.outliers.size:
-        places = [spell(x) for x in fit.axis.labels(fit.axis.values[fit.outliers[:9]])]
-        lines += ["", f"Outliers at {shorten(places)}"]
-    return lines
+    below = outlier_lines(fit.axis, fit.outliers)
+    return lines + [""] * bool(below) + below
 
 
 def draw(fit: Segmentation, ax: Any) -> None:

@@ -11,14 +11,12 @@ import numpy as np
 from fastgms.notices import Notice, notice
 from fastgms.numerics.arrays import Floats, Ints
 from fastgms.runtime.jit import kernel, vector_kernel
+from fastgms.series.dependence import FEWEST_TESTED, STANDARD_ERRORS, is_doubtful
 
-_STANDARD_ERRORS = 3.3  # independent noise passes it once in 1,000, on either side
-_HARMFUL_CORRELATION = 0.1  # less than this does not bring false changes
 _SLOPE_PRICE = 6.0  # in variances: about what the criterion charges for one more parameter
 _CLEAR_WIN = 8.0  # in variances: by how much a richer model must win
 _HIGHEST_PRICE = 3.0  # in variances times log n: the most that a change is taken to cost
 _MOSTLY_EQUAL = 0.55  # the share of equal neighbours when noise of half a step is rounded
-_FEWEST_TESTED = 10  # points; with fewer, chance passes for any pattern
 _FEWEST_DISCRETE = 20  # points; fewer may have two values by chance
 
 
@@ -97,20 +95,15 @@ def as_lines(
 def is_large(chi_square: float, freedom: float) -> bool:
     """Whether a chi-square is beyond chance, by Wilson and Hilferty's cube root."""
     spread = 2 / (9 * freedom)
-    return (chi_square / freedom) ** (1 / 3) > 1 - spread + _STANDARD_ERRORS * math.sqrt(spread)
+    return (chi_square / freedom) ** (1 / 3) > 1 - spread + STANDARD_ERRORS * math.sqrt(spread)
 
 
 def dependence(correlation: float, n: int, dimension: int) -> list[Notice]:
-    """A doubt if the lag-1 correlation of ``n`` residuals is both beyond chance and notable.
-
-    The lower threshold is wider, since each fitted parameter biases the correlation downward.
-    """
-    threshold = max(_HARMFUL_CORRELATION, _STANDARD_ERRORS / math.sqrt(n))
-    if -threshold - 2 * dimension / n < correlation < threshold:
+    """A doubt if ``n`` residuals with this lag-1 correlation are not independent."""
+    if not is_doubtful(correlation, n, dimension):
         return []
-    return [
-        notice("model.autocorrelated_residuals", correlation=correlation, positive=correlation > 0)
-    ]
+    facts = {"correlation": correlation, "positive": correlation > 0}
+    return [notice("model.autocorrelated_residuals", **facts)]
 
 
 def lone_points(n_lone: int, n_changes: int) -> list[Notice]:
@@ -126,7 +119,7 @@ def doubts_of_steps(y: Floats, cuts: Ints, means: Floats, rss: float, score: flo
     discrete = found.two_valued or found.n_equal > _MOSTLY_EQUAL * n
     if discrete and n >= _FEWEST_DISCRETE and (rss or found.n_lone):
         return [notice("model.few_distinct_values")]
-    if not rss or n < _FEWEST_TESTED:
+    if not rss or n < FEWEST_TESTED:
         return []
     variance = rss / (n - count - 1)
     price = min((score - rss) / max(count, 1), _HIGHEST_PRICE * math.log(n) * variance)

@@ -9,7 +9,7 @@ from fastgms.numerics.arrays import Floats
 from fastgms.series.calendars import Timeline
 from fastgms.series.changepoints.preparation import Treatment
 from fastgms.series.changepoints.segmentation import Segmentation
-from fastgms.series.covariates import new_covariates
+from fastgms.series.results import new_covariates
 from fastgms.series.seasons import season_at
 from fastgms.tables.axis import Axis, as_axis
 

@@ -8,7 +8,7 @@ import numpy as np
 from fastgms.numerics.arrays import Array, Flags, Floats, Ints
 from fastgms.options import check_level
 from fastgms.penalty.scores import relative_gap
-from fastgms.report.text import shorten, spell
+from fastgms.report.text import spell
 from fastgms.result import Result
 from fastgms.series.changepoints import display, sizes
 from fastgms.series.changepoints.intervals import Searched
@@ -16,6 +16,7 @@ from fastgms.series.changepoints.models import MODELS
 from fastgms.series.changepoints.prediction import predict
 from fastgms.series.changepoints.preparation import Treatment
 from fastgms.series.changepoints.segmentation import Segmentation
+from fastgms.series.results import MOST_LISTED, headline
 from fastgms.storage.state import public
 from fastgms.tables.axis import Axis
 
@@ -250,10 +251,8 @@ class ChangepointsResult(Result):
         return list(segmentation_of(self).segments())
 
     def _headline(self) -> str:
-        count, n_outliers = len(self.changepoints), len(self.outliers)
-        listed = f" at {shorten([spell(x) for x in self.locations[:9]])}" if count else ""
-        aside = f", with {n_outliers} outlier{'s' * (n_outliers > 1)}" if n_outliers else ""
-        return f"{count or 'no'} change{'s' * (count > 1)}{listed}{aside}"
+        places = [spell(x) for x in self.locations[:MOST_LISTED]]
+        return headline("change", len(self.changepoints), places, len(self.outliers))
 
     def _details(self) -> list[str]:
         return display.details(segmentation_of(self))

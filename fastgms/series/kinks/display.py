@@ -6,10 +6,11 @@ import numpy as np
 
 from fastgms.numerics.arrays import Floats
 from fastgms.report.series import draw_broken_line, use_log_axis
-from fastgms.report.text import shorten, spell, text_table
+from fastgms.report.text import shorten, text_table
 from fastgms.series.kinks.broken_line import BrokenLine
 from fastgms.series.kinks.lines import interpolate
 from fastgms.series.kinks.positions import spelled
+from fastgms.series.results import outlier_lines
 
 _CURVE_POINTS = 200
 
@@ -40,9 +41,7 @@ def details(line: BrokenLine) -> list[str]:
     if line.terms:
         pairs = zip(line.terms, line.coef, strict=True)
         below.append(f"Coefficients: {shorten([f'{name} {value:.6g}' for name, value in pairs])}")
-    if line.outliers.size:
-        places = line.axis.labels(line.axis.values[line.outliers[:9]])
-        below.append(f"Outliers at {shorten(list(map(spell, places)))}")
+    below += outlier_lines(axis, line.outliers)
     return lines + [""] * bool(below) + below
 
 

@@ -7,16 +7,13 @@ import numpy as np
 from fastgms.notices import Notice, notice
 from fastgms.numerics.arrays import Floats
 from fastgms.numerics.tolerances import FIT_ROUNDING, TINY
-from fastgms.series.dependence import lag_correlation
+from fastgms.series.dependence import FEWEST_TESTED, is_doubtful, lag_correlation
 from fastgms.series.kinks.incumbent import Spline
 from fastgms.series.kinks.lines import Points, fit_spline, interpolate
 from fastgms.series.kinks.positions import spelled
 from fastgms.series.kinks.scan import replacements
 from fastgms.tables.axis import Axis, UnitMap
 
-NOTABLE_CORRELATION = 0.1  # less than this does not bring false kinks
-_STANDARD_ERRORS = 3.3  # independent noise passes it once in 1,000, on either side
-_FEWEST_TESTED = 10  # distinct places; with fewer, chance passes for any pattern
 _MEDIAN_SIZE = 0.6745  # of a standard normal value
 _CLEAR_SPIKE = 2.5  # standard deviations beyond the largest leap that noise is expected to make
 _NEIGHBOUR_SHARE = 0.2  # of a spike's leap; each neighbour's is a half, the other way
@@ -28,11 +25,10 @@ _CLEAR_WIN = 12.0  # in variances, on top of 2 log n: a jump that gains this is 
 def _dependence(residuals: Floats, n_parameters: int, limited: bool) -> list[Notice]:
     """A warning if the residuals are more autocorrelated than chance and the fit explain.
 
-    Each fitted parameter lowers the correlation, by about ``1 / n`` and at most twice that.
+    Each fitted parameter lowers the correlation, by about ``1 / n``.
     """
     n, correlation = len(residuals), lag_correlation(residuals)
-    threshold, bias = max(NOTABLE_CORRELATION, _STANDARD_ERRORS / math.sqrt(n)), n_parameters / n
-    if -threshold - 2 * bias < correlation < max(threshold - bias, NOTABLE_CORRELATION):
+    if not is_doubtful(correlation, n, n_parameters, bias=n_parameters / n):
         return []
     facts = {"correlation": correlation, "positive": correlation > 0, "limited": limited}
     return [notice("model.kink_residuals_correlated", **facts)]
@@ -85,7 +81,7 @@ def leaps(points: Points) -> Floats:
 
 def spike_doubts(points: Points, axis: Axis, to_unit: UnitMap) -> list[Notice]:
     """A warning of the clearest spike. Unlike a bend, it puts its neighbours off their lines."""
-    if len(points.u) < 2 * _FEWEST_TESTED:
+    if len(points.u) < 2 * FEWEST_TESTED:
         return []
     sizes = leaps(points)
     own, beside = sizes[1:-1], np.sign(sizes[1:-1]) * np.stack([sizes[:-2], sizes[2:]])
@@ -111,7 +107,7 @@ def misfit_doubts(
     Other fits are held against this one only if it ``is_free``: not held through a point.
     """
     places = points.places()
-    if places.shape[1] < _FEWEST_TESTED:
+    if places.shape[1] < FEWEST_TESTED:
         return []
     if spline.rss:
         residuals = (points.y - interpolate(points.u, edges, spline.values)) * points.weights**0.5

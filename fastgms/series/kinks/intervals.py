@@ -10,8 +10,7 @@ from scipy.special import stdtrit
 
 from fastgms.numerics.arrays import Floats
 from fastgms.numerics.tolerances import FIT_ROUNDING, TINY
-from fastgms.series.dependence import lag_correlation
-from fastgms.series.kinks.doubts import NOTABLE_CORRELATION
+from fastgms.series.dependence import HARMFUL_CORRELATION, lag_correlation
 from fastgms.series.kinks.lines import MEAN_U, RSS, SLOPE, Points
 from fastgms.series.kinks.scan import running_lines
 
@@ -65,7 +64,7 @@ def likely_places(points: Points, residuals: Floats, knots: Floats, level: float
     freedom = max(len(residuals) - 2 * len(knots) - 2, 1)
     rounding = points.weights.mean() * (FIT_ROUNDING * np.ptp(points.y)) ** 2
     variance = float(residuals @ residuals) / freedom
-    if (correlation := lag_correlation(residuals)) > NOTABLE_CORRELATION:
+    if (correlation := lag_correlation(residuals)) > HARMFUL_CORRELATION:
         variance *= (1 + correlation) / max(1 - correlation, 1 / len(residuals))
     rise = stdtrit(freedom, (1 + level) / 2) ** 2 * (variance + rounding)
 

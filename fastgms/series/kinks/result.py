@@ -7,12 +7,11 @@ import numpy as np
 
 from fastgms.numerics.arrays import Array, Floats, Ints
 from fastgms.options import check_choice, check_level
-from fastgms.report.text import shorten
 from fastgms.result import Result
-from fastgms.series.covariates import new_covariates
 from fastgms.series.kinks import display
 from fastgms.series.kinks.broken_line import BrokenLine
 from fastgms.series.kinks.positions import spelled
+from fastgms.series.results import MOST_LISTED, headline, new_covariates
 from fastgms.series.scales import Scale
 from fastgms.storage.state import public
 from fastgms.tables.axis import Axis, UnitMap, as_axis
@@ -236,13 +235,12 @@ class KinksResult(Result):
         return self._axis.labels(ends).reshape(-1, 2)
 
     def _headline(self) -> str:
-        count = len(self.knots)
-        listed = (
-            f" at {shorten(spelled(self._edges[1:-1][:9], self._axis, self._map))}" if count else ""
+        places = (
+            spelled(self._edges[1:-1][:MOST_LISTED], self._axis, self._map)
+            if len(self.knots)
+            else []
         )
-        n_outliers = len(self.outliers)
-        aside = f", with {n_outliers} outlier{'s' * (n_outliers > 1)}" if n_outliers else ""
-        return f"{count or 'no'} kink{'s' * (count > 1)}{listed}{aside}"
+        return headline("kink", len(self.knots), places, len(self.outliers))
 
     def _details(self) -> list[str]:
         return display.details(line_of(self))

@@ -1,4 +1,4 @@
-"""The covariates of new rows, for a prediction."""
+"""What both kinds of result do alike: parts of a summary, and the covariates of a prediction."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -6,9 +6,26 @@ from typing import Any
 import numpy as np
 
 from fastgms.errors import refusal
-from fastgms.numerics.arrays import Floats
+from fastgms.numerics.arrays import Floats, Ints
+from fastgms.report.text import shorten, spell
 from fastgms.tables.arrays import as_matrix, check_finite, real_array
+from fastgms.tables.axis import Axis
 from fastgms.tables.table import is_frame
+
+MOST_LISTED = 9  # one more than `shorten` shows, so that it can tell that there are more
+
+
+def headline(noun: str, count: int, places: Sequence[str], n_outliers: int) -> str:
+    """Such as "2 kinks at 3, 7, with 1 outlier". ``places`` spells the first `MOST_LISTED`."""
+    listed = f" at {shorten(places)}" if count else ""
+    aside = f", with {n_outliers} outlier{'s' * (n_outliers > 1)}" if n_outliers else ""
+    return f"{count or 'no'} {noun}{'s' * (count > 1)}{listed}{aside}"
+
+
+def outlier_lines(axis: Axis, rows: Ints) -> list[str]:
+    """The line of a summary that lists these outliers, if there are any."""
+    places = [spell(x) for x in axis.labels(axis.values[rows[:MOST_LISTED]])]
+    return [f"Outliers at {shorten(places)}"] if places else []
 
 
 def new_covariates(given: Any, names: Sequence[str], n: int) -> Floats:
