@@ -3,13 +3,11 @@
 import contextlib
 import math
 import numbers
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 from fastgms.errors import refusal
-from fastgms.options import Noise, Scale, SegmentModel, check_choice, check_count, check_flag
-from fastgms.penalty.criteria import Criterion
-from fastgms.penalty.table import CountTable
+from fastgms.options import Noise, Scale, SegmentModel, check_choice, check_flag
 from fastgms.series.calendars import Period, check_periods
 from fastgms.series.changepoints.budgets import DEFAULT_BUDGETS, ChangepointBudgets
 from fastgms.series.changepoints.models import (
@@ -17,38 +15,29 @@ from fastgms.series.changepoints.models import (
     MODELS,
     ModelKind,
 )
+from fastgms.series.options import SeriesOptions
 from fastgms.tables.series import CheckedSeries
 
 
-@dataclass(frozen=True)
-class ChangepointOptions:
-    """The options of `select_changepoints` that define the collection, checked when they are set.
+@dataclass(frozen=True, kw_only=True)
+class ChangepointOptions(SeriesOptions):
+    """The options of `select_changepoints` that define the collection."""
 
-    ``tables`` caches the penalty tables, which all the series of a call share.
-    """
-
-    criterion: Criterion
     max_changes: int | None = None
-    min_length: int = 1
-    noise: str = "iid"
-    model: str = "mean"
-    outliers: bool = False
+    model: SegmentModel = "mean"
     min_share: float | None = None
     n_changes: int | None = None
-    scale: str | None = None
+    scale: Scale | None = None
     period: Any = None
     min_effect: Any = None
     budgets: ChangepointBudgets = DEFAULT_BUDGETS
-    tables: dict[Any, CountTable] = field(default_factory=dict, init=False, compare=False)
 
     def __post_init__(self) -> None:
         """Check each option, and the pairs that conflict whatever the data."""
         check_choice("noise", self.noise, Noise)
         check_choice("model", self.model, SegmentModel)
         check_flag("outliers", self.outliers)
-        for name, least in (("max_changes", 0), ("n_changes", 0), ("min_length", 1)):
-            if (value := getattr(self, name)) is not None or least:
-                object.__setattr__(self, name, check_count(name, value, least))
+        self._check_counts(max_changes=None, n_changes=None)
         share = 0 if self.min_share is None else self.min_share
         if isinstance(share, bool) or not isinstance(share, numbers.Real) or not 0 <= share < 1:
             raise refusal("option.min_share", got=repr(share))
@@ -92,14 +81,9 @@ class ChangepointOptions:
     @property
     def is_plain(self) -> bool:
         """Whether these options ask for the paper's criterion: means, under independent noise."""
-        extras = (
-            self.outliers,
-            self.min_share,
-            self.n_changes is not None,
-            self.min_effect,
-            self.is_prepared,
-        )
-        return self.kind is MEAN and self.noise == "iid" and not any(extras)
+        if self.outliers or self.min_share or self.min_effect or self.n_changes is not None:
+            return False
+        return self.kind is MEAN and self.noise == "iid" and not self.is_prepared
 
     def _conflict_with_outliers(self, series: CheckedSeries) -> dict[str, Any] | None:
         """The first thing that rules out ``outliers=True``, as a field of the refusal."""

@@ -1,16 +1,19 @@
 """The public functions of change-point selection."""
 
+from collections.abc import Iterable
 from functools import partial
-from typing import Any
+from typing import Any, Unpack, overload
 
-from fastgms.errors import warn
-from fastgms.penalty.criteria import Criterion, Penalty
+from fastgms.errors import InputError, warn
+from fastgms.options import Missing, Noise, Scale, SegmentModel
+from fastgms.penalty.criteria import Penalty
 from fastgms.runtime.control import Control
 from fastgms.series.changepoints.find import find_batch, find_one
 from fastgms.series.changepoints.options import ChangepointOptions
 from fastgms.series.changepoints.problem import Run
 from fastgms.series.changepoints.result import ChangepointsResult
 from fastgms.series.many import Fitter, fit_many
+from fastgms.series.options import ManyKeywords
 from fastgms.tables.series import CheckedSeries, as_series
 
 
@@ -18,19 +21,19 @@ def select_changepoints(
     y: Any,
     x: Any = None,
     *,
-    model: str = "mean",
-    scale: str | None = None,
+    model: SegmentModel = "mean",
+    scale: Scale | None = None,
     period: Any = None,
     covariates: Any = None,
     outliers: bool = False,
-    noise: str = "iid",
+    noise: Noise = "iid",
     n_changes: int | None = None,
     max_changes: int | None = None,
     min_length: int = 1,
     min_share: float | None = None,
     min_effect: float | str | None = None,
     sample_weight: Any = None,
-    missing: str = "raise",
+    missing: Missing = "raise",
     penalty: Penalty = "bgh",
     time_limit: float | None = 60.0,
     n_jobs: int | None = None,
@@ -109,52 +112,51 @@ def select_changepoints(
     (array([100, 200]), True)
     """
     control = Control(time_limit, n_jobs, progress)
-    options = ChangepointOptions(
-        Criterion(penalty),
-        max_changes,
-        min_length,
-        noise,
-        model,
-        outliers,
-        min_share,
-        n_changes,
-        scale,
-        period,
-        min_effect,
-    )
-    series = as_series(
-        y,
-        x,
-        missing,
-        allow_text=True,
-        allow_columns=True,
-        sample_weight=sample_weight,
-        covariates=covariates,
-    )
+    options = ChangepointOptions.of_call(locals())
+    beside = {"sample_weight": sample_weight, "covariates": covariates}
+    series = as_series(y, x, missing, allow_text=True, allow_columns=True, **beside)
     with control:
         result = find_one(series, options, Run(control))
     warn(result.notices)
     return result
 
 
+class _Keywords(ManyKeywords, total=False):
+    model: SegmentModel
+    scale: Scale | None
+    period: Any
+    n_changes: int | None
+    max_changes: int | None
+    min_share: float | None
+    min_effect: float | str | None
+
+
+@overload
+def select_changepoints_many(
+    series: Any, x: Any = None, *, by: None = None, **options: Unpack[_Keywords]
+) -> list[ChangepointsResult | InputError]: ...
+@overload
+def select_changepoints_many(
+    series: Any, x: Any = None, *, by: Iterable[Any], **options: Unpack[_Keywords]
+) -> dict[Any, ChangepointsResult | InputError]: ...
 def select_changepoints_many(
     series: Any,
     x: Any = None,
     *,
     by: Any = None,
-    model: str = "mean",
-    scale: str | None = None,
+    model: SegmentModel = "mean",
+    scale: Scale | None = None,
     period: Any = None,
     covariates: Any = None,
     outliers: bool = False,
-    noise: str = "iid",
+    noise: Noise = "iid",
     n_changes: int | None = None,
     max_changes: int | None = None,
     min_length: int = 1,
     min_share: float | None = None,
     min_effect: float | str | None = None,
     sample_weight: Any = None,
-    missing: str = "raise",
+    missing: Missing = "raise",
     penalty: Penalty = "bgh",
     time_limit: float | None = 60.0,
     n_jobs: int | None = None,
@@ -218,19 +220,7 @@ def select_changepoints_many(
     array([60])
     """
     control = Control(time_limit, n_jobs, progress)
-    options = ChangepointOptions(
-        Criterion(penalty),
-        max_changes,
-        min_length,
-        noise,
-        model,
-        outliers,
-        min_share,
-        n_changes,
-        scale,
-        period,
-        min_effect,
-    )
+    options = ChangepointOptions.of_call(locals())
     beside = {"x": x, "covariates": covariates, "sample_weight": sample_weight}
     points = options.budgets.batch_points if executor is None else options.budgets.task_points
 

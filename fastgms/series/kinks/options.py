@@ -1,39 +1,31 @@
 """The checked options of a kink selection, and which of them go together."""
 
 import numbers
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 from fastgms.errors import refusal
-from fastgms.options import Grid, KinkScale, Noise, check_choice, check_count, check_flag
-from fastgms.penalty.criteria import Criterion
+from fastgms.options import Grid, KinkScale, Noise, check_choice, check_flag
 from fastgms.series.kinks.budgets import DEFAULT_BUDGETS, KinkBudgets
+from fastgms.series.options import SeriesOptions
 from fastgms.tables.axis import as_axis
 from fastgms.tables.series import CheckedSeries
 
 MAX_LEVEL = 22
 
 
-@dataclass(frozen=True)
-class KinkOptions:
-    """The options of `select_kinks` that define the collection, checked when they are set.
+@dataclass(frozen=True, kw_only=True)
+class KinkOptions(SeriesOptions):
+    """The options of `select_kinks` that define the collection."""
 
-    ``tables`` caches the penalties, which all the series of a call share.
-    """
-
-    criterion: Criterion
-    grid: str | None = None
+    grid: Grid | None = None
     n_kinks: int | None = None
     max_kinks: int | None = None
     max_level: int | None = None
-    min_length: int = 1
     free_knots: bool | None = None
-    scale: str = "linear"
-    noise: str = "iid"
-    outliers: bool = False
+    scale: KinkScale = "linear"
     through: Any = None
     budgets: KinkBudgets = DEFAULT_BUDGETS
-    tables: dict[Any, Any] = field(default_factory=dict, init=False, compare=False)
 
     def __post_init__(self) -> None:
         """Check each option, and the pairs that conflict whatever the data."""
@@ -44,15 +36,7 @@ class KinkOptions:
         check_flag("outliers", self.outliers)
         if self.free_knots is not None:
             check_flag("free_knots", self.free_knots)
-        bounds = {
-            "max_level": (0, MAX_LEVEL),
-            "max_kinks": (0,),
-            "n_kinks": (0,),
-            "min_length": (1,),
-        }
-        for name, limits in bounds.items():
-            if (value := getattr(self, name)) is not None or limits[0]:
-                object.__setattr__(self, name, check_count(name, value, *limits))
+        self._check_counts(max_level=MAX_LEVEL, max_kinks=None, n_kinks=None)
         if self.max_level is not None and self.grid == "data":
             raise refusal("option.kink_level_without_grid")
         if self.max_kinks is not None and (self.n_kinks or 0) > self.max_kinks:

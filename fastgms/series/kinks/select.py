@@ -1,16 +1,19 @@
 """The public functions of kink selection (docs/kinks.md)."""
 
+from collections.abc import Iterable
 from functools import partial
-from typing import Any
+from typing import Any, Unpack, overload
 
-from fastgms.errors import warn
-from fastgms.penalty.criteria import Criterion, Penalty
+from fastgms.errors import InputError, warn
+from fastgms.options import Grid, KinkScale, Missing, Noise
+from fastgms.penalty.criteria import Penalty
 from fastgms.runtime.control import Control
 from fastgms.series.kinks.budgets import BATCH_POINTS, TASK_POINTS, THREADS_FROM
 from fastgms.series.kinks.fit import find_kinks
 from fastgms.series.kinks.options import KinkOptions
 from fastgms.series.kinks.result import KinksResult
 from fastgms.series.many import Batch, Fitter, fit_many
+from fastgms.series.options import ManyKeywords
 from fastgms.tables.series import as_series
 
 
@@ -18,20 +21,20 @@ def select_kinks(
     y: Any,
     x: Any = None,
     *,
-    scale: str = "linear",
+    scale: KinkScale = "linear",
     standard_errors: Any = None,
-    noise: str = "iid",
+    noise: Noise = "iid",
     outliers: bool = False,
     covariates: Any = None,
     through: Any = None,
-    grid: str | None = None,
+    grid: Grid | None = None,
     n_kinks: int | None = None,
     max_kinks: int | None = None,
     max_level: int | None = None,
     min_length: int = 1,
     free_knots: bool | None = None,
     sample_weight: Any = None,
-    missing: str = "raise",
+    missing: Missing = "raise",
     penalty: Penalty = "bgh",
     time_limit: float | None = 60.0,
     n_jobs: int | None = None,
@@ -115,16 +118,9 @@ def select_kinks(
     (array([32.5]), True)
     """
     control = Control(time_limit, n_jobs, progress)
-    bounds = (n_kinks, max_kinks, max_level, min_length)
-    options = KinkOptions(
-        Criterion(penalty), grid, *bounds, free_knots, scale, noise, outliers, through
-    )
-    beside = {
-        "covariates": covariates,
-        "sample_weight": sample_weight,
-        "standard_errors": standard_errors,
-    }
-    series = as_series(y, x, missing, **beside)
+    options = KinkOptions.of_call(locals())
+    beside = {"sample_weight": sample_weight, "standard_errors": standard_errors}
+    series = as_series(y, x, missing, covariates=covariates, **beside)
     with control:
         result = find_kinks(series, options, control)
     warn(result.notices)
@@ -135,25 +131,44 @@ def _find_batch(options: KinkOptions, _: bool, items: Batch, control: Control) -
     return {i: find_kinks(series, options, control) for i, series in items.items()}
 
 
+class _Keywords(ManyKeywords, total=False):
+    scale: KinkScale
+    standard_errors: Any
+    through: Any
+    grid: Grid | None
+    n_kinks: int | None
+    max_kinks: int | None
+    max_level: int | None
+    free_knots: bool | None
+
+
+@overload
+def select_kinks_many(
+    series: Any, x: Any = None, *, by: None = None, **options: Unpack[_Keywords]
+) -> list[KinksResult | InputError]: ...
+@overload
+def select_kinks_many(
+    series: Any, x: Any = None, *, by: Iterable[Any], **options: Unpack[_Keywords]
+) -> dict[Any, KinksResult | InputError]: ...
 def select_kinks_many(
     series: Any,
     x: Any = None,
     *,
     by: Any = None,
-    scale: str = "linear",
+    scale: KinkScale = "linear",
     standard_errors: Any = None,
-    noise: str = "iid",
+    noise: Noise = "iid",
     outliers: bool = False,
     covariates: Any = None,
     through: Any = None,
-    grid: str | None = None,
+    grid: Grid | None = None,
     n_kinks: int | None = None,
     max_kinks: int | None = None,
     max_level: int | None = None,
     min_length: int = 1,
     free_knots: bool | None = None,
     sample_weight: Any = None,
-    missing: str = "raise",
+    missing: Missing = "raise",
     penalty: Penalty = "bgh",
     time_limit: float | None = 60.0,
     n_jobs: int | None = None,
@@ -206,15 +221,9 @@ def select_kinks_many(
     ([0, 1, 1], -3)
     """
     control = Control(time_limit, n_jobs, progress)
-    bounds = (n_kinks, max_kinks, max_level, min_length)
-    options = KinkOptions(
-        Criterion(penalty), grid, *bounds, free_knots, scale, noise, outliers, through
-    )
-    beside = {
-        "covariates": covariates,
-        "sample_weight": sample_weight,
-        "standard_errors": standard_errors,
-    }
+    options = KinkOptions.of_call(locals())
+    beside = {"x": x, "covariates": covariates, "sample_weight": sample_weight}
+    beside["standard_errors"] = standard_errors
     points = BATCH_POINTS if executor is None else TASK_POINTS
     fitter = Fitter(partial(_find_batch, options), lambda _: points, False, THREADS_FROM)
-    return fit_many(fitter, series, by, missing, {"x": x} | beside, control, executor)
+    return fit_many(fitter, series, by, missing, beside, control, executor)
