@@ -29,7 +29,6 @@ SHORTEST_STRIDE, LONGEST_STRIDE = 4, 128
 TABLE_SLICE = 16_384  # factors solved between checkpoints, about 50 ms
 HELPED_SHARE = 0.7  # a pass has helped if the open counts reach less than this far to its aim
 PRICE_FALL, PRICE_FALLS = 0.7, 10  # factor and most steps, while the relaxed bound rises
-SHORTEST_BLOCK = 32  # cells
 BLOCK_GROWTH = 4  # from one length of block to the next
 FEWEST_BLOCKS = 3  # with fewer, a whole pass is run
 SHORTEST_SHARE, SHORTEST_LAST_SHARE = 0.7, 0.3  # of its intended length, for a block and the last
@@ -74,6 +73,7 @@ class KinkBudgets:
 
     max_states: int = 1 << 24  # candidates or stored knots; a search that needs more has a gap
     few_counts: int = 32  # up to this many knots, a pass can afford to keep the counts apart
+    shortest_block: int = 32  # cells, of the first passes on blocks
     plain_work: float = 50  # times cells^1.5: the work after which rough passes are brought in
 
 

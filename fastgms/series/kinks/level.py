@@ -33,7 +33,6 @@ from fastgms.series.kinks.budgets import (
     HELPED_SHARE,
     PRICE_FALL,
     PRICE_FALLS,
-    SHORTEST_BLOCK,
     SHORTEST_LAST_SHARE,
     SHORTEST_SHARE,
     TABLE_SLICE,
@@ -167,7 +166,7 @@ class Level:
         learn(incumbent.passes.solve(problem, n_knots, learn))
         return np.append(cost, problem.rest[0, 1:-1])
 
-    def _by_blocks(self, price: float, length: int) -> Floats:
+    def by_blocks(self, price: float, length: int) -> Floats:
         """Enter the bound from exact passes on blocks that need not meet. Returns ``rest``."""
         rest, places = np.zeros(len(self.edges)), self.edges.searchsorted(self.incumbent.best.knots)
         places = np.unique(places)
@@ -193,12 +192,15 @@ class Level:
         """Close counts near the aim: by relaxations, then by blocks, then by a whole pass."""
         incumbent, ledger = self.incumbent, self.ledger
         rest = self._relax(price)
-        loose_price, length = self._relax_lower(aim, price, rest[0]), SHORTEST_BLOCK
-        sparse = SHORTEST_BLOCK * len(incumbent.best.knots) < self.size  # or a whole pass is cheap
+        loose_price, length = (
+            self._relax_lower(aim, price, rest[0]),
+            incumbent.budgets.shortest_block,
+        )
+        sparse = length * len(incumbent.best.knots) < self.size  # or a whole pass is cheap
         while sparse and not self._helped(aim) and FEWEST_BLOCKS * length <= self.size:
-            self._by_blocks(BLOCK_PRICE_SHARE * math.sqrt(loose_price * price), length)
+            self.by_blocks(BLOCK_PRICE_SHARE * math.sqrt(loose_price * price), length)
             if FEWEST_BLOCKS * BLOCK_GROWTH * length > self.size and not self._helped(aim):
-                rest = np.maximum(rest, self._by_blocks(price, length))
+                rest = np.maximum(rest, self.by_blocks(price, length))
             length *= BLOCK_GROWTH
         if self._helped(aim):
             return

@@ -11,6 +11,7 @@ from scipy.linalg import toeplitz
 from scipy.signal import lfilter
 
 import fastgms as gms
+from fastgms.series.changepoints.effects import changes_within
 
 pytestmark = pytest.mark.filterwarnings("ignore::fastgms.SelectionWarning")
 T = np.arange(400)
@@ -128,3 +129,11 @@ def test_the_error_of_a_change_is_that_of_generalised_least_squares(model):
     assert row["change"] == pytest.approx(contrast @ y)
     error = (contrast @ covariance @ contrast) ** 0.5
     assert row["high"] - row["change"] == pytest.approx(1.97 * error, rel=0.05)
+
+
+def test_changes_within_a_duration_of_the_last_date():
+    result = gms.select_changepoints(STEP[::-1], (np.datetime64("2020-01-01") + T)[::-1])
+    assert [changes_within(result, np.timedelta64(days, "D")) for days in (149, 150)] == [0, 1]
+    for x in (None, T):
+        with pytest.raises(gms.InputError, match="dates"):
+            changes_within(gms.select_changepoints(STEP, x), np.timedelta64(1, "D"))

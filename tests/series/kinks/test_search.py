@@ -1,5 +1,7 @@
 """Whole searches, with budgets that force each kind of pass, or stop the search early."""
 
+import itertools
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -12,6 +14,7 @@ from fastgms.series.kinks.budgets import KinkBudgets
 from fastgms.series.kinks.fit import find_kinks
 from fastgms.series.kinks.level import Level
 from fastgms.series.kinks.options import KinkOptions
+from fastgms.series.kinks.problem import KinkJob
 from fastgms.tables.series import as_series
 from tests import cases
 from tests.controls import StopsAfter
@@ -70,29 +73,43 @@ def test_a_set_count_on_a_dyadic_grid_equals_brute_force(data, count, plain_work
     assert result.criterion == pytest.approx(expected.criterion, rel=1e-7)
 
 
-@pytest.mark.parametrize("seed", [0, pytest.param(1, marks=pytest.mark.slow)])
-def test_every_kind_of_pass_agrees_with_a_plain_programme(seed, monkeypatch):
-    rng, most, bounds = np.random.default_rng(seed), 5, []
+@pytest.fixture(scope="module", params=[0, pytest.param(1, marks=pytest.mark.slow)])
+def wave(request):
+    """A series that no broken line fits well, and its least RSS with up to 5 knots."""
+    rng = np.random.default_rng(request.param)
     x = np.cumsum(0.2 + rng.random(110))
     y = 3 * np.sin(x / 9) + rng.standard_normal(110)
-    least = naive.least_rss_by_count(x, y, most)
+    return y, x, np.array(naive.least_rss_by_count(x, y, 5))
+
+
+def test_every_kind_of_pass_agrees_with_a_plain_programme(wave):
+    y, x, least = wave
+    most, checks = len(least) - 1, {}
     scores = least * [naive.data_factor(x, count, "bgh") for count in range(most + 1)]
-    by_blocks = Level._by_blocks
-
-    def watched(level, price, length):
-        rest, unit = by_blocks(level, price, length), level.incumbent.unit
-        bounds.append(rest[0] * unit / (least + price * unit * np.arange(most + 1)).min())
-        return rest
-
-    monkeypatch.setattr(Level, "_by_blocks", watched)
-    for few, work in [(32, 50), (32, -1), (0, 50), (0, -1)]:
-        budgets = {"few_counts": few, "plain_work": work, "free_knots": False}
-        result = find(y, x, max_kinks=most, **budgets)
+    usual, no_blocks = KinkBudgets().shortest_block, len(y)
+    for way in itertools.product([32, 0], [50, -1], [8, usual, no_blocks]):
+        budgets = dict(zip(["few_counts", "plain_work", "shortest_block"], way, strict=True))
+        options = budgets | {"free_knots": False, "control": StopsAfter(10**9)}
+        result = find(y, x, max_kinks=most, **options)
         assert (result.criterion, result.exact) == (pytest.approx(scores.min(), rel=1e-8), True)
         for count in (1, 3, most):
-            result = find(y, x, n_kinks=count, **budgets)
+            result = find(y, x, n_kinks=count, **options)
             assert (result.rss, result.exact) == (pytest.approx(least[count], rel=1e-8), True)
-    assert 0.5 < max(bounds) <= 1 + 1e-9
+        checks[way] = next(options["control"].checks)
+    # Each pass looks at the clock, so this shows that the passes on blocks were run.
+    assert checks[0, 50, usual] != checks[0, 50, no_blocks] != checks[0, 50, 8]
+
+
+@pytest.mark.parametrize("work", [50, -1])
+def test_passes_on_blocks_bound_the_least_cost_from_below(wave, work):
+    y, x, least = wave
+    budgets, counts = KinkBudgets(plain_work=work), np.arange(len(least))
+    options = KinkOptions(Criterion("bgh"), max_kinks=5, free_knots=False, budgets=budgets)
+    job = KinkJob(as_series(y, x, "raise"), options, Control(60, 1, False))
+    level = Level(job.solve().incumbent, 0)
+    for price, length in itertools.product([2.0, 5.0, 15.0], [8, 32]):
+        bound = level.by_blocks(price / job.unit, length)[0] * job.unit
+        assert (0.5 if length == 32 else 0) < bound / (least + price * counts).min() <= 1 + 1e-9
 
 
 @given(bent_series(), cases.seeds)
