@@ -1,4 +1,4 @@
-"""What change points and kinks share: scales, calendars and seasons, effects, and groups."""
+"""What change points and kinks share: options, scales, seasons, effects, and many series."""
 
 from fastgms.storage.old_names import old_class
 

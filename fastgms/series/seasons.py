@@ -152,9 +152,8 @@ def slot_patterns(cycle: Cycle, timeline: Timeline, fewest_rows: int) -> list[Pa
     steps, counts = timeline.steps_in(cycle), set(CALENDAR[cycle.name][2] if cycle.name else ())
     if cycle.name != "weekday" and abs(steps - round(steps)) < _WHOLE:
         counts.add(round(steps))
-    found: dict[
-        int, Pattern
-    ] = {}  # by the number of slots with rows, so that each way to group them comes once
+    # By the number of slots with rows, so that each way to group them comes once.
+    found: dict[int, Pattern] = {}
     for count in sorted(counts):
         if 2 <= count <= _MOST_SLOTS:
             one = in_slots(cycle, count, timeline)

@@ -86,9 +86,8 @@ class LineErrors:
         solved = np.einsum("ijk,ik->ij", self.inverses[piece], contrast)
         variance = np.einsum("ij,ij->i", solved, contrast)
         is_open = self.ridge * np.einsum("ij,ij->i", solved, solved) > _OPEN * variance
-        return np.where(is_open, np.inf, variance), np.einsum(
-            "ij,ijk->ik", contrast, self.lines[piece]
-        )
+        on_lines = np.einsum("ij,ijk->ik", contrast, self.lines[piece])
+        return np.where(is_open, np.inf, variance), on_lines
 
     def _reach(self, variance: Floats, on_lines: Floats, level: float) -> Floats:
         """Half the width of an interval, which is infinite if a piece has too few places."""
@@ -112,8 +111,6 @@ class LineErrors:
         first, last = self.piece_at(starts), self.piece_at(ends, ending=True)
         low, high = self._basis(first, starts), self._basis(last, ends)
         within = (first == last)[:, None]
-        before, after = (
-            self._of_contrast(first, -low * ~within),
-            self._of_contrast(last, high - low * within),
-        )
+        before = self._of_contrast(first, -low * ~within)
+        after = self._of_contrast(last, high - low * within)
         return self._reach(before[0] + after[0], before[1] + after[1], level)

@@ -84,8 +84,6 @@ def likely_places(points: Points, residuals: Floats, knots: Floats, level: float
         middle = (inside + beyond) / 2
         likely = _costs(left, right, middle) <= limit
         inside, beyond = np.where(likely, middle, inside), np.where(likely, beyond, middle)
-    ends, spacings = (
-        inside.reshape(-1, 2),
-        np.diff(u)[(u.searchsorted(knots) - 1).clip(0, len(u) - 2)],
-    )
+    ends = inside.reshape(-1, 2)
+    spacings = np.diff(u)[(u.searchsorted(knots) - 1).clip(0, len(u) - 2)]
     return np.where(np.abs(ends.T - knots) < _NO_WIDTH * spacings, knots, ends.T).T

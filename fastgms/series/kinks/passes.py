@@ -172,10 +172,8 @@ class SplinePasses:
         most_work: float = math.inf,
     ) -> Found:
         """One pass. With a ``margin`` it is rough, and its nodes can guide another."""
-        sweep, most = (
-            _sweep(problem, margin or 0.0, guide, self.min_length),
-            self.budgets.max_states,
-        )
+        sweep = _sweep(problem, margin or 0.0, guide, self.min_length)
+        most = self.budgets.max_states
         lines, tags = np.zeros((6, FIRST_CANDIDATES)), np.zeros((5, FIRST_CANDIDATES), np.int64)
         tags[DIES, 0] = NEVER
         nodes = np.zeros((FIRST_NODES, COUNT if margin is None else LEAST + 1))

@@ -87,9 +87,8 @@ class KinkJob:
         weights = np.ones(self.n) if self.given_weights is None else series.used(self.given_weights)
         self.weights, self.unit = scaled_weights(weights, self.size, "y")
         # The rounding of a value is an absolute error in its log.
-        self.rounding = rounding_rss(values * self.size) + (
-            self.scale.name == "log"
-        ) * rounding_rss(np.full(self.n, self.size))
+        in_logs = rounding_rss(np.full(self.n, self.size)) if self.scale.name == "log" else 0.0
+        self.rounding = rounding_rss(values * self.size) + in_logs
         covariates = series.used(table)
         self.sizes = np.array([binary_scale(np.abs(z).max(), "covariates") for z in covariates.T])
         self.covariates = covariates * self.sizes
@@ -131,9 +130,8 @@ class KinkJob:
         )
         floor = self.rounding + self.n * (grid.map.error_bound * np.ptp(self.y)) ** 2
         if data.rho or data.coef.size or data.pin:  # each value is then made from several
-            parts = np.abs(data.covariates) @ np.abs(data.coef) + abs(
-                data.pin[1] if data.pin else 0
-            )
+            pinned = abs(data.pin[1]) if data.pin else 0
+            parts = np.abs(data.covariates) @ np.abs(data.coef) + pinned
             floor = _FILTERED_ROUNDING * (floor + rounding_rss(parts))
         floor = float(floor * self.weights.mean())
         incumbent = Incumbent(

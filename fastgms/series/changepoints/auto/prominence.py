@@ -50,9 +50,8 @@ def _is_uneven(noise: Floats, least: float) -> bool:
         return False
     variances = np.array([np.mean(block**2) for block in np.array_split(noise, count)]) + least
     statistic = noise.size * (np.log(variances.mean()) - np.log(variances).mean())
-    return bool(variances.max() > _NOTABLE_RATIO * variances.min()) and is_large(
-        statistic, count - 1
-    )
+    notable = variances.max() > _NOTABLE_RATIO * variances.min()
+    return bool(notable) and is_large(statistic, count - 1)
 
 
 def _only_bends(fit: SeriesFit, deviation: float) -> bool:

@@ -144,10 +144,8 @@ class SeasonSearch:
 
     def _with_waves(self, best: Candidate, waves: Season) -> Candidate:
         """``best``, or a better fit with some of these waves added to its season."""
-        start = best
-        for some, always in _fewer_slow(
-            waves, [self.timeline.turns_of(w.cycle) < SLOW for w in waves]
-        ):
+        start, slow = best, [self.timeline.turns_of(one.cycle) < SLOW for one in waves]
+        for some, always in _fewer_slow(waves, slow):
             if (always or best is not start) and not self.trials.is_late:
                 found = self._best_start([start.treatment.season + some])
                 rival = best.fit.criterion if best.fit.problem.model.is_bare else np.inf
@@ -173,9 +171,8 @@ def _segments(found: Candidate, timeline: Timeline) -> list[Any]:
     There is none if they are many, or shorter than a cycle, whose shape they would leave open.
     """
     fit, scaled, cuts = found.fit, found.fit.problem.scaled, found.fit.cuts
-    if len(cuts) >= min(
-        _MOST_SEGMENTS, *(timeline.turns_of(one.cycle) for one in found.treatment.season)
-    ):
+    turns = (timeline.turns_of(one.cycle) for one in found.treatment.season)
+    if len(cuts) >= min(_MOST_SEGMENTS, *turns):
         return []
     segment = cuts.searchsorted(np.arange(scaled.n), "right")
     levels = indicators(segment, len(cuts) + 1)

@@ -79,9 +79,8 @@ def retuned(season: Season, rest: Floats, timeline: Timeline, rho: float) -> Sea
         (cosine, sine), turns = season[i].coef, season[i].turns(timeline)
         turned = blocks[i] @ [sine, -cosine] * (2 * np.pi * turns / np.ptp(turns))
         slopes.append(turned[:, None] * scale)
-    steps = regress(blocks + slopes, rest * scale, rho)[0][
-        len(blocks) :
-    ]  # in cycles over the series
+    # The steps are in cycles over the series.
+    steps = regress(blocks + slopes, rest * scale, rho)[0][len(blocks) :]
     found = list(season)
     for i, step in zip(free, steps, strict=True):
         cycle, count = season[i].cycle, timeline.turns_of(season[i].cycle)

@@ -22,9 +22,8 @@ def perfect_cuts(y: Floats, factor: Floats, min_length: int) -> Ints | None:
         return None
     extra: list[int] = []
     for start, length in zip((0, *cuts), lengths, strict=True) if allowed[0] else ():
-        extra += range(start + min_length, start + length - min_length + 1, min_length)[
-            : allowed[0]
-        ]
+        inside = range(start + min_length, start + length - min_length + 1, min_length)
+        extra += inside[: allowed[0]]
     if len(extra) < allowed[0]:
         return None
     return np.union1d(cuts, np.array(extra[: allowed[0]], dtype=np.int64))
