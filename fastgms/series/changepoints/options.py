@@ -3,59 +3,57 @@
 import contextlib
 import math
 import numbers
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 from fastgms.errors import refusal
-from fastgms.options import Noise, Scale, SegmentModel, check_choice, check_count, check_flag
-from fastgms.penalty.criteria import Criterion
-from fastgms.penalty.table import CountTable
+from fastgms.options import Noise, Scale, SegmentModel, check_choice, check_flag
 from fastgms.series.calendars import Period, check_periods
 from fastgms.series.changepoints.budgets import DEFAULT_BUDGETS, ChangepointBudgets
+from fastgms.series.changepoints.models import (
+    MEAN,
+    MODELS,
+    ModelKind,
+)
+from fastgms.series.options import SeriesOptions
 from fastgms.tables.series import CheckedSeries
 
 
-@dataclass(frozen=True)
-class ChangepointOptions:
-    """The options of `select_changepoints` that define the collection, checked when they are set.
+@dataclass(frozen=True, kw_only=True)
+class ChangepointOptions(SeriesOptions):
+    """The options of `select_changepoints` that define the collection."""
 
-    ``tables`` caches the penalty tables, which all the series of a call share.
-    """
-
-    criterion: Criterion
     max_changes: int | None = None
-    min_length: int = 1
-    noise: str = "iid"
-    model: str = "mean"
-    outliers: bool = False
+    model: SegmentModel = "mean"
     min_share: float | None = None
     n_changes: int | None = None
-    scale: str | None = None
+    scale: Scale | None = None
     period: Any = None
     min_effect: Any = None
     budgets: ChangepointBudgets = DEFAULT_BUDGETS
-    tables: dict[Any, CountTable] = field(default_factory=dict, init=False, compare=False)
 
     def __post_init__(self) -> None:
         """Check each option, and the pairs that conflict whatever the data."""
         check_choice("noise", self.noise, Noise)
         check_choice("model", self.model, SegmentModel)
         check_flag("outliers", self.outliers)
-        for name, least in (("max_changes", 0), ("n_changes", 0), ("min_length", 1)):
-            if (value := getattr(self, name)) is not None or least:
-                object.__setattr__(self, name, check_count(name, value, least))
+        self._check_counts(max_changes=None, n_changes=None)
         share = 0 if self.min_share is None else self.min_share
         if isinstance(share, bool) or not isinstance(share, numbers.Real) or not 0 <= share < 1:
             raise refusal("option.min_share", got=repr(share))
         if self.max_changes is not None and (self.n_changes or 0) > self.max_changes:
             raise refusal("option.changes_above_bound", count=self.n_changes)
-        if self.model not in ("mean", "trend") and (self.outliers or self.noise != "iid"):
+        if self.kind.automatic and (self.outliers or self.noise != "iid"):
             raise refusal("option.decided_by_auto", outliers=self.outliers, model=self.model)
         if self.scale is not None:
             check_choice("scale", self.scale, Scale)
         check_periods(self.period)
         if self.least_effect and self.n_changes is not None:
             raise refusal("option.min_effect_unsupported", argument="n_changes")
+
+    @property
+    def kind(self) -> ModelKind:
+        return MODELS[self.model]
 
     @property
     def periods(self) -> tuple[Period, ...] | None:
@@ -78,24 +76,19 @@ class ChangepointOptions:
     @property
     def is_prepared(self) -> bool:
         """Whether the series is given a scale, a season or a model before it is searched."""
-        return self.model == "auto" or self.scale not in (None, "linear") or bool(self.periods)
+        return self.kind.automatic or self.scale not in (None, "linear") or bool(self.periods)
 
     @property
     def is_plain(self) -> bool:
         """Whether these options ask for the paper's criterion: means, under independent noise."""
-        extras = (
-            self.outliers,
-            self.min_share,
-            self.n_changes is not None,
-            self.min_effect,
-            self.is_prepared,
-        )
-        return (self.model, self.noise) == ("mean", "iid") and not any(extras)
+        if self.outliers or self.min_share or self.min_effect or self.n_changes is not None:
+            return False
+        return self.kind is MEAN and self.noise == "iid" and not self.is_prepared
 
     def _conflict_with_outliers(self, series: CheckedSeries) -> dict[str, Any] | None:
         """The first thing that rules out ``outliers=True``, as a field of the refusal."""
         conflicts: list[tuple[bool, dict[str, Any]]] = [
-            (self.model == "trend", {"model": self.model}),
+            (self.kind.trend, {"model": self.model}),
             (self.noise == "ar1", {"noise": self.noise}),
             (series.covariates is not None, {"argument": "covariates"}),
             (series.y.ndim > 1, {"columns": True}),
@@ -109,7 +102,7 @@ class ChangepointOptions:
         if self.outliers and (conflict := self._conflict_with_outliers(series)):
             auto_can = series.y.ndim == 1 and series.covariates is None
             raise refusal("option.outliers_unsupported", auto_can=auto_can, **conflict)
-        if self.model in ("spread", "distribution") and series.y.ndim > 1:
+        if self.kind.has_spread and series.y.ndim > 1:
             raise refusal("option.spread_of_columns", model=self.model)
         if self.least_effect and series.covariates is not None:
             raise refusal("option.min_effect_unsupported", argument="covariates")

@@ -12,10 +12,10 @@ from fastgms.series.calendars import Cycle, Period, Timeline
 from fastgms.series.changepoints.auto.candidates import Candidate, posed
 from fastgms.series.changepoints.auto.trials import Trials
 from fastgms.series.changepoints.auto.waves import SLOW, find_waves, retuned, whole_periods
-from fastgms.series.changepoints.coefficients import coefficients
-from fastgms.series.changepoints.models.scaled import ScaledSeries
+from fastgms.series.changepoints.levels import coefficients
 from fastgms.series.changepoints.preparation import Treatment, on_scale, timeline_of
 from fastgms.series.changepoints.problem import Model
+from fastgms.series.changepoints.scaled import ScaledSeries
 from fastgms.series.scales import Scale
 from fastgms.series.seasons import (
     Season,
@@ -144,10 +144,8 @@ class SeasonSearch:
 
     def _with_waves(self, best: Candidate, waves: Season) -> Candidate:
         """``best``, or a better fit with some of these waves added to its season."""
-        start = best
-        for some, always in _fewer_slow(
-            waves, [self.timeline.turns_of(w.cycle) < SLOW for w in waves]
-        ):
+        start, slow = best, [self.timeline.turns_of(one.cycle) < SLOW for one in waves]
+        for some, always in _fewer_slow(waves, slow):
             if (always or best is not start) and not self.trials.is_late:
                 found = self._best_start([start.treatment.season + some])
                 rival = best.fit.criterion if best.fit.problem.model.is_bare else np.inf
@@ -173,9 +171,8 @@ def _segments(found: Candidate, timeline: Timeline) -> list[Any]:
     There is none if they are many, or shorter than a cycle, whose shape they would leave open.
     """
     fit, scaled, cuts = found.fit, found.fit.problem.scaled, found.fit.cuts
-    if len(cuts) >= min(
-        _MOST_SEGMENTS, *(timeline.turns_of(one.cycle) for one in found.treatment.season)
-    ):
+    turns = (timeline.turns_of(one.cycle) for one in found.treatment.season)
+    if len(cuts) >= min(_MOST_SEGMENTS, *turns):
         return []
     segment = cuts.searchsorted(np.arange(scaled.n), "right")
     levels = indicators(segment, len(cuts) + 1)
