@@ -7,8 +7,8 @@ import numpy as np
 
 from fastgms.errors import refusal
 from fastgms.series.calendars import as_duration
-from fastgms.series.changepoints import effects
-from fastgms.series.changepoints.result import ChangepointsResult
+from fastgms.series.changepoints import sizes
+from fastgms.series.changepoints.result import ChangepointsResult, segmentation_of
 
 STATUS = 3  # 1 and 2 are failures of the command itself
 _DEFAULT_ROWS = 20
@@ -26,14 +26,13 @@ def check_recent(recent: str | None, way: str | None) -> int | np.timedelta64:
     return window
 
 
-def _n_recent(result: ChangepointsResult, window: int | np.timedelta64) -> int:
+def n_recent(result: ChangepointsResult, window: int | np.timedelta64) -> int:
     """How many of the last changes lie in the window."""
     starts = np.array([segment["start"] for segment in result.segments[1:]], int)
     if isinstance(window, int):
         return int(np.sum(starts >= len(result.fitted) - window))
-    if result._axis is None or result._axis.values.dtype.kind not in "mM":
+    if (places := segmentation_of(result).axis.values).dtype.kind not in "mM":
         raise refusal("option.recent_without_dates")
-    places = result._axis.values
     return int(np.sum(places[result.changepoints] > places.max() - window))
 
 
@@ -45,9 +44,9 @@ def wrong_changes(
     A change is undone if the later ones, within their intervals, may have taken it all back.
     A last point alone is not yet a change. A line is held against the old one where it ends.
     """
-    if not (count := _n_recent(result, window)):
+    if not (count := n_recent(result, window)):
         return
-    table = effects.table(result, _LEVEL, at_ends=True)
+    table = sizes.table(segmentation_of(result), _LEVEL, at_ends=True)
     each = len(table) // len(result.changepoints)  # rows for one change
     is_early = any(one.code == "model.too_early_to_tell" for one in result.notices)
     last = result.segments[-1]

@@ -12,6 +12,7 @@ from fastgms.cli.options import search_options, table_of
 from fastgms.cli.series import read_series
 from fastgms.notices import notice
 from fastgms.penalty.criteria import Criterion
+from fastgms.series.changepoints.models import MODELS
 from fastgms.series.changepoints.options import ChangepointOptions
 
 _FLAGS = ["model", "scale", "period", "outliers", "noise", "n_changes", "max_changes"]
@@ -66,5 +67,5 @@ def changepoints(args: Namespace) -> int:
         data = read_series(args, table, args.column or [], labels=True)
     fits = data.fit(args, gms.select_changepoints, gms.select_changepoints_many, options)
     printer = partial(_print_effects, args) if args.effects else None
-    data.publish(args, fits, args.outliers or args.model not in ("mean", "trend"), printer)
+    data.publish(args, fits, args.outliers or MODELS[args.model].automatic, printer)
     return _alarm(args, fits)

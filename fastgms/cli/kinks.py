@@ -13,8 +13,8 @@ from fastgms.cli.options import search_options, table_of
 from fastgms.cli.series import read_series
 from fastgms.errors import refusal
 from fastgms.penalty.criteria import Criterion
-from fastgms.series.kinks import effects
 from fastgms.series.kinks.options import KinkOptions
+from fastgms.series.kinks.result import line_of
 from fastgms.tables.axis import as_axis
 
 _FLAGS = ["grid", "n_kinks", "max_kinks", "max_level", "min_length", "free_knots", "scale", "noise"]
@@ -36,11 +36,12 @@ def _print_effects(args: Namespace, span: list[Any], title: str, results: dict[s
     """One table of the pieces of all groups. Each is followed by its average over any ``span``."""
     table = gms.collect_effects(results)
     if span:
+        lines = {name: line_of(result) for name, result in results.items()}
         averages = pl.concat(
-            effects.as_frame(result, effects.of_span(result, span[0], span[1], 0.95)).select(
+            line.as_frame(line.of_span(span[0], span[1], 0.95)).select(
                 pl.lit(name).alias("group"), pl.all()
             )
-            for name, result in results.items()
+            for name, line in lines.items()
         )
         parts = {"piece": table, "average": averages}
         table = pl.concat(

@@ -11,7 +11,7 @@ from scipy.linalg import toeplitz
 from scipy.signal import lfilter
 
 import fastgms as gms
-from fastgms.series.changepoints.effects import changes_within
+from fastgms.cli.alarm import n_recent
 
 pytestmark = pytest.mark.filterwarnings("ignore::fastgms.SelectionWarning")
 T = np.arange(400)
@@ -131,9 +131,9 @@ def test_the_error_of_a_change_is_that_of_generalised_least_squares(model):
     assert row["high"] - row["change"] == pytest.approx(1.97 * error, rel=0.05)
 
 
-def test_changes_within_a_duration_of_the_last_date():
+def test_n_recent_a_duration_of_the_last_date():
     result = gms.select_changepoints(STEP[::-1], (np.datetime64("2020-01-01") + T)[::-1])
-    assert [changes_within(result, np.timedelta64(days, "D")) for days in (149, 150)] == [0, 1]
+    assert [n_recent(result, np.timedelta64(days, "D")) for days in (149, 150)] == [0, 1]
     for x in (None, T):
         with pytest.raises(gms.InputError, match="dates"):
-            changes_within(gms.select_changepoints(STEP, x), np.timedelta64(1, "D"))
+            n_recent(gms.select_changepoints(STEP, x), np.timedelta64(1, "D"))
