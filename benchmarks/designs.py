@@ -1,6 +1,28 @@
-"""Synthetic data for the benchmarks."""
+"""Data for the benchmarks."""
+
+import os
+from pathlib import Path
 
 import numpy as np
+import polars as pl
+
+FLIGHT_FACTORS = ["month", "wday", "hour", "carrier", "origin", "dest"]
+
+
+def real_table(name, n, seed=0):
+    """``n`` rows drawn from ``large/<name>.csv.gz`` in the folder that FASTGMS_DATA names."""
+    if "FASTGMS_DATA" not in os.environ:
+        raise NotImplementedError("FASTGMS_DATA is not set")  # asv skips the benchmark
+    table = pl.read_csv(Path(os.environ["FASTGMS_DATA"], "large", f"{name}.csv.gz"))
+    return table[np.random.default_rng(seed).integers(len(table), size=n)]
+
+
+def flights(n, seed=0):
+    """Delays, with 6 factors of 161 levels as text, 2 real numbers and 8 of noise."""
+    table, rng = real_table("flights", n, seed), np.random.default_rng(seed + 1)
+    noise = {f"z{j}": rng.standard_normal(n) for j in range(8)}
+    table = table.cast(dict.fromkeys(FLIGHT_FACTORS, pl.String)).cast({pl.Int64: pl.Float64})
+    return table.with_columns(**noise)
 
 
 def regression(n, n_columns, rho, n_true, seed=0, coefficient=1.0):

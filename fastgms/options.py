@@ -18,7 +18,7 @@ Noise = Literal["iid", "ar1"]
 Missing = Literal["raise", "drop"]
 
 # Regression
-TableMissing = Literal["raise", "drop", "level"]
+TableMissing = Literal["raise", "drop", "level", "indicator"]
 SubsetWeights = Literal["default", "paper", "linear"]
 SearchMethod = Literal["auto", "gray", "bound"]
 AverageMethod = Literal["auto", "exact", "sample"]

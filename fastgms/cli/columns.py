@@ -8,14 +8,15 @@ from typing import Any
 import polars as pl
 
 from fastgms.errors import refusal
+from fastgms.files.axes import days_since_first
 from fastgms.files.dates import are_dates
-from fastgms.files.loading import columns_of, day_counts, sound_blocks
+from fastgms.files.loading import columns_of, local_dates, sound_blocks
 from fastgms.files.table import Block, FileTable, check_one_role
 from fastgms.notices import notice
 from fastgms.tables.terms.formula import parse
 
 _SIGNS = {"1": 1, "+1": 1, "+": 1, "-1": -1, "-": -1}
-_LISTS = ("columns", "exclude", "categorical", "days")
+_LISTS = ("columns", "exclude", "categorical", "days", "absorb")
 
 
 class RegressionColumns:
@@ -33,7 +34,15 @@ class RegressionColumns:
         for role, names in (("target", self.targets), ("sample_weight", [self.weight or ""])):
             check_one_role({"by": [self.by] if self.by else [], role: names})
         listed = {flag: table.find_all(getattr(args, flag), flag) for flag in _LISTS}
-        out = {*self.targets, self.weight, self.by, self.clusters, *listed["exclude"]}
+        self.absorbed = listed["absorb"]
+        out = {
+            *self.targets,
+            *self.absorbed,
+            self.weight,
+            self.by,
+            self.clusters,
+            *listed["exclude"],
+        }
         if table.row_labels is not None and table.row_labels not in out and not args.columns:
             table.options.tell(notice("file.row_labels_left_out", given=args.row_labels))
         index = [name for name in table.stored_index if name not in {*out, table.row_labels}]
@@ -46,7 +55,12 @@ class RegressionColumns:
         if args.formula is not None:  # its "." is the candidates, which become all that it reads
             others, target = set(table.names) - set(self.names), next(iter(self.targets), "")
             formula = parse(
-                args.formula, table.names, args.intercept, target, others, listed["exclude"]
+                args.formula,
+                table.names,
+                args.intercept or bool(self.absorbed),
+                target,
+                others,
+                listed["exclude"],
             )
             self.formula, self.names = formula, list(formula.inputs(formula.factors))
             self.responses = [formula.response] if formula.response else self.targets
@@ -60,11 +74,14 @@ class RegressionColumns:
     def _set_kinds(self, text: list[str], dates: list[str]) -> None:
         """Say how each column is read, and drop the library's doubts that a flag has answered."""
         check_one_role({"categorical": text, "days": dates})
-        kinds = dict.fromkeys(text, "text") | dict.fromkeys(dates, "axis")
-        self.kinds = dict.fromkeys(filter(None, (self.by, self.clusters)), "text")
+        timed = [n for n in self.names if n in dates or (self.formula and n in self.formula.dates)]
+        kinds = dict.fromkeys(text, "text") | dict.fromkeys(timed, "axis")
+        self.kinds = dict.fromkeys(filter(None, (self.by, self.clusters, *self.absorbed)), "text")
         self.kinds |= {name: kinds.get(name, "either") for name in self.names}
         self.kinds |= dict.fromkeys(filter(None, [*self.targets, self.weight]), "number")
-        self.days = day_counts(self.table, [name for name in self.names if name in dates])
+        self.dates, self.origins = local_dates(self.table, timed), dict[str, float]()
+        for name in self.dates.keys() & dates:
+            self.dates[name], self.origins[name] = days_since_first(self.table, self.dates[name])
         settle, kept = self.args.messages.settle, set(self.args.not_na)
         settle("data.row_counter_selected", lambda doubt: doubt["column"] in dates)
         settle("data.numbers_as_levels", lambda doubt: doubt["column"] in text)
@@ -93,14 +110,14 @@ class RegressionColumns:
         return found
 
     def blocks(self) -> Iterator[Block]:
-        """A pass over the table, with numbers of days in the columns of ``--days``."""
+        """A pass over the table, with its dates read, and those of ``--days`` as numbers."""
         start = 0
         for frame, places in sound_blocks(self.table, self.kinds):
             for name in () if start else self.names:
                 is_text = self.kinds[name] == "either" and frame[name].dtype == pl.String
                 if is_text and are_dates(frame[name].drop_nulls().unique().sort()):
                     self.table.options.tell(notice("data.dates_as_levels", column=name))
-            counts = [days.slice(start, len(places)) for days in self.days.values()]
+            counts = [days.slice(start, len(places)) for days in self.dates.values()]
             yield Block(frame.with_columns(counts) if counts else frame, places)
             start += len(places)
 

@@ -3,6 +3,7 @@
 import dataclasses
 import itertools
 from argparse import Namespace
+from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -18,7 +19,8 @@ from fastgms.cli.options import cluster, search_options, table_of
 from fastgms.cli.output import fit_columns, publish, report
 from fastgms.errors import refusal
 from fastgms.files.ahead import ahead
-from fastgms.files.loading import joined, load
+from fastgms.files.loading import columns_of, joined, load
+from fastgms.files.table import Block
 from fastgms.notices import notice
 from fastgms.regression import spec
 from fastgms.regression.model import score
@@ -31,6 +33,7 @@ from fastgms.tables.streams import reduce_blocks
 
 # These name columns or a cluster, so they wait until the file is open.
 _LATER = "force groups order requires at_most_one signs formula sample_weight clusters executor"
+_LATER += " absorb"
 
 
 @contextmanager
@@ -46,13 +49,16 @@ def _job(args: Namespace, kind: type[spec.Spec]) -> Iterator[tuple[RegressionCol
 
 
 class _Passes:
-    """The table's blocks for the library, as often as it asks, with the lines of the latest."""
+    """The table's blocks for the library, as often as it asks, with the lines of the latest.
 
-    def __init__(self, columns: RegressionColumns) -> None:
-        self.columns = columns
+    The first pass goes on from ``begun``.
+    """
+
+    def __init__(self, columns: RegressionColumns, begun: Iterator[Block]) -> None:
+        self.columns, self.begun = columns, [begun]
 
     def __iter__(self) -> Iterator[Any]:
-        for frame, places in ahead(self.columns.blocks()):
+        for frame, places in ahead(self.begun.pop() if self.begun else self.columns.blocks()):
             self.places = places
             yield self.columns.split(frame)
 
@@ -69,13 +75,14 @@ class _Passes:
             raise refusal("file.bad_rows", **ends, error=error.fields["error"]) from None
 
 
-def _held(columns: RegressionColumns, most_cells: float) -> pl.DataFrame | None:
-    """The whole table, whose rows messages then name by their lines; None if it is too large."""
-    held, cells = [], 0
-    for block in columns.blocks():
+def _held(columns: RegressionColumns, most_cells: float) -> Any:
+    """The whole table, whose rows messages then name by line; or if it is large, `_Passes`."""
+    held, cells, blocks = deque[Block](), 0, columns.blocks()
+    for block in blocks:
         held.append(block)
         if (cells := cells + block.frame.height * block.frame.width) > most_cells:
-            return None
+            released = (held.popleft() for _ in range(len(held)))
+            return _Passes(columns, itertools.chain(released, blocks))
     frame, places = joined(held)
     columns.args.messages.terms.locate(places, columns.table.has_lines)
     return frame
@@ -84,6 +91,8 @@ def _held(columns: RegressionColumns, most_cells: float) -> pl.DataFrame | None:
 def _call(select: Callable[..., Any], columns: RegressionColumns, frame: Any, options: Any) -> Any:
     X, y, weight = columns.split(frame)
     clusters = columns.clusters and frame[columns.clusters]
+    if columns.absorbed:
+        options = options | {"absorb": columns_of(frame, columns.absorbed)}
     return select(X, y, sample_weight=weight, clusters=clusters, formula=columns.formula, **options)
 
 
@@ -91,10 +100,10 @@ def _select(
     select: Callable[..., Any], columns: RegressionColumns, options: Any
 ) -> tuple[Any, Any]:
     """The result, and the table unless it is large: that is reduced as it is read."""
-    needs_rows = columns.clusters or options["noise"] != "iid"
+    needs_rows = columns.clusters or columns.absorbed or options["noise"] != "iid"
     frame = _held(columns, np.inf if needs_rows else columns.args.budgets.stream_from_cells)
-    if frame is None:
-        return select(_Passes(columns).reduced(), **options), None
+    if isinstance(frame, _Passes):
+        return select(frame.reduced(), **options), None
     return _call(select, columns, frame, options), frame
 
 
@@ -112,11 +121,13 @@ def _fitted(columns: RegressionColumns, frame: pl.DataFrame, name: str, result: 
 
 def _fit(select: Callable[..., Any], columns: RegressionColumns, options: Any) -> None:
     """Select one model, and report it."""
-    if (args := columns.args).save and args.days:
-        raise refusal("option.save_with_days")
-    (name,), (result, held) = columns.responses, _select(select, columns, options)
+    args = columns.args
+    (name,) = columns.responses
+    (result, held) = _select(select, columns, options)
     if args.save:
-        args.messages.annotated(result).save(args.save)
+        encoding = dataclasses.replace(result.model.encoding, origins=columns.origins)
+        model = dataclasses.replace(result.model, encoding=encoding)
+        args.messages.annotated(dataclasses.replace(result, model=model)).save(args.save)
     frames = (block.frame for block in columns.blocks()) if held is None else [held]
     parts = (_fitted(columns, frame, name, result) for frame in frames)
     report(result, args, ([*zip((name, "fitted", "residual"), p, strict=True)] for p in parts))
@@ -136,7 +147,7 @@ def _fit_many(columns: RegressionColumns, options: Any) -> None:
     args, names, by = columns.args, columns.responses, columns.by
     for flag in filter(vars(args).get, ("save", "inclusion")):
         raise refusal("option.one_model_only", argument=flag)
-    frame: Any = _held(columns, np.inf)
+    frame = _held(columns, np.inf)
     select = partial(gms.select_variables_many, by=frame[by] if by else None)
     found, fits = _call(select, columns, frame, options), []
     members = members_of(frame[by]) if by else {None: np.arange(frame.height)}

@@ -147,27 +147,33 @@ def read_axis(
 
 
 def read_axis_with_nulls(
-    table: FileTable, column: pl.Series, places: Ints, kind: str | None
+    table: FileTable, column: pl.Series, places: Ints, kind: str | None, local: bool = False
 ) -> pl.Series:
-    """The values of an axis that may have missing ones. Times with an offset get a time zone."""
+    """The values of an axis that may have missing ones.
+
+    Times with an offset get a time zone, or with ``local`` are what their own clock shows.
+    """
     column = axis_missing_to_null(table, column, labels=False)
     present = column.is_not_null()
     if not present.any():
         raise refusal("file.empty_column", column=column.name)
-    values, _, zone = read_axis(table, column.filter(present), places[present.to_numpy()], kind)
-    if zone is not None:  # polars has no zone for a fixed offset
+    values, offsets, zone = read_axis(
+        table, column.filter(present), places[present.to_numpy()], kind
+    )
+    if local and offsets is not None:
+        values = values.cast(pl.Datetime("us")) + (offsets.cast(pl.Int64) * 60_000_000).cast(
+            pl.Duration("us")
+        )
+    elif zone is not None:  # polars has no zone for a fixed offset
         values = values.dt.replace_time_zone("UTC").dt.convert_time_zone(
             getattr(zone, "key", "UTC")
         )
     return values.gather((present.cast(pl.Int64).cum_sum() - 1).set(~present, None))
 
 
-def days_since_first(table: FileTable, column: pl.Series, places: Ints) -> pl.Series:
-    """A whole column of dates as the days since its earliest, with nulls where they are missing."""
-    dates = read_axis_with_nulls(table, column, places, "date")
-    if getattr(dates.dtype, "time_zone", None):
-        dates = dates.dt.convert_time_zone("UTC").dt.replace_time_zone(None)
+def days_since_first(table: FileTable, dates: pl.Series) -> tuple[pl.Series, float]:
+    """Dates as the days since their earliest, and that in seconds since 1970."""
     first = dates.drop_nulls().bottom_k(1).cast(pl.String).item().removesuffix(".000000")
-    table.options.tell(notice("file.dates_as_days", column=column.name, first=first))
-    stamps = dates.cast(pl.Datetime("us")).to_physical()
-    return (stamps - stamps.min()) / _MICROSECONDS_A_DAY
+    table.options.tell(notice("file.dates_as_days", column=dates.name, first=first))
+    stamps: Any = dates.cast(pl.Datetime("us")).to_physical()
+    return (stamps - stamps.min()) / _MICROSECONDS_A_DAY, stamps.min() / 1e6

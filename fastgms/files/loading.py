@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from fastgms.errors import InputError, problem_of, raise_all, refusal
-from fastgms.files.axes import Coordinate, axis_missing_to_null, days_since_first, read_axis
+from fastgms.files.axes import Coordinate, axis_missing_to_null, read_axis, read_axis_with_nulls
 from fastgms.files.table import Block, FileTable
 
 MAX_LOADED_CELLS = 1_000_000_000
@@ -60,10 +60,8 @@ def load(
         column = axis_missing_to_null(table, frame[name], labels) if is_axis else frame[name]
         with table.noting(name):  # which keeps any earlier problem
             if column.has_nulls():
-                where, more = (
-                    table.at(places[column.is_null().arg_true()[0]]),
-                    column.null_count() - 1,
-                )
+                where = table.at(places[column.is_null().arg_true()[0]])
+                more = column.null_count() - 1
                 raise refusal("file.missing_value", column=name, more=more or None, **where)
             if is_axis:
                 axes.append(read_axis(table, column, places, table.options.x_type, labels))
@@ -71,16 +69,16 @@ def load(
     return Block(frame.with_columns(axis.values for axis in axes), places), axes
 
 
-def day_counts(table: FileTable, names: Sequence[str]) -> dict[str, pl.Series]:
-    """Columns of dates as days since the earliest. Each is read whole, to fit it one spelling."""
-    counts: dict[str, pl.Series] = {}
+def local_dates(table: FileTable, names: Sequence[str]) -> dict[str, pl.Series]:
+    """Columns of dates as their own clock shows them. Each is read whole, in one spelling."""
+    dates: dict[str, pl.Series] = {}
     if not names:
-        return counts
+        return dates
     frame, places = joined(_every_block(table, dict.fromkeys(names, "axis")))
     for name in names:
         with table.noting(name):
-            counts[name] = days_since_first(table, frame[name], places)
-    return counts
+            dates[name] = read_axis_with_nulls(table, frame[name], places, "date", local=True)
+    return dates
 
 
 def columns_of(frame: pl.DataFrame, names: Iterable[str]) -> pl.DataFrame:

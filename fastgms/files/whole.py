@@ -72,7 +72,7 @@ def _typed(
     if role == "categorical":
         return column
     if role == "days":
-        return days_since_first(table, column, places)
+        return days_since_first(table, read_axis_with_nulls(table, column, places, "date", True))[0]
     if role == "dates":
         return _as_dates(table, column, places, "date")
     if not isinstance(table, TextTable):

@@ -8,7 +8,7 @@ from typing import cast
 
 import numpy as np
 
-from fastgms.numerics.arrays import Flags, Floats, Floats2D
+from fastgms.numerics.arrays import Flags, Floats, Floats2D, Ints
 from fastgms.numerics.tiles import factor_in_place, invert_factor, padded
 from fastgms.numerics.tolerances import LARGEST_TRUSTED_COEFFICIENT, LEAST_NORM
 from fastgms.runtime.jit import inline_kernel, inner_kernel, vector_kernel
@@ -266,6 +266,25 @@ def factorise(gram: Floats, largest_trace: float) -> tuple[Floats, Floats] | Non
     with np.errstate(all="ignore"):
         inverse = invert_upper(upper)
         return (upper, inverse) if np.vecdot(inverse, inverse).sum() <= largest_trace else None
+
+
+def pivoted_factor(
+    gram: Floats, least_pivot: float, largest_trace: float = np.inf
+) -> tuple[Ints, Floats, Floats]:
+    """The columns of a Gram matrix that are far from dependent, their factor, and its inverse.
+
+    They are as many as keep each pivot and the trace of `factorise` within these bounds.
+    """
+    if found := len(gram) and factorise(gram, min(largest_trace, 1 / least_pivot)):
+        return np.arange(len(gram)), *found
+    if gram.diagonal().max(initial=0) <= least_pivot:
+        return np.empty(0, np.int64), gram[:0, :0], gram[:0, :0]
+    from scipy.linalg.lapack import dpstrf
+
+    factor, order, rank, _ = dpstrf(gram, least_pivot)
+    inverse = invert_upper(upper := np.triu(factor[:rank, :rank]))
+    rank = np.count_nonzero(np.vecdot(inverse.T, inverse.T).cumsum() <= largest_trace)
+    return order[:rank] - 1, upper[:rank, :rank], inverse[:rank, :rank]
 
 
 @vector_kernel

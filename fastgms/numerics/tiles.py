@@ -6,14 +6,14 @@ BLAS would do, but it brings threads of its own, which compete with those of a s
 import numpy as np
 
 from fastgms.numerics.arrays import Floats
-from fastgms.runtime.jit import inline_kernel, inner_kernel
+from fastgms.runtime.jit import inline_kernel, inner_kernel, kernel
 from fastgms.runtime.simd import LANES, Pack, load, splat, store
 
 ROWS = 4  # of a tile, which is one pack wide
 _BAND = 32  # rows that share a column of tiles while it is in the cache
 
 
-@inline_kernel
+@kernel
 def padded(size: int) -> int:
     """``size``, rounded up to whole packs."""
     return (size + LANES - 1) // LANES * LANES

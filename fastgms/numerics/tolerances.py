@@ -22,6 +22,10 @@ LEAST_NORM = 1e-140  # below it squares underflow, and a rotation or a reflectio
 # An error E in a unit-diagonal Gram matrix changes every RSS by at most |E| times the trace of the
 # inverse, relatively. The entries of E are a few EPS, so |E| is at most that for each column.
 GRAM_TRACE = 1e5  # rows go through a Gram matrix up to it: EPS times it is a fifth of TIE
+REFINED_TRACE = 1e9  # safe: past it, a fit by the normal equations is refined in one more pass
+LEAST_SQUARE = 1e-280  # safe: beyond it or its inverse, squares are near the ends of the floats
+# Defines the rank of absorbed factors: a level adds nothing if less than this share of it is left.
+LEAST_ABSORBED_PIVOT = 1e-10
 GRAM_ROUNDING = 8 * EPS  # bounds that change, for each column and unit of the trace
 SCREEN_ROUNDING = 16 * EPS  # the same where subsets are screened, for each column taken
 LARGEST_SCREEN_ERROR = 1e-4  # safe: past it, the Gray walk keeps to QR factors

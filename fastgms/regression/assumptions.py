@@ -70,10 +70,8 @@ def _few_rows(values: Floats, places: Ints | None, in_fit: bool) -> list[Notice]
     rows = rows[np.argsort(-np.abs(values[rows]))]
     if (shares := (values[rows] ** 2).cumsum() / total)[-1] <= _CARRIED:
         return []
-    count, row = (
-        int(np.argmax(shares > _CARRIED)) + 1,
-        rows[0] if places is None else places[rows[0]],
-    )
+    count = int(np.argmax(shares > _CARRIED)) + 1
+    row = rows[0] if places is None else places[rows[0]]
     return [
         notice("model.few_rows_carry", row=row, count=count, share=shares[count - 1], in_fit=in_fit)
     ]
@@ -97,7 +95,12 @@ def _repeats(data: Regression) -> list[Notice]:
 
     def shares(picked: Ints) -> tuple[float, float]:
         """The shares of these rows that repeat an earlier one in X, and in X and y."""
-        keys = np.einsum("ij,j->i", np.ascontiguousarray(rows.X[picked], float), probe)
+        dense, numbers = rows.dense()
+        keys = np.einsum("ij,j->i", np.ascontiguousarray(numbers(picked), float), probe[dense])
+        if len(dense) < len(probe):
+            rows.X.multiplier(probe[None])(picked, keys[None])
+        for place, column in enumerate(rows.absorbed.factors.values() if rows.absorbed else ()):
+            keys += np.cos(place + column.values[picked])
         order = np.lexsort((y[picked], keys))
         in_X, in_y = (np.diff(values[order].astype(float)) == 0 for values in (keys, y[picked]))
         return in_X.sum() / len(picked), (in_X & in_y).sum() / len(picked)

@@ -38,7 +38,7 @@ def average_models(X: Any, y: Any = None, **options: Unpack[AverageOptions]) -> 
         For the chains, and for the draws that intervals come from.
     max_size : int, optional
         The most columns or groups in a subset. By default all, or ``n // 2`` for wide data.
-    intercept, force, groups, missing, sample_weight, formula, noise, clusters
+    intercept, force, groups, missing, sample_weight, formula, noise, clusters, absorb
         As in `select_variables`.
     hierarchy, requires, at_most_one, signs
         As in `select_variables`. The subsets that they bar have no weight.

@@ -134,11 +134,11 @@ class Columns:
         return self.firsts(own), self.firsts(labels[self.owner]), rules
 
     def design(self, intercept: bool, forced: Ints, labels: Ints, rules: Any) -> Design:
-        design = Design(self.reduced, intercept, forced.tolist(), labels)
-        design.mention, design.rules = (
-            self.names_of,
-            rules and term_rules(design, rules, self.owner),
+        design = Design(
+            self.reduced, intercept, forced.tolist(), labels, *(self.reduced._within or ())[:2]
         )
+        design.mention = self.names_of
+        design.rules = rules and term_rules(design, rules, self.owner)
         return design
 
     def _rules(self, spec: Spec, labels: Ints, forced: list[int]) -> ColumnRules | None:

@@ -11,11 +11,11 @@ from fastgms.options import dropped_note
 from fastgms.regression import doubts
 from fastgms.regression.columns import Columns
 from fastgms.regression.spec import Spec
-from fastgms.runtime.control import Control
+from fastgms.runtime.control import Control, counting_rows
 from fastgms.subsets.design import Design
 from fastgms.tables.dependence import cluster_codes, decorrelated
 from fastgms.tables.formulas import formula_of
-from fastgms.tables.intake import checked_rows
+from fastgms.tables.intake import absorbed_columns, checked_rows
 from fastgms.tables.missing import costly_columns, loss_of_rows
 from fastgms.tables.partitioned import is_partitioned, reduce_partitions
 from fastgms.tables.reduction import Reduced, reduce, without_unused_levels
@@ -56,7 +56,9 @@ class Regression:
         self.rows, self.spec, self.n_threads = rows, spec, control.n_threads
         reduced = self.reduced = without_unused_levels(reduced)
         formula = reduced.encoding and reduced.encoding.formula
-        self.intercept = spec.intercept and (not formula or formula.intercept)
+        self.intercept = bool(reduced._within) or (
+            spec.intercept and (not formula or formula.intercept)
+        )
         for label, imbalance in reduced._census.misaligned.items():
             if not imbalance:
                 raise refusal("data.row_labels_reordered", argument=label)
@@ -69,6 +71,8 @@ class Regression:
             self.reduced, self.dependence = decorrelated(
                 rows, reduced, clusters, self.intercept, control, spec.budgets.block_cells
             )
+        absorbed = rows and rows.absorbed
+        self._absorbed = [absorbed.note()] if absorbed else []
         self.logged = doubts.logged_column(rows) if rows else None
         self.columns = Columns(self.reduced)
 
@@ -78,6 +82,8 @@ class Regression:
         weight, missing, intercept = spec.sample_weight, spec.missing, spec.intercept
         if spec.is_dependent and (isinstance(X, Reduced) or is_partitioned(X)):
             raise refusal("option.dependence_needs_rows")
+        if spec.absorb is not None and (isinstance(X, Reduced) or is_partitioned(X)):
+            raise refusal("option.absorb_needs_rows")
         if isinstance(X, Reduced):
             _check_reduced(X, y, spec)
             return cls(X, None, spec, control)
@@ -88,9 +94,13 @@ class Regression:
             return cls(reduce_partitions(X, y, *given), None, spec, control)
         X, clusters = cluster_codes(X, spec.clusters)
         if not isinstance(X, Rows):
-            formula = formula_of(spec.formula, X, y, weight, intercept)
-            X = checked_rows(X, y, weight, missing, intercept, formula=formula)
-        return cls(reduce(X, control.n_threads), X, spec, control, clusters)
+            taken, absorbed = absorbed_columns(X, spec.absorb)
+            formula = formula_of(spec.formula, X, y, weight, intercept or bool(absorbed), taken)
+            how: Any = {"formula": formula, "absorbed": absorbed, "without": taken}
+            X = checked_rows(X, y, weight, missing, intercept, n_threads=control.n_threads, **how)
+        with counting_rows(control) as report:
+            reduced = reduce(X, control.n_threads, report)
+        return cls(reduced, X, spec, control, clusters)
 
     def take_rows(self) -> HeldRows:
         """Part with the rows, so that a search neither carries nor fits them."""
@@ -111,6 +121,7 @@ class Regression:
             *dropped_note(reduced.n_dropped),
             *([notice("data.dropped_for_columns", columns=columns)] if columns else ()),
             *reduced._notes(),
+            *self._absorbed,
             *([self.dependence] if self.dependence else ()),
         )
 

@@ -1,7 +1,5 @@
 """What a regression's data may not mean as they stand. No check here reads all the rows."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from fastgms.errors import refusal
@@ -60,8 +58,8 @@ def logged_column(rows: Rows) -> str | None:
     """
     if not rows.names or (name := str(rows.response_name)) not in rows.names:
         return None
-    column = rows.X[:, rows.names.index(name), None]
-    x, y = replace(rows, X=column).sample(_SAMPLE_ROWS)[0].T
+    picked = rows.sample(_SAMPLE_ROWS)[0]
+    x, y = rows.X[picked][:, rows.names.index(name)].astype(float), rows.y[picked].astype(float)
     with np.errstate(all="ignore"):
         logs = (log(x) for log in (np.log, np.log1p, np.log2, np.log10))
         is_log = len(np.unique(y)) >= _LEAST_SAMPLE_VALUES and any(

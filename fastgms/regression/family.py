@@ -7,7 +7,7 @@ one pass over them wherever they use the same rows.
 import threading
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
@@ -22,32 +22,11 @@ from fastgms.tables.arrays import as_vector, real_array
 from fastgms.tables.dependence import cluster_codes
 from fastgms.tables.formulas import formula_of
 from fastgms.tables.groups import picked, rows_by_label
-from fastgms.tables.intake import check_length, checked_rows, misaligned_labels
+from fastgms.tables.intake import absorbed_columns, check_length, checked_rows, misaligned_labels
 from fastgms.tables.partitioned import is_partitioned
 from fastgms.tables.reduction import Reduced, reduce, reduce_each
 from fastgms.tables.rows import Rows
 from fastgms.tables.table import as_table, columns_named, is_frame
-
-
-class _Beside:
-    """X with further columns, joined only for the rows that are asked for."""
-
-    def __init__(self, X: Array, more: list[Array]) -> None:
-        self.X, self.more = X, more
-        self.shape, self.dtype = (len(X), X.shape[1] + len(more)), np.dtype(np.float64)
-        self.itemsize, self.strides = 8, (8, 8 * len(X))
-
-    def __len__(self) -> int:
-        return len(self.X)
-
-    def __getitem__(self, rows: Any) -> Array:
-        first = self.X[rows]
-        joined = np.empty((len(first), self.shape[1]), order="F")
-        with np.errstate(over="ignore"):
-            joined[:, : first.shape[1]] = first
-        for place, column in enumerate(self.more, first.shape[1]):
-            joined[:, place] = column[rows]
-        return joined
 
 
 def _columns_of(Y: Any) -> tuple[dict[Any, Any], bool]:
@@ -84,7 +63,7 @@ class Family:
         if isinstance(X, Reduced) or any(map(is_partitioned, (X, Y, by, sample_weight))):
             raise refusal("data.rows_not_in_memory")
         # What each regression is given may be sent to a worker, so it has no rows.
-        self.spec = replace(spec, sample_weight=None, clusters=None, executor=None)
+        self.spec = replace(spec, sample_weight=None, clusters=None, absorb=None, executor=None)
         self.n_threads = control.n_threads
         X, self.clusters = cluster_codes(X, spec.clusters)
         self.misaligned = misaligned_labels(X, Y, sample_weight, by)
@@ -97,7 +76,9 @@ class Family:
         taken = columns_named(X, asked | dict.fromkeys(names, "Y"))
         by, sample_weight = (taken[v] if isinstance(v, str) else v for v in others.values())
         named = {name: taken[name] for name in names}
-        self.formula = formula_of(spec.formula, X, Y, None, spec.intercept, taken)
+        fixed, self.absorbed = absorbed_columns(X, spec.absorb)
+        left_out, intercept = [*taken, *fixed], spec.intercept or bool(self.absorbed)
+        self.formula = formula_of(spec.formula, X, Y, None, intercept, left_out)
         if self.formula and Y is None:
             responses, self.is_vector = {self.formula.response: None}, True
         else:
@@ -105,7 +86,7 @@ class Family:
         self.names, self.responses = list(responses), list(responses.values())
 
         # A formula reads its own columns from the frame, in each group anew.
-        self.table = X if self.formula else as_table(X, taken, by_column=by is not None)
+        self.table = X if self.formula else as_table(X, left_out, by_column=by is not None)
         self.n_rows = len(X) if self.formula else self.table.n_rows
         self.weight = None if sample_weight is None else as_vector(sample_weight, "sample_weight")
         groups = {} if by is None else rows_by_label(by)
@@ -114,6 +95,7 @@ class Family:
         labelled = None if by is None else range(sum(map(len, groups.values())))
         beside: dict[str, Any] = {"Y": next(iter(self.responses), None), "by": labelled}
         beside |= {"sample_weight": self.weight, "clusters": self.clusters}
+        beside["absorb"] = next((one.values for one in self.absorbed.values()), None)
         for label, values in beside.items():
             check_length(label, self.n_rows if values is None else len(values), self.n_rows)
         self.n_unlabelled = len(groups.pop(None, ())) if missing == "drop" else 0
@@ -144,10 +126,8 @@ class Family:
             else:
                 rows = self._checked(members, picked(self.responses[response], members))
             name = self.names[response] if isinstance(self.names[response], str) else None
-            rows, clusters = (
-                replace(rows, response_name=None if self.formula else name),
-                picked(self.clusters, members),
-            )
+            rows = replace(rows, response_name=None if self.formula else name)
+            clusters = picked(self.clusters, members)
             alone = Control(None, 1, False)
             return Regression(reduced or reduce(rows, 1), rows, self.spec, alone, clusters)
         except InputError as error:  # a new one is returned, which holds no frames of the stack
@@ -162,14 +142,19 @@ class Family:
             else self.table.take(members)
         )
         weight, spec = picked(self.weight, members), self.spec
-        rows = checked_rows(X, y, weight, spec.missing, spec.intercept, formula=self.formula)
+        fixed = {
+            n: one if members is None else one.take(members) for n, one in self.absorbed.items()
+        }
+        rows = checked_rows(
+            X, y, weight, spec.missing, spec.intercept, formula=self.formula, absorbed=fixed
+        )
         return replace(rows, census=replace(rows.census, misaligned=self.misaligned))
 
     def _shared(self, group: int, response: int) -> tuple[Rows | None, Reduced | None]:
         """The rows and the reduction of a response from its batch's pass, if it can share that."""
         key = group, response - response % (size := self.spec.budgets.batch)
         batched = range(len(self.names))[key[1] : key[1] + size]
-        if len(batched) == 1:
+        if len(batched) == 1 or self.absorbed:
             return None, None
         batch = self._batches.setdefault(key, _Batch())
         with batch.lock:
@@ -205,6 +190,5 @@ class Family:
         zeros = np.zeros(self.n_rows if members is None else len(members))
         *more, last = list(shared.values()) or [zeros]
         rows = self._checked(members, last)
-        joined = replace(rows, X=cast(Array, _Beside(rows.X, more)))
         n_threads = self.n_threads if members is None else 1
-        return rows, shared, reduce_each(joined, len(more) + 1, n_threads)
+        return rows, shared, reduce_each(rows, more, n_threads)

@@ -60,7 +60,7 @@ def select_variables_many(
         half a second after it are not fitted.
     executor : Dask Client or concurrent.futures.Executor, optional
         Spreads the searches over its workers. The rows stay in this process.
-    formula, hierarchy, requires, at_most_one, signs, noise, clusters
+    formula, hierarchy, requires, at_most_one, signs, noise, clusters, absorb
         As in `select_variables`. Each regression has its own knots, levels and dependence.
 
     Returns
@@ -140,6 +140,8 @@ def _select_all(
 
     def load(index: int) -> Regression | InputError:
         data = family.load(index)
+        if family.absorbed:  # whose effects are fitted to the rows
+            return data
         if isinstance(data, Regression) and (index in family.shared or not fit_at_once):
             held = data.take_rows()
             if keep_rows:

@@ -1,8 +1,9 @@
 """A fitted linear model without its rows and its search: all that scoring needs."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,14 +11,14 @@ import numpy as np
 from fastgms.errors import refusal, warn
 from fastgms.notices import Notice, notice
 from fastgms.numerics.arrays import Flags, Floats, Ints
-from fastgms.options import NewMissing, Unseen, check_choice, check_level
+from fastgms.options import NewMissing, Unseen, check_choice
 from fastgms.result import freeze
 from fastgms.storage.state import Stored, public
 from fastgms.subsets.posterior.draws import Draws
 from fastgms.tables.encoding import Encoding
-from fastgms.tables.new_rows import NewRows
+from fastgms.tables.intake import check_length
+from fastgms.tables.new_rows import NewRows, absorbed_labels
 
-_INTERVAL_ROWS = 4096
 FAR = 10  # widths of a range in the fit, beyond either end, so that an ordinary forecast passes
 _FIRST_ROWS = 1000  # their range clears most calls, without a pass over a long fit
 _MOST_LISTED = 8
@@ -103,6 +104,8 @@ class LinearModel(Stored):
         The columns that `predict` needs; None if the fit had no names.
     about : dict
         After `load`, figures of the fit, such as ``n_samples``, ``r2``, ``exact`` and ``notes``.
+    fixed_effects : dict
+        For each absorbed factor, a dict from its levels to their effects. Those have the mean 0.
     encoding : object or None
         How a frame's columns were expanded. Its contents are private.
 
@@ -124,6 +127,7 @@ class LinearModel(Stored):
     about: dict[str, Any] = field(default_factory=dict)
     encoding: Encoding | None
     _shares: dict[str, Floats]  # of the rows of the fit, for each level of each categorical column
+    _absorbed: "LinearModel | None" = None  # of the absorbed factors, each with all its dummies
     _ranges: Floats  # the least and the greatest value of each column of the support, or NaN
 
     def __post_init__(self) -> None:
@@ -143,14 +147,25 @@ class LinearModel(Stored):
 
     @property
     def inputs(self) -> tuple[str, ...] | None:
-        return self.encoding.used_by(self.support).inputs if self.encoding else None
+        if self.encoding is None:
+            return None
+        return tuple(dict.fromkeys(name for one in encodings_of(self) for name in one.inputs))
 
-    def predict(self, X: Any, *, unseen: str = "raise", missing: str = "raise") -> Floats:
+    @property
+    def fixed_effects(self) -> dict[str, dict[Any, float]]:
+        if not (self._absorbed and self._absorbed.encoding):
+            return {}
+        effects, levels = iter(self._absorbed.coef.tolist()), self._absorbed.encoding.levels
+        return {name: dict(zip(own, effects, strict=False)) for name, own in levels.items()}
+
+    def predict(
+        self, X: Any, *, unseen: Unseen = "raise", missing: NewMissing = "raise", absorb: Any = None
+    ) -> Floats:
         """Predict the response for new rows, exactly as the result that was saved does.
 
         Parameters
         ----------
-        X, unseen, missing
+        X, unseen, missing, absorb
             As in `LinearFit.predict`.
 
         Returns
@@ -179,49 +194,64 @@ class LinearModel(Stored):
         >>> gms.load(path).predict(X[400:403]).round()
         array([182.,  83., 144.])
         """
-        scores = score(self, X, unseen, missing)
+        scores = score(self, X, unseen, missing, absorb)
         warn(scores.doubts(unseen))
         return scores.values
 
 
-def score_between(
-    model: LinearModel, X: Any, unseen: str, missing: str, draws: Draws, level: float
-) -> Scores:
-    """Scores whose values are rows of the prediction and the ends of its interval."""
-    level, spread, variances = check_level(level), draws.spread(model.support), []
-
-    def add_variances(block: Any) -> None:
-        for start in range(0, block.shape[0], _INTERVAL_ROWS):
-            moved = block[start : start + _INTERVAL_ROWS] @ spread[:, 1:].T
-            moved += spread[:, 0] - spread[:, 1:] @ draws.centre[model.support]
-            variances.append(np.vecdot(moved, moved))
-
-    scores = score(model, X, unseen, missing, add_variances)
-    half = draws.half_widths(np.concatenate([[], *variances]), level)
-    return scores._replace(values=scores.values[:, None] + np.outer(half, [0, -1, 1]))
+def effects_model(encoding: Encoding, effects: Floats, shares: dict[str, Floats]) -> LinearModel:
+    """The model of some absorbed factors, whose ``encoding`` has a dummy for every level."""
+    model = partial(LinearModel, encoding=encoding, _shares=shares, _ranges=np.full((2, 1), np.nan))
+    return model(support=np.arange(len(effects)), coef=effects, intercept=0.0)
 
 
-def score(
-    model: LinearModel,
-    X: Any,
-    unseen: str,
-    missing: str,
-    also: Callable[[Any], None] = lambda _: None,
-) -> Scores:
-    """Predict a block of rows at a time, so that their dummies are never all held."""
+def encodings_of(model: LinearModel) -> list[Encoding]:
+    """Those of the columns that a model reads: its own, and any absorbed factors."""
+    own = model.encoding and model.encoding.used_by(model.support)
+    return [one for one in (own, model._absorbed and model._absorbed.encoding) if one]
+
+
+def _checked(model: LinearModel, X: Any, unseen: str, missing: str) -> NewRows:
     check_choice("unseen", unseen, Unseen)
     check_choice("missing", missing, NewMissing)
     if math.isnan(model.intercept):
         raise refusal("option.intercept_unknown")
     rows = NewRows(X, model.encoding, model.support, len(model.coef))
     rows.check(unseen=unseen != "raise", missing=missing == "nan", infinite=missing == "nan")
-    values, far, names = np.empty(rows.n_rows), dict[str, Flags](), model.names
-    for part, block in rows.blocks(model._shares if unseen == "average" else None):
-        with np.errstate(invalid="ignore"):
-            values[part] = block @ model.coef[model.support] + model.intercept
-            also(block)
-        for j, flags in _beyond_range(block, model._ranges):
-            far.setdefault(names[j], np.zeros(rows.n_rows, bool))[part] = flags
+    return rows
+
+
+def interval(
+    model: LinearModel, X: Any, unseen: str, missing: str, draws: Draws, level: float
+) -> Floats:
+    """The low and the high ends for new observations, about the mean ``model`` of some draws."""
+    rows, spread = _checked(model, X, unseen, missing), draws.spread(model.support)
+    coef, ends = np.vstack([model.coef[model.support], spread[:, 1:]]), np.empty((2, rows.n_rows))
+    shift = spread[:, :1] - spread[:, 1:] @ draws.centre[model.support, None]
+    for part, found, *_ in rows.products(coef, model._shares if unseen == "average" else None):
+        half = draws.half_widths(np.square(found[1:] + shift).sum(axis=0), level)
+        ends[:, part] = found[0] + model.intercept + np.outer([-1, 1], half)
+    return np.where(np.isinf(ends), np.nan, ends)
+
+
+def score(model: LinearModel, X: Any, unseen: str, missing: str, absorb: Any = None) -> Scores:
+    """Predict, a block of rows at a time."""
+    rows = _checked(model, X, unseen, missing)
+    shares = model._shares if unseen == "average" else None
+    values, far = np.empty(rows.n_rows), dict[str, Flags]()
+    ranges = np.broadcast_to(model._ranges, (2, len(model.support)))
+    for part, found, dense, block in rows.products(model.coef[None, model.support], shares):
+        values[part] = found[0] + model.intercept
+        for j, flags in _beyond_range(block, ranges[:, dense]):
+            far.setdefault(model.names[dense[j]], np.zeros(rows.n_rows, bool))[part] = flags
+    strange = rows.unseen()
+    if model._absorbed and model._absorbed.encoding:
+        labels = absorbed_labels(X, absorb, model._absorbed.encoding.sources)
+        effects = score(model._absorbed, labels, unseen, missing)
+        check_length("absorb", len(effects.values), len(values))
+        values, strange = values + effects.values, strange | effects.unseen
+    elif absorb is not None:
+        raise refusal("option.nothing_absorbed")
     if missing == "nan":
         values[np.isinf(values)] = np.nan
-    return Scores(values, rows.unseen(), far)
+    return Scores(values, strange, far)

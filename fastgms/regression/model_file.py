@@ -2,13 +2,14 @@
 
 import math
 import os
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from fastgms.errors import InputError, refusal
 from fastgms.files.writing import atomically
-from fastgms.regression.model import LinearModel, score
+from fastgms.regression.model import LinearModel, effects_model, encodings_of, score
 from fastgms.storage import model_format
 from fastgms.tables.arrays import MAX_COLUMNS
 from fastgms.tables.encoding import Encoding
@@ -39,6 +40,7 @@ def _table_fields(model: LinearModel, encoding: Encoding) -> dict[str, Any]:
         },
         "shares": {n: own.tolist() for n, own in model._shares.items() if n in used.levels},
     }
+    fields |= {name: own for name in ("fills", "origins") if (own := getattr(encoding, name))}
     if formula:
         names = ("text", "intercept", "response", "factors", "terms", "learnt", "texts")
         fields["formula"] = {name: getattr(formula, name) for name in names}
@@ -68,6 +70,10 @@ def save(model: LinearModel, path: Any) -> None:
         "n_columns": len(model.coef),
         "table": model.encoding and _table_fields(model, model.encoding),
     }
+    if (effects := model._absorbed) and effects.encoding:
+        fields["absorbed"] = _table_fields(effects, effects.encoding) | {
+            "coef": effects.coef.tolist()
+        }
     content = model_format.dumps(fields)
     with atomically(os.fsdecode(path)) as file:
         file.write(content)
@@ -110,12 +116,19 @@ def _encoding(fields: dict[str, Any], n_columns: int) -> Encoding:
     }
     sources = tuple(_typed(name, str) for name in fields["variables"])
     formula = _formula(fields["formula"]) if "formula" in fields else None
-    encoding = Encoding(sources, levels, _typed(fields["baseline"], bool), formula)
+    given = (fields.get(name, {}) for name in ("fills", "origins"))
+    numbers = (dict(zip(own, _numbers(own.values()).tolist(), strict=True)) for own in given)
+    encoding = Encoding(sources, levels, _typed(fields["baseline"], bool), formula, *numbers)
     if sum(encoding.widths) != n_columns or any(
         len(set(own)) < len(own) for own in levels.values()
     ):
         raise ValueError("its variables and levels do not make its columns")
     return encoding
+
+
+def _absorbed(fields: dict[str, Any]) -> LinearModel:
+    coef, shares = _numbers(fields["coef"]), {n: _numbers(v) for n, v in fields["shares"].items()}
+    return effects_model(_encoding(fields, len(coef)), coef, shares)
 
 
 def _model(fields: dict[str, Any]) -> LinearModel:
@@ -135,14 +148,16 @@ def _model(fields: dict[str, Any]) -> LinearModel:
         about=_typed(fields["about"], dict),
         encoding=encoding,
         _shares=shares,
+        _absorbed=_absorbed(fields["absorbed"]) if "absorbed" in fields else None,
         _ranges=np.reshape(spans, (len(columns), 2)).T,
     )
     if list(model.names) != [column["name"] for column in columns]:
         raise ValueError("the names of its columns do not match their positions")
-    if encoding:  # a row of zeros and first levels must get through
-        used = encoding.used_by(support)
-        row: dict[str, Any] = dict.fromkeys(used.inputs, 0.0) | dict.fromkeys(used.texts, "")
-        score(model, {name: [value] for name, value in row.items()}, "average", "nan")
+    for part in filter(None, (replace(model, _absorbed=None), model._absorbed)):
+        for used in encodings_of(part):  # a row of zeros and empty cells must get through
+            row: dict[str, Any] = dict.fromkeys(used.inputs, 0.0) | dict.fromkeys(used.texts, "")
+            row |= dict.fromkeys(used.dates)
+            score(part, {name: [value] for name, value in row.items()}, "average", "nan")
     return model
 
 

@@ -10,12 +10,13 @@ from fastgms.numerics.arrays import Flags, Floats, Ints
 from fastgms.numerics.dense import row_norms
 from fastgms.penalty.scores import ByDimension, criteria, scored
 from fastgms.regression.data import HeldRows, Regression
-from fastgms.regression.model import LinearModel
+from fastgms.regression.model import LinearModel, effects_model
 from fastgms.regression.results.coefficients import Spreads
 from fastgms.regression.results.variables import Grounds, VariablesResult
 from fastgms.subsets.collection import SubsetCollection
 from fastgms.subsets.design import Design
 from fastgms.subsets.job import Found
+from fastgms.tables.encoding import Encoding
 from fastgms.tables.reduction import Reduced
 
 
@@ -50,14 +51,34 @@ def linear_fields(data: Regression, support: Flags, coef: Floats) -> list[dict[s
     origin = reduced.origin * data.intercept
     level = (reduced.offset[-1] - coef @ reduced.offset[:-1]) * data.intercept
     rows, ranges = _fitted(data, coef, origin, level)
+    effects = _effects(data, rows, coef, origin, level)
     intercepts = level + (origin[-1] - coef @ origin[:-1])
-    model = partial(LinearModel, encoding=reduced.encoding, _shares=shares)
-    return [
-        {"model": model(support=used, coef=own, intercept=b, _ranges=ranges[:, used]), "_fit": fit}
-        for used, own, b, fit in zip(
-            map(np.flatnonzero, support), coef, intercepts.tolist(), rows, strict=True
-        )
-    ]
+    model, found = partial(LinearModel, encoding=reduced.encoding, _shares=shares), []
+    for i, used in enumerate(map(np.flatnonzero, support)):
+        own: Any = {
+            "intercept": float(intercepts[i]),
+            "_ranges": ranges[:, used],
+            "_absorbed": effects[i],
+        }
+        found.append({"model": model(support=used, coef=coef[i], **own), "_fit": rows[i]})
+    return found
+
+
+def _effects(
+    data: Regression, fits: list[Any], coef: Floats, origin: Floats, level: Floats
+) -> list[Any]:
+    """For each model, that of any absorbed factors. Their part is moved into the ``fits``."""
+    if data.rows is None or (absorbed := data.rows.absorbed) is None:
+        return [None] * len(coef)
+    encoding = Encoding(tuple(absorbed.factors), absorbed.used(), False)
+    is_used = absorbed.weights > 0
+    weights = np.split(absorbed.weights[is_used], np.cumsum(encoding.widths)[:-1])
+    shares = {name: own / own.sum() for name, own in zip(absorbed.factors, weights, strict=True)}
+    found = []
+    for i, fit in enumerate(fits):
+        fit = fit or _fitted(data, coef[i : i + 1], origin, level[i : i + 1])[0][0]
+        found.append(effects_model(encoding, np.concatenate(absorbed.fit(*fit))[is_used], shares))
+    return found
 
 
 def selection_fields(
@@ -66,7 +87,14 @@ def selection_fields(
     """The same, with the further fields of a `VariablesResult` that follow from them."""
     reduced, rules = data.reduced, design.rules and design.rules.given
     spreads = design.norms[:-1] / np.sqrt(reduced.total_weight) * reduced.scale[:-1]
-    shared = {"has_intercept": data.intercept, "forced": design.forced, "_total": design.total}
+    shared: dict[str, Any] = {
+        "has_intercept": data.intercept,
+        "forced": design.forced,
+        "_total": design.total,
+    }
+    if within := reduced._within:
+        shared["_total"] = within.total
+    shared["_absorbed"] = within and (within.rank, design.total)
     shared["_grounds"] = Grounds(reduced, rules, data.spec.max_size).if_small()
     found, of_groups = linear_fields(data, support, coef), _group_spreads(design, coef, spreads)
     for i, fields in enumerate(found):

@@ -94,9 +94,11 @@ def select_variables(X: Any, y: Any = None, **options: Unpack[SelectOptions]) ->
         Columns by decreasing prior importance. Its leading parts get the low weight ``L = k``.
     n_best : int, default=1
         How many models to rank, up to 1,000. The runners-up go to ``alternatives``.
-    missing : {"raise", "drop", "level"}, default="raise"
+    missing : {"raise", "drop", "level", "indicator"}, default="raise"
         What to do about missing values. ``"drop"`` leaves out each row that has one. ``"level"``
         makes them a level in a text or categorical column, and leaves out rows that have any other.
+        ``"indicator"`` also keeps those that have a response: a missing number becomes its column's
+        mean, and the column gets an indicator of that, which enters and leaves with it.
     sample_weight : array-like of shape (n,) or str, optional
         Known relative precisions: row i has variance ``sigma2 / sample_weight[i]``. A weight of 0
         leaves the row out. A name takes that column out of ``X``.
@@ -138,6 +140,10 @@ def select_variables(X: Any, y: Any = None, **options: Unpack[SelectOptions]) ->
     clusters : array-like of shape (n,) or str, optional
         A label for each row, or the name of a column to take out of ``X``. Rows with one label
         share a random level, whose variance is estimated first in the same way.
+    absorb : str, list of str, array-like of shape (n,) or data frame, optional
+        Factors whose levels each have a fixed effect in every model: columns to take out of ``X``,
+        or a label for each row. The answer is that of forcing them. One may have millions of
+        levels, and the others up to 5,000 in all. They bring an intercept.
 
     Returns
     -------
@@ -196,7 +202,7 @@ def select_ordered(X: Any, y: Any = None, **options: Unpack[PenalisedOptions]) -
         As in `select_variables`, with the most important columns first.
     y, intercept, max_size, force, groups, missing, sample_weight, noise, clusters, penalty, n_jobs
         As in `select_variables`.
-    formula, hierarchy, requires, at_most_one, signs
+    formula, hierarchy, requires, at_most_one, signs, absorb
         As in `select_variables`. A formula's terms are taken in its own order, lower degrees first.
         A leading part that breaks a constraint is passed over.
     time_limit, progress, executor
@@ -251,7 +257,7 @@ def best_subsets(X: Any, y: Any = None, **options: Unpack[SubsetOptions]) -> Bes
 
     Parameters
     ----------
-    X, y, intercept, method, force, groups, missing, sample_weight, formula, noise, clusters
+    X, y, intercept, method, force, groups, missing, sample_weight, formula, noise, clusters, absorb
         As in `select_variables`.
     hierarchy, requires, at_most_one, signs
         As in `select_variables`. A size that has no admissible model is passed over, with a note.

@@ -73,6 +73,7 @@ class Options(TypedDict, total=False):
     signs: Any
     noise: Noise
     clusters: Any
+    absorb: Any
     time_limit: float | None
     n_jobs: int | None
     progress: bool | None
@@ -96,6 +97,7 @@ class Spec:
     signs: Any = None
     noise: Noise = "iid"
     clusters: Any = None
+    absorb: Any = None
     time_limit: float | None = 60.0
     n_jobs: int | None = None
     progress: bool | None = None
@@ -113,6 +115,8 @@ class Spec:
         check_choice("noise", self.noise, Noise)
         if self.clusters is not None and self.noise != "iid":
             raise refusal("option.noise_and_clusters")
+        if self.absorb is not None and self.is_dependent:
+            raise refusal("option.absorb_and_dependence")
         check_executor(self.executor)
         self._check_constraints()
 

@@ -5,7 +5,8 @@ import numbers
 import sys
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any, Self
 
@@ -65,6 +66,7 @@ class Control:
         self.n_threads = thread_count(n_jobs)
         if progress not in (None, True, False):
             raise refusal("option.progress", got=repr(progress))
+        self.progress = progress
         shown = is_watched() if progress is None else progress
         self._next_draw = math.inf if not shown else 0.0 if progress else QUIET_SECONDS
         self._bar: Any = None
@@ -88,6 +90,9 @@ class Control:
     def __exit__(self, *_: object) -> None:
         if (searches := running_searches.get()) is not None:
             searches.remove(self)
+        self.close()
+
+    def close(self) -> None:
         if self._bar is not None:
             self._bar.close()
 
@@ -144,6 +149,23 @@ class Control:
     def time_out_note(self, gap: float) -> Notice:
         """The warning about a search that this stopped with this gap."""
         return unproved_note(self.cause(), gap)
+
+
+@contextmanager
+def counting_rows(control: Control) -> Iterator[Callable[[int], None]]:
+    """A function to tell of rows that were read, which draws a bar as ``control`` would."""
+    own, count = Control(None, 1, control.progress), 0
+
+    def report(n_rows: int) -> None:
+        nonlocal count
+        count += n_rows
+        if own.wants_report():
+            own.report(f"{count:,} rows read")
+
+    try:
+        yield report
+    finally:
+        own.close()
 
 
 def unproved_note(cause: Notice, gap: float) -> Notice:

@@ -20,17 +20,18 @@ from fastgms.errors import InputError, refusal, warn
 from fastgms.notices import notice
 from fastgms.numerics.arrays import Floats
 from fastgms.options import check_flag
+from fastgms.regression.model import encodings_of
 from fastgms.result import noting
 from fastgms.storage.migration import current_fields, stamped
 from fastgms.storage.state import Class
 from fastgms.tables import frames
 from fastgms.tables.dependence import cluster_codes
 from fastgms.tables.formulas import formula_of
-from fastgms.tables.intake import checked_rows, refuse_non_finite
+from fastgms.tables.intake import absorbed_columns, checked_rows, refuse_non_finite
 from fastgms.tables.labels import labelled_like
 from fastgms.tables.new_rows import by_position
 from fastgms.tables.rows import Rows
-from fastgms.tables.table import Column, Table, as_table, is_frame, table_of, take_named
+from fastgms.tables.table import Column, Table, as_table, is_frame, take_named
 
 _BLOCK_CELLS = 1 << 20
 
@@ -185,7 +186,7 @@ class Regressor(RegressorMixin, BaseEstimator):
         options = {name: getattr(self, name) for name in self._defaults}
         options["intercept"] = check_flag("fit_intercept", options.pop("fit_intercept"))
         rows, options["clusters"] = self._rows(X, y, sample_weight)
-        if self.noise == "iid" and self.clusters is None:
+        if self.noise == "iid" and self.clusters is None and self.absorb is None:
             rows = _merge_copies(rows)
         try:
             result = self._select(rows, **options)
@@ -208,9 +209,10 @@ class Regressor(RegressorMixin, BaseEstimator):
         validate_data(self, X, y, skip_check_array=True)
         finite: Any = self.missing == "raise" or "allow-nan"
         X, clusters = cluster_codes(X, self.clusters)
-        formula = formula_of(self.formula, X, y, None, self.fit_intercept)
+        fixed, absorbed = absorbed_columns(X, self.absorb)
+        formula = formula_of(self.formula, X, y, None, self.fit_intercept or bool(absorbed), fixed)
         if is_frame(X):
-            X = X if formula else _converted(as_table(X))
+            X = X if formula else _converted(as_table(X, fixed))
         else:
             X = validate_data(
                 self, X, accept_sparse="csr", ensure_min_samples=2, ensure_all_finite=finite
@@ -223,7 +225,7 @@ class Regressor(RegressorMixin, BaseEstimator):
                 raise refusal("data.zero_weights")
             sample_weight = labelled_like(sample_weight, weight)
         given = sample_weight, self.missing, self.fit_intercept
-        return checked_rows(X, y, *given, formula=formula), clusters
+        return checked_rows(X, y, *given, formula=formula, absorbed=absorbed), clusters
 
     def _columns(self) -> Any:
         """The names of the columns of a frame that ``fit`` saw."""
@@ -264,19 +266,21 @@ class Regressor(RegressorMixin, BaseEstimator):
         """
         check_is_fitted(self)
         encoding, support = self.result_.model.encoding, self.result_.support
-        finite = self.missing == "raise"
+        finite, absorb = self.missing == "raise", None
         if encoding and is_frame(X):
             validate_data(self, X, reset=False, skip_check_array=True)
-            used = encoding.used_by(support)
             given = dict(zip(self._columns(), frames.named_columns(X).values(), strict=True))
-            X = _converted(table_of({s: given[s] for s in used.inputs}, len(X), used.texts))
-        elif encoding and (encoding.levels or tuple(self._columns()) != encoding.sources):
+            parts = (used.typed(given, len(X)) for used in encodings_of(self.result_.model))
+            own, *fixed = map(_converted, parts)
+            X, absorb = own, next(iter(fixed), None)
+        elif encoding and (not encoding.is_plain or tuple(self._columns()) != encoding.sources):
             cells = validate_data(self, X, reset=False, dtype=object, ensure_all_finite=finite)
             X = by_position(cells, self._columns(), encoding.used_by(support))
         else:
             X = validate_data(self, X, reset=False, accept_sparse="csr", ensure_all_finite=finite)
         # One rare level must not cost a fold its score. Missing values go by the tag allow_nan.
-        return self.result_.predict(X, unseen="average", missing="raise" if finite else "nan")
+        missing = "raise" if finite else "nan"
+        return self.result_.predict(X, unseen="average", missing=missing, absorb=absorb)
 
     def _by_feature(self, sizes: Any) -> Floats:
         """For each column of X itself, the largest of the sizes of the columns that read it."""

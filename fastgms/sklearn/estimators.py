@@ -23,8 +23,8 @@ class SubsetRegressor(SelectorMixin, Regressor, select=select_variables):
         Put a constant in every model.
     max_size, force, groups, missing, formula, hierarchy, requires, at_most_one, signs, noise
         As in `select_variables`.
-    clusters, time_limit, n_jobs, progress
-        Likewise. Name a column for ``clusters``, so that it follows the rows into each fold.
+    clusters, absorb, time_limit, n_jobs, progress
+        Likewise. Name columns for the first two, so that they follow the rows into each fold.
     penalty, weights, method, patience, gap_tolerance, order, n_best
         Likewise.
 
@@ -64,8 +64,8 @@ class BGHRegressor(Regressor, select=select_estimator):
         Put a constant in every model.
     max_size, force, groups, missing, formula, hierarchy, requires, at_most_one, signs, noise
         As in `select_estimator`.
-    clusters, time_limit, n_jobs, progress
-        Likewise. Name a column for ``clusters``, so that it follows the rows into each fold.
+    clusters, absorb, time_limit, n_jobs, progress
+        Likewise. Name columns for the first two, so that they follow the rows into each fold.
     penalty, methods, l2_prices, subset_time
         Likewise.
 
@@ -105,8 +105,8 @@ class AveragedRegressor(Regressor, select=average_models):
         Put a constant in every model.
     max_size, force, groups, missing, formula, hierarchy, requires, at_most_one, signs, noise
         As in `average_models`.
-    clusters, time_limit, n_jobs, progress
-        Likewise. Name a column for ``clusters``, so that it follows the rows into each fold.
+    clusters, absorb, time_limit, n_jobs, progress
+        Likewise. Name columns for the first two, so that they follow the rows into each fold.
     prior, g, method, seed
         Likewise.
 

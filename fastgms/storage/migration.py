@@ -144,7 +144,9 @@ def _with_model(fields: dict[str, Any]) -> dict[str, Any]:
     fields = _renamed(fields, _support="support", _encoding="encoding")
     names = ("support", "coef", "intercept", "encoding", "_shares", "_ranges")
     model = object.__new__(old_class("LinearModel"))
-    model.__setstate__(stamped({name: fields.pop(name) for name in names} | {"about": {}}))
+    model.__setstate__(
+        stamped({name: fields.pop(name) for name in names} | {"about": {}, "_absorbed": None})
+    )
     return fields | {"model": model}
 
 
@@ -154,7 +156,9 @@ def _from_format_4(kinds: set[str], fields: dict[str, Any]) -> dict[str, Any]:
         rules["links"] = rules["links"][rules["links"][:, 2] == 0]
     mark_splines_reduced(fields.get("_encoding") or fields.get("encoding"))
     if "LinearModel" in kinds:
-        fields = _renamed(fields, _encoding="encoding")
+        fields = _renamed(fields, _encoding="encoding") | {"_absorbed": None}
+    if "Reduced" in kinds:
+        fields["_within"] = None
     if "LinearFit" in kinds:
         fields = _with_model(fields)
     if "Result" in kinds:  # before format 3 there were no codes
@@ -163,6 +167,7 @@ def _from_format_4(kinds: set[str], fields: dict[str, Any]) -> dict[str, Any]:
     if "VariablesResult" in kinds:
         spreads = {"columns": "_spreads", "labels": "_labels", "groups": "_group_spreads"}
         fields["_spreads"] = {new: fields.pop(old) for new, old in spreads.items()}
+        fields["_absorbed"] = None
         del fields["names"]
     for name in ("support_", "method_", "parameter_", "inclusion_"):  # now read from ``result_``
         fields.pop(name, None)

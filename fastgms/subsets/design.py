@@ -53,7 +53,7 @@ class Design:
         The members and y, projected off the forced columns and given norm 1 again; and a row for
         each, as `rounding_floor` takes it.
     base_rank
-        The rank of the intercept and the forced columns.
+        The rank of the intercept, of what was absorbed, and of the forced columns.
     rss_unit, score_unit
         What turns an RSS of ``vectors``, or of ``columns``, into one in the caller's units.
     """
@@ -62,8 +62,19 @@ class Design:
     rules: Any = None  # the `Rules` of any constraints, which are made from the design
 
     def __init__(
-        self, reduced: Reduction, intercept: bool, forced: list[int], labels: Ints
+        self,
+        reduced: Reduction,
+        intercept: bool,
+        forced: list[int],
+        labels: Ints,
+        absorbed: int = 0,
+        before: Floats | None = None,
     ) -> None:
+        """If more than the mean was taken out of the columns, ``absorbed`` is the further rank.
+
+        ``before`` then has the norms that they had, on the reduction's scale.
+        """
+        self.absorbed = absorbed
         self.reduced, self.intercept, self.labels = reduced, intercept, labels
         level = np.sqrt(reduced.total_weight) * (reduced.mean / reduced.scale)
         level[np.isnan(level)] = 0.0  # moments without means
@@ -71,7 +82,8 @@ class Design:
         vectors = np.array(rows.T, order="C")
         norms = row_norms(vectors)
         # Stored values are rounded relative to their level, which centring does not take away.
-        rounding = VALUE_ROUNDING * np.hypot(norms, level * intercept) + ARITHMETIC_ROUNDING * norms
+        size = norms if before is None else before
+        rounding = VALUE_ROUNDING * np.hypot(size, level * intercept) + ARITHMETIC_ROUNDING * size
         flat = norms <= rounding
         vectors[flat], norms[flat], rounding[flat] = 0.0, 1.0, 0.0
         vectors /= norms[:, None]
@@ -99,7 +111,7 @@ class Design:
         order = np.concatenate([self.forced, self.members, [len(self.labels)]])
         whole = len(self.members) == len(self.labels) == self.n_terms
         work, rounding = self.vectors if whole else self.vectors[order], self.rounding[order, None]
-        self.base_rank, self.score_unit = int(self.intercept), self.rss_unit
+        self.base_rank, self.score_unit = self.intercept + self.absorbed, self.rss_unit
         if count := len(self.forced):
             kept = np.empty(count, bool)
             rank = eliminate(work, rounding, kept)
@@ -130,7 +142,7 @@ class Design:
     def aliased(self, support: Ints, coef: Floats, rank: int | None) -> Ints:
         """The columns of a fit that have no coefficient of their own. ``rank`` is its dimension."""
         idle = support[coef[support] == 0]
-        if not idle.size or len(support) + self.intercept - len(idle) == rank:
+        if not idle.size or len(support) + self.intercept + self.absorbed - len(idle) == rank:
             return idle
         order = np.concatenate([support[coef[support] != 0], idle, [-1]])
         kept = np.empty(len(support), bool)

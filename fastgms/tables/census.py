@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from fastgms.notices import Notice, notice
-from fastgms.numerics.arrays import Array
 from fastgms.tables.labels import FINGERPRINTS
+from fastgms.tables.sparse import SparseRows
 from fastgms.tables.table import Table
 
 Key = str | int  # a column's name, or its position in a table without names
@@ -114,15 +114,18 @@ def row_counters(table: Table) -> dict[Key, int]:
     }
 
 
-def _counting(values: Array) -> dict[int, int]:
+def _counting(values: Any) -> dict[int, int]:
     """The first value of each column that rises by 1. Only those whose ends fit are read."""
     if not len(values):
         return {}
     with np.errstate(all="ignore"):
-        first, last = values[0].astype(np.float64), values[-1].astype(np.float64)
+        first, last = values[np.array([0, len(values) - 1])].astype(np.float64)
         fits = (last - first == len(values) - 1) & (first >= 0) & (first % 1 == 0)
     return {
         j: int(first[j])
         for j in np.flatnonzero(fits).tolist()
-        if np.array_equal(values[:, j], first[j] + np.arange(len(values)))
+        if np.array_equal(
+            values.column(j) if isinstance(values, SparseRows) else values[:, j],
+            first[j] + np.arange(len(values)),
+        )
     }

@@ -19,7 +19,8 @@ from fastgms.numerics.dense import qr_factor
 from fastgms.runtime.control import Control
 from fastgms.tables.census import Census
 from fastgms.tables.intake import check_length
-from fastgms.tables.reduction import Reduced, power_of_two, reduce
+from fastgms.tables.passes import power_of_two
+from fastgms.tables.reduction import Reduced, reduce
 from fastgms.tables.rows import Rows
 from fastgms.tables.table import columns_named
 

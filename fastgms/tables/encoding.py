@@ -6,15 +6,15 @@ A fit learns an `Encoding` from its table, and the result keeps it to encode new
 import itertools
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from fastgms.notices import Notice, notice
-from fastgms.numerics.arrays import Floats, Ints
-from fastgms.tables.table import Table
+from fastgms.numerics.arrays import Array, Floats, Ints
+from fastgms.tables.table import SECONDS_A_DAY, Table, table_of
 from fastgms.tables.terms.formula import Formula
 
 MAX_LEVELS = 1000
@@ -32,12 +32,18 @@ class Encoding:
 
     With a ``formula``, the sources are its terms, and the levels are those of its factors. Without
     one, each source is its own only factor.
+
+    Under ``missing="indicator"``, ``fills`` has the value that stands for a missing one in each
+    factor of numbers that had some. Such a factor has one more column, which is 1 there.
+    ``origins`` has, for each column of the command's ``--days``, its first time in seconds.
     """
 
     sources: tuple[str, ...]
     levels: dict[str, tuple[Any, ...]]
     baseline: bool
     formula: Formula | None = None
+    fills: dict[str, float] = field(default_factory=dict)
+    origins: dict[str, float] = field(default_factory=dict)
 
     @property
     def inputs(self) -> tuple[str, ...]:
@@ -50,7 +56,27 @@ class Encoding:
         texts = self.formula.texts if self.formula else self.levels
         return tuple(name for name in self.inputs if name in texts)
 
-    def _factors(self, source: str) -> Mapping[str, bool]:
+    @property
+    def dates(self) -> tuple[str, ...]:
+        """Those of them that are read as dates."""
+        dates = {*(self.formula.dates if self.formula else ()), *self.origins}
+        return tuple(name for name in self.inputs if name in dates) if dates else ()
+
+    def typed(self, sources: Mapping[str, Any], n_rows: int) -> Table:
+        """The table of its ``inputs`` among some new columns, each read as in the fit."""
+        own = {name: sources[name] for name in self.inputs}
+        table = table_of(own, n_rows, self.texts, self.dates)
+        for name in self.origins.keys() & own.keys():
+            days = (table.columns[name].values - self.origins[name]) / SECONDS_A_DAY
+            table.columns[name] = replace(table.columns[name], values=days)
+        return table
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether each source is one column."""
+        return not (self.levels or self.formula or self.fills)
+
+    def factors(self, source: str) -> Mapping[str, bool]:
         """The factors of a source, each with whether its first level has a dummy."""
         return self.formula.terms[source] if self.formula else {source: not self.baseline}
 
@@ -61,17 +87,21 @@ class Encoding:
 
     def baseline_name(self, source: str) -> str | None:
         """``column=level`` for the level that has no dummy, if there is one."""
-        if source in self.levels and len(self._labels(source, self._factors(source)[source])) < len(
-            self.levels[source]
-        ):
-            return f"{source}={self.levels[source][0]}"
-        return None
+        levels = self.levels.get(source)
+        has_one = levels and self.width(source, self.factors(source)[source]) < len(levels)
+        return f"{source}={levels[0]}" if levels and has_one else None
+
+    def width(self, factor: str, is_full: bool) -> int:
+        """The number of columns of one factor."""
+        is_coded = factor in self.levels
+        return len(self._dummies(factor, is_full) if is_coded else self._labels(factor, is_full))
 
     def _labels(self, factor: str, is_full: bool) -> list[str]:
         """The names of the columns of one factor."""
         if factor not in self.levels:
             numbers = self.formula and self.formula.basis_columns(factor, is_full)
-            return [f"{factor}[{k}]" for k in numbers] if numbers else [factor]
+            own = [f"{factor}[{k}]" for k in numbers] if numbers else [factor]
+            return own + [f"{factor}=(missing)"] * (factor in self.fills)
         missing = "(missing)"
         while missing in self.levels[factor]:
             missing = f"({missing})"
@@ -81,11 +111,11 @@ class Encoding:
         ]
 
     def _each_labels(self, source: str) -> list[list[str]]:
-        return [self._labels(*factor) for factor in self._factors(source).items()]
+        return [self._labels(*factor) for factor in self.factors(source).items()]
 
     @cached_property
     def names(self) -> tuple[str, ...]:
-        if not (self.levels or self.formula):
+        if self.is_plain:
             return self.sources
         products = (itertools.product(*self._each_labels(source)) for source in self.sources)
         return tuple(map(":".join, itertools.chain.from_iterable(products)))
@@ -93,9 +123,11 @@ class Encoding:
     @cached_property
     def widths(self) -> list[int]:
         """The number of encoded columns of each source."""
-        if not (self.levels or self.formula):
+        if self.is_plain:
             return [1] * len(self.sources)
-        return [math.prod(map(len, self._each_labels(source))) for source in self.sources]
+        return [
+            math.prod(self.width(*f) for f in self.factors(one).items()) for one in self.sources
+        ]
 
     @cached_property
     def positions(self) -> dict[str, int]:
@@ -114,7 +146,7 @@ class Encoding:
         levels = {
             f: self.levels[f] for f in (formula.used if formula else kept) if f in self.levels
         }
-        return Encoding(kept, levels, self.baseline, formula)
+        return replace(self, sources=kept, levels=levels, formula=formula)
 
     def without(self, unused: Levels) -> "Encoding":
         """This encoding less some levels. If the first goes, the next becomes the baseline."""
@@ -125,66 +157,27 @@ class Encoding:
         }
         return replace(self, levels=levels)
 
-    def _write(
-        self,
-        factor: str,
-        is_full: bool,
-        table: Table,
-        shares: Shares | None,
-        out: Floats | None = None,
-    ) -> Floats:
-        """The columns of one factor, one a row. Dummies go straight into any ``out``."""
-        column = table.columns[factor]
-        if factor not in self.levels:
-            values = column.values.astype(np.float64, copy=False)
-            if self.formula and (numbers := self.formula.basis_columns(factor, is_full)):
-                return self.formula.basis(factor, values).T[-len(numbers) :]
-            return values[None]
-        levels, count = self.levels[factor], len(self._dummies(factor, is_full))
-        out = np.empty((count, table.n_rows)) if out is None else out
-        places = column.places(levels)
-        np.equal(np.arange(len(levels), dtype=np.int32)[-count:, None], places, out=out)
-        if (is_lost := places < 0).any():
-            out[:, is_lost] = np.nan
-            if shares is not None:  # an earlier release kept none, so levels count alike
-                own = shares.get(factor, np.full(len(levels), 1 / len(levels)))
-                out[:, is_lost & (column.places([None]) < 0)] = own[-count:, None]
-        return out
-
-    @np.errstate(over="ignore", invalid="ignore")  # whoever reads the values checks them
-    def expand(self, table: Table, shares: Shares | None = None) -> Floats:
-        """The encoded columns of a table of the factors.
-
-        A cell that has no level gives NaN in all its dummies, or with ``shares`` those of the
-        levels, unless it is missing.
-        """
-        values, first = np.empty((len(self.owner), table.n_rows)), 0
-        made: dict[tuple[str, bool], Floats] = {}
-        for source, width in zip(self.sources, self.widths, strict=True):
-            out, factors = values[first : first + width], list(self._factors(source).items())
-            first += width
-            if len(factors) == 1:
-                if (block := self._write(*factors[0], table, shares, out)) is not out:
-                    out[:] = block
-                made[factors[0]] = out
-                continue
-            for factor in factors:
-                if factor not in made:
-                    made[factor] = self._write(*factor, table, shares)
-            product = made[factors[0]]
-            for factor in factors[1:-1]:
-                product = np.concatenate(product[:, None] * made[factor])
-            last = made[factors[-1]]
-            np.multiply(product[:, None], last, out=out.reshape(len(product), *last.shape))
-        return values.T
+    def numbers(self, factor: str, is_full: bool, values: Array) -> Floats:
+        """The columns of a factor of numbers, one a row, from its values."""
+        values, marks = values.astype(np.float64, copy=False), None
+        if factor in self.fills:
+            values = np.where(marks := np.isnan(values), self.fills[factor], values)
+        columns = values[None]
+        if self.formula and (numbers := self.formula.basis_columns(factor, is_full)):
+            columns = self.formula.basis(factor, values).T[-len(numbers) :]
+        return columns if marks is None else np.vstack([columns, marks])
 
     def notes(self) -> tuple[Notice, ...]:
-        """The note that lists the categorical columns, if there are any."""
+        """The notes that list any categorical columns, and any that were filled in."""
         columns = [
             notice("part.levels_of", column=name, count=len(levels), has_missing=None in levels)
             for name, levels in self.levels.items()
         ]
-        return (notice("data.categorical_columns", columns=columns),) if columns else ()
+        found = [notice("data.categorical_columns", columns=columns)] if columns else []
+        return (
+            *found,
+            *([notice("data.missing_filled", columns=[*self.fills])] if self.fills else ()),
+        )
 
 
 def is_identifier(count: int, n_rows: float) -> bool:

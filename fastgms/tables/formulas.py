@@ -3,24 +3,16 @@
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from fastgms.errors import column_problems, raise_all, refusal
 from fastgms.numerics.arrays import Floats, Ints
 from fastgms.tables.arrays import as_vector
-from fastgms.tables.encoding import MAX_LEVELS, Levels
 from fastgms.tables.labels import row_labels
 from fastgms.tables.table import Column, Table, is_frame, table_of, take_named
 from fastgms.tables.terms.formula import Formula, parse
-
-
-class Prepared(NamedTuple):
-    """A formula that has learnt all it needs, with the levels of its factors in all the blocks."""
-
-    formula: Formula
-    levels: Levels
 
 
 def formula_of(
@@ -46,13 +38,14 @@ def formula_of(
     return formula
 
 
-def _inputs(X: Any, names: Iterable[str]) -> Table:
-    """These columns of a frame, typed. The others are never read."""
+def _inputs(formula: Formula, X: Any, n_threads: int = 1) -> Table:
+    """The columns of a frame that a formula reads, typed. The others are never read."""
     from fastgms.tables import frames
 
     if not is_frame(X):
         raise refusal("option.formula_needs_frame", got=type(X).__name__)
-    table = table_of(frames.named_columns(X, list(names)), len(X), None)
+    sources = frames.named_columns(X, formula.inputs(formula.factors))
+    table = table_of(sources, len(X), None, formula.dates, n_threads)
     raise_all(column_problems(table.problems()))
     return replace(table, index=row_labels(X))
 
@@ -63,18 +56,26 @@ def _used_rows(formula: Formula, inputs: Table, y: Any, sample_weight: Any, miss
     with suppress(ValueError):  # the checks of the rows report a vector that does not fit
         used &= y is None or ~np.isnan(as_vector(y))
         used &= sample_weight is None or as_vector(sample_weight) > 0
-    for one in map(formula.expression, formula.factors):
+    for factor in formula.factors:
+        one = formula.expression(factor)
         is_text = one.column is not None and inputs.columns[one.column].seen is not None
-        for name in () if missing == "level" and (one.has_levels or is_text) else one.inputs:
+        is_kept = missing == "level" and (one.has_levels or is_text)
+        is_kept |= missing == "indicator" and factor != formula.response
+        for name in () if is_kept else one.inputs:
             used &= ~inputs.columns[name].missing()
     return np.flatnonzero(used)
 
 
 def factors_of(
-    formula: Formula, X: Any, y: Any, weight: Floats | None = None, missing: str = "raise"
+    formula: Formula,
+    X: Any,
+    y: Any,
+    weight: Floats | None = None,
+    missing: str = "raise",
+    n_threads: int = 1,
 ) -> tuple[Formula, Table, Any]:
     """The formula once it has learnt from the used rows, its factors, and the response."""
-    inputs = lessons = _inputs(X, formula.inputs(formula.factors))
+    inputs = lessons = _inputs(formula, X, n_threads)
     if formula.unlearnt:
         rows = _used_rows(formula, inputs, y, weight, missing)
         lessons = inputs if len(rows) == inputs.n_rows else inputs.take(rows)
@@ -96,39 +97,18 @@ def _joined(parts: list[Column]) -> Column:
     return Column(np.concatenate([part.places(seen) for part in parts]), seen)
 
 
-def prepared(
-    formula: Formula, first: Any, blocks: Callable[[], Iterable[Any]], missing: str
-) -> Prepared:
-    """Learn from all the blocks: in one pass for centres and knots, and in one for levels.
+def learnt_from(formula: Formula, blocks: Callable[[], Iterable[Any]], missing: str) -> Formula:
+    """A formula with its centres and knots, which take a pass over the blocks if it has any.
 
-    A block is X, y and the weights. Only the columns that centres and knots come from are held
-    whole. The frame ``first`` shows the types.
+    A block is X, y and the weights. Only the columns that those come from are held whole.
     """
     if names := formula.inputs(formula.unlearnt):
         parts: dict[str, list[Column]] = {name: [] for name in names}
         for X, *given in blocks():
-            inputs = _inputs(X, formula.inputs(formula.factors))
+            inputs = _inputs(formula, X)
             rows = _used_rows(formula, inputs, *take_named(X, *given)[1:], missing)
             for name in names:
                 parts[name].append(inputs.columns[name].take(rows))
         columns = {name: _joined(own) for name, own in parts.items()}
         formula = formula.learning(Table(len(columns[names[0]].values), names, columns=columns))
-    formula = formula.learning(inputs := _inputs(first, formula.inputs(formula.factors)))
-    table = formula.table(inputs, strict=False)
-    found: dict[str, dict[Any, None]] = {
-        n: {} for n, c in table.columns.items() if c.seen is not None
-    }
-    unlisted = [name for name in found if formula.expression(name).listed is None]
-    is_sorted = set()
-    for frame, *_ in blocks() if unlisted else ():
-        inputs = _inputs(frame, formula.inputs(unlisted))
-        for name in unlisted:
-            column = formula.column(name, inputs, strict=False)
-            is_sorted |= {name} if column.listed is None else set()
-            if len(found[name]) <= MAX_LEVELS:  # past that it is refused
-                found[name] |= dict.fromkeys(column.levels(declared=True))
-    levels = {
-        n: formula.ordered(n, sorted(own) if n in is_sorted else list(own))
-        for n, own in found.items()
-    }
-    return Prepared(formula, levels)
+    return formula

@@ -5,11 +5,11 @@ This is the only module that imports narwhals, and others import it only once th
 """
 
 import datetime
-import itertools
 import re
 import sys
 from collections import Counter
 from collections.abc import Collection, Iterable
+from contextlib import suppress
 from typing import Any
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
@@ -18,11 +18,11 @@ import numpy as np
 from narwhals.exceptions import DuplicateError
 
 from fastgms.errors import InputError, column_problems, problem_of, raise_all, refusal
-from fastgms.numerics.arrays import Array
+from fastgms.numerics.arrays import Array, Floats
 from fastgms.numerics.cells import ARROW_STREAMS, coded, is_null, numbers_from_cells, with_nulls
+from fastgms.tables.codes import Codes, number_codes, occurring, polars_codes
 from fastgms.tables.labels import label_text
 
-_BLOCK_ROWS = 1 << 15
 _NOT_IN_NUMPY = (nw.Decimal, nw.Int128, nw.UInt128)
 _REFUSED: dict[type, str] = {  # the types that cannot be numbers, with the code that says so
     nw.Categorical: "data.holds_categories",
@@ -72,26 +72,46 @@ def cells_of(column: Any) -> Array:
     return cells
 
 
-def codes_of(column: Any) -> tuple[Array, tuple[Any, ...]]:
-    """The place of each cell among the distinct ones, and those in order of first appearance."""
-    if (
-        isinstance(column, nw.Series)
-        and column.implementation.is_polars()
-        and column.dtype == nw.String
-    ):
-        seen = column.unique(maintain_order=True).to_list()
-        texts = [text for text in seen if text is not None]
-        places = np.array(
-            [i for i, text in enumerate(seen) if text is not None] + [[*seen, None].index(None)],
-            np.int32,
-        )
-        codes = (
-            column.cast(nw.Enum(texts)).to_native().to_physical().cast(int).fill_null(len(texts))
-        )
-        return places[codes.to_numpy()], tuple(seen)
-    # A block at a time, since Python's strings take much more memory.
-    blocks = (column[start : start + _BLOCK_ROWS] for start in range(0, len(column), _BLOCK_ROWS))
-    return coded(itertools.chain.from_iterable(map(cells_of, blocks)), len(column))
+def codes_of(column: Any) -> Codes:
+    """A column's codes. One that is categorical already is not coded again."""
+    if isinstance(column, np.ndarray):
+        return number_codes(column) if column.dtype.kind in "iuf" else coded(column, len(column))
+    native, is_text = column.to_native(), column.dtype in (nw.String, nw.Categorical, nw.Enum)
+    if column.dtype.is_integer() and not column.null_count():
+        return number_codes(column_numbers(column, "X"))
+    if _in_pandas(column):
+        if (cells := listed_levels(column)) is not None:
+            return occurring(native.cat.codes.to_numpy(), [*cells, None])
+        with suppress(TypeError):  # for cells that cannot be told apart
+            codes, cells = native.factorize()
+            # An Arrow dictionary can list a null among its values.
+            if not cells.hasnans:
+                return occurring(codes, [*cells.tolist(), None])
+    elif is_text:
+        text = column.to_polars()  # an Arrow dictionary may hold other things than text
+        if may_have_levels(nw.from_native(text, series_only=True)):
+            return polars_codes(text)
+    return coded(cells_of(column), len(column))
+
+
+def seconds_of(column: Any) -> Floats:
+    """Dates, or text as in ISO 8601, as the seconds since 1970 that their own clock shows."""
+    if isinstance(column, nw.Series) and column.dtype in (nw.Date, nw.Datetime):
+        is_zoned = getattr(column.dtype, "time_zone", None)
+        column = (column.dt.replace_time_zone(None) if is_zoned else column).to_numpy()
+    if not isinstance(column, np.ndarray) or column.dtype.kind != "M":
+        codes, cells = codes_of(column)
+        return np.array([np.nan if cell is None else _seconds(cell) for cell in cells])[codes]
+    return (column.astype("M8[us]") - np.datetime64(0, "us")) / np.timedelta64(1, "s")
+
+
+def _seconds(cell: Any) -> float:
+    try:
+        is_date = isinstance(cell, str | datetime.date | np.datetime64)
+        when = datetime.datetime.fromisoformat(str(cell) if is_date else "")
+    except ValueError:
+        raise refusal("data.not_dates", argument="X", cell=repr(cell)[:40]) from None
+    return when.replace(tzinfo=datetime.UTC).timestamp()
 
 
 def _is_number(dtype: Any) -> bool:
@@ -188,6 +208,18 @@ def series_cells(series: Any) -> Array:
     """A series of any library as objects, with None for its missing values."""
     wrapped = _wrap(series, "by")
     return cells_of(wrapped) if isinstance(wrapped, nw.Series) else np.asarray(series)
+
+
+def label_columns(labels: Any, argument: str) -> dict[str, Any]:
+    """A frame, a series or a vector of labels, as columns by name. The last is the ``argument``."""
+    wrapped = _wrap(labels, argument)
+    if isinstance(wrapped, nw.DataFrame):
+        return named_columns(labels)
+    if isinstance(wrapped, nw.Series):
+        return {label_text(wrapped.name) if wrapped.name else argument: wrapped}
+    if (cells := np.asarray(labels, None if hasattr(labels, "dtype") else object)).ndim != 1:
+        raise refusal("data.not_vector", argument=argument, shape=cells.shape)
+    return {argument: cells if cells.dtype.kind in "iuf" else with_nulls(cells.astype(object))}
 
 
 def frame_like(frame: Any, columns: dict[str, Array]) -> Any:

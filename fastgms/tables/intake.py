@@ -1,24 +1,26 @@
 """From the caller's X, y and weights to checked and encoded rows. Every fit comes this way."""
 
+from collections.abc import Collection, Mapping
 from dataclasses import replace
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
 from fastgms.errors import InputError, column_problems, problem_of, raise_all, refusal
-from fastgms.notices import Notice
+from fastgms.notices import Notice, notice
 from fastgms.numerics.arrays import Array, Floats
 from fastgms.options import TableMissing, check_choice
+from fastgms.tables.absorbed import Absorbed
 from fastgms.tables.arrays import as_vector, check_finite
 from fastgms.tables.census import Census, column_key, row_counters
-from fastgms.tables.encoding import Encoding, Levels
-from fastgms.tables.expanded import ExpandedRows
+from fastgms.tables.encoded import Encoded
+from fastgms.tables.encoding import Encoding
 from fastgms.tables.formulas import factors_of
 from fastgms.tables.labels import label_imbalance, row_labels
 from fastgms.tables.levels import identifiers, level_totals, table_levels
-from fastgms.tables.missing import loss_of_rows, non_finite_problems, scan, scan_table
+from fastgms.tables.missing import loss_of_rows, non_finite_problems, scan, scan_table, with_fills
 from fastgms.tables.rows import Rows, check_shape
-from fastgms.tables.table import as_table, take_named
+from fastgms.tables.table import Column, as_table, columns_named, take_named
 from fastgms.tables.terms.formula import Formula
 
 
@@ -29,30 +31,36 @@ def checked_rows(
     missing: str,
     baseline: bool = True,
     whole: bool = True,
-    known: Levels | None = None,
+    known: Encoding | None = None,
     formula: Formula | None = None,
+    absorbed: Mapping[str, Column] = {},
+    without: Collection[str] = (),
+    n_threads: int = 1,
 ) -> Rows:
     """Type, check and encode a regression's rows, and report all their problems at once.
 
     ``X`` may be a `Table` already. Rows that are not ``whole`` are one block of several, and keep
-    their unused levels, which another block may use. ``known`` has the levels of all the blocks,
-    for every categorical column. ``baseline`` is as in `Encoding`. The columns of a ``formula`` are
-    made only as they are read.
+    their unused levels, which another block may use. ``known`` is the encoding of earlier blocks,
+    to which this one may add. ``baseline`` is as in `Encoding`.
+    The columns ``without`` are left out.
     """
     check_choice("missing", missing, TableMissing)
-    misaligned, as_level = misaligned_labels(X, y, sample_weight), missing == "level"
+    misaligned = misaligned_labels(X, y, sample_weight)
+    as_level, earlier = missing in ("level", "indicator"), known.levels if known else None
     taken, y, sample_weight = take_named(X, y, sample_weight)
     if formula:
-        baseline = formula.intercept
-        root = _root_weight(sample_weight, len(X))
-        formula, table, y = factors_of(formula, X, y, root, missing)
+        baseline, root = formula.intercept, _root_weight(sample_weight, len(X))
+        formula, table, y = factors_of(formula, X, y, root, missing, n_threads)
     else:
-        table = as_table(X, taken, known)
+        table = as_table(X, [*taken, *without], earlier or None, n_threads=n_threads)
         root = _root_weight(sample_weight, table.n_rows)
     check_shape(table.n_rows, table.n_columns)
-    levels, faults = table_levels(table, as_level, whole, known, formula)
-    response, problems = _response(y, table.n_rows)
-    used, n_dropped = None if root is None else root > 0, 0
+    levels, faults = table_levels(table, as_level, whole, earlier, formula)
+    (response, problems), fills = _response(y, table.n_rows), dict[str, float]()
+    if missing == "indicator":
+        table, fills = with_fills(table, root, response, known.fills if known else {})
+    root, n_dropped = _labelled(absorbed, root, table.n_rows, missing)
+    used = None if root is None else root > 0
     census = Census(
         table.n_rows, counters=row_counters(table), misaligned=misaligned, missing_is_level=as_level
     )
@@ -60,7 +68,8 @@ def checked_rows(
     # Where nothing else is amiss, the reduction finds what is not finite at no extra cost.
     if missing != "raise" or formula or levels or faults or problems:
         lacking = {name for name in levels if not as_level and table.columns[name].has_missing}
-        (in_X, in_numbers), in_y = scan_table(table, used, lacking), scan(response[:, None], used)
+        (in_X, in_numbers) = scan_table(table, used, lacking, fills)
+        in_y = scan(response[:, None], used)
         if (dropped := in_X.incomplete | in_y.incomplete).any():
             counts = enumerate(in_X.n_missing.tolist())
             census = replace(
@@ -69,7 +78,8 @@ def checked_rows(
                 n_missing_responses=int(in_y.n_missing[0]),
                 n_missing_only_levels=int((dropped & ~in_numbers & ~in_y.incomplete).sum()),
             )
-            n_dropped, used = int(dropped.sum()), ~dropped if used is None else used & ~dropped
+            n_dropped += int(dropped.sum())
+            used = ~dropped if used is None else used & ~dropped
             root = used * (1.0 if root is None else root)
         in_levels = not lacking.isdisjoint(census.missing)
         problems += non_finite_problems(in_X, in_y, table.names, missing != "raise", in_levels)
@@ -82,16 +92,57 @@ def checked_rows(
     raise_all(column_problems(faults) + problems)
 
     sources = tuple(formula.terms) if formula else table.names
-    encoding = None if sources is None else Encoding(sources, levels, baseline, formula)
+    encoding = (
+        None
+        if sources is None
+        else Encoding(sources, levels, baseline or bool(absorbed), formula, fills)
+    )
     if encoding and levels and whole and n_samples:
         encoding, unused = encoding.without(unused), {}
     if (values := table.matrix) is None:
         assert encoding is not None
         check_shape(table.n_rows, sum(encoding.widths))
-        values = cast(Array, ExpandedRows(encoding, table)) if formula else encoding.expand(table)
+        values = Encoded(encoding, table)
     census, weighted = replace(census, unused=unused, totals=totals), sample_weight is not None
     name = None if formula else getattr(y, "name", None)
-    return Rows(values, response, encoding, root, weighted, n_samples, n_dropped, census, name)
+    effects = Absorbed(absorbed, root, table.n_rows) if absorbed else None
+    sizes = weighted, n_samples, n_dropped, census
+    return Rows(values, response, encoding, root, *sizes, name, effects)
+
+
+def absorbed_columns(X: Any, absorb: Any) -> tuple[list[str], dict[str, Column]]:
+    """The columns of ``X`` that the option ``absorb`` names, and its factors, coded."""
+    if absorb is None or (isinstance(absorb, list | tuple) and not absorb):
+        return [], {}
+    from fastgms.tables import frames
+
+    listed = [absorb] if isinstance(absorb, str) else absorb
+    is_list = isinstance(listed, list | tuple) and all(isinstance(one, str) for one in listed)
+    # A list with a text for each row holds labels.
+    if is_list and (isinstance(absorb, str) or len(listed) != np.shape(X)[0]):
+        taken = list(columns_named(X, dict.fromkeys(listed, "absorb")))
+        sources = frames.named_columns(X, taken)
+    elif label_imbalance(X, absorb) == 0:
+        raise refusal("data.row_labels_reordered", argument="absorb")
+    else:
+        taken, sources = [], frames.label_columns(absorb, "absorb")
+    return taken, {name: Column(*frames.codes_of(one)) for name, one in sources.items()}
+
+
+def _labelled(
+    absorbed: Mapping[str, Column], root: Floats | None, n_rows: int, missing: str
+) -> tuple[Floats | None, int]:
+    """The roots of the weights, with 0 where an absorbed label is missing; and how many are."""
+    n_dropped = 0
+    for name, column in absorbed.items():
+        check_length("absorb", len(column.values), n_rows)
+        if column.has_missing and missing in ("raise", "drop"):
+            root = np.ones(n_rows) if root is None else root
+            if (lost := column.missing() & (root > 0)).any() and missing == "raise":
+                place = {"row": lost.argmax(), "column": name, "hint": notice("part.make_level")}
+                raise refusal("data.missing_value", argument="absorb", can_drop=True, **place)
+            root, n_dropped = root * ~lost, n_dropped + int(lost.sum())
+    return root, n_dropped
 
 
 def refuse_non_finite(rows: Rows) -> None:

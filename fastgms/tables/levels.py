@@ -10,6 +10,7 @@ import numpy as np
 
 from fastgms.notices import Notice, notice
 from fastgms.numerics.arrays import Floats
+from fastgms.numerics.sparse import level_sums
 from fastgms.numerics.tolerances import HUGE, TINY
 from fastgms.tables.encoding import Levels, is_identifier
 from fastgms.tables.table import Table
@@ -37,18 +38,20 @@ def table_levels(
 ) -> tuple[dict[str, tuple[Any, ...]], dict[str, Notice]]:
     """The levels of each categorical column, and the problem of each column that cannot be used.
 
-    A block of rows, which is not ``whole``, takes the ``known`` levels, or else all those that its
-    types declare, so that every block has the same dummies.
+    A block of rows, which is not ``whole``, has the ``known`` levels of earlier ones and then its
+    own, with all that its types declare. So its first level stays theirs.
     """
     levels, problems = {}, table.problems()
     for name, column in table.columns.items():
         if column.seen is None:
             continue
-        found = column.levels(declared=not whole) if known is None else tuple(known[name])
-        found = formula.ordered(name, found) if formula else found
-        if not found and not missing_is_level:
+        found = column.levels(declared=not whole and known is None)
+        if known and name in known:
+            found = tuple(dict.fromkeys(one for one in (*known[name], *found) if one is not None))
+        found = formula.ordered(name, found, whole) if formula else found
+        if not found and not missing_is_level and whole:
             problems[name] = notice("data.empty_column", argument="X")
-        elif (known is not None or formula) and (strange := column.outside(found)):
+        elif formula and (strange := column.outside(found)):
             problems[name] = notice("data.unlisted_level", argument="X", cell=repr(strange[0])[:40])
         else:
             levels[name] = (*found, None) if missing_is_level else found
@@ -57,11 +60,11 @@ def table_levels(
 
 def level_totals(table: Table, levels: Levels, root: Floats | None) -> dict[str, dict[Any, float]]:
     """The weight of the rows at each level that some used row has. ``root`` is as in `Rows`."""
-    weights = None if root is None else np.where(root > 0, (root**2).clip(TINY, HUGE), 0.0)
+    weights = np.empty(0) if root is None else np.where(root > 0, (root**2).clip(TINY, HUGE), 0.0)
     totals = {}
     for name in levels:
         column = table.columns[name]
-        sums = np.bincount(column.values, weights).tolist()
+        sums = level_sums(column.values, weights, len(column.seen or ())).tolist()
         totals[name] = {
             cell: total for cell, total in zip(column.seen or (), sums, strict=False) if total
         }

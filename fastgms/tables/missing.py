@@ -1,15 +1,16 @@
 """Missing and infinite values in the rows of a regression: where they are, and what they cost."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fastgms.notices import Notice, notice
-from fastgms.numerics.arrays import Array, Flags, Ints
+from fastgms.numerics.arrays import Array, Flags, Floats, Ints
 from fastgms.numerics.cells import position
 from fastgms.tables.census import Census, column_key, mention
-from fastgms.tables.table import Table
+from fastgms.tables.sparse import SparseRows
+from fastgms.tables.table import Column, Table
 
 _BLOCK_CELLS = 1 << 20
 
@@ -24,18 +25,20 @@ class NonFinite(NamedTuple):
     incomplete: Flags  # the rows with a NaN
 
 
-def scan(values: Array, used: Flags | None) -> NonFinite:
+def scan(values: Any, used: Flags | None) -> NonFinite:
     """Find what is not finite in the ``used`` rows of a matrix; None is all of them."""
     counts, firsts = (np.zeros((2, values.shape[1]), np.int64) for _ in range(2))
     incomplete, step = np.zeros(len(values), bool), max(1, _BLOCK_CELLS // max(1, values.shape[1]))
-    for start in range(0, len(values) if values.dtype.kind == "f" else 0, step):
-        part = slice(start, start + step)
+    places = values.suspects() if isinstance(values, SparseRows) else range(len(values))
+    for start in range(0, len(places) if values.dtype.kind == "f" else 0, step):
+        own = places[start : start + step]
+        part = slice(own.start, own.stop) if isinstance(own, range) else own
         with np.errstate(over="ignore"):  # a long double may be infinite as a double
             block = values[part].astype(np.float64) if values.itemsize > 8 else values[part]
         if (finite := np.isfinite(block)).all():
             continue
         rows = np.flatnonzero(~finite.all(axis=1) & (True if used is None else used[part]))
-        block, rows = block[rows], start + rows
+        block, rows = block[rows], np.asarray(own)[rows]
         nans = np.isnan(block)
         incomplete[rows] = nans.any(axis=1)
         for count, first, found in zip(counts, firsts, (nans, np.isinf(block)), strict=True):
@@ -48,11 +51,12 @@ def scan(values: Array, used: Flags | None) -> NonFinite:
 
 
 def scan_table(
-    table: Table, used: Flags | None, lacking: Collection[str]
+    table: Table, used: Flags | None, lacking: Collection[str], filled: Collection[str]
 ) -> tuple[NonFinite, Flags]:
     """The `scan` of a table, and the rows that have a NaN in a column of numbers.
 
-    ``lacking`` names the categorical columns with missing cells that no level stands for.
+    ``lacking`` names the categorical columns with missing cells that no level stands for. Those of
+    the ``filled`` columns do not count.
     """
     if table.matrix is not None:
         found = scan(table.matrix, used)
@@ -64,9 +68,11 @@ def scan_table(
         if name in lacking:
             marks = [np.nan if cell is None else 0 for cell in column.seen or ()]
             values, incomplete = np.array(marks, np.float32)[values], in_levels
-        found = scan(values[:, None], used)
-        counts[:, j] = np.concatenate(found[:4])
-        incomplete |= found.incomplete
+        if values.dtype.kind == "f" and not np.isfinite(values).all():
+            found = scan(values[:, None], used)
+            counts[:, j] = np.concatenate(found[:4])
+            counts[0, j] *= name not in filled
+            incomplete |= name not in filled and found.incomplete
     return NonFinite._make([*counts, in_numbers | in_levels]), in_numbers
 
 
@@ -119,3 +125,26 @@ def loss_of_rows(census: Census, n_used: int, n_dropped: int) -> Notice:
         only_response=census.n_missing_responses == n_dropped,
         n_kept=n_used + census.n_missing_only_levels if census.n_missing_only_levels else None,
     )
+
+
+def with_fills(
+    table: Table, root: Floats | None, y: Array, known: Mapping[str, float]
+) -> tuple[Table, dict[str, float]]:
+    """For each column of numbers that lacks a value in a used row, its mean, unless one is known.
+
+    A matrix that has such a column comes back as a table of columns.
+    """
+    is_used = ~np.isnan(y) if root is None else ~np.isnan(y) & (root > 0)
+    if table.matrix is not None and (known or scan(table.matrix, is_used).n_missing.any()):
+        matrix, names = table.matrix, table.names or [f"x{j}" for j in range(table.n_columns)]
+        columns = map(Column, (matrix[:] if isinstance(matrix, SparseRows) else matrix).T)
+        table = Table(table.n_rows, tuple(names), None, dict(zip(names, columns, strict=True)))
+    fills = dict(known)
+    for name, column in table.columns.items():
+        if column.seen is None and name not in fills and (column.missing() & is_used).any():
+            rows = is_used & np.isfinite(column.values)
+            weights = None if root is None else root[rows] ** 2
+            fills[name] = (
+                float(np.average(column.values[rows], None, weights)) if rows.any() else 0.0
+            )
+    return table, fills

@@ -26,7 +26,8 @@ from fastgms.tables.arrays import as_matrix, as_vector, check_finite
 from fastgms.tables.census import Census, column_key, mention
 from fastgms.tables.encoding import Encoding
 from fastgms.tables.labels import row_labels
-from fastgms.tables.reduction import Reduced, power_of_two
+from fastgms.tables.passes import power_of_two
+from fastgms.tables.reduction import Reduced
 from fastgms.tables.rows import check_shape
 from fastgms.tables.table import is_frame
 

@@ -6,38 +6,37 @@ were. Only the columns that the model uses are read.
 
 import sys
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from fastgms.errors import column_problems, raise_all, refusal
 from fastgms.notices import notice
-from fastgms.numerics.arrays import Array, Flags, Ints
+from fastgms.numerics.arrays import Array, Flags, Floats, Ints
 from fastgms.numerics.cells import with_nulls
 from fastgms.tables.arrays import as_matrix, check_finite, real_array
+from fastgms.tables.encoded import Encoded
 from fastgms.tables.encoding import Encoding, Shares
 from fastgms.tables.labels import label_text, row_labels
-from fastgms.tables.sparse import by_blocks, is_sparse_matrix
+from fastgms.tables.sparse import SparseRows, is_sparse_matrix
 from fastgms.tables.table import Table, is_frame, table_of
 
-_BLOCK_CELLS, _MOST_CELLS, _FEWEST_ROWS = 1 << 19, 1 << 24, 4096
+_BLOCK_CELLS, _FEWEST_ROWS = 1 << 19, 1024
 
 
 class NewRows:
     """The columns ``support`` of some rows: a ``table`` of factors, or else a ``matrix``."""
 
     def __init__(self, X: Any, encoding: Encoding | None, support: Ints, n_columns: int) -> None:
-        self.names = [encoding.names[j] if encoding else f"x{j}" for j in support.tolist()]
+        self.encoding, self.support = encoding, support
         self.table: Table | None = None
         if encoding is not None:
             self.used = encoding.used_by(support)
             self.table = _by_name(X, encoding, self.used)
             # The Lasso may use some of a column's dummies.
             dummies = np.flatnonzero(np.isin(encoding.owner, encoding.owner[support]))
-            self._picked: Any = (
-                dummies.searchsorted(support) if len(dummies) > len(support) else slice(None)
-            )
+            self._picked = dummies.searchsorted(support)
         elif isinstance(X, Mapping):
             raise refusal("data.fitted_without_names")
         if self.table is not None:
@@ -52,12 +51,16 @@ class NewRows:
             raise refusal("data.other_width", count=values.shape[1], expected=n_columns)
         self.matrix, self.n_rows = values[:, support], values.shape[0]
 
+    @property
+    def names(self) -> list[str]:
+        return [self.encoding.names[j] if self.encoding else f"x{j}" for j in self.support.tolist()]
+
     def check(self, unseen: bool, missing: bool, infinite: bool) -> None:
         """Refuse what cannot be read, and each kind of bad cell that is not allowed by its flag."""
         if (table := self.table) is None:
             is_sparse = is_sparse_matrix(self.matrix)
             if not infinite and not (is_sparse and np.isfinite(self.matrix.data).all()):
-                dense = by_blocks(self.matrix) if is_sparse else self.matrix
+                dense = SparseRows(self.matrix) if is_sparse else self.matrix
                 _check_cells(dense, self.names, missing)
             return
         if self.used.formula:
@@ -65,22 +68,43 @@ class NewRows:
             table = self.table = self.used.formula.table(table, strict=not infinite)
         _check_levels(table, self.used, unseen, missing)
         numbers = {n: c.values for n, c in table.columns.items() if n not in self.used.levels}
+        for name in numbers.keys() & self.used.fills.keys():
+            numbers[name] = np.where(np.isnan(numbers[name]), 0.0, numbers[name])
         if not infinite and not all(np.isfinite(values).all() for values in numbers.values()):
             _check_cells(np.column_stack([*numbers.values()]), [*numbers], missing)
 
     def whole(self) -> Any:
         """The checked columns; sparse if the rows are."""
-        return self.matrix if self.table is None else self.used.expand(self.table)[:, self._picked]
-
-    def blocks(self, shares: Shares | None) -> Iterator[tuple[slice, Any]]:
-        """The same, a block of rows at a time. ``shares`` are as in `Encoding.expand`."""
         if self.table is None:
-            yield slice(None), self.matrix
-            return
-        width = 1 + len(self.used.owner)
-        step = max(_BLOCK_CELLS // width, min(_FEWEST_ROWS, _MOST_CELLS // width))
+            return self.matrix
+        return Encoded(self.used, self.table)[:][:, self._picked]
+
+    def products(
+        self, coef: Floats, shares: Shares | None
+    ) -> Iterator[tuple[slice, Floats, Ints, Any]]:
+        """For each block of rows, the products of those columns with each row of ``coef``.
+
+        With them come the places and the values of the columns that are not sparse.
+        """
+        if self.table is None:
+            dense, add = np.arange(coef.shape[1]), None
+            numbers, own = self.matrix.__getitem__, coef
+        else:
+            X = Encoded(self.used, self.table)
+            whole = np.zeros((len(coef), X.shape[1]))
+            dense = np.flatnonzero(np.isin(self._picked, X.dense))
+            whole[:, self._picked], kept = coef, X.dense.searchsorted(self._picked[dense])
+            add, own = X.multiplier(whole, shares), coef[:, dense]
+            numbers = (
+                X.numbers if len(kept) == len(X.dense) else lambda part: X.numbers(part)[:, kept]
+            )
+        step = max(_BLOCK_CELLS // (len(dense) + len(coef)), _FEWEST_ROWS)
         for part in (slice(start, start + step) for start in range(0, self.n_rows, step)):
-            yield part, self.used.expand(self.table.part(part), shares)[:, self._picked]
+            with np.errstate(invalid="ignore", over="ignore"):
+                found = ((block := numbers(part)) @ own.T).T
+            if add:
+                add(part, found)
+            yield part, found, dense, block
 
     def unseen(self) -> dict[str, Flags]:
         """For each column that has a level which the fit did not, the rows with one."""
@@ -92,7 +116,7 @@ class NewRows:
         return found
 
 
-def _check_cells(values: Array, names: list[str], allow_nan: bool) -> None:
+def _check_cells(values: Any, names: list[str], allow_nan: bool) -> None:
     if not isinstance(values, np.ndarray) or not np.isfinite(values).all():
         check_finite(values, "X", names, allow_nan=allow_nan, hint=notice("part.score_without"))
 
@@ -140,6 +164,20 @@ def transformed(X: Any, encoding: Encoding | None, support: Ints, n_columns: int
     return frames.frame_like(X, columns)
 
 
+def absorbed_labels(X: Any, absorb: Any, names: Sequence[str]) -> Any:
+    """The rows of the absorbed factors of these ``names``: from ``absorb``, or else from ``X``."""
+    if absorb is None:
+        if not (is_frame(X) or isinstance(X, Mapping | Table) or row_labels(X) is not None):
+            raise refusal("option.absorb_needed", columns=names)
+        return X
+    if len(names) > 1 or isinstance(absorb, Table):
+        return absorb
+    from fastgms.tables import frames
+
+    (labels,) = frames.label_columns(absorb, "absorb").values()
+    return table_of({names[0]: labels}, len(labels), names)
+
+
 def _as_rows(values: Array, n_columns: int) -> Array:
     """A vector is one row, or the column of a model that has only one."""
     if values.ndim != 1:
@@ -159,7 +197,7 @@ def _by_name(X: Any, encoding: Encoding, used: Encoding) -> Table | None:
     if is_frame(X):
         from fastgms.tables import frames
 
-        return table_of(frames.named_columns(X, needed), len(X), used.texts)
+        return used.typed(frames.named_columns(X, needed), len(X))
     if (columns := _own_columns(X)) and all(name in columns for name in needed):
         return _from_mapping(columns, used)
     # A series is one row if its labels are names of columns, or the one column that is needed.
@@ -173,8 +211,9 @@ def _by_name(X: Any, encoding: Encoding, used: Encoding) -> Table | None:
         return _from_mapping(dict(X.items()) if is_row else {needed[0]: X}, used)
     if encoding.formula:
         raise refusal("option.formula_needs_frame", got=type(X).__name__)
-    if not encoding.levels or is_sparse_matrix(X):
+    if encoding.is_plain or (is_sparse_matrix(X) and not encoding.fills):
         return None
+    X = X.toarray() if is_sparse_matrix(X) else X
     # An array has the frame's own columns or the encoded ones. Its width tells, or else any text.
     cells, width = _cells(X), len(encoding.sources)
     if cells.ndim == 1 and width in (1, len(cells)):
@@ -204,7 +243,7 @@ def _own_columns(X: Any) -> dict[str, Any]:
 def by_position(cells: Array, names: Iterable[str], used: Encoding) -> Table:
     """The table that ``used`` reads, from a matrix that has all the ``names`` of a frame."""
     columns = dict(zip(names, cells.T, strict=True))
-    return table_of({n: with_nulls(columns[n]) for n in used.inputs}, len(cells), used.texts)
+    return used.typed({name: with_nulls(columns[name]) for name in used.inputs}, len(cells))
 
 
 def _holds_text(cells: Array) -> bool:
@@ -229,4 +268,4 @@ def _from_mapping(X: Mapping[Any, Any], used: Encoding) -> Table:
     if len(shapes) > 1 or len(shape := shapes.pop()) > 1:
         raise refusal("data.ragged_columns")
     columns = {name: with_nulls(np.broadcast_to(cells[name], shape)) for name in used.inputs}
-    return table_of(columns, shape[0], used.texts)
+    return used.typed(columns, shape[0])

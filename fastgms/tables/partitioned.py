@@ -3,48 +3,39 @@
 import datetime
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import reduce as fold
 from typing import Any
 
 from fastgms.errors import InputError, problem_of, refusal
 from fastgms.numerics.cells import cell_types
 from fastgms.runtime.remote import is_dask_client
-from fastgms.tables.encoding import Levels
-from fastgms.tables.formulas import formula_of, prepared
+from fastgms.tables.encoding import Encoding
+from fastgms.tables.formulas import formula_of, learnt_from
 from fastgms.tables.intake import checked_rows
 from fastgms.tables.levels import are_numerals
-from fastgms.tables.reduction import Reduced, reduce
+from fastgms.tables.reduction import Reduced
+from fastgms.tables.streams import in_order, merged, reduce_block
 from fastgms.tables.table import read_column
-from fastgms.tables.terms.formula import Formula
 
 _FAN_IN = 4  # the reductions that one task merges
+_OTHER_LEVELS = ({bytes}, {datetime.date}, {datetime.time})  # which Dask frames may have as levels
 
 
 def is_partitioned(values: object) -> bool:
     return hasattr(values, "__dask_graph__") and hasattr(values, "to_delayed")
 
 
-def _reduce_part(
-    index: int,
-    X: Any,
-    y: Any,
-    weight: Any,
-    missing: str,
-    baseline: bool,
-    levels: Levels | None,
-    formula: Formula | None,
-) -> Reduced:
+def _reduce_part(index: int, block: Any, missing: str, known: Encoding | None, how: Any) -> Reduced:
     """The task that checks and reduces one partition."""
     try:
-        return reduce(
-            checked_rows(X, y, weight, missing, baseline, False, levels, formula).with_ranges(), 1
-        )
+        return reduce_block(block, missing, known, 1, **how)
     except InputError as error:
         raise refusal("data.bad_partition", index=index, error=problem_of(error)) from None
 
 
 def _merge(*parts: Reduced) -> Reduced:
-    return fold(Reduced.merge, parts)
+    return fold(merged, parts)
 
 
 def _parts(values: Any) -> list[Any]:
@@ -89,47 +80,51 @@ def reduce_partitions(
     text: str | None = None,
 ) -> Reduced:
     """Reduce a Dask collection. Only the partitions' factors travel, and merge in a fixed tree."""
-    from dask import delayed, is_dask_collection
+    from dask import compute, delayed
 
     scheduler = executor if is_dask_client(executor) else None
     if X.ndim != 2:
         raise refusal("data.partitions_not_matrix", n_axes=X.ndim)
-    levels: Levels | None = None
     named = [name for name in (y, sample_weight) if isinstance(name, str)]
     responses = _alongside(y, X, "y")
     weights = _alongside(sample_weight, X, "sample_weight")
     if formula := formula_of(text, getattr(X, "_meta", X), y, sample_weight, baseline):
-        read = {*formula.inputs(formula.factors), *named}
-        needed = X[[c for c in X.columns if str(c) in read]].partitions
-        blocks = list(zip(needed, responses, weights, strict=True))
-        formula, levels = prepared(
-            formula,
-            needed[0].compute(scheduler=scheduler),
-            lambda: (
-                [one.compute(scheduler=scheduler) if is_dask_collection(one) else one for one in b]
-                for b in blocks
-            ),
-            missing,
+        X = X[[c for c in X.columns if str(c) in {*formula.inputs(formula.factors), *named}]]
+    blocks, known = list(zip(_parts(X), responses, weights, strict=True)), None
+    if formula:
+        formula = learnt_from(
+            formula, lambda: (compute(*b, scheduler=scheduler) for b in blocks), missing
         )
     elif hasattr(X, "columns"):
-        found = _all_levels(X, scheduler)
-        levels = {name: listed for name, listed in found.items() if name not in named}
+        levels = {n: own for n, own in _all_levels(X, scheduler).items() if n not in named}
+        known = Encoding((), levels, baseline)
         # Dask's empty frame of the same types shows the problem columns before any rows are read.
         response = y if isinstance(y, str) else []
         weight = sample_weight if isinstance(sample_weight, str) else None
-        checked_rows(X._meta, response, weight, missing, baseline, False, levels)
-    shared = [delayed(value, traverse=False) for value in (levels, formula)]
-    parts = [
-        delayed(_reduce_part)(index, *block, missing, baseline, *shared)
-        for index, block in enumerate(zip(_parts(X), responses, weights, strict=True))
-    ]
-    while len(parts) > 1:
-        parts = [delayed(_merge)(*parts[i : i + _FAN_IN]) for i in range(0, len(parts), _FAN_IN)]
-    return parts[0].compute(scheduler=scheduler)
+        checked_rows(X._meta, response, weight, missing, baseline, False, known)
+    how = delayed({"baseline": baseline, "formula": formula}, traverse=False)
 
+    def each(known: Encoding | None, count: int | None = None) -> list[Any]:
+        shared, task = delayed(known, traverse=False), delayed(_reduce_part)
+        return [
+            task(i, list(block), missing, shared, how) for i, block in enumerate(blocks[:count])
+        ]
 
-# Unlike a frame in memory, a Dask frame may have these objects as levels.
-_OTHER_LEVELS = ({bytes}, {datetime.date}, {datetime.time})
+    def whole(known: Encoding | None) -> Reduced:
+        parts = each(known)
+        while len(parts) > 1:
+            parts = [
+                delayed(_merge)(*parts[i : i + _FAN_IN]) for i in range(0, len(parts), _FAN_IN)
+            ]
+        return parts[0].compute(scheduler=scheduler)
+
+    # All partitions must fill in the same values, and begin with the same levels.
+    if formula or missing == "indicator":
+        tasks = each(known, None if missing == "indicator" else 1)
+        found = [one for one in compute(*(t.encoding for t in tasks), scheduler=scheduler) if one]
+        fills = {name: value for one in found[::-1] for name, value in one.fills.items()}
+        known = replace(found[0], fills=fills) if found else None
+    return in_order(known if formula else None, whole(known), whole)
 
 
 def _levels_in(part: Any) -> dict[str, tuple[tuple[Any, ...], Sequence[Any] | None]]:

@@ -1,39 +1,35 @@
 """One pass over the rows, after which nothing depends on their number.
 
 The pass gives a factor R of the centred columns, with ``R.T @ R`` their cross-products. Least
-squares on the few rows of R has the RSS and the coefficients of least squares on the data. R is
-the Cholesky factor of the Gram matrix where that is well conditioned, and comes from QR otherwise.
+squares on the few rows of R has the RSS and the coefficients of least squares on the data.
 Two factors merge by being stacked, with one more row for the distance between their means.
 """
 
-import functools
-import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from fastgms.errors import InputError, refusal
 from fastgms.notices import Notice
-from fastgms.numerics.arrays import Array, Floats, Ints
-from fastgms.numerics.dense import add_gram, factorise, qr_factor
-from fastgms.numerics.tolerances import GRAM_TRACE
-from fastgms.runtime.threads import thread_map
+from fastgms.numerics.arrays import Array, Floats
+from fastgms.numerics.dense import qr_factor
 from fastgms.storage.state import Stored, public
 from fastgms.tables.census import Census
 from fastgms.tables.encoding import Encoding, Levels
-from fastgms.tables.intake import refuse_non_finite
-from fastgms.tables.rows import Rows, check_shape, load_block
+from fastgms.tables.passes import NO_SCALE, Pass, power_of_two
+from fastgms.tables.projection import Projection
+from fastgms.tables.rows import Rows, check_shape
 
-_NARROW = 160  # wider blocks go to BLAS, which brings its own threads
-_BLOCK_ROWS = 4096
-_CACHED_CELLS = 80_000  # a narrow block stays in the second-level cache
-_CHUNK_CELLS = 1 << 22
-_ORIGIN_ROWS = 64  # whose weighted mean is taken off; any origin near the data would do
-_LEAST_SQUARE = 1e-280  # beyond it or its inverse, a Gram matrix is near the ends of the floats
-_SMALL_VALUE = 1e-100  # a column this small may have squares that underflow
-_NO_SCALE = 2.0**-1000  # of an all-zero column, so that any other block's scale wins a merge
+
+class Within(NamedTuple):
+    """What absorbed factors took out of a reduction."""
+
+    rank: int  # beyond the intercept
+    norms: Floats  # that the scaled columns had before
+    total: float  # the sum of the squares of y about its mean
 
 
 @public
@@ -89,6 +85,7 @@ class Reduced(Stored):
     encoding: Encoding | None = None
     n_dropped: int = 0
     _census: Census = field(default=Census(), kw_only=True)
+    _within: Within | None = field(default=None, kw_only=True)
 
     @property
     def names(self) -> tuple[str, ...] | None:
@@ -142,6 +139,8 @@ class Reduced(Stored):
         check_shape(self.n_samples + other.n_samples, self.n_columns)
         if other.n_columns != self.n_columns:
             raise refusal("data.merge_widths", count=other.n_columns, expected=self.n_columns)
+        if self.encoding and other.encoding and self.encoding.fills != other.encoding.fills:
+            raise refusal("data.merge_fills")
         if self.names and other.names and self.names != other.names:
             a, b = next(p for p in zip(self.names, other.names, strict=True) if p[0] != p[1])
             raise refusal("data.merge_names", column=b, expected=a)
@@ -194,207 +193,81 @@ def _other_levels(ours: Levels, theirs: Levels) -> InputError:
     return refusal("data.merge_levels", column=name, in_missing=in_missing)
 
 
-def without_unused_levels(reduced: Reduced) -> Reduced:
-    """The reduction without the dummies of the levels that no used row has."""
+def recoded(reduced: Reduced, new: Encoding, fill: float = 0.0) -> Reduced:
+    """The reduction under an encoding with other levels. A column that it lacks is ``fill``."""
     old, census = reduced.encoding, reduced._census
-    if old is None or not reduced.n_samples or not any(census.unused.values()):
+    assert old is not None
+    if (old.levels, old.fills) == (new.levels, new.fills):
         return reduced
-    new = old.without(census.unused)
     place = {key: j for j, key in enumerate(zip(old.owner.tolist(), old.names, strict=True))}
     columns = [place.get(key, -1) for key in zip(new.owner.tolist(), new.names, strict=True)]
     picked = np.array([*columns, reduced.n_columns])
-    ones = picked < 0  # the baseline, now alone, needs a column of its own
-    factor = np.where(ones, 0.0, reduced.factor[:, picked])
+    factor = np.where(picked < 0, 0.0, reduced.factor[:, picked])
+    used = {name: {*own} - {*census.unused.get(name, ())} for name, own in old.levels.items()}
+    unused = {
+        name: tuple(v for v in own if v not in used[name]) for name, own in new.levels.items()
+    }
     return replace(
         reduced,
-        origin=np.where(ones, 1.0, reduced.origin[picked]),
-        offset=np.where(ones, 0.0, reduced.offset[picked]),
-        scale=np.where(ones, 1.0, reduced.scale[picked]),
+        origin=np.where(picked < 0, fill, reduced.origin[picked]),
+        offset=np.where(picked < 0, 0.0, reduced.offset[picked]),
+        scale=np.where(picked < 0, fill or NO_SCALE, reduced.scale[picked]),
         factor=qr_factor(factor) if len(factor) > factor.shape[1] else factor,
         encoding=new,
-        _census=replace(census, unused={}),
+        _census=replace(census, unused=unused),
     )
 
 
-def power_of_two(magnitude: Floats) -> Floats:
-    """The scale of columns whose values are about this large."""
-    exponent = np.minimum(np.maximum(np.frexp(magnitude)[1], -1000), 1023)
-    return np.where(magnitude > 0, np.ldexp(1.0, exponent), _NO_SCALE)
+def without_unused_levels(reduced: Reduced) -> Reduced:
+    """The reduction without the dummies of the levels that no used row has."""
+    old, unused = reduced.encoding, reduced._census.unused
+    if old is None or not reduced.n_samples or not any(unused.values()):
+        return reduced
+    return recoded(reduced, old.without(unused), 1.0)  # a baseline that is now alone gets a column
 
 
-class _Pass:
-    """Blocks of ``[1, X - origin, y - origin] / scale``, weighted, in one reused buffer.
+def reduce_each(
+    rows: Rows,
+    more: Sequence[Array],
+    n_threads: int,
+    report: Callable[[int], None] = lambda _: None,
+) -> Callable[[int], Reduced]:
+    """Reduce X with each of the responses ``more``, and then y, in one pass.
 
-    Threads take ``chunks`` of rows, whose bounds do not depend on the number of threads.
+    The function returned gives the reduction with one of them, and any thread may call it.
+    ``report`` is told of the rows as they are read.
     """
-
-    def __init__(self, rows: Rows, n_threads: int) -> None:
-        self.rows = rows
-        self.width = rows.X.shape[1] + 2
-        sample, shares = rows.sample(_ORIGIN_ROWS)
-        low, high = sample.min(axis=0), sample.max(axis=0)
-        self.magnitude = np.maximum(-low, high)
-        if not np.isfinite(self.magnitude).all():
-            self.refuse()
-        # Within the range of the sample, so that a constant column centres to exact zeros.
-        self.origin = np.minimum(np.maximum(shares @ sample, low), high)
-        self.scale = np.ones(self.width - 1)
-        n = len(rows.y)
-        chunk = _BLOCK_ROWS * max(1, _CHUNK_CELLS // (_BLOCK_ROWS * self.width))
-        if self.width > _NARROW:
-            chunk = n
-        self.chunks = [range(start, min(n, start + chunk)) for start in range(0, n, chunk)]
-        self.n_threads = n_threads
-        self._reach: Floats | None = None
-
-    def refuse(self) -> None:
-        """Raise for a sum that is not finite: name the cell, or else blame the values' size."""
-        refuse_non_finite(self.rows)
-        raise refusal("data.values_too_large")
-
-    def blocks(self, chunk: range, size: int) -> Iterator[Floats]:
-        """The rows of a chunk, ``size`` at a time. Each block overwrites the one before."""
-        X, root = self.rows.X, self.rows.root_weight
-        transposed = self.width <= _NARROW or abs(X.strides[0]) < abs(X.strides[1])
-        buffer = np.empty(min(size, len(chunk)) * self.width)
-        scaled = (self.scale != 1).any()
-        for start in chunk[::size]:
-            part = slice(start, min(start + size, chunk.stop))
-            X, y = self.rows.block(part)
-            cells = buffer[: len(y) * self.width]
-            block = cells.reshape(self.width, -1).T if transposed else cells.reshape(len(y), -1)
-            if transposed:
-                load_block(X, y, self.origin, block.T)
-            else:
-                np.subtract(X, self.origin[:-1], out=block[:, 1:-1])
-                block[:, 0], block[:, -1] = 1.0, y - self.origin[-1]
-            if scaled:
-                block[:, 1:] /= self.scale
-            if root is not None:
-                block[root[part] == 0] = 0.0  # a dropped row may hold NaN
-                block *= root[part, None]
-            yield block
-
-    @np.errstate(all="ignore")
-    def _gram(self, chunk: range) -> Any:
-        """The cross-products of the columns over one chunk."""
-        size = _BLOCK_ROWS if self.width > _NARROW else _CACHED_CELLS // self.width // 16 * 16 + 8
-        gram = np.zeros((self.width, self.width))
-        for block in self.blocks(chunk, size):
-            if self.width > _NARROW:
-                gram += block.T @ block
-            else:
-                add_gram(block.T, gram)
-        return gram
-
-    @np.errstate(all="ignore")
-    def _largest(self, chunk: range) -> Floats:
-        """How far each column gets from its origin in one chunk."""
-        sizes = [np.abs(block).max(axis=0) for block in self.blocks(chunk, _BLOCK_ROWS)]
-        return np.max(sizes, axis=0)[1:]
-
-    def _triangle(self, chunk: range) -> Floats:
-        """The triangle of the QR factorisation of one chunk."""
-        upper: Floats = np.empty((0, self.width))
-        for block in self.blocks(chunk, max(1024, 4 * self.width)):
-            upper = qr_factor(np.vstack([upper, block]))
-        return upper
-
-    def largest(self) -> Floats:
-        """How far each column gets from its origin. It is found once, before any scaling."""
-        if self._reach is None:
-            self._reach = np.max(thread_map(self._largest, self.chunks, self.n_threads), axis=0)
-        if not np.isfinite(self._reach).all():
-            self.refuse()
-        return self._reach
-
-    @np.errstate(all="ignore")
-    def gram(self) -> Floats:
-        """The cross-products of all the columns of the blocks."""
-        return functools.reduce(np.add, thread_map(self._gram, self.chunks, self.n_threads))
-
-    def by_gram(self, gram: Floats, picked: Ints) -> Array | None:
-        """The triangle of some columns from `gram`, or None where that would lose digits."""
-        gram = gram if len(picked) == len(gram) else gram[np.ix_(picked, picked)]
-        squares = gram.diagonal()
-        live = squares != 0
-        if not (squares < 1 / _LEAST_SQUARE).all() or (squares[live] < _LEAST_SQUARE).any():
-            return None
-        flat = picked[~live] - 1
-        if (self.magnitude[flat] < _SMALL_VALUE).any() and self.largest()[flat].any():
-            return None  # the squares of a tiny column underflowed
-        norm = np.sqrt(squares[live])
-        kept: Any = np.s_[:] if live.all() else np.ix_(live, live)
-        factors = factorise(gram[kept] / norm / norm[:, None], GRAM_TRACE)
-        if factors is None:
-            return None
-        upper = np.zeros_like(gram)
-        upper[kept] = factors[0] * norm
-        return upper
-
-    def by_qr(self) -> Array:
-        """A factor of all the columns that squares nothing. It sets the ``scale`` of each."""
-        self.scale = power_of_two(np.maximum(self.magnitude, self.largest()))
-        if self.rows.n_samples <= self.width:  # nothing to shrink: only take the mean out
-            with np.errstate(all="ignore"):
-                block = next(self.blocks(range(len(self.rows.y)), len(self.rows.y)))
-            block = block[block[:, 0] > 0]
-            ones = block[:, 0] / np.linalg.norm(block[:, 0])
-            first = ones @ block
-            return np.vstack([first, block - np.outer(ones, first)])
-        with np.errstate(all="ignore"):
-            parts = thread_map(self._triangle, self.chunks, self.n_threads)
-        return parts[0] if len(parts) == 1 else qr_factor(np.vstack(parts))
-
-
-def _narrowed(upper: Floats, picked: Ints) -> Floats:
-    """From a factor of X and several responses, that of X and one: the last of ``picked``."""
-    if len(picked) == upper.shape[1]:
-        return upper
-    upper = upper[:, picked]
-    if len(upper) <= len(picked):
-        return upper
-    if upper[len(picked) - 1 :, :-1].any():  # rows that were only centred
-        return qr_factor(upper)
-    upper[len(picked) - 1, -1] = np.linalg.norm(upper[len(picked) - 1 :, -1])
-    return upper[: len(picked)]
-
-
-def reduce_each(rows: Rows, n_responses: int, n_threads: int) -> Callable[[int], Reduced]:
-    """Reduce rows whose last ``n_responses`` columns, counting y, are all responses.
-
-    The function returned gives the reduction of the other columns with one response, and any
-    thread may call it. All share one Gram matrix, and one QR factorisation if some need it.
-    """
-    width = rows.X.shape[1] + 2 - n_responses
-    described = functools.partial(
+    width = rows.X.shape[1] + 1
+    described = partial(
         Reduced, encoding=rows.encoding, n_dropped=rows.n_dropped, _census=rows.census
     )
     if not rows.n_samples:
-        zeros, scale = np.zeros(width), np.full(width, _NO_SCALE)
+        zeros, scale = np.zeros(width), np.full(width, NO_SCALE)
         return lambda _: described(0, 0.0, zeros, zeros, scale, np.empty((0, width)))
-    sweep, lock = _Pass(rows, n_threads), threading.Lock()
-    gram = sweep.gram() if rows.n_samples > width + 1 else None
-    by_qr = functools.cache(sweep.by_qr)
+    # The factor of a wide table is as large as its rows, so it gains nothing from sparse ones.
+    sweep = Pass(rows, more, is_tall := rows.n_samples > width + 1, n_threads, report)
+    is_dense = len(sweep.columns) == width - 1 and not rows.absorbed
+    triangle = sweep.triangles() if is_dense else Projection(sweep, is_tall).triangle().of
 
     def one(response: int) -> Reduced:
-        """Row 0 of the triangle is that of the constant: it has the means, and centres the rest."""
-        picked, unit = np.append(np.arange(width), width + response), np.ones(width)
-        columns = picked[1:] - 1
-        with lock:  # either way may take one more pass, which the others then share
-            if gram is None or (upper := sweep.by_gram(gram, picked)) is None:
-                upper, unit = _narrowed(by_qr(), picked), sweep.scale[columns]
+        upper, unit, origin, magnitude, norms = triangle(
+            np.append(np.arange(width), width + response)
+        )
         factor = upper[1:, 1:]
         offset = upper[0, 1:] / upper[0, 0] * unit
-        spread = np.abs(factor).max(axis=0) / abs(upper[0, 0]) * unit
-        scale = power_of_two(np.maximum(sweep.magnitude[columns], spread))
+        spread = np.abs(factor).max(axis=0, initial=0) / abs(upper[0, 0]) * unit
+        scale = power_of_two(np.maximum(magnitude, spread))
         total = float(upper[0, 0] ** 2) if rows.weighted else float(rows.n_samples)
-        origin = sweep.origin[columns]
-        return described(rows.n_samples, total, origin, offset, scale, factor * (unit / scale))
+        within = None
+        if rows.absorbed and norms is not None:
+            squares = float(norms[-1] ** 2 - upper[0, -1] ** 2)
+            within = Within(rows.absorbed.rank - 1, norms / scale, squares)
+        factor = factor * (unit / scale)
+        return described(rows.n_samples, total, origin, offset, scale, factor, _within=within)
 
     return one
 
 
-def reduce(rows: Rows, n_threads: int) -> Reduced:
+def reduce(rows: Rows, n_threads: int, report: Callable[[int], None] = lambda _: None) -> Reduced:
     """Reduce checked rows. The result does not depend on the number of threads."""
-    return reduce_each(rows, 1, n_threads)(0)
+    return reduce_each(rows, (), n_threads, report)(0)

@@ -1,5 +1,6 @@
 """The checked rows of a regression, left where and as the caller has them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,12 +10,13 @@ from fastgms.errors import refusal
 from fastgms.numerics.arrays import Array, Floats, Floats2D, Ints, UserTable
 from fastgms.runtime.jit import kernel
 from fastgms.runtime.threads import thread_map
+from fastgms.tables.absorbed import Absorbed
 from fastgms.tables.arrays import MAX_COLUMNS
 from fastgms.tables.census import Census
 from fastgms.tables.encoding import Encoding
 
 MAX_FACTOR_CELLS = 200_000_000
-_BLOCK_CELLS = 1 << 20
+_BLOCK_CELLS, _CODED_ROWS = 1 << 20, 1 << 15
 
 
 @dataclass(frozen=True)
@@ -26,7 +28,7 @@ class Rows:
     weights, and ``n_dropped`` counts the rows that were left out for a missing value.
     """
 
-    X: Array
+    X: Any  # an array, or a `CodedMatrix`
     y: Array
     encoding: Encoding | None
     root_weight: Floats | None
@@ -35,64 +37,85 @@ class Rows:
     n_dropped: int
     census: Census
     response_name: object = None
+    absorbed: Absorbed | None = None
 
     @property
     def names(self) -> tuple[str, ...] | None:
         return self.encoding.names if self.encoding else None
 
-    def sample(self, count: int) -> tuple[Floats, Floats]:
-        """About ``count`` evenly spread rows of ``[X, y]`` and the heaviest, with their shares.
+    def written_out(self) -> tuple[Ints, Callable[[Any], Array]]:
+        """The positions of all the columns, and a function from some rows to their values."""
+        return np.arange(self.X.shape[1]), self.X.__getitem__
+
+    def dense(self) -> tuple[Ints, Callable[[Any], Array]]:
+        """The same for the columns that are not sparse."""
+        is_array = isinstance(self.X, np.ndarray)
+        return self.written_out() if is_array else (self.X.dense, self.X.numbers)
+
+    def sample(self, count: int) -> tuple[Any, Floats]:
+        """About ``count`` evenly spread rows and the heaviest, with their shares of the weight.
 
         A row of tiny weight may hold a huge value, which must not become the origin of the rest.
         """
         step, root = max(1, self.n_samples // count), self.root_weight
-        picked: Any = slice(None, None, step)
-        if root is not None:
-            picked = np.append(np.flatnonzero(root)[::step], root.argmax())
-        with np.errstate(over="ignore"):
-            rows = np.concatenate(
-                [self.X[picked], self.y[picked, None]], axis=1, dtype=np.float64, casting="unsafe"
-            )
-        weight = np.ones(len(rows)) if root is None else (root[picked] / root.max()) ** 2
-        return rows, weight / weight.sum()
+        if root is None:
+            return slice(None, None, step), np.full(n := len(self.y[::step]), 1 / n)
+        picked = np.append(np.flatnonzero(root)[::step], root.argmax())
+        weight = (root[picked] / root.max()) ** 2
+        return picked, weight / weight.sum()
 
     def fits(
         self, columns: Ints, coef: Floats, origin: Floats, level: Floats, n_threads: int
     ) -> tuple[Floats, Floats, Floats]:
-        """Fitted values and residuals, a row for each model, and the columns' ranges, in one pass.
+        """In one pass, each model's fitted values and residuals, and dense columns' ranges.
 
         Model ``i`` is ``y - origin[-1] = level[i] + (X[:, columns] - origin[columns]) @ coef[i]``.
         """
         fitted, residuals = (np.empty((len(coef), len(self.y))) for _ in range(2))
+        (dense, numbers), add = self.dense(), None
+        is_dense, own = np.ones(len(columns), bool), columns
+        if len(dense) < self.X.shape[1]:
+            is_dense, others = np.isin(columns, dense), np.zeros((len(coef), self.X.shape[1]))
+            others[:, columns[~is_dense]] = coef[:, ~is_dense]
+            own, level = dense.searchsorted(columns[is_dense]), level - others @ origin[:-1]
+            origin, add = origin[np.append(dense, -1)], others.any() and self.X.multiplier(others)
 
         def fill(start: int) -> Floats:
-            X, y = self.block(slice(start, start + size))
-            return _fill_fits(X, y, columns, coef, origin, level, fitted, residuals, start)
+            part = slice(start, start + size)
+            X, y = for_kernels(numbers(part), self.y[part])
+            ends = _fill_fits(X, y, own, coef, origin, level, fitted, residuals, start)
+            if add:
+                add(part, sparse := np.zeros((len(coef), len(y))))
+                fitted[:, part] += sparse
+                residuals[:, part] -= sparse
+            return ends
 
-        size = max(16, _BLOCK_CELLS // (self.X.shape[1] + 1))
-        coef = np.ascontiguousarray(coef)
+        size = max(16, min(_BLOCK_CELLS // (len(dense) + 1), _CODED_ROWS if add else len(self.y)))
+        coef, ranges = np.ascontiguousarray(coef[:, is_dense]), np.full((2, len(columns)), np.nan)
         ends = np.array(thread_map(fill, range(0, len(self.y), size), n_threads))
-        return fitted, residuals, np.array([ends[:, 0].min(0), ends[:, 1].max(0)]) + origin[columns]
+        ranges[:, is_dense] = np.array([ends[:, 0].min(0), ends[:, 1].max(0)]) + origin[own]
+        return fitted, residuals, ranges
 
     def with_ranges(self) -> "Rows":
         """These rows with the range of each named column in their census, which outlives them."""
         if not self.names or not len(self.y):
             return self
-        width = len(self.names)
-        ends = self.fits(
-            np.arange(width), np.empty((0, width)), np.zeros(width + 1), np.empty(0), 1
-        )[2]
-        ranges = dict(zip(self.names, map(tuple, ends.T.tolist()), strict=True))
+        dense, origin = self.dense()[0], np.zeros(len(self.names) + 1)
+        ends = self.fits(dense, np.empty((0, len(dense))), origin, np.empty(0), 1)[2]
+        ranges = {
+            self.names[j]: (low, high)
+            for j, (low, high) in zip(dense, ends.T.tolist(), strict=True)
+        }
         return replace(self, census=replace(self.census, ranges=ranges))
 
-    def block(self, part: slice) -> tuple[Array, Floats]:
-        """Some rows, in one of the few array types that the kernels are compiled for."""
-        X = self.X[part]
-        with np.errstate(over="ignore"):
-            if X.dtype not in (np.float64, np.float32) or not X.flags.aligned:
-                X = X.astype(np.float64)
-            X.flags.writeable = False
-            return X, self.y[part].astype(np.float64)
+
+@np.errstate(over="ignore")
+def for_kernels(X: Array, y: Array) -> tuple[Array, Floats]:
+    """Some rows, in one of the few array types that the kernels are compiled for."""
+    is_known = X.dtype in (np.float64, np.float32) and X.flags.aligned
+    X = X.view() if is_known else X.astype(np.float64)
+    X.flags.writeable = False
+    return X, y.astype(np.float64)
 
 
 @kernel

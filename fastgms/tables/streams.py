@@ -1,27 +1,29 @@
 """Rows that come in blocks, reduced as they come."""
 
 import itertools
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from fastgms.errors import InputError, column_problems, problem_of, raise_all, refusal
 from fastgms.options import TableMissing, check_choice
-from fastgms.runtime.control import Control
-from fastgms.tables.encoding import MAX_LEVELS, Levels
-from fastgms.tables.formulas import formula_of, prepared
+from fastgms.runtime.control import Control, counting_rows
+from fastgms.tables.encoding import Encoding
+from fastgms.tables.formulas import formula_of, learnt_from
 from fastgms.tables.intake import checked_rows
 from fastgms.tables.levels import identifiers
-from fastgms.tables.reduction import Reduced, reduce
-from fastgms.tables.table import as_table, is_frame, read_column, take_named
-from fastgms.tables.terms.formula import Formula
+from fastgms.tables.reduction import Reduced, recoded, reduce
+from fastgms.tables.table import is_frame
 
 
 def reduce_rows(
     blocks: Iterable[Any],
     *,
-    missing: str = "raise",
+    missing: TableMissing = "raise",
     n_jobs: int | None = None,
     formula: str | None = None,
+    progress: bool | None = None,
 ) -> Reduced:
     """Reduce blocks of regression rows, holding one at a time in memory.
 
@@ -29,14 +31,14 @@ def reduce_rows(
     ----------
     blocks : iterable of tuples
         ``(X, y)`` or ``(X, y, sample_weight)`` blocks with the same columns. ``y`` and
-        ``sample_weight`` may name columns. The levels of text take one more pass over ``blocks``;
-        a generator needs a categorical type that lists them all.
-    missing, n_jobs
-        As in `select_variables`.
+        ``sample_weight`` may name columns. If the first block lacks a text column's first level,
+        the blocks are read again; in a generator, the baseline is then that block's first level.
+    missing, n_jobs, progress
+        As in `select_variables`. ``"indicator"`` fills in the mean of the first block that
+        lacks a value.
     formula : str, optional
-        As in `select_variables`; a block may then be just a frame. Centres, knots and levels are
-        learnt in up to two more passes over ``blocks``. A generator can be read only once, so there
-        they come from the first block, and a level that it lacks must be listed in ``C``.
+        As in `select_variables`; a block may then be just a frame. Centres and knots are learnt in
+        one more pass over ``blocks``, or from the first block of a generator.
 
     Returns
     -------
@@ -59,7 +61,7 @@ def reduce_rows(
     >>> gms.select_variables(gms.reduce_rows(blocks)).support
     array([1, 2, 3, 4, 5, 8])
     """
-    return reduce_blocks(blocks, missing, n_jobs, formula=formula)
+    return reduce_blocks(blocks, missing, n_jobs, True, formula, progress)
 
 
 def _parts(blocks: Any, has_formula: bool) -> Generator[Any, None, None]:
@@ -75,27 +77,58 @@ def _parts(blocks: Any, has_formula: bool) -> Generator[Any, None, None]:
             raise refusal("data.block_type", index=index)
 
 
-def _typed_levels(X: Any, y: Any, weight: Any) -> Levels | None:
-    """For each categorical column of a block, the levels that its type lists; None if all do."""
-    columns = as_table(X, take_named(X, y, weight)[0]).columns if is_frame(X) else {}
-    found = {name: tuple(c.listed or ()) for name, c in columns.items() if c.seen is not None}
-    return None if all(found.values()) else found
+def reduce_block(
+    block: Any, missing: str, known: Encoding | None, n_threads: int, **how: Any
+) -> Reduced:
+    """One block's reduction, with the levels that are ``known`` and then its own."""
+    X, y, weight = block
+    rows = checked_rows(X, y, weight, missing, whole=False, known=known, n_threads=n_threads, **how)
+    return reduce(rows.with_ranges(), n_threads)
 
 
-def _all_levels(listed: Levels, parts: Iterable[Any]) -> Levels:
-    """Those levels, with all that the blocks have of each column that lists none."""
-    from fastgms.tables import frames
+def merged(a: Reduced, b: Reduced) -> Reduced:
+    """Join two blocks whose levels begin alike."""
+    if (ours := a.encoding) and (theirs := b.encoding) and ours.sources == theirs.sources:
+        levels = {
+            # None is a level of both or of neither, and stays last.
+            name: tuple(
+                sorted(dict.fromkeys((*own, *theirs.levels[name])), key=lambda v: v is None)
+            )
+            for name, own in ours.levels.items()
+            if name in theirs.levels
+        }
+        if len(levels) == len(ours.levels) == len(theirs.levels):
+            both = replace(ours, levels=levels, fills=ours.fills | theirs.fills)
+            a, b = recoded(a, both), recoded(b, both)
+    return a.merge(b)
 
-    seen: dict[str, set[Any]] = {name: set() for name, own in listed.items() if not own}
-    n_rows = 0
-    for X, *_ in parts:
-        n_rows += len(X)
-        for name, column in frames.named_columns(X, seen).items():
-            if len(seen[name]) <= MAX_LEVELS:  # past that it is refused
-                seen[name].update(read_column(column.unique(), True).levels())
-    found = {name: sorted(own) for name, own in seen.items()}
-    raise_all(column_problems(identifiers(found, dict.fromkeys(found, ()), n_rows, n_rows, True)))
-    return {**listed, **found}
+
+def in_order(
+    first: Encoding | None, total: Reduced, again: Callable[..., Reduced] | None
+) -> Reduced:
+    """The reduction with the levels in the order that the whole table would give them.
+
+    ``first`` is the first block's encoding. If that lacked the first level of all, the blocks are
+    reduced ``again``, under the final encoding. Those that come only once keep their baseline.
+    """
+    if first is None or (found := total.encoding) is None:
+        return total
+    levels, n_rows = dict(found.levels), total._census.n_rows
+    grown = {name: own for name, own in levels.items() if len(own) > len(first.levels[name])}
+    raise_all(
+        column_problems(identifiers(grown, total._census.unused, n_rows, total.n_samples, True))
+    )
+    for name, own in levels.items():
+        present = [level for level in own if level is not None]
+        ordered = sorted(present) if name in grown else present
+        if formula := found.formula:  # which refuses a baseline that no block had
+            formula.ordered(name, [one for one in ordered if one in total._census.totals[name]])
+            ordered = list(formula.ordered(name, ordered))
+        levels[name] = (*ordered, *own[len(present) :])
+    final = replace(found, levels=levels)
+    if set(final.names) <= set(found.names):
+        return recoded(total, final)
+    return total if again is None else again(final)
 
 
 def reduce_blocks(
@@ -103,37 +136,43 @@ def reduce_blocks(
     missing: str,
     n_jobs: int | None,
     baseline: bool = True,
-    formula: str | Formula | None = None,
+    formula: Any = None,
+    progress: bool | None = None,
 ) -> Reduced:
     """`reduce_rows`. ``baseline`` must be False for a model without an intercept."""
-    n_threads = Control(None, n_jobs, False).n_threads
+    control = Control(None, n_jobs, progress)
     check_choice("missing", missing, TableMissing)
-    parts = _parts(blocks, formula is not None)
-    if (first := next(parts, None)) is None:
-        raise refusal("data.no_blocks")
-    learnt, is_once = (
-        formula_of(formula, first[0], first[1], first[2], baseline),
-        isinstance(blocks, Iterator),
-    )
-    levels = None if learnt or is_once else _typed_levels(*first)
-    if is_read_again := not is_once and (learnt or levels):
-        parts.close()  # no two passes over a file may be under way together
-    if learnt:
-        passes = (lambda: [first]) if is_once else (lambda: _parts(blocks, True))
-        learnt, levels = prepared(learnt, first[0], passes, missing)
-    elif levels:
-        levels = _all_levels(levels, _parts(blocks, False))
-    if is_read_again:
-        first = next(parts := _parts(blocks, formula is not None))
-    every, total = itertools.chain(iter([first]), parts), None
-    first = None
-    for index, block in enumerate(every):
-        try:
-            X, y, weight = block
-            rows = checked_rows(X, y, weight, missing, baseline, False, levels, learnt)
-            part = reduce(rows.with_ranges(), n_threads)
-            total = part if total is None else total.merge(part)
-        except InputError as error:
-            raise refusal("data.bad_block", index=index, error=problem_of(error)) from None
-    assert total is not None
-    return total
+    passes = partial(_parts, blocks, formula is not None)
+    is_once, begun = isinstance(blocks, Iterator), passes()
+    heads = list(itertools.islice(begun, 1))
+
+    def parts() -> Iterator[Any]:
+        """A pass. The first goes on from the block that has been looked at."""
+        if heads:
+            yield heads.pop()
+            yield from begun
+        else:
+            yield from passes()
+
+    if formula is not None and heads:
+        formula = formula_of(formula, heads[0][0], heads[0][1], heads[0][2], baseline)
+        formula = learnt_from(formula, heads.copy if is_once else parts, missing)
+
+    def one_pass(known: Encoding | None) -> tuple[Encoding | None, Reduced]:
+        total = first = None
+        with counting_rows(control) as report:
+            for index, block in enumerate(parts()):
+                try:
+                    part = reduce_block(
+                        block, missing, known, control.n_threads, baseline=baseline, formula=formula
+                    )
+                    total, first = (merged(total, part), first) if total else (part, part.encoding)
+                except InputError as error:
+                    raise refusal("data.bad_block", index=index, error=problem_of(error)) from None
+                known = total.encoding
+                report(part._census.n_rows)
+        if total is None:
+            raise refusal("data.no_blocks")
+        return first, total
+
+    return in_order(*one_pass(None), None if is_once else lambda final: one_pass(final)[1])

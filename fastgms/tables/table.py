@@ -8,6 +8,7 @@ loads narwhals.
 """
 
 from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -16,17 +17,23 @@ import numpy as np
 from fastgms.errors import InputError, problem_of, refusal
 from fastgms.notices import Notice
 from fastgms.numerics.arrays import Array, Flags, Ints
-from fastgms.numerics.cells import cell_types, coded, numbers_from_cells
+from fastgms.numerics.cells import cell_types, numbers_from_cells
 from fastgms.options import nearest
+from fastgms.runtime.threads import thread_map
 from fastgms.tables.arrays import as_matrix, is_frame_like
+from fastgms.tables.codes import occurring
 from fastgms.tables.labels import row_labels
-from fastgms.tables.sparse import SparseRows, by_blocks, is_sparse_matrix
+from fastgms.tables.sparse import SparseRows, is_sparse_matrix
+
+SECONDS_A_DAY = 86_400
+_THREADED_ROWS = 100_000
 
 
 @dataclass(frozen=True)
 class Column:
     """One typed column. Its ``values`` are numbers, with NaN where one is missing, or codes.
 
+    Dates are the seconds since 1970 that their own clock shows. Codes are of the type int32.
     A categorical column has ``seen``: its distinct cells, with None for a missing one, which the
     codes index. ``listed`` has the levels that its type declares, if that gives them an order.
     A column with a ``problem`` holds zeros, and keeps the ``source`` that it was read from.
@@ -59,10 +66,14 @@ class Column:
         known = {None, *levels}
         return [cell for cell in self.seen or () if cell not in known]
 
-    def places(self, levels: Sequence[Any]) -> Array:
-        """Each cell's place among ``levels``, or -1. A missing cell has that of None, if any."""
+    def lookup(self, levels: Sequence[Any]) -> Array:
+        """Each code's place among ``levels``, or -1. A missing cell has that of None, if any."""
         place = {level: code for code, level in enumerate(levels)}
-        return np.array([place.get(cell, -1) for cell in self.seen or ()], np.int32)[self.values]
+        return np.array([place.get(cell, -1) for cell in self.seen or ()], np.int32)
+
+    def places(self, levels: Sequence[Any]) -> Array:
+        """Likewise each cell's."""
+        return self.lookup(levels)[self.values]
 
     def take(self, rows: Ints) -> "Column":
         """Some rows, as if they had been read alone. The cell at fault may not be among them."""
@@ -70,8 +81,7 @@ class Column:
             return read_column(self.source[rows])
         if self.seen is None:
             return Column(self.values[rows])
-        kept, codes = np.unique(self.values[rows], return_inverse=True)
-        return Column(codes, tuple(self.seen[code] for code in kept.tolist()), self.listed)
+        return Column(*occurring(self.values[rows], self.seen), self.listed)
 
 
 @dataclass(frozen=True)
@@ -83,7 +93,7 @@ class Table:
 
     n_rows: int
     names: tuple[str, ...] | None
-    matrix: Array | None = None
+    matrix: Any = None
     columns: dict[str, Column] = field(default_factory=dict)
     index: Any = None
 
@@ -95,16 +105,13 @@ class Table:
         """What is wrong with each column that could not be read."""
         return {name: column.problem for name, column in self.columns.items() if column.problem}
 
-    def part(self, rows: Any) -> "Table":
-        """Some rows of a table of columns, which keep the codes of the whole."""
-        columns = {n: Column(c.values[rows], c.seen) for n, c in self.columns.items()}
-        return Table(len(np.broadcast_to(0, self.n_rows)[rows]), self.names, columns=columns)
-
     def take(self, rows: Ints) -> "Table":
         """The table of these rows, without row labels."""
         matrix = self.matrix
         if matrix is not None:
-            matrix = by_blocks(matrix.csr[rows]) if isinstance(matrix, SparseRows) else matrix[rows]
+            matrix = (
+                SparseRows(matrix.csr[rows]) if isinstance(matrix, SparseRows) else matrix[rows]
+            )
         columns = {name: column.take(rows) for name, column in self.columns.items()}
         return Table(len(rows), self.names, matrix, columns)
 
@@ -123,6 +130,7 @@ def as_table(
     without: Collection[str] = (),
     categorical: Collection[str] | None = None,
     by_column: bool = False,
+    n_threads: int = 1,
 ) -> Table:
     """Type an array, a sparse matrix, or a frame less the columns named in ``without``.
 
@@ -132,31 +140,40 @@ def as_table(
     if isinstance(X, Table):
         return X
     if is_sparse_matrix(X):
-        return Table(X.shape[0], None, by_blocks(X))
+        return Table(X.shape[0], None, SparseRows(X))
     if is_frame(X):
         from fastgms.tables import frames
 
         if without or categorical or by_column or not frames.all_numbers(X):
             kept = {name: c for name, c in frames.named_columns(X).items() if name not in without}
-            return replace(table_of(kept, len(X), categorical), index=row_labels(X))
+            return replace(table_of(kept, len(X), categorical, (), n_threads), index=row_labels(X))
     values, names = as_matrix(X)
     return Table(len(values), names, values, index=row_labels(X))
 
 
-def table_of(sources: Mapping[str, Any], n_rows: int, categorical: Collection[str] | None) -> Table:
+def table_of(
+    sources: Mapping[str, Any],
+    n_rows: int,
+    categorical: Collection[str] | None,
+    dates: Collection[str] = (),
+    n_threads: int = 1,
+) -> Table:
     """Type some columns, given by name as `read_column` takes them.
 
-    ``categorical`` names those that have levels, and then all the others must be numbers. With
-    None, each column's own type decides.
+    ``categorical`` names those that have levels, and then all but the ``dates`` must be numbers.
+    With None, each column's own type decides.
     """
-    columns = {
-        name: read_column(source, None if categorical is None else name in categorical)
-        for name, source in sources.items()
-    }
-    return Table(n_rows, tuple(columns), columns=columns)
+
+    def read(name: str) -> Column:
+        return read_column(
+            sources[name], None if categorical is None else name in categorical, name in dates
+        )
+
+    columns = thread_map(read, list(sources), n_threads if n_rows > _THREADED_ROWS else 1)
+    return Table(n_rows, tuple(sources), columns=dict(zip(sources, columns, strict=True)))
 
 
-def read_column(source: Any, categorical: bool | None = None) -> Column:
+def read_column(source: Any, categorical: bool | None = None, is_date: bool = False) -> Column:
     """Type a narwhals series, or an array of cells that has None for its missing ones.
 
     Unless ``categorical`` is given, text and categories have levels, and all else must be numbers.
@@ -164,24 +181,28 @@ def read_column(source: Any, categorical: bool | None = None) -> Column:
     from fastgms.tables import frames
 
     try:
+        if is_date:
+            return Column(frames.seconds_of(source))
         if categorical:
             return Column(*frames.codes_of(source))
         if categorical is False or not frames.may_have_levels(source):
             return Column(frames.column_numbers(source, "X"))
         if not frames.holds_objects(source):
             return Column(*frames.codes_of(source), frames.listed_levels(source))
-        if _is_text(cells := frames.cells_of(source)):
-            return Column(*coded(cells, len(cells)))
+        with suppress(InputError):  # cells that cannot be told apart, and are refused below
+            codes, seen = frames.codes_of(source)
+            if all(isinstance(cell, str | None) for cell in seen):
+                return Column(codes, seen)
+        _refuse_mixture(cells := frames.cells_of(source))
         return Column(numbers_from_cells(cells, "X"))
     except InputError as error:
         return Column(np.zeros(len(source), bool), problem=problem_of(error), source=source)
 
 
-def _is_text(cells: Array) -> bool:
-    """Whether all the cells that are not missing are text. A mixture is refused."""
-    found = {issubclass(kind, str) for kind in cell_types(cells)}
-    if len(found) < 2:
-        return False not in found
+def _refuse_mixture(cells: Array) -> None:
+    """Refuse cells of which some, but not all, are text."""
+    if len({issubclass(kind, str) for kind in cell_types(cells)}) < 2:
+        return
     first: dict[bool, int] = {}
     for row, cell in enumerate(cells):
         if cell is not None:

@@ -51,8 +51,8 @@ def test_each_response_has_the_result_of_a_separate_call(kind, options):
 
 
 def test_responses_share_one_pass(monkeypatch):
-    passes, start = [], reduction._Pass
-    monkeypatch.setattr(reduction, "_Pass", lambda *args: passes.append(1) or start(*args))
+    passes, start = [], reduction.Pass
+    monkeypatch.setattr(reduction, "Pass", lambda *args: passes.append(1) or start(*args))
     assert len(gms.select_variables_many(*table(), n_jobs=2)) == 5
     assert len(passes) == 1
 

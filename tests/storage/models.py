@@ -5,12 +5,16 @@ import json
 import sys
 from pathlib import Path
 
+import polars as pl
+
 import fastgms as gms
-from tests.storage.samples import FRAME, ROW, X, Y
+from tests.storage.samples import DAYS, FRAME, INCOMPLETE, ROW, X, Y
 
 WITH_MISSING = FRAME.with_columns(kind=FRAME["soil"].clone().scatter(ROW[1::4], None), code=ROW % 3)
 FORMULA = "center(b) * soil + bs(a, df=4) + ns(b, df=2) + poly(a * b, 2) + C(code) + log(a + 2)"
 NEW = {"array": X, "frame": WITH_MISSING, "formula": WITH_MISSING, "ridge": FRAME}
+DATED = INCOMPLETE.with_columns(day=pl.Series(DAYS), plot=ROW % 5)
+NEW["effects"] = DATED  # from version 2
 
 
 @functools.cache
@@ -23,6 +27,14 @@ def results():
             WITH_MISSING, Y, formula=FORMULA, force=[*terms, "log(a + 2)"]
         ),
         "ridge": gms.select_estimator(FRAME, Y, methods="ridge"),
+        "effects": gms.select_variables(
+            DATED,
+            Y,
+            formula="a + b + days(day) + C(weekday(day))",
+            force=["a", "days(day)", "C(weekday(day))"],
+            absorb=["soil", "plot"],
+            missing="indicator",
+        ),
     }
 
 

@@ -39,6 +39,7 @@ NEW = {
     "variables_ordered": X,
     "variables_by_size": X,
     "variables_formula": FRAME,
+    "variables_absorbed": INCOMPLETE,
     "average": FRAME,
     "kinks": DAYS,
     "changepoints_season": DAYS,
@@ -90,6 +91,9 @@ def samples():
         "variables_nested_notice": gms.select_variables(INCOMPLETE, Y, missing="drop"),
         "variables_formula": gms.select_variables(
             FRAME, Y, formula=FORMULA, signs={"a": -1}, force=["poly(a, 2)"]
+        ),
+        "variables_absorbed": gms.select_variables(
+            INCOMPLETE, Y, absorb="soil", missing="indicator", force=["a"]
         ),
         "average": gms.average_models(FRAME[:, 1:], Y, g=N_ROWS, signs={"b": 1}),
         "regressor": SubsetRegressor(penalty=gms.BGH(K=1.5), max_size=3).fit(X, Y),

@@ -79,10 +79,11 @@ def test_other_columns_are_refused_by_name():
         gms.select_variables(pd.DataFrame(X, columns=["a", "b", "a"]), Y)
 
 
-def test_blocks_that_come_once_need_declared_levels():
+def test_blocks_need_no_declared_levels():
     frame = pd.DataFrame(COLUMNS)
-    with pytest.raises(gms.InputError, match="categorical type"):
-        gms.reduce_rows(iter(blocks := [(frame[:40], Y[:40]), (frame[40:], Y[40:])]))
+    blocks = [(frame[:40], Y[:40]), (frame[40:], Y[40:])]
+    once = gms.select_variables(gms.reduce_rows(iter(blocks)))
+    np.testing.assert_allclose(once.predict(frame), gms.select_variables(frame, Y).fitted)
     assert gms.reduce_rows(blocks).names == gms.select_variables(frame, Y).column_names
     typed = frame.astype({"wind": "category"})
     result = gms.select_variables(gms.reduce_rows([(typed[:40], Y[:40]), (typed[40:], Y[40:])]))

@@ -10,7 +10,7 @@ import pytest
 
 import fastgms as gms
 from fastgms.sklearn import SubsetRegressor
-from fastgms.tables import frames
+from fastgms.tables import codes, frames
 from fastgms.tables.intake import checked_rows
 from tests import cases
 
@@ -38,14 +38,11 @@ def test_a_text_column_is_read_once(fit, convert, monkeypatch):
     assert read == ["soil"]
 
 
-@pytest.mark.parametrize("convert", [pd.DataFrame, pl.from_pandas])
-def test_text_is_coded_alike_across_blocks(convert, monkeypatch):
-    frame = convert(FRAME.assign(soil=np.sort(SOIL)).astype({"soil": "category"}))
-    expected = gms.select_variables(frame, Y, force=["soil"]).fitted
-    monkeypatch.setattr(frames, "_BLOCK_ROWS", 7)
-    result = gms.select_variables(frame, Y, force=["soil"])
-    np.testing.assert_array_equal(result.fitted, expected)
-    np.testing.assert_allclose(result.predict(frame), expected)
+def test_a_level_that_the_sample_of_a_long_text_lacks_is_coded(monkeypatch):
+    frame = pl.from_pandas(FRAME).with_columns(soil=pl.Series([*SOIL[:-1], "peat"]))
+    expected = gms.select_variables(frame.to_pandas(), Y, force=["soil"]).fitted
+    monkeypatch.setattr(codes, "_SAMPLE_ROWS", 2)
+    np.testing.assert_allclose(gms.select_variables(frame, Y, force=["soil"]).fitted, expected)
 
 
 def test_floats_are_not_copied():

@@ -74,7 +74,7 @@ class EstimatorResult(VariablesResult):
         if self.method == "subset":
             return super().adjusted_r2
         rows = self.n_samples - self.has_intercept
-        free = rows - len(self.forced) - self._size()
+        free = rows - len(self.forced) - (self._absorbed[0] if self._absorbed else 0) - self._size()
         return 1 - (1 - self.r2) * rows / free if free > 0 else math.nan
 
     def _size(self) -> float:

@@ -28,7 +28,7 @@ def select_estimator(X: Any, y: Any = None, **options: Unpack[EstimatorOptions])
 
     Parameters
     ----------
-    X, y, intercept, missing, sample_weight, noise, clusters
+    X, y, intercept, missing, sample_weight, noise, clusters, absorb
         As in `select_variables`.
     methods : str or sequence of str, default=("subset", "lasso", "ridge")
         Any of ``"subset"``, ``"lasso"``, ``"elastic_net"``, ``"ridge"`` and ``"pls"`` (partial

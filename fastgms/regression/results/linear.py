@@ -7,11 +7,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from fastgms.errors import warn
+from fastgms.errors import refusal, warn
 from fastgms.numerics.arrays import Floats, Ints
 from fastgms.options import NewMissing, Unseen, check_level
 from fastgms.regression import model_file
-from fastgms.regression.model import LinearModel, far_predictions, score, score_between
+from fastgms.regression.model import LinearModel, encodings_of, far_predictions, interval, score
 from fastgms.report.text import plain
 from fastgms.result import Outcome
 from fastgms.storage.state import public
@@ -42,6 +42,8 @@ class LinearFit(Outcome, ABC):
         The name of each entry of ``coef``, if X had names.
     intercept : float
         The constant term; 0 in a model without one, and NaN after `reduce_moments` without means.
+    fixed_effects : dict
+        As in `LinearModel`; empty unless factors were absorbed.
     notices, notes, fitted, residuals
         As in `Result`.
     formula : str or None
@@ -80,6 +82,10 @@ class LinearFit(Outcome, ABC):
         return self.model.formula
 
     @property
+    def fixed_effects(self) -> dict[str, dict[Any, float]]:
+        return self.model.fixed_effects
+
+    @property
     def column_names(self) -> tuple[str, ...] | None:
         return self.model.encoding.names if self.model.encoding else None
 
@@ -100,6 +106,7 @@ class LinearFit(Outcome, ABC):
         *,
         unseen: Unseen = "raise",
         missing: NewMissing = "raise",
+        absorb: Any = None,
     ) -> Floats:
         """Predict the response for new rows.
 
@@ -117,6 +124,8 @@ class LinearFit(Outcome, ABC):
             predictions over the levels, weighted by their shares of the fit's rows.
         missing : {"raise", "nan"}, default="raise"
             ``"nan"`` gives NaN to a row that lacks a finite value in a column that is needed.
+        absorb : array-like or data frame, optional
+            The rows' absorbed labels, unless ``X`` has them in columns of the same names.
 
         Returns
         -------
@@ -145,13 +154,15 @@ class LinearFit(Outcome, ABC):
         >>> gms.select_variables(X[:400], y[:400]).predict(X[400:403]).round()
         array([182.,  83., 144.])
         """
-        scores = score(self.model, X, unseen, missing)
+        scores = score(self.model, X, unseen, missing, absorb)
         far = [] if self._fit is None else far_predictions(scores.values, self._fit[0])
         warn(far + (scores._replace(far={}) if far else scores).doubts(unseen))
         if level is None:
             return scores.values
+        if encodings_of(self.model)[bool(self.model.encoding) :]:
+            raise refusal("option.level_with_absorb")
         level, (mean, draws) = check_level(level), self._average()
-        _, low, high = score_between(mean, X, unseen, missing, draws, level).values.T
+        low, high = interval(mean, X, unseen, missing, draws, level)
         own = scores.values
         return np.column_stack([own, np.minimum(low, own), np.maximum(high, own)])
 

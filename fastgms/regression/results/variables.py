@@ -70,8 +70,10 @@ class VariablesResult(LinearFit, Result):
     r2 : float
         ``1 - rss / total``. The total sum of squares is about the mean, or about 0 in a model
         without an intercept; it has any sample weights. NaN if the total is 0.
+    r2_within : float
+        The same for the total that absorbed factors leave; NaN if there are none.
     adjusted_r2 : float
-        The same with ``rss / (n - D)`` over ``total / (n - 1)``, or over ``total / n`` without an
+        ``r2`` with ``rss / (n - D)`` over ``total / (n - 1)``, or over ``total / n`` without an
         intercept. It takes no account of the selection.
     inclusion : ndarray of float
         The probability of each column, in the average behind `LinearFit.intervals`. It is found on
@@ -103,6 +105,7 @@ class VariablesResult(LinearFit, Result):
     alternatives: tuple["VariablesResult", ...] = ()
     _spreads: Spreads
     _total: float
+    _absorbed: tuple[int, float] | None  # their rank beyond the intercept, and the total within
     _sketch: Sketch | None = None
     _grounds: Grounds | None
     _saved: ClassVar[str] = (
@@ -117,6 +120,13 @@ class VariablesResult(LinearFit, Result):
     def _unexplained(self) -> float:
         """The rest of it, which keeps its digits however close the fit is."""
         return self.rss / self._total if self._total > 0 else math.nan
+
+    @property
+    def r2_within(self) -> float:
+        """The share of what absorbed factors leave that the fit explains."""
+        return (
+            1 - self.rss / self._absorbed[1] if self._absorbed and self._absorbed[1] else math.nan
+        )
 
     @property
     def adjusted_r2(self) -> float:
@@ -264,7 +274,8 @@ class VariablesResult(LinearFit, Result):
         if math.isnan(self.r2):
             return []
         kind = "R-squared" if self.has_intercept else "Uncentred R-squared"
-        return [f"{kind} {share(self.r2)}, adjusted {share(self.adjusted_r2)}", ""]
+        within = "" if math.isnan(self.r2_within) else f", within {share(self.r2_within)}"
+        return [f"{kind} {share(self.r2)}, adjusted {share(self.adjusted_r2)}{within}", ""]
 
     def _coefficients(self) -> list[str]:
         return text_table(["variable", "coefficient"], coefficient_rows(self, self.support), "<>")
@@ -292,5 +303,7 @@ class VariablesResult(LinearFit, Result):
     def _fields(self) -> dict[str, Any]:
         """What `to_dict` adds to the fields of every result."""
         names = "support names variables coef intercept forced aliased formula r2 adjusted_r2"
-        fields = {name: getattr(self, name) for name in (*names.split(), "proved_size")}
+        fields = {
+            name: getattr(self, name) for name in (*names.split(), "r2_within", "proved_size")
+        }
         return fields | {"alternatives": [other.to_dict() for other in self.alternatives]}

@@ -151,6 +151,7 @@ def _scaled(x: Floats, learnt: Learnt) -> Floats:
 
 LEARNERS = {
     "center": Learner(lambda x: _scale(x, scale=False), _scaled, _check_scale),
+    "days": Learner(lambda seconds: [seconds.min(), 86_400], _scaled, _check_scale),
     "scale": Learner(_scale, _scaled, _check_scale),
     "standardize": Learner(lambda x, *, ddof=0: _scale(x, ddof=ddof), _scaled, _check_scale),
     "poly": Learner(

@@ -9,14 +9,14 @@ import math
 import re
 from collections import Counter
 from collections.abc import Callable, Mapping, MutableMapping
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 
 from fastgms.errors import InputError, refusal
 from fastgms.numerics.arrays import Floats
-from fastgms.tables.table import Column
+from fastgms.tables.table import SECONDS_A_DAY, Column
 from fastgms.tables.terms.bases import LEARNERS, Learner, Learnt
 
 _OF_ONE = "abs arcsin arcsinh arctan cbrt ceil cos exp expm1 floor log log10 log1p log2"
@@ -27,7 +27,13 @@ _FUNCTIONS: dict[str, tuple[Callable[..., Any], int]] = {  # each with its numbe
     "clip": (np.clip, 3),
     "I": (np.positive, 1),
 }
-FUNCTIONS = sorted([*_FUNCTIONS, *LEARNERS, "C", "Q"], key=str.lower)
+# Of a date's days since 1970, whose first was a Thursday.
+_CALENDAR: dict[str, Callable[[Floats], Any]] = {
+    "year": lambda days: 1970 + days.astype("M8[D]").astype("M8[Y]").astype(int),
+    "month": lambda days: 1 + days.astype("M8[D]").astype("M8[M]").astype(int) % 12,
+    "weekday": lambda days: 1 + (days + 3) % 7,
+}
+FUNCTIONS = sorted([*_FUNCTIONS, *LEARNERS, *_CALENDAR, "hour", "C", "Q"], key=str.lower)
 _ARITHMETIC: dict[type, Callable[..., Any]] = {
     ast.Add: np.add,
     ast.Sub: np.subtract,
@@ -63,6 +69,14 @@ def _name_of(call: ast.AST) -> str:
     return re.sub(r"^(np|numpy)\.", "", ast.unparse(call.func)) if is_call else ""  # type: ignore[attr-defined]
 
 
+def _of_date(part: str, name: str, columns: Mapping[str, Column], _: Any) -> Floats:
+    """A part of the dates in a column, or for "days" the whole, with NaN where they are missing."""
+    seconds = columns[name].values
+    if part not in _CALENDAR:
+        return seconds // 3600 % 24 if part == "hour" else seconds
+    return np.where(np.isnan(seconds), np.nan, _CALENDAR[part](seconds // SECONDS_A_DAY))
+
+
 class Expression:
     """A checked factor. It reads the columns ``inputs``, and ``learners`` are its calls that learn.
 
@@ -74,6 +88,8 @@ class Expression:
     def __init__(self, text: str) -> None:
         self.text = text
         self.inputs: dict[str, None] = {}
+        self.dates: set[str] = set()  # the inputs that it reads as dates
+        self.plain: set[str] = set()  # and those that it reads as they are
         self.learners: dict[str, Learner] = {}
         self.basis: str | None = None
         self.listed: tuple[Any, ...] | None = None
@@ -107,7 +123,7 @@ class Expression:
             raise refusal("option.formula_levels", part=self.text)
         return call.args[0]
 
-    def _column(self, node: Any) -> str | None:
+    def _column(self, node: Any, is_date: bool = False) -> str | None:
         """The column that a node names, if that is all it does."""
         if isinstance(node, ast.Name):
             name = node.id
@@ -116,16 +132,15 @@ class Expression:
         else:
             return None
         self.inputs[name] = None
+        (self.dates if is_date else self.plain).add(name)
         return name
 
     def _powers(self, node: Any) -> Counter[str]:
         """The power of each factor of a checked node. A node that is no product is one factor."""
         kind, operands = _name_of(node), getattr(node, "args", [])
         if isinstance(node, ast.BinOp):
-            kind, operands = (
-                _ARITHMETIC.get(type(node.op), np.add).__name__,
-                [node.left, node.right],
-            )
+            kind = _ARITHMETIC.get(type(node.op), np.add).__name__
+            operands = [node.left, node.right]
         number = getattr(operands[-1], "value", None) if operands else None
         exponent: Any = {"I": 1, "square": 2, "power": number}.get(kind)
         if kind == "multiply" or (kind == "divide" and isinstance(operands[1], ast.Constant)):
@@ -189,6 +204,14 @@ class Expression:
         if name in _FUNCTIONS and len(node.args) == _FUNCTIONS[name][1] and not node.keywords:
             steps = list(map(self._compiled, node.args))
             return lambda *given: _FUNCTIONS[name][0](*(step(*given) for step in steps))
+        inner: Step | None = None
+        if name in (*_CALENDAR, "hour", "days"):
+            is_simple = len(node.args) == 1 and not node.keywords
+            if (date := self._column(node.args[0], is_date=True) if is_simple else None) is None:
+                raise refusal("option.formula_date_call", part=key[:80])
+            inner = partial(_of_date, name, date)
+            if name != "days":  # which learns its first date
+                return inner
         if name not in FUNCTIONS:
             raise refusal("option.formula_not_allowed", part=key[:80], functions=FUNCTIONS)
         if name not in LEARNERS or not node.args or (LEARNERS[name].width and not is_top):
@@ -197,7 +220,7 @@ class Expression:
                 part=key[:80],
                 is_nested=not is_top and name not in _FUNCTIONS,
             )
-        learner, inner = LEARNERS[name], self._compiled(node.args[0])
+        learner, argument = LEARNERS[name], inner or self._compiled(node.args[0])
         options = list(map(ast.literal_eval, node.args[1:]))
         keywords = {str(k.arg): ast.literal_eval(k.value) for k in node.keywords}
         self.learners[key] = learner
@@ -205,7 +228,7 @@ class Expression:
             self.basis, self.learner = key, learner
 
         def step(columns: Mapping[str, Column], learnt: MutableMapping[str, Learnt]) -> Floats:
-            x = inner(columns, learnt)
+            x = argument(columns, learnt)
             if key not in learnt:
                 try:
                     if not (finite := np.isfinite(x)).any():

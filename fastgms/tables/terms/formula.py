@@ -12,6 +12,7 @@ import numpy as np
 from fastgms.errors import InputError, refusal
 from fastgms.numerics.arrays import Flags, Floats
 from fastgms.options import nearest
+from fastgms.tables.codes import number_codes
 from fastgms.tables.table import Column, Table
 from fastgms.tables.terms.expression import QUOTED, Expression, expression
 from fastgms.tables.terms.hierarchy import Monomial
@@ -63,6 +64,11 @@ class Formula:
             self.expression(name).inputs for name in (self.used if factors is None else factors)
         )
         return tuple(dict.fromkeys(name for inputs in found for name in inputs))
+
+    @cached_property
+    def dates(self) -> set[str]:
+        """The columns that are read as dates."""
+        return {name for factor in self.factors for name in self.expression(factor).dates}
 
     def is_like(self, other: "Formula") -> bool:
         """Whether both make the same columns and the same response of the same rows."""
@@ -139,30 +145,28 @@ class Formula:
                     raise refusal(
                         "data.formula_undefined", part=factor, row=known.argmin(), count=count
                     )
-        return _with_levels(column) if one.has_levels and column.seen is None else column
+        is_coded = one.has_levels and column.seen is None
+        return Column(*number_codes(column.values)) if is_coded else column
 
     def table(self, table: Table, strict: bool | Flags = True) -> Table:
         """The factors of the terms, as the columns of a table. A spline is still its argument."""
         columns = {factor: self.column(factor, table, strict) for factor in self.used}
         return Table(table.n_rows, self.used, columns=columns, index=table.index)
 
-    def ordered(self, factor: str, levels: Sequence[Any]) -> tuple[Any, ...]:
-        """The levels that ``C`` lists for a factor, or else these; with any baseline first."""
+    def ordered(self, factor: str, levels: Sequence[Any], are_all: bool = True) -> tuple[Any, ...]:
+        """The levels that ``C`` lists for a factor, or else these; with any baseline first.
+
+        Unless they ``are_all``, a later block may have that.
+        """
         one = self.expression(factor)
         levels = levels if one.listed is None else one.listed
         if one.baseline is not None and one.baseline not in levels:
-            raise refusal("option.formula_baseline", part=factor, level=one.baseline, levels=levels)
+            if are_all or one.listed:
+                raise refusal(
+                    "option.formula_baseline", part=factor, level=one.baseline, levels=levels
+                )
+            levels = (one.baseline, *levels)
         return tuple(sorted(levels, key=lambda level: level != one.baseline))
-
-
-def _with_levels(numbers: Column) -> Column:
-    """A column with a level for each of its numbers."""
-    distinct, codes = np.unique(numbers.values, return_inverse=True)
-    seen = (
-        None if v != v else int(v) if isinstance(v, float) and v.is_integer() else v
-        for v in distinct.tolist()
-    )
-    return Column(codes, tuple(seen))
 
 
 def _sides(text: str) -> tuple[str, str]:
@@ -225,4 +229,7 @@ def parse(
         for name, term in zip(names, listed, strict=True)
     }
     factors = dict([*response, *used])
-    return Formula(text, intercept, response[0].name if left else None, factors, terms)
+    formula = Formula(text, intercept, response[0].name if left else None, factors, terms)
+    if both := [name for own in factors.values() for name in expression(own).plain & formula.dates]:
+        raise refusal("data.holds_dates", argument="X", columns=sorted(set(both)))
+    return formula

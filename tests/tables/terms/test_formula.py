@@ -242,8 +242,10 @@ def test_blocks_and_partitions_learn_from_all_the_rows():
         assert result.names == whole.names
         np.testing.assert_allclose(result.coef, whole.coef, atol=1e-8)
         np.testing.assert_allclose(result.predict(NEW), whole.predict(NEW))
-    with pytest.raises(gms.InputError, match="not among its levels"):
-        gms.reduce_rows(iter(blocks), formula=LEARNING)
+    once = gms.reduce_rows(iter(blocks), formula="y ~ C(zip) * a")
+    assert gms.select_variables(once, force=["C(zip):a"]).rss == pytest.approx(
+        full_model("y ~ C(zip) * a").rss
+    )
     listed = gms.reduce_rows(
         iter(blocks), formula="y ~ C(zip, levels=[10, 20, 30, 40]) * center(a)"
     )
