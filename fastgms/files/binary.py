@@ -23,7 +23,7 @@ from fastgms.numerics.arrays import Array, Ints
 from fastgms.tables.arrays import MAX_COLUMNS
 
 _BLOCK_CELLS = 1 << 22
-_PARQUET_BLOCK_CELLS = 4 * _BLOCK_CELLS
+_PARQUET_BLOCK_CELLS = 2 * _BLOCK_CELLS
 _ANY_ZONE = "POLARS_IGNORE_TIMEZONE_PARSE_ERROR"
 _DECIMAL_DIGITS = 38  # that polars holds
 _UNNAMED_INDEX = re.compile(r"__index_level_\d+__|__null_dask_index__")

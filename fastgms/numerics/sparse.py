@@ -10,7 +10,9 @@ import numpy as np
 
 from fastgms.numerics.arrays import Floats, Floats2D, Int32s, Int32s2D, Ints
 from fastgms.runtime.jit import inline_kernel, kernel
-from fastgms.runtime.simd import LANES, load, splat, store
+from fastgms.runtime.simd import LANES, Pack, load, prefetch, splat, store
+
+_ROWS_AHEAD = 12  # the sums at many levels are not in the cache, so they are asked for this early
 
 
 class Entries(NamedTuple):
@@ -56,6 +58,15 @@ def level_sums(codes: Int32s, values: Floats, count: int) -> Floats:
 
 
 @kernel
+def move_effects(codes: Int32s, effects: Floats, fitted: Floats, residuals: Floats) -> None:
+    """Add the effect of each row's code to its fitted value, and take it off its residual."""
+    for i in range(codes.size):
+        effect = effects[np.uint64(codes[i])]
+        fitted[i] += effect
+        residuals[i] -= effect
+
+
+@kernel
 def add_products(entries: Entries, roots: Floats, half: Floats2D, own: Floats2D) -> None:
     """Add each row's products, times its weight, to a Gram matrix ``half + half.T + diag(own[0])``.
 
@@ -73,11 +84,8 @@ def add_products(entries: Entries, roots: Floats, half: Floats2D, own: Floats2D)
 
 
 @inline_kernel
-def _add_row(target: Floats2D, row: int, scale: float, source: Floats2D, other: int) -> None:
-    width = target.shape[1]
-    for j in range(0, width, LANES):
-        term = splat(scale) * load(source, other * width + j)
-        store(target, row * width + j, load(target, row * width + j) + term)
+def _add_pack(cells: Floats2D, start: int, pack: Pack) -> None:
+    store(cells, start, load(cells, start) + pack)
 
 
 @kernel
@@ -93,18 +101,24 @@ def add_sums(
 
     ``levels`` has a row of codes for each factor. The vectors have the ``roots`` in them already.
     """
-    tile = np.zeros((64, by_column.shape[1]))
+    width, (starts, columns, values) = by_column.shape[1], entries
+    tile = np.zeros((64, width))
     for first in range(0, roots.size, len(tile)):
         count = min(len(tile), roots.size - first)
         for j in range(len(vectors)):
             for i in range(count):
-                tile[i, j] = vectors[j, np.uint64(first + i)]
-        for i in range(first, first + count):
-            for a in range(entries.starts[i], entries.starts[i + 1] if roots[i] else 0):
-                scale = roots[i] * entries.values[a]
-                _add_row(by_column, entries.columns[a], scale, tile, i - first)
-            for factor in range(len(levels)):
-                _add_row(by_level, levels[factor, i], roots[i], tile, i - first)
+                tile[i, j] = vectors[j, np.uint64(first + i)] * roots[np.uint64(first + i)]
+        for j in range(0, width, LANES):
+            for i in range(first, first + count):
+                pack = load(tile, (i - first) * width + j)
+                for a in range(np.uint64(starts[i]), np.uint64(starts[i + 1] if roots[i] else 0)):
+                    _add_pack(by_column, columns[a] * width + j, splat(values[a]) * pack)
+        for codes in levels:
+            for i in range(first, first + count):
+                ahead = codes[min(i + _ROWS_AHEAD, codes.size - 1)]
+                for j in range(0, width, LANES):
+                    prefetch(by_level, ahead * width + j)
+                    _add_pack(by_level, codes[i] * width + j, load(tile, (i - first) * width + j))
 
 
 @kernel
@@ -112,13 +126,18 @@ def subtract_fit(
     entries: Entries, levels: Int32s2D, vectors: Floats2D, by_column: Floats2D, by_level: Floats2D
 ) -> None:
     """Take off the ``vectors`` their fit, which has a row for each sparse column and each level."""
-    for first in range(0, vectors.shape[1], 64):
-        tile = np.zeros((min(64, vectors.shape[1] - first), by_column.shape[1]))
-        for i in range(first, first + len(tile)):
-            for a in range(entries.starts[i], entries.starts[i + 1]):
-                _add_row(tile, i - first, entries.values[a], by_column, entries.columns[a])
-            for factor in range(len(levels)):
-                _add_row(tile, i - first, 1.0, by_level, levels[factor, i])
+    width, (starts, columns, values) = by_column.shape[1], entries
+    tile = np.empty((64, width))
+    for first in range(0, vectors.shape[1], len(tile)):
+        count = min(len(tile), vectors.shape[1] - first)
+        for j in range(0, width, LANES):
+            for i in range(first, first + count):
+                total = splat(0.0)
+                for a in range(np.uint64(starts[i]), np.uint64(starts[i + 1])):
+                    total = total + splat(values[a]) * load(by_column, columns[a] * width + j)
+                for factor in range(len(levels)):
+                    total = total + load(by_level, levels[factor, i] * width + j)
+                store(tile, (i - first) * width + j, total)
         for j in range(len(vectors)):
-            for i in range(len(tile)):
+            for i in range(count):
                 vectors[j, np.uint64(first + i)] -= tile[i, j]

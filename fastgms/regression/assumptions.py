@@ -61,10 +61,14 @@ def _spread(fitted: Floats, residuals: Floats) -> list[Notice]:
     )
 
 
-def _few_rows(values: Floats, places: Ints | None, in_fit: bool) -> list[Notice]:
+def _few_rows(values: Floats, centre: float, places: Ints | None, in_fit: bool) -> list[Notice]:
     """Whether a few rows have most of a sum of squares. ``places`` are theirs among all rows."""
-    count, total = min(5, max(1, len(values) // 50)), values @ values
-    if not count * max(values.max(), -values.min()) ** 2 > _CARRIED * total > 0:
+    count, some = min(5, max(1, len(values) // 50)), _sample(values) - centre
+    most = count * max(values.max() - centre, centre - values.min()) ** 2
+    if not most > _CARRIED * np.vdot(some, some):  # which clears a long table without a copy
+        return []
+    total = np.vdot(values := values - centre, values)
+    if not most > _CARRIED * total > 0:
         return []
     rows = np.argpartition(-np.abs(values), count)[:count]
     rows = rows[np.argsort(-np.abs(values[rows]))]
@@ -120,12 +124,10 @@ def assumption_doubts(data: Regression, result: LinearFit, dimension: float) -> 
     if not (is_long and data.rows and hasattr(result, "fitted")):
         return []
     fitted, noise, root, y = result.fitted, result.residuals, data.rows.root_weight, data.rows.y
-    explained, places = fitted - data.reduced.mean[-1] * data.intercept, None
+    explained, centre, places = fitted, data.reduced.mean[-1] * data.intercept, None
     if root is not None:
-        places = np.flatnonzero(root)
-        y, fitted, explained, noise = (
-            v[places] for v in (y, fitted, explained * root, noise * root)
-        )
+        places, explained, centre = np.flatnonzero(root), (fitted - centre) * root, 0.0
+        y, fitted, explained, noise = (v[places] for v in (y, fitted, explained, noise * root))
     some, errors = _sample(y), _sample(noise)
     if not np.abs(errors).max() > _ROUNDING * np.abs(some).max():
         return []
@@ -135,5 +137,5 @@ def assumption_doubts(data: Regression, result: LinearFit, dimension: float) -> 
     doubts = _repeats(data)
     if not doubts and data.dependence is None:
         doubts = _dependence(_sample(fitted), errors)
-    carried = _few_rows(noise, places, False) or _few_rows(explained, places, True)
+    carried = _few_rows(noise, 0.0, places, False) or _few_rows(explained, centre, places, True)
     return doubts + (carried or _spread(_sample(fitted).ravel(), errors.ravel()))

@@ -108,6 +108,15 @@ def store(builder: Any, address: Any, pack: Pack) -> None:
     builder.store(pack, address, align=8)
 
 
+@_instruction(types.none, _CELLS, types.intp)
+def prefetch(builder: Any, address: Any) -> None:
+    """``prefetch(cells, start)``: ask for cells that will soon be written, without waiting."""
+    cell = builder.bitcast(address, ir.IntType(8).as_pointer())
+    kind = ir.FunctionType(ir.VoidType(), [cell.type, _INT, _INT, _INT])
+    function = builder.module.declare_intrinsic("llvm.prefetch", [cell.type], kind)
+    builder.call(function, [cell, _INT(1), _INT(3), _INT(1)])  # to write, to keep, of data
+
+
 @_instruction(_PACK, types.float64)
 def splat(builder: Any, value: Any) -> Pack:
     """A pack with this value in every lane."""

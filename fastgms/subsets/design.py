@@ -84,7 +84,7 @@ class Design:
         # Stored values are rounded relative to their level, which centring does not take away.
         size = norms if before is None else before
         rounding = VALUE_ROUNDING * np.hypot(size, level * intercept) + ARITHMETIC_ROUNDING * size
-        flat = norms <= rounding
+        flat, is_constant = norms <= rounding, size <= rounding
         vectors[flat], norms[flat], rounding[flat] = 0.0, 1.0, 0.0
         vectors /= norms[:, None]
         self.vectors, self.rounding, self.norms = vectors, rounding / norms, norms
@@ -96,7 +96,7 @@ class Design:
         is_forced = np.isin(labels, labels[forced]) if forced else np.zeros(len(labels), bool)
         self.forced = np.flatnonzero(is_forced)
         counted = np.zeros(len(labels), bool)
-        counted[labels[~is_forced & ~(flat[:-1] & intercept)]] = True
+        counted[labels[~is_forced & ~(is_constant[:-1] & intercept)]] = True
         members = np.flatnonzero(counted[labels])
         self.constant = np.flatnonzero(~is_forced & ~counted[labels])
         self.members: Ints = members[np.argsort(labels[members], kind="stable")]

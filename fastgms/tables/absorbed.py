@@ -15,7 +15,7 @@ from fastgms.errors import refusal
 from fastgms.notices import Notice, notice
 from fastgms.numerics.arrays import Array, Floats, Ints
 from fastgms.numerics.dense import pivoted_factor
-from fastgms.numerics.sparse import Entries, level_sums
+from fastgms.numerics.sparse import Entries, level_sums, move_effects
 from fastgms.numerics.tolerances import LEAST_ABSORBED_PIVOT
 from fastgms.tables.table import Column
 
@@ -140,9 +140,7 @@ class Absorbed:
                 self.weights > 0, self.solve(self._sums(values)[:, None])[:, 0], np.nan
             )
             for column, start in zip(self.factors.values(), self.starts, strict=False):
-                own = effects[start:].take(column.values)
-                fitted += own
-                residuals -= own
+                move_effects(column.values, effects[start:], fitted, residuals)
             total += effects
         pairs = zip(*(np.split(v, self.starts[1:-1]) for v in (total, self.weights)), strict=True)
         return [own - np.nansum(own * weights) / weights.sum() for own, weights in pairs]

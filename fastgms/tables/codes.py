@@ -5,42 +5,50 @@ from typing import Any
 
 import numpy as np
 
-from fastgms.numerics.arrays import Array
-from fastgms.numerics.sparse import level_sums
+from fastgms.numerics.arrays import Array, Int32s, Ints
+from fastgms.runtime.jit import kernel
 
 Codes = tuple[Array, tuple[Any, ...]]
 _SAMPLE_ROWS = 20_000  # of text, among which all its levels are expected
 
 
-def occurring(codes: Array, cells: Sequence[Any] | Array) -> Codes:
+@kernel
+def _renumber(codes: Int32s, count: int) -> Ints:
+    """Number in place, as they come, codes from -1 to below ``count``. Returns their first rows."""
+    new, firsts, found = np.zeros(count + 1, np.int32), np.empty(count + 1, np.int64), 0
+    for i in range(codes.size):
+        old = np.uint64(codes[i] + 1)
+        if not new[old]:
+            firsts[found] = i
+            new[old] = found = found + 1
+        codes[i] = new[old] - 1
+    return firsts[:found]
+
+
+def occurring(codes: Array, cells: Sequence[Any]) -> Codes:
     """From places among some ``cells``, those among the ones that occur. -1 is the last cell."""
-    codes = np.require(codes, np.int32, ["C", "W"])
-    is_seen = level_sums(codes, np.empty(0), len(cells)) > 0
-    kept = np.flatnonzero(is_seen).tolist()
-    if not is_seen[: len(kept)].all() or (len(codes) and is_seen[-1] and codes.min() < 0):
-        codes = (is_seen.cumsum(dtype=np.int32) - 1)[codes]
-    return codes, tuple(
-        cells[kept].tolist() if isinstance(cells, np.ndarray) else (cells[k] for k in kept)
-    )
+    firsts = _renumber(new := codes.astype(np.int32, "C"), len(cells))
+    return new, tuple(cells[k] for k in codes[firsts].tolist())
 
 
 def number_codes(values: Array) -> Codes:
-    """Those of numbers, in rising order. A whole one is seen as an int, and NaN as None."""
+    """Those of numbers. A whole one is seen as an int, and NaN as None."""
     if values.dtype.kind in "iu" and len(values):
         low, high = int(values.min()), int(values.max())
         if high - low < 2 * len(values) + 1000:  # which takes no sort
-            cells = low + np.arange(high - low + 1, dtype=values.dtype.kind + "8")
-            return occurring(np.subtract(values, low, dtype=cells.dtype) if low else values, cells)
+            codes = np.empty(len(values), np.int32)
+            np.subtract(values, low, codes, dtype=values.dtype.kind + "8", casting="unsafe")
+            return codes, tuple(values[_renumber(codes, high - low + 1)].tolist())
     elif values.dtype.kind == "f" and len(values) and np.abs(values).max() < 2**31:
         whole = values.astype(np.int32)
         if (whole == values).all():
             return number_codes(whole)
-    distinct, codes = np.unique(values, return_inverse=True)
+    distinct, places = np.unique(values, return_inverse=True)
     seen = (
         None if v != v else int(v) if isinstance(v, float) and v.is_integer() else v
         for v in distinct.tolist()
     )
-    return codes.astype(np.int32), tuple(seen)
+    return places.astype(np.int32), tuple(seen)
 
 
 def polars_codes(series: Any) -> Codes:
@@ -55,10 +63,5 @@ def polars_codes(series: Any) -> Codes:
             if coded.null_count() == series.null_count():
                 break
         series = coded
-    is_listed = series.dtype == pl.Enum
-    known = series.dtype.categories if is_listed else series.unique().drop_nulls()
-    places = np.arange(len(known)) if is_listed else known.to_physical().to_numpy()
-    cells = np.full(int(places.max(initial=0)) + 2, None)
-    cells[places] = known.to_list()
-    codes = series.to_physical().cast(pl.Int32)
-    return occurring(codes.fill_null(len(cells) - 1).to_numpy(), cells)
+    codes = series.to_physical().cast(pl.Int32).fill_null(-1).to_numpy(writable=True)
+    return codes, tuple(series.gather(_renumber(codes, codes.max(initial=0).item() + 1)))

@@ -57,9 +57,15 @@ class Encoded:
         self._terms = [_term(encoding, source, at) for source, at, plain in places if not plain]
         self.dense = np.flatnonzero(np.array(is_plain, bool)[encoding.owner])
         self._places = {n: table.columns[n].lookup(own) for n, own in encoding.levels.items()}
+        self._tables = [self._by_cell(term) for term in self._terms]
         self._held: Floats | None = None
         if table.n_rows * len(self.dense) <= _HELD_CELLS:
             self._held = self.numbers(slice(None))
+
+    def _by_cell(self, term: _Term) -> Array:
+        """A term's columns, with a row for each code of its one factor or each cell of several."""
+        columns = term.columns if term.factors[1:] else term.columns[self._places[term.factors[0]]]
+        return columns.reshape(-1, columns.shape[-1]).astype(np.int32, "C")
 
     def __len__(self) -> int:
         return self.shape[0]
@@ -95,18 +101,17 @@ class Encoded:
         slots = np.cumsum([0, *(term.columns.shape[-1] for term in self._terms)]).tolist()
         size = count * slots[-1]
         found = Entries(np.arange(count + 1) * slots[-1], np.empty(size, np.int32), np.empty(size))
-        for slot, term in zip(slots, self._terms, strict=False):
-            if len(term.factors) == 1:  # whose codes need no translation
-                cells = self.table.columns[term.factors[0]].values[rows]
-                table = term.columns[self._places[term.factors[0]]]
-            else:
-                cells = np.ravel_multi_index(
+        for slot, term, table in zip(slots, self._terms, self._tables, strict=False):
+            cells = np.ascontiguousarray(self.table.columns[term.factors[0]].values[rows])
+            if term.factors[1:]:
+                places = np.ravel_multi_index(
                     self._levels(term, rows), term.columns.shape[:-1], "clip"
                 )
-                table = term.columns.reshape(-1, term.columns.shape[-1])
-            numbers = self._product(term.numbers, rows, made) if term.numbers else _NO_NUMBERS
-            codes, columns = (np.require(one, np.int32, ["C", "W"]) for one in (cells, table))
-            put_term(found, slot, codes, columns, np.require(numbers, None, ["C", "W"]))
+                cells = places.astype(np.int32)
+            numbers = (
+                self._product(term.numbers, rows, made).copy() if term.numbers else _NO_NUMBERS
+            )
+            put_term(found, slot, cells, table, numbers)
         return found
 
     def __getitem__(self, rows: Any) -> Floats:

@@ -66,7 +66,7 @@ class Projection:
         shapes = (self.size, width), (len(self.absorbed.weights), width), (size, size), (2, size)
         total = None
         # Sums start afresh as often as is cheap, since a long one loses digits.
-        step = sweep.block_rows * (1 + self._cells() // (16 * sweep.block_rows))
+        step = sweep.block_rows * (1 + self._cells() // (2 * sweep.block_rows))
         for start in chunk[::step]:
             sums = _Sums._make(map(np.zeros, (*shapes, dense)))
             for part, block in sweep.blocks(range(start, min(start + step, chunk.stop))):

@@ -16,6 +16,7 @@ from fastgms.errors import InputError, refusal
 from fastgms.notices import Notice
 from fastgms.numerics.arrays import Array, Floats
 from fastgms.numerics.dense import qr_factor
+from fastgms.numerics.tolerances import ARITHMETIC_ROUNDING
 from fastgms.storage.state import Stored, public
 from fastgms.tables.census import Census
 from fastgms.tables.encoding import Encoding, Levels
@@ -28,7 +29,7 @@ class Within(NamedTuple):
     """What absorbed factors took out of a reduction."""
 
     rank: int  # beyond the intercept
-    norms: Floats  # that the scaled columns had before
+    norms: Floats  # that the scaled columns had before; 0 for a constant one
     total: float  # the sum of the squares of y about its mean
 
 
@@ -260,8 +261,10 @@ def reduce_each(
         total = float(upper[0, 0] ** 2) if rows.weighted else float(rows.n_samples)
         within = None
         if rows.absorbed and norms is not None:
-            squares = float(norms[-1] ** 2 - upper[0, -1] ** 2)
-            within = Within(rows.absorbed.rank - 1, norms / scale, squares)
+            squares = norms**2 - upper[0, 1:] ** 2  # about the means
+            varies = squares > ARITHMETIC_ROUNDING * norms**2
+            within = Within(rows.absorbed.rank - 1, varies * norms / scale, float(squares[-1]))
+            factor = factor * varies
         factor = factor * (unit / scale)
         return described(rows.n_samples, total, origin, offset, scale, factor, _within=within)
 

@@ -4,6 +4,7 @@ import io
 
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 
 import fastgms as gms
@@ -127,3 +128,21 @@ def test_a_model_without_names_goes_by_position(score, tmp_path):
     out = score(HOUSES[["id", "area", "age"]], "--id", "id")[1]
     np.testing.assert_allclose(pd.read_csv(io.StringIO(out))["predicted"], result.predict(X))
     assert "2 columns without names" in score(HOUSES)[2]
+
+
+def test_effects_holes_and_dates_go_through_a_saved_model(tmp_path):
+    row = np.arange(300)
+    days = np.datetime64("2024-01-01") + row * 7 % 300
+    x = np.where(row % 9, np.sin(row**2.0), np.nan)
+    y = np.nan_to_num(x) + row % 7 + row * 7 % 300 / 50 + np.cos(row**2.0) / 9
+    table = pl.DataFrame({"y": y, "x": x, "shop": row % 7, "day": days}).fill_nan(None)
+    paths = {name: str(tmp_path / name) for name in ("all.csv", "late.csv", "m.json", "fit", "new")}
+    table.write_csv(paths["all.csv"], date_format="%d.%m.%Y")
+    table[290:].write_csv(paths["late.csv"])
+    for flags in (["--target", "y", "--days", "day"], ["--formula", "y ~ x + days(day)"]):
+        flags += ["--absorb", "shop", "--missing", "indicator", "--save", paths["m.json"]]
+        assert main(["variables", paths["all.csv"], *flags, "--output", paths["fit"]]) == 0
+        assert main(["predict", paths["m.json"], paths["late.csv"], "--output", paths["new"]]) == 0
+        fitted = pl.read_csv(paths["fit"])["fitted"]
+        np.testing.assert_allclose(fitted, y, atol=0.2)
+        np.testing.assert_allclose(pl.read_csv(paths["new"])["predicted"], fitted[290:])

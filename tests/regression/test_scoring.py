@@ -96,8 +96,14 @@ def test_aliased_columns_are_shown_and_left_out_of_transform():
     assert [flat.column_names[j] for j in flat.aliased] == ["twice"]
 
 
-@pytest.mark.parametrize("name", models.NEW)
-@pytest.mark.parametrize("folder", ["model1", "model2"])
+@pytest.mark.parametrize(
+    ("name", "folder"),
+    [
+        (name, path.parent.name)
+        for name in models.NEW
+        for path in Path(models.__file__).parent.glob(f"model*/{name}.json")
+    ],
+)
 def test_a_saved_model_predicts_as_its_result_and_as_the_stored_files_did(name, folder, tmp_path):
     result, folder = models.results()[name], Path(models.__file__).with_name(folder)
     result.save(tmp_path / "model.json")
@@ -135,10 +141,8 @@ def places(value, path=()):
 
 @pytest.mark.filterwarnings("ignore::fastgms.SelectionWarning")
 def test_a_damaged_file_is_refused_or_still_scores(tmp_path):
-    text, refused = (
-        Path(models.__file__).with_name("model1").joinpath("formula.json").read_text(),
-        0,
-    )
+    text = Path(models.__file__).with_name("model1").joinpath("formula.json").read_text()
+    refused = 0
     for *parents, key in places(json.loads(text)):
         for value in (None, "x", [], -1):
             document = holder = json.loads(text)

@@ -28,6 +28,7 @@ from fastgms.subsets.search.visit import WALK_COLUMNS, Visitor
 _SURE_SHARE = 1 / 8  # of a slice: a visit that should cost less than this is simply made
 _REPOLISH_AT = 1e-6  # of the RSS that the local search last saw, below which it was blind
 _UNPOLISHED_COLUMNS = 48  # a tree this small finds the best of every size soon enough
+_COSTLY_GROUP = 48  # columns: the local search would spend its time on adding and dropping it
 _ENUMERATE_MISSED = 3  # steps, for enumerating a size that the diagonal bound misses
 _WIDE_WALK_STEPS = 8
 _ENUMERATED_SIZES = 3  # where there is no full fit
@@ -89,6 +90,8 @@ class Expander(Visitor):
 
     def _bound(self, view: NodeView) -> list[Node]:
         """Try the methods from the cheapest up. Returns the nodes that are left open."""
+        if view.has_groups and view.widths.max() > max(_COSTLY_GROUP, view.m / 2):
+            return view.split(view.starts[view.widths.argmax()])  # which leaves two cheap nodes
         is_small = view.m <= _UNPOLISHED_COLUMNS and not is_constrained(self.problem)
         if not (self.problem.per_size and is_small) or view.node.blockwise:
             self._polish(view)

@@ -72,6 +72,9 @@ class SubsetSearch:
         self._stem = root  # the last node that held all the open models by itself
         self._seeds = itertools.count(first_seed)
         self._restart_seconds, self._confirmations, self._fruitless = 0.0, 0, 0
+        # About one move on the widest group, which a search that is younger is not kept for.
+        widest = np.diff(problem.starts).max(initial=1)
+        self._flip_seconds = 1e-9 * (widest - 1) * len(problem.columns) ** 2
 
     def step_alone(self, node: Node) -> None:
         """Expand a node even if time is up, so that there is always an answer and a bound."""
@@ -218,7 +221,8 @@ class SubsetSearch:
     def _has_hope(self) -> bool:
         """Whether the local search is worth the time of a thread that has no node."""
         stalled = self._fruitless >= _FRUITLESS_RUNS or self._restart_seconds >= _IDLE_SECONDS
-        return self.budgets.polish and not (self.exhaustive or stalled)
+        is_young = self.control.elapsed() < self._flip_seconds
+        return self.budgets.polish and not (self.exhaustive or stalled or is_young)
 
     def _restart_is_due(self) -> bool:
         """Whether the local search has had less than its share of the time so far."""
@@ -227,7 +231,8 @@ class SubsetSearch:
         elapsed = self.control.elapsed()
         age = self.earlier_seconds + elapsed
         early = self._confirmations < _CONFIRMATIONS and age < _EARLY_SECONDS
-        allowed = (_EARLY_SHARE if early else _LATE_SHARE) * (elapsed - _QUIET_SECONDS)
+        quiet = max(_QUIET_SECONDS, self._flip_seconds)
+        allowed = (_EARLY_SHARE if early else _LATE_SHARE) * (elapsed - quiet)
         return self._restart_seconds < allowed * self.control.n_threads
 
     def _restart(self, local: LocalSearch, board: Board) -> None:
@@ -249,8 +254,6 @@ class SubsetSearch:
         if self.problem.per_size:
             self.control.report(f"{np.isinf(lower).all(axis=1).sum()} of {len(lower)} sizes proved")
             return
-        gap, size = (
-            relative_gap(least_score(lower, self.problem.factor), best),
-            self.board.member[0, 0].sum(),
-        )
+        gap = relative_gap(least_score(lower, self.problem.factor), best)
+        size = self.board.member[0, 0].sum()
         self.control.report(f"best {best * self.unit:.7g} ({size} variables), gap {gap:.2%}")

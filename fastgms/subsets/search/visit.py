@@ -15,6 +15,7 @@ from fastgms.subsets.search.view import NodeView
 WALK_COLUMNS = 128  # the walk's memory grows with the cube
 GRAM_COLUMNS = 2048  # a wider node forms no matrix of all pairs
 _PAIR_ROWS = 64  # of that matrix, at a time
+_FEWEST_REFITS = 4
 _SCAN_SLICES = 4  # an enumeration takes this many slices, since projecting its node is costly
 
 
@@ -70,7 +71,9 @@ class Visitor:
 
     def _scan(self, view: NodeView, limit: Floats, largest: int, leading: int) -> int:
         """How many of the ``leading`` columns were finished before refits used up a slice."""
-        vectors, budget, done = view.vectors, self.budgets.slice, 0
+        # Beside a large fixed group, one refit costs more than a slice.
+        allowed = budget = self.budgets.slice + _FEWEST_REFITS * view.excess**3
+        vectors, done = view.vectors, 0
         whole = largest > 2 or view.has_gram
         while done < leading and budget >= 0:
             count = min(leading if whole or largest == 1 else _PAIR_ROWS, leading - done)
@@ -85,9 +88,7 @@ class Visitor:
             )
             done += finished
         cost = done * self._first_column_cost(view, largest)
-        self.spent += (
-            min(cost, enumeration_cost(view.m, largest, cost)) + self.budgets.slice - budget
-        )
+        self.spent += min(cost, enumeration_cost(view.m, largest, cost)) + allowed - budget
         return done
 
     def _first_column_cost(self, view: NodeView, largest: int) -> int:
