@@ -11,7 +11,7 @@ FLOORS := .venv/floors
 # An editable install compiles nothing, so its build need not fetch Numba.
 export FASTGMS_SKIP_COMPILE := 1
 
-.PHONY: demo test test-slow test-all test-floors test-bounds lint docs bench compare
+.PHONY: demo test test-slow test-all test-floors test-bounds lint docs bench bench-check compare
 
 demo: .venv/.base
 	$(BIN)/fastgms demo
@@ -59,6 +59,13 @@ docs: .venv/.docs
 bench: .venv/.bench
 	$(BIN)/asv machine --yes
 	$(BIN)/asv run --python=same --show-stderr $(ARGS)
+
+# That every benchmark imports, and that the smallest run.
+bench-check: .venv/.dev
+	$(BIN)/python -m benchmarks.compare --help > /dev/null
+	$(BIN)/asv machine --yes > /dev/null
+	$(BIN)/asv check --python=same
+	$(BIN)/asv run --python=same --quick --dry-run --show-stderr --bench bench_small.Call
 
 # The side-by-side table, with the peers that are installed.
 compare: .venv/.bench

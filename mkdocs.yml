@@ -32,6 +32,7 @@ nav:
   - interface.md
   - notices.md
   - reference.md
+  - packages.md
   - scaling.md
   - coming-from.md
   - method.md

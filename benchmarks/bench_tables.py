@@ -62,6 +62,17 @@ class Absorbed(_Selection):
         return (X, y + np.sin(level)), {"absorb": level if levels else None}
 
 
+class Scoring:
+    def setup(self):
+        table = real_table("king_county", 1_000_000)
+        formula = "log(price) ~ (bedrooms + grade + lat + long + sqft_living)**2 + C(zipcode)"
+        gms.select_variables(table[:20_000], formula=formula).save("houses.json")
+        table.write_csv("houses.csv")
+
+    def time_command(self):
+        main(["predict", "houses.json", "houses.csv", "--output", "scored.csv"])
+
+
 class Parquet:
     timeout = 600
 

@@ -1,8 +1,10 @@
 """asv: variable selection. Each ``setup`` makes one call, so that kernels are warm."""
 
 import numpy as np
+import polars as pl
 
 import fastgms as gms
+from fastgms.data import example_file
 
 from .designs import regression
 
@@ -14,6 +16,7 @@ class Select:
             (1000, 100, 0.9, 5),
             (1000, 100, 0.5, 50),
             (20000, 500, 0.5, 20),
+            (200, 20000, 0.5, 10),
             (1_000_000, 30, 0.5, 5),
         ],
     )
@@ -59,6 +62,47 @@ class BestSubsets:
 
     def peakmem_best_subsets(self):
         gms.best_subsets(*self.data)
+
+
+class ManyResponses:
+    """Each of 200 responses has five true columns of its own."""
+
+    def setup(self):
+        (self.X, _), rng = regression(50_000, 100, 0.5, 5), np.random.default_rng(1)
+        coef = rng.permuted(np.tile(np.arange(100) < 5, (200, 1)), axis=1)
+        self.Y = self.X @ coef.T + rng.standard_normal((len(self.X), 200))
+        self.time_select()
+
+    def time_select(self):
+        gms.select_variables_many(self.X, self.Y)
+
+
+class Formulas:
+    timeout = 300
+
+    def setup(self):
+        self.patients = gms.read_table(example_file("diabetes.csv"))
+        X, y = regression(1_000_000, 22, 0, 0)
+        self.tall = pl.DataFrame(X), y + X[:, 0] * X[:, 1]
+        self.time_45_interactions()
+
+    def time_45_interactions(self):
+        gms.select_variables(self.patients, formula="progression ~ (.)**2")
+
+    def time_253_columns(self):
+        gms.select_variables(*self.tall, formula="(.)**2")
+
+    def peakmem_253_columns(self):
+        self.time_253_columns()
+
+
+class Average:
+    def setup(self):
+        self.data = regression(200, 25, 0.5, 5)
+        self.time_exact()
+
+    def time_exact(self):
+        gms.average_models(*self.data, method="exact")
 
 
 class Penalty:

@@ -1,24 +1,52 @@
-"""Data for the benchmarks."""
+"""Data for the benchmarks. polars is imported late, since those of start-up read this too."""
 
 import os
+import runpy
 from pathlib import Path
 
 import numpy as np
-import polars as pl
 
 FLIGHT_FACTORS = ["month", "wday", "hour", "carrier", "origin", "dest"]
+PROVABLE = "ozone35 ozone44 student_por fls_growth music sdm_growth triazines hiv_3tc barro_lee"
+PROVABLE += " crime fred_md ames_frame"
+HARD = "gas_sensor boston103 ames solubility tecator residential"
+WIDE = "lu2004 sp500_2010 gasoline trim32 cookie wheat triazines_quad liver_toxicity riboflavin"
+LARGE = "kc_onehot kc_quad census_wage flights_onehot randhie_quad cal_cubic diamonds_int"
+
+
+def data_folder():
+    """The real data, as docs/performance.md describes them. asv skips what needs absent ones."""
+    if "FASTGMS_DATA" not in os.environ:
+        raise NotImplementedError("FASTGMS_DATA names no folder of real data")
+    return Path(os.environ["FASTGMS_DATA"])
+
+
+def real_design(name):
+    """X and y of a real set."""
+    if name in LARGE.split():
+        X, y = runpy.run_path(str(data_folder() / "large" / "designs.py"))["design"](name)
+        return np.asarray(X), y
+    import polars as pl
+
+    table = pl.read_csv(data_folder() / "real" / f"{name}.csv.gz", infer_schema_length=None)
+    if name == "ames_frame":
+        return table.drop("Sale_Price"), np.log(table["Sale_Price"].to_numpy())
+    values = table.to_numpy().astype(float)
+    return values[:, :-1].copy(), values[:, -1].copy()
 
 
 def real_table(name, n, seed=0):
-    """``n`` rows drawn from ``large/<name>.csv.gz`` in the folder that FASTGMS_DATA names."""
-    if "FASTGMS_DATA" not in os.environ:
-        raise NotImplementedError("FASTGMS_DATA is not set")  # asv skips the benchmark
-    table = pl.read_csv(Path(os.environ["FASTGMS_DATA"], "large", f"{name}.csv.gz"))
+    """``n`` rows drawn from a large real table."""
+    import polars as pl
+
+    table = pl.read_csv(data_folder() / "large" / f"{name}.csv.gz")
     return table[np.random.default_rng(seed).integers(len(table), size=n)]
 
 
 def flights(n, seed=0):
     """Delays, with 6 factors of 161 levels as text, 2 real numbers and 8 of noise."""
+    import polars as pl
+
     table, rng = real_table("flights", n, seed), np.random.default_rng(seed + 1)
     noise = {f"z{j}": rng.standard_normal(n) for j in range(8)}
     table = table.cast(dict.fromkeys(FLIGHT_FACTORS, pl.String)).cast({pl.Int64: pl.Float64})

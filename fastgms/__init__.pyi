@@ -22,6 +22,7 @@ from .penalty.special import dkhi, edkhi, efish, fish
 from .regression.average import average_models
 from .regression.estimators.result import EstimatorResult
 from .regression.estimators.select import select_estimator
+from .regression.gram import GramSelection, select_gram
 from .regression.many import select_variables_many
 from .regression.model import LinearModel
 from .regression.model_file import load
@@ -55,6 +56,7 @@ __all__ = [
     "ExecutorError",
     "FileWarning",
     "FittedResult",
+    "GramSelection",
     "InputError",
     "KinksResult",
     "Kullback",
@@ -90,6 +92,7 @@ __all__ = [
     "select_changepoints_many",
     "select_estimator",
     "select_fitted",
+    "select_gram",
     "select_kinks",
     "select_kinks_many",
     "select_model",

@@ -221,7 +221,22 @@ def warn(notices: Iterable[Notice]) -> None:
         frame, depth = sys._getframe(), 1
         while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == "fastgms":
             frame, depth = frame.f_back, depth + 1
-        warnings.warn(_WARNINGS.get(doubt.family, SelectionWarning)(doubt), stacklevel=depth)
+        category = _WARNINGS.get(doubt.family, SelectionWarning)
+        # Python shows a text once at each line, which its registry records. That is kept here by
+        # the doubt's kind, since the figures in its text differ from call to call.
+        shown = frame.f_globals.setdefault("__warningregistry__", {})
+        text, kind = (doubt.text, category, frame.f_lineno), (kind_of(doubt), frame.f_lineno)
+        shown[text] = kind in shown
+        warnings.warn(category(doubt), stacklevel=depth)
+        if shown.pop(text, False):
+            shown[kind] = True
+
+
+def kind_of(doubt: Notice) -> tuple[Any, ...]:
+    """What makes two doubts alike: the code, the columns that it is about, and a notice inside."""
+    inner = doubt.fields.get("error") or doubt.fields.get("doubt")
+    about = doubt.fields.get("column"), doubt.fields.get("columns")
+    return doubt.code, *about, isinstance(inner, Notice) and kind_of(inner)
 
 
 def problem_of(error: InputError) -> Notice:

@@ -5,7 +5,7 @@ The command's ``--help`` is made from these, so this module imports nothing that
 
 import difflib
 import numbers
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Literal, get_args
 
 import numpy as np
@@ -81,3 +81,28 @@ def nearest(name: str, names: Sequence[str]) -> Notice:
     if close:
         return notice("part.did_you_mean", name=close[0], other=close[1] if close[1:] else None)
     return notice("part.column_names", names=list(names[:12]), more=len(names) > 12)
+
+
+def column_indices(
+    argument: str, columns: Any, position: Mapping[str, int], n_columns: int
+) -> list[int]:
+    """The positions of the columns that an argument gives by position or by name."""
+    if isinstance(columns, str) or not isinstance(columns, Iterable):
+        columns = [columns]
+    indices: dict[int, None] = {}
+    for column in columns:
+        if isinstance(column, str):
+            if column not in position:
+                hint = nearest(column, list(position)) if position else None
+                raise refusal("option.unknown_column", argument=argument, column=column, hint=hint)
+            index = position[column]
+        elif isinstance(column, numbers.Integral) and not isinstance(column, bool):
+            if not 0 <= (index := int(column)) < n_columns:
+                last = n_columns - 1
+                raise refusal("option.column_position", argument=argument, column=index, last=last)
+        else:
+            raise refusal("option.column_type", argument=argument, got=repr(column))
+        if index in indices:
+            raise refusal("option.column_twice", argument=argument, column=column)
+        indices[index] = None
+    return list(indices)

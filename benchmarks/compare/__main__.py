@@ -1,30 +1,14 @@
 import argparse
 import sys
 import warnings
-from pathlib import Path
 
 import fastgms as gms
 from fastgms.runtime.threads import available_cores
 
-from . import (
-    averages,
-    curves,
-    estimators,
-    formulas,
-    large,
-    mechanisms,
-    real,
-    scale,
-    series,
-    startup,
-    variables,
-)
+from . import curves, estimators, large, real, scale, series, variables
 
-SECTIONS = variables.SECTIONS | real.SECTIONS | large.SECTIONS | formulas.SECTIONS
-SECTIONS |= averages.SECTIONS | estimators.SECTIONS
-SECTIONS |= (
-    series.SECTIONS | curves.SECTIONS | scale.SECTIONS | startup.SECTIONS | mechanisms.SECTIONS
-)
+MODULES = variables, real, large, estimators, series, curves, scale
+SECTIONS = {name: section for module in MODULES for name, section in module.SECTIONS.items()}
 
 
 def main():
@@ -32,11 +16,7 @@ def main():
     parser.add_argument("sections", nargs="*", metavar="SECTION", help=", ".join(SECTIONS))
     parser.add_argument("--seeds", type=int, default=5, help="for synthetic designs")
     parser.add_argument("--cap", type=float, default=30, help="seconds before a peer is stopped")
-    parser.add_argument(
-        "--data", type=Path, help="a folder with regression/*.csv, real/*.csv.gz and large/"
-    )
-    parser.add_argument("--baseline", type=Path, help="another checkout, timed beside this one")
-    add = parser.add_argument_group("the sections real_large and real_large_short").add_argument
+    add = parser.add_argument_group("the sections real_large and ridge").add_argument
     add("--designs", nargs="+", metavar="NAME", help="default: all")
     add(
         "--sizes", nargs="+", type=int, default=[0, 10, 20], help="max_size; 0 for the default call"
@@ -44,8 +24,6 @@ def main():
     add("--limit", type=float, default=60, help="seconds for each program, in place of --cap")
     add("--threads", type=int, default=available_cores(), help="for fastgms; default: all cores")
     add("--peer-python", default=sys.executable, help="an interpreter that has OKRidge")
-    about = "of the section mechanisms; default: all"
-    parser.add_argument("--switch", nargs="+", choices=mechanisms.SWITCHES, help=about)
     args = parser.parse_args()
     if unknown := set(args.sections) - set(SECTIONS):
         parser.error(f"unknown sections {sorted(unknown)}; choose from {', '.join(SECTIONS)}")
@@ -54,8 +32,11 @@ def main():
     print("The other peers use one. Times are warm; ratio is the peer's time over ours.\n")
     print("| work | fastgms | peer | its time | ratio | notes |\n|---|---|---|---|---|---|")
     for name in args.sections or SECTIONS:
-        for row in SECTIONS[name](args):
-            print("| " + " | ".join(row) + " |", flush=True)
+        try:
+            for row in SECTIONS[name](args):
+                print("| " + " | ".join(row) + " |", flush=True)
+        except NotImplementedError as error:
+            print(f"the rest of {name} is left out: {error}", file=sys.stderr)
 
 
 if __name__ == "__main__":

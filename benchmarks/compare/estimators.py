@@ -1,13 +1,11 @@
 """The choice among estimators, beside cross-validation and beside one Gram matrix."""
 
-import sys
 import warnings
 
 import fastgms as gms
 
-from ..designs import regression
+from ..designs import real_design, regression
 from .peers import has_python, row, timed, warm
-from .real import load
 
 
 def _lasso_cv(X, y):
@@ -27,19 +25,13 @@ def _outcome(timing):
 
 
 def estimators(args):
-    problems = {"(20000, 500, 0.5, 20)": regression(20_000, 500, 0.5, 20)}
-    if args.data:
-        problems = {name: load(args.data, name) for name in ("crime", "riboflavin")} | problems
-    else:
-        print("crime and riboflavin are left out: they need --data", file=sys.stderr)
-    for name, (X, y) in problems.items():
+    for name in ((20_000, 500, 0.5, 20), "crime", "riboflavin"):
+        X, y = real_design(name) if isinstance(name, str) else regression(*name)
         ours = warm(gms.select_estimator, X, y, methods="lasso")
         yield row(f"the Lasso, {name}", [ours], "LassoCV", [_lasso_cv(X, y)], _outcome(ours))
     X, y = regression(1_000_000, 100, 0.5, 10)
-    ours, gram = (
-        warm(gms.select_estimator, X, y, methods=["lasso", "ridge"]),
-        timed(lambda: X.T @ X),
-    )
+    ours = warm(gms.select_estimator, X, y, methods=["lasso", "ridge"])
+    gram = timed(lambda: X.T @ X)
     yield row("the Lasso and ridge, 1e6 x 100", [ours], "`X.T @ X`", [gram], _outcome(ours))
 
 

@@ -19,9 +19,7 @@ import csv
 import functools
 import json
 import math
-import runpy
 import subprocess
-import sys
 import tempfile
 from pathlib import Path
 
@@ -29,11 +27,13 @@ import numpy as np
 
 import fastgms as gms
 
+from ..designs import HARD, LARGE, PROVABLE, data_folder, real_design
 from .peers import Timing, one_thread, r_peer, row, timed
 from .real import outcome, warm_up
-from .regression import factors
+from .variables import factors
 
 OVERRUN_SECONDS = 20  # OKRidge reads its clock only between nodes; it is killed this much later
+RIDGE = 1e-5  # OKRidge's default, here on columns of norm 1
 DEPENDENT = 1e-7  # a column with less than this share of its norm outside the earlier ones
 
 
@@ -43,14 +43,22 @@ def _has_okridge(python):
     return subprocess.run(command, capture_output=True, check=False).returncode == 0
 
 
-def _okridge(args, X, y, size):
-    """Its timing, whose value is the RSS of its columns, and its gap; None if not installed."""
+def _okridge(args, X, y, size, ridge=None):
+    """Its timing, whose value is its columns' RSS with any ``ridge``, and its gap; or None."""
     if not _has_okridge(args.peer_python):
         return None, None
     with tempfile.TemporaryDirectory() as folder:
         path, script = Path(folder, "data.npz"), Path(__file__).with_name("okridge_peer.py")
         np.savez(path, X=X, y=y)
-        command = [args.peer_python, "-P", script, path, str(size), str(args.limit)]
+        command = [
+            args.peer_python,
+            "-P",
+            script,
+            path,
+            str(size),
+            str(args.limit),
+            str(ridge or RIDGE),
+        ]
         try:
             done = one_thread(command, args.limit + OVERRUN_SECONDS)
         except subprocess.TimeoutExpired:
@@ -58,9 +66,8 @@ def _okridge(args, X, y, size):
         except subprocess.CalledProcessError:  # 0.1.1 raises on nearly singular designs
             return Timing(math.nan, None, False), None
     seconds, columns, gap, finished = json.loads(done.stdout)
-    design = np.column_stack([np.ones(len(y)), X[:, columns]])
-    residuals = y - design @ np.linalg.lstsq(design, y)[0]
-    return Timing(seconds, residuals @ residuals, finished), gap
+    fit = gms.best_subsets(X[:, columns], y, force=range(len(columns)), ridge=ridge or 0)[0]
+    return Timing(seconds, fit.rss, finished), gap
 
 
 def _independent(X):
@@ -97,9 +104,9 @@ def _rows(args, name, X, y, known):
         )
         select(time_limit=0.1)
         seconds, result, _ = timed(functools.partial(select, time_limit=args.limit))
-        ours, (criterion, rss) = Timing(seconds, result.to_dict()), known.get(size, (None, None))
+        ours, (criterion, rss) = Timing(seconds, result), known.get(size, (None, None))
         work = f"{name} {X.shape}{f', max_size {size}' * bool(size)}, n_jobs {args.threads}"
-        notes = f"{len(result.support)} columns, {outcome(ours, criterion)}"
+        notes = f"{len(result.support)} columns, {outcome(result, criterion)}"
         if not size:
             theirs = r_peer("lmSelect_ours", full_rank, y, factors(*X.shape), args.limit)
             about = _theirs(theirs, "criterion", criterion)
@@ -116,43 +123,33 @@ def _rows(args, name, X, y, known):
         yield row(work, [ours], "OKRidge, with a ridge term (1 thread)", [theirs], notes + about)
 
 
-def _designs(args):
-    """The name, the data and the known values of each design that is asked for."""
-    folder = args.data and args.data / "large"
-    if not folder or not (folder / "known.csv").exists():
-        print("the large designs are left out: --data names no folder with them", file=sys.stderr)
-        return
+def real_large(args):
     known = {}
-    with (folder / "known.csv").open() as file:
+    with (data_folder() / "large" / "known.csv").open() as file:
         for line in csv.DictReader(file):
             values = float(line["criterion"]), float(line["rss"] or 0)
             known.setdefault(line["name"], {})[int(line["max_size"] or 0)] = values
-    if unknown := set(args.designs or ()) - set(known):
-        sys.exit(f"unknown designs {sorted(unknown)}; choose from {', '.join(known)}")
-    design = runpy.run_path(str(folder / "designs.py"))["design"]
     warm_up()
-    for name in args.designs or known:
-        X, y = design(name)
-        yield name, np.asarray(X), y, known[name]
+    for name in args.designs or LARGE.split():
+        yield from _rows(args, name, *real_design(name), known[name])
 
 
-def real_large(args):
-    for design in _designs(args):
-        yield from _rows(args, *design)
-
-
-def real_large_short(args):
-    """What a caller gets who will not wait for the whole proof."""
-    for name, X, y, known in _designs(args):
-        select = functools.partial(gms.select_variables, X, y, n_jobs=args.threads)
-        select(time_limit=0.1)
-        seconds, result, _ = timed(functools.partial(select, gap_tolerance=1e-3))
-        ours = Timing(seconds, result.to_dict())
-        yield row(f"{name}, gap_tolerance 0.001", [ours], notes=outcome(ours, known[0][0]))
-        options = {"max_size": 20, "time_limit": 15, "n_jobs": args.threads}
+def ridge(args):
+    """The best 10 columns with ``ridge=1e-3``, for both. fastgms gives the smaller sizes too."""
+    warm_up()
+    for name in args.designs or [*PROVABLE.split()[:-1], *HARD.split(), "trim32", "gasoline"]:
+        X, y = real_design(name)
+        options = {"max_size": 10, "ridge": 1e-3, "time_limit": args.limit, "n_jobs": args.threads}
         ours = timed(functools.partial(gms.best_subsets, X, y, **options))
-        notes = f"proved size {ours.value[-1].proved_size}"
-        yield row(f"{name}, best_subsets to 20, 15 s limit", [ours], notes=notes)
+        best, (theirs, gap) = ours.value[-1], _okridge(args, X[:, X.std(axis=0) > 0], y, 10, 1e-3)
+        notes = outcome(best, None) + _theirs(theirs, "objective", best.rss, gap)
+        yield row(
+            f"{name} {X.shape}, n_jobs {args.threads}",
+            [ours],
+            "OKRidge (1 thread)",
+            [theirs],
+            notes,
+        )
 
 
-SECTIONS = {f.__name__: f for f in (real_large, real_large_short)}
+SECTIONS = {f.__name__: f for f in (real_large, ridge)}

@@ -1,7 +1,7 @@
 """Times OKRidge. It imports nothing of fastgms, so that another interpreter can run it.
 
-Arguments: a file with the arrays X and y, the most variables, and a limit in seconds. Prints JSON:
-the seconds, the selected columns, OKRidge's gap as a share of the RSS, and whether it finished.
+Arguments: a file with the arrays X and y, the most variables, a limit in seconds and the ridge.
+Prints JSON: the seconds, the columns, the gap as a share of the RSS, and whether it finished.
 """
 
 import contextlib
@@ -11,11 +11,10 @@ import time
 
 import numpy as np
 
-RIDGE = 1e-5  # OKRidge's default, here on columns of norm 1
 GAP = 1e-9  # it stops at 1% by default, which is no proof
 
 
-def main(path, size, limit):
+def main(path, size, limit, ridge):
     from okridge.tree import BNBTree
 
     with np.load(path) as arrays:
@@ -24,7 +23,7 @@ def main(path, size, limit):
     X, y = X - X.mean(axis=0), y - y.mean()
     X /= np.linalg.norm(X, axis=0)
     with contextlib.redirect_stdout(None):
-        tree = BNBTree(X, y, gap_tol=GAP, lambda2=RIDGE)
+        tree = BNBTree(X, y, gap_tol=GAP, lambda2=ridge)
         loss, coef, gap, lower, _ = tree.solve(size, gap_tol=GAP, time_limit=limit)
     share = min(1.0, (loss - lower) / (loss + y @ y))  # its loss leaves out the squares of y
     seconds = time.perf_counter() - started
@@ -32,4 +31,4 @@ def main(path, size, limit):
 
 
 if __name__ == "__main__":
-    main(sys.argv[1], int(sys.argv[2]), float(sys.argv[3]))
+    main(sys.argv[1], int(sys.argv[2]), float(sys.argv[3]), float(sys.argv[4]))

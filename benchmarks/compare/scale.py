@@ -1,4 +1,4 @@
-"""Many responses, a large file, and a local Dask cluster. Memory is read from Linux's /proc."""
+"""A large file beside polars, and a local Dask cluster. Memory is read from Linux's /proc."""
 
 import contextlib
 import io
@@ -20,7 +20,7 @@ import fastgms as gms
 from fastgms.runtime.remote import Remote
 
 from ..designs import regression
-from .peers import Timing, has_python, peak_bytes, proofs, row, timed
+from .peers import Timing, has_python, proofs, row, timed
 from .simulation import Costs, record, simulate
 
 PEAK = "int(open('/proc/self/status').read().split('VmHWM:')[1].split()[0]) * 1024"
@@ -37,25 +37,6 @@ def child(script, path):
         partial(subprocess.run, command, check=True, capture_output=True), 3, 60
     )
     return Timing(seconds, int(done.stdout.split()[-1]))
-
-
-def many_responses(args):
-    """Each response has five true columns of its own."""
-    (X, _), count, rng = regression(50_000, 100, 0.5, 5), 200, np.random.default_rng(1)
-    coef = rng.permuted(np.tile(np.arange(100) < 5, (count, 1)), axis=1)
-    Y = X @ coef.T + rng.standard_normal((len(X), count))
-    together = partial(gms.select_variables_many, X, Y)
-    together()
-    ours = timed(together, 3, 10)
-    apart = timed(lambda: [gms.select_variables(X, y) for y in Y.T], 1)
-    same = sum(a.names == b.names for a, b in zip(ours.value, apart.value, strict=True))
-    kept = sum(result.fitted.nbytes + result.residuals.nbytes for result in ours.value)
-    notes = (
-        f"{1e3 * ours.seconds / count:.1f} ms each; {sum(r.exact for r in ours.value)} proved, "
-        f"{same} the same; peak memory {(peak_bytes(together) - kept) / 1e6:.0f} MB beside "
-        f"{kept / 1e6:.0f} MB of fitted values and residuals"
-    )
-    yield row(f"{count} responses on {X.shape}", [ours], "a call for each", [apart], notes)
 
 
 def large_file(args):
@@ -188,7 +169,4 @@ def cluster_rows(args):
     yield row(work, [ours], "Dask's `X.T @ X`", [theirs], notes)
 
 
-SECTIONS = {
-    f.__name__: f
-    for f in (many_responses, large_file, cluster_search, cluster_estimate, cluster_rows)
-}
+SECTIONS = {f.__name__: f for f in (large_file, cluster_search, cluster_estimate, cluster_rows)}

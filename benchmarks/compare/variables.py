@@ -1,14 +1,14 @@
 """Variable selection beside leaps, lmSubsets, abess and NumPy."""
 
-import sys
 from functools import partial
 
 import numpy as np
+from scipy.signal import lfilter
 
 import fastgms as gms
 from fastgms.penalty.weights import subset_weights
 
-from ..designs import regression
+from ..designs import data_folder, regression
 from .peers import Timing, has_python, peak_bytes, proofs, r_peer, row, timed, warm
 
 
@@ -20,11 +20,8 @@ def factors(n, n_columns):
     return 1 + gms.BGH()(n, dimension, weight) / (n - dimension)
 
 
-def real(args, name):
-    path = args.data and args.data / "regression" / f"{name}.csv"
-    if not path or not path.exists():
-        print(f"{name} is left out: --data names no folder that has it", file=sys.stderr)
-        return []
+def real(name):
+    path = data_folder() / "regression" / f"{name}.csv"
     table = np.genfromtxt(path, delimiter=",", skip_header=1)
     table = table[~np.isnan(table).any(axis=1)]
     return [(table[:, :-1].copy(), table[:, -1].copy())]
@@ -46,18 +43,6 @@ def beside_lmselect(args, work, problems, penalty):
         yield row(work, ours, peer, theirs, proofs(ours))
 
 
-def gray(args):
-    X, y = regression(1000, 28, 0.5, 5)
-    one, two = (warm(gms.select_variables, X, y, method="gray", n_jobs=j) for j in (1, 2))
-    rng = np.random.default_rng(0)
-    subsets = np.argsort(rng.random((20_000, 28)), axis=1)[:, :14]
-    blocks, products = (X.T @ X)[subsets[:, :, None], subsets[:, None]], (X.T @ y)[subsets, None]
-    solve = Timing(timed(lambda: np.linalg.solve(blocks, products)).seconds * 2**28 / len(blocks))
-    notes = f"{2**28 / one.seconds:.2g} subsets a second; the peer is scaled up from 20,000"
-    yield row("Gray, 2^28 subsets, 1 thread", [one], "batched `numpy.linalg.solve`", [solve], notes)
-    yield row("Gray, 2^28 subsets, 2 threads", [two], "fastgms, 1 thread", [one])
-
-
 def best_subsets(args):
     problems = list(seeded(args, (1000, 40, 0.5, 5)))
     for peer in ("leaps", "lmSubsets"):
@@ -67,8 +52,8 @@ def best_subsets(args):
 
 
 def collinear(args):
-    yield from beside_lmselect(args, "IbkTemperature", real(args, "IbkTemperature"), "ours")
-    yield from beside_lmselect(args, "diabetes64", real(args, "diabetes64"), "native")
+    yield from beside_lmselect(args, "IbkTemperature", real("IbkTemperature"), "ours")
+    yield from beside_lmselect(args, "diabetes64", real("diabetes64"), "native")
 
 
 def sparse(args):
@@ -79,13 +64,6 @@ def sparse(args):
         ((1000, 100, 0.5, 50), "ours"),
     ]:
         yield from beside_lmselect(args, str(design), seeded(args, design), penalty)
-
-
-def floor(args):
-    problems = list(seeded(args, (1000, 80, 0.5, 5)))
-    pairs = [(warm(gms.select_variables, *p), warm(np.linalg.lstsq, *p)) for p in problems]
-    ours, theirs = zip(*pairs, strict=True)
-    yield row("(1000, 80, 0.5, 5)", ours, "one `numpy.linalg.lstsq`", theirs, proofs(ours))
 
 
 def large(args):
@@ -99,8 +77,6 @@ def large(args):
             share = peak_bytes(partial(gms.select_variables, X, y)) / X.nbytes
             notes += f"; extra memory {share:.0%} of X"
         yield row(str(design), ours, "`X.T @ X`", theirs, notes)
-    taller = warm(gms.select_variables, *regression(10_000_000, 30, 0.5, 5))
-    yield row("(10000000, 30, 0.5, 5)", [taller], "fastgms, 1e6 rows", ours[:1], proofs([taller]))
 
 
 def abess_criterion(X, y):
@@ -120,7 +96,7 @@ def heuristic(args):
     gms.select_variables(*regression(30, 300, 0.5, 2), time_limit=0.5)
     for work, problems in [
         ("(1000, 100, 0.9, 5)", seeded(args, (1000, 100, 0.9, 5))),
-        ("eyedata, 10 s limit", real(args, "eyedata")),
+        ("eyedata, 10 s limit", real("eyedata")),
         ("(200, 20000, 0.5, 5), 10 s limit", seeded(args, (200, 20000, 0.5, 5))),
     ]:
         select = partial(gms.select_variables, time_limit=10)
@@ -134,17 +110,24 @@ def heuristic(args):
             yield row(work, ours, "abess (heuristic)", theirs, notes)
 
 
-def hard(args):
-    for design, size in [
-        ((1000, 70, 0.9, 21), 0.15),
-        ((1000, 100, 0.9, 30), 0.15),
-        ((20000, 500, 0.8, 20), 1.0),
-    ]:
-        problems = seeded(args, design, coefficient=size)
-        ours = [timed(partial(gms.select_variables, *p), repeats=1) for p in problems]
-        yield row(f"{design}, coefficients {size:g}, 60 s limit", ours, notes=proofs(ours))
+def ardl(args):
+    """The lags of y and of one more series, 16 in all, by BIC."""
+    (X, noise), lags = regression(500, 1, 0, 0), 8
+    x = X[:, 0]
+    y = lfilter([1], [1, -0.5, 0, 0.3], np.roll(x, 2) + noise)
+
+    def select():
+        past = [np.roll(y, k) for k in range(1, lags + 1)] + [np.roll(x, k) for k in range(lags)]
+        return gms.select_variables(np.transpose(past)[lags:], y[lags:], penalty="bic")
+
+    ours, theirs, notes = warm(select), None, ""
+    if has_python("statsmodels"):
+        from statsmodels.tsa.ardl import ardl_select_order
+
+        theirs = timed(partial(ardl_select_order, y, lags, X, lags - 1, glob=True), 1)
+        listed = [k - 1 for k in theirs.value.ar_lags] + [lags + k for k in theirs.value.dl_lags[0]]
+        notes = "the same lags" if listed == ours.value.support.tolist() else "OTHER LAGS"
+    yield row("ARDL, 16 lags", [ours], "statsmodels, global search", [theirs], notes)
 
 
-SECTIONS = {
-    f.__name__: f for f in (gray, best_subsets, collinear, sparse, floor, large, heuristic, hard)
-}
+SECTIONS = {f.__name__: f for f in (best_subsets, collinear, sparse, large, heuristic, ardl)}

@@ -115,6 +115,7 @@ REGRESSION = by_option(
     flag("--group", "columns that enter a subset together; repeatable", SETS, dest="groups"),
     flag("--order", "columns by prior importance", COLUMNS),
     flag("--n-best", "also list the runners-up", int, "M"),
+    flag("--ridge", "a price on squared standardised coefficients, such as 0.001", float),
     flag("--hierarchy", "whether a:b needs a and b (default: with a formula)", EITHER),
     flag("--requires", "a column, then those that it needs; repeatable", SETS),
     flag("--at-most-one", "columns that exclude each other; repeatable", SETS),

@@ -57,7 +57,7 @@ COMMANDS = {
     "subsets": Command(
         "regression",
         "list the best variables of each size",
-        _regression(spec.SubsetSpec, _SIZES),
+        _regression(spec.SizesSpec, _SIZES),
         "houses.csv --target price --max-size 5 --output sizes.csv --plot sizes.png",
     ),
     "average": Command(

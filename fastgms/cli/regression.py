@@ -183,7 +183,7 @@ def variables(args: Namespace) -> None:
 
 def subsets(args: Namespace) -> None:
     """List the best variables of each size."""
-    with _job(args, spec.SubsetSpec) as job:
+    with _job(args, spec.SizesSpec) as job:
         models, _ = _select(gms.best_subsets, *job)
     models[:] = [args.messages.annotated(model) for model in models]
     columns = models.table()

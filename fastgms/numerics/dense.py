@@ -10,7 +10,7 @@ import numpy as np
 
 from fastgms.numerics.arrays import Flags, Floats, Floats2D, Ints
 from fastgms.numerics.tiles import factor_in_place, invert_factor, padded
-from fastgms.numerics.tolerances import LARGEST_TRUSTED_COEFFICIENT, LEAST_NORM
+from fastgms.numerics.tolerances import EPS, LARGEST_TRUSTED_COEFFICIENT, LEAST_NORM
 from fastgms.runtime.jit import inline_kernel, inner_kernel, vector_kernel
 from fastgms.runtime.simd import LANES
 
@@ -100,9 +100,21 @@ def _reflect(work: Floats, j: int, start: int, end: int, norm: float) -> None:
 
 
 @vector_kernel
-def _triangulate(work: Floats2D, square: Floats2D) -> None:
-    """Householder QR of the vectors ``work``, which it overwrites, into the zeros of ``square``."""
+def triangulate(work: Floats2D, square: Floats2D, order: Ints) -> None:
+    """Householder QR of the vectors ``work``, which it overwrites, into the zeros of ``square``.
+
+    Unless ``order`` is empty, the vectors are first swapped as it is: each next one is that which
+    explains the most of the last.
+    """
     for j in range(len(work)):
+        best, most = j, 0.0
+        for i in range(j, order.size):
+            gain = dot(work[i, j:], work[-1, j:]) ** 2 / (dot(work[i, j:], work[i, j:]) + EPS)
+            best, most = (i, gain) if gain > most else (best, most)
+        if best != j:
+            order[j], order[best] = order[best], order[j]
+            for i in range(work.shape[1]):
+                work[j, i], work[best, i] = work[best, i], work[j, i]
         norm = np.sqrt(dot(work[j, j:], work[j, j:]))
         if norm > LEAST_NORM:
             _reflect(work, j, j, work.shape[1], norm)
@@ -114,7 +126,7 @@ def square_factor(vectors: Floats) -> Floats:
     """The square triangle of a QR factorisation of the vectors, which are overwritten."""
     square = np.zeros((len(vectors), len(vectors)))
     if len(vectors) <= _UNBLOCKED:
-        _triangulate(vectors, square)
+        triangulate(vectors, square, np.empty(0, np.int64))
     else:
         square[: min(vectors.shape)] = qr_factor(vectors.T)
     return square

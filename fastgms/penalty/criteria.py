@@ -8,6 +8,7 @@ import numbers
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -23,6 +24,7 @@ from fastgms.storage.state import Stored, public
 
 PenaltyFunction: TypeAlias = Callable[[int, Any, Any], ArrayLike]
 Penalty: TypeAlias = str | PenaltyFunction
+_REMEMBERED_ROWS = 100
 
 
 def check_constant(name: str, value: Any, least: float, strict: bool) -> None:
@@ -325,6 +327,12 @@ class PenaltyTable(NamedTuple):
     factor: Floats
 
 
+@lru_cache(1024)
+def _remembered(function: BGH, n: int, D: tuple[int, ...], L: tuple[float, ...]) -> Floats:
+    """A loop over small problems asks for the same few tables again and again."""
+    return function(n, D, L)
+
+
 class Criterion:
     """A checked ``penalty=`` argument."""
 
@@ -374,6 +382,10 @@ class Criterion:
 
     def table(self, n_samples: int, dimension: Ints, weight: Floats) -> PenaltyTable:
         """The penalty and factor of models with these dimensions and weights, checked."""
+        if self.increasing and dimension.size <= _REMEMBERED_ROWS:
+            listed = tuple(dimension.tolist()), tuple(weight.tolist())
+            penalty = _remembered(self.function, n_samples, *listed).copy()
+            return PenaltyTable(dimension, weight, penalty, 1 + penalty / (n_samples - dimension))
         values = self.function(n_samples, dimension.copy(), weight.copy())
         penalty = real_numbers(values, "the penalty function's value").astype(np.float64)
         if penalty.shape not in ((), dimension.shape):

@@ -9,9 +9,10 @@ import math
 import numpy as np
 
 from fastgms.notices import Notice, notice
-from fastgms.numerics.arrays import Floats, Ints
+from fastgms.numerics.arrays import Floats, Floats2D, Ints
 from fastgms.regression.data import Regression
 from fastgms.regression.results.linear import LinearFit
+from fastgms.runtime.jit import vector_kernel
 
 _FEWEST_ROWS = 25
 _RUNS, _RUN_ROWS = 16, 256
@@ -26,14 +27,18 @@ _REPEATED = 0.1  # of the rows
 def _sample(values: Floats) -> Floats:
     """All the rows, or evenly spread runs of them, as an array with a run in each row."""
     if len(values) <= _RUNS * _RUN_ROWS:
-        return values[None]
-    return values[: len(values) // _RUNS * _RUNS].reshape(_RUNS, -1)[:, :_RUN_ROWS]
+        return np.array(values[None], float)
+    return values[: len(values) // _RUNS * _RUNS].reshape(_RUNS, -1)[:, :_RUN_ROWS].astype(float)
 
 
-def _lag_one(runs: Floats) -> float:
-    centred = runs - runs.mean()
-    total = np.vdot(centred, centred)
-    return float(np.vecdot(centred[:, 1:], centred[:, :-1]).sum() / total) if total else 0.0
+@vector_kernel
+def _lag_one(runs: Floats2D) -> float:
+    mean, products, total = runs.mean(), 0.0, 0.0
+    for run in runs:
+        for i in range(run.size):
+            products += (run[i] - mean) * (run[i - 1] - mean) * (i > 0)
+            total += (run[i] - mean) ** 2
+    return products / total if total else 0.0
 
 
 def _dependence(fitted: Floats, residuals: Floats) -> list[Notice]:
@@ -49,16 +54,16 @@ def _dependence(fitted: Floats, residuals: Floats) -> list[Notice]:
 
 def _spread(fitted: Floats, residuals: Floats) -> list[Notice]:
     third = len(fitted) // 3
-    order = np.argpartition(fitted, [third, -third])
-    low, high = (np.abs(residuals[part]).mean() for part in (order[:third], order[-third:]))
-    if not low or not high or not np.ptp(fitted):
+    sizes = np.abs(residuals)[fitted.argsort()]
+    low, high = sizes[:third].sum(), sizes[-third:].sum()
+    if not low or not high or (fitted == fitted[0]).all():
         return []
     # The log of a Gaussian's mean absolute value has the variance (pi / 2 - 1) / rows.
     least = max(math.log(_SPREAD_RATIO), _BEYOND_CHANCE * math.sqrt((math.pi - 2) / third))
     ratio = max(high / low, low / high)
-    return [notice("model.uneven_spread", ratio=ratio, grows=high > low)] * (
-        math.log(ratio) > least
-    )
+    if not math.log(ratio) > least:
+        return []
+    return [notice("model.uneven_spread", ratio=ratio, grows=high > low)]
 
 
 def _few_rows(values: Floats, centre: float, places: Ints | None, in_fit: bool) -> list[Notice]:
@@ -135,7 +140,8 @@ def assumption_doubts(data: Regression, result: LinearFit, dimension: float) -> 
     if ((some == low) | (some == high)).all() and ((y == low) | (y == high)).all():
         return [notice("model.binary_response", low=float(low), high=float(high))]
     doubts = _repeats(data)
+    fits = _sample(fitted)
     if not doubts and data.dependence is None:
-        doubts = _dependence(_sample(fitted), errors)
+        doubts = _dependence(fits, errors)
     carried = _few_rows(noise, 0.0, places, False) or _few_rows(explained, centre, places, True)
-    return doubts + (carried or _spread(_sample(fitted).ravel(), errors.ravel()))
+    return doubts + (carried or _spread(fits.ravel(), errors.ravel()))

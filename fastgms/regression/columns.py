@@ -1,6 +1,5 @@
 """The options that name columns, put in terms of a reduction: forced ones, groups, constraints."""
 
-import numbers
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
@@ -10,36 +9,13 @@ import numpy as np
 from fastgms.errors import refusal
 from fastgms.notices import notice
 from fastgms.numerics.arrays import Flags, Ints
-from fastgms.options import nearest
+from fastgms.options import column_indices
 from fastgms.regression.spec import Spec
 from fastgms.subsets.design import Design
 from fastgms.subsets.kernels.links import NEEDS, as_links, spread
 from fastgms.subsets.rules import ColumnRules, term_rules
 from fastgms.tables.reduction import Reduced
 from fastgms.tables.terms.hierarchy import monomial_named, parents
-
-
-def _indices(argument: str, columns: Any, position: Mapping[str, int], n_columns: int) -> list[int]:
-    """The positions of the columns that an argument gives by position or by name."""
-    if isinstance(columns, str) or not isinstance(columns, Iterable):
-        columns = [columns]
-    indices: dict[int, None] = {}
-    for column in columns:
-        if isinstance(column, str):
-            if column not in position:
-                hint = nearest(column, list(position)) if position else None
-                raise refusal("option.unknown_column", argument=argument, column=column, hint=hint)
-            index = position[column]
-        elif isinstance(column, numbers.Integral) and not isinstance(column, bool):
-            if not 0 <= (index := int(column)) < n_columns:
-                last = n_columns - 1
-                raise refusal("option.column_position", argument=argument, column=index, last=last)
-        else:
-            raise refusal("option.column_type", argument=argument, got=repr(column))
-        if index in indices:
-            raise refusal("option.column_twice", argument=argument, column=column)
-        indices[index] = None
-    return list(indices)
 
 
 def _group_labels(groups: Any, position: Mapping[str, int], n_columns: int) -> Ints:
@@ -56,10 +32,10 @@ def _group_labels(groups: Any, position: Mapping[str, int], n_columns: int) -> I
     if isinstance(groups, Mapping) or all(
         isinstance(item, Iterable) and not isinstance(item, str) for item in items
     ):
-        members = [_indices("groups", item, position, n_columns) for item in items]
+        members = [column_indices("groups", item, position, n_columns) for item in items]
         names = [*position] or range(n_columns)
         together = [names[j] for group in members for j in group]
-        _indices("groups", together, position, n_columns)  # which refuses an overlap
+        column_indices("groups", together, position, n_columns)  # which refuses an overlap
         for group in filter(None, members):
             labels[group] = min(group)
         return labels
@@ -114,7 +90,7 @@ class Columns:
 
     def find(self, argument: str, columns: Any) -> list[int]:
         """The positions of those that an argument names."""
-        return _indices(argument, self._respelled(columns), self.positions, self.count)
+        return column_indices(argument, self._respelled(columns), self.positions, self.count)
 
     def firsts(self, own: Any) -> Ints:
         """The first column of the reduction for each of these: for text, its first dummy."""

@@ -1,5 +1,6 @@
 """The caller's data, in whatever form, reduced and made a design."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -19,7 +20,7 @@ from fastgms.tables.intake import absorbed_columns, checked_rows
 from fastgms.tables.missing import costly_columns, loss_of_rows
 from fastgms.tables.partitioned import is_partitioned, reduce_partitions
 from fastgms.tables.reduction import Reduced, reduce, without_unused_levels
-from fastgms.tables.rows import Rows
+from fastgms.tables.rows import Rows, check_shape
 
 
 class HeldRows(NamedTuple):
@@ -44,6 +45,8 @@ def _check_reduced(X: Reduced, y: Any, spec: Spec) -> None:
 
 class Regression:
     """A reduction, with its rows if they are at hand, under a specification."""
+
+    ridge = 0.0
 
     def __init__(
         self,
@@ -110,9 +113,17 @@ class Regression:
 
     def design(self) -> Design:
         """The candidate terms, which must not hold the response."""
-        design = self.columns.design(self.intercept, *self.columns.posed(self.spec))
+        design = self.columns.design(self.intercept, *(posed := self.columns.posed(self.spec)))
         doubts.refuse_response_in_table(design, self.reduced, self.logged)
-        return design
+        if not self.ridge:
+            return design
+        # A ridge is one more row for each column.
+        roots = np.sqrt(self.ridge) * design.norms[:-1] * design.vectors[:-1].any(axis=1)
+        check_shape(len(roots), len(roots))
+        factor = np.vstack(
+            [self.reduced.factor, roots[:, None] * np.eye(len(roots), len(roots) + 1)]
+        )
+        return Columns(replace(self.reduced, factor=factor)).design(self.intercept, *posed)
 
     def notes(self) -> tuple[Notice, ...]:
         """What was done to the data."""
@@ -122,10 +133,11 @@ class Regression:
             *([notice("data.dropped_for_columns", columns=columns)] if columns else ()),
             *reduced._notes(),
             *self._absorbed,
+            *([notice("model.ridge", ridge=self.ridge)] if self.ridge else ()),
             *([self.dependence] if self.dependence else ()),
         )
 
     def doubts(self, design: Design, support: Ints) -> list[Notice]:
         """The doubts about the data, once the columns ``support`` are selected."""
         found = doubts.row_doubts(self.reduced) + (design.rules.given.notes if design.rules else [])
-        return found + doubts.counter_doubts(self.reduced, np.setdiff1d(support, design.forced))
+        return found + doubts.counter_doubts(self.reduced, support, design.forced)

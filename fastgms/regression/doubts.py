@@ -68,12 +68,12 @@ def logged_column(rows: Rows) -> str | None:
     return name if is_log else None
 
 
-def counter_doubts(reduced: Reduced, chosen: Ints) -> list[Notice]:
+def counter_doubts(reduced: Reduced, support: Ints, forced: Ints) -> list[Notice]:
     """Whether a selected column only counts the rows, from 0 or 1. Years are meant as a trend."""
     census, names = reduced._census, reduced.names
     if census.n_rows < _LEAST_COUNTED_ROWS or not census.counters:
         return []
-    selected = (column_key(j, names) for j in chosen.tolist())
+    selected = (column_key(j, names) for j in np.setdiff1d(support, forced).tolist())
     return [
         notice("data.row_counter_selected", column=key)
         for key in selected

@@ -5,7 +5,7 @@ one pass over them wherever they use the same rows.
 """
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -15,6 +15,8 @@ from fastgms.errors import InputError, problem_of, refusal, renumbered
 from fastgms.notices import Notice
 from fastgms.numerics.arrays import Array, Ints
 from fastgms.numerics.tolerances import LARGEST_MAGNITUDE
+from fastgms.options import column_indices
+from fastgms.regression.columns import Columns
 from fastgms.regression.data import Regression
 from fastgms.regression.spec import SelectSpec
 from fastgms.runtime.control import Control
@@ -192,3 +194,18 @@ class Family:
         rows = self._checked(members, last)
         n_threads = self.n_threads if members is None else 1
         return rows, shared, reduce_each(rows, more, n_threads)
+
+
+class ReducedFamily(Family):
+    """The regressions of some columns of a reduction, each on the columns that are no response."""
+
+    def __init__(self, X: Reduced, Y: Any, spec: SelectSpec) -> None:
+        self.reduced, self.spec, own = X, replace(spec, executor=None), Columns(X)
+        self.names = list(Y) if isinstance(Y, Iterable) and not isinstance(Y, str) else [Y]
+        taken = column_indices("Y", self.names, own.positions, own.count + 1)
+        self.candidates = [j for j in range(own.count) if j not in taken]
+        self.members, self.groups, self.n_rows, self.n_unlabelled = [None], [], 0, 0
+
+    def load(self, index: int) -> Regression | InputError:
+        taken = self.reduced.take(self.candidates, self.names[index])
+        return Regression.of(taken, None, self.spec, Control(None, 1, False))

@@ -8,7 +8,7 @@ from fastgms.errors import InputError, problem_of, warn
 from fastgms.notices import Notice, notice
 from fastgms.regression import refit
 from fastgms.regression.data import HeldRows, Regression
-from fastgms.regression.family import Family
+from fastgms.regression.family import Family, ReducedFamily
 from fastgms.regression.results.variables import VariablesResult
 from fastgms.regression.select import select_one
 from fastgms.regression.spec import SelectOptions, SelectSpec, takes
@@ -16,6 +16,7 @@ from fastgms.report.doubts import summarise_outcomes
 from fastgms.runtime.control import Control
 from fastgms.runtime.shares import share_time
 from fastgms.runtime.threads import thread_map
+from fastgms.tables.reduction import Reduced
 
 Outcome = tuple[VariablesResult | InputError, list[Notice]]  # with its doubts
 Labels = Iterable[Any]
@@ -44,8 +45,9 @@ def select_variables_many(
 
     Parameters
     ----------
-    X : array, sparse matrix or data frame of shape (n, N)
-        The candidate columns, in memory or in a memory map.
+    X : array, sparse matrix or data frame of shape (n, N), or Reduced
+        The candidate columns, in memory or in a memory map. Of a `Reduced`, ``Y`` lists columns as
+        `Reduced.take` does, and there is no ``by``.
     Y : array-like or data frame of shape (n, m) or (n,), str, or list of str
         A response in each column, or the names of columns to take out of ``X`` for them. Leave it
         out if a formula has the response.
@@ -98,7 +100,8 @@ def select_variables_many(
     {'north': ('x4',), 'south': ('x1',)}
     """
     control = (spec := SelectSpec(**options)).control()
-    family = Family(X, Y, by, spec, control)
+    is_reduced = isinstance(X, Reduced) and by is None
+    family = ReducedFamily(X, Y, spec) if is_reduced else Family(X, Y, by, spec, control)
     outcomes, doubts = _select_all(family, control, spec.executor)
     results = [result for result, _ in outcomes]
     warn(doubts + _reports(family, outcomes))
@@ -140,9 +143,10 @@ def _select_all(
 
     def load(index: int) -> Regression | InputError:
         data = family.load(index)
-        if family.absorbed:  # whose effects are fitted to the rows
+        # Absorbed effects are fitted to the rows.
+        if isinstance(data, InputError) or data.rows is None or data.rows.absorbed:
             return data
-        if isinstance(data, Regression) and (index in family.shared or not fit_at_once):
+        if index in family.shared or not fit_at_once:
             held = data.take_rows()
             if keep_rows:
                 later[index] = held if index in family.shared else None

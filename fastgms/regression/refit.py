@@ -24,9 +24,8 @@ def refit(data: Regression, collection: SubsetCollection, found: Found) -> list[
     """A result for each model that a search found, with its doubts about the search."""
     (support, coef, rank, rss), table, proofs = found[:3]
     is_known = all(proof.exact for proof in proofs) and collection.per_size
-    listed = found.by_dimension or ByDimension.of_models(
-        rank, criteria(rss, table.factor), is_known
-    )
+    scores = criteria(rss, table.factor)
+    listed = found.by_dimension or ByDimension.of_models(rank, scores, is_known)
     return [
         VariablesResult(
             **scored(collection.n, float(rss[i]), table, i),

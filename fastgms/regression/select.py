@@ -1,5 +1,6 @@
 """The public functions of variable selection."""
 
+from collections import defaultdict
 from dataclasses import replace
 from typing import Any, Unpack
 
@@ -17,7 +18,8 @@ from fastgms.regression.spec import (
     PenalisedSpec,
     SelectOptions,
     SelectSpec,
-    SubsetOptions,
+    SizesOptions,
+    SizesSpec,
     SubsetSpec,
     takes,
 )
@@ -249,8 +251,8 @@ def select_ordered(X: Any, y: Any = None, **options: Unpack[PenalisedOptions]) -
     return result
 
 
-@takes(SubsetSpec)
-def best_subsets(X: Any, y: Any = None, **options: Unpack[SubsetOptions]) -> BestSubsets:
+@takes(SizesSpec)
+def best_subsets(X: Any, y: Any = None, **options: Unpack[SizesOptions]) -> BestSubsets:
     """Find the least-RSS model of each size.
 
     Past the rank of ``X`` a model is filled up with dependent columns, which are ``aliased``.
@@ -269,6 +271,12 @@ def best_subsets(X: Any, y: Any = None, **options: Unpack[SubsetOptions]) -> Bes
     time_limit, n_jobs, progress, executor, patience, gap_tolerance
         As in `select_variables`. The time limit is for all sizes together, and the smallest are
         proved first. The tolerance is for the RSS of each size.
+    n_best : int, default=1
+        How many models of each size to rank. The runners-up go to each item's ``alternatives``.
+    ridge : float, default=0.0
+        Minimise ``RSS + ridge * |b|^2``, where ``b`` is for columns of norm 1, centred if there is
+        an intercept. ``rss`` then includes that term. A small one, such as 0.001, makes nearly
+        dependent columns provable.
 
     Returns
     -------
@@ -300,10 +308,14 @@ def best_subsets(X: Any, y: Any = None, **options: Unpack[SubsetOptions]) -> Bes
     ['bmi', 'ltg'] 1416694
     ['bmi', 'bp', 'ltg'] 1362709
     """
-    control = (spec := SubsetSpec(**options)).control()
-    job = _job(data := Regression.of(X, y, spec, control), spec, control)
-    found, design = job.by_size(spec.max_size), job.collection.design
-    results, in_data = _with_data_doubts(refit(data, job.collection, found), data, job.collection)
+    control = (spec := SizesSpec(**options)).control()
+    (data := Regression.of(X, y, spec, control)).ridge = spec.ridge
+    job = _job(data, spec, control)
+    found, design = job.by_size(spec.max_size, spec.n_best), job.collection.design
+    ranked = defaultdict(list)
+    for size, result in zip(found.sizes, refit(data, job.collection, found), strict=True):
+        ranked[size].append(result)
+    firsts = [replace(first, alternatives=tuple(rest)) for first, *rest in ranked.values()]
+    results, in_data = _with_data_doubts(firsts, data, job.collection)
     warn(in_data + found.doubts)
-    sizes = found.sizes if design.rules else []
-    return BestSubsets(results, design.full_variance(), sizes)
+    return BestSubsets(results, design.full_variance(), ranked if design.rules else [])

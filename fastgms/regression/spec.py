@@ -170,16 +170,18 @@ class SubsetOptions(PenalisedOptions, total=False):
     method: SearchMethod
     patience: int | Literal["auto"] | None
     gap_tolerance: float
+    n_best: int
 
 
 @dataclass(kw_only=True)
 class SubsetSpec(PenalisedSpec):
-    """That of a search over subsets, such as `best_subsets`."""
+    """That of a search over subsets."""
 
     weights: Any = "default"
     method: SearchMethod = "auto"
     patience: int | str | None = "auto"
     gap_tolerance: float = 0.0
+    n_best: int = 1
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -191,11 +193,11 @@ class SubsetSpec(PenalisedSpec):
         if not _is_real(self.gap_tolerance) or not 0 <= float(self.gap_tolerance) < 1:
             raise refusal("option.gap_tolerance", got=repr(self.gap_tolerance))
         self.gap_tolerance = float(self.gap_tolerance)
+        self.n_best = check_count("n_best", self.n_best, 1, MAX_BEST)
 
 
 class SelectOptions(SubsetOptions, total=False):
     order: Any
-    n_best: int
 
 
 @dataclass(kw_only=True)
@@ -203,11 +205,22 @@ class SelectSpec(SubsetSpec):
     """That of `select_variables`."""
 
     order: Any = None
-    n_best: int = 1
+
+
+class SizesOptions(SubsetOptions, total=False):
+    ridge: float
+
+
+@dataclass(kw_only=True)
+class SizesSpec(SubsetSpec):
+    """That of `best_subsets`."""
+
+    ridge: float = 0.0
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self.n_best = check_count("n_best", self.n_best, 1, MAX_BEST)
+        if not (_is_real(self.ridge) and 0 <= self.ridge <= _L2_RANGE[1]):
+            raise refusal("option.ridge", high=_L2_RANGE[1], got=repr(self.ridge))
 
 
 class AverageOptions(Options, total=False):

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
-from fastgms.errors import InputError, problem_of, refusal
+from fastgms.errors import InputError, kind_of, problem_of, refusal
 from fastgms.notices import Notice, notice
 
 
@@ -41,19 +41,8 @@ def summarise_outcomes(
         if isinstance(outcome, InputError):
             outcome = not_fitted(problem_of(outcome))
         for doubt in _warnings(outcome):
-            kinds.setdefault(_kind(doubt), (doubt, []))[1].append(subject)
+            kinds.setdefault(kind_of(doubt), (doubt, []))[1].append(subject)
     return [
         notice("data.doubt_of_many", doubt=doubt, subject=first, others=rest, n_others=len(rest))
         for doubt, (first, *rest) in kinds.values()
     ]
-
-
-def _kind(doubt: Notice) -> tuple[Any, ...]:
-    """What makes two doubts alike: the code, the columns that it is about, and any error inside."""
-    error = doubt.fields.get("error")
-    return (
-        doubt.code,
-        doubt.fields.get("column"),
-        doubt.fields.get("columns"),
-        error and _kind(error),
-    )

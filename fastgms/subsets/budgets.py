@@ -11,6 +11,7 @@ class Budgets:
     """The amounts of work and memory that a search allows itself. Tests pass in tiny ones."""
 
     slice: int = 60_000_000  # the most that one kernel call gets
+    quick: int = 1_000_000  # for settling a small problem in one call, before any other method
     step_share: float = 1.0  # scales what is tried at a node before it is bounded or split
     polish: bool = True  # whether the local search looks for incumbents
     run_moves: int = 3000  # of one run of the local search

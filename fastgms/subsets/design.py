@@ -69,10 +69,12 @@ class Design:
         labels: Ints,
         absorbed: int = 0,
         before: Floats | None = None,
+        precision: float = ARITHMETIC_ROUNDING,
     ) -> None:
         """If more than the mean was taken out of the columns, ``absorbed`` is the further rank.
 
-        ``before`` then has the norms that they had, on the reduction's scale.
+        ``before`` then has the norms that they had, on the reduction's scale. A column of norm
+        1 is known to the ``precision``.
         """
         self.absorbed = absorbed
         self.reduced, self.intercept, self.labels = reduced, intercept, labels
@@ -83,7 +85,7 @@ class Design:
         norms = row_norms(vectors)
         # Stored values are rounded relative to their level, which centring does not take away.
         size = norms if before is None else before
-        rounding = VALUE_ROUNDING * np.hypot(size, level * intercept) + ARITHMETIC_ROUNDING * size
+        rounding = VALUE_ROUNDING * np.hypot(size, level * intercept) + precision * size
         flat, is_constant = norms <= rounding, size <= rounding
         vectors[flat], norms[flat], rounding[flat] = 0.0, 1.0, 0.0
         vectors /= norms[:, None]

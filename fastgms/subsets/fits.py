@@ -30,10 +30,11 @@ def fit_models(design: Design, members: Flags, board: Board | None) -> Fits:
     fits = Fits(chosen, np.zeros(chosen.shape), np.zeros(count, np.int64), np.full(count, np.nan))
     if board is not None:
         _read(board, members, fits)
-    breaks = np.flatnonzero((chosen[:-1] & ~chosen[1:]).any(axis=1)) + 1
-    for rows in np.split(np.arange(count), breaks):
-        if (lacking := rows[np.isnan(fits.rss[rows])]).size:
-            _fit_nested(design, used, rows[rows <= lacking[-1]], fits)
+    if np.isnan(fits.rss).any():
+        breaks = np.flatnonzero((chosen[:-1] & ~chosen[1:]).any(axis=1)) + 1
+        for rows in np.split(np.arange(count), breaks):
+            if (lacking := rows[np.isnan(fits.rss[rows])]).size:
+                _fit_nested(design, used, rows[rows <= lacking[-1]], fits)
     return _in_units(design, design.members[used], fits)
 
 

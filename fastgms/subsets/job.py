@@ -18,6 +18,7 @@ from fastgms.subsets.collection import SubsetCollection
 from fastgms.subsets.fits import Fits, fit_models
 from fastgms.subsets.kernels.board import Board, SubsetProblem, empty_board, is_constrained
 from fastgms.subsets.kernels.enumeration import count_subsets
+from fastgms.subsets.kernels.small import MOST_COLUMNS, settle
 from fastgms.subsets.search.node import least_score
 from fastgms.subsets.search.search import SubsetSearch
 from fastgms.subsets.search.sketch import Sketch
@@ -131,8 +132,9 @@ class Job:
         return Found(fits, table, proofs, doubts, sizes)
 
     def _size_doubts(self, size: int) -> list[Notice]:
-        is_on_bound = self.collection.capped_by_default and 0 < size >= self.collection.largest
-        return [notice("model.size_on_bound", size=size, n_samples=self.collection.n)] * is_on_bound
+        if self.collection.capped_by_default and 0 < size >= self.collection.largest:
+            return [notice("model.size_on_bound", size=size, n_samples=self.collection.n)]
+        return []
 
     def nested(self) -> Found:
         """The best leading part of the collection's order. It takes no search."""
@@ -152,8 +154,7 @@ class Job:
         board = empty_board(problem, n_best)
         if len(collection.order):
             collection.score_nested(problem, board)
-        search, ending = self._search(problem, board)
-        lower = search.lower()
+        lower, ending = self._search(problem, board)
         exact, least = bool(np.isinf(lower).all()), least_score(lower, problem.factor)
         scores = board.score[0][board.score[0] < np.inf]
         if not len(scores) and is_constrained(problem):
@@ -174,13 +175,12 @@ class Job:
         proofs[0] = proofs[0]._replace(doubts=tuple(doubts))
         return self._found(members, proofs, doubts, board)._replace(sketch=sketch)
 
-    def by_size(self, max_size: int | None = None) -> Found:
-        """The least-RSS model of each size that has one."""
+    def by_size(self, max_size: int | None = None, n_best: int = 1) -> Found:
+        """The least-RSS model of each size that has one, and after them all their runners-up."""
         collection, design = self.collection, self.collection.design
         problem = collection.problem()
-        board = empty_board(problem, 1)
-        search, ending = self._search(problem, board)
-        lower = search.lower()
+        board = empty_board(problem, n_best)
+        lower, ending = self._search(problem, board)
 
         members: list[Flags] = []
         absent: list[int] = []  # the sizes at which no admissible model was found
@@ -228,12 +228,21 @@ class Job:
             Proof(sure, gap, int(max(0, min(size, reach))), shared if sure else tuple(doubts))
             for sure, gap, size in zip(exact, gaps, sizes, strict=True)
         ]
+        for size, place in np.argwhere(board.score[: sizes[-1] + 1, 1:] < np.inf).tolist():
+            members.append(board.member[size, place + 1])
+            gap = relative_gap(lower[size].min(), board.score[size, place + 1])
+            proofs.append(proofs[sizes.index(size)]._replace(gap=gap))
         return self._found(members, proofs, doubts, board, paddings)
 
-    def _search(self, problem: SubsetProblem, board: Board) -> tuple[SubsetSearch, Ending]:
-        """The finished search, and why it stopped if it left a gap."""
+    def _search(self, problem: SubsetProblem, board: Board) -> tuple[Floats, Ending]:
+        """Search. Returns `SubsetSearch.lower`, and why the search stopped if it left a gap."""
         collection, method = self.collection, self.method
         control, executor = self.control, self.executor
+        count = len(problem.place)
+        if method == "auto" and len(problem.columns) - 1 == count <= MOST_COLUMNS:
+            is_settled = settle(problem, board, np.arange(count), 0, self.budgets.quick)
+            if is_settled:
+                return np.full(problem.factor.shape, np.inf), Ending("search.unproved", {})
         hopeless = GRAY_REFUSES_ABOVE * (1 if executor is None else _CLUSTER_REACH)
         n_subsets = count_subsets(collection.design.n_terms, collection.largest, hopeless)
         if method == "gray" and n_subsets > hopeless:
@@ -263,14 +272,14 @@ class Job:
                 else:
                     failure = run_spread(search, executor)
         if stalled:
-            return search, Ending("search.stalled", {"moves": stalled})
+            return search.lower(), Ending("search.stalled", {"moves": stalled})
         if failure is not None:
             reason = notice("part.tasks_failed", failure=repr(failure)[:200])
         elif search.finished:
-            return search, Ending("search.tolerance_met", {"tolerance": self.gap_tolerance})
+            return search.lower(), Ending("search.tolerance_met", {"tolerance": self.gap_tolerance})
         else:
             reason = control.cause()
-        return search, Ending("search.unproved", {"reason": reason})
+        return search.lower(), Ending("search.unproved", {"reason": reason})
 
 
 def _proved_size(lower: Floats) -> int:

@@ -141,7 +141,10 @@ class Encoding:
 
     def used_by(self, support: Ints) -> "Encoding":
         """The encoding of only those sources that these encoded columns come from."""
-        kept = tuple(self.sources[j] for j in np.unique(self.owner[support]))
+        return self.only(tuple(self.sources[j] for j in np.unique(self.owner[support])))
+
+    def only(self, kept: tuple[str, ...]) -> "Encoding":
+        """The encoding of these sources."""
         formula = self.formula and self.formula.only(kept)
         levels = {
             f: self.levels[f] for f in (formula.used if formula else kept) if f in self.levels

@@ -8,7 +8,7 @@ Two factors merge by being stacked, with one more row for the distance between t
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from fastgms.notices import Notice
 from fastgms.numerics.arrays import Array, Floats
 from fastgms.numerics.dense import qr_factor
 from fastgms.numerics.tolerances import ARITHMETIC_ROUNDING
+from fastgms.options import column_indices
 from fastgms.storage.state import Stored, public
 from fastgms.tables.census import Census
 from fastgms.tables.encoding import Encoding, Levels
@@ -151,6 +152,65 @@ class Reduced(Stored):
         return other._after_merge(self, self._after_merge(other, self._joined(other)))
 
     __add__ = merge
+
+    def take(self, columns: Any, target: Any = None) -> "Reduced":
+        """Keep some columns, or make another the response, without reading a row again.
+
+        Parameters
+        ----------
+        columns : sequence of int or str
+            The new candidates, by position or name. A text column counts once. The response has the
+            position after the last, and as a candidate among named ones it is called ``y``.
+        target : int or str, optional
+            The new response. By default it stays.
+
+        Returns
+        -------
+        Reduced
+            The reduction of the same rows. Those that were dropped stay so.
+
+        Raises
+        ------
+        InputError
+            If a column is unknown or comes twice, or the target is not one column of numbers. Under
+            a formula, the response cannot change.
+
+        Examples
+        --------
+        >>> import fastgms as gms
+        >>> from fastgms.data import load_diabetes
+        >>> X, y, names = load_diabetes()
+        >>> gms.reduce_rows([(X, y)]).take([0, 3, 10], target=2)
+        <Reduced: 442 rows, 3 columns>
+        """
+        old = self.encoding
+        position, count = (old.positions, len(old.sources)) if old else ({}, self.n_columns)
+        own = column_indices("columns", columns, position, count + 1)
+        last = (
+            [count] if target is None else column_indices("target", [target], position, count + 1)
+        )
+        owner = np.append(old.owner if old else np.arange(count), count)
+        starts, new = owner.searchsorted(np.arange(count + 2)).tolist(), None
+        if old:
+            names = [
+                *old.sources,
+                next(y for k in range(count + 1) if (y := "y" + "_" * k) not in position),
+            ]
+            new = old.only(tuple(names[j] for j in own))
+        is_other = (
+            old and last != [count] and (old.formula or names[last[0]] in {*old.levels, *old.fills})
+        )
+        if last[0] in own or is_other:
+            raise refusal("option.take_target")
+        picked = np.array([j for u in own + last for j in range(starts[u], starts[u + 1])])
+        # The census knows unnamed columns by their old positions.
+        census = self._census if old else replace(self._census, counters={}, missing={})
+        factor = self.factor[:, picked]
+        taken: Any = {name: vars(self)[name][picked] for name in ("origin", "offset", "scale")}
+        if hasattr(self, "rounding"):
+            taken["rounding"] = self.rounding[np.ix_(picked, picked)]
+        factor = qr_factor(factor) if len(factor) > len(picked) else factor
+        return replace(self, **taken, factor=factor, encoding=new, _census=census)
 
     def _after_merge(self, other: "Reduced", merged: "Reduced") -> "Reduced":
         """``merged``, with whatever more a subclass knows of its two parts."""

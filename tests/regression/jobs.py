@@ -34,6 +34,7 @@ class Search(Job):
 def job(X, y, *, per_size=False, control=None, **options):
     """``options`` are those of `select_variables`, and the fields of `Budgets`."""
     budgets = {name: options.pop(name) for name in [*options] if not hasattr(SelectSpec, name)}
+    budgets = {"quick": 0} | budgets if budgets else {}  # so that the search itself is tested
     spec, control = SelectSpec(**options), control or Control(None, None, False)
     data = Regression.of(X, y, spec, control)
     design = data.columns.design(True, *data.columns.posed(spec))

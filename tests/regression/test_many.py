@@ -136,7 +136,7 @@ X, Y = table()
         ((X * np.nan, Y), {}, "^X has a missing value"),
         ((X, ["a"]), {}, "X has no column names"),
         ((pd.DataFrame(X), ["0", "0"]), {}, "twice"),
-        ((gms.Reduced(3, 3.0, *[np.ones(2)] * 3, np.eye(2)), Y), {}, "rows in memory"),
+        ((gms.Reduced(3, 3.0, *[np.ones(2)] * 3, np.eye(2)), Y), {}, "positions or names"),
     ],
 )
 def test_bad_input(arguments, options, message):

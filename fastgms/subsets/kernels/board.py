@@ -71,7 +71,7 @@ class Scope(NamedTuple):
 
 
 @kernel
-def _blank(rankings: int, n_best: int, n_terms: int, n_columns: int) -> Board:
+def blank_board(rankings: int, n_best: int, n_terms: int, n_columns: int) -> Board:
     """A board with no model on it."""
     shape = (rankings, n_best)
     score, rank, key = np.zeros(shape), np.zeros(shape, np.int64), np.zeros(shape, np.int64)
@@ -87,7 +87,7 @@ def empty_board(problem: SubsetProblem, n_best: int) -> Board:
     """A board for this problem, with ``n_best`` empty places in each list."""
     sizes = len(problem.factor)
     widest = int(np.sort(np.diff(problem.starts))[::-1][: sizes - 1].sum())
-    return _blank(sizes if problem.per_size else 1, n_best, len(problem.place), widest)
+    return blank_board(sizes if problem.per_size else 1, n_best, len(problem.place), widest)
 
 
 @inner_kernel
@@ -282,7 +282,7 @@ def insert(
     rss, floor, rank = fit
     if not (_keeps_signs(problem, member, coef) and _keeps_links(problem, member, rank)):
         return
-    entry = _blank(1, 1, member.size, board.coef.shape[2])
+    entry = blank_board(1, 1, member.size, board.coef.shape[2])
     entry.score[0, 0], entry.rss[0, 0], entry.key[0, 0] = rss * factor, rss, _key_of(member)
     entry.floor[0, 0], entry.rank[0, 0] = floor, rank
     entry.width[0, 0] = tie_width(rss, floor, problem.n_samples)

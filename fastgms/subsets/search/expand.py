@@ -48,7 +48,8 @@ class Expander(Visitor):
         self.spent += self.budgets.step_cost(min(view.vectors.shape)) + view.vectors.size
         if not view.limits().size:
             return []
-        if view.perfect and self.problem.per_size and not is_constrained(self.problem):
+        is_first_enough = self.problem.per_size and self.board.score.shape[1] == 1
+        if view.perfect and is_first_enough and not is_constrained(self.problem):
             return self._complete_perfect(view)
         return self._visit_all(view) if exhaustive else self._bound(view)
 

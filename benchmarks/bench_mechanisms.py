@@ -1,7 +1,6 @@
-"""What each mechanism of the subset search gains: every search is timed again without it.
+"""asv: what each mechanism of the subset search gains, on the search that it helps most.
 
-A row names the search that the mechanism helps most. That is chosen from single runs, and then
-timed afresh with and without it in turn, so that the host's noise is not reported as a gain. A
+That search is chosen from single runs, and then timed afresh, so that noise is no gain. A
 mechanism whose ratio stays under 1.1 does not pay for its code, unless it is there for the
 answer of an unfinished search, as restarts are.
 """
@@ -9,8 +8,6 @@ answer of an unfinished search, as restarts are.
 import contextlib
 import functools
 import math
-import runpy
-import sys
 from unittest import mock
 
 import numpy as np
@@ -22,11 +19,9 @@ from fastgms.subsets.search.blockwise import BlockBound
 from fastgms.subsets.search.diagonal import DiagonalBound
 from fastgms.subsets.search.expand import Expander
 
-from ..designs import regression
-from . import real
-from .peers import row, timed
+from .compare.peers import timed
+from .designs import PROVABLE, real_design, regression
 
-REAL = f"{real.PROVABLE} crime fred_md ames_frame"
 LARGE = "kc_onehot:20 kc_quad kc_quad:9 census_wage flights_onehot:20 randhie_quad:7 cal_cubic:8"
 LARGE += " diamonds_int:4"  # name:max_size, small enough for a proof in a second or two
 SIMULATED = [(1000, 100, 0.9, 5), (1000, 100, 0.5, 50), (3000, 300, 0.7, 20)]
@@ -79,14 +74,12 @@ def switched_off(name):
         yield
 
 
-def _searches(folder):
+def _searches():
     """By name, a call that takes a time limit. Large tables are reduced once, outside it."""
-    data = {name: (real.load(folder, name), None) for name in REAL.split()}
+    data = {name: (real_design(name), None) for name in PROVABLE.split()}
     data |= {str(design): ((gms.reduce_rows([regression(*design)]),), None) for design in SIMULATED}
-    design = runpy.run_path(str(folder / "large" / "designs.py"))["design"]
-    for name in LARGE.split():
-        X, y = design(name.partition(":")[0])
-        data[name] = (gms.reduce_rows([(np.asarray(X), y)]),), int(name.partition(":")[2] or 0)
+    for name, _, size in (one.partition(":") for one in LARGE.split()):
+        data[name, size] = (gms.reduce_rows([real_design(name)]),), int(size or 0)
     return {
         name: functools.partial(gms.select_variables, *table, max_size=size or None)
         for name, (table, size) in data.items()
@@ -98,31 +91,26 @@ def _time(call, limit):
     return timing._replace(finished=timing.value.exact)
 
 
-def mechanisms(args):
-    if not args.data or not (args.data / "large").exists():
-        print("mechanisms are left out: --data names no folder with large/", file=sys.stderr)
-        return
-    real.warm_up()
-    searches = _searches(args.data)
-    usual = {
-        name: min(_time(call, 60).seconds for _ in range(2)) for name, call in searches.items()
-    }
-    for switch in args.switch or SWITCHES:
+class Mechanisms:
+    params, param_names, timeout = list(SWITCHES), ("mechanism",), 3600
 
-        def without(name, switch=switch):
+    def setup(self, switch):
+        self.searches = _searches()
+
+    def track_gain(self, switch):
+        usual = {
+            name: min(_time(call, 60).seconds for _ in range(2))
+            for name, call in self.searches.items()
+        }
+
+        def without(name):
             with switched_off(switch):
-                return _time(searches[name], PATIENCE * usual[name] + 0.1)
+                return _time(self.searches[name], PATIENCE * usual[name] + 0.1).seconds
 
-        ranked = sorted(searches, key=lambda name: usual[name] / without(name).seconds)
-        pairs = []
-        quick = [name for name in ranked if usual[name] < QUICK_SECONDS]
+        ranked = sorted(usual, key=lambda name: usual[name] / without(name))
+        quick, gains = [name for name in ranked if usual[name] < QUICK_SECONDS], []
         for name in quick[:1] + [name for name in ranked if name not in quick][:2]:
-            on, off = zip(
-                *[(_time(searches[name], 60), without(name)) for _ in range(TURNS)], strict=True
-            )
-            pairs.append((name, *(min(runs, key=lambda run: run.seconds) for runs in (on, off))))
-        name, on, off = max(pairs, key=lambda pair: pair[2].seconds / pair[1].seconds)
-        yield row(name, [on], f"without {switch}", [off])
-
-
-SECTIONS = {"mechanisms": mechanisms}
+            turns = [(_time(self.searches[name], 60).seconds, without(name)) for _ in range(TURNS)]
+            on, off = np.min(turns, axis=0)
+            gains.append(off / on)
+        return max(gains)

@@ -1,10 +1,6 @@
-"""How long after a time limit of 1 s some awkward calls end, with an answer or a refusal.
+"""asv: how long some awkward calls take under a time limit of 1 s, to an answer or a refusal."""
 
-Run it with ``python -m benchmarks.overruns``. Each case runs at two sizes, after a small one.
-"""
-
-import time
-import warnings
+import contextlib
 
 import numpy as np
 import polars as pl
@@ -14,10 +10,8 @@ import fastgms as gms
 
 def cases(scale):
     """By name: the function, its data and its options."""
-    normal, (few, some, many) = (
-        np.random.default_rng(0).standard_normal,
-        (int(scale * count) for count in (100, 1000, 2000)),
-    )
+    normal = np.random.default_rng(0).standard_normal
+    (few, some, many) = (int(scale * count) for count in (100, 1000, 2000))
 
     def rows(n, columns):
         X = normal((n, columns)) + normal((n, 1))
@@ -39,20 +33,15 @@ def cases(scale):
     }
 
 
-def seconds(function, data, options):
-    """The time of a call, and how it ended."""
-    started, ending = time.perf_counter(), "an answer"
-    try:
-        function(*data, **options, time_limit=1)
-    except gms.InputError as error:
-        ending = error.code
-    return time.perf_counter() - started, ending
+class Overrun:
+    params, param_names, timeout = (list(cases(0.02)), [1, 2]), ("case", "size"), 300
 
+    def setup(self, name, scale):
+        self.case = cases(0.2)[name]
+        self.time_call(name, scale)
+        self.case = cases(scale)[name]
 
-if __name__ == "__main__":
-    warnings.simplefilter("ignore", gms.SelectionWarning)
-    for case in cases(0.2).values():
-        seconds(*case)
-    for scale in (1, 2):
-        for name, case in cases(scale).items():
-            print("{}, size {}: {:.1f} s, {}".format(name, scale, *seconds(*case)))
+    def time_call(self, name, scale):
+        function, data, options = self.case
+        with contextlib.suppress(gms.InputError):
+            function(*data, **options, time_limit=1)
