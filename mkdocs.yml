@@ -18,6 +18,8 @@ nav:
   - install.md
   - variables.md
   - formulas.md
+  - families.md
+  - importance.md
   - averaging.md
   - assumptions.md
   - estimators.md

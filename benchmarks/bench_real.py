@@ -87,6 +87,18 @@ class LargeAverage(_Long):
         return gms.average_models(*data, time_limit=max(limit, 5)).inclusion_error.max()
 
 
+class LargeImportance(_Long):
+    """Its "gap" is the largest error of a share."""
+
+    params, param_names, limit = [LARGE.split()], ("set",), 5
+
+    def setup_cache(self):
+        return self.figures()
+
+    def call(self, data, limit):
+        return gms.importance(*data, time_limit=limit)["share_error"].max()
+
+
 class OzoneAverage:
     params, param_names, timeout = ["exact", "sample"], ("method",), 900
 

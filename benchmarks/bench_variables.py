@@ -105,6 +105,24 @@ class Average:
         gms.average_models(*self.data, method="exact")
 
 
+class Explaining:
+    timeout = 300
+
+    def setup(self):
+        self.data = regression(1_000_000, 30, 0.5, 5)
+        self.time_five_folds()
+        gms.importance(self.data[0][:, :9], self.data[1])
+
+    def time_30_shares(self):
+        gms.importance(*self.data)
+
+    def time_no_folds(self):
+        gms.best_subsets(*self.data)
+
+    def time_five_folds(self):
+        gms.best_subsets(*self.data, folds=5)
+
+
 class Penalty:
     def time_edkhi_table(self):
         size = np.arange(1, 10_001)

@@ -23,6 +23,8 @@ from .regression.average import average_models
 from .regression.estimators.result import EstimatorResult
 from .regression.estimators.select import select_estimator
 from .regression.gram import GramSelection, select_gram
+from .regression.importance import importance
+from .regression.likelihood.result import LikelihoodResult
 from .regression.many import select_variables_many
 from .regression.model import LinearModel
 from .regression.model_file import load
@@ -60,6 +62,7 @@ __all__ = [
     "InputError",
     "KinksResult",
     "Kullback",
+    "LikelihoodResult",
     "LinearFit",
     "LinearModel",
     "MissingExtraError",
@@ -83,6 +86,7 @@ __all__ = [
     "edkhi",
     "efish",
     "fish",
+    "importance",
     "kullback_loss",
     "load",
     "read_table",

@@ -13,12 +13,13 @@ import numpy as np
 from fastgms.errors import refusal
 from fastgms.notices import Notice, notice
 
-Penalty = Literal["bgh", "aic", "bic", "fpe", "amdl", "kullback", "complexity"]
+Penalty = Literal["bgh", "aic", "aicc", "bic", "hqic", "fpe", "amdl", "kullback", "complexity"]
 Noise = Literal["iid", "ar1"]
 Missing = Literal["raise", "drop"]
 
 # Regression
 TableMissing = Literal["raise", "drop", "level", "indicator"]
+Family = Literal["gaussian", "binomial", "poisson"]
 SubsetWeights = Literal["default", "paper", "linear"]
 SearchMethod = Literal["auto", "gray", "bound"]
 AverageMethod = Literal["auto", "exact", "sample"]

@@ -12,8 +12,9 @@ from fastgms.notices import Notice, notice
 from fastgms.numerics.arrays import Floats
 from fastgms.penalty.scores import ByDimension
 from fastgms.report import plots
+from fastgms.report.pages import as_html
 from fastgms.report.residuals import plot_residuals
-from fastgms.report.text import plain, printable
+from fastgms.report.text import Summary, plain, printable
 from fastgms.storage.old_names import old_class
 from fastgms.storage.state import Stored, public
 
@@ -43,6 +44,9 @@ class Outcome(Stored):
     def residuals(self) -> Floats:
         return self._rows("residuals")[1]
 
+    def _repr_html_(self) -> str:
+        return as_html(self.summary().lines)  # type: ignore[attr-defined]
+
     def _rows(self, what: str) -> tuple[Floats, Floats]:
         if self._fit is None:
             raise UnavailableError(notice(self._no_rows_code, attribute=what))
@@ -68,7 +72,9 @@ def freeze(fields: dict[str, Any]) -> None:
 def report_text(lines: Iterable[str], notes: Sequence[str]) -> str:
     """A summary with its notes last, safe to print."""
     last = ["", *(f"Note: {note}." for note in notes)] if notes else []
-    return "\n".join(map(printable, [*lines, *last]))
+    summary = Summary("\n".join(map(printable, lines := [*lines, *last])))
+    summary.lines = lines
+    return summary
 
 
 @public
@@ -133,6 +139,7 @@ class Result(Outcome):
     exact: bool
     gap: float
     _by_dimension: ByDimension | None = None
+    _loss_name: ClassVar[str] = "RSS"
 
     def _headline(self) -> str:
         """What was selected, in a few words, for `summary`, the plot's title and ``repr``."""
@@ -230,12 +237,15 @@ class Result(Outcome):
         """
         return self._report(self._details())
 
+    def _scale(self) -> str:
+        return f"noise standard deviation {math.sqrt(self.sigma2):.4g}"
+
     def _report(self, details: list[str]) -> str:
+        loss = f"{self._loss_name} {self.rss:.10g}"
         lines = [
             f"Selected {self._headline()} ({self._proof()})",
-            f"Criterion {self.criterion:.10g} ({self.penalty_name}), RSS {self.rss:.10g}",
-            f"n = {self.n_samples}, dimension {self.dimension}, "
-            f"noise standard deviation {math.sqrt(self.sigma2):.4g}",
+            f"Criterion {self.criterion:.10g} ({self.penalty_name}), {loss}",
+            f"n = {self.n_samples}, dimension {self.dimension}, {self._scale()}",
         ]
         return report_text([*lines, "", *details] if details else lines, self.notes)
 

@@ -72,7 +72,7 @@ def test_command_examples(command, tmp_path, monkeypatch, capsys):
         ).save("model.json")
     assert main(shlex.split(command)) == 0
     out, err = capsys.readouterr()
-    headings = ("criterion", "averaged over", "first_after", "slope", "no change")
+    headings = ("criterion", "averaged over", "first_after", "slope", "no change", "share")
     assert any(heading in out.lower() for heading in headings) or "rows scored" in err
 
 

@@ -5,9 +5,9 @@ import warnings
 import fastgms as gms
 from fastgms.runtime.threads import available_cores
 
-from . import curves, estimators, large, real, scale, series, variables
+from . import curves, estimators, explaining, large, real, scale, series, variables
 
-MODULES = variables, real, large, estimators, series, curves, scale
+MODULES = variables, real, large, estimators, explaining, series, curves, scale
 SECTIONS = {name: section for module in MODULES for name, section in module.SECTIONS.items()}
 
 

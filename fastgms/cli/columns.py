@@ -26,21 +26,24 @@ class RegressionColumns:
         self.table, self.args = table, args
         given = [args.target] if isinstance(args.target, str) else args.target or []
         self.targets = list(dict.fromkeys(table.find_all(given, "target")))
-        self.by, self.weight, self.clusters = (
+        self.by, self.weight, self.clusters, self.offset = (
             name and table.find(name, role)
-            for role in ("by", "sample_weight", "clusters")
+            for role in ("by", "sample_weight", "clusters", "offset")
             for name in [getattr(args, role, None)]
         )
         for role, names in (("target", self.targets), ("sample_weight", [self.weight or ""])):
             check_one_role({"by": [self.by] if self.by else [], role: names})
         listed = {flag: table.find_all(getattr(args, flag), flag) for flag in _LISTS}
-        self.absorbed = listed["absorb"]
+        self.absorbed, folds = listed["absorb"], getattr(args, "folds", None) or "0"
+        self.folds = None if folds.isdecimal() else table.find(folds, "folds")
         out = {
             *self.targets,
             *self.absorbed,
             self.weight,
             self.by,
             self.clusters,
+            self.folds,
+            self.offset,
             *listed["exclude"],
         }
         if table.row_labels is not None and table.row_labels not in out and not args.columns:
@@ -76,9 +79,15 @@ class RegressionColumns:
         check_one_role({"categorical": text, "days": dates})
         timed = [n for n in self.names if n in dates or (self.formula and n in self.formula.dates)]
         kinds = dict.fromkeys(text, "text") | dict.fromkeys(timed, "axis")
-        self.kinds = dict.fromkeys(filter(None, (self.by, self.clusters, *self.absorbed)), "text")
+        self.kinds = dict.fromkeys(
+            filter(None, (self.by, self.clusters, self.folds, *self.absorbed)), "text"
+        )
         self.kinds |= {name: kinds.get(name, "either") for name in self.names}
-        self.kinds |= dict.fromkeys(filter(None, [*self.targets, self.weight]), "number")
+        self.kinds |= dict.fromkeys(
+            filter(None, [*self.targets, self.weight, self.offset]), "number"
+        )
+        if getattr(self.args, "family", None) == "binomial":
+            self.kinds |= dict.fromkeys(self.targets, "either")
         self.dates, self.origins = local_dates(self.table, timed), dict[str, float]()
         for name in self.dates.keys() & dates:
             self.dates[name], self.origins[name] = days_since_first(self.table, self.dates[name])
@@ -126,4 +135,5 @@ class RegressionColumns:
         y: Any = columns_of(frame, self.targets) if self.targets else None
         weight = frame[self.weight].to_numpy() if self.weight else None
         is_one = len(self.targets) == 1
-        return columns_of(frame, self.names), y.to_series().to_numpy() if is_one else y, weight
+        X = columns_of(frame, dict.fromkeys(filter(None, [*self.names, self.offset])))
+        return X, y.to_series().alias("") if is_one else y, weight

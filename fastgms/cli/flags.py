@@ -109,6 +109,8 @@ CANDIDATES = by_option(
 # A regression's command has each of these that its specification has, with the default from there.
 REGRESSION = by_option(
     flag("--formula", "such as 'log(y) ~ (a + b)**2 + C(zip)'", str, "TEXT"),
+    flag("--family", "binomial is for yes or no, and poisson for counts", options.Family),
+    flag("--offset", "with a family, a known part of the log odds or log mean", COLUMN),
     flag("--no-intercept", "fit without a constant", {"action": "store_false"}, dest="intercept"),
     flag("--max-size", "the most variables to select", int, "K"),
     flag("--force", "keep these in every model", COLUMNS),
@@ -116,6 +118,7 @@ REGRESSION = by_option(
     flag("--order", "columns by prior importance", COLUMNS),
     flag("--n-best", "also list the runners-up", int, "M"),
     flag("--ridge", "a price on squared standardised coefficients, such as 0.001", float),
+    flag("--folds", "hold out so many random folds, or each value of a column", str, "K|COLUMN"),
     flag("--hierarchy", "whether a:b needs a and b (default: with a formula)", EITHER),
     flag("--requires", "a column, then those that it needs; repeatable", SETS),
     flag("--at-most-one", "columns that exclude each other; repeatable", SETS),
@@ -148,7 +151,12 @@ VARIABLES = by_option(
     flag("--target", "the response; several get a model each, among the other columns", SEVERAL),
     flag("--by", "one model for each value of this column", COLUMN),
     flag("--inclusion", "add probabilities and intervals that allow for the selection", SWITCH),
+    flag("--levels", "list every level of a factor", SWITCH),
+) | by_option(flag("--report", "save a page for readers, as HTML", str, "FILE"), section="output")
+SIZES = by_option(
+    flag("--within", "show and save the smallest model this near the best", float, "SHARE")
 )
+SIZES |= SAVE | by_option(flag("--output", "the table as CSV", str, "FILE"), section="output")
 AVERAGE = by_option(
     flag("--method", "auto sums if that fits the time", options.AverageMethod, default="auto"),
     section="criterion and search",

@@ -24,6 +24,8 @@ _MOST_PANELS = 48
 def check_destinations(args: Namespace) -> None:
     """Refuse an unusable ``--output`` or ``--plot`` before a long search, not after it."""
     check_outputs(args)
+    if getattr(args, "report", None):
+        require("matplotlib", "plot")
     if getattr(args, "plot", None):
         known = require(
             "matplotlib.backend_bases", "plot"
@@ -123,4 +125,4 @@ def publish(
         more = {"intervals": result.intervals(), "inclusion": result.inclusion} if inclusion else {}
         print(json.dumps(result.to_dict() | plain(more), allow_nan=False))
     else:
-        print(result.summary(inclusion=True) if inclusion else result.summary())
+        print(result.summary(inclusion, args.levels) if "levels" in args else result.summary())

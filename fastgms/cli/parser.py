@@ -40,7 +40,6 @@ def _regression(kind: type[spec.Spec], own: dict[str, Flag]) -> dict[str, Flag]:
     return flags.CANDIDATES | own | found | shared | own
 
 
-_SIZES = flags.by_option(flags.flag("--output", "the table as CSV", str, "FILE"), section="output")
 COMMANDS = {
     "demo": Command(
         "demo", "select variables on the diabetes data", flags.DEMO | _PRINTING, "--plot demo.png"
@@ -57,8 +56,15 @@ COMMANDS = {
     "subsets": Command(
         "regression",
         "list the best variables of each size",
-        _regression(spec.SizesSpec, _SIZES),
+        _regression(spec.SizesSpec, flags.SIZES),
         "houses.csv --target price --max-size 5 --output sizes.csv --plot sizes.png",
+    ),
+    "importance": Command(
+        "regression",
+        "share out the R-squared among the variables",
+        {n: f for n, f in _regression(spec.ImportanceSpec, {}).items() if n != "plot"}
+        | {"output": flags.SIZES["output"]},
+        "houses.csv --target price --exclude id --output shares.csv",
     ),
     "average": Command(
         "regression",

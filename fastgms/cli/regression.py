@@ -2,10 +2,12 @@
 
 import dataclasses
 import itertools
+import json
+import warnings
 from argparse import Namespace
 from collections import deque
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any
 
@@ -17,23 +19,25 @@ from fastgms.cli.columns import RegressionColumns
 from fastgms.cli.groups import Fit, fit_columns_of, gathered, members_of, publish_fits
 from fastgms.cli.options import cluster, search_options, table_of
 from fastgms.cli.output import fit_columns, publish, report
+from fastgms.cli.page import shares_text, write_report
 from fastgms.errors import refusal
 from fastgms.files.ahead import ahead
 from fastgms.files.loading import columns_of, joined, load
 from fastgms.files.table import Block
+from fastgms.files.writing import write_rows
 from fastgms.notices import notice
 from fastgms.regression import spec
-from fastgms.regression.model import score
+from fastgms.regression.model import observed, score
 from fastgms.regression.results.coefficients import share
 from fastgms.report.text import shorten, text_table
 from fastgms.result import noting
 from fastgms.tables.arrays import check_finite
 from fastgms.tables.formulas import factors_of
-from fastgms.tables.streams import reduce_blocks
+from fastgms.tables.streams import Blocks
 
 # These name columns or a cluster, so they wait until the file is open.
 _LATER = "force groups order requires at_most_one signs formula sample_weight clusters executor"
-_LATER += " absorb"
+_LATER += " absorb folds offset"
 
 
 @contextmanager
@@ -45,6 +49,10 @@ def _job(args: Namespace, kind: type[spec.Spec]) -> Iterator[tuple[RegressionCol
     given = [args.target] if isinstance(args.target, str) else args.target or ()
     with table_of(args, *given, getattr(args, "by", None)) as table, cluster(args.executor) as on:
         columns = RegressionColumns(table, args)
+        if columns.offset:
+            options["offset"] = columns.offset
+        if folds := getattr(args, "folds", None):
+            options["folds"] = columns.folds or int(folds)
         yield columns, options | columns.options() | {"executor": on}
 
 
@@ -62,10 +70,10 @@ class _Passes:
             self.places = places
             yield self.columns.split(frame)
 
-    def reduced(self) -> gms.Reduced:
-        args, table, formula = self.columns.args, self.columns.table, self.columns.formula
+    def selected(self, select: Callable[..., Any], options: Any) -> Any:
+        args, table = self.columns.args, self.columns.table
         try:
-            return reduce_blocks(self, args.missing, args.n_jobs, args.intercept, formula)
+            return select(Blocks(self), formula=self.columns.formula, **options)
         except gms.InputError as error:
             if error.code != "data.bad_block":
                 raise
@@ -91,6 +99,8 @@ def _held(columns: RegressionColumns, most_cells: float) -> Any:
 def _call(select: Callable[..., Any], columns: RegressionColumns, frame: Any, options: Any) -> Any:
     X, y, weight = columns.split(frame)
     clusters = columns.clusters and frame[columns.clusters]
+    if columns.folds:
+        options = options | {"folds": frame[columns.folds]}
     if columns.absorbed:
         options = options | {"absorb": columns_of(frame, columns.absorbed)}
     return select(X, y, sample_weight=weight, clusters=clusters, formula=columns.formula, **options)
@@ -101,9 +111,10 @@ def _select(
 ) -> tuple[Any, Any]:
     """The result, and the table unless it is large: that is reduced as it is read."""
     needs_rows = columns.clusters or columns.absorbed or options["noise"] != "iid"
+    needs_rows = needs_rows or "folds" in options or getattr(columns.args, "report", None)
     frame = _held(columns, np.inf if needs_rows else columns.args.budgets.stream_from_cells)
     if isinstance(frame, _Passes):
-        return select(frame.reduced(), **options), None
+        return frame.selected(select, options), None
     return _call(select, columns, frame, options), frame
 
 
@@ -111,23 +122,37 @@ def _fitted(columns: RegressionColumns, frame: pl.DataFrame, name: str, result: 
     """The response ``name``, the fit and the residuals at some rows."""
     X, encoding = columns.split(frame)[0], result.model.encoding
     if columns.targets:
-        y = frame[name].to_numpy()
+        y: Any = frame[name]
     else:  # no row is checked again
-        y = factors_of(encoding.formula.only(()), X, None, np.zeros(len(X)))[2]
+        y = factors_of(encoding.formula.only(()), X, None, np.zeros(len(X)), words=True)[2]
+    y = observed(y, getattr(result, "event", None))
     if hasattr(result, "fitted"):
         return [y, result.fitted, result.residuals]
     return [y, fitted := score(result.model, X, "nan", "nan").values, y - fitted]
 
 
-def _fit(select: Callable[..., Any], columns: RegressionColumns, options: Any) -> None:
-    """Select one model, and report it."""
-    args = columns.args
-    (name,) = columns.responses
-    (result, held) = _select(select, columns, options)
-    if args.save:
+def _save(columns: RegressionColumns, result: Any) -> None:
+    if path := columns.args.save:
         encoding = dataclasses.replace(result.model.encoding, origins=columns.origins)
         model = dataclasses.replace(result.model, encoding=encoding)
-        args.messages.annotated(dataclasses.replace(result, model=model)).save(args.save)
+        dataclasses.replace(result, model=model).save(path)
+
+
+def _held_out(columns: RegressionColumns, frame: Any, options: Any, size: int) -> Any:
+    """For a report, the best models up to this size with their holdout errors, if they have any."""
+    kept = {name: value for name, value in options.items() if name not in ("order", "n_best")}
+    with suppress(gms.InputError), warnings.catch_warnings(action="ignore"):  # the fit has warned
+        return _call(gms.best_subsets, columns, frame, kept | {"folds": 5, "max_size": size})
+
+
+def _fit(select: Callable[..., Any], columns: RegressionColumns, options: Any) -> None:
+    """Select one model, and report it."""
+    args, (name,) = columns.args, columns.responses
+    result, held = _select(select, columns, options)
+    _save(columns, noted := args.messages.annotated(result))
+    if getattr(args, "report", None):
+        size = len(result.variables) - len(options["force"] or ())
+        write_report(args.report, name, noted, _held_out(columns, held, options, size))
     frames = (block.frame for block in columns.blocks()) if held is None else [held]
     parts = (_fitted(columns, frame, name, result) for frame in frames)
     report(result, args, ([*zip((name, "fitted", "residual"), p, strict=True)] for p in parts))
@@ -145,7 +170,7 @@ def _overview(fit: Fit) -> list[str]:
 def _fit_many(columns: RegressionColumns, options: Any) -> None:
     """A model for each target and group. The table is held whole."""
     args, names, by = columns.args, columns.responses, columns.by
-    for flag in filter(vars(args).get, ("save", "inclusion")):
+    for flag in filter(vars(args).get, ("save", "inclusion", "report")):
         raise refusal("option.one_model_only", argument=flag)
     frame = _held(columns, np.inf)
     select = partial(gms.select_variables_many, by=frame[by] if by else None)
@@ -186,9 +211,23 @@ def subsets(args: Namespace) -> None:
     with _job(args, spec.SizesSpec) as job:
         models, _ = _select(gms.best_subsets, *job)
     models[:] = [args.messages.annotated(model) for model in models]
-    columns = models.table()
+    columns, chosen = models.table(), models.smallest_within(args.within or 0.0)
+    _save(job[0], chosen)
     columns["variables"] = ["; ".join(names) for names in columns["variables"]]
     publish(models, args, [list(columns.items())])
+    if args.within is not None and not args.json:
+        print(f"\nThe smallest model within {100 * args.within:g}% of the best\n{chosen.summary()}")
+
+
+def importance(args: Namespace) -> None:
+    with _job(args, spec.ImportanceSpec) as job:
+        shares, _ = _select(gms.importance, *job)
+    if args.output:
+        write_rows(args.output, [list(shares.to_dict().items())])
+    total = f"The variables explain {shares['share'].sum():.2%} of the variation"
+    print(
+        json.dumps(shares.to_dicts()) if args.json else "\n".join([total, "", *shares_text(shares)])
+    )
 
 
 def average(args: Namespace) -> None:

@@ -99,7 +99,7 @@ def check_outputs(args: Namespace) -> None:
     taken = set(map(_identity, _inputs(getattr(args, "file", None))))
     taken |= set(map(_identity, _inputs(getattr(args, "model_file", None))))
     printed = {_identity(sys.stdout), _identity(sys.stderr)}
-    for flag in ("output", "plot", *["save"] * (args.run[0] == "regression")):
+    for flag in ("output", "plot", *["save", "report"] * (args.run[0] == "regression")):
         if (name := getattr(args, flag, None)) is None:
             continue
         own, number, path = _identity(name), descriptor(name), os.path.realpath(name)

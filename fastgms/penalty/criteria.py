@@ -290,7 +290,7 @@ def fpe(n: int, D: Ints, L: Floats) -> Floats:
     return 2 * D.astype(np.float64)
 
 
-def _likelihood(n: int, D: Ints, price: float) -> Floats:
+def _likelihood(n: int, D: Ints, price: Any) -> Floats:
     """The penalty with the same minimiser as ``n log RSS + price * D``."""
     return np.asarray((n - D) * np.expm1(price * D / n), dtype=float)
 
@@ -307,15 +307,34 @@ def amdl(n: int, D: Ints, L: Floats) -> Floats:
     return _likelihood(n, D, 3 * math.log(n))
 
 
+def hqic(n: int, D: Ints, L: Floats) -> Floats:
+    return _likelihood(n, D, 2 * math.log(math.log(max(n, 3))))
+
+
+def aicc(n: int, D: Ints, L: Floats) -> Floats:
+    return _likelihood(n, D, 2 * n / (n - D - 1))
+
+
 NAMED: dict[str, PenaltyFunction] = {
     "bgh": BGH(),
     "aic": aic,
+    "aicc": aicc,
     "bic": bic,
+    "hqic": hqic,
     "fpe": fpe,
     "amdl": amdl,
     "kullback": Kullback(),
     "complexity": Complexity(),
 }
+
+
+def classical_price(name: str, n: int, dimension: int) -> float:
+    """What a classical penalty adds to minus twice the log-likelihood; NaN for any other."""
+    if NAMED.get(name := name.lower()) not in (aic, aicc, bic, hqic, amdl):
+        return math.nan
+    return n * math.log1p(
+        float(np.asarray(NAMED[name](n, np.array(dimension), 0))) / (n - dimension)
+    )
 
 
 class PenaltyTable(NamedTuple):
@@ -363,10 +382,9 @@ class Criterion:
         default charges less as a model takes more of the candidates, so whether it is a remedy
         depends on the ``size`` of the selected model.
         """
-        if self.function is bic:
-            price = math.log(n_samples)
-        else:
-            price = 2.0 if self.function in (aic, fpe) else math.inf
+        price = 2.0 if self.function in (aic, aicc, fpe) else math.inf
+        if self.function in (bic, hqic):
+            price = classical_price(self.name, n_samples, 1)
         if price >= 2 * index:
             return []
         n_samples = max(n_samples, 4)  # the fewest for which the default prices one more

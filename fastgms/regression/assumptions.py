@@ -10,6 +10,8 @@ import numpy as np
 
 from fastgms.notices import Notice, notice
 from fastgms.numerics.arrays import Floats, Floats2D, Ints
+from fastgms.numerics.dense import cholesky, gram_of, invert_upper
+from fastgms.numerics.tolerances import TINY
 from fastgms.regression.data import Regression
 from fastgms.regression.results.linear import LinearFit
 from fastgms.runtime.jit import vector_kernel
@@ -21,6 +23,10 @@ _CORRELATED, _PERSISTENT = 0.25, 0.8  # at lag 1
 _SPREAD_RATIO = 2.0  # between the thirds of the rows with the highest and the lowest fit
 _CARRIED = 0.5  # of a sum of squares
 _ROUNDING = 1e-10  # of y: smaller residuals are those of a perfect fit
+_SCORED_RUNS, _SCORED_ROWS, _SCORED_CELLS = 48, 25_000, 400_000
+_INFLATED = 2.5  # by chance, once in ten million with that many runs
+_EVEN_ROWS = 10  # of even noise, which are added so that a ratio from few rows stays near 1
+_RIDGE = 1e-9
 _REPEATED = 0.1  # of the rows
 
 
@@ -52,7 +58,7 @@ def _dependence(fitted: Floats, residuals: Floats) -> list[Notice]:
     return [notice("model.dependent_residuals", rho=rho)] if is_clear else []
 
 
-def _spread(fitted: Floats, residuals: Floats) -> list[Notice]:
+def _spread(fitted: Floats, residuals: Floats, is_count: bool) -> list[Notice]:
     third = len(fitted) // 3
     sizes = np.abs(residuals)[fitted.argsort()]
     low, high = sizes[:third].sum(), sizes[-third:].sum()
@@ -63,7 +69,14 @@ def _spread(fitted: Floats, residuals: Floats) -> list[Notice]:
     ratio = max(high / low, low / high)
     if not math.log(ratio) > least:
         return []
-    return [notice("model.uneven_spread", ratio=ratio, grows=high > low)]
+    return [
+        notice(
+            "model.uneven_spread",
+            ratio=ratio,
+            grows=high > low,
+            is_count=(is_count and high > low) or None,
+        )
+    ]
 
 
 def _few_rows(values: Floats, centre: float, places: Ints | None, in_fit: bool) -> list[Notice]:
@@ -122,6 +135,44 @@ def _repeats(data: Regression) -> list[Notice]:
     return [notice("data.repeated_rows", share=repeated)] * bool(in_X - whole < repeated / 20)
 
 
+def _inflation(data: Regression, columns: Ints, noise: Floats, places: Ints | None) -> list[Notice]:
+    """How much the noise inflates the variances of some coefficients, from runs of the rows.
+
+    What uneven noise does goes to ``data.widening``. What dependence does may be a doubt.
+    """
+    rows = data.rows
+    assert rows is not None
+    is_array = isinstance(rows.X, np.ndarray)
+    width = len(columns) if is_array else rows.X.shape[1]
+    length = min(len(noise), _SCORED_ROWS, _SCORED_CELLS // max(width, 1)) // _SCORED_RUNS
+    if not 0 < 4 * len(columns) < length * _SCORED_RUNS:
+        return []
+    picked = (
+        np.arange(_SCORED_RUNS)[:, None] * len(noise) // _SCORED_RUNS + np.arange(length)
+    ).ravel()
+    errors, picked = noise[picked], picked if places is None else places[picked]
+    values = rows.X[picked[:, None], columns] if is_array else rows.X[picked][:, columns]
+    values = (values - data.reduced.mean[columns] * data.intercept) / data.reduced.scale[columns]
+    if rows.root_weight is not None:
+        values *= rows.root_weight[picked, None]
+    gram = gram_of(values.T)
+    if (upper := cholesky(gram, -_RIDGE * gram.diagonal() - TINY)) is None:
+        return []
+    # How far each row's noise moves each coefficient.
+    pulls = np.einsum("ij,kj->ik", gram_of(invert_upper(upper)), values)
+    squares, scores = pulls**2, pulls * errors
+    even, uneven = squares.sum(axis=1), np.vecdot(scores, scores)
+    counted = even**2 / np.vecdot(squares, squares)  # the rows that a ratio rests on, in effect
+    ratios = (counted * uneven / even / np.mean(errors**2) + _EVEN_ROWS) / (counted + _EVEN_ROWS)
+    data.widening[columns] = np.sqrt(np.fmax(ratios, 1.0))
+    sums = scores.reshape(len(columns), _SCORED_RUNS, length).sum(axis=2)
+    inflation = np.fmax(np.vecdot(sums, sums) / uneven, 0.0)
+    if not inflation.max() > _INFLATED:
+        return []
+    (name,) = data.columns.names_of(columns[[inflation.argmax()]])
+    return [notice("model.inflated_variance", variable=name, factor=inflation.max())]
+
+
 @np.errstate(all="ignore")
 def assumption_doubts(data: Regression, result: LinearFit, dimension: float) -> list[Notice]:
     """The doubts about a result's fit, if the rows are kept."""
@@ -141,7 +192,9 @@ def assumption_doubts(data: Regression, result: LinearFit, dimension: float) -> 
         return [notice("model.binary_response", low=float(low), high=float(high))]
     doubts = _repeats(data)
     fits = _sample(fitted)
-    if not doubts and data.dependence is None:
-        doubts = _dependence(fits, errors)
+    if data.dependence is None:
+        inflated = _inflation(data, result.support, noise, places)
+        doubts = doubts or _dependence(fits, errors) or inflated
     carried = _few_rows(noise, 0.0, places, False) or _few_rows(explained, centre, places, True)
-    return doubts + (carried or _spread(fits.ravel(), errors.ravel()))
+    is_count = low >= 0 and not (some % 1).any()
+    return doubts + (carried or _spread(fits.ravel(), errors.ravel(), is_count))

@@ -91,7 +91,7 @@ def average_models(X: Any, y: Any = None, **options: Unpack[AverageOptions]) -> 
         n_samples=data.reduced.n_samples,
         prior=spec.prior,
         g=found.g,
-        _draws=found.draws,
+        _draws=found.draws._replace(widening=data.widening),
     )
     doubts = data.doubts(design, np.flatnonzero(found.inclusion > 0.5)) + found.doubts
     doubts += assumption_doubts(data, average, float(found.inclusion.sum()))

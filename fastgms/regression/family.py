@@ -68,7 +68,7 @@ class Family:
         self.spec = replace(spec, sample_weight=None, clusters=None, absorb=None, executor=None)
         self.n_threads = control.n_threads
         X, self.clusters = cluster_codes(X, spec.clusters)
-        self.misaligned = misaligned_labels(X, Y, sample_weight, by)
+        self.misaligned = misaligned_labels(X, Y, sample_weight, by=by)
         names = [Y] if isinstance(Y, str) else Y if isinstance(Y, list | tuple) else ()
         names = names if all(isinstance(name, str) for name in names) else ()
         if len(set(names)) < len(names):

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 from typing import Any, Unpack, cast, overload
 
-from fastgms.errors import InputError, problem_of, warn
+from fastgms.errors import InputError, problem_of, refusal, warn
 from fastgms.notices import Notice, notice
 from fastgms.regression import refit
 from fastgms.regression.data import HeldRows, Regression
@@ -64,6 +64,8 @@ def select_variables_many(
         Spreads the searches over its workers. The rows stay in this process.
     formula, hierarchy, requires, at_most_one, signs, noise, clusters, absorb
         As in `select_variables`. Each regression has its own knots, levels and dependence.
+    family, offset
+        These are refused: the responses must be Gaussian.
 
     Returns
     -------
@@ -100,6 +102,8 @@ def select_variables_many(
     {'north': ('x4',), 'south': ('x1',)}
     """
     control = (spec := SelectSpec(**options)).control()
+    if spec.family != "gaussian":
+        raise refusal("option.family_for_one")
     is_reduced = isinstance(X, Reduced) and by is None
     family = ReducedFamily(X, Y, spec) if is_reduced else Family(X, Y, by, spec, control)
     outcomes, doubts = _select_all(family, control, spec.executor)

@@ -15,8 +15,9 @@ from fastgms.options import NewMissing, Unseen, check_choice
 from fastgms.result import freeze
 from fastgms.storage.state import Stored, public
 from fastgms.subsets.posterior.draws import Draws
+from fastgms.tables.arrays import as_vector, check_finite
 from fastgms.tables.encoding import Encoding
-from fastgms.tables.intake import check_length
+from fastgms.tables.intake import check_length, text_column
 from fastgms.tables.new_rows import NewRows, absorbed_labels
 
 FAR = 10  # widths of a range in the fit, beyond either end, so that an ordinary forecast passes
@@ -106,6 +107,10 @@ class LinearModel(Stored):
         After `load`, figures of the fit, such as ``n_samples``, ``r2``, ``exact`` and ``notes``.
     fixed_effects : dict
         For each absorbed factor, a dict from its levels to their effects. Those have the mean 0.
+    family : str
+        That of the fit. Unless it is Gaussian, `predict` gives chances or mean counts.
+    offset : str or None
+        The column that had the offset, if one did.
     encoding : object or None
         How a frame's columns were expanded. Its contents are private.
 
@@ -125,6 +130,8 @@ class LinearModel(Stored):
     coef: Floats
     intercept: float
     about: dict[str, Any] = field(default_factory=dict)
+    family: str = "gaussian"
+    offset: str | None = None
     encoding: Encoding | None
     _shares: dict[str, Floats]  # of the rows of the fit, for each level of each categorical column
     _absorbed: "LinearModel | None" = None  # of the absorbed factors, each with all its dummies
@@ -159,13 +166,19 @@ class LinearModel(Stored):
         return {name: dict(zip(own, effects, strict=False)) for name, own in levels.items()}
 
     def predict(
-        self, X: Any, *, unseen: Unseen = "raise", missing: NewMissing = "raise", absorb: Any = None
+        self,
+        X: Any,
+        *,
+        unseen: Unseen = "raise",
+        missing: NewMissing = "raise",
+        absorb: Any = None,
+        offset: Any = None,
     ) -> Floats:
         """Predict the response for new rows, exactly as the result that was saved does.
 
         Parameters
         ----------
-        X, unseen, missing, absorb
+        X, unseen, missing, absorb, offset
             As in `LinearFit.predict`.
 
         Returns
@@ -194,21 +207,22 @@ class LinearModel(Stored):
         >>> gms.load(path).predict(X[400:403]).round()
         array([182.,  83., 144.])
         """
-        scores = score(self, X, unseen, missing, absorb)
+        scores = score(self, X, unseen, missing, absorb, offset)
         warn(scores.doubts(unseen))
         return scores.values
 
 
 def effects_model(encoding: Encoding, effects: Floats, shares: dict[str, Floats]) -> LinearModel:
-    """The model of some absorbed factors, whose ``encoding`` has a dummy for every level."""
+    """The model of an offset, or of absorbed factors with a dummy for every level."""
     model = partial(LinearModel, encoding=encoding, _shares=shares, _ranges=np.full((2, 1), np.nan))
     return model(support=np.arange(len(effects)), coef=effects, intercept=0.0)
 
 
 def encodings_of(model: LinearModel) -> list[Encoding]:
-    """Those of the columns that a model reads: its own, and any absorbed factors."""
+    """Those of the columns that a model reads: its own, and any absorbed factors or offset."""
     own = model.encoding and model.encoding.used_by(model.support)
-    return [one for one in (own, model._absorbed and model._absorbed.encoding) if one]
+    offset = Encoding((model.offset,), {}, False) if model.offset else None
+    return [one for one in (own, model._absorbed and model._absorbed.encoding, offset) if one]
 
 
 def _checked(model: LinearModel, X: Any, unseen: str, missing: str) -> NewRows:
@@ -234,7 +248,9 @@ def interval(
     return np.where(np.isinf(ends), np.nan, ends)
 
 
-def score(model: LinearModel, X: Any, unseen: str, missing: str, absorb: Any = None) -> Scores:
+def score(
+    model: LinearModel, X: Any, unseen: str, missing: str, absorb: Any = None, offset: Any = None
+) -> Scores:
     """Predict, a block of rows at a time."""
     rows = _checked(model, X, unseen, missing)
     shares = model._shares if unseen == "average" else None
@@ -252,6 +268,31 @@ def score(model: LinearModel, X: Any, unseen: str, missing: str, absorb: Any = N
         values, strange = values + effects.values, strange | effects.unseen
     elif absorb is not None:
         raise refusal("option.nothing_absorbed")
+    if offset is None and model.offset:
+        offset = score(
+            effects_model(encodings_of(model)[-1], np.ones(1), {}), X, unseen, missing
+        ).values
+    if offset is not None:
+        if model.family == "gaussian":
+            raise refusal("option.offset_needs_family")
+        check_length("offset", len(offset := as_vector(offset, "offset")), len(values))
+        check_finite(offset[: len(offset) * (missing != "nan")], "offset")
+        values += offset
     if missing == "nan":
         values[np.isinf(values)] = np.nan
-    return Scores(values, strange, far)
+    return Scores(mean_of(model.family, values), strange, far)
+
+
+@np.errstate(over="ignore")
+def mean_of(family: str, linear: Floats) -> Floats:
+    """The mean response at these values of the linear fit."""
+    if family == "gaussian":
+        return linear
+    return np.exp(linear) if family == "poisson" else 1 / (1 + np.exp(-linear))
+
+
+def observed(y: Any, event: Any = None) -> Floats:
+    """A response as numbers. Text is 1 where it is the ``event``, and 0 or NaN elsewhere."""
+    if not isinstance(event, str):
+        return as_vector(y).astype(float)
+    return np.where((column := text_column(y)).missing(), np.nan, column.places([event]) == 0)

@@ -3,12 +3,13 @@
 import math
 import os
 from dataclasses import replace
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
 from fastgms.errors import InputError, refusal
 from fastgms.files.writing import atomically
+from fastgms.options import Family
 from fastgms.regression.model import LinearModel, effects_model, encodings_of, score
 from fastgms.storage import model_format
 from fastgms.tables.arrays import MAX_COLUMNS
@@ -70,6 +71,8 @@ def save(model: LinearModel, path: Any) -> None:
         "n_columns": len(model.coef),
         "table": model.encoding and _table_fields(model, model.encoding),
     }
+    if model.family != "gaussian":
+        fields |= {"family": model.family, "offset": model.offset}
     if (effects := model._absorbed) and effects.encoding:
         fields["absorbed"] = _table_fields(effects, effects.encoding) | {
             "coef": effects.coef.tolist()
@@ -146,14 +149,18 @@ def _model(fields: dict[str, Any]) -> LinearModel:
         coef=coef,
         intercept=float(_numbers([fields["intercept"]])[0]),
         about=_typed(fields["about"], dict),
+        family=fields.get("family", "gaussian"),
+        offset=_typed(fields.get("offset"), str | None),
         encoding=encoding,
         _shares=shares,
         _absorbed=_absorbed(fields["absorbed"]) if "absorbed" in fields else None,
         _ranges=np.reshape(spans, (len(columns), 2)).T,
     )
+    if model.family not in get_args(Family):
+        raise ValueError("its family is unknown")
     if list(model.names) != [column["name"] for column in columns]:
         raise ValueError("the names of its columns do not match their positions")
-    for part in filter(None, (replace(model, _absorbed=None), model._absorbed)):
+    for part in filter(None, (replace(model, _absorbed=None, offset=None), model._absorbed)):
         for used in encodings_of(part):  # a row of zeros and empty cells must get through
             row: dict[str, Any] = dict.fromkeys(used.inputs, 0.0) | dict.fromkeys(used.texts, "")
             row |= dict.fromkeys(used.dates)

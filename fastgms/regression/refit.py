@@ -19,6 +19,8 @@ from fastgms.subsets.job import Found
 from fastgms.tables.encoding import Encoding
 from fastgms.tables.reduction import Reduced
 
+_MOST_PARTS = 10  # models of a large problem that each keep the reduction of their own columns
+
 
 def refit(data: Regression, collection: SubsetCollection, found: Found) -> list[VariablesResult]:
     """A result for each model that a search found, with its doubts about the search."""
@@ -44,11 +46,17 @@ def refit(data: Regression, collection: SubsetCollection, found: Found) -> list[
     ]
 
 
-def linear_fields(data: Regression, support: Flags, coef: Floats) -> list[dict[str, Any]]:
-    """The fields of a `LinearFit` for each row of coefficients, however it was found."""
+def linear_fields(
+    data: Regression, support: Flags, coef: Floats, level: Any = None
+) -> list[dict[str, Any]]:
+    """The fields of a `LinearFit` for each row of coefficients, however it was found.
+
+    ``level`` is each fit at the reduction's origin, less that of y. Least squares has its own.
+    """
     reduced, shares = data.reduced, _shares(data.reduced)
     origin = reduced.origin * data.intercept
-    level = (reduced.offset[-1] - coef @ reduced.offset[:-1]) * data.intercept
+    if level is None:
+        level = (reduced.offset[-1] - coef @ reduced.offset[:-1]) * data.intercept
     rows, ranges = _fitted(data, coef, origin, level)
     effects = _effects(data, rows, coef, origin, level)
     intercepts = level + (origin[-1] - coef @ origin[:-1])
@@ -81,7 +89,12 @@ def _effects(
 
 
 def selection_fields(
-    data: Regression, design: Design, support: Flags, coef: Floats, rank: Ints | None = None
+    data: Regression,
+    design: Design,
+    support: Flags,
+    coef: Floats,
+    rank: Ints | None = None,
+    level: Any = None,
 ) -> list[dict[str, Any]]:
     """The same, with the further fields of a `VariablesResult` that follow from them."""
     reduced, rules = data.reduced, design.rules and design.rules.given
@@ -94,13 +107,20 @@ def selection_fields(
     if within := reduced._within:
         shared["_total"] = within.total
     shared["_absorbed"] = within and (within.rank, design.total)
-    shared["_grounds"] = Grounds(reduced, rules, data.spec.max_size).if_small()
-    found, of_groups = linear_fields(data, support, coef), _group_spreads(design, coef, spreads)
+    shared["_grounds"] = grounds = Grounds(
+        reduced, rules, data.spec.max_size, data.widening
+    ).if_small()
+    is_plain = not (data.dependence or data.ridge)
+    shared["_log_weight"] = reduced._census.log_weight if is_plain else np.nan
+    found = linear_fields(data, support, coef, level)
+    of_groups = _group_spreads(design, coef, spreads)
     for i, fields in enumerate(found):
         aliased = design.aliased(
             fields["model"].support, coef[i], None if rank is None else rank[i]
         )
         fields |= shared | {"aliased": aliased}
+        if not grounds and len(found) <= _MOST_PARTS:
+            fields["_part"] = reduced.take(np.unique(data.columns.owner[support[i]]))
         fields["_spreads"] = Spreads(spreads, design.labels, of_groups[i])
     return found
 

@@ -10,6 +10,8 @@ from fastgms.errors import refusal, warn
 from fastgms.notices import Notice
 from fastgms.regression.assumptions import assumption_doubts
 from fastgms.regression.data import Regression
+from fastgms.regression.holdout import holdout_errors
+from fastgms.regression.likelihood.select import likelihood_results
 from fastgms.regression.refit import refit
 from fastgms.regression.results.by_size import BestSubsets
 from fastgms.regression.results.variables import VariablesResult
@@ -61,8 +63,11 @@ def select_one(
     data: Regression, spec: SelectSpec, control: Control
 ) -> tuple[VariablesResult, list[Notice]]:
     """The best model of these data with its runners-up, and the doubts to warn of."""
-    found = (job := _job(data, spec, control, spec.order)).ranked(spec.n_best)
-    best, *others = refit(data, job.collection, found)
+    job = _job(data, spec, control, spec.order)
+    if spec.family != "gaussian":
+        first, *rest = (one for _, one in likelihood_results(data, job.collection, spec, control))
+        return replace(first, alternatives=tuple(rest)), list(first.notices)
+    best, *others = refit(data, job.collection, found := job.ranked(spec.n_best))
     best = replace(best, alternatives=tuple(others)) if others else best
     (best,), in_data = _with_data_doubts([best], data, job.collection)
     return best, in_data + found.doubts
@@ -105,8 +110,9 @@ def select_variables(X: Any, y: Any = None, **options: Unpack[SelectOptions]) ->
         Known relative precisions: row i has variance ``sigma2 / sample_weight[i]``. A weight of 0
         leaves the row out. A name takes that column out of ``X``.
     penalty : str or callable, default="bgh"
-        ``"bgh"``, ``"kullback"``, ``"complexity"``, ``"aic"``, ``"bic"``, ``"fpe"`` or ``"amdl"``;
-        a `BGH`, `Kullback` or `Complexity` object; or a function ``(n, D, L) -> pen`` on arrays.
+        ``"bgh"``, ``"kullback"``, ``"complexity"``, ``"aic"``, ``"aicc"``, ``"bic"``, ``"hqic"``,
+        ``"fpe"`` or ``"amdl"``; a `BGH`, `Kullback` or `Complexity` object; or a function
+        ``(n, D, L) -> pen`` on arrays.
     time_limit : float or None, default=60.0
         Seconds of search, or None for no limit. When time runs out the result has ``exact=False``
         and a ``gap``.
@@ -146,6 +152,12 @@ def select_variables(X: Any, y: Any = None, **options: Unpack[SelectOptions]) ->
         Factors whose levels each have a fixed effect in every model: columns to take out of ``X``,
         or a label for each row. The answer is that of forcing them. One may have millions of
         levels, and the others up to 5,000 in all. They bring an intercept.
+    family : {"gaussian", "binomial", "poisson"}, default="gaussian"
+        For a response of 0 and 1 or of two words, or of counts. The criterion is then the deviance
+        plus the penalty, and the result is a `LikelihoodResult`.
+    offset : array-like of shape (n,) or str, optional
+        With a family, a known part of each row's log odds or log mean, such as the logarithm of its
+        exposure. A name takes that column out of ``X``, and `LinearFit.predict` reads it too.
 
     Returns
     -------
@@ -261,7 +273,7 @@ def best_subsets(X: Any, y: Any = None, **options: Unpack[SizesOptions]) -> Best
     ----------
     X, y, intercept, method, force, groups, missing, sample_weight, formula, noise, clusters, absorb
         As in `select_variables`.
-    hierarchy, requires, at_most_one, signs
+    hierarchy, requires, at_most_one, signs, family, offset
         As in `select_variables`. A size that has no admissible model is passed over, with a note.
     max_size : int, optional
         The largest size. By default sizes run as far as the columns go, while two degrees of
@@ -277,6 +289,10 @@ def best_subsets(X: Any, y: Any = None, **options: Unpack[SizesOptions]) -> Best
         Minimise ``RSS + ridge * |b|^2``, where ``b`` is for columns of norm 1, centred if there is
         an intercept. ``rss`` then includes that term. A small one, such as 0.001, makes nearly
         dependent columns provable.
+    folds : int, array-like of shape (n,) or str, optional
+        Also find each size's error on held-out rows, with the selection made again without each
+        fold. Give a number of random folds, a fold's label for each row, or the name of a column to
+        take out of ``X``. The rows must be in memory.
 
     Returns
     -------
@@ -309,13 +325,27 @@ def best_subsets(X: Any, y: Any = None, **options: Unpack[SizesOptions]) -> Best
     ['bmi', 'bp', 'ltg'] 1362709
     """
     control = (spec := SizesSpec(**options)).control()
-    (data := Regression.of(X, y, spec, control)).ridge = spec.ridge
+    if (data := Regression.of(X, y, spec, control)).folds:
+        control.time_limit /= 2
     job = _job(data, spec, control)
-    found, design = job.by_size(spec.max_size, spec.n_best), job.collection.design
-    ranked = defaultdict(list)
-    for size, result in zip(found.sizes, refit(data, job.collection, found), strict=True):
+    design, ranked = job.collection.design, defaultdict(list)
+    if spec.family == "gaussian":
+        found = job.by_size(spec.max_size, spec.n_best)
+        listed: Any = zip(found.sizes, refit(data, job.collection, found), strict=True)
+    else:
+        listed = likelihood_results(data, job.collection, spec, control)
+    for size, result in listed:
         ranked[size].append(result)
     firsts = [replace(first, alternatives=tuple(rest)) for first, *rest in ranked.values()]
+    if spec.family != "gaussian":
+        warn((models := BestSubsets(firsts, np.nan, ranked, ())).best.notices)
+        return models
     results, in_data = _with_data_doubts(firsts, data, job.collection)
-    warn(in_data + found.doubts)
-    return BestSubsets(results, design.full_variance(), ranked if design.rules else [])
+    errors: Any = ()
+    doubts: list[Notice] = []
+    if data.folds:
+        (rest := spec.control()).spent = control.elapsed()
+        errors, doubts = holdout_errors(data, spec, list(ranked), rest)
+        results = [noting(result, doubts) for result in results]
+    warn(in_data + found.doubts + doubts)
+    return BestSubsets(results, design.full_variance(), ranked if design.rules else [], errors)

@@ -18,6 +18,7 @@ from fastgms.numerics.cells import real_numbers
 from fastgms.options import (
     AverageMethod,
     Estimator,
+    Family,
     Noise,
     Prior,
     SearchMethod,
@@ -31,7 +32,8 @@ from fastgms.runtime.remote import check_executor
 from fastgms.subsets.budgets import Budgets
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-MAX_BEST = 1000
+MAX_BEST = MAX_FOLDS = 1000
+_ONLY_GAUSSIAN = "noise clusters absorb order method patience gap_tolerance ridge folds"
 _LARGEST_G = 1e100  # its square must be a float
 _L2_RANGE = (1e-12, 1e12)  # past it, the ridge term or the columns are lost in the other's rounding
 
@@ -140,6 +142,14 @@ class Spec:
         return self.noise != "iid" or self.clusters is not None
 
     @property
+    def response(self) -> dict[str, Any]:
+        """The keywords of `checked_rows` that say how to read the response."""
+        return {
+            "words": getattr(self, "family", "") == "binomial",
+            "offset": getattr(self, "offset", None),
+        }
+
+    @property
     def budgets(self) -> RegressionBudgets:
         return self._budgets
 
@@ -170,6 +180,8 @@ class SubsetOptions(PenalisedOptions, total=False):
     method: SearchMethod
     patience: int | Literal["auto"] | None
     gap_tolerance: float
+    family: Family
+    offset: Any
     n_best: int
 
 
@@ -182,6 +194,8 @@ class SubsetSpec(PenalisedSpec):
     patience: int | str | None = "auto"
     gap_tolerance: float = 0.0
     n_best: int = 1
+    family: Family = "gaussian"
+    offset: Any = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -194,6 +208,13 @@ class SubsetSpec(PenalisedSpec):
             raise refusal("option.gap_tolerance", got=repr(self.gap_tolerance))
         self.gap_tolerance = float(self.gap_tolerance)
         self.n_best = check_count("n_best", self.n_best, 1, MAX_BEST)
+        check_choice("family", self.family, Family)
+        if self.family == "gaussian" and self.offset is not None:
+            raise refusal("option.offset_needs_family")
+        for name in _ONLY_GAUSSIAN.split() if self.family != "gaussian" else ():
+            given, usual = getattr(self, name, None), getattr(type(self), name, None)
+            if given is not None if usual is None else given != usual:
+                raise refusal("option.not_for_family", argument=name)
 
 
 class SelectOptions(SubsetOptions, total=False):
@@ -209,6 +230,7 @@ class SelectSpec(SubsetSpec):
 
 class SizesOptions(SubsetOptions, total=False):
     ridge: float
+    folds: Any
 
 
 @dataclass(kw_only=True)
@@ -216,28 +238,46 @@ class SizesSpec(SubsetSpec):
     """That of `best_subsets`."""
 
     ridge: float = 0.0
+    folds: Any = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if not (_is_real(self.ridge) and 0 <= self.ridge <= _L2_RANGE[1]):
             raise refusal("option.ridge", high=_L2_RANGE[1], got=repr(self.ridge))
+        if _is_real(self.folds):
+            check_count("folds", self.folds, 2, MAX_FOLDS)
+        if self.folds is not None and (self.is_dependent or self.absorb is not None):
+            raise refusal("option.folds_need_plain_rows")
 
 
-class AverageOptions(Options, total=False):
-    prior: Prior
-    g: float | None
-    method: AverageMethod
+class ImportanceOptions(Options, total=False):
     seed: int
 
 
 @dataclass(kw_only=True)
-class AverageSpec(Spec):
+class ImportanceSpec(Spec):
+    """That of `importance`."""
+
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.seed = check_count("seed", self.seed)
+
+
+class AverageOptions(ImportanceOptions, total=False):
+    prior: Prior
+    g: float | None
+    method: AverageMethod
+
+
+@dataclass(kw_only=True)
+class AverageSpec(ImportanceSpec):
     """That of `average_models`."""
 
     prior: Prior = "sizes"
     g: float | None = None
     method: AverageMethod = "auto"
-    seed: int = 0
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -245,7 +285,6 @@ class AverageSpec(Spec):
         check_choice("method", self.method, AverageMethod)
         if self.g is not None and not (_is_real(self.g) and 0 < float(self.g) <= _LARGEST_G):
             raise refusal("option.g", got=repr(self.g))
-        self.seed = check_count("seed", self.seed)
 
 
 class EstimatorOptions(PenalisedOptions, total=False):

@@ -13,7 +13,8 @@ _NAMED_PEAKS = 5
 _PITCH, _LEAST_PITCH = 10.5, 8.0  # points from one bar to the next: in a grown figure; in any
 _MARGIN = 70.0  # points that a title and the axis take
 _GROUP = "C9"
-_EFFECT = "coefficient times the column's standard deviation"
+_EFFECT = "coefficient times standard deviation"
+_SHARE = "share of R-squared, with its sign"
 
 
 class Term(NamedTuple):
@@ -24,11 +25,16 @@ class Term(NamedTuple):
     is_group: bool
 
 
-def draw_terms(ax: Any, models: Mapping[str, Mapping[int, Term]], colors: Sequence[str]) -> None:
-    """The first model as bars and the others as marks. A term's key is its place in X."""
+def draw_terms(
+    ax: Any, models: Mapping[str, Mapping[int, Term]], colors: Sequence[str], shares: bool
+) -> None:
+    """The first model as bars and the others as marks. A term's key is its place in X.
+
+    With ``shares``, the effects are shares of R-squared.
+    """
     first, *others = models.values()
     if len(first) >= _PROFILE_FROM:
-        return _draw_profile(ax, first, colors[0])
+        return _draw_profile(ax, first, colors[0], _SHARE if shares else _EFFECT)
     terms = {j: term for model in (*others[::-1], first) for j, term in model.items()}
     effects = np.array([[m[j].effect if j in m else 0.0 for j in terms] for m in (first, *others)])
     listed = list(terms.values())
@@ -52,7 +58,10 @@ def draw_terms(ax: Any, models: Mapping[str, Mapping[int, Term]], colors: Sequen
     ax.set_ylim(max(count, 1) - 0.5, -0.5)
     ax.axvline(0, color="black", lw=0.8)
     what = "standard deviation of its part of the fit" if grouped.any() else _EFFECT
-    ax.set_xlabel(what + f" (the largest {count} of {len(first)})" * (len(first) > count))
+    ax.set_xlabel(
+        (_SHARE if shares else what)
+        + f" (the largest {count} of {len(first)})" * (len(first) > count)
+    )
     if count and (others or grouped.any()):
         ax.legend(loc="lower right")
 
@@ -72,7 +81,7 @@ def _make_room(ax: Any, wanted: int) -> tuple[int, float]:
     return count, height / max(count, 1)
 
 
-def _draw_profile(ax: Any, terms: Mapping[int, Term], color: str) -> None:
+def _draw_profile(ax: Any, terms: Mapping[int, Term], color: str, what: str) -> None:
     """In the order of X, which shows the bands of a spectrum. Some peaks are named."""
     places, listed = np.array(list(terms)), list(terms.values())
     effects = np.array([term.effect for term in listed])
@@ -87,4 +96,4 @@ def _draw_profile(ax: Any, terms: Mapping[int, Term], color: str) -> None:
             ax.text(places[i], effects[i], label(listed[i].name, 16), **style)
             size[(np.abs(places - places[i]) < width / 5) & (effects * effects[i] > 0)] = 0
     ax.margins(y=0.1)
-    ax.set(xlabel="position of the column", ylabel="coefficient times standard deviation")
+    ax.set(xlabel="position of the column", ylabel=what)

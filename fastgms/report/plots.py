@@ -154,7 +154,8 @@ def draw_criterion(
     ax.plot(selected, criterion, "*", ms=14, color=MARK, label="selected")
     # The first few dimensions can be far above the rest, and would flatten what matters.
     later = attained[(dimension > selected) & (attained < np.inf)]
-    if later.size and (rise := later.max() - criterion) > 0:
+    nearest = np.sort(attained[attained > criterion])[: min(3, len(attained) // 2)]
+    if 0 < (rise := np.append(later, nearest).max(initial=0) - criterion) < np.inf:
         bottom = min(lower.min(), criterion)
         ax.set_ylim(bottom - 0.1 * rise, min(ax.get_ylim()[1], criterion + 2.5 * rise))
     ax.xaxis.get_major_locator().set_params(integer=True)

@@ -50,6 +50,19 @@ def _draw(ax: Any, x: Floats, residuals: Floats, name: str) -> None:
     ax.set(xlabel=name, ylabel="residual", title=f"residuals by {name}")
 
 
+def draw_calibration(ax: Any, fitted: Floats, residuals: Floats) -> None:
+    """The mean response against the mean fit, in bins of equal count, with two standard errors."""
+    known = np.flatnonzero(np.isfinite(residuals))
+    bins = np.array_split(known[fitted[known].argsort()], np.clip(len(known) // 50, 3, 20))
+    mean, off, error = np.transpose(
+        [(fitted[b].mean(), residuals[b].mean(), residuals[b].std() / len(b) ** 0.5) for b in bins]
+    )
+    ax.axline((mean[0], mean[0]), slope=1, color=DATA, label="perfect calibration")
+    ax.errorbar(mean, mean + off, 2 * error, fmt="o", color=FIT, label="rows of like predictions")
+    ax.set(xlabel="predicted", ylabel="observed")
+    ax.legend()
+
+
 def plot_residuals(ax: Any, fitted: Floats, residuals: Floats) -> Any:
     """Draw against the fit, and on a second Axes against the row. Returns the first."""
     by_fit, by_row = axes_for(ax, "fit")

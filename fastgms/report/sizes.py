@@ -28,8 +28,8 @@ def draw_members(ax: Any, names: Sequence[str], members: Flags, best: int) -> No
     ax.set_title(f"variables by size{more}")
 
 
-def draw_scores(ax: Any, scores: Floats, exact: Flags, best: int) -> None:
-    """The criterion of each size's best model, with unproved sizes marked apart."""
+def draw_scores(ax: Any, scores: Floats, exact: Flags, best: int, what: str) -> None:
+    """The score of each size's best model, with unproved sizes marked apart."""
     sizes = np.arange(len(scores))
     for picked, fill, name in ((exact, FIT, "proved"), (~exact, "none", "best found")):
         if picked.any():
@@ -40,5 +40,5 @@ def draw_scores(ax: Any, scores: Floats, exact: Flags, best: int) -> None:
     if 0 < (rise := near[near < np.inf].max(initial=0) - scores[best]) < np.inf:
         ax.set_ylim(scores[best] - 0.1 * rise, min(ax.get_ylim()[1], scores[best] + 1.5 * rise))
     ax.xaxis.get_major_locator().set_params(integer=True)
-    ax.set(xlabel="size", ylabel="criterion", title="criterion by size")
+    ax.set(xlabel="size", ylabel=what, title=f"{what} by size")
     ax.legend()

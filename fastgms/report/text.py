@@ -53,6 +53,21 @@ def shorten(items: Sequence[Any] | Array, most: int = 8) -> str:
     return ", ".join(printable(str(item)) for item in items[:most]) + ", ..." * (len(items) > most)
 
 
+class TableLine(str):
+    """A line of a table, which keeps its cells and their sides for a page."""
+
+    cells: list[tuple[str, str]]
+
+
+class Summary(str):
+    """Some lines as one text, which keeps them for a page."""
+
+    lines: list[str]
+
+    def __reduce__(self) -> Any:
+        return str, (str(self),)
+
+
 def text_table(
     header: Sequence[str], rows: Iterable[Sequence[str]], align: str, total: int | None = None
 ) -> list[str]:
@@ -63,10 +78,11 @@ def text_table(
     shown = itertools.islice(rows, None if total is None else MOST_TABLE_ROWS)
     cells = [list(map(printable, row)) for row in (header, *shown)]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    lines = [
-        "  ".join(f"{c:{a}{w}}" for c, a, w in zip(row, align, widths, strict=True)).rstrip()
-        for row in cells
-    ]
+    lines: list[Any] = []
+    for row in cells:
+        padded = (f"{c:{a}{w}}" for c, a, w in zip(row, align, widths, strict=True))
+        lines.append(line := TableLine("  ".join(padded).rstrip()))
+        line.cells = list(zip(row, align, strict=True))
     if total is not None and total > MOST_TABLE_ROWS:
         lines.append(f"... and {total - MOST_TABLE_ROWS} more rows, in to_dict() or --json")
     return lines if len(lines) > 1 else []

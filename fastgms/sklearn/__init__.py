@@ -1,10 +1,17 @@
 """The selectors of regressions as scikit-learn estimators."""
 
+# ruff: noqa: E402
+
 from fastgms.runtime.extras import require
 
 require("sklearn", "sklearn")
 
-from fastgms.sklearn.base import Regressor  # noqa: E402
-from fastgms.sklearn.estimators import AveragedRegressor, BGHRegressor, SubsetRegressor  # noqa: E402
+from fastgms.sklearn.base import Regressor
+from fastgms.sklearn.estimators import (
+    AveragedRegressor,
+    BGHRegressor,
+    SubsetClassifier,
+    SubsetRegressor,
+)
 
-__all__ = ["AveragedRegressor", "BGHRegressor", "Regressor", "SubsetRegressor"]
+__all__ = ["AveragedRegressor", "BGHRegressor", "Regressor", "SubsetClassifier", "SubsetRegressor"]

@@ -121,6 +121,7 @@ class Regressor(RegressorMixin, BaseEstimator):
     feature_names_in_: Any
     _select: ClassVar[Any]
     _defaults: ClassVar[dict[str, Any]]
+    _fixed: ClassVar[dict[str, Any]] = {}  # options that are no parameters
 
     def __init_subclass__(cls, select: Callable[..., Any] | None = None, **others: Any) -> None:
         """Give the class a constructor with those parameters, where scikit-learn looks for them."""
@@ -130,7 +131,7 @@ class Regressor(RegressorMixin, BaseEstimator):
         keywords = [
             one.replace(name="fit_intercept") if one.name == "intercept" else one
             for one in inspect.signature(select).parameters.values()
-            if one.name not in ("X", "y", "sample_weight", "executor")
+            if one.name not in ("X", "y", "sample_weight", "executor", *cls._fixed)
         ]
         own = inspect.Signature([inspect.Parameter("self", keywords[0].POSITIONAL_ONLY), *keywords])
 
@@ -183,10 +184,11 @@ class Regressor(RegressorMixin, BaseEstimator):
         >>> SubsetRegressor(max_size=2).fit(X, y).get_support(indices=True)
         array([2, 8])
         """
-        options = {name: getattr(self, name) for name in self._defaults}
+        options = {name: getattr(self, name) for name in self._defaults} | self._fixed
         options["intercept"] = check_flag("fit_intercept", options.pop("fit_intercept"))
         rows, options["clusters"] = self._rows(X, y, sample_weight)
-        if self.noise == "iid" and self.clusters is None and self.absorb is None:
+        is_plain = options.get("family", "gaussian") == "gaussian" and self.noise == "iid"
+        if is_plain and self.clusters is None and self.absorb is None:
             rows = _merge_copies(rows)
         try:
             result = self._select(rows, **options)
@@ -217,8 +219,7 @@ class Regressor(RegressorMixin, BaseEstimator):
             X = validate_data(
                 self, X, accept_sparse="csr", ensure_min_samples=2, ensure_all_finite=finite
             )
-        response = check_array(y, ensure_2d=False, ensure_all_finite=finite, input_name="y")
-        y = labelled_like(y, column_or_1d(response, warn=True))
+        y = labelled_like(y, response := self._response(y, finite))
         if sample_weight is not None:
             weight = _check_sample_weight(sample_weight, response, dtype=np.float64)
             if not weight.any():
@@ -226,6 +227,10 @@ class Regressor(RegressorMixin, BaseEstimator):
             sample_weight = labelled_like(sample_weight, weight)
         given = sample_weight, self.missing, self.fit_intercept
         return checked_rows(X, y, *given, formula=formula, absorbed=absorbed), clusters
+
+    def _response(self, y: Any, finite: Any) -> Any:
+        response = check_array(y, ensure_2d=False, ensure_all_finite=finite, input_name="y")
+        return column_or_1d(response, warn=True)
 
     def _columns(self) -> Any:
         """The names of the columns of a frame that ``fit`` saw."""

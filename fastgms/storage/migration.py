@@ -4,6 +4,7 @@ Format 1 is the bare ``__dict__`` of each object, and names its classes as `old_
 """
 
 import ast
+import math
 import re
 from typing import Any
 
@@ -14,6 +15,7 @@ from fastgms.notices import notice
 from fastgms.storage.old_names import StandIn, old_class
 
 FORMAT = 5
+_PLAIN_MODEL = {"family": "gaussian", "offset": None, "_absorbed": None}
 _CR = re.compile(r"((np|numpy)\.)?cr\(")
 
 
@@ -30,16 +32,20 @@ def _proved_size(fields: dict[str, Any]) -> int:
     return len(sketch["problem"]["factor"]) - 1 if sketch and fields["exact"] else 0
 
 
+def _is_unweighted(fields: dict[str, Any]) -> bool:
+    """Whether a regression's residuals show that its rows counted alike, and were independent."""
+    residuals = fields["_fit"][1][~np.isnan(fields["_fit"][1])] if fields["_fit"] else np.empty(0)
+    is_whole = len(residuals) == fields["n_samples"]
+    return is_whole and math.isclose(residuals @ residuals, fields["rss"], rel_tol=1e-9)
+
+
 def _total(fields: dict[str, Any]) -> float:
     """The sum of squares behind R-squared; NaN where the other fields do not imply it."""
     if fields["_sketch"] and not len(fields["forced"]):  # a constant y has the unit 1
         return fields["_sketch"]["unit"] * fields["_sketch"]["problem"]["columns"][-1].any()
-    if fields["_fit"] is None:
+    if not _is_unweighted(fields):
         return np.nan
     fitted, residuals = (part[~np.isnan(fields["_fit"][1])] for part in fields["_fit"])
-    unweighted = np.isclose(residuals @ residuals, fields["rss"], rtol=1e-9, atol=0)
-    if not unweighted or len(fitted) != fields["n_samples"]:
-        return np.nan
     y = fitted + residuals
     return float(np.sum((y - y.mean() * fields["has_intercept"]) ** 2))
 
@@ -145,7 +151,7 @@ def _with_model(fields: dict[str, Any]) -> dict[str, Any]:
     names = ("support", "coef", "intercept", "encoding", "_shares", "_ranges")
     model = object.__new__(old_class("LinearModel"))
     model.__setstate__(
-        stamped({name: fields.pop(name) for name in names} | {"about": {}, "_absorbed": None})
+        stamped({name: fields.pop(name) for name in names} | {"about": {}} | _PLAIN_MODEL)
     )
     return fields | {"model": model}
 
@@ -156,9 +162,18 @@ def _from_format_4(kinds: set[str], fields: dict[str, Any]) -> dict[str, Any]:
         rules["links"] = rules["links"][rules["links"][:, 2] == 0]
     mark_splines_reduced(fields.get("_encoding") or fields.get("encoding"))
     if "LinearModel" in kinds:
-        fields = _renamed(fields, _encoding="encoding") | {"_absorbed": None}
+        fields = _renamed(fields, _encoding="encoding") | _PLAIN_MODEL
     if "Reduced" in kinds:
-        fields["_within"] = None
+        is_weighted = fields["total_weight"] != fields["n_samples"]
+        fields |= {
+            "_within": None,
+            "_census": fields["_census"] | {"log_weight": np.nan if is_weighted else 0.0},
+        }
+    if "BestSubsets" in kinds:
+        fields["_holdout"] = ()
+    for name in ("_grounds", "_draws"):
+        if fields.get(name) and "LinearFit" in kinds:
+            fields[name] = fields[name] | {"widening": np.ones(len(fields["coef"]))}
     if "LinearFit" in kinds:
         fields = _with_model(fields)
     if "Result" in kinds:  # before format 3 there were no codes
@@ -167,7 +182,11 @@ def _from_format_4(kinds: set[str], fields: dict[str, Any]) -> dict[str, Any]:
     if "VariablesResult" in kinds:
         spreads = {"columns": "_spreads", "labels": "_labels", "groups": "_group_spreads"}
         fields["_spreads"] = {new: fields.pop(old) for new, old in spreads.items()}
-        fields["_absorbed"] = None
+        fields |= {
+            "_absorbed": None,
+            "_part": None,
+            "_log_weight": 0.0 if _is_unweighted(fields) else np.nan,
+        }
         del fields["names"]
     for name in ("support_", "method_", "parameter_", "inclusion_"):  # now read from ``result_``
         fields.pop(name, None)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -19,15 +19,18 @@ from fastgms.subsets.fits import Fits, fit_models
 from fastgms.subsets.kernels.board import Board, SubsetProblem, empty_board, is_constrained
 from fastgms.subsets.kernels.enumeration import count_subsets
 from fastgms.subsets.kernels.small import MOST_COLUMNS, settle
+from fastgms.subsets.search.local import LocalSearch
 from fastgms.subsets.search.node import least_score
 from fastgms.subsets.search.search import SubsetSearch
 from fastgms.subsets.search.sketch import Sketch
 from fastgms.subsets.search.spread import run_spread
+from fastgms.subsets.search.view import NodeView
 from fastgms.subsets.search.wide import WideSearch, out_of_reach
 
 GRAY_REFUSES_ABOVE = 2**42  # subsets; about half an hour on one machine
 _CLUSTER_REACH = 256  # times as many, with an executor
 _GRAY_IS_FASTER_UP_TO = 2**16
+_RESTARTS, _MOST_ADDS = 5, 100  # of `Job.near`
 
 
 def variables_worth(collection: SubsetCollection, size: int, gap: float) -> float | None:
@@ -233,6 +236,30 @@ class Job:
             gap = relative_gap(lower[size].min(), board.score[size, place + 1])
             proofs.append(proofs[sizes.index(size)]._replace(gap=gap))
         return self._found(members, proofs, doubts, board, paddings)
+
+    def near(self, member: Flags, n_best: int, n_swapped: int) -> Flags:
+        """A row for this model, for the best that a short search finds, and for its neighbours.
+
+        Those drop a term, add one, or swap one for one of the ``n_swapped`` that would add the
+        most. Without swaps there are none. Nothing is proved.
+        """
+        board = empty_board(problem := self.collection.problem(), n_best)
+        root, inside = self.collection.root(problem, True), np.flatnonzero(member)
+        local = LocalSearch(NodeView(problem, board, root), self.control.expired, self.budgets)
+        for seed in range(_RESTARTS if local.view.m else 0):
+            local.restart(board, seed) if seed else local.first(board)
+        steps = []
+        if n_swapped:
+            view = NodeView(
+                problem, board, replace(root, fixed=inside, free=np.flatnonzero(~member))
+            )
+            adds = np.argsort(-np.bincount(view.owner, view.products**2, len(member)))
+            adds = adds[~member[adds]][:_MOST_ADDS]
+            steps = [[u] for u in (*inside, *adds)] + [
+                [u, v] for u in inside for v in adds[:n_swapped]
+            ]
+        nearby = [member ^ (np.bincount(step, minlength=len(member)) > 0) for step in steps]
+        return np.array([member, *board.member[board.score < np.inf], *nearby])
 
     def _search(self, problem: SubsetProblem, board: Board) -> tuple[Floats, Ending]:
         """Search. Returns `SubsetSearch.lower`, and why the search stopped if it left a gap."""

@@ -39,6 +39,10 @@ class Census:
         For each categorical column, the weight of the used rows at each level.
     ranges
         The least and the greatest value of each encoded column, where the rows are not kept.
+    log_weight
+        The sum of the logarithms of the used rows' weights, which a likelihood has.
+    words
+        The distinct cells of a response that is text, which is then read as codes of them.
     """
 
     n_rows: int = 0
@@ -51,6 +55,8 @@ class Census:
     missing_is_level: bool = False
     totals: dict[str, dict[Any, float]] = field(default_factory=dict)
     ranges: dict[str, tuple[float, float]] = field(default_factory=dict)
+    log_weight: float = 0.0
+    words: tuple[Any, ...] = ()
 
     def merge(self, other: "Census") -> "Census":
         """The census of two sets of rows together. A level is unused if it is so in both."""
@@ -79,6 +85,8 @@ class Census:
                 for name, (low, high) in self.ranges.items()
                 if name in other.ranges
             },
+            self.log_weight + other.log_weight,
+            tuple(dict.fromkeys(self.words + other.words)),
         )
 
     def _joined_counters(self, other: "Census") -> dict[Key, int]:

@@ -14,7 +14,6 @@ import numpy as np
 from fastgms.errors import refusal
 from fastgms.notices import Notice, notice
 from fastgms.numerics.arrays import Array, Floats, Ints
-from fastgms.numerics.cells import coded, with_nulls
 from fastgms.numerics.dense import qr_factor
 from fastgms.runtime.control import Control
 from fastgms.tables.census import Census
@@ -22,7 +21,7 @@ from fastgms.tables.intake import check_length
 from fastgms.tables.passes import power_of_two
 from fastgms.tables.reduction import Reduced, reduce
 from fastgms.tables.rows import Rows
-from fastgms.tables.table import columns_named
+from fastgms.tables.table import Column, columns_named
 
 _SAMPLE_CELLS, _SAMPLE_ROWS, _SAMPLE_CLUSTERS = 1_000_000, 20_000, 2000  # that estimate it
 _LARGEST_RHO = 0.999
@@ -30,23 +29,21 @@ _LARGEST_RHO = 0.999
 _DEPENDENT, _RIDGE = 1e-8, 1e-10
 
 
-def cluster_codes(X: Any, clusters: Any) -> tuple[Any, Ints | None]:
+def cluster_codes(X: Any, clusters: Any, argument: str = "clusters") -> tuple[Any, Ints | None]:
     """X without any column that ``clusters`` names, and a number for each row's cluster."""
     if clusters is None:
         return X, None
     from fastgms.tables import frames
 
     if isinstance(clusters, str):
-        (labels,) = columns_named(X, {clusters: "clusters"}).values()
+        (labels,) = columns_named(X, {clusters: argument}).values()
         X, clusters = frames.without_columns(X, [clusters]), labels
-    if (cells := frames.series_cells(clusters)).ndim != 1:
-        raise refusal("data.not_vector", argument="clusters", shape=cells.shape)
-    codes, seen = coded(with_nulls(cells.astype(object)), len(cells))
-    if None in seen:
-        raise refusal(
-            "data.missing_value", argument="clusters", row=np.argmax(codes == seen.index(None))
-        )
-    return X, codes.astype(np.int64)
+    if (shape := np.shape(clusters))[1:] or not shape:
+        raise refusal("data.not_vector", argument=argument, shape=shape)
+    column = Column(*frames.codes_of(*frames.label_columns(clusters, argument).values()))
+    if column.has_missing:
+        raise refusal("data.missing_value", argument=argument, row=column.missing().argmax())
+    return X, column.values.astype(np.int64)
 
 
 class _Used(NamedTuple):

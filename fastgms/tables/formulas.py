@@ -73,19 +73,24 @@ def factors_of(
     weight: Floats | None = None,
     missing: str = "raise",
     n_threads: int = 1,
+    words: bool = False,
 ) -> tuple[Formula, Table, Any]:
-    """The formula once it has learnt from the used rows, its factors, and the response."""
+    """The formula once it has learnt from the used rows, its factors, and the response.
+
+    With ``words``, that may be a `Column` of text.
+    """
     inputs = lessons = _inputs(formula, X, n_threads)
     if formula.unlearnt:
         rows = _used_rows(formula, inputs, y, weight, missing)
         lessons = inputs if len(rows) == inputs.n_rows else inputs.take(rows)
     formula, counted = formula.learning(lessons), weight is None or weight > 0
     if formula.response is not None:
-        if (response := formula.column(formula.response, inputs, counted)).seen is not None:
+        response = formula.column(formula.response, inputs, counted)
+        if response.seen is not None and not words:
             raise refusal(
                 "data.formula_needs_numbers", part="the response", column=formula.response
             )
-        y = response.values
+        y = response.values if response.seen is None else response
     return formula, formula.table(inputs, counted), y
 
 

@@ -36,33 +36,41 @@ def checked_rows(
     absorbed: Mapping[str, Column] = {},
     without: Collection[str] = (),
     n_threads: int = 1,
+    words: bool = False,
+    offset: Any = None,
 ) -> Rows:
     """Type, check and encode a regression's rows, and report all their problems at once.
 
     ``X`` may be a `Table` already. Rows that are not ``whole`` are one block of several, and keep
     their unused levels, which another block may use. ``known`` is the encoding of earlier blocks,
     to which this one may add. ``baseline`` is as in `Encoding`.
-    The columns ``without`` are left out.
+    The columns ``without`` are left out. With ``words``, y may be text.
     """
     check_choice("missing", missing, TableMissing)
-    misaligned = misaligned_labels(X, y, sample_weight)
+    misaligned = misaligned_labels(X, y, sample_weight, offset=offset)
     as_level, earlier = missing in ("level", "indicator"), known.levels if known else None
     taken, y, sample_weight = take_named(X, y, sample_weight)
+    if isinstance(offset, str):
+        without, offset = [*without, offset], columns_named(X, {offset: "offset"})[offset]
     if formula:
         baseline, root = formula.intercept, _root_weight(sample_weight, len(X))
-        formula, table, y = factors_of(formula, X, y, root, missing, n_threads)
+        formula, table, y = factors_of(formula, X, y, root, missing, n_threads, words)
     else:
         table = as_table(X, [*taken, *without], earlier or None, n_threads=n_threads)
         root = _root_weight(sample_weight, table.n_rows)
     check_shape(table.n_rows, table.n_columns)
     levels, faults = table_levels(table, as_level, whole, earlier, formula)
-    (response, problems), fills = _response(y, table.n_rows), dict[str, float]()
+    (response, seen, problems), fills = _response(y, table.n_rows, words), dict[str, float]()
     if missing == "indicator":
         table, fills = with_fills(table, root, response, known.fills if known else {})
     root, n_dropped = _labelled(absorbed, root, table.n_rows, missing)
     used = None if root is None else root > 0
     census = Census(
-        table.n_rows, counters=row_counters(table), misaligned=misaligned, missing_is_level=as_level
+        table.n_rows,
+        counters=row_counters(table),
+        misaligned=misaligned,
+        missing_is_level=as_level,
+        words=seen,
     )
 
     # Where nothing else is amiss, the reduction finds what is not finite at no extra cost.
@@ -104,10 +112,17 @@ def checked_rows(
         check_shape(table.n_rows, sum(encoding.widths))
         values = Encoded(encoding, table)
     census, weighted = replace(census, unused=unused, totals=totals), sample_weight is not None
+    if weighted and root is not None:
+        census = replace(census, log_weight=2 * float(np.log(root[used]).sum()))
+    if offset is not None:
+        check_length(
+            "offset", len(offset := as_vector(offset, "offset").astype(np.float64)), table.n_rows
+        )
+        check_finite(offset if used is None else np.where(used, offset, 0.0), "offset")
     name = None if formula else getattr(y, "name", None)
     effects = Absorbed(absorbed, root, table.n_rows) if absorbed else None
     sizes = weighted, n_samples, n_dropped, census
-    return Rows(values, response, encoding, root, *sizes, name, effects)
+    return Rows(values, response, encoding, root, *sizes, name, effects, offset)
 
 
 def absorbed_columns(X: Any, absorb: Any) -> tuple[list[str], dict[str, Column]]:
@@ -152,10 +167,10 @@ def refuse_non_finite(rows: Rows) -> None:
     raise_all(non_finite_problems(in_X, in_y, rows.names, may_drop=False))
 
 
-def misaligned_labels(X: Any, y: Any, sample_weight: Any, by: Any = None) -> dict[str, int]:
+def misaligned_labels(X: Any, y: Any, sample_weight: Any, **others: Any) -> dict[str, int]:
     """The `label_imbalance` of each argument against X, or against y if X has no labels."""
     first = y if row_labels(X) is None else X
-    given = {"y": y, "sample_weight": sample_weight, "by": by}
+    given = {"y": y, "sample_weight": sample_weight, **others}
     found = {label: label_imbalance(first, values) for label, values in given.items()}
     return {label: imbalance for label, imbalance in found.items() if imbalance is not None}
 
@@ -166,14 +181,29 @@ def check_length(argument: str, length: int, n_rows: int) -> None:
         raise refusal("data.rows_differ", argument=argument, length=length, n_rows=n_rows)
 
 
-def _response(y: Any, n_rows: int) -> tuple[Array, list[Notice]]:
-    """``y`` as a vector; or zeros and its problem, so that the checks of X can go on."""
+def text_column(y: Any) -> Column:
+    from fastgms.tables import frames
+
+    return (
+        y
+        if isinstance(y, Column)
+        else Column(*frames.codes_of(*frames.label_columns(y, "y").values()))
+    )
+
+
+def _response(y: Any, n_rows: int, words: bool) -> tuple[Array, tuple[Any, ...], list[Notice]]:
+    """``y`` as a vector, with any words that it codes; or zeros and its problem, to go on."""
     try:
-        response = as_vector(y)
+        response, seen = as_vector(y), tuple[Any, ...]()
     except InputError as error:
-        return np.zeros(n_rows), [problem_of(error)]
+        if not words:
+            return np.zeros(n_rows), (), [problem_of(error)]
+        seen = (column := text_column(y)).seen or ()
+        if len(own := [word for word in seen[:5] if word is not None]) > 2:
+            raise refusal("data.family_words", words=own) from None
+        response = np.where(column.missing(), np.nan, column.values)
     check_length("y", len(response), n_rows)
-    return response, []
+    return response, seen, []
 
 
 def _root_weight(sample_weight: Any, n_rows: int) -> Floats | None:

@@ -2,7 +2,7 @@
 
 import datetime
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import reduce as fold
 from typing import Any
@@ -78,17 +78,21 @@ def reduce_partitions(
     baseline: bool,
     executor: Any,
     text: str | None = None,
-) -> Reduced:
-    """Reduce a Dask collection. Only the partitions' factors travel, and merge in a fixed tree."""
+    **more: Any,
+) -> tuple[Reduced, list[Any]]:
+    """The reduction of a Dask collection, and its delayed blocks. ``more`` is for `checked_rows`.
+
+    Only the partitions' factors travel, and merge in a fixed tree.
+    """
     from dask import compute, delayed
 
     scheduler = executor if is_dask_client(executor) else None
     if X.ndim != 2:
         raise refusal("data.partitions_not_matrix", n_axes=X.ndim)
-    named = [name for name in (y, sample_weight) if isinstance(name, str)]
+    named = [name for name in (y, sample_weight, more.get("offset")) if isinstance(name, str)]
     responses = _alongside(y, X, "y")
     weights = _alongside(sample_weight, X, "sample_weight")
-    if formula := formula_of(text, getattr(X, "_meta", X), y, sample_weight, baseline):
+    if formula := formula_of(text, getattr(X, "_meta", X), y, sample_weight, baseline, named):
         X = X[[c for c in X.columns if str(c) in {*formula.inputs(formula.factors), *named}]]
     blocks, known = list(zip(_parts(X), responses, weights, strict=True)), None
     if formula:
@@ -101,8 +105,8 @@ def reduce_partitions(
         # Dask's empty frame of the same types shows the problem columns before any rows are read.
         response = y if isinstance(y, str) else []
         weight = sample_weight if isinstance(sample_weight, str) else None
-        checked_rows(X._meta, response, weight, missing, baseline, False, known)
-    how = delayed({"baseline": baseline, "formula": formula}, traverse=False)
+        checked_rows(X._meta, response, weight, missing, baseline, False, known, **more)
+    how = delayed({"baseline": baseline, "formula": formula, **more}, traverse=False)
 
     def each(known: Encoding | None, count: int | None = None) -> list[Any]:
         shared, task = delayed(known, traverse=False), delayed(_reduce_part)
@@ -124,7 +128,15 @@ def reduce_partitions(
         found = [one for one in compute(*(t.encoding for t in tasks), scheduler=scheduler) if one]
         fills = {name: value for one in found[::-1] for name, value in one.fills.items()}
         known = replace(found[0], fills=fills) if found else None
-    return in_order(known if formula else None, whole(known), whole)
+    return in_order(known if formula else None, whole(known), whole), blocks
+
+
+def on_partitions(work: Callable[[Any], Any], blocks: list[Any], executor: Any) -> Any:
+    """``work(block)`` for each delayed block, where it lives."""
+    from dask import compute, delayed
+
+    tasks = (delayed(work)(list(block)) for block in blocks)
+    return compute(*tasks, scheduler=executor if is_dask_client(executor) else None)
 
 
 def _levels_in(part: Any) -> dict[str, tuple[tuple[Any, ...], Sequence[Any] | None]]:

@@ -207,6 +207,8 @@ class Reduced(Stored):
         census = self._census if old else replace(self._census, counters={}, missing={})
         factor = self.factor[:, picked]
         taken: Any = {name: vars(self)[name][picked] for name in ("origin", "offset", "scale")}
+        if self._within:
+            taken["_within"] = self._within._replace(norms=self._within.norms[picked])
         if hasattr(self, "rounding"):
             taken["rounding"] = self.rounding[np.ix_(picked, picked)]
         factor = qr_factor(factor) if len(factor) > len(picked) else factor

@@ -13,10 +13,26 @@ from fastgms.runtime.threads import thread_map
 from fastgms.tables.absorbed import Absorbed
 from fastgms.tables.arrays import MAX_COLUMNS
 from fastgms.tables.census import Census
+from fastgms.tables.encoded import Encoded
 from fastgms.tables.encoding import Encoding
+from fastgms.tables.sparse import SparseRows
+from fastgms.tables.table import Table
 
 MAX_FACTOR_CELLS = 200_000_000
 _BLOCK_CELLS, _CODED_ROWS = 1 << 20, 1 << 15
+
+
+class _Columns:
+    """Some columns of an array, as a `CodedMatrix` that has only dense ones."""
+
+    def __init__(self, X: Array, columns: Ints) -> None:
+        self.shape, self.dense = (len(X), len(columns)), np.arange(len(columns))
+        self.X, self.columns = X, columns
+
+    def __getitem__(self, rows: Any) -> Array:
+        return self.X[rows][:, self.columns]
+
+    numbers = __getitem__
 
 
 @dataclass(frozen=True)
@@ -38,6 +54,7 @@ class Rows:
     census: Census
     response_name: object = None
     absorbed: Absorbed | None = None
+    offset: Floats | None = None
 
     @property
     def names(self) -> tuple[str, ...] | None:
@@ -51,6 +68,24 @@ class Rows:
         """The same for the columns that are not sparse."""
         is_array = isinstance(self.X, np.ndarray)
         return self.written_out() if is_array else (self.X.dense, self.X.numbers)
+
+    def take(self, places: Ints) -> "Rows":
+        """Some of the used rows, without their absorbed factors."""
+        X, root = self.X, None if self.root_weight is None else self.root_weight[places]
+        if isinstance(X, Encoded):
+            X = Encoded(X.encoding, X.table.take(places))
+        else:
+            X = Table(len(X), None, X).take(places).matrix
+        return Rows(X, self.y[places], self.encoding, root, self.weighted, len(places), 0, Census())
+
+    def only(self, columns: Ints, encoding: Encoding | None) -> "Rows":
+        """Some whole variables, as an ``encoding`` of all the rows has them. None is copied."""
+        X = self.X
+        if isinstance(X, Encoded) and encoding:
+            X = Encoded(encoding.used_by(columns), X.table)
+        elif len(columns) < X.shape[1]:
+            X = SparseRows(X.csr[:, columns]) if isinstance(X, SparseRows) else _Columns(X, columns)
+        return Rows(X, self.y, None, self.root_weight, self.weighted, self.n_samples, 0, Census())
 
     def sample(self, count: int) -> tuple[Any, Floats]:
         """About ``count`` evenly spread rows and the heaviest, with their shares of the weight.

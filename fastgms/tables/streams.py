@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Callable, Generator, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from fastgms.errors import InputError, column_problems, problem_of, raise_all, refusal
 from fastgms.options import TableMissing, check_choice
@@ -62,6 +62,12 @@ def reduce_rows(
     array([1, 2, 3, 4, 5, 8])
     """
     return reduce_blocks(blocks, missing, n_jobs, True, formula, progress)
+
+
+class Blocks(NamedTuple):
+    """In place of X, rows that can be read again and again as (X, y, weights)."""
+
+    parts: Iterable[Any]
 
 
 def _parts(blocks: Any, has_formula: bool) -> Generator[Any, None, None]:
@@ -138,8 +144,9 @@ def reduce_blocks(
     baseline: bool = True,
     formula: Any = None,
     progress: bool | None = None,
+    **how: Any,
 ) -> Reduced:
-    """`reduce_rows`. ``baseline`` must be False for a model without an intercept."""
+    """`reduce_rows`. ``baseline`` and ``how`` are as in `checked_rows`."""
     control = Control(None, n_jobs, progress)
     check_choice("missing", missing, TableMissing)
     passes = partial(_parts, blocks, formula is not None)
@@ -164,7 +171,13 @@ def reduce_blocks(
             for index, block in enumerate(parts()):
                 try:
                     part = reduce_block(
-                        block, missing, known, control.n_threads, baseline=baseline, formula=formula
+                        block,
+                        missing,
+                        known,
+                        control.n_threads,
+                        baseline=baseline,
+                        formula=formula,
+                        **how,
                     )
                     total, first = (merged(total, part), first) if total else (part, part.encoding)
                 except InputError as error:

@@ -14,7 +14,7 @@ WITH_MISSING = FRAME.with_columns(kind=FRAME["soil"].clone().scatter(ROW[1::4], 
 FORMULA = "center(b) * soil + bs(a, df=4) + ns(b, df=2) + poly(a * b, 2) + C(code) + log(a + 2)"
 NEW = {"array": X, "frame": WITH_MISSING, "formula": WITH_MISSING, "ridge": FRAME}
 DATED = INCOMPLETE.with_columns(day=pl.Series(DAYS), plot=ROW % 5)
-NEW["effects"] = DATED  # from version 2
+NEW["effects"] = NEW["counts"] = DATED  # from version 2
 
 
 @functools.cache
@@ -27,6 +27,9 @@ def results():
             WITH_MISSING, Y, formula=FORMULA, force=[*terms, "log(a + 2)"]
         ),
         "ridge": gms.select_estimator(FRAME, Y, methods="ridge"),
+        "counts": gms.select_variables(
+            DATED, np.exp(Y / 3).round(), formula="b", family="poisson", offset="plot"
+        ),
         "effects": gms.select_variables(
             DATED,
             Y,

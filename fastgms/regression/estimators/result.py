@@ -49,6 +49,8 @@ class EstimatorResult(VariablesResult):
         subset, the dimension that it adds to the intercept and the forced columns.
     l1_ratio : float or None
         scikit-learn's other parameter of the elastic net; 1 for the Lasso, and otherwise None.
+    log_likelihood : float
+        As for a selection of variables; NaN unless the method is ``"subset"``.
     adjusted_r2 : float
         As for a selection of variables, with the fit's own ``size`` in `EstimatorResult.path`, the
         intercept and the forced columns in place of D. NaN if those are as many as the rows.
@@ -76,6 +78,11 @@ class EstimatorResult(VariablesResult):
         rows = self.n_samples - self.has_intercept
         free = rows - len(self.forced) - (self._absorbed[0] if self._absorbed else 0) - self._size()
         return 1 - (1 - self.r2) * rows / free if free > 0 else math.nan
+
+    @property
+    def log_likelihood(self) -> float:
+        """That of a subset. A shrunk fit is at no maximum."""
+        return super().log_likelihood if self.method == "subset" else math.nan
 
     def _size(self) -> float:
         """The selected fit's size on its path: for ridge, its degrees of freedom."""
@@ -160,6 +167,9 @@ class EstimatorResult(VariablesResult):
             draw_paths(criterion_axes, [fit._drawn() for fit in self._fits()])
         return criterion_axes if fit_axes is None else fit_axes
 
+    def _draw(self, ax: Any, shares: bool = False) -> None:
+        super()._draw(ax, shares)  # shares belong to least squares
+
     def _drawn(self) -> Drawn:
         curves = [(curve.size, curve.criterion) for curve in self._paths()]
         return Drawn(*self._legend(0), curves, self._size(), self.criterion)
@@ -187,7 +197,7 @@ class EstimatorResult(VariablesResult):
             return "proved best of the candidates"
         return "not proved best" + f", gap {100 * self.gap:.3g}%" * (self.gap < 1)
 
-    def _details(self) -> list[str]:
+    def _details(self, levels: bool = False) -> list[str]:
         """A table that compares the methods, then the winner's coefficients."""
         rows = [
             [
@@ -204,14 +214,14 @@ class EstimatorResult(VariablesResult):
             for fit in self._fits()
         ]
         header = ["method", "criterion", "excess", "variables", "dimension", "R-squared", "setting"]
-        coefficients = self._coefficients()
+        coefficients = self._coefficients(levels)
         return text_table(header, rows, "<>>>>><") + [""] * bool(coefficients) + coefficients
 
-    def _coefficients(self) -> list[str]:
+    def _coefficients(self, levels: bool) -> list[str]:
         """The table of coefficients; for a dense fit, of those that move it most."""
         terms = self._spreads.terms(self.model)
-        if self.method == "subset" or len(terms) <= _MOST_LISTED:
-            return super()._coefficients()
+        if self.method == "subset" or levels or len(terms) <= _MOST_LISTED:
+            return super()._coefficients(levels)
         largest = sorted(terms, key=lambda j: -abs(terms[j].effect))[:_MOST_LISTED]
         columns = self.support[np.isin(self._spreads.labels[self.support], largest)]
         lines = text_table(["variable", "coefficient"], coefficient_rows(self, columns), "<>")

@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 
 from fastgms.notices import Notice
+from fastgms.penalty.criteria import check_constant
 from fastgms.penalty.scores import first_best
 from fastgms.regression.results.coefficients import change, share
 from fastgms.regression.results.variables import VariablesResult
 from fastgms.report import plots
+from fastgms.report.pages import as_html
 from fastgms.report.sizes import draw_members, draw_scores
 from fastgms.report.text import plain, shorten, text_table
 from fastgms.result import report_text
@@ -42,15 +44,51 @@ class BestSubsets(Stored, list[VariablesResult]):
     """
 
     def __init__(
-        self, models: Iterable[VariablesResult], variance: float, sizes: Iterable[int]
+        self,
+        models: Iterable[VariablesResult],
+        variance: float,
+        sizes: Iterable[int],
+        holdout: Iterable[float],
     ) -> None:
         super().__init__(models)
         self._variance = variance  # of the fit on all the columns, for Cp
         self._sizes = tuple(sizes)  # unless they are 0, 1, 2, ...
+        self._holdout = tuple(map(float, holdout))  # the error of each, if there were folds
 
     @property
     def best(self) -> VariablesResult:
         return self[self._best_place()]
+
+    def smallest_within(self, tolerance: float = 0.01) -> VariablesResult:
+        """Find the smallest model that is nearly as good as the best.
+
+        Parameters
+        ----------
+        tolerance : float, default=0.01
+            By what share its holdout error may exceed the least; without ``folds``, its criterion.
+
+        Returns
+        -------
+        VariablesResult
+            An item of the list.
+
+        Raises
+        ------
+        InputError
+            Unless ``tolerance`` is a number of at least 0.
+
+        Examples
+        --------
+        >>> import fastgms as gms
+        >>> from fastgms.data import load_diabetes
+        >>> X, y, names = load_diabetes()
+        >>> gms.best_subsets(X, y, folds=5).smallest_within(0.05).names
+        ('x2', 'x8')
+        """
+        check_constant("tolerance", tolerance, 0, strict=False)
+        is_known = self._holdout and not np.isnan(self._holdout).any()
+        scores = np.array(self._holdout) if is_known else self._column("criterion")
+        return self[int(np.argmax(scores <= scores.min() * (1 + tolerance)))]
 
     def _column(self, name: str) -> Any:
         return np.array([getattr(model, name) for model in self])
@@ -70,7 +108,7 @@ class BestSubsets(Stored, list[VariablesResult]):
         dict of columns
             ``size``, ``dimension``, ``rss``, ``r2``, ``adjusted_r2``, ``cp``, ``bic``,
             ``criterion``, ``exact`` and ``gap`` as arrays, and ``variables`` as a list of lists.
-            pandas and polars make a frame of it.
+            With ``folds``, also ``holdout_rmse``. pandas and polars make a frame of it.
 
         Examples
         --------
@@ -85,11 +123,9 @@ class BestSubsets(Stored, list[VariablesResult]):
         table |= {name: self._column(name) for name in ("dimension", "rss", "r2", "adjusted_r2")}
         n, dimension, rss = self._column("n_samples"), table["dimension"], table["rss"]
         table["cp"] = rss / self._variance - n + 2 * dimension
-        with np.errstate(divide="ignore", invalid="ignore"):
-            table["bic"] = n * np.log(
-                np.array([model._unexplained() for model in self])
-            ) + dimension * np.log(n)
+        table["bic"] = np.array([model._misfit() for model in self]) + dimension * np.log(n)
         table |= {name: self._column(name) for name in ("criterion", "exact", "gap")}
+        table |= {"holdout_rmse": np.array(self._holdout)} if self._holdout else {}
         return table | {"variables": [list(model.variables) for model in self]}
 
     def summary(self) -> str:
@@ -119,15 +155,18 @@ class BestSubsets(Stored, list[VariablesResult]):
         table, best, exact = self.table(), self._best_place(), self._column("exact")
         columns = {
             "size": list(map(str, table["size"])),
-            "RSS": _figures(table["rss"]),
+            self[0]._loss_name: _figures(table["rss"]),
             "R-squared": list(map(share, table["r2"])),
             "adjusted ": _starred(map(share, table["adjusted_r2"]), -table["adjusted_r2"]),
             "Cp ": _starred((f"{cp:.2f}" for cp in table["cp"]), table["cp"]),
             "BIC ": _starred((f"{bic:.2f}" for bic in table["bic"]), table["bic"]),
             "criterion ": _starred(_figures(table["criterion"]), np.arange(len(self)) != best),
+            "holdout ": _starred(map("{:.5g}".format, self._holdout), np.array(self._holdout)),
             "gap": ["proved" if model.exact else f"{model.gap:.1%}" for model in self],
             "change": [self._change(size) for size in range(len(self))],
         }
+        if not self._holdout:
+            del columns["holdout "]
         if exact.all():
             del columns["gap"]
         if np.isnan(table["cp"]).all():
@@ -145,6 +184,9 @@ class BestSubsets(Stored, list[VariablesResult]):
             ),
         ]
         return report_text(lines, self._notes())
+
+    def _repr_html_(self) -> str:
+        return as_html(self.summary().lines)  # type: ignore[attr-defined]
 
     def _change(self, size: int) -> str:
         steps = change(self[size - 1].variables if size else (), self[size].variables)
@@ -175,9 +217,9 @@ class BestSubsets(Stored, list[VariablesResult]):
         >>> fields["best_size"], fields["models"][1]["names"], round(fields["models"][1]["cp"])
         (6, ['x2'], 148)
         """
-        table = self.table()
+        table, own = self.table(), ["size", "cp", "bic", *["holdout_rmse"] * bool(self._holdout)]
         models = [
-            model.to_dict() | plain({name: table[name][size] for name in ("size", "cp", "bic")})
+            model.to_dict() | plain({name: table[name][size] for name in own})
             for size, model in enumerate(self)
         ]
         notices = [one.to_dict() for one in self._notices()]
@@ -189,7 +231,7 @@ class BestSubsets(Stored, list[VariablesResult]):
         }
 
     def plot(self, ax: Any = None, *, kind: str = "fit") -> Any:
-        """Draw which variables each size has, and the criterion by size.
+        """Draw which variables each size has, and the criterion or any holdout error by size.
 
         Parameters
         ----------
@@ -222,7 +264,11 @@ class BestSubsets(Stored, list[VariablesResult]):
             members = [[name in found for name in names] for found in map(set, chosen)]
             draw_members(fit_axes, names, np.array(members, bool), best)
         if criterion_axes is not None:
-            draw_scores(criterion_axes, self._column("criterion"), self._column("exact"), best)
+            scores = np.array(self._holdout) if self._holdout else self._column("criterion")
+            what, best = (
+                ("holdout error", int(scores.argmin())) if self._holdout else ("criterion", best)
+            )
+            draw_scores(criterion_axes, scores, self._column("exact"), best, what)
         return criterion_axes if fit_axes is None else fit_axes
 
 

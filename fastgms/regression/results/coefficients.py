@@ -1,5 +1,6 @@
 """A selection's coefficients for people: as the rows of a table, and as the bars of a plot."""
 
+import itertools
 import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -9,6 +10,10 @@ import numpy as np
 from fastgms.numerics.arrays import Floats, Ints
 from fastgms.regression.model import LinearModel
 from fastgms.report.coefficients import Term
+from fastgms.subsets.design import Design
+from fastgms.subsets.posterior.shares import Shares
+
+_MOST_COLUMNS = 2  # of a spline or a product, that are listed unasked
 
 
 def share(value: float) -> str:
@@ -23,19 +28,58 @@ def change(before: tuple[str, ...], now: tuple[str, ...]) -> list[str]:
     return added + [f"-{name}" for name in before if name not in now]
 
 
-def coefficient_rows(result: Any, columns: Ints) -> Iterator[list[str]]:
-    """Of a `VariablesResult`. The dummies of a column come after its baseline level."""
+def coefficient_rows(
+    result: Any, columns: Ints, levels: bool = False, ratio: Any = None
+) -> Iterator[list[str]]:
+    """Of a `VariablesResult`. A factor is one row, unless its ``levels`` are asked for.
+
+    With ``ratio``, a last cell has that function of the coefficient.
+    """
+
+    def cells(*values: float) -> list[str]:
+        shown = [values, *([map(ratio, values)] if ratio else [])]
+        return [" to ".join(f"{v:.{4 if values[1:] else 6}g}" for v in own) for own in shown]
+
+    blank = [""] * bool(ratio)
     if result.has_intercept:
-        is_known = not math.isnan(result.intercept)
-        yield ["(intercept)", f"{result.intercept:.6g}" if is_known else "unknown"]
-    encoding, names, last = result.model.encoding, result.names, None
-    for j in columns:
-        source = encoding and encoding.sources[encoding.owner[j]]
-        if encoding and source and source != last and (name := encoding.baseline_name(source)):
-            yield [f"{name} (baseline)", "0"]
-        name, last = names[result.support.searchsorted(j)], source
-        value = "aliased" if j in result.aliased else f"{result.coef[j]:.6g}"
-        yield [name + " (forced)" * (j in result.forced), value]
+        yield [
+            "(intercept)",
+            *(["unknown"] if math.isnan(result.intercept) else cells(result.intercept)),
+        ]
+    encoding, names = result.model.encoding, dict(zip(result.support, result.names, strict=True))
+    for owner, run in itertools.groupby(columns, lambda j: encoding.owner[j] if encoding else j):
+        own, source = list(run), encoding and encoding.sources[owner]
+        mark = " (forced)" * (own[0] in result.forced)
+        baseline = source and encoding.baseline_name(source)
+        if own[1:] and source in encoding.levels and not levels:
+            values = np.append(result.coef[own], [0.0] * bool(baseline))
+            yield [f"{source} ({len(values)} levels){mark}", *cells(values.min(), values.max())]
+        elif own[_MOST_COLUMNS:] and not levels:
+            yield [f"{source}{mark}", f"{len(own)} columns", *blank]
+        else:
+            yield from [[f"{baseline} (baseline)", *cells(0)]] * bool(baseline and levels)
+            for j in own:
+                yield [
+                    names[j] + mark,
+                    *(["aliased", *blank] if j in result.aliased else cells(result.coef[j])),
+                ]
+
+
+def importance_table(design: Design, shares: Shares) -> Any:
+    """The frame of `importance`. A column that can add nothing has zeros."""
+    import polars as pl
+
+    groups = [*np.split(design.members, design.starts[1:-1])[: design.n_terms]]
+    groups += [
+        np.flatnonzero(design.labels == j) for j in np.unique(design.labels[design.constant])
+    ]
+    names = pl.Series([", ".join(design.mention(own)) for own in groups], dtype=pl.String)
+    columns = {
+        name: np.pad(own, (0, len(groups) - len(own))) for name, own in shares._asdict().items()
+    }
+    return pl.DataFrame({"variable": names, **columns}).sort(
+        "share", descending=True, maintain_order=True
+    )
 
 
 class Spreads(NamedTuple):

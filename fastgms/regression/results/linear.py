@@ -11,11 +11,21 @@ from fastgms.errors import refusal, warn
 from fastgms.numerics.arrays import Floats, Ints
 from fastgms.options import NewMissing, Unseen, check_level
 from fastgms.regression import model_file
-from fastgms.regression.model import LinearModel, encodings_of, far_predictions, interval, score
+from fastgms.regression.model import (
+    LinearModel,
+    far_predictions,
+    interval,
+    observed,
+    score,
+)
 from fastgms.report.text import plain
 from fastgms.result import Outcome
 from fastgms.storage.state import public
 from fastgms.subsets.posterior.draws import Draws
+from fastgms.tables.arrays import check_finite
+from fastgms.tables.formulas import factors_of
+from fastgms.tables.intake import check_length
+from fastgms.tables.table import take_named
 
 
 @public
@@ -107,6 +117,7 @@ class LinearFit(Outcome, ABC):
         unseen: Unseen = "raise",
         missing: NewMissing = "raise",
         absorb: Any = None,
+        offset: Any = None,
     ) -> Floats:
         """Predict the response for new rows.
 
@@ -126,6 +137,9 @@ class LinearFit(Outcome, ABC):
             ``"nan"`` gives NaN to a row that lacks a finite value in a column that is needed.
         absorb : array-like or data frame, optional
             The rows' absorbed labels, unless ``X`` has them in columns of the same names.
+        offset : array-like, optional
+            With a family, the rows' offsets. By default they are read from the column that the fit
+            named; after an array they are 0, which gives the rate for one unit of exposure.
 
         Returns
         -------
@@ -154,12 +168,12 @@ class LinearFit(Outcome, ABC):
         >>> gms.select_variables(X[:400], y[:400]).predict(X[400:403]).round()
         array([182.,  83., 144.])
         """
-        scores = score(self.model, X, unseen, missing, absorb)
+        scores = score(self.model, X, unseen, missing, absorb, offset)
         far = [] if self._fit is None else far_predictions(scores.values, self._fit[0])
         warn(far + (scores._replace(far={}) if far else scores).doubts(unseen))
         if level is None:
             return scores.values
-        if encodings_of(self.model)[bool(self.model.encoding) :]:
+        if self.model._absorbed:
             raise refusal("option.level_with_absorb")
         level, (mean, draws) = check_level(level), self._average()
         low, high = interval(mean, X, unseen, missing, draws, level)
@@ -171,7 +185,8 @@ class LinearFit(Outcome, ABC):
 
         A selection has the intervals of `average_models` on the same problem. They are found on
         first use, in up to 30 s, and need not be centred on ``coef``. An end is exactly 0 where the
-        models without the column hold that part of the probability.
+        models without the column hold that part of the probability. Where the rows were at hand,
+        the intervals are widened for uneven noise.
 
         Parameters
         ----------
@@ -206,6 +221,89 @@ class LinearFit(Outcome, ABC):
         """
         level = check_level(level)
         return self._average()[1].intervals(level)
+
+    def table(self, level: float = 0.95) -> Any:
+        """List the coefficients, with the `intervals` that allow for the selection.
+
+        Parameters
+        ----------
+        level : float, default=0.95
+            As in `intervals`.
+
+        Returns
+        -------
+        polars.DataFrame
+            The ``name``, ``coef``, ``low`` and ``high`` of any intercept and each column in use.
+
+        Raises
+        ------
+        InputError, UnavailableError
+            As in `intervals`.
+
+        Examples
+        --------
+        >>> import fastgms as gms
+        >>> from fastgms.data import load_diabetes
+        >>> X, y, names = load_diabetes()
+        >>> gms.select_variables(X, y).table()["name"].to_list()
+        ['(intercept)', 'x1', 'x2', 'x3', 'x4', 'x5', 'x8']
+        """
+        import polars as pl
+
+        tails, draws = (1 + np.array([-1, 1]) * check_level(level)) / 2, self._average()[1]
+        first = np.quantile(draws.level - draws.coef @ draws.centre, tails)
+        low, high = np.vstack([first, draws.intervals(level)[self.support]]).T
+        columns = {
+            "name": ["(intercept)", *self.names],
+            "coef": [self.intercept, *self.coef[self.support]],
+        }
+        return pl.DataFrame(columns | {"low": low, "high": high})[int(not draws.level.any()) :]
+
+    def score(self, X: Any, y: Any = None, **options: Any) -> float:
+        """Find the R-squared on new rows, about their own mean.
+
+        Parameters
+        ----------
+        X
+            As in `predict`.
+        y : array-like or str, optional
+            The response, or its column. Leave it out if the formula has it.
+        options
+            Further keywords of `predict`.
+
+        Returns
+        -------
+        float
+            1 for perfect predictions, and below 0 for worse ones than that mean.
+
+        Raises
+        ------
+        InputError
+            As in `predict`, and unless ``y`` has a finite value for each row.
+
+        Examples
+        --------
+        >>> import fastgms as gms
+        >>> from fastgms.data import load_diabetes
+        >>> X, y, names = load_diabetes()
+        >>> round(gms.select_variables(X[:300], y[:300]).score(X[300:], y[300:]), 2)
+        0.5
+        """
+        if y is None and (encoding := self.model.encoding) and encoding.formula:
+            y = factors_of(encoding.formula.only(()), X, None, words=True)[2]
+        if y is None:
+            raise refusal("option.no_response")
+        y, predicted = self._observed(take_named(X, y, None)[1]), self.predict(X, **options)
+        check_length("y", len(y), len(predicted))
+        check_finite(y, "y")
+        total = self._loss(y, y.mean())
+        return 1 - self._loss(y, predicted) / total if total else np.nan
+
+    def _observed(self, y: Any) -> Floats:
+        return observed(y)
+
+    def _loss(self, y: Floats, predicted: Any) -> float:
+        return float(np.square(y - predicted).sum())
 
     def _about(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self._saved.split()}

@@ -29,6 +29,7 @@ from fastgms.runtime.simd import (
 from fastgms.subsets.kernels.links import EXCLUDES, IN_SET, count_in_set
 
 FEWEST_LANES = 4 * LANES  # that are raised to a power side by side
+_BLOCK_CELLS = 1 << 21  # of a block's lanes, which groups multiply
 NEGLIGIBLE = -100.0  # the log of a weight beside its block's largest; none is subnormal
 
 
@@ -72,6 +73,14 @@ def zeros(count: int) -> Floats:
     """Zeros that start on a cache line, so that no pack straddles two."""
     cells = np.zeros(count + LANES)
     return cells[-cells.ctypes.data // cells.itemsize % LANES :][:count]
+
+
+def block_terms(widths: Ints, most: int) -> Ints:
+    """The last terms, up to ``most``, whose subsets fit in one block's lanes."""
+    count = min(most, len(widths))
+    while count > 1 and (1 << count) * widths[-count] ** 2 > _BLOCK_CELLS:
+        count -= 1
+    return np.arange(len(widths) - count, len(widths))
 
 
 def new_workspace(weighing: Weighing, block_widths: Ints, most_columns: int) -> Workspace:
@@ -269,14 +278,10 @@ def take_roots(weighing: Weighing, work: Workspace, first: int, n_lanes: int, si
 @inline_kernel
 def powers(roots: tuple[Pack, ...], least: Pack, freedom: int) -> tuple[Pack, Pack, Pack, Pack]:
     """Four packs to this power, with 0 for what is under ``least``. Four hide the latency."""
-    a, b = (
-        if_above(roots[0], least, roots[0], splat(0.0)),
-        if_above(roots[1], least, roots[1], splat(0.0)),
-    )
-    c, d = (
-        if_above(roots[2], least, roots[2], splat(0.0)),
-        if_above(roots[3], least, roots[3], splat(0.0)),
-    )
+    a = if_above(roots[0], least, roots[0], splat(0.0))
+    b = if_above(roots[1], least, roots[1], splat(0.0))
+    c = if_above(roots[2], least, roots[2], splat(0.0))
+    d = if_above(roots[3], least, roots[3], splat(0.0))
     p, q, r, u = a, b, c, d
     bit = 1 << (ordered_bits(np.float64(freedom)) >> 52) - 1023 >> 1  # the one after the highest
     while bit:

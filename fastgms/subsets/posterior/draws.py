@@ -28,10 +28,14 @@ class Draws(NamedTuple):
     centre: Floats
     sigma2: float  # the mean of the noise variance
     freedom: int
+    widening: Floats  # of each coefficient's interval, for noise that is uneven
 
     def intervals(self, level: float) -> Floats:
         """A row for each column, with equal tails. Much of a tail may be exactly 0."""
-        return np.quantile(self.coef, [(1 - level) / 2, (1 + level) / 2], axis=0).T
+        is_in = self.coef != 0
+        mean = self.coef.sum(axis=0) / np.maximum(is_in.sum(axis=0), 1)
+        draws = self.coef + is_in * (self.widening - 1) * (self.coef - mean)
+        return np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=0).T
 
     def spread(self, columns: Ints) -> Floats:
         """A matrix whose product with ``[1, x - centre]`` has the norm of the fit's uncertainty."""
@@ -94,10 +98,8 @@ def draw(space: Space, sums: Sums, seed: int) -> tuple[Floats, Draws]:
     sigma = np.sqrt(squares / rng.chisquare(freedom, len(members)))
     mean = fits.mean(axis=0) if sums.coef is None else sums.coef
     standard = np.vstack([shrink * mean, shrink * fits + np.sqrt(shrink) * sigma[:, None] * noise])
-    coef, sigma = (
-        design.coefficients(design.members[space.columns], standard),
-        sigma * np.sqrt(design.score_unit),
-    )
+    coef = design.coefficients(design.members[space.columns], standard)
+    sigma = sigma * np.sqrt(design.score_unit)
     if count := len(design.forced):
         coef[1:, design.forced] += sigma[:, None] * _forced_noise(
             design, rng.standard_normal((len(sigma), count))
@@ -107,4 +109,6 @@ def draw(space: Space, sums: Sums, seed: int) -> tuple[Floats, Draws]:
         reduced.total_weight
     )
     sigma2 = float(squares.mean() * design.score_unit / (freedom - 2))
-    return coef[0], Draws(coef[1:], level, centre[:-1], sigma2, freedom)
+    return coef[0], Draws(
+        coef[1:], level, centre[:-1], sigma2, freedom, np.ones(len(design.labels))
+    )

@@ -21,6 +21,7 @@ from fastgms.subsets.posterior.blocks import (
     Workspace,
     back_substitute,
     bar_lanes,
+    block_terms,
     condition,
     expand,
     fold_weights,
@@ -32,7 +33,6 @@ from fastgms.subsets.posterior.blocks import (
 from fastgms.subsets.posterior.tail import TAIL, sum_tail
 from fastgms.subsets.posterior.weighing import N_LEADING, Space, Sums
 
-_BLOCK_CELLS = 1 << 21  # of a block's lanes, which groups multiply
 _MOST_TASKS, _CALL_BLOCKS = 1024, 512
 _SKIPPED = -60.0  # a block whose best model is this far under the best one, in logs, is left out
 _NO_SCALE = -1e300
@@ -137,10 +137,8 @@ def _fold(weighing: Weighing, work: Workspace, block: Ints, levels: int, held: F
     """
     entries, at, weights, sums = work.entries, work.at, work.weights, work.sums
     outer = weighing.starts.size - 1 - block.size
-    width, stop = (
-        weighing.starts[-1] - weighing.starts[outer],
-        weighing.starts[outer + levels] - weighing.starts[outer],
-    )
+    width = weighing.starts[-1] - weighing.starts[outer]
+    stop = weighing.starts[outer + levels] - weighing.starts[outer]
     for t in range(levels - 1, -1, -1):
         count, first = 1 << t, stop - weighing.starts[block[t] + 1] + weighing.starts[block[t]]
         for c in range(stop - 1, first - 1, -1):
@@ -195,11 +193,9 @@ def sum_blocks(
     coef, width = np.empty(work.factor.shape[1]), weighing.starts[-1] - weighing.starts[outer]
     for i in range(numbers.size):
         _set_member(member, numbers[i], 0, outer)
-        state, unit, levels = (
-            _condition(weighing, work, member, block),
-            totals.scale[0],
-            block.size - TAIL,
-        )
+        state = _condition(weighing, work, member, block)
+        unit = totals.scale[0]
+        levels = block.size - TAIL
         (rank, size, steps), top = state, np.inf
         logs[0, i] = logs[1, i] = -np.inf
         if not steps:
@@ -300,10 +296,9 @@ class ExactSum:
 
     def __init__(self, space: Space, seed: int, budgets: Budgets) -> None:
         self.weighing, self.seed, self.most_columns = space.weighing, seed, space.most_columns
-        self.most_kept, count = budgets.kept_blocks, min(budgets.summed_terms, len(space.terms))
-        while count > 1 and (1 << count) * space.widths[-count] ** 2 > _BLOCK_CELLS:
-            count -= 1
-        self.block = np.arange(len(space.terms) - count, len(space.terms))
+        self.most_kept = budgets.kept_blocks
+        count = len(block := block_terms(space.widths, budgets.summed_terms))
+        self.block = block
         self.widths, self.n_blocks = space.widths[self.block], 1 << len(space.terms) - count
         is_plain = not (space.has_signs or self.weighing.least_steps) and count >= 2 * TAIL
         is_linked = (linked_terms(self.weighing.links) >= len(space.terms) - TAIL).any()
@@ -348,10 +343,8 @@ class ExactSum:
         """About how long the sum takes on one thread, from a few blocks."""
         if self.n_blocks <= _PILOT_BLOCKS:
             return 0.0
-        numbers, least = (
-            np.random.default_rng(0).integers(self.n_blocks, size=_PILOT_BLOCKS),
-            np.inf,
-        )
+        numbers = np.random.default_rng(0).integers(self.n_blocks, size=_PILOT_BLOCKS)
+        least = np.inf
         for count in (1, 1, _PILOT_BLOCKS, 16 * _PILOT_BLOCKS, 16 * _PILOT_BLOCKS):
             started = control.elapsed()
             if self._sum(np.resize(numbers, count), control) is None:
@@ -389,11 +382,9 @@ class ExactSum:
         totals, numbers, (masses, tops, priorities) = whole
         if not len(numbers):
             raise refusal("option.no_admissible_model", exact=True)
-        (work, spare), n_terms, total = (
-            self._workspaces(),
-            len(totals.inclusion),
-            totals.sizes.sum(),
-        )
+        (work, spare) = self._workspaces()
+        n_terms = len(totals.inclusion)
+        total = totals.sizes.sum()
         by_size = np.add.outer(np.arange(len(totals.sizes) // LANES), work.sizes[:LANES])
         sizes = np.bincount(by_size.ravel(), totals.sizes)[: len(self.weighing.prior)] / total
         # Priority sampling: a block over the threshold stands for at least that much weight.
