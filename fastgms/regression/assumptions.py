@@ -24,8 +24,7 @@ _SPREAD_RATIO = 2.0  # between the thirds of the rows with the highest and the l
 _CARRIED = 0.5  # of a sum of squares
 _ROUNDING = 1e-10  # of y: smaller residuals are those of a perfect fit
 _SCORED_RUNS, _SCORED_ROWS, _SCORED_CELLS = 48, 25_000, 400_000
-_INFLATED = 2.5  # by chance, once in ten million with that many runs
-_EVEN_ROWS = 10  # of even noise, which are added so that a ratio from few rows stays near 1
+_UNEVEN = 2.5  # standard errors, by which a sandwich variance must exceed the usual one
 _RIDGE = 1e-9
 _REPEATED = 0.1  # of the rows
 
@@ -163,11 +162,14 @@ def _inflation(data: Regression, columns: Ints, noise: Floats, places: Ints | No
     squares, scores = pulls**2, pulls * errors
     even, uneven = squares.sum(axis=1), np.vecdot(scores, scores)
     counted = even**2 / np.vecdot(squares, squares)  # the rows that a ratio rests on, in effect
-    ratios = (counted * uneven / even / np.mean(errors**2) + _EVEN_ROWS) / (counted + _EVEN_ROWS)
-    data.widening[columns] = np.sqrt(np.fmax(ratios, 1.0))
-    sums = scores.reshape(len(columns), _SCORED_RUNS, length).sum(axis=2)
-    inflation = np.fmax(np.vecdot(sums, sums) / uneven, 0.0)
-    if not inflation.max() > _INFLATED:
+    ratios = uneven / even / np.mean(errors**2)
+    data.widening[columns] = np.where(ratios > 1 + _UNEVEN * np.sqrt(2 / counted), ratios**0.5, 1.0)
+    runs = scores.reshape(len(columns), _SCORED_RUNS, length)
+    inflation = np.square(runs.sum(axis=2)).sum(axis=1) / uneven
+    counted = uneven**2 / np.square(np.vecdot(runs, runs)).sum(axis=1)  # likewise the runs
+    # That is a chi-squared over its degrees of freedom, which passes this once in a million.
+    inflation[~(inflation > 1 + 4.5 * np.sqrt(2 / counted) + 16 / counted)] = 0.0
+    if not inflation.any():
         return []
     (name,) = data.columns.names_of(columns[[inflation.argmax()]])
     return [notice("model.inflated_variance", variable=name, factor=inflation.max())]

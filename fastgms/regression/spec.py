@@ -180,9 +180,9 @@ class SubsetOptions(PenalisedOptions, total=False):
     method: SearchMethod
     patience: int | Literal["auto"] | None
     gap_tolerance: float
+    n_best: int
     family: Family
     offset: Any
-    n_best: int
 
 
 @dataclass(kw_only=True)

@@ -86,7 +86,7 @@ class SubsetClassifier(ClassifierMixin, SubsetRegressor, select=select_variables
     >>> from fastgms.sklearn import SubsetClassifier
     >>> X, y, names = load_diabetes()
     >>> round(SubsetClassifier().fit(X, y > 200).score(X, y > 200), 2)
-    0.82
+    0.84
     """
 
     _fixed: ClassVar[dict[str, Any]] = {"offset": None, "family": "binomial"}

@@ -45,11 +45,11 @@ def test_r2_of_constant_and_nearly_perfect_responses():
 
 def test_the_summary_speaks_of_the_frames_own_columns():
     result = FIT(FRAME, SHIFTED, n_best=30)
-    lines = result.summary().splitlines()
+    lines = result.summary(levels=True).splitlines()
     assert lines[0] == "Selected 3 of 6 variables: a, c, soil (proved optimal)"
     names = [line.split("  ")[0] for line in lines if line.startswith("soil=")]
     assert names == ["soil=clay (baseline)", "soil=loam", "soil=sand"]
-    assert "baseline" not in FIT(FRAME, SHIFTED, intercept=False).summary()
+    assert "baseline" not in FIT(FRAME, SHIFTED, intercept=False).summary(levels=True)
     assert any(line.endswith(" -soil") for line in lines)
 
 
@@ -140,7 +140,7 @@ def test_a_table_without_a_noise_variance_has_no_cp(X, y):
 
 
 def test_a_group_is_one_bar_as_long_as_its_part_of_the_fit():
-    result = FIT(FRAME, SHIFTED, groups=[["a", "b"]])
+    result = gms.select_estimator(FRAME, SHIFTED, groups=[["a", "b"]], methods="subset")
     ax = result.plot(Figure().subplots())
     names = [text.get_text() for text in ax.get_yticklabels()]
     bars = {names[round(bar.get_center()[1])]: bar.get_width() for bar in ax.patches}

@@ -37,7 +37,9 @@ def table(options):
     return FRAME[[*X, "site"]] if "clusters" in options else X
 
 
-@pytest.mark.parametrize("kind", ["", "Penalised", "Subset", "Select", "Average", "Estimator"])
+@pytest.mark.parametrize(
+    "kind", ["", "Penalised", "Subset", "Select", "Sizes", "Average", "Estimator"]
+)
 def test_the_types_list_the_options(kind):
     fields = dataclasses.fields(getattr(spec, f"{kind}Spec"))
     typed = typing.get_type_hints(getattr(spec, f"{kind}Options"))

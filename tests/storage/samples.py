@@ -96,7 +96,7 @@ def samples():
         "variables_absorbed": gms.select_variables(
             INCOMPLETE, Y, absorb="soil", missing="indicator", force=["a"]
         ),
-        "variables_binomial": gms.select_variables(FRAME, Y + 4 * NOISE[7] > 0, family="binomial"),
+        "variables_binomial": gms.select_variables(FRAME, Y + 6 * NOISE[7] > 2, family="binomial"),
         "average": gms.average_models(FRAME[:, 1:], Y, g=N_ROWS, signs={"b": 1}),
         "regressor": SubsetRegressor(penalty=gms.BGH(K=1.5), max_size=3).fit(X, Y),
         "subsets": gms.best_subsets(FRAME, Y),

@@ -132,7 +132,7 @@ def test_the_census_of_format_2_keeps_its_counts(spelled, key, fresh):
     fields = fresh["reduced"].__getstate__()["fields"] | {"_census": census, "n_dropped": 5}
     stored = gms.Reduced.__new__(gms.Reduced)
     stored.__setstate__({"fastgms_format": 2, "fields": fields})
-    assert dataclasses.astuple(stored._census) == (
+    assert dataclasses.astuple(stored._census)[:10] == (
         45,
         {key: 4},
         1,

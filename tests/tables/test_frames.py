@@ -47,7 +47,7 @@ def test_text_enters_as_a_group(library, intercept):
     best = naive.select(dummies.to_numpy(), Y, intercept=intercept, force=[2], groups=groups)[0]
     assert (result.variables, result.dimension) == (("a", "soil", "c"), best.dimension)
     assert result.criterion == pytest.approx(best.criterion)
-    assert "soil=sand" in result.summary()
+    assert "soil=sand" in result.summary(levels=True)
     few = {name: COLUMNS[name][:2] for name in ("c", "soil", "a")}
     np.testing.assert_allclose(result.predict(frame(few)), result.fitted[:2])
     with pytest.raises(gms.InputError, match="level 'peat'"):

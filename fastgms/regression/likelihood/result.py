@@ -45,7 +45,7 @@ class LikelihoodResult(VariablesResult):
     >>> X, y, names = load_diabetes()
     >>> result = gms.select_variables(X, y > 200, family="binomial")
     >>> [names[j] for j in result.support], result.exact
-    (['bmi', 'bp', 'ltg'], True)
+    (['sex', 'bmi', 'bp', 'tc', 'ldl', 'ltg'], True)
     """
 
     event: Any

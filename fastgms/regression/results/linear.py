@@ -287,7 +287,7 @@ class LinearFit(Outcome, ABC):
         >>> from fastgms.data import load_diabetes
         >>> X, y, names = load_diabetes()
         >>> round(gms.select_variables(X[:300], y[:300]).score(X[300:], y[300:]), 2)
-        0.5
+        0.51
         """
         if y is None and (encoding := self.model.encoding) and encoding.formula:
             y = factors_of(encoding.formula.only(()), X, None, words=True)[2]

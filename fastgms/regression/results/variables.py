@@ -233,7 +233,7 @@ class VariablesResult(LinearFit, Result):
         >>> from fastgms.data import load_diabetes
         >>> X, y, names = load_diabetes()
         >>> gms.select_variables(X, y, n_best=3).models()["difference"].round(1).to_list()
-        [0.0, 0.9, 1.8]
+        [0.0, 0.9, 1.0]
         """
         import polars as pl
 

@@ -67,7 +67,7 @@ def test_a_frame_and_the_lasso_on_some_of_its_dummies():
         design = fit.transform(FRAME)
         assert tuple(design) == fit.names
         np.testing.assert_allclose(design @ fit.coef[fit.support] + fit.intercept, fit.fitted)
-        assert "soil=clay (baseline)" in fit.summary()
+        assert "soil=clay (baseline)" in fit.summary(levels=True)
 
 
 def test_the_summary_ranks_the_methods_and_the_plot_draws_their_paths():
