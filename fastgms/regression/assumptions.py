@@ -68,14 +68,8 @@ def _spread(fitted: Floats, residuals: Floats, is_count: bool) -> list[Notice]:
     ratio = max(high / low, low / high)
     if not math.log(ratio) > least:
         return []
-    return [
-        notice(
-            "model.uneven_spread",
-            ratio=ratio,
-            grows=high > low,
-            is_count=(is_count and high > low) or None,
-        )
-    ]
+    is_count = is_count and high > low
+    return [notice("model.uneven_spread", ratio=ratio, grows=high > low, is_count=is_count or None)]
 
 
 def _few_rows(values: Floats, centre: float, places: Ints | None, in_fit: bool) -> list[Notice]:
@@ -93,9 +87,8 @@ def _few_rows(values: Floats, centre: float, places: Ints | None, in_fit: bool) 
         return []
     count = int(np.argmax(shares > _CARRIED)) + 1
     row = rows[0] if places is None else places[rows[0]]
-    return [
-        notice("model.few_rows_carry", row=row, count=count, share=shares[count - 1], in_fit=in_fit)
-    ]
+    share = shares[count - 1]
+    return [notice("model.few_rows_carry", row=row, count=count, share=share, in_fit=in_fit)]
 
 
 def _repeats(data: Regression) -> list[Notice]:
@@ -126,9 +119,8 @@ def _repeats(data: Regression) -> list[Notice]:
         in_X, in_y = (np.diff(values[order].astype(float)) == 0 for values in (keys, y[picked]))
         return in_X.sum() / len(picked), (in_X & in_y).sum() / len(picked)
 
-    if (
-        repeated := shares(chosen := chosen[np.argsort(y[chosen], kind="stable")][:most])[1]
-    ) <= _REPEATED:
+    chosen = chosen[np.argsort(y[chosen], kind="stable")][:most]
+    if (repeated := shares(chosen)[1]) <= _REPEATED:
         return []
     in_X, whole = shares(np.arange(0, len(y), 1 + len(y) // most))
     return [notice("data.repeated_rows", share=repeated)] * bool(in_X - whole < repeated / 20)
@@ -146,9 +138,8 @@ def _inflation(data: Regression, columns: Ints, noise: Floats, places: Ints | No
     length = min(len(noise), _SCORED_ROWS, _SCORED_CELLS // max(width, 1)) // _SCORED_RUNS
     if not 0 < 4 * len(columns) < length * _SCORED_RUNS:
         return []
-    picked = (
-        np.arange(_SCORED_RUNS)[:, None] * len(noise) // _SCORED_RUNS + np.arange(length)
-    ).ravel()
+    starts = np.arange(_SCORED_RUNS) * len(noise) // _SCORED_RUNS
+    picked = np.add.outer(starts, np.arange(length)).ravel()
     errors, picked = noise[picked], picked if places is None else places[picked]
     values = rows.X[picked[:, None], columns] if is_array else rows.X[picked][:, columns]
     values = (values - data.reduced.mean[columns] * data.intercept) / data.reduced.scale[columns]

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -29,9 +30,8 @@ def _group_labels(groups: Any, position: Mapping[str, int], n_columns: int) -> I
     if isinstance(groups, str) or not isinstance(groups, Iterable):
         raise refusal("option.groups", got=repr(groups))
     items = list(groups.values() if isinstance(groups, Mapping) else groups)
-    if isinstance(groups, Mapping) or all(
-        isinstance(item, Iterable) and not isinstance(item, str) for item in items
-    ):
+    is_nested = all(isinstance(item, Iterable) and not isinstance(item, str) for item in items)
+    if isinstance(groups, Mapping) or is_nested:
         members = [column_indices("groups", item, position, n_columns) for item in items]
         names = [*position] or range(n_columns)
         together = [names[j] for group in members for j in group]
@@ -110,9 +110,8 @@ class Columns:
         return self.firsts(own), self.firsts(labels[self.owner]), rules
 
     def design(self, intercept: bool, forced: Ints, labels: Ints, rules: Any) -> Design:
-        design = Design(
-            self.reduced, intercept, forced.tolist(), labels, *(self.reduced._within or ())[:2]
-        )
+        absorbed = (self.reduced._within or ())[:2]
+        design = Design(self.reduced, intercept, forced.tolist(), labels, *absorbed)
         design.mention = self.names_of
         design.rules = rules and term_rules(design, rules, self.owner)
         return design
@@ -132,13 +131,9 @@ class Columns:
             ends = labels[np.array(pairs, np.int64).reshape(-1, 2)]
             return as_links((a, b, NEEDS) for a, b in ends.tolist() if a != b)
 
-        links = linked(
-            [
-                (self.find("requires", [child])[0], parent)
-                for child, needed in (spec.requires or {}).items()
-                for parent in self.find("requires", needed)
-            ]
-        )
+        find = partial(self.find, "requires")
+        needs = [(find([child]), find(needed)) for child, needed in (spec.requires or {}).items()]
+        links = linked([(child, parent) for (child,), needed in needs for parent in needed])
         listed = [self.find("at_most_one", one) for one in spec.at_most_one or ()]
         for one in listed:
             first: dict[int, int] = {}

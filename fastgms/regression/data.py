@@ -54,7 +54,7 @@ def _check_reduced(X: Reduced, y: Any, spec: Spec) -> None:
 
 def _fold_rows(rows: Rows, folds: Any) -> list[Ints]:
     """The used rows of each fold, from their codes. A number of folds deals them out at random."""
-    used = np.arange(len(rows.y)) if rows.root_weight is None else np.flatnonzero(rows.root_weight)
+    used = rows.used()
     if isinstance(folds, np.ndarray):
         check_length("folds", len(folds), len(rows.y))
         codes = folds[used]
@@ -88,9 +88,8 @@ class Regression:
         self.rows, self.spec, self.n_threads = rows, spec, control.n_threads
         reduced = self.reduced = without_unused_levels(reduced)
         formula = reduced.encoding and reduced.encoding.formula
-        self.intercept = bool(reduced._within) or (
-            spec.intercept and (not formula or formula.intercept)
-        )
+        self.intercept = spec.intercept and (not formula or formula.intercept)
+        self.intercept |= bool(reduced._within)
         for label, imbalance in reduced._census.misaligned.items():
             if not imbalance:
                 raise refusal("data.row_labels_reordered", argument=label)
@@ -100,9 +99,8 @@ class Regression:
             raise refusal("data.too_few_usable_rows", count=count, least=least, loss=loss)
         self.dependence: Notice | None = None  # what was estimated of it
         if rows and (spec.is_dependent or clusters is not None):
-            self.reduced, self.dependence = decorrelated(
-                rows, reduced, clusters, self.intercept, control, spec.budgets.block_cells
-            )
+            how = self.intercept, control, spec.budgets.block_cells
+            self.reduced, self.dependence = decorrelated(rows, reduced, clusters, *how)
         absorbed = rows and rows.absorbed
         self._absorbed = [absorbed.note()] if absorbed else []
         self.logged = doubts.logged_column(rows) if rows else None
@@ -128,9 +126,8 @@ class Regression:
             raise refusal("option.offset_by_name")
         if isinstance(X, Blocks):
             given = missing, spec.n_jobs, intercept, spec.formula, spec.progress
-            (
-                data := cls(reduce_blocks(X.parts, *given, **spec.response), None, spec, control)
-            ).blocks = X
+            data = cls(reduce_blocks(X.parts, *given, **spec.response), None, spec, control)
+            data.blocks = X
             return data
         if y is None and spec.formula is None and not isinstance(X, Rows):
             raise refusal("option.no_response")
@@ -145,16 +142,16 @@ class Regression:
         if not isinstance(X, Rows):
             taken, absorbed = absorbed_columns(X, spec.absorb)
             named = [offset] if isinstance(offset := spec.response["offset"], str) else []
-            formula = formula_of(
-                spec.formula, X, y, weight, intercept or bool(absorbed), [*taken, *named]
-            )
+            has_level = intercept or bool(absorbed)
+            formula = formula_of(spec.formula, X, y, weight, has_level, [*taken, *named])
             how: Any = {"formula": formula, "absorbed": absorbed, "without": taken} | spec.response
             X = checked_rows(X, y, weight, missing, intercept, n_threads=control.n_threads, **how)
         with counting_rows(control) as report:
             if folds is None:
                 return cls(reduce(X, control.n_threads, report), X, spec, control, clusters)
+            members = _fold_rows(X, folds)
             parts = thread_map(
-                lambda own: reduce(X.take(own), 1, report), _fold_rows(X, folds), control.n_threads
+                lambda own: reduce(X.take(own), 1, report), members, control.n_threads
             )
         whole = replace(sum(parts[1:], parts[0]), n_dropped=X.n_dropped, _census=X.census)
         (data := cls(whole, X, spec, control)).folds = parts
@@ -165,11 +162,9 @@ class Regression:
         if self.rows:
             return work(self.rows)
         known, spec = self.reduced.encoding, self.spec
-        how = {"missing": spec.missing, "known": known, "formula": known and known.formula}
-        task = partial(
-            _on_block, work, how | {"baseline": spec.intercept, "whole": False} | spec.response
-        )
-        is_local = isinstance(self.blocks, Blocks)
+        how: Any = {"missing": spec.missing, "known": known, "formula": known and known.formula}
+        how |= {"baseline": spec.intercept, "whole": False} | spec.response
+        task, is_local = partial(_on_block, work, how), isinstance(self.blocks, Blocks)
         parts = (
             map(task, self.blocks.parts)
             if is_local

@@ -40,11 +40,9 @@ def refuse_response_in_table(design: Design, reduced: Reduced, logged: str | Non
         apart = np.abs(reduced.mean[:-1] - reduced.mean[-1]) * np.sqrt(reduced.total_weight)
         alike &= apart <= _SAME_COLUMN * spread[-1]
     alike[design.forced] = False
-    copies = [
-        mention(column_key(j, reduced.names))
-        for j in np.flatnonzero(alike & vectors[-1].any()).tolist()
-        if np.linalg.norm(vectors[j] - vectors[-1]) <= _SAME_COLUMN
-    ]
+    suspects = np.flatnonzero(alike & vectors[-1].any())
+    same = suspects[np.linalg.norm(vectors[suspects] - vectors[-1], axis=1) <= _SAME_COLUMN]
+    copies = [mention(column_key(j, reduced.names)) for j in same.tolist()]
     if copies:
         raise refusal("data.response_in_table", copies=copies)
     if logged is not None and logged not in design.mention(design.forced):
@@ -62,10 +60,8 @@ def logged_column(rows: Rows) -> str | None:
     x, y = rows.X[picked][:, rows.names.index(name)].astype(float), rows.y[picked].astype(float)
     with np.errstate(all="ignore"):
         logs = (log(x) for log in (np.log, np.log1p, np.log2, np.log10))
-        is_log = len(np.unique(y)) >= _LEAST_SAMPLE_VALUES and any(
-            np.allclose(values, y, rtol=_SAME_AS_LOG, atol=0) for values in logs
-        )
-    return name if is_log else None
+        is_log = any(np.allclose(values, y, rtol=_SAME_AS_LOG, atol=0) for values in logs)
+    return name if is_log and len(np.unique(y)) >= _LEAST_SAMPLE_VALUES else None
 
 
 def counter_doubts(reduced: Reduced, support: Ints, forced: Ints) -> list[Notice]:
@@ -74,8 +70,5 @@ def counter_doubts(reduced: Reduced, support: Ints, forced: Ints) -> list[Notice
     if census.n_rows < _LEAST_COUNTED_ROWS or not census.counters:
         return []
     selected = (column_key(j, names) for j in np.setdiff1d(support, forced).tolist())
-    return [
-        notice("data.row_counter_selected", column=key)
-        for key in selected
-        if census.counters.get(key) in (0, 1)
-    ]
+    counting = (key for key in selected if census.counters.get(key) in (0, 1))
+    return [notice("data.row_counter_selected", column=key) for key in counting]

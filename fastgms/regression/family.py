@@ -138,18 +138,12 @@ class Family:
 
     def _checked(self, members: Ints | None, y: Any) -> Rows:
         """The checked rows of one group, with a response that has only those rows."""
-        X = (
-            picked(self.table, members)
-            if self.formula or members is None
-            else self.table.take(members)
-        )
-        weight, spec = picked(self.weight, members), self.spec
-        fixed = {
-            n: one if members is None else one.take(members) for n, one in self.absorbed.items()
-        }
-        rows = checked_rows(
-            X, y, weight, spec.missing, spec.intercept, formula=self.formula, absorbed=fixed
-        )
+        X, fixed, spec = self.table, self.absorbed, self.spec
+        if members is not None:
+            X = picked(X, members) if self.formula else X.take(members)
+            fixed = {name: one.take(members) for name, one in fixed.items()}
+        given = picked(self.weight, members), spec.missing, spec.intercept
+        rows = checked_rows(X, y, *given, formula=self.formula, absorbed=fixed)
         return replace(rows, census=replace(rows.census, misaligned=self.misaligned))
 
     def _shared(self, group: int, response: int) -> tuple[Rows | None, Reduced | None]:

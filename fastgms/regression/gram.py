@@ -88,9 +88,8 @@ class _Stack:
     def settle(self, control: Control) -> None:
         """Give each matrix a short compiled search. Those of one n share a table of factors."""
         order, m, chunks = np.argsort(self.n, kind="stable"), self.m, []
-        for alike in (
-            np.split(order, np.flatnonzero(np.diff(self.n[order])) + 1) if order.size else ()
-        ):
+        edges = np.flatnonzero(np.diff(self.n[order])) + 1
+        for alike in np.split(order, edges) if order.size else ():
             problem = self._collection(np.eye(m + 1), int(self.n[alike[0]])).problem()
             factor = np.vstack([np.full((len(self.forced), 1), np.inf), problem.factor])
             whole = problem._replace(factor=factor, starts=np.arange(m + 1), place=np.full(m, m))
@@ -213,16 +212,8 @@ def select_gram(
     selection = stack.selection()
     if count := np.count_nonzero(~selection.exact):
         n_open = np.count_nonzero(stack.figures[:, small.SETTLED] == 0)
-        warn(
-            [
-                notice(
-                    "search.grams_unproved",
-                    count=count,
-                    n_open=n_open or None,
-                    n_close=count - n_open or None,
-                )
-            ]
-        )
+        kinds: Any = {"n_open": n_open or None, "n_close": count - n_open or None}
+        warn([notice("search.grams_unproved", count=count, **kinds)])
     return GramSelection._make(values.reshape(shape + values.shape[1:]) for values in selection)
 
 

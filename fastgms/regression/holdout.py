@@ -34,13 +34,11 @@ def holdout_errors(
         # A size that the other folds lack is the next below.
         coef = found.fits.coef[np.maximum(np.searchsorted(found.sizes, sizes, "right") - 1, 0)]
         coef = np.column_stack([coef, np.full(len(coef), -1.0)])
-        step = (
-            held.origin - rest.origin + (held.offset - rest.offset) if data.intercept else held.mean
-        )
+        apart = held.origin - rest.origin + (held.offset - rest.offset)
+        step = apart if data.intercept else held.mean
         spread = np.square(coef * held.scale @ held.factor.T).sum(axis=1)
-        return spread + held.total_weight * (coef @ step) ** 2, not all(
-            p.exact for p in found.proofs
-        )
+        is_unproved = not all(proof.exact for proof in found.proofs)
+        return spread + held.total_weight * (coef @ step) ** 2, is_unproved
 
     with control:
         found: Any = share_time(int, squares, lambda one: one[1], len(folds), control, None)[0]

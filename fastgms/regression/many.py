@@ -112,11 +112,8 @@ def select_variables_many(
     if by is None:
         return results
     count = len(family.names)
-    parts = (
-        results
-        if family.is_vector
-        else [results[i : i + count] for i in range(0, len(results), count)]
-    )
+    each = [results[i : i + count] for i in range(0, len(results), count)]
+    parts = results if family.is_vector else each
     return dict(zip(family.groups, parts, strict=True))
 
 

@@ -79,9 +79,8 @@ def unseen_note(counts: dict[str, int], n_rows: int, rule: str) -> list[Notice]:
 def far_note(counts: dict[str, int], n_rows: int, place: dict[str, int]) -> list[Notice]:
     """The doubt about ``n_rows`` far out of range, of which the first is at ``place``."""
     columns = sorted(counts, key=lambda name: -counts[name])
-    return (
-        [notice("data.far_outside_range", count=n_rows, columns=columns, **place)] if n_rows else []
-    )
+    fields: Any = {"count": n_rows, "columns": columns, **place}
+    return [notice("data.far_outside_range", **fields)] if n_rows else []
 
 
 def tally(rows: dict[str, Flags]) -> tuple[dict[str, int], Ints]:
@@ -269,9 +268,8 @@ def score(
     elif absorb is not None:
         raise refusal("option.nothing_absorbed")
     if offset is None and model.offset:
-        offset = score(
-            effects_model(encodings_of(model)[-1], np.ones(1), {}), X, unseen, missing
-        ).values
+        column = effects_model(encodings_of(model)[-1], np.ones(1), {})
+        offset = score(column, X, unseen, missing).values
     if offset is not None:
         if model.family == "gaussian":
             raise refusal("option.offset_needs_family")

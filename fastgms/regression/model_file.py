@@ -20,11 +20,8 @@ from fastgms.tables.terms.formula import Formula
 def _plain_levels(name: str, levels: tuple[Any, ...], is_used: bool) -> list[Any]:
     """Levels as JSON has them. Those of a column that the model leaves out are only counted."""
     found = [level.item() if isinstance(level, np.generic) else level for level in levels]
-    odd = [
-        v
-        for v in found
-        if not isinstance(v, str | int | None) and not (isinstance(v, float) and math.isfinite(v))
-    ]
+    others = (v for v in found if not isinstance(v, str | int | None))
+    odd = [v for v in others if not (isinstance(v, float) and math.isfinite(v))]
     if odd and is_used:
         raise refusal("data.level_not_storable", column=name, level=repr(odd[0])[:60])
     return [None if level is None else str(level) for level in found] if odd else found
@@ -33,14 +30,11 @@ def _plain_levels(name: str, levels: tuple[Any, ...], is_used: bool) -> list[Any
 def _table_fields(model: LinearModel, encoding: Encoding) -> dict[str, Any]:
     """What turns a table into the model's columns."""
     used, formula = encoding.used_by(model.support), encoding.formula
-    fields: dict[str, Any] = {
-        "variables": encoding.sources,
-        "baseline": encoding.baseline,
-        "levels": {
-            n: _plain_levels(n, own, n in used.levels) for n, own in encoding.levels.items()
-        },
-        "shares": {n: own.tolist() for n, own in model._shares.items() if n in used.levels},
+    fields: dict[str, Any] = {"variables": encoding.sources, "baseline": encoding.baseline}
+    fields["levels"] = {
+        n: _plain_levels(n, v, n in used.levels) for n, v in encoding.levels.items()
     }
+    fields["shares"] = {n: own.tolist() for n, own in model._shares.items() if n in used.levels}
     fields |= {name: own for name in ("fills", "origins") if (own := getattr(encoding, name))}
     if formula:
         names = ("text", "intercept", "response", "factors", "terms", "learnt", "texts")
@@ -57,26 +51,19 @@ def save(model: LinearModel, path: Any) -> None:
     if not np.isfinite([*model.coef, model.intercept]).all():
         raise refusal("data.values_too_large")
     ranges = np.broadcast_to(model._ranges, (2, len(model.support)))
+    spans = [span.tolist() if np.isfinite(span).all() else None for span in ranges.T]
     columns = [
-        {
-            "name": name,
-            "position": j,
-            "coef": model.coef[j],
-            "range": span.tolist() if np.isfinite(span).all() else None,
-        }
-        for name, j, span in zip(model.names, model.support.tolist(), ranges.T, strict=True)
+        {"name": name, "position": j, "coef": model.coef[j], "range": span}
+        for name, j, span in zip(model.names, model.support.tolist(), spans, strict=True)
     ]
-    fields = {"about": model.about, "intercept": model.intercept, "columns": columns}
-    fields |= {
-        "n_columns": len(model.coef),
-        "table": model.encoding and _table_fields(model, model.encoding),
-    }
+    fields: Any = {"about": model.about, "intercept": model.intercept, "columns": columns}
+    table = model.encoding and _table_fields(model, model.encoding)
+    fields |= {"n_columns": len(model.coef), "table": table}
     if model.family != "gaussian":
         fields |= {"family": model.family, "offset": model.offset}
     if (effects := model._absorbed) and effects.encoding:
-        fields["absorbed"] = _table_fields(effects, effects.encoding) | {
-            "coef": effects.coef.tolist()
-        }
+        fields["absorbed"] = _table_fields(effects, effects.encoding)
+        fields["absorbed"]["coef"] = effects.coef.tolist()
     content = model_format.dumps(fields)
     with atomically(os.fsdecode(path)) as file:
         file.write(content)
@@ -113,18 +100,15 @@ def _formula(fields: dict[str, Any]) -> Formula:
 
 
 def _encoding(fields: dict[str, Any], n_columns: int) -> Encoding:
-    levels = {
-        n: tuple(_typed(v, str | int | float | None) for v in own)
-        for n, own in fields["levels"].items()
-    }
+    cell = str | int | float | None
+    levels = {n: tuple(_typed(v, cell) for v in own) for n, own in fields["levels"].items()}
     sources = tuple(_typed(name, str) for name in fields["variables"])
     formula = _formula(fields["formula"]) if "formula" in fields else None
     given = (fields.get(name, {}) for name in ("fills", "origins"))
     numbers = (dict(zip(own, _numbers(own.values()).tolist(), strict=True)) for own in given)
     encoding = Encoding(sources, levels, _typed(fields["baseline"], bool), formula, *numbers)
-    if sum(encoding.widths) != n_columns or any(
-        len(set(own)) < len(own) for own in levels.values()
-    ):
+    has_repeats = any(len(set(own)) < len(own) for own in levels.values())
+    if sum(encoding.widths) != n_columns or has_repeats:
         raise ValueError("its variables and levels do not make its columns")
     return encoding
 

@@ -28,6 +28,7 @@ def refit(data: Regression, collection: SubsetCollection, found: Found) -> list[
     is_known = all(proof.exact for proof in proofs) and collection.per_size
     scores = criteria(rss, table.factor)
     listed = found.by_dimension or ByDimension.of_models(rank, scores, is_known)
+    described = selection_fields(data, collection.design, support, coef, rank)
     return [
         VariablesResult(
             **scored(collection.n, float(rss[i]), table, i),
@@ -40,9 +41,7 @@ def refit(data: Regression, collection: SubsetCollection, found: Found) -> list[
             _by_dimension=listed,
             _sketch=None if i else found.sketch,
         )
-        for i, (proof, fields) in enumerate(
-            zip(proofs, selection_fields(data, collection.design, support, coef, rank), strict=True)
-        )
+        for i, (proof, fields) in enumerate(zip(proofs, described, strict=True))
     ]
 
 
@@ -99,15 +98,10 @@ def selection_fields(
     """The same, with the further fields of a `VariablesResult` that follow from them."""
     reduced, rules = data.reduced, design.rules and design.rules.given
     spreads = design.norms[:-1] / np.sqrt(reduced.total_weight) * reduced.scale[:-1]
-    shared: dict[str, Any] = {
-        "has_intercept": data.intercept,
-        "forced": design.forced,
-        "_total": design.total,
-    }
-    if within := reduced._within:
-        shared["_total"] = within.total
+    shared: dict[str, Any] = {"has_intercept": data.intercept, "forced": design.forced}
+    shared["_total"] = within.total if (within := reduced._within) else design.total
     shared["_absorbed"] = within and (within.rank, design.total)
-    shared["_grounds"] = grounds = Grounds(
+    grounds = shared["_grounds"] = Grounds(
         reduced, rules, data.spec.max_size, data.widening
     ).if_small()
     is_plain = not (data.dependence or data.ridge)
@@ -115,9 +109,8 @@ def selection_fields(
     found = linear_fields(data, support, coef, level)
     of_groups = _group_spreads(design, coef, spreads)
     for i, fields in enumerate(found):
-        aliased = design.aliased(
-            fields["model"].support, coef[i], None if rank is None else rank[i]
-        )
+        dimension = None if rank is None else rank[i]
+        aliased = design.aliased(fields["model"].support, coef[i], dimension)
         fields |= shared | {"aliased": aliased}
         if not grounds and len(found) <= _MOST_PARTS:
             fields["_part"] = reduced.take(np.unique(data.columns.owner[support[i]]))

@@ -50,10 +50,8 @@ def _with_data_doubts(
     results: list[VariablesResult], data: Regression, collection: SubsetCollection
 ) -> tuple[list[VariablesResult], list[Notice]]:
     """The results with doubts about the data in their notes, and those of the least criterion."""
-    doubts = [
-        data.doubts(collection.design, result.support) + rounding_doubts(collection, result)
-        for result in results
-    ]
+    design = collection.design
+    doubts = [data.doubts(design, r.support) + rounding_doubts(collection, r) for r in results]
     best = int(np.argmin([result.criterion for result in results]))
     doubts[best] += assumption_doubts(data, results[best], results[best].dimension)
     return list(map(noting, results, doubts)), doubts[best]
@@ -254,9 +252,8 @@ def select_ordered(X: Any, y: Any = None, **options: Unpack[PenalisedOptions]) -
     control = (spec := PenalisedSpec(**options)).control()
     design = (data := Regression.of(X, y, spec, control)).design()
     order = np.arange(design.n_terms)
-    models = SubsetCollection(
-        design, spec.criterion, "linear", spec.max_size, order, nested_only=True
-    )
+    how = spec.criterion, "linear", spec.max_size, order
+    models = SubsetCollection(design, *how, nested_only=True)
     found = Job(models, control).nested()
     (result,), in_data = _with_data_doubts(refit(data, models, found), data, models)
     warn(in_data + found.doubts)

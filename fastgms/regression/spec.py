@@ -144,10 +144,8 @@ class Spec:
     @property
     def response(self) -> dict[str, Any]:
         """The keywords of `checked_rows` that say how to read the response."""
-        return {
-            "words": getattr(self, "family", "") == "binomial",
-            "offset": getattr(self, "offset", None),
-        }
+        is_binomial = getattr(self, "family", "") == "binomial"
+        return {"words": is_binomial, "offset": getattr(self, "offset", None)}
 
     @property
     def budgets(self) -> RegressionBudgets:

@@ -32,14 +32,11 @@ def _neighbours(design: Design, member: Flags) -> Flags:
     # What each other column, and y last, regains when one column of the model is dropped.
     freed = coef / np.linalg.norm(dual, axis=0)
     products, squares = rests[:-1] @ rests[-1], np.vecdot(rests[:-1], rests[:-1])
-    swapped = freed[-1] ** 2 - (products[:, None] + freed[:-1] * freed[-1]) ** 2 / (
-        squares[:, None] + freed[:-1] ** 2
-    )
+    gained = (products[:, None] + freed[:-1] * freed[-1]) ** 2
+    swapped = freed[-1] ** 2 - gained / (squares[:, None] + freed[:-1] ** 2)
     ours, theirs = design.owner[inside], design.owner[~inside]
-    steps = [
-        [term]
-        for term in (*ours[_least(freed[-1] ** 2)], *theirs[_least(-(products**2) / squares)])
-    ]
+    dropped, added = ours[_least(freed[-1] ** 2)], theirs[_least(-(products**2) / squares)]
+    steps = [[term] for term in (*dropped, *added)]
     steps += [[theirs[k // len(ours)], ours[k % len(ours)]] for k in _least(swapped)]
     models = np.tile(member, (len(steps), 1))
     for model, step in zip(models, steps, strict=True):

@@ -58,10 +58,8 @@ def draw_terms(
     ax.set_ylim(max(count, 1) - 0.5, -0.5)
     ax.axvline(0, color="black", lw=0.8)
     what = "standard deviation of its part of the fit" if grouped.any() else _EFFECT
-    ax.set_xlabel(
-        (_SHARE if shares else what)
-        + f" (the largest {count} of {len(first)})" * (len(first) > count)
-    )
+    more = f" (the largest {count} of {len(first)})" * (len(first) > count)
+    ax.set_xlabel((_SHARE if shares else what) + more)
     if count and (others or grouped.any()):
         ax.legend(loc="lower right")
 

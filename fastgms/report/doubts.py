@@ -18,9 +18,8 @@ def summarise_doubts(notices: Sequence[Sequence[Notice]]) -> list[Notice]:
     if not (affected := [index for index, own in enumerate(doubts) if own]):
         return []
     counts = {"count": len(affected), "total": len(doubts)}
-    return [
-        notice("data.series_with_doubts", **counts, series=affected, doubt=doubts[affected[0]][0])
-    ]
+    first = doubts[affected[0]][0]
+    return [notice("data.series_with_doubts", **counts, series=affected, doubt=first)]
 
 
 def summarise_outcomes(

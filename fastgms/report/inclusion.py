@@ -19,13 +19,8 @@ def draw_inclusion(ax: Any, names: Sequence[str], inclusion: Floats, error: Floa
     hidden = sure if sure > _MOST_BARS // 2 and len(order) > _MOST_BARS else 0
     shown = order[hidden:][:_MOST_BARS]
     places = np.arange(len(shown))
-    ax.barh(
-        places,
-        inclusion[shown],
-        xerr=2 * error[shown] if error.any() else None,
-        color=FIT,
-        alpha=0.6,
-    )
+    errors = 2 * error[shown] if error.any() else None
+    ax.barh(places, inclusion[shown], xerr=errors, color=FIT, alpha=0.6)
     ax.set_yticks(places, [label(names[j]) for j in shown], size=min(10, 220 / max(len(shown), 1)))
     ax.axvline(0.5, color="black", lw=0.8, ls=":")
     more = f" ({len(shown)} of {len(order)}{f', after {hidden} that are sure' * bool(hidden)})"

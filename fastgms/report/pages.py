@@ -26,9 +26,8 @@ def as_html(lines: Iterable[str]) -> str:
         parts.append("<table>")
         for place, line in enumerate(run):
             assert isinstance(line, TableLine)
-            cells = (
-                tag("td" if place else "th", c, f"text-align:{_SIDES[a]}") for c, a in line.cells
-            )
+            name = "td" if place else "th"
+            cells = (tag(name, cell, f"text-align:{_SIDES[side]}") for cell, side in line.cells)
             parts.append(f"<tr>{''.join(cells)}</tr>")
         parts.append("</table>")
     return "\n".join(parts)

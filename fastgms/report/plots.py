@@ -50,9 +50,8 @@ def extremes(values: Floats) -> Array:
     bins, starts = values[:whole].reshape(-1, size), np.arange(0, whole, size)
     low = np.where(np.isnan(bins), np.inf, bins).argmin(axis=1)
     high = np.where(np.isnan(bins), -np.inf, bins).argmax(axis=1)
-    return np.unique(
-        np.concatenate([[0], starts + low, starts + high, np.arange(whole - 1, len(values))])
-    )
+    rest = np.arange(whole - 1, len(values))
+    return np.unique(np.concatenate([[0], starts + low, starts + high, rest]))
 
 
 def draw_data(ax: Any, x: Array, y: Floats) -> None:
@@ -142,15 +141,8 @@ def draw_criterion(
     unsettled = lower < attained * (1 - 1e-9)
     ax.plot(dimension, attained, "o", ms=4, color=FIT, label="attained")
     if unsettled.any():
-        ax.plot(
-            dimension[unsettled],
-            lower[unsettled],
-            "^",
-            ms=5,
-            mfc="none",
-            color="0.4",
-            label="proved lower bound",
-        )
+        style = {"ms": 5, "mfc": "none", "color": "0.4", "label": "proved lower bound"}
+        ax.plot(dimension[unsettled], lower[unsettled], "^", **style)
     ax.plot(selected, criterion, "*", ms=14, color=MARK, label="selected")
     # The first few dimensions can be far above the rest, and would flatten what matters.
     later = attained[(dimension > selected) & (attained < np.inf)]

@@ -22,15 +22,8 @@ def _draw(ax: Any, x: Floats, residuals: Floats, name: str) -> None:
     else:
         counts, across, up = np.histogram2d(x, residuals, (150, 90))
         shades = np.ma.log(counts.T)
-        ax.pcolormesh(
-            across,
-            up,
-            shades,
-            cmap="Greys",
-            vmin=-0.35 * shades.max() - 1,
-            vmax=1.3 * shades.max(),
-            rasterized=True,
-        )
+        low, high = -0.35 * shades.max() - 1, 1.3 * shades.max()
+        ax.pcolormesh(across, up, shades, cmap="Greys", vmin=low, vmax=high, rasterized=True)
         far = np.argpartition(-np.abs(residuals), _MARKED)[:_MARKED]
         ax.plot(x[far], residuals[far], ".", ms=4, color=MARK, label=f"largest {_MARKED}")
         ax.use_sticky_edges = False
@@ -40,9 +33,8 @@ def _draw(ax: Any, x: Floats, residuals: Floats, name: str) -> None:
     if (count := min(_MOST_BINS, len(order) // _BIN_ROWS)) > 1 and np.ptp(x):
         bins = np.array_split(order, count)
         middles = [np.median(x[rows]) for rows in bins]
-        low, median, high = np.array(
-            [np.quantile(residuals[rows], [0.05, 0.5, 0.95]) for rows in bins]
-        ).T
+        quantiles = [np.quantile(residuals[rows], [0.05, 0.5, 0.95]) for rows in bins]
+        low, median, high = np.transpose(quantiles)
         ax.plot(middles, median, color=FIT, lw=2, label="median")
         ax.plot(middles, low, "--", color=FIT, label="5% and 95%")
         ax.plot(middles, high, "--", color=FIT)

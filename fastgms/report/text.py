@@ -22,9 +22,8 @@ def plain(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic):
         if value.dtype.kind == "m":
             value = seconds(value)
-        value = (
-            np.datetime_as_string(np.asarray(value), "auto") if value.dtype.kind == "M" else value
-        ).tolist()
+        is_date = value.dtype.kind == "M"
+        value = (np.datetime_as_string(np.asarray(value), "auto") if is_date else value).tolist()
     if isinstance(value, datetime.date):
         return value.isoformat()
     if isinstance(value, dict):
@@ -36,11 +35,9 @@ def plain(value: Any) -> Any:
 
 def printable(text: str) -> str:
     """``text`` with control codes spelled out, so that a column name cannot drive a terminal."""
-    return (
-        text
-        if text.isprintable()
-        else "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
-    )
+    if text.isprintable():
+        return text
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 
 def spell(value: Any) -> str:

@@ -64,14 +64,8 @@ def _merge_copies(rows: Rows) -> Rows:
     table = np.array([np.frombuffer(row) for row in distinct])
     order = np.lexsort(table.T[::-1])  # so that the order of the rows cannot break a tie
     weight = np.bincount(copy_of, None if root is None else root[used] ** 2)
-    return replace(
-        rows,
-        X=table[order, :-1],
-        y=table[order, -1],
-        root_weight=np.sqrt(weight[order]),
-        weighted=True,
-        n_samples=len(table),
-    )
+    rows = replace(rows, X=table[order, :-1], y=table[order, -1], n_samples=len(table))
+    return replace(rows, root_weight=np.sqrt(weight[order]), weighted=True)
 
 
 def _converted(table: Table) -> Table:

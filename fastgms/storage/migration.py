@@ -128,13 +128,7 @@ def _from_format_3(kinds: set[str], fields: dict[str, Any]) -> dict[str, Any]:
         fields |= {"_treatments": (), "_centre": None}
     if "KinksResult" in kinds:
         fields = fields | {"scale": "linear", "rho": 0.0, "outliers": np.empty(0, np.int64)}
-        fields |= {
-            "coef": np.empty(0),
-            "_zero": 0.0,
-            "_covariates": None,
-            "_terms": (),
-            "_pin": None,
-        }
+        fields.update(coef=np.empty(0), _zero=0.0, _covariates=None, _terms=(), _pin=None)
     return fields
 
 
@@ -150,9 +144,8 @@ def _with_model(fields: dict[str, Any]) -> dict[str, Any]:
     fields = _renamed(fields, _support="support", _encoding="encoding")
     names = ("support", "coef", "intercept", "encoding", "_shares", "_ranges")
     model = object.__new__(old_class("LinearModel"))
-    model.__setstate__(
-        stamped({name: fields.pop(name) for name in names} | {"about": {}} | _PLAIN_MODEL)
-    )
+    own = {name: fields.pop(name) for name in names}
+    model.__setstate__(stamped(own | {"about": {}} | _PLAIN_MODEL))
     return fields | {"model": model}
 
 
@@ -165,10 +158,8 @@ def _from_format_4(kinds: set[str], fields: dict[str, Any]) -> dict[str, Any]:
         fields = _renamed(fields, _encoding="encoding") | _PLAIN_MODEL
     if "Reduced" in kinds:
         is_weighted = fields["total_weight"] != fields["n_samples"]
-        fields |= {
-            "_within": None,
-            "_census": fields["_census"] | {"log_weight": np.nan if is_weighted else 0.0},
-        }
+        census = fields["_census"] | {"log_weight": np.nan if is_weighted else 0.0}
+        fields.update(_within=None, _census=census)
     if "BestSubsets" in kinds:
         fields["_holdout"] = ()
     for name in ("_grounds", "_draws"):
@@ -182,11 +173,8 @@ def _from_format_4(kinds: set[str], fields: dict[str, Any]) -> dict[str, Any]:
     if "VariablesResult" in kinds:
         spreads = {"columns": "_spreads", "labels": "_labels", "groups": "_group_spreads"}
         fields["_spreads"] = {new: fields.pop(old) for new, old in spreads.items()}
-        fields |= {
-            "_absorbed": None,
-            "_part": None,
-            "_log_weight": 0.0 if _is_unweighted(fields) else np.nan,
-        }
+        log_weight = 0.0 if _is_unweighted(fields) else np.nan
+        fields.update(_absorbed=None, _part=None, _log_weight=log_weight)
         del fields["names"]
     for name in ("support_", "method_", "parameter_", "inclusion_"):  # now read from ``result_``
         fields.pop(name, None)

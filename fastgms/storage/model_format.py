@@ -34,9 +34,8 @@ def read(name: str) -> dict[str, Any]:
         with Path(name).expanduser().open("rb") as file:
             content = file.read(_MOST_BYTES)
     except (OSError, ValueError) as error:
-        raise refusal(
-            "file.unreadable", file=name, reason=getattr(error, "strerror", error)
-        ) from None
+        reason = getattr(error, "strerror", error)
+        raise refusal("file.unreadable", file=name, reason=reason) from None
     try:
         fields = json.loads(content, parse_float=_finite, parse_constant=_finite)
     except (ValueError, RecursionError) as error:

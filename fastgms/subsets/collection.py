@@ -11,12 +11,18 @@ import numpy as np
 from fastgms.errors import refusal
 from fastgms.numerics.arrays import Flags, Floats, Ints
 from fastgms.numerics.dense import eliminate, regress, residual
-from fastgms.numerics.tolerances import search_tolerance
 from fastgms.penalty.criteria import Criterion, PenaltyTable, require_finite
 from fastgms.penalty.scores import ByDimension
 from fastgms.penalty.weights import subset_weights
 from fastgms.subsets.design import Design
-from fastgms.subsets.kernels.board import Board, SubsetProblem, gather, insert, is_constrained
+from fastgms.subsets.kernels.board import (
+    Board,
+    SubsetProblem,
+    gather,
+    insert,
+    is_constrained,
+    posed,
+)
 from fastgms.subsets.search.node import Node
 
 _MOST_ALIKE = 8  # distinct columns with one key that are told apart; the search has the rest
@@ -81,19 +87,9 @@ class SubsetCollection:
             factor[0] = np.inf  # the empty model is the first of the nested ones
         if rules := design.rules:
             factor[rules.most + 1 :] = np.inf
-        place = np.full(design.n_terms, design.n_terms)
-        place[self.order] = np.arange(len(self.order))
-        return SubsetProblem(
-            design.columns,
-            design.column_rounding,
-            design.starts,
-            factor,
-            place,
-            self.per_size,
-            search_tolerance(self.n),
-            self.n,
-            *(rules[:3] if rules else ()),
-        )
+        problem = subset_problem(design, factor, self.per_size)
+        problem.place[self.order] = np.arange(len(self.order))
+        return problem
 
     def root(self, problem: SubsetProblem, drop_copies: bool) -> Node:
         """The node of all models; with ``drop_copies``, less the columns that repeat another."""
@@ -122,6 +118,12 @@ class SubsetCollection:
             coef = coef[np.argsort(owner[: ends[size]], kind="stable")]
             insert(problem, board, member, (rss, floor, rank[size]), coef, factor[size])
         return ByDimension(self.design.base_rank + rank, sums, sums, factor, self.design.score_unit)
+
+
+def subset_problem(design: Design, factor: Floats, per_size: bool) -> SubsetProblem:
+    """The candidates, their rules and a table of factors, as kernels take them."""
+    arrays = design.columns, design.column_rounding, design.starts, factor
+    return posed(*arrays, per_size, design.reduced.n_samples, (design.rules or ())[:3])
 
 
 def _copies(columns: Floats, rounding: Floats) -> Flags:

@@ -135,9 +135,8 @@ class Design:
         kept, order = np.ones(len(members), bool), np.append(members, -1)
         work = self.columns[order]
         # One factorisation settles the usual case, much sooner than elimination does.
-        if not SMALL < len(members) < work.shape[1] or not factorise(
-            gram_of(work[:-1]), GRAM_TRACE
-        ):
+        is_large = SMALL < len(members) < work.shape[1]
+        if not (is_large and factorise(gram_of(work[:-1]), GRAM_TRACE)):
             eliminate(work, self.column_rounding[order], kept)
         return kept
 

@@ -62,12 +62,8 @@ class Ending(NamedTuple):
         # A gap of 1 says nothing, so it is quoted only where there is nothing else to say.
         quoted = gap < 1 or not (proved_size or self.code == "search.stalled")
         if quoted or proved_size:
-            known = notice(
-                "part.proved_so_far",
-                gap=gap if quoted else None,
-                worth=worth and _two_digits(worth),
-                size=proved_size or None,
-            )
+            shown = {"gap": gap if quoted else None, "worth": worth and _two_digits(worth)}
+            known = notice("part.proved_so_far", **shown, size=proved_size or None)
         reason = fields.get("reason")
         if reason and reason.code != "part.tasks_failed" and 0 < gap < 0.9:
             unit = 10.0 ** math.floor(math.log10(gap))
@@ -250,14 +246,12 @@ class Job:
             local.restart(board, seed) if seed else local.first(board)
         steps = []
         if n_swapped:
-            view = NodeView(
-                problem, board, replace(root, fixed=inside, free=np.flatnonzero(~member))
-            )
+            node = replace(root, fixed=inside, free=np.flatnonzero(~member))
+            view = NodeView(problem, board, node)
             adds = np.argsort(-np.bincount(view.owner, view.products**2, len(member)))
             adds = adds[~member[adds]][:_MOST_ADDS]
-            steps = [[u] for u in (*inside, *adds)] + [
-                [u, v] for u in inside for v in adds[:n_swapped]
-            ]
+            steps = [[u] for u in (*inside, *adds)]
+            steps += [[u, v] for u in inside for v in adds[:n_swapped]]
         nearby = [member ^ (np.bincount(step, minlength=len(member)) > 0) for step in steps]
         return np.array([member, *board.member[board.score < np.inf], *nearby])
 
@@ -273,15 +267,12 @@ class Job:
         hopeless = GRAY_REFUSES_ABOVE * (1 if executor is None else _CLUSTER_REACH)
         n_subsets = count_subsets(collection.design.n_terms, collection.largest, hopeless)
         if method == "gray" and n_subsets > hopeless:
-            raise refusal(
-                "option.too_many_subsets", most=hopeless, n_terms=collection.design.n_terms
-            )
+            raise refusal("option.too_many_subsets", most=hopeless, n_terms=count)
         small = n_subsets <= _GRAY_IS_FASTER_UP_TO and problem.factor.shape[1] == 1
         exhaustive = method == "gray" or (method == "auto" and small)
         root = collection.root(problem, board.score.shape[1] == 1 and not len(collection.order))
-        search = SubsetSearch(
-            problem, board, root, exhaustive, control, self.budgets, 0, self.gap_tolerance
-        )
+        how = exhaustive, control, self.budgets
+        search = SubsetSearch(problem, board, root, *how, gap_tolerance=self.gap_tolerance)
         search.unit = collection.design.score_unit
         threads = control.n_threads if executor is None else _CLUSTER_REACH
         stalled, failure = 0, None

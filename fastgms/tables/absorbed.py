@@ -38,9 +38,8 @@ class Absorbed:
         self.starts = np.cumsum([0, *(len(one.seen or ()) for one in self.factors.values())])
         if factors and (others := self.starts[-1] - self.starts[1]) > MOST_OTHER_LEVELS:
             names = list(self.factors)[1:]
-            raise refusal(
-                "data.absorbed_levels", columns=names, count=others, most=MOST_OTHER_LEVELS
-            )
+            most = MOST_OTHER_LEVELS
+            raise refusal("data.absorbed_levels", columns=names, count=others, most=most)
         total = n_rows if roots is None else self.row_weights.sum()
         self.weights = self._sums(self.row_weights) if factors else np.array([float(total)])
         self.first = self.starts[1] if factors else 1
@@ -63,9 +62,8 @@ class Absorbed:
         from scipy.sparse import csr_array
 
         levels = self.levels(rows).T
-        weights = (
-            self.row_weights[rows] if weighted and self.row_weights.size else np.ones(len(levels))
-        )
+        weighted = weighted and self.row_weights.size > 0
+        weights = self.row_weights[rows] if weighted else np.ones(len(levels))
         starts = np.arange(len(levels) + 1) * levels.shape[1]
         cells = weights.repeat(levels.shape[1]), levels.ravel(), starts
         return csr_array(cells, shape=(len(levels), len(self.weights)))
@@ -96,9 +94,8 @@ class Absorbed:
 
     def used(self) -> dict[str, tuple[Any, ...]]:
         """The levels of each factor that some used row has."""
-        parts = zip(
-            self.factors.items(), np.split(self.weights > 0, self.starts[1:-1]), strict=True
-        )
+        used = np.split(self.weights > 0, self.starts[1:-1])
+        parts = zip(self.factors.items(), used, strict=True)
         return {name: tuple(compress(one.seen or (), is_used)) for (name, one), is_used in parts}
 
     def note(self) -> Notice:
@@ -136,9 +133,8 @@ class Absorbed:
         total, weights = np.zeros(len(self.weights)), self.row_weights
         for _ in range(1 + (len(self.factors) > 1)):  # the second wins back what rounding lost
             values = np.where(weights > 0, residuals * weights, 0.0) if weights.size else residuals
-            effects = np.where(
-                self.weights > 0, self.solve(self._sums(values)[:, None])[:, 0], np.nan
-            )
+            effects = self.solve(self._sums(values)[:, None])[:, 0]
+            effects[~(self.weights > 0)] = np.nan
             for column, start in zip(self.factors.values(), self.starts, strict=False):
                 move_effects(column.values, effects[start:], fitted, residuals)
             total += effects

@@ -55,9 +55,8 @@ def as_matrix(X: Any, label: str = "X") -> Matrix:
         return X
     values = real_array(X, label)
     if values.ndim != 2:
-        raise refusal(
-            "data.not_matrix", argument=label, shape=values.shape, is_vector=values.ndim == 1
-        )
+        is_vector = values.ndim == 1
+        raise refusal("data.not_matrix", argument=label, shape=values.shape, is_vector=is_vector)
     if not is_frame_like(X):
         return Matrix(values, None)
     from fastgms.tables.frames import column_names

@@ -60,31 +60,19 @@ class Census:
 
     def merge(self, other: "Census") -> "Census":
         """The census of two sets of rows together. A level is unused if it is so in both."""
+        imbalance = Counter(self.misaligned)
+        imbalance.update(other.misaligned)
         return Census(
             self.n_rows + other.n_rows,
-            dict(Counter(self.missing) + Counter(other.missing)),
+            _added(self.missing, other.missing),
             self.n_missing_responses + other.n_missing_responses,
             self.n_missing_only_levels + other.n_missing_only_levels,
-            {
-                name: tuple(filter(set(other.unused.get(name, ())).__contains__, levels))
-                for name, levels in self.unused.items()
-            },
+            {n: _common(own, other.unused.get(n, ())) for n, own in self.unused.items()},
             self._joined_counters(other),
-            {
-                name: (self.misaligned.get(name, 0) + other.misaligned.get(name, 0)) % FINGERPRINTS
-                for name in self.misaligned | other.misaligned
-            },
+            {name: value % FINGERPRINTS for name, value in imbalance.items()},
             self.missing_is_level or other.missing_is_level,
-            {
-                name: dict(Counter(own) + Counter(other.totals[name]))
-                for name, own in self.totals.items()
-                if name in other.totals
-            },
-            {
-                name: (min(low, other.ranges[name][0]), max(high, other.ranges[name][1]))
-                for name, (low, high) in self.ranges.items()
-                if name in other.ranges
-            },
+            _in_both(self.totals, other.totals, _added),
+            _in_both(self.ranges, other.ranges, lambda a, b: (min(a[0], b[0]), max(a[1], b[1]))),
             self.log_weight + other.log_weight,
             tuple(dict.fromkeys(self.words + other.words)),
         )
@@ -98,6 +86,18 @@ class Census:
             for name, first in self.counters.items()
             if other.counters.get(name) in (first + self.n_rows, first - other.n_rows)
         }
+
+
+def _added(a: dict[Any, Any], b: dict[Any, Any]) -> dict[Any, Any]:
+    return dict(Counter(a) + Counter(b))
+
+
+def _common(a: tuple[Any, ...], b: tuple[Any, ...]) -> tuple[Any, ...]:
+    return tuple(filter(set(b).__contains__, a))
+
+
+def _in_both(a: dict[str, Any], b: dict[str, Any], join: Any) -> dict[str, Any]:
+    return {name: join(own, b[name]) for name, own in a.items() if name in b}
 
 
 def column_key(j: int, names: Sequence[str] | None) -> Key:
@@ -114,12 +114,8 @@ def row_counters(table: Table) -> dict[Key, int]:
     """The first value of each column of numbers that counts the rows."""
     if table.matrix is not None:
         return {column_key(j, table.names): first for j, first in _counting(table.matrix).items()}
-    return {
-        name: first
-        for name, column in table.columns.items()
-        if column.seen is None
-        for first in _counting(column.values[:, None]).values()
-    }
+    numbers = {name: c.values[:, None] for name, c in table.columns.items() if c.seen is None}
+    return {name: first for name, own in numbers.items() for first in _counting(own).values()}
 
 
 def _counting(values: Any) -> dict[int, int]:
@@ -129,11 +125,6 @@ def _counting(values: Any) -> dict[int, int]:
     with np.errstate(all="ignore"):
         first, last = values[np.array([0, len(values) - 1])].astype(np.float64)
         fits = (last - first == len(values) - 1) & (first >= 0) & (first % 1 == 0)
-    return {
-        j: int(first[j])
-        for j in np.flatnonzero(fits).tolist()
-        if np.array_equal(
-            values.column(j) if isinstance(values, SparseRows) else values[:, j],
-            first[j] + np.arange(len(values)),
-        )
-    }
+    column = values.column if isinstance(values, SparseRows) else lambda j: values[:, j]
+    ends = {j: int(first[j]) for j in np.flatnonzero(fits).tolist()}
+    return {j: k for j, k in ends.items() if (column(j) == np.arange(len(values)) + float(k)).all()}

@@ -44,10 +44,8 @@ def number_codes(values: Array) -> Codes:
         if (whole == values).all():
             return number_codes(whole)
     distinct, places = np.unique(values, return_inverse=True)
-    seen = (
-        None if v != v else int(v) if isinstance(v, float) and v.is_integer() else v
-        for v in distinct.tolist()
-    )
+    cells = (int(v) if isinstance(v, float) and v.is_integer() else v for v in distinct.tolist())
+    seen = (None if v != v else v for v in cells)
     return places.astype(np.int32), tuple(seen)
 
 
@@ -57,9 +55,8 @@ def polars_codes(series: Any) -> Codes:
 
     if series.dtype == pl.String:
         for sample in (series.gather_every(1 + len(series) // _SAMPLE_ROWS), series):
-            coded = series.cast(
-                pl.Enum(sample.drop_nulls().unique(maintain_order=True)), strict=False
-            )
+            guess = pl.Enum(sample.drop_nulls().unique(maintain_order=True))
+            coded = series.cast(guess, strict=False)
             if coded.null_count() == series.null_count():
                 break
         series = coded

@@ -16,7 +16,6 @@ from fastgms.notices import Notice, notice
 from fastgms.numerics.arrays import Array, Floats, Ints
 from fastgms.numerics.dense import qr_factor
 from fastgms.runtime.control import Control
-from fastgms.tables.census import Census
 from fastgms.tables.intake import check_length
 from fastgms.tables.passes import power_of_two
 from fastgms.tables.reduction import Reduced, reduce
@@ -58,9 +57,8 @@ class _Used(NamedTuple):
     def values(self, part: Any) -> Floats:
         """Some of them, as ``[1, X, y]`` less the centre."""
         places = self.places[part]
-        values = np.column_stack(
-            [np.ones(len(places)), self.rows.X[places], self.rows.y[places]]
-        ).astype(np.float64, copy=False)
+        columns = np.ones(len(places)), self.rows.X[places], self.rows.y[places]
+        values = np.column_stack(columns).astype(np.float64, copy=False)
         values[:, 1:] -= self.centre
         return values
 
@@ -144,9 +142,8 @@ class _Sample:
         is_new = lower.diagonal() ** 2 > _DEPENDENT * gram.diagonal()[:-1] + 1e-290
         # A residual has the deviance of y itself, and keeps its digits however close the fit is.
         for _ in range(2):
-            values[:, -1] -= values[:, :-1] @ cho_solve(
-                (lower, True), values[:, -1] @ values[:, :-1]
-            )
+            coef = cho_solve((lower, True), values[:, -1] @ values[:, :-1])
+            values[:, -1] -= values[:, :-1] @ coef
         gram[-1] = gram[:, -1] = values[:, -1] @ values
         whitened_gram = (self._serial if self.clusters is None else self._clustered)(values, gram)
 
@@ -226,14 +223,12 @@ def _blocks(used: _Used, parameter: float, cells: int) -> Any:
         return
     weights, ratio = used.roots**2 / np.mean(used.roots**2), parameter / (1 - parameter)
     totals = np.bincount(used.clusters, weights)
-    sums = sum(
-        _cluster_sums(used.values(p), weights[p], used.clusters[p], len(totals)) for p in parts
-    )
+    clusters = used.clusters
+    sums = sum(_cluster_sums(used.values(p), weights[p], clusters[p], len(totals)) for p in parts)
     taken = sums * (_shares(totals, ratio) / totals)[:, None]
     for part in parts:
-        yield (used.values(part) - taken[used.clusters[part]]) * (
-            used.roots[part] * np.sqrt(1 + ratio)
-        )[:, None]
+        roots = used.roots[part, None] * np.sqrt(1 + ratio)
+        yield (used.values(part) - taken[clusters[part]]) * roots
 
 
 def decorrelated(
@@ -248,9 +243,7 @@ def decorrelated(
 
     Its mean is the generalised one, so an intercept is fitted as to any other reduction.
     """
-    places = (
-        np.arange(len(rows.y)) if rows.root_weight is None else np.flatnonzero(rows.root_weight)
-    )
+    places = rows.used()
     roots = np.ones(len(places)) if rows.root_weight is None else rows.root_weight[places]
     if clusters is not None:
         check_length("clusters", len(clusters), len(rows.y))
@@ -261,25 +254,16 @@ def decorrelated(
     started = control.elapsed()
     parameter, n_threads = _estimate(used, intercept), control.n_threads
     control.spent = control.elapsed() - started
-    parts = (
-        reduce(
-            Rows(block[:, :-1], block[:, -1], None, None, False, len(block), 0, Census()), n_threads
-        )
-        for block in _blocks(used, parameter, block_cells)
-    )
+    blocks = _blocks(used, parameter, block_cells)
+    parts = (reduce(Rows(b[:, :-1], b[:, -1], len(b)), n_threads) for b in blocks)
     whole = functools.reduce(Reduced.merge, parts)
     stacked = np.vstack([np.sqrt(whole.total_weight) * whole.mean / whole.scale, whole.factor])
     upper = qr_factor(stacked)  # row 0 is that of the transformed constant
     offset = upper[0, 1:] * whole.scale[1:] / (upper[0, 0] * whole.scale[0])
     scale = power_of_two(np.maximum(whole.scale[1:], np.abs(used.centre)))
-    reduced = replace(
-        plain,
-        total_weight=float((upper[0, 0] * whole.scale[0]) ** 2),
-        origin=used.centre,
-        offset=offset,
-        scale=scale,
-        factor=upper[1:, 1:] * (whole.scale[1:] / scale),
-    )
+    total = float((upper[0, 0] * whole.scale[0]) ** 2)
+    reduced = replace(plain, total_weight=total, origin=used.centre, offset=offset, scale=scale)
+    reduced = replace(reduced, factor=upper[1:, 1:] * (whole.scale[1:] / scale))
     if clusters is None:
         return reduced, notice("model.regression_ar1", rho=parameter)
     return reduced, notice("model.regression_clusters", share=parameter, count=clusters.max() + 1)

@@ -47,12 +47,9 @@ class Encoded:
     def __init__(self, encoding: Encoding, table: Table) -> None:
         self.encoding, self.table = encoding, table
         self.shape = table.n_rows, len(encoding.owner)
-        is_plain = [
-            encoding.levels.keys().isdisjoint(encoding.factors(s)) for s in encoding.sources
-        ]
-        places = list(
-            zip(encoding.sources, np.cumsum([0, *encoding.widths]), is_plain, strict=False)
-        )
+        sources = encoding.sources
+        is_plain = [encoding.levels.keys().isdisjoint(encoding.factors(s)) for s in sources]
+        places = list(zip(sources, np.cumsum([0, *encoding.widths]), is_plain, strict=False))
         self._plain = [[*encoding.factors(source).items()] for source, _, plain in places if plain]
         self._terms = [_term(encoding, source, at) for source, at, plain in places if not plain]
         self.dense = np.flatnonzero(np.array(is_plain, bool)[encoding.owner])
@@ -104,9 +101,8 @@ class Encoded:
         for slot, term, table in zip(slots, self._terms, self._tables, strict=False):
             cells = np.ascontiguousarray(self.table.columns[term.factors[0]].values[rows])
             if term.factors[1:]:
-                places = np.ravel_multi_index(
-                    self._levels(term, rows), term.columns.shape[:-1], "clip"
-                )
+                shape = term.columns.shape[:-1]
+                places = np.ravel_multi_index(self._levels(term, rows), shape, "clip")
                 cells = places.astype(np.int32)
             numbers = (
                 self._product(term.numbers, rows, made).copy() if term.numbers else _NO_NUMBERS
@@ -153,9 +149,8 @@ class Encoded:
                 cells = np.ravel_multi_index(codes, effects.shape[1:-1]) if codes[1:] else codes[0]
                 own = effects.reshape(len(effects), -1, effects.shape[-1]).take(cells, 1)
                 if term.numbers:
-                    out[models] += np.einsum(
-                        "mij,ji->mi", own, self._product(term.numbers, rows, made)
-                    )
+                    values = self._product(term.numbers, rows, made)
+                    out[models] += np.einsum("mij,ji->mi", own, values)
                 else:
                     out[models] += own[..., 0]
 

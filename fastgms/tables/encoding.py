@@ -105,10 +105,8 @@ class Encoding:
         missing = "(missing)"
         while missing in self.levels[factor]:
             missing = f"({missing})"
-        return [
-            f"{factor}={missing if level is None else level}"
-            for level in self._dummies(factor, is_full)
-        ]
+        levels = self._dummies(factor, is_full)
+        return [f"{factor}={missing if level is None else level}" for level in levels]
 
     def _each_labels(self, source: str) -> list[list[str]]:
         return [self._labels(*factor) for factor in self.factors(source).items()]
@@ -125,9 +123,8 @@ class Encoding:
         """The number of encoded columns of each source."""
         if self.is_plain:
             return [1] * len(self.sources)
-        return [
-            math.prod(self.width(*f) for f in self.factors(one).items()) for one in self.sources
-        ]
+        terms = (self.factors(source).items() for source in self.sources)
+        return [math.prod(self.width(*factor) for factor in term) for term in terms]
 
     @cached_property
     def positions(self) -> dict[str, int]:
@@ -146,18 +143,14 @@ class Encoding:
     def only(self, kept: tuple[str, ...]) -> "Encoding":
         """The encoding of these sources."""
         formula = self.formula and self.formula.only(kept)
-        levels = {
-            f: self.levels[f] for f in (formula.used if formula else kept) if f in self.levels
-        }
+        factors = formula.used if formula else kept
+        levels = {f: self.levels[f] for f in factors if f in self.levels}
         return replace(self, sources=kept, levels=levels, formula=formula)
 
     def without(self, unused: Levels) -> "Encoding":
         """This encoding less some levels. If the first goes, the next becomes the baseline."""
-        levels = {
-            source: tuple(level for level in listed if level not in gone)
-            for source, listed in self.levels.items()
-            for gone in [set(unused.get(source, ()))]
-        }
+        gone = {source: set(unused.get(source, ())) for source in self.levels}
+        levels = {n: tuple(v for v in own if v not in gone[n]) for n, own in self.levels.items()}
         return replace(self, levels=levels)
 
     def numbers(self, factor: str, is_full: bool, values: Array) -> Floats:
@@ -177,10 +170,8 @@ class Encoding:
             for name, levels in self.levels.items()
         ]
         found = [notice("data.categorical_columns", columns=columns)] if columns else []
-        return (
-            *found,
-            *([notice("data.missing_filled", columns=[*self.fills])] if self.fills else ()),
-        )
+        found += [notice("data.missing_filled", columns=[*self.fills])] if self.fills else []
+        return tuple(found)
 
 
 def is_identifier(count: int, n_rows: float) -> bool:

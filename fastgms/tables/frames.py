@@ -241,9 +241,8 @@ def listed_levels(series: Any) -> list[Any] | None:
     """The levels that a column's type lists, if it gives them an order."""
     if series.dtype == nw.Enum:
         return list(series.dtype.categories)
-    categories = (
-        getattr(series.to_native().dtype, "categories", None) if _in_pandas(series) else None
-    )
+    dtype = series.to_native().dtype if _in_pandas(series) else None
+    categories = getattr(dtype, "categories", None)
     return None if categories is None else categories.tolist()
 
 

@@ -65,13 +65,7 @@ def checked_rows(
         table, fills = with_fills(table, root, response, known.fills if known else {})
     root, n_dropped = _labelled(absorbed, root, table.n_rows, missing)
     used = None if root is None else root > 0
-    census = Census(
-        table.n_rows,
-        counters=row_counters(table),
-        misaligned=misaligned,
-        missing_is_level=as_level,
-        words=seen,
-    )
+    census = Census(table.n_rows, misaligned=misaligned, missing_is_level=as_level, words=seen)
 
     # Where nothing else is amiss, the reduction finds what is not finite at no extra cost.
     if missing != "raise" or formula or levels or faults or problems:
@@ -100,29 +94,25 @@ def checked_rows(
     raise_all(column_problems(faults) + problems)
 
     sources = tuple(formula.terms) if formula else table.names
-    encoding = (
-        None
-        if sources is None
-        else Encoding(sources, levels, baseline or bool(absorbed), formula, fills)
-    )
+    baseline = baseline or bool(absorbed)
+    encoding = None if sources is None else Encoding(sources, levels, baseline, formula, fills)
     if encoding and levels and whole and n_samples:
         encoding, unused = encoding.without(unused), {}
     if (values := table.matrix) is None:
         assert encoding is not None
         check_shape(table.n_rows, sum(encoding.widths))
         values = Encoded(encoding, table)
-    census, weighted = replace(census, unused=unused, totals=totals), sample_weight is not None
-    if weighted and root is not None:
+    census = replace(census, unused=unused, totals=totals, counters=row_counters(table))
+    if (weighted := sample_weight is not None) and root is not None:
         census = replace(census, log_weight=2 * float(np.log(root[used]).sum()))
     if offset is not None:
-        check_length(
-            "offset", len(offset := as_vector(offset, "offset").astype(np.float64)), table.n_rows
-        )
+        offset = as_vector(offset, "offset").astype(np.float64)
+        check_length("offset", len(offset), table.n_rows)
         check_finite(offset if used is None else np.where(used, offset, 0.0), "offset")
     name = None if formula else getattr(y, "name", None)
     effects = Absorbed(absorbed, root, table.n_rows) if absorbed else None
-    sizes = weighted, n_samples, n_dropped, census
-    return Rows(values, response, encoding, root, *sizes, name, effects, offset)
+    about = weighted, n_dropped, census, name
+    return Rows(values, response, n_samples, encoding, root, *about, effects, offset)
 
 
 def absorbed_columns(X: Any, absorb: Any) -> tuple[list[str], dict[str, Column]]:
@@ -184,11 +174,9 @@ def check_length(argument: str, length: int, n_rows: int) -> None:
 def text_column(y: Any) -> Column:
     from fastgms.tables import frames
 
-    return (
-        y
-        if isinstance(y, Column)
-        else Column(*frames.codes_of(*frames.label_columns(y, "y").values()))
-    )
+    if isinstance(y, Column):
+        return y
+    return Column(*frames.codes_of(*frames.label_columns(y, "y").values()))
 
 
 def _response(y: Any, n_rows: int, words: bool) -> tuple[Array, tuple[Any, ...], list[Notice]]:

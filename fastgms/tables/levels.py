@@ -65,9 +65,8 @@ def level_totals(table: Table, levels: Levels, root: Floats | None) -> dict[str,
     for name in levels:
         column = table.columns[name]
         sums = level_sums(column.values, weights, len(column.seen or ())).tolist()
-        totals[name] = {
-            cell: total for cell, total in zip(column.seen or (), sums, strict=False) if total
-        }
+        pairs = zip(column.seen or (), sums, strict=False)
+        totals[name] = {cell: total for cell, total in pairs if total}
     return totals
 
 

@@ -144,7 +144,6 @@ def with_fills(
         if column.seen is None and name not in fills and (column.missing() & is_used).any():
             rows = is_used & np.isfinite(column.values)
             weights = None if root is None else root[rows] ** 2
-            fills[name] = (
-                float(np.average(column.values[rows], None, weights)) if rows.any() else 0.0
-            )
+            mean = np.average(column.values[rows], None, weights) if rows.any() else 0.0
+            fills[name] = float(mean)
     return table, fills

@@ -42,11 +42,10 @@ class NewRows:
         if self.table is not None:
             self.n_rows = self.table.n_rows
             return
-        values = (
-            X.tocsr()
-            if is_sparse_matrix(X)
-            else as_matrix(_as_rows(real_array(X, "X"), n_columns)).values
-        )
+        if is_sparse_matrix(X):
+            values = X.tocsr()
+        else:
+            values = as_matrix(_as_rows(real_array(X, "X"), n_columns)).values
         if values.shape[1] != n_columns:
             raise refusal("data.other_width", count=values.shape[1], expected=n_columns)
         self.matrix, self.n_rows = values[:, support], values.shape[0]
@@ -95,9 +94,8 @@ class NewRows:
             dense = np.flatnonzero(np.isin(self._picked, X.dense))
             whole[:, self._picked], kept = coef, X.dense.searchsorted(self._picked[dense])
             add, own = X.multiplier(whole, shares), coef[:, dense]
-            numbers = (
-                X.numbers if len(kept) == len(X.dense) else lambda part: X.numbers(part)[:, kept]
-            )
+            is_whole = len(kept) == len(X.dense)
+            numbers = X.numbers if is_whole else lambda part: X.numbers(part)[:, kept]
         step = max(_BLOCK_CELLS // (len(dense) + len(coef)), _FEWEST_ROWS)
         for part in (slice(start, start + step) for start in range(0, self.n_rows, step)):
             with np.errstate(invalid="ignore", over="ignore"):
@@ -131,9 +129,8 @@ def _check_levels(table: Table, used: Encoding, unseen: bool, missing: bool) -> 
             faults[name] = notice("data.unseen_level", argument="X", level=level, cell=repr(level))
         elif not missing and column.has_missing and None not in levels:
             row, hint = column.places([None]).argmax(), notice("part.no_level_for_missing")
-            problems += [
-                notice("data.missing_value", argument="X", row=row, column=name, hint=hint)
-            ]
+            problem = notice("data.missing_value", argument="X", row=row, column=name, hint=hint)
+            problems.append(problem)
     raise_all(column_problems(faults) + problems)
 
 

@@ -4,6 +4,7 @@ import datetime
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from functools import reduce as fold
 from typing import Any
 
@@ -61,9 +62,8 @@ def _alongside(values: Any, X: Any, label: str) -> list[Any]:
         if values.ndim and values.shape[0] == total:
             return _parts(values.rechunk({0: lengths}))
         if not values.ndim or values.shape[0] == values.shape[0]:
-            raise refusal(
-                "data.rows_differ", argument=label, n_rows=total, length=[*values.shape, 1][0]
-            )
+            length = values.shape[0] if values.ndim else 1
+            raise refusal("data.rows_differ", argument=label, n_rows=total, length=length)
     parts = _parts(values) if is_partitioned(values) else []
     if len(parts) != count:
         raise refusal("data.other_partitions", argument=label)
@@ -96,9 +96,8 @@ def reduce_partitions(
         X = X[[c for c in X.columns if str(c) in {*formula.inputs(formula.factors), *named}]]
     blocks, known = list(zip(_parts(X), responses, weights, strict=True)), None
     if formula:
-        formula = learnt_from(
-            formula, lambda: (compute(*b, scheduler=scheduler) for b in blocks), missing
-        )
+        fetch = partial(compute, scheduler=scheduler)
+        formula = learnt_from(formula, lambda: (fetch(*block) for block in blocks), missing)
     elif hasattr(X, "columns"):
         levels = {n: own for n, own in _all_levels(X, scheduler).items() if n not in named}
         known = Encoding((), levels, baseline)
@@ -110,16 +109,13 @@ def reduce_partitions(
 
     def each(known: Encoding | None, count: int | None = None) -> list[Any]:
         shared, task = delayed(known, traverse=False), delayed(_reduce_part)
-        return [
-            task(i, list(block), missing, shared, how) for i, block in enumerate(blocks[:count])
-        ]
+        return [task(i, [*one], missing, shared, how) for i, one in enumerate(blocks[:count])]
 
     def whole(known: Encoding | None) -> Reduced:
         parts = each(known)
         while len(parts) > 1:
-            parts = [
-                delayed(_merge)(*parts[i : i + _FAN_IN]) for i in range(0, len(parts), _FAN_IN)
-            ]
+            starts = range(0, len(parts), _FAN_IN)
+            parts = [delayed(_merge)(*parts[i : i + _FAN_IN]) for i in starts]
         return parts[0].compute(scheduler=scheduler)
 
     # All partitions must fill in the same values, and begin with the same levels.
@@ -171,7 +167,5 @@ def _all_levels(X: Any, scheduler: Any) -> dict[str, tuple[Any, ...]]:
     # Dask turns every column of objects into text, so these may have been decimals or codes.
     if unclear := [name for name in seen if not order[name] and are_numerals([*seen[name]])]:
         raise refusal("data.numerals_in_dask", columns=unclear)
-    return {
-        name: tuple(filter(levels.__contains__, order[name]) if order[name] else sorted(levels))
-        for name, levels in seen.items()
-    }
+    ordered = {name: order[name] or sorted(levels) for name, levels in seen.items()}
+    return {name: tuple(v for v in own if v in seen[name]) for name, own in ordered.items()}

@@ -83,9 +83,8 @@ class Pass:
         self.adjust: Callable[[slice, Floats], None] | None = None  # changes a block's vectors
         self._reach: Floats | None = None
         self.widen(np.empty(0))
-        by_column = not isinstance(rows.X, np.ndarray) or abs(rows.X.strides[0]) < abs(
-            rows.X.strides[1]
-        )
+        steps = np.abs(rows.X.strides) if isinstance(rows.X, np.ndarray) else None
+        by_column = steps is None or steps[0] < steps[1]
         self.is_transposed = self.width <= _NARROW or by_column
 
     def widen(self, magnitude: Floats) -> None:

@@ -154,9 +154,8 @@ class Projection:
             weak = np.setdiff1d(np.flatnonzero(~is_zero[sparse]), strong)
             sweep.widen(magnitude[sparse[weak]])
             refines = is_near or len(self.absorbed.factors) > 1
-            factor = self._by_residuals(
-                strong, upper * own, inverse / own[:, None], weak, by_level, refines
-            )
+            scaled = upper * own, inverse / own[:, None]
+            factor = self._by_residuals(strong, *scaled, weak, by_level, refines)
         root = np.sqrt(self.absorbed.weights[: self.absorbed.first].sum())
         whole = np.zeros((len(factor) + 1, self.count + 1))
         whole[0, 0], whole[0, 1:], whole[1:, 1:] = root, totals / root, factor
@@ -190,10 +189,8 @@ class Projection:
         def subtract(part: slice, vectors: Floats) -> None:
             subtract_fit(self._entries(part), absorbed.levels(part), vectors, coef, effects)
 
-        improve(
-            self.products[np.ix_(strong, rest)],
-            np.hstack([by_level, written_out(self.levels[:, weak])]),
-        )
+        columns = np.hstack([by_level, written_out(self.levels[:, weak])])
+        improve(self.products[np.ix_(strong, rest)], columns)
         sweep.adjust = subtract
         if refines:
             sums = self._sums(False)

@@ -186,32 +186,26 @@ class Reduced(Stored):
         old = self.encoding
         position, count = (old.positions, len(old.sources)) if old else ({}, self.n_columns)
         own = column_indices("columns", columns, position, count + 1)
-        last = (
-            [count] if target is None else column_indices("target", [target], position, count + 1)
-        )
+        last = column_indices("target", [count if target is None else target], position, count + 1)
         owner = np.append(old.owner if old else np.arange(count), count)
         starts, new = owner.searchsorted(np.arange(count + 2)).tolist(), None
         if old:
-            names = [
-                *old.sources,
-                next(y for k in range(count + 1) if (y := "y" + "_" * k) not in position),
-            ]
+            response = next(y for k in range(count + 1) if (y := "y" + "_" * k) not in position)
+            names = [*old.sources, response]
             new = old.only(tuple(names[j] for j in own))
-        is_other = (
-            old and last != [count] and (old.formula or names[last[0]] in {*old.levels, *old.fills})
-        )
+        is_coded = old and (old.formula or names[last[0]] in {*old.levels, *old.fills})
+        is_other = is_coded and last != [count]
         if last[0] in own or is_other:
             raise refusal("option.take_target")
         picked = np.array([j for u in own + last for j in range(starts[u], starts[u + 1])])
         # The census knows unnamed columns by their old positions.
         census = self._census if old else replace(self._census, counters={}, missing={})
-        factor = self.factor[:, picked]
         taken: Any = {name: vars(self)[name][picked] for name in ("origin", "offset", "scale")}
         if self._within:
             taken["_within"] = self._within._replace(norms=self._within.norms[picked])
         if hasattr(self, "rounding"):
             taken["rounding"] = self.rounding[np.ix_(picked, picked)]
-        factor = qr_factor(factor) if len(factor) > len(picked) else factor
+        factor = _square(self.factor[:, picked])
         return replace(self, **taken, factor=factor, encoding=new, _census=census)
 
     def _after_merge(self, other: "Reduced", merged: "Reduced") -> "Reduced":
@@ -225,12 +219,9 @@ class Reduced(Stored):
     def _joined(self, other: "Reduced") -> "Reduced":
         """The reduction of both sets of rows, about the origin of the heavier one."""
         big, small = (self, other) if self.total_weight >= other.total_weight else (other, self)
-        big = replace(
-            big,
-            encoding=self.encoding or other.encoding,
-            n_dropped=self.n_dropped + other.n_dropped,
-            _census=self._census.merge(other._census),
-        )
+        encoding, census = self.encoding or other.encoding, self._census.merge(other._census)
+        dropped = self.n_dropped + other.n_dropped
+        big = replace(big, encoding=encoding, n_dropped=dropped, _census=census)
         if not small.n_samples:
             return big
         total = big.total_weight + small.total_weight
@@ -239,14 +230,13 @@ class Reduced(Stored):
         step = (small.origin - big.origin) + (small.offset - big.offset)
         between = np.sqrt(big.total_weight * share) * (step / scale)
         factor = np.vstack([*(r.factor * (r.scale / scale) for r in (big, small)), between])
-        return replace(
-            big,
-            n_samples=big.n_samples + small.n_samples,
-            total_weight=total,
-            offset=big.offset + share * step,
-            scale=scale,
-            factor=qr_factor(factor) if len(factor) > factor.shape[1] else factor,
-        )
+        big = replace(big, n_samples=big.n_samples + small.n_samples, total_weight=total)
+        return replace(big, offset=big.offset + share * step, scale=scale, factor=_square(factor))
+
+
+def _square(factor: Floats) -> Floats:
+    """A factor of the same cross-products, with no more rows than columns."""
+    return qr_factor(factor) if len(factor) > factor.shape[1] else factor
 
 
 def _other_levels(ours: Levels, theirs: Levels) -> InputError:
@@ -267,15 +257,13 @@ def recoded(reduced: Reduced, new: Encoding, fill: float = 0.0) -> Reduced:
     picked = np.array([*columns, reduced.n_columns])
     factor = np.where(picked < 0, 0.0, reduced.factor[:, picked])
     used = {name: {*own} - {*census.unused.get(name, ())} for name, own in old.levels.items()}
-    unused = {
-        name: tuple(v for v in own if v not in used[name]) for name, own in new.levels.items()
-    }
+    unused = {n: tuple(v for v in own if v not in used[n]) for n, own in new.levels.items()}
     return replace(
         reduced,
         origin=np.where(picked < 0, fill, reduced.origin[picked]),
         offset=np.where(picked < 0, 0.0, reduced.offset[picked]),
         scale=np.where(picked < 0, fill or NO_SCALE, reduced.scale[picked]),
-        factor=qr_factor(factor) if len(factor) > factor.shape[1] else factor,
+        factor=_square(factor),
         encoding=new,
         _census=replace(census, unused=unused),
     )
@@ -301,9 +289,8 @@ def reduce_each(
     ``report`` is told of the rows as they are read.
     """
     width = rows.X.shape[1] + 1
-    described = partial(
-        Reduced, encoding=rows.encoding, n_dropped=rows.n_dropped, _census=rows.census
-    )
+    about: Any = {"encoding": rows.encoding, "n_dropped": rows.n_dropped, "_census": rows.census}
+    described: Any = partial(Reduced, **about)
     if not rows.n_samples:
         zeros, scale = np.zeros(width), np.full(width, NO_SCALE)
         return lambda _: described(0, 0.0, zeros, zeros, scale, np.empty((0, width)))
@@ -313,9 +300,8 @@ def reduce_each(
     triangle = sweep.triangles() if is_dense else Projection(sweep, is_tall).triangle().of
 
     def one(response: int) -> Reduced:
-        upper, unit, origin, magnitude, norms = triangle(
-            np.append(np.arange(width), width + response)
-        )
+        columns = np.append(np.arange(width), width + response)
+        upper, unit, origin, magnitude, norms = triangle(columns)
         factor = upper[1:, 1:]
         offset = upper[0, 1:] / upper[0, 0] * unit
         spread = np.abs(factor).max(axis=0, initial=0) / abs(upper[0, 0]) * unit

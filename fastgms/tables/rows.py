@@ -1,7 +1,7 @@
 """The checked rows of a regression, left where and as the caller has them."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -46,12 +46,12 @@ class Rows:
 
     X: Any  # an array, or a `CodedMatrix`
     y: Array
-    encoding: Encoding | None
-    root_weight: Floats | None
-    weighted: bool
     n_samples: int
-    n_dropped: int
-    census: Census
+    encoding: Encoding | None = None
+    root_weight: Floats | None = None
+    weighted: bool = False
+    n_dropped: int = 0
+    census: Census = field(default_factory=Census)
     response_name: object = None
     absorbed: Absorbed | None = None
     offset: Floats | None = None
@@ -59,6 +59,11 @@ class Rows:
     @property
     def names(self) -> tuple[str, ...] | None:
         return self.encoding.names if self.encoding else None
+
+    def used(self) -> Ints:
+        """The places of the rows that have any weight."""
+        root = self.root_weight
+        return np.arange(len(self.y)) if root is None else np.flatnonzero(root)
 
     def written_out(self) -> tuple[Ints, Callable[[Any], Array]]:
         """The positions of all the columns, and a function from some rows to their values."""
@@ -76,7 +81,7 @@ class Rows:
             X = Encoded(X.encoding, X.table.take(places))
         else:
             X = Table(len(X), None, X).take(places).matrix
-        return Rows(X, self.y[places], self.encoding, root, self.weighted, len(places), 0, Census())
+        return Rows(X, self.y[places], len(places), self.encoding, root, self.weighted)
 
     def only(self, columns: Ints, encoding: Encoding | None) -> "Rows":
         """Some whole variables, as an ``encoding`` of all the rows has them. None is copied."""
@@ -85,7 +90,7 @@ class Rows:
             X = Encoded(encoding.used_by(columns), X.table)
         elif len(columns) < X.shape[1]:
             X = SparseRows(X.csr[:, columns]) if isinstance(X, SparseRows) else _Columns(X, columns)
-        return Rows(X, self.y, None, self.root_weight, self.weighted, self.n_samples, 0, Census())
+        return Rows(X, self.y, self.n_samples, None, self.root_weight, self.weighted)
 
     def sample(self, count: int) -> tuple[Any, Floats]:
         """About ``count`` evenly spread rows and the heaviest, with their shares of the weight.
@@ -137,10 +142,7 @@ class Rows:
             return self
         dense, origin = self.dense()[0], np.zeros(len(self.names) + 1)
         ends = self.fits(dense, np.empty((0, len(dense))), origin, np.empty(0), 1)[2]
-        ranges = {
-            self.names[j]: (low, high)
-            for j, (low, high) in zip(dense, ends.T.tolist(), strict=True)
-        }
+        ranges = {self.names[j]: (*own,) for j, own in zip(dense, ends.T.tolist(), strict=True)}
         return replace(self, census=replace(self.census, ranges=ranges))
 
 

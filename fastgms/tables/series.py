@@ -112,13 +112,8 @@ def _complete(values: Floats, label: str, names: Any, missing: str) -> Flags | N
 def _check_length(name: str, values: Array, label: str, length: int) -> None:
     """Refuse the argument ``name`` unless it has the ``length`` of the series ``label``."""
     if len(values) != length:
-        raise refusal(
-            "data.lengths_differ",
-            argument=name,
-            length=len(values),
-            other=label,
-            other_length=length,
-        )
+        other: Any = {"other": label, "other_length": length}
+        raise refusal("data.lengths_differ", argument=name, length=len(values), **other)
 
 
 def as_series(
@@ -171,10 +166,8 @@ def as_series(
         kept.append(_complete(values, name, None, missing))
         return values
 
-    weights, errors = (
-        vector(sample_weight, "sample_weight"),
-        vector(standard_errors, "standard_errors"),
-    )
+    weights = vector(sample_weight, "sample_weight")
+    errors = vector(standard_errors, "standard_errors")
     if weights is not None and (weights < 0).any():
         raise refusal("data.negative_weight", row=np.argmax(weights < 0))
     keep = None

@@ -68,9 +68,8 @@ class SparseRows:
         part = self.csr[rows]
         is_kept = ~np.isin(part.indices, self.dense)
         starts = np.append(0, is_kept.cumsum())[part.indptr]
-        return Entries(
-            starts, part.indices[is_kept].astype(np.int32), part.data[is_kept].astype(float)
-        )
+        columns, values = part.indices[is_kept], part.data[is_kept]
+        return Entries(starts, columns.astype(np.int32), values.astype(float))
 
     def multiplier(self, coef: Floats) -> Callable[..., None]:
         own = [np.setdiff1d(np.flatnonzero(row), self.dense) for row in coef]

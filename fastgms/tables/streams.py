@@ -95,14 +95,13 @@ def reduce_block(
 def merged(a: Reduced, b: Reduced) -> Reduced:
     """Join two blocks whose levels begin alike."""
     if (ours := a.encoding) and (theirs := b.encoding) and ours.sources == theirs.sources:
-        levels = {
-            # None is a level of both or of neither, and stays last.
-            name: tuple(
-                sorted(dict.fromkeys((*own, *theirs.levels[name])), key=lambda v: v is None)
-            )
-            for name, own in ours.levels.items()
-            if name in theirs.levels
+        # None is a level of both or of neither, and stays last.
+        joined = {
+            n: dict.fromkeys(own + theirs.levels[n])
+            for n, own in ours.levels.items()
+            if n in theirs.levels
         }
+        levels = {n: tuple(sorted(own, key=lambda v: v is None)) for n, own in joined.items()}
         if len(levels) == len(ours.levels) == len(theirs.levels):
             both = replace(ours, levels=levels, fills=ours.fills | theirs.fills)
             a, b = recoded(a, both), recoded(b, both)
@@ -121,9 +120,8 @@ def in_order(
         return total
     levels, n_rows = dict(found.levels), total._census.n_rows
     grown = {name: own for name, own in levels.items() if len(own) > len(first.levels[name])}
-    raise_all(
-        column_problems(identifiers(grown, total._census.unused, n_rows, total.n_samples, True))
-    )
+    faults = identifiers(grown, total._census.unused, n_rows, total.n_samples, True)
+    raise_all(column_problems(faults))
     for name, own in levels.items():
         present = [level for level in own if level is not None]
         ordered = sorted(present) if name in grown else present
@@ -165,20 +163,14 @@ def reduce_blocks(
         formula = formula_of(formula, heads[0][0], heads[0][1], heads[0][2], baseline)
         formula = learnt_from(formula, heads.copy if is_once else parts, missing)
 
+    how |= {"baseline": baseline, "formula": formula}
+
     def one_pass(known: Encoding | None) -> tuple[Encoding | None, Reduced]:
         total = first = None
         with counting_rows(control) as report:
             for index, block in enumerate(parts()):
                 try:
-                    part = reduce_block(
-                        block,
-                        missing,
-                        known,
-                        control.n_threads,
-                        baseline=baseline,
-                        formula=formula,
-                        **how,
-                    )
+                    part = reduce_block(block, missing, known, control.n_threads, **how)
                     total, first = (merged(total, part), first) if total else (part, part.encoding)
                 except InputError as error:
                     raise refusal("data.bad_block", index=index, error=problem_of(error)) from None

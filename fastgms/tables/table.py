@@ -109,9 +109,8 @@ class Table:
         """The table of these rows, without row labels."""
         matrix = self.matrix
         if matrix is not None:
-            matrix = (
-                SparseRows(matrix.csr[rows]) if isinstance(matrix, SparseRows) else matrix[rows]
-            )
+            is_sparse = isinstance(matrix, SparseRows)
+            matrix = SparseRows(matrix.csr[rows]) if is_sparse else matrix[rows]
         columns = {name: column.take(rows) for name, column in self.columns.items()}
         return Table(len(rows), self.names, matrix, columns)
 
@@ -165,9 +164,8 @@ def table_of(
     """
 
     def read(name: str) -> Column:
-        return read_column(
-            sources[name], None if categorical is None else name in categorical, name in dates
-        )
+        is_categorical = None if categorical is None else name in categorical
+        return read_column(sources[name], is_categorical, name in dates)
 
     columns = thread_map(read, list(sources), n_threads if n_rows > _THREADED_ROWS else 1)
     return Table(n_rows, tuple(sources), columns=dict(zip(sources, columns, strict=True)))
@@ -207,14 +205,9 @@ def _refuse_mixture(cells: Array) -> None:
     for row, cell in enumerate(cells):
         if cell is not None:
             first.setdefault(isinstance(cell, str), row)
-    raise refusal(
-        "data.mixed_column",
-        argument="X",
-        text=repr(cells[first[True]])[:40],
-        row=first[True],
-        other=repr(cells[first[False]])[:40],
-        other_row=first[False],
-    )
+    text, other = (repr(cells[first[is_text]])[:40] for is_text in (True, False))
+    rows = {"row": first[True], "other_row": first[False]}
+    raise refusal("data.mixed_column", argument="X", text=text, other=other, **rows)
 
 
 def columns_named(X: Any, asked: Mapping[str, str]) -> dict[str, Any]:

@@ -107,9 +107,8 @@ class Setting(NamedTuple):
             linear = coef[None, columns], np.append(self.origin[columns], 0.0), np.array([level])
             (fit,), *_ = own.fits(np.arange(len(columns)), *linear, self.n_threads)
             found.append(np.array(reweigh(fit, y, roots, offset, self.is_count)))
-            found.append(
-                reduce(replace(own, y=fit, root_weight=roots, weighted=True), self.n_threads)
-            )
+            working = replace(own, y=fit, root_weight=roots, weighted=True)
+            found.append(reduce(working, self.n_threads))
         return found
 
 
@@ -129,9 +128,8 @@ class Newton:
             raise refusal("data.family_constant")
         self.mean = total / weight
         link = math.log(self.mean if is_count else total / (weight - total)) - shift / weight
-        self.null = Fit(
-            Point(np.arange(0), 0 * origin, link * data.intercept), np.inf, 0, origin, False
-        )
+        start = Point(np.arange(0), 0 * origin, link * data.intercept)
+        self.null = Fit(start, np.inf, 0, origin, False)
         (self.null,) = self.fit([self.null.point], 0.0)
 
     def expand(self, points: list[Point]) -> list[tuple[Floats, Reduced]]:
@@ -167,9 +165,8 @@ class Newton:
                 if not deviance <= least * (1 + 1e-10) + 1e-10:  # too far; a poor start begins anew
                     share = 0.5 * (i in last)
                     level = before.level + share * (at.level - before.level)
-                    trials[i] = Point(
-                        at.columns, before.coef + share * (at.coef - before.coef), level
-                    )
+                    coef = before.coef + share * (at.coef - before.coef)
+                    trials[i] = Point(at.columns, coef, level)
                     continue
                 trials[i], gain = self._next(at, reduced)
                 last[i], step = (at, deviance, gain), trials[i].coef - at.coef
@@ -177,8 +174,7 @@ class Newton:
                     fits[i] = Fit(trials.pop(i), max(deviance - gain, 0.0), pearson, step, True)
                 else:
                     fits[i] = Fit(at, deviance, pearson, step, False)
-            if not trials or (
-                len(fits) == len(starts) and self.control.expired_for(_GRACE_SECONDS)
-            ):
+            is_late = len(fits) == len(starts) and self.control.expired_for(_GRACE_SECONDS)
+            if not trials or is_late:
                 break
         return [fits[i] for i in range(len(starts))]

@@ -80,16 +80,12 @@ class LikelihoodResult(VariablesResult):
             return float(np.sum(xlogy(y, y) - xlogy(y, predicted) + rest))
 
     def _scale(self) -> str:
-        return (
-            f"dispersion {self.sigma2:.4g}"
-            if self.event is None
-            else f"the event is {self.event!r}"
-        )
+        if self.event is None:
+            return f"dispersion {self.sigma2:.4g}"
+        return f"the event is {self.event!r}"
 
     def _explained(self) -> list[str]:
-        figures = ", ".join(
-            f"{name.upper()} {self._classical(name):.2f}" for name in ("aic", "bic")
-        )
+        figures = f"AIC {self.aic:.2f}, BIC {self.bic:.2f}"
         return [f"Deviance explained {share(self.r2)}; {figures}", ""]
 
     def _coefficients(self, levels: bool) -> list[str]:

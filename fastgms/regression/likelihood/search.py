@@ -42,9 +42,8 @@ class LikelihoodSearch:
         self.fits = dict[Model, Fit]()
         self.dimension = dict[Model, int]()
         self.prices = dict[Model, float]()
-        problem = SubsetCollection(
-            self.design, spec.criterion, "linear", collection.largest, NOTHING, True
-        ).problem()
+        sized = collection.largest, NOTHING, True
+        problem = SubsetCollection(self.design, spec.criterion, "linear", *sized).problem()
         self.unsigned = problem._replace(signs=np.empty(0), forced_signs=np.empty((0, 0)))
         self.everything = tuple(range(self.design.n_terms))
 
@@ -52,11 +51,8 @@ class LikelihoodSearch:
         """What is added to the deviance of some models."""
         criterion, n = self.collection.criterion, self.collection.n
         table = criterion.table(_MANY_ROWS if criterion.increasing else n, dimension, weight)
-        return (
-            table.penalty
-            if math.isnan(classical_price(criterion.name, n, 0))
-            else n * np.log(table.factor)
-        )
+        is_classical = not math.isnan(classical_price(criterion.name, n, 0))
+        return n * np.log(table.factor) if is_classical else table.penalty
 
     def _member(self, model: Model) -> Flags:
         return np.bincount(np.array(model, int), minlength=self.design.n_terms) > 0
@@ -68,36 +64,25 @@ class LikelihoodSearch:
 
     def score(self, model: Model) -> float:
         """What is minimised: the criterion, or within one size the deviance alone."""
-        return self.fits[model].deviance / self.dispersion + self.prices[model] * (
-            not self.collection.per_size
-        )
+        price = 0.0 if self.collection.per_size else self.prices[model]
+        return self.fits[model].deviance / self.dispersion + price
 
     def leaders(self) -> dict[int, list[Model]]:
         """The best models: of each size, or of all under the key 0. Ties go to the smaller."""
         found: dict[int, list[Model]] = {}
-        for model in sorted(
-            self.dimension, key=lambda m: (round(self.score(m), 6), self.dimension[m], m)
+        for _, _, model in sorted(
+            (round(self.score(m), 6), d, m) for m, d in self.dimension.items()
         ):
-            if (
-                len(own := found.setdefault(len(model) * self.collection.per_size, []))
-                < self.spec.n_best
-            ):
-                own.append(model)
-        return found
+            found.setdefault(len(model) * self.collection.per_size, []).append(model)
+        return {size: own[: self.spec.n_best] for size, own in sorted(found.items())}
 
     def limits(self) -> Floats:
         """For each size, the score that a model must beat."""
-        full = {
-            size: self.score(own[-1])
-            for size, own in self.leaders().items()
-            if len(own) == self.spec.n_best
-        }
-        return np.array(
-            [
-                full.get(k * self.collection.per_size, np.inf)
-                for k in range(self.collection.largest + 1)
-            ]
-        )
+        limits = np.full(self.collection.largest + 1, np.inf)
+        for size, own in self.leaders().items():
+            if len(own) == self.spec.n_best:
+                limits[size if self.collection.per_size else ...] = self.score(own[-1])
+        return limits
 
     def enter(self, starts: dict[Model, Any], tolerance: float = ROUGH) -> None:
         """Fit some models, each from the level and those coefficients of a point that it has."""
@@ -107,15 +92,13 @@ class LikelihoodSearch:
             coef = np.where(np.bincount(columns, minlength=len(start.coef)), start.coef, 0.0)
             points.append(Point(columns, coef, start.level))
         signs = design.rules.given.signs[self.newton.data.columns.owner] if design.rules else 0
-        for model, fit in zip(
-            starts, self.newton.fit(points, tolerance) if points else (), strict=True
-        ):
+        fits = self.newton.fit(points, tolerance) if points else ()
+        for model, fit in zip(starts, fits, strict=True):
             self.fits[model] = fit
             if (rank := self._rank(model)) is not None and (signs * fit.point.coef >= 0).all():
                 dimension = self.dimension[model] = design.base_rank + rank
-                self.prices[model] = self.price(
-                    np.array([dimension]), self.collection.weight[[len(model)]]
-                )[0]
+                weight = self.collection.weight[[len(model)]]
+                self.prices[model] = self.price(np.array([dimension]), weight)[0]
 
     def _disperse(self, model: Model, dimension: int) -> None:
         """Counts take the dispersion of a model, if that is over 1 beyond chance."""
@@ -160,9 +143,8 @@ class LikelihoodSearch:
             is_needed = taken[ranking] < n_best and (limits[k] == np.inf or not is_leader)
             is_wanted = promises[k] or is_needed or len(starts) + 1 < spare
             if is_wanted and model not in self.fits and self._rank(model) is not None:
-                starts[model] = self.newton.point(
-                    reduced, np.arange(len(fit.step)), NOTHING, coef[rows[k]]
-                )
+                columns = np.arange(len(fit.step))
+                starts[model] = self.newton.point(reduced, columns, NOTHING, coef[rows[k]])
                 taken[ranking] += 1
         self.enter(starts)
 
@@ -176,9 +158,7 @@ class LikelihoodSearch:
             self._propose(model, False)
         expanded: set[Model] = set()
         while not self.control.expired():
-            waiting = [
-                own[0] for _, own in sorted(self.leaders().items()) if own[0] not in expanded
-            ]
+            waiting = [own[0] for own in self.leaders().values() if own[0] not in expanded]
             if not waiting:
                 return
             model = waiting[0]
@@ -188,43 +168,34 @@ class LikelihoodSearch:
             self._propose(model, True)
 
     def least_prices(self) -> Floats:
-        """For each size, a lower bound on the price of its models."""
+        """For each size, a lower bound on the price in the `score` of its models."""
         factor, collection = self.unsigned.factor, self.collection
         sizes, excess = np.nonzero(factor < np.inf)
         prices = np.full(factor.shape, np.inf)
-        prices[sizes, excess] = self.price(
-            self.design.base_rank + sizes + excess, collection.weight[sizes]
-        )
-        return prices.min(axis=1)
+        dimension = self.design.base_rank + sizes + excess
+        prices[sizes, excess] = self.price(dimension, collection.weight[sizes])
+        return np.zeros(len(prices)) if collection.per_size else prices.min(axis=1)
 
     def prove(self) -> bool:
         """Rule out all other models, where that is cheap. Dropping terms only raises a deviance."""
         count = self.design.n_terms
         cells = self.collection.n * (len(self.design.labels) + 10) + 50_000
-        allowed = len(self.fits) + (
-            np.inf if count <= _ALWAYS_PROVED else _PROOF_CELLS / cells - count
-        )
+        more = np.inf if count <= _ALWAYS_PROVED else _PROOF_CELLS / cells - count
+        allowed = len(self.fits) + more
         if count > _EVER_PROVED or len(self.fits) > allowed:
             return False
-        prices = (
-            np.zeros(self.collection.largest + 1)
-            if self.collection.per_size
-            else self.least_prices()
-        )
-        self.enter(
-            {} if self.everything in self.fits else {self.everything: self.newton.null.point}
-        )
-        nodes = [
-            (self.everything, self.everything)
-        ]  # a model, and the terms that it may still drop
+        prices = self.least_prices()
+        if self.everything not in self.fits:
+            self.enter({self.everything: self.newton.null.point})
+        # A node is a model, and the terms that it may still drop.
+        nodes = [(self.everything, self.everything)]
         while nodes:
             model, free = nodes.pop()
             fit, sizes = self.fits[model], slice(len(model) - len(free), len(model))
             if not fit.is_settled or len(self.fits) > allowed or self.control.expired():
                 return False
-            if (
-                fit.deviance / self.dispersion + prices[sizes] < self.limits()[sizes] + _SLACK
-            ).any():
+            least = fit.deviance / self.dispersion + prices[sizes]
+            if (least < self.limits()[sizes] + _SLACK).any():
                 without = {term: tuple(u for u in model if u != term) for term in free}
                 self.enter({one: fit.point for one in without.values() if one not in self.fits})
                 # The costliest to drop gets the most subsets, which its deviance then rules out.
@@ -235,6 +206,5 @@ class LikelihoodSearch:
     def polish(self) -> None:
         """Fit to the last digit the leaders, and any model that is all but level with one."""
         limits = self.limits() + _SLACK
-        self.enter(
-            {m: self.fits[m].point for m in self.dimension if self.score(m) <= limits[len(m)]}, 0.0
-        )
+        close = [m for m in self.dimension if self.score(m) <= limits[len(m)]]
+        self.enter({m: self.fits[m].point for m in close}, 0.0)

@@ -36,62 +36,49 @@ def likelihood_results(
 ) -> list[tuple[int, LikelihoodResult]]:
     """The leading models in order, each with its size and its doubts."""
     with control:
-        search = LikelihoodSearch(
-            newton := Newton(data, spec.family == "poisson", control), collection, spec
-        )
+        newton = Newton(data, spec.family == "poisson", control)
+        search = LikelihoodSearch(newton, collection, spec)
         search.run()
         cause = control.cause() if control.expired() else None
         exact = search.prove()
         search.polish()
-    if not (models := [model for _, own in sorted(search.leaders().items()) for model in own]):
+    if not (models := [model for own in search.leaders().values() for model in own]):
         raise refusal("option.no_admissible_model", exact=exact)
     design = collection.design
     fits = [search.fits[m] for m in models]
     dispersion = search.dispersion
     notes = [
         *data.notes(),
-        *([notice("model.overdispersed", dispersion=dispersion)] if dispersion > 1 else ()),
+        *[notice("model.overdispersed", dispersion=dispersion)] * int(dispersion > 1),
     ]
-    if not exact:
-        notes.append(
-            notice("search.likelihood_cut_short", reason=cause)
-            if cause
-            else notice("search.best_found", count=len(search.fits))
-        )
+    if not exact and cause:
+        notes.append(notice("search.likelihood_cut_short", reason=cause))
+    elif not exact:
+        notes.append(notice("search.best_found", count=len(search.fits)))
     full, least = search.fits.get(search.everything), 0.0
     if full and full.is_settled:
-        least = full.deviance / dispersion + search.least_prices().min() * (not collection.per_size)
+        least = full.deviance / dispersion + search.least_prices().min()
     coef = np.array([fit.point.coef for fit in fits])
     rank = np.array([search.dimension[m] for m in models])
     support = np.array([np.isin(np.arange(coef.shape[1]), fit.point.columns) for fit in fits])
     support = design.rules.with_carried(support, design.labels) if design.rules else support
     levels = np.array([fit.point.level for fit in fits]) - data.reduced.origin[-1] * data.intercept
-    criteria = {
-        m: search.fits[m].deviance / dispersion + search.prices[m] for m in search.dimension
-    }
-    listed = ByDimension.of_models(
-        np.array([*search.dimension.values()]), np.array([*criteria.values()]), False
-    )
+    criteria = {m: search.fits[m].deviance / dispersion + p for m, p in search.prices.items()}
+    dimensions = np.array([*search.dimension.values()])
+    listed = ByDimension.of_models(dimensions, np.array([*criteria.values()]), False)
     results, offset = [], spec.offset if isinstance(spec.offset, str) else None
-    for model, fit, fields in zip(
-        models, fits, selection_fields(data, design, support, coef, rank, levels), strict=True
-    ):
+    described = selection_fields(data, design, support, coef, rank, levels)
+    for model, fit, fields in zip(models, fits, described, strict=True):
         if data.rows and fields["_fit"]:
-            mean = mean_of(
-                spec.family,
-                fields["_fit"][0] + (0 if data.rows.offset is None else data.rows.offset),
-            )
+            shift = 0 if data.rows.offset is None else data.rows.offset
+            mean = mean_of(spec.family, fields["_fit"][0] + shift)
             fields["_fit"] = mean, newton.setting.observed(data.rows)[0] - mean
-        fields |= {
-            "_grounds": None,
-            "_part": None,
-            "_total": newton.null.deviance,
-            "_log_weight": newton.perfect,
-        }
-        fields["model"] = replace(fields["model"], family=spec.family, offset=offset)
-        doubts = data.doubts(design, fields["model"].support) + _fit_doubts(
-            data, fit, fields["_spreads"].columns
+        fields.update(
+            _grounds=None, _part=None, _total=newton.null.deviance, _log_weight=newton.perfect
         )
+        fields["model"] = replace(fields["model"], family=spec.family, offset=offset)
+        doubts = data.doubts(design, fields["model"].support)
+        doubts += _fit_doubts(data, fit, fields["_spreads"].columns)
         result = LikelihoodResult(
             **fields,
             notices=(*notes, *doubts),

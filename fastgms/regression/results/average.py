@@ -77,9 +77,7 @@ class ModelAverage(LinearFit):
         """The caller's own columns or terms, the first column of each, and the draws with it."""
         encoding, count = self.model.encoding, len(self.coef)
         names = list(encoding.sources) if encoding else [f"x{j}" for j in range(count)]
-        firsts = (
-            encoding.owner.searchsorted(np.arange(len(names))) if encoding else np.arange(count)
-        )
+        firsts = (encoding.owner if encoding else np.arange(count)).searchsorted(range(len(names)))
         return names, firsts, np.logical_or.reduceat(self._draws.coef != 0, firsts, axis=1)
 
     def _how(self) -> str:
@@ -93,9 +91,7 @@ class ModelAverage(LinearFit):
         """The pairs of variables of which the models mostly have one or the other."""
         names, _, members = self._variables()
         unsure, together = correlations(members)
-        pairs = sorted(
-            zip(*np.nonzero(np.triu(together < _RIVALRY)), strict=True), key=together.__getitem__
-        )
+        pairs = sorted(np.argwhere(np.triu(together < _RIVALRY)), key=lambda at: together[*at])
         return [f"{names[unsure[a]]} or {names[unsure[b]]}" for a, b in pairs[:_PAIRS_LISTED]]
 
     def summary(self) -> str:
@@ -126,10 +122,8 @@ class ModelAverage(LinearFit):
             if widths[u] > 1:
                 name, figures = names[u], [f"{widths[u]} columns", "", ""]
             rows.append([name, f"{self.inclusion[j]:.3f}", *figures])
-        models = (
-            [f"{share:.3g}", str(len(own)), shorten(own) or "none"]
-            for own, share in self.models[:_MODELS_LISTED]
-        )
+        leading = self.models[:_MODELS_LISTED]
+        models = ([f"{share:.3g}", str(len(own)), shorten(own) or "none"] for own, share in leading)
         lines = [
             f"Averaged over the subsets of {len(names)} variables ({self._how()})",
             f"Prior: {self.prior}, g = {self.g:g}; "

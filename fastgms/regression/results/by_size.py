@@ -218,17 +218,10 @@ class BestSubsets(Stored, list[VariablesResult]):
         (6, ['x2'], 148)
         """
         table, own = self.table(), ["size", "cp", "bic", *["holdout_rmse"] * bool(self._holdout)]
-        models = [
-            model.to_dict() | plain({name: table[name][size] for name in own})
-            for size, model in enumerate(self)
-        ]
-        notices = [one.to_dict() for one in self._notices()]
-        return {
-            "best_size": int(table["size"][self._best_place()]),
-            "models": models,
-            "notes": self._notes(),
-            "notices": notices,
-        }
+        figures = (plain({name: table[name][size] for name in own}) for size in range(len(self)))
+        models = [model.to_dict() | more for model, more in zip(self, figures, strict=True)]
+        notes = {"notes": self._notes(), "notices": [one.to_dict() for one in self._notices()]}
+        return {"best_size": int(table["size"][self._best_place()]), "models": models} | notes
 
     def plot(self, ax: Any = None, *, kind: str = "fit") -> Any:
         """Draw which variables each size has, and the criterion or any holdout error by size.
@@ -265,9 +258,8 @@ class BestSubsets(Stored, list[VariablesResult]):
             draw_members(fit_axes, names, np.array(members, bool), best)
         if criterion_axes is not None:
             scores = np.array(self._holdout) if self._holdout else self._column("criterion")
-            what, best = (
-                ("holdout error", int(scores.argmin())) if self._holdout else ("criterion", best)
-            )
+            what = "holdout error" if self._holdout else "criterion"
+            best = int(scores.argmin()) if self._holdout else best
             draw_scores(criterion_axes, scores, self._column("exact"), best, what)
         return criterion_axes if fit_axes is None else fit_axes
 

@@ -42,10 +42,8 @@ def coefficient_rows(
 
     blank = [""] * bool(ratio)
     if result.has_intercept:
-        yield [
-            "(intercept)",
-            *(["unknown"] if math.isnan(result.intercept) else cells(result.intercept)),
-        ]
+        is_unknown = math.isnan(result.intercept)
+        yield ["(intercept)", *(["unknown"] if is_unknown else cells(result.intercept))]
     encoding, names = result.model.encoding, dict(zip(result.support, result.names, strict=True))
     for owner, run in itertools.groupby(columns, lambda j: encoding.owner[j] if encoding else j):
         own, source = list(run), encoding and encoding.sources[owner]
@@ -59,10 +57,8 @@ def coefficient_rows(
         else:
             yield from [[f"{baseline} (baseline)", *cells(0)]] * bool(baseline and levels)
             for j in own:
-                yield [
-                    names[j] + mark,
-                    *(["aliased", *blank] if j in result.aliased else cells(result.coef[j])),
-                ]
+                shown = ["aliased", *blank] if j in result.aliased else cells(result.coef[j])
+                yield [names[j] + mark, *shown]
 
 
 def importance_table(design: Design, shares: Shares) -> Any:
@@ -70,16 +66,12 @@ def importance_table(design: Design, shares: Shares) -> Any:
     import polars as pl
 
     groups = [*np.split(design.members, design.starts[1:-1])[: design.n_terms]]
-    groups += [
-        np.flatnonzero(design.labels == j) for j in np.unique(design.labels[design.constant])
-    ]
+    constant = np.unique(design.labels[design.constant])
+    groups += [np.flatnonzero(design.labels == j) for j in constant]
     names = pl.Series([", ".join(design.mention(own)) for own in groups], dtype=pl.String)
-    columns = {
-        name: np.pad(own, (0, len(groups) - len(own))) for name, own in shares._asdict().items()
-    }
-    return pl.DataFrame({"variable": names, **columns}).sort(
-        "share", descending=True, maintain_order=True
-    )
+    columns = {name: np.pad(own, (0, len(constant))) for name, own in shares._asdict().items()}
+    table = pl.DataFrame({"variable": names, **columns})
+    return table.sort("share", descending=True, maintain_order=True)
 
 
 class Spreads(NamedTuple):

@@ -253,10 +253,8 @@ class LinearFit(Outcome, ABC):
         tails, draws = (1 + np.array([-1, 1]) * check_level(level)) / 2, self._average()[1]
         first = np.quantile(draws.level - draws.coef @ draws.centre, tails)
         low, high = np.vstack([first, draws.intervals(level)[self.support]]).T
-        columns = {
-            "name": ["(intercept)", *self.names],
-            "coef": [self.intercept, *self.coef[self.support]],
-        }
+        coef = [self.intercept, *self.coef[self.support]]
+        columns = {"name": ["(intercept)", *self.names], "coef": coef}
         return pl.DataFrame(columns | {"low": low, "high": high})[int(not draws.level.any()) :]
 
     def score(self, X: Any, y: Any = None, **options: Any) -> float:

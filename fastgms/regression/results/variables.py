@@ -140,9 +140,8 @@ class VariablesResult(LinearFit, Result):
     @property
     def r2_within(self) -> float:
         """The share of what absorbed factors leave that the fit explains."""
-        return (
-            1 - self.rss / self._absorbed[1] if self._absorbed and self._absorbed[1] else math.nan
-        )
+        total = self._absorbed and self._absorbed[1]
+        return 1 - self.rss / total if total else math.nan
 
     @property
     def adjusted_r2(self) -> float:
@@ -313,15 +312,10 @@ class VariablesResult(LinearFit, Result):
         others = np.setdiff1d(np.flatnonzero(found.inclusion > _LIKELY), self.support)
         values = {j: f"{self.coef[j]:.6g}" for j in self.support}
         values |= dict.fromkeys(self.aliased, "aliased")
-        rows = (
-            [
-                names[j] if names else f"x{j}",
-                values.get(j, ""),
-                f"{found.inclusion[j]:.3f}",
-                *(f"{end:.4g}" for end in ends[j]),
-            ]
-            for j in (*self.support, *others[np.argsort(-found.inclusion[others])])
-        )
+        rows = []
+        for j in (*self.support, *others[np.argsort(-found.inclusion[others])]):
+            figures = f"{found.inclusion[j]:.3f}", *(f"{end:.4g}" for end in ends[j])
+            rows.append([names[j] if names else f"x{j}", values.get(j, ""), *figures])
         first = [row + [""] * 3 for row in coefficient_rows(self, self.support[:0])]
         header = ["variable", "coefficient", "inclusion", "2.5%", "97.5%"]
         table = text_table(header, [*first, *rows], "<>>>>")
@@ -381,11 +375,10 @@ class VariablesResult(LinearFit, Result):
         return [*self._explained(), *self._coefficients(levels), *self._runners_up()]
 
     def _runners_up(self) -> list[str]:
-        rows = [
-            [str(place), f"{one.criterion:.10g}", str(one.dimension), " ".join(steps)]
-            for place, one in enumerate(self.alternatives, 2)
-            for steps in [change(self.variables, one.variables)]
-        ]
+        rows = []
+        for place, one in enumerate(self.alternatives, 2):
+            steps = " ".join(change(self.variables, one.variables))
+            rows.append([str(place), f"{one.criterion:.10g}", str(one.dimension), steps])
         header = ["rank", "criterion", "dimension", "change"]
         return ["", "Runners-up", *text_table(header, rows, ">>><")] if rows else []
 
@@ -411,10 +404,8 @@ class VariablesResult(LinearFit, Result):
         for one, own in zip(models, terms, strict=True) if shares else ():
             design, found, columns = one._shares(_PLOT_SECONDS)
             sizes = dict(zip(columns[design.members[design.starts[:-1]]], found.share, strict=True))
-            own |= {
-                j: t._replace(effect=math.copysign(sizes.get(j, 0), t.effect))
-                for j, t in own.items()
-            }
+            for j, term in own.items():
+                own[j] = term._replace(effect=math.copysign(sizes.get(j, 0), term.effect))
         draw_terms(ax, dict(zip(names, terms, strict=True)), colors, shares)
 
     def _legend(self, rank: int) -> tuple[str, str]:

@@ -105,9 +105,8 @@ def _largest_eigenvalue(blocks: Blocks, fit: BlockFit) -> float:
                 part[i] /= root[i, i]
                 subtract_multiple(part[i + 1 :], part[i], root[i, i + 1 : n])
             for i in range(n - 1, -1, -1):
-                v[first + i] = (
-                    part[i] - dot(v[first + i + 1 : first + n], root[i, i + 1 : n])
-                ) / root[i, i]
+                known = dot(v[first + i + 1 : first + n], root[i, i + 1 : n])
+                v[first + i] = (part[i] - known) / root[i, i]
         largest = dot(image, image) / before
     return largest
 
@@ -137,9 +136,8 @@ def first_point(blocks: Blocks, fit: BlockFit, inherited: Floats2D, share: float
                 factor[i, j] = (
                     entry / factor[j, j] if j < i else np.sqrt(max(entry + cold - RIDGE, RIDGE))
                 )
-            u[i] = (
-                share * dot(root[i, :n], rest[:n]) / U_SCALE - dot(factor[i, :i], u[:i])
-            ) / factor[i, i]
+            rise = share * dot(root[i, :n], rest[:n]) / U_SCALE
+            u[i] = (rise - dot(factor[i, :i], u[:i])) / factor[i, i]
         at += n * n + n
     return x
 
@@ -162,12 +160,8 @@ def climb(
     slope. A feasible ``x`` stays feasible. Returns the new count, and the margin; -inf if ``x`` was
     not feasible.
     """
-    slope, trial, new_slope, step = (
-        np.empty(x.size),
-        np.empty(x.size),
-        np.empty(x.size),
-        np.empty(x.size),
-    )
+    slope, new_slope = np.empty(x.size), np.empty(x.size)
+    trial, step = np.empty(x.size), np.empty(x.size)
     weights, curvatures = np.empty(MEMORY), np.empty(MEMORY)
     for i in range(min(count, MEMORY)):
         curvatures[i] = dot(history[i, 0], history[i, 1])
@@ -181,18 +175,16 @@ def climb(
             weights[i] = dot(history[i, 0], step) / curvatures[i]
             subtract_multiple(step, weights[i], history[i, 1])
         last = history[(count - 1) % MEMORY, 1]
-        scale = (
-            curvatures[(count - 1) % MEMORY] / dot(last, last)
-            if count
-            else _FIRST_STEP / np.sqrt(dot(step, step))
-        )
+        if count:
+            scale = curvatures[(count - 1) % MEMORY] / dot(last, last)
+        else:
+            scale = _FIRST_STEP / np.sqrt(dot(step, step))
         for i in range(x.size):
             step[i] *= scale
         for past in range(oldest, count):
             i = past % MEMORY
-            subtract_multiple(
-                step, dot(history[i, 1], step) / curvatures[i] - weights[i], history[i, 0]
-            )
+            along = dot(history[i, 1], step) / curvatures[i]
+            subtract_multiple(step, along - weights[i], history[i, 0])
         rise, length = dot(step, slope), 1.0
         while True:
             for i in range(x.size):

@@ -187,10 +187,8 @@ def tighten(
         for k in range(lower.shape[0]):
             for e in range(lower.shape[1]):
                 if ceilings[k, e] > -np.inf:
-                    rest, total = (
-                        ceilings[k, e] / price - (plane[0] + plane[1] * k + plane[2] * e),
-                        k + by_rank * e,
-                    )
+                    rest = ceilings[k, e] / price - (plane[0] + plane[1] * k + plane[2] * e)
+                    total = k + by_rank * e
                     goal[total], end = max(goal[total], rest), max(end, total + 1)
         least, with_term, without = join_blocks(costs, blocks.edges, counts, goal[:end])
         any_open = False

@@ -8,13 +8,13 @@ nothing is left to compute when time runs out.
 docs/method.md, "Rounding", says what counts as a tie and as a perfect fit.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fastgms.numerics.arrays import Flags, Flags3D, Floats, Floats2D, Floats3D, Ints, Ints2D
 from fastgms.numerics.dense import eliminate, regress, residual
-from fastgms.numerics.tolerances import TIE, TINY, WIDEST_TIE
+from fastgms.numerics.tolerances import TIE, TINY, WIDEST_TIE, search_tolerance
 from fastgms.runtime.jit import inline_kernel, inner_kernel, kernel, vector_kernel
 from fastgms.subsets.kernels.links import as_links, keeps_links
 
@@ -40,6 +40,14 @@ class SubsetProblem(NamedTuple):
 
 def is_constrained(problem: SubsetProblem) -> bool:
     return bool(problem.links.size or problem.signs.size or problem.forced_signs.size)
+
+
+def posed(
+    columns: Floats, rounding: Floats, starts: Ints, factor: Floats, sized: bool, n: int, rules: Any
+) -> SubsetProblem:
+    """A problem whose terms have no order. If ``sized``, it keeps the best of each size."""
+    place, tolerance = np.full(len(starts) - 1, len(starts) - 1), search_tolerance(n)
+    return SubsetProblem(columns, rounding, starts, factor, place, sized, tolerance, n, *rules)
 
 
 class Board(NamedTuple):

@@ -71,10 +71,8 @@ def merge_clusters(
             own[a] = _extend(matrix, columns, lower, 0, count)
         for b in range(waiting):
             merit[a, b] = -np.inf
-            fits = (
-                n_terms[a] + n_terms[b] <= most_terms
-                and n_columns[a] + n_columns[b] <= most_columns
-            )
+            fits = n_terms[a] + n_terms[b] <= most_terms
+            fits &= n_columns[a] + n_columns[b] <= most_columns
             if fits and a != b and n_terms[a] and n_terms[b]:
                 stop = _list_columns(b, after, starts, columns, count)
                 merit[a, b] = own[b] - _extend(matrix, columns, lower, count, stop)

@@ -110,9 +110,8 @@ def enumerate_small(
                         submit(problem, board, scope, picks[: depth + 1])
                         budget -= submit_cost(problem, board, scope, depth + 1)
                         if budget < 0:
-                            return (
-                                picks[0] + 1 if largest == 1 else picks[0] * (depth > 0)
-                            ), budget
+                            done = picks[0] + 1 if largest == 1 else picks[0] * (depth > 0)
+                            return done, budget
             picks[depth] = start - 1
         picks[depth] += 1
         column = picks[depth]

@@ -147,17 +147,14 @@ def _limit_at(limit: Floats, size: int) -> float:
 @inner_kernel
 def _lane_layout(inner: int) -> tuple[Ints, Ints, int]:
     """For a block of ``inner`` columns: the offsets of `_expand_block`, lanes' sizes, and cells."""
-    offsets, sizes = (
-        np.empty((inner + 1, inner + 1), np.int64),
-        np.empty(1 << max(0, inner - _TAIL), np.int64),
-    )
+    offsets = np.empty((inner + 1, inner + 1), np.int64)
+    sizes = np.empty(1 << max(0, inner - _TAIL), np.int64)
     total = 0
     for i in range(inner + 1):
         for j in range(i, inner + 1):
             offsets[i, j] = total
-            total += (
-                max(8, min(1 << i, sizes.size)) + 8
-            )  # the padding keeps rows from sharing cache sets
+            # The padding keeps rows from sharing cache sets.
+            total += max(8, min(1 << i, sizes.size)) + 8
     sizes[0] = 0
     for s in range(1, sizes.size):
         sizes[s] = sizes[s >> 1] + (s & 1)

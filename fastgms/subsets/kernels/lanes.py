@@ -91,10 +91,8 @@ def drop_subsets(lanes: Lanes, starts: Ints, matrix: Floats, s: Floats, prices: 
             pivot, scale, last = at[c, c] + source, at[c, c], at[c, size]
             refund = mask * splat(prices[term] if c == starts[term] - starts[0] else 0.0)
             for lane in range(0, count, LANES):
-                inverse, target = (
-                    mask / load(entries, pivot + lane),
-                    load(entries, last + source + lane),
-                )
+                inverse = mask / load(entries, pivot + lane)
+                target = load(entries, last + source + lane)
                 ratio = target * inverse
                 store(ratios, scale + lane, inverse)
                 store(ratios, last + lane, ratio)
@@ -109,11 +107,8 @@ def drop_subsets(lanes: Lanes, starts: Ints, matrix: Floats, s: Floats, prices: 
                     entry, other = at[i, j], at[c, j] + source
                     for lane in range(0, count, LANES):
                         change = load(ratios, own + lane) * load(entries, other + lane)
-                        store(
-                            entries,
-                            entry + new + lane,
-                            load(entries, entry + source + lane) - change,
-                        )
+                        left = load(entries, entry + source + lane) - change
+                        store(entries, entry + new + lane, left)
             source = new
     return slice(values, values + _before(n_terms))
 

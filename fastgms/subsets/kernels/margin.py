@@ -157,11 +157,8 @@ def _block_slope(
             store_tile(product, i - top, j - edge, tile)
     for i in range(n):
         for j in range(n):
-            pull[i, j] = (
-                h[i] * h[j]
-                - moments[i, j] / mass
-                + barrier * product[first - top + i, first - edge + j]
-            )
+            push = barrier * product[first - top + i, first - edge + j]
+            pull[i, j] = h[i] * h[j] - moments[i, j] / mass + push
     multiply(pull, fit.lefts[b], n, product)
     multiply(fit.lefts[b], product, n, pull)
     u, along, image, moved = part[n * n :], moments[0, :n], moments[1, :n], moments[2, :n]
@@ -174,11 +171,8 @@ def _block_slope(
     for i in range(n):
         slope[n * n + i] = 0.0
         for j in range(n):
-            pull[i, j] = (
-                2 * (barrier * fit.cores[b, i, j] - pull[i, j])
-                - along[i] * image[j]
-                - image[i] * along[j]
-            )
+            push = 2 * (barrier * fit.cores[b, i, j] - pull[i, j])
+            pull[i, j] = push - along[i] * image[j] - image[i] * along[j]
             factor[i, j] = part[i * n + j]
     multiply(pull, factor, n, product)
     for i in range(n):
@@ -234,10 +228,8 @@ def evaluate(
     margin, at = -_solve(fit) - top, 0
     for b in range(len(fit.roots)):
         first, n = span(blocks, b)
-        starts, dropped = (
-            blocks.starts[blocks.edges[b] : blocks.edges[b + 1] + 1],
-            fit.dropped[blocks.edges[b] :],
-        )
+        starts = blocks.starts[blocks.edges[b] : blocks.edges[b + 1] + 1]
+        dropped = fit.dropped[blocks.edges[b] :]
         s, prices = fit.scratch[1, 0], fit.scratch[1, 1]
         for i in range(n):
             s[i] = blocks.beta[first + i] + fit.shift[first + i]

@@ -82,13 +82,5 @@ def project(
     if not each_adds_rank(problem, terms[:n_fixed], kept):
         rank = -1
     shaped = vectors[: m * length].reshape(m, length)
-    return (
-        shaped,
-        norms[: m - 1],
-        moved[: m - 1],
-        owner[: m - 1],
-        columns[: m - 1],
-        rank,
-        scale,
-        perfect,
-    )
+    m -= 1  # y is last
+    return shaped, norms[:m], moved[:m], owner[:m], columns[:m], rank, scale, perfect

@@ -315,10 +315,8 @@ def tabu_search(
         if counters[PLANNED] < run.plan.size:
             term, score = run.plan[counters[PLANNED]], 0.0
             counters[PLANNED] += 1
-            if (
-                not run.diagonal[space.starts[term]] > _LEAST_PIVOT
-                and space.single[space.starts[term]] >= 0
-            ):
+            column = space.starts[term]
+            if not run.diagonal[column] > _LEAST_PIVOT and space.single[column] >= 0:
                 continue
         else:
             now, resumed = _score(run, 0.0, 0, 0), counters[BELOW] != 0
@@ -329,9 +327,8 @@ def tabu_search(
             term, score = _best_move(space, run, scratch) if wrong < 0 else (wrong, np.inf)
             ended = term < 0 or counters[MOVE] >= min(most, counters[BEST_MOVE] + patience)
             bottom = ended or not score < now * _PROGRESS
-            if (
-                not resumed and wrong < 0 and (bottom or not record or problem.per_size)
-            ):  # not on the way down
+            is_descending = record and not (bottom or problem.per_size)
+            if not (resumed or is_descending) and wrong < 0:
                 spent += _report(problem, board, space, run, -1, 0.0)
             if resumed or (bottom and record and board.score.shape[1] > 1):
                 spent += _report_neighbours(problem, board, space, run, budget - spent)

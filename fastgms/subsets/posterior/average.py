@@ -7,13 +7,13 @@ import numpy as np
 from fastgms.errors import refusal
 from fastgms.notices import Notice, notice
 from fastgms.numerics.arrays import Flags, Floats
-from fastgms.numerics.tolerances import search_tolerance
 from fastgms.runtime.control import Control
 from fastgms.runtime.remote import Remote
 from fastgms.runtime.threads import thread_map
 from fastgms.subsets.budgets import DEFAULT_BUDGETS, Budgets
+from fastgms.subsets.collection import subset_problem
 from fastgms.subsets.design import Design
-from fastgms.subsets.kernels.board import SubsetProblem, copy_board, empty_board
+from fastgms.subsets.kernels.board import copy_board, empty_board
 from fastgms.subsets.posterior.draws import Draws, draw
 from fastgms.subsets.posterior.exact import ExactSum
 from fastgms.subsets.posterior.prior import default_g
@@ -49,27 +49,13 @@ class Posterior(NamedTuple):
 def _starts(space: Space, seed: int, control: Control) -> Flags:
     """For each chain, the likeliest model that a local search of its own finds."""
     design, weighing = space.design, space.weighing
-    sizes, most = (
-        np.arange(len(weighing.prior))[:, None],
-        (space.widths - 1)[: len(weighing.prior) - 1].sum(),
+    sizes = np.arange(len(weighing.prior))[:, None]
+    ranks = sizes + np.arange(
+        min((space.widths - 1)[: len(sizes) - 1].sum(), space.most_columns) + 1
     )
-    ranks = sizes + np.arange(min(most, space.most_columns) + 1)
-    factor = np.where(
-        ranks <= space.most_columns, (weighing.prior[:, None] * weighing.step**ranks) ** -2, np.inf
-    )
-    n, everywhere = design.reduced.n_samples, np.arange(design.n_terms)
-    place, rules = np.full(design.n_terms, design.n_terms), design.rules[:3] if design.rules else ()
-    problem = SubsetProblem(
-        design.columns,
-        design.column_rounding,
-        design.starts,
-        factor,
-        place,
-        False,
-        search_tolerance(n),
-        n,
-        *rules,
-    )
+    factor = (weighing.prior[:, None] * weighing.step**ranks) ** -2
+    factor[ranks > space.most_columns] = np.inf
+    problem, everywhere = subset_problem(design, factor, False), np.arange(design.n_terms)
     first = empty_board(problem, 1)
     view = NodeView(problem, first, Node(everywhere[:0], everywhere, np.zeros(factor.shape)))
     _ = view.gram  # formed once, for all threads

@@ -55,9 +55,8 @@ class Workspace(NamedTuple):
     """One thread's scratch. Entry (i, j) of the matrix of lane ``l`` is at ``at[i, j] + l``."""
 
     columns: Ints  # those of the other terms, those of the block, and the response
-    factor: (
-        Floats2D  # a row for each: its Cholesky row on the other terms, whose pivots are inverted
-    )
+    # A row for each: its Cholesky row on the other terms, whose pivots are inverted.
+    factor: Floats2D
     entries: Floats
     at: Ints2D
     sums: Floats  # laid out like the entries, for an exact sum
@@ -226,9 +225,8 @@ def expand(
                     product = load(entries, own + s)
                     ratio = product * load(entries, pivots + s)
                     store(ratios, s, ratio)
-                    store(
-                        entries, entry + new + s, load(entries, entry + old + s) - ratio * product
-                    )
+                    left = load(entries, entry + old + s) - ratio * product
+                    store(entries, entry + new + s, left)
                 for j in range(i + 1, width + 1):
                     entry, other = at[i, j], at[c, j]
                     for s in range(0, count, LANES):
@@ -266,9 +264,8 @@ def take_roots(weighing: Weighing, work: Workspace, first: int, n_lanes: int, si
         work.steps[s] = 0.0
     for s in range(0, max(n_lanes, FEWEST_LANES), LANES):
         steps = load(work.steps, s)
-        steps = if_above(steps, least, steps, zero) * load(
-            work.prior, LANES * (size + work.sizes[s])
-        )
+        prior = load(work.prior, LANES * (size + work.sizes[s]))
+        steps = if_above(steps, least, steps, zero) * prior
         roots = steps / square_root(splat(1.0) + g * larger(load(work.entries, first + s), zero))
         store(work.weights, s, roots)
         most = larger(roots, most)

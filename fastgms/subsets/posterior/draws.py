@@ -101,14 +101,11 @@ def draw(space: Space, sums: Sums, seed: int) -> tuple[Floats, Draws]:
     coef = design.coefficients(design.members[space.columns], standard)
     sigma = sigma * np.sqrt(design.score_unit)
     if count := len(design.forced):
-        coef[1:, design.forced] += sigma[:, None] * _forced_noise(
-            design, rng.standard_normal((len(sigma), count))
-        )
+        noise = rng.standard_normal((len(sigma), count))
+        coef[1:, design.forced] += sigma[:, None] * _forced_noise(design, noise)
     centre = reduced.mean * design.intercept
-    level = centre[-1] + sigma * rng.standard_normal(len(sigma)) * design.intercept / np.sqrt(
-        reduced.total_weight
-    )
+    noise = sigma * rng.standard_normal(len(sigma)) * design.intercept
+    level = centre[-1] + noise / np.sqrt(reduced.total_weight)
     sigma2 = float(squares.mean() * design.score_unit / (freedom - 2))
-    return coef[0], Draws(
-        coef[1:], level, centre[:-1], sigma2, freedom, np.ones(len(design.labels))
-    )
+    widening = np.ones(len(design.labels))
+    return coef[0], Draws(coef[1:], level, centre[:-1], sigma2, freedom, widening)

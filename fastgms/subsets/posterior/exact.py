@@ -222,9 +222,8 @@ def sum_blocks(
         total = work.weights[0]
         logs[0, i], logs[1, i] = unit + np.log(total), top
         for term in range(member.size):
-            totals.inclusion[term] += scale * (
-                held[term - outer] if term >= outer else total * member[term]
-            )
+            mass = held[term - outer] if term >= outer else total * member[term]
+            totals.inclusion[term] += scale * mass
         for k in range(rank):
             coef[k] = total * work.factor[rank + width, k]
         for c in range(width):
@@ -272,11 +271,8 @@ class Part(NamedTuple):
 
 def _kept(numbers: Ints, logs: Floats, most: int) -> tuple[Ints, Floats]:
     """The blocks of the highest priorities, and those of the likeliest models."""
-    orders = (
-        np.argsort(-logs[row], kind="stable")[:count]
-        for row, count in ((2, most + 1), (1, N_LEADING))
-    )
-    kept = np.union1d(*orders)
+    likeliest, favoured = np.argsort(-logs[1:], kind="stable")
+    kept = np.union1d(likeliest[:N_LEADING], favoured[: most + 1])
     kept = kept[logs[0, kept] > -np.inf]
     return numbers[kept], logs[:, kept]
 
@@ -285,10 +281,8 @@ def _merged(most: int, a: Part, b: Part) -> Part:
     scale = np.maximum(a.totals.scale, b.totals.scale)
     shares = [np.exp(part.totals.scale - scale) for part in (a, b)]
     sums = (shares[0] * x + shares[1] * y for x, y in zip(a.totals[1:], b.totals[1:], strict=True))
-    return Part(
-        Totals(scale, *sums),
-        *_kept(np.append(a.numbers, b.numbers), np.hstack([a.logs, b.logs]), most),
-    )
+    kept = _kept(np.append(a.numbers, b.numbers), np.hstack([a.logs, b.logs]), most)
+    return Part(Totals(scale, *sums), *kept)
 
 
 class ExactSum:
@@ -306,13 +300,9 @@ class ExactSum:
 
     def _workspaces(self) -> list[Workspace]:
         # Arrays can arrive read-only, which Numba would compile every kernel again for.
-        self.weighing = Weighing._make(
-            np.require(f, None, "W") if np.ndim(f) else f for f in self.weighing
-        )
-        return [
-            new_workspace(self.weighing, widths, self.most_columns)
-            for widths in (self.widths, self.widths[:0])
-        ]
+        own = (np.require(f, None, "W") if np.ndim(f) else f for f in self.weighing)
+        self.weighing, blocks = Weighing._make(own), (self.widths, self.widths[:0])
+        return [new_workspace(self.weighing, widths, self.most_columns) for widths in blocks]
 
     def _sum(self, numbers: Any, control: Control) -> Part | None:
         """The part of these blocks; None if time runs out."""
@@ -327,16 +317,12 @@ class ExactSum:
                 return None
             some = np.array(numbers[start : start + step], np.int64)
             logs = np.empty((3, len(some)))
-            sum_blocks(
-                weighing, work, spare, np.array(self.block), self.has_tail, some, totals, logs
-            )
+            block = np.array(self.block)
+            sum_blocks(weighing, work, spare, block, self.has_tail, some, totals, logs)
             logs[2] = logs[0] - np.log1p(-rng.random(len(some)))
             kept = np.append(kept[0], some), np.hstack([kept[1], logs])
-            kept = (
-                _kept(kept[0], kept[1], self.most_kept)
-                if len(kept[0]) > 8 * self.most_kept
-                else kept
-            )
+            if len(kept[0]) > 8 * self.most_kept:
+                kept = _kept(kept[0], kept[1], self.most_kept)
         return Part(totals, *_kept(kept[0], kept[1], self.most_kept))
 
     def seconds(self, control: Control) -> float:
@@ -388,44 +374,25 @@ class ExactSum:
         by_size = np.add.outer(np.arange(len(totals.sizes) // LANES), work.sizes[:LANES])
         sizes = np.bincount(by_size.ravel(), totals.sizes)[: len(self.weighing.prior)] / total
         # Priority sampling: a block over the threshold stands for at least that much weight.
-        threshold = (
-            np.sort(priorities)[-self.most_kept - 1] if len(numbers) > self.most_kept else -np.inf
-        )
+        threshold = np.sort(priorities)[: -self.most_kept].max(initial=-np.inf)
         standing = np.exp(np.maximum(masses, threshold) - masses.max()) * (priorities > threshold)
         ends = np.append(0, standing.cumsum()) / standing.sum() * n_draws
         points, best = np.arange(n_draws) + 0.5, np.argsort(-tops, kind="stable")[:N_LEADING]
         draws, leaders = [], []
         for i, (low, high) in enumerate(itertools.pairwise(ends)):
-            shares = (points[points.searchsorted(low) : points.searchsorted(high)] - low) / (
-                high - low or 1
-            )
+            own = points[points.searchsorted(low) : points.searchsorted(high)]
+            shares = (own - low) / (high - low or 1)
             if not shares.size and i not in best:
                 continue
-            lanes = pick_lanes(
-                self.weighing, work, spare, self.block, numbers[i], shares, tops[i] + _SKIPPED
-            )
+            top = tops[i] + _SKIPPED
+            lanes = pick_lanes(self.weighing, work, spare, self.block, numbers[i], shares, top)
             draws.append(numbers[i] + lanes * self.n_blocks)
             if i in best:
-                weights = (
-                    work.weights[: 1 << len(self.block)] * np.exp(tops[i] - totals.scale[0]) / total
-                )
-                leaders += [
-                    (-weights[s], numbers[i] + s * self.n_blocks)
-                    for s in np.argsort(-weights)[:N_LEADING]
-                    if weights[s]
-                ]
+                weights = work.weights[: 1 << len(self.block)] * np.exp(tops[i] - totals.scale[0])
+                heaviest = filter(weights.__getitem__, np.argsort(-weights)[:N_LEADING])
+                leaders += [(-weights[s] / total, numbers[i] + s * self.n_blocks) for s in heaviest]
         probabilities, leading = map(np.array, zip(*sorted(leaders)[:N_LEADING], strict=True))
-        members = [
-            (found[:, None] >> np.arange(n_terms) & 1).astype(bool)
-            for found in (leading, np.concatenate(draws))
-        ]
-        inclusion = (totals.inclusion / total).clip(0, 1)
-        return Sums(
-            inclusion,
-            np.zeros(n_terms),
-            sizes,
-            members[0],
-            -probabilities,
-            members[1],
-            totals.coef / total,
-        )
+        bits = 1 << np.arange(n_terms)
+        leading, drawn = (found[:, None] & bits > 0 for found in (leading, np.concatenate(draws)))
+        inclusion, coef = (totals.inclusion / total).clip(0, 1), totals.coef / total
+        return Sums(inclusion, np.zeros(n_terms), sizes, leading, -probabilities, drawn, coef)

@@ -29,9 +29,8 @@ def default_g(design: Design, largest: int, control: Control) -> float:
     Refuses a design in which that model is beyond the arithmetic of an average.
     """
     n = design.reduced.n_samples
-    collection = SubsetCollection(
-        design, Criterion("bgh"), "default", min(largest, n // 2), NOTHING
-    )
+    bound = min(largest, n // 2)
+    collection = SubsetCollection(design, Criterion("bgh"), "default", bound, NOTHING)
     board = empty_board(problem := collection.problem(), 1)
     view = NodeView(problem, board, collection.root(problem, False))
     if view.m:

@@ -76,12 +76,8 @@ def run_chain(
         bar_lanes(weighing, work, member, block)
         for other in range(1 << block.size if screened else 0):
             work.steps[other] *= not (other ^ old) & pinned[i]
-        top, lane, weights, total = (
-            take_roots(weighing, work, rss, 1 << block.size, size),
-            old,
-            work.weights,
-            1.0,
-        )
+        top = take_roots(weighing, work, rss, 1 << block.size, size)
+        lane, weights, total = old, work.weights, 1.0
         if top:  # rounding at the edge of dependence can bar the very model that the chain is at
             raise_roots(work, 1 << block.size, top, weighing.freedom)
             for t in range(block.size - 1, -1, -1):
@@ -99,9 +95,8 @@ def run_chain(
             for t in range(block.size):
                 member[block[t]] = old >> t & 1
         for t in range(block.size):
-            sums[0, block[t]] += (
-                work.ratios[t] / total if top and not screened else member[block[t]]
-            )
+            share = work.ratios[t] / total if top and not screened else member[block[t]]
+            sums[0, block[t]] += share
             sums[1, block[t]] += 1
         for term in range(member.size if places[i] >= 0 else 0):
             states[places[i], term] = member[term]
@@ -119,9 +114,8 @@ def _neighbours(space: Space) -> tuple[Ints, Floats]:
         inverse = np.linalg.inv(gram + 1e-9 * np.eye(len(gram)))
         alike = alike / 4 + inverse**2 / np.outer(inverse.diagonal(), inverse.diagonal())
     if count < len(gram):
-        alike = np.maximum.reduceat(
-            np.maximum.reduceat(alike, weighing.starts[:-1]), weighing.starts[:-1], axis=1
-        )
+        firsts = weighing.starts[:-1]
+        alike = np.maximum.reduceat(np.maximum.reduceat(alike, firsts), firsts, axis=1)
     in_set = weighing.links[:, 2] == IN_SET
     (a, b, _), (terms, sets, _) = weighing.links[~in_set].T, weighing.links[in_set].T
     alike[a, b] = alike[b, a] = np.maximum(alike[a, b], _LINKED)
@@ -170,9 +164,8 @@ class Chain:
         sampler, sums = self.sampler, np.zeros((2, len(self.member)))
         states = np.zeros((_STATES, len(self.member)), bool)
         visits = np.arange(_STATES * length) % len(self.member)  # each term leads as many blocks
-        picks = self.rng.permutation(visits) + len(self.member) * self.rng.integers(
-            len(sampler.blocks) // len(self.member), size=len(visits)
-        )
+        turns = self.rng.integers(len(sampler.blocks) // len(self.member), size=len(visits))
+        picks = self.rng.permutation(visits) + len(self.member) * turns
         places = np.full(len(picks), -1)
         places[length - 1 :: length] = np.arange(_STATES)
         for start in range(0, len(picks), sampler.call_steps):
@@ -195,9 +188,8 @@ class Sampler:
         rank = float((starts @ space.widths).mean())
         eliminating = 2000 + rank**3 / 10 + 60 * rank**2 / 4
         # A block's subsets may cost about as much as eliminating the other terms does.
-        self.block_terms = min(
-            len(space.terms), budgets.sampled_terms or int(np.clip(np.log2(eliminating / 6), 8, 13))
-        )
+        usual = int(np.clip(np.log2(eliminating / 6), 8, 13))
+        self.block_terms = min(len(space.terms), budgets.sampled_terms or usual)
         self.fit_seconds = 1e-9 * eliminating
         self.step_work = eliminating + 6 * 2**self.block_terms
         self.blocks = _blocks(space, self.block_terms, np.random.default_rng(seed))
@@ -215,9 +207,8 @@ class Sampler:
             try:
                 work = self.workspaces.pop()
             except IndexError:
-                work = new_workspace(
-                    space.weighing, space.widths[: self.block_terms], space.most_columns
-                )
+                widths = space.widths[: self.block_terms]
+                work = new_workspace(space.weighing, widths, space.most_columns)
             batch = chain.advance(length, work, overtime)
             self.workspaces.append(work)
             return batch
@@ -240,9 +231,8 @@ class Sampler:
         parts, totals = quarters[:, :, 0] / quarters[:, :, 1].clip(1), sums.sum(axis=1)
         means = totals[:, 0] / totals[:, 1].clip(1)
         between = means.std(axis=0, ddof=1) / np.sqrt(len(means))
-        within = np.sqrt(
-            parts.var(axis=1, ddof=min(1, parts.shape[1] - 1)).mean(axis=0) / parts[..., 0].size
-        )
+        variances = parts.var(axis=1, ddof=min(1, parts.shape[1] - 1))
+        within = np.sqrt(variances.mean(axis=0) / parts[..., 0].size)
         return means, _CAUTION * between, _CAUTION * within
 
     def run(self, n_draws: int) -> Sums:
@@ -279,10 +269,8 @@ class Sampler:
         def unpacked(rows: Array) -> Flags:
             return np.unpackbits(rows, axis=1, count=len(self.space.terms)).astype(bool)
 
-        sizes = np.bincount(
-            np.bitwise_count(packed).sum(axis=1, dtype=np.int64),
-            minlength=len(self.space.weighing.prior),
-        )
+        counts = np.bitwise_count(packed).sum(axis=1, dtype=np.int64)
+        sizes = np.bincount(counts, minlength=len(self.space.weighing.prior))
         error = np.maximum(between, within)
         # Draws of one model in a row share its fit, so fewer models are drawn when time is short.
         seconds = max(self.control.left(), _LEAST_DRAW_SECONDS)

@@ -79,9 +79,8 @@ def _summed(gram: Floats, widths: Ints, control: Control) -> Floats | None:
     step, started = max(1, min(_CALL_BLOCKS, 10**8 // len(gram) ** 3)), control.elapsed()
     if n_blocks > 4 * step:  # time some blocks from all over
         add(range(n_blocks)[:: n_blocks // step - 1][:step])
-        if (control.elapsed() - started) * n_blocks / step / control.n_threads > min(
-            control.left(), 3600
-        ):
+        expected = (control.elapsed() - started) * n_blocks / step / control.n_threads
+        if expected > min(control.left(), 3600):
             return None
     tasks = [range(n_blocks)[k::16] for k in range(min(16, n_blocks))]
     held = np.sum(thread_map(add, tasks, control.n_threads, control.cancel), axis=0)

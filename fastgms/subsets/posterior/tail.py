@@ -27,23 +27,18 @@ TAIL = 3
 def _take(pivot: Pack, steps: Pack, step: float) -> tuple[Pack, Pack]:
     """A column's inverted pivot, and the steps with it; zeros where it adds nothing."""
     least, zero = splat(LEAST_AVERAGED_PIVOT), splat(0.0)
-    return if_above(pivot, least, splat(1.0) / pivot, zero), if_above(
-        pivot, least, steps * splat(step), zero
-    )
+    inverse = if_above(pivot, least, splat(1.0) / pivot, zero)
+    return inverse, if_above(pivot, least, steps * splat(step), zero)
 
 
 @inline_kernel
 def _inverse_roots(g: float, rss: tuple[Pack, ...]) -> tuple[Pack, Pack, Pack, Pack]:
     """``1 / sqrt(1 + g * rss)`` of four packs, with one division, which is slow."""
     one, zero, scale = splat(1.0), splat(0.0), splat(g)
-    a, b = (
-        square_root(one + scale * larger(rss[0], zero)),
-        square_root(one + scale * larger(rss[1], zero)),
-    )
-    c, d = (
-        square_root(one + scale * larger(rss[2], zero)),
-        square_root(one + scale * larger(rss[3], zero)),
-    )
+    a = square_root(one + scale * larger(rss[0], zero))
+    b = square_root(one + scale * larger(rss[1], zero))
+    c = square_root(one + scale * larger(rss[2], zero))
+    d = square_root(one + scale * larger(rss[3], zero))
     inverse = one / ((a * b) * (c * d))
     first, last = inverse * (c * d), inverse * (a * b)
     return first * b, first * a, last * d, last * c
@@ -71,26 +66,16 @@ def _pair(
     over_both, with_both = _take(cc - ratio * bc, with_b, weighing.step)
     rss, rest, one = yy - b * by, cy - ratio * by, load(prior, at + LANES)
     p, q, r, u = _inverse_roots(weighing.g, (yy, rss, yy - c * cy, rss - rest * rest * over_both))
-    roots = (
-        p * steps * load(prior, at),
-        q * with_b * one,
-        r * with_c * one,
-        u * with_both * load(prior, at + 2 * LANES),
-    )
+    first, last = p * steps * load(prior, at), u * with_both * load(prior, at + 2 * LANES)
+    roots = first, q * with_b * one, r * with_c * one, last
     none, only_b, only_c, both = powers(roots, least, weighing.freedom)
     store(sizes, at, load(sizes, at) + none)
     store(sizes, at + LANES, load(sizes, at + LANES) + only_b + only_c)
     store(sizes, at + 2 * LANES, load(sizes, at + 2 * LANES) + both)
     has_b, has_c, second = only_b + both, only_c + both, both * rest * over_both
     most = larger(larger(roots[0], roots[1]), larger(roots[2], roots[3]))
-    return (
-        most,
-        none + only_b + has_c,
-        has_b,
-        has_c,
-        has_b * b - ratio * second,
-        only_c * c + second,
-    )
+    total = none + only_b + has_c
+    return most, total, has_b, has_c, has_b * b - ratio * second, only_c * c + second
 
 
 @inner_kernel
@@ -112,28 +97,16 @@ def sum_tail(
     entries, at, b, c, y = work.entries, work.at, a + 1, a + 2, a + 3
     most = in_a = in_b = in_c = splat(0.0)
     for s in range(0, count, LANES):
-        ab, ac, ay = (
-            load(entries, at[a, b] + s),
-            load(entries, at[a, c] + s),
-            load(entries, at[a, y] + s),
-        )
-        bb, bc, by = (
-            load(entries, at[b, b] + s),
-            load(entries, at[b, c] + s),
-            load(entries, at[b, y] + s),
-        )
-        cc, cy, yy = (
-            load(entries, at[c, c] + s),
-            load(entries, at[c, y] + s),
-            load(entries, at[y, y] + s),
-        )
+        own = entries[s:]
+        ab, ac, ay = load(own, at[a, b]), load(own, at[a, c]), load(own, at[a, y])
+        bb, bc, by = load(own, at[b, b]), load(own, at[b, c]), load(own, at[b, y])
+        cc, cy, yy = load(own, at[c, c]), load(own, at[c, y]), load(own, at[y, y])
         steps, place = load(work.steps, s) * splat(scale), LANES * (size + work.sizes[s])
         over_a, with_a = _take(load(entries, at[a, a] + s), steps, weighing.step)
         p, q, r = ab * over_a, ac * over_a, ay * over_a
         rest = (bb - p * ab, bc - p * ac, by - p * ay, cc - q * ac, cy - q * ay, yy - r * ay)
-        left = _pair(
-            weighing, work.prior, work.by_size, place, (bb, bc, by, cc, cy, yy), steps, splat(least)
-        )
+        whole = bb, bc, by, cc, cy, yy
+        left = _pair(weighing, work.prior, work.by_size, place, whole, steps, splat(least))
         taken = _pair(weighing, work.prior, work.by_size, place + LANES, rest, with_a, splat(least))
         most, in_a = larger(most, larger(left[0], taken[0])), in_a + taken[1]
         in_b, in_c = in_b + left[2] + taken[2], in_c + left[3] + taken[3]

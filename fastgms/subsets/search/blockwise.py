@@ -72,13 +72,8 @@ class BlockBound:
         spread = np.sqrt(full.inflation)
         inverse = gram_of(full.root / spread[:, None])
         labels = self._labels(start)
-        merge_clusters(
-            inverse,
-            view.starts,
-            labels,
-            min(block_terms(view.m), budgets.block_terms),
-            _BLOCK_COLUMNS,
-        )
+        most = min(block_terms(view.m), budgets.block_terms)
+        merge_clusters(inverse, view.starts, labels, most, _BLOCK_COLUMNS)
 
         terms = np.lexsort((-view.widths, labels))
         self.free, self.widths = view.free[terms], view.widths[terms]
@@ -88,9 +83,8 @@ class BlockBound:
         edges = np.append(0, counts[counts > 0].cumsum())
         padded = np.zeros((-(-view.m // LANES) * LANES,) * 2)
         padded[: view.m, : view.m] = inverse[order][:, order]
-        self.blocks = Blocks(
-            padded, (full.coef / spread)[order] / np.sqrt(self.price), starts, edges
-        )
+        coef = (full.coef / spread)[order] / np.sqrt(self.price)
+        self.blocks = Blocks(padded, coef, starts, edges)
         self.columns, self.fit = view.columns[order], new_fit(self.blocks)
         # These turn a loss and the coefficients here into the problem's own scale.
         self.loss_scale = self.price * view.scale
@@ -125,10 +119,8 @@ class BlockBound:
         view = self.view
         inherited: Floats = np.empty((0, 0))
         if start:
-            place, taken = (
-                np.full(len(view.problem.columns), -1),
-                np.zeros(len(view.problem.place), bool),
-            )
+            place = np.full(len(view.problem.columns), -1)
+            taken = np.zeros(len(view.problem.place), bool)
             place[self.columns], taken[view.fixed] = np.arange(view.m), True
             taken = np.repeat(taken, np.diff(view.problem.starts))
             inherited = inherit(start, taken, place, self.scales, self.loss_scale)
@@ -140,19 +132,13 @@ class BlockBound:
         """Prove what the present fit allows. False if the node is closed."""
         view, fit, (term, further) = self.view, self.fit, self.x[-2:].tolist()
         prices = term + further * (self.widths - 1)
-        constant, costs = certify(
-            self.blocks, fit.lanes, fit.matrices, fit.h, prices, view.error_bound
-        )
+        error = view.error_bound
+        constant, costs = certify(self.blocks, fit.lanes, fit.matrices, fit.h, prices, error)
         # A fit can run off to huge prices, whose sums then round by more than the error bound.
         constant -= SUM_ROUNDING * view.m * (abs(constant) + view.m * (abs(term) + abs(further)))
-        plane = (
-            (self.full.rss - BLOCK_ERROR_MARGIN * view.error_bound) / self.price + constant,
-            -term,
-            -further,
-        )
-        return not costs.size or tighten(
-            self.blocks, costs, plane, self.price, view.lower, view.ceilings, self.take, self.leave
-        )
+        least = (self.full.rss - BLOCK_ERROR_MARGIN * error) / self.price + constant
+        plane, known = (least, -term, -further), (view.lower, view.ceilings, self.take, self.leave)
+        return not costs.size or tighten(self.blocks, costs, plane, self.price, *known)
 
     def children(self, stop: Callable[[], bool]) -> list[Node] | None:
         """Fit in stages of falling temperature, and return the nodes that are left open.
@@ -170,9 +156,8 @@ class BlockBound:
             steps = int(min(_STEPS * max(1, -last / _EASY_GAP), _MOST_STEPS)) if count else _STEPS
             goals = list_goals(view.ceilings, self.full.rss, self.price)
             for _ in range(_SHRINKS):
-                count, margin = climb(
-                    self.blocks, self.fit, x, history, count, goals, *_STAGES[stage], steps
-                )
+                schedule = *_STAGES[stage], steps
+                count, margin = climb(self.blocks, self.fit, x, history, count, goals, *schedule)
                 if margin > -np.inf:
                     break
                 x[:-2] *= _SHRINK
@@ -180,9 +165,8 @@ class BlockBound:
                 return None
             if not self.check():
                 return []
-            if stop() or (
-                stage >= _FIRST_TO_QUIT and 0 < margin - last < min(-margin / _QUIT, _WORTH_A_STAGE)
-            ):
+            is_slow = 0 < margin - last < min(-margin / _QUIT, _WORTH_A_STAGE)
+            if stop() or (stage >= _FIRST_TO_QUIT and is_slow):
                 break
             last = margin
         return self._branch(margin)
@@ -221,11 +205,7 @@ class BlockBound:
 
     def start(self, gap: float) -> BlockStart:
         """This fit, for the children to start from. ``gap`` is how far it fell short, in prices."""
-        return BlockStart(
-            self.columns,
-            self.blocks.starts[self.blocks.edges],
-            fitted_rows(self.blocks, self.fit, self.scales, self.loss_scale),
-            (float(self.x[-2] * self.loss_scale), float(self.x[-1] * self.loss_scale)),
-            self.clustered,
-            gap,
-        )
+        rows = fitted_rows(self.blocks, self.fit, self.scales, self.loss_scale)
+        term, further = (self.x[-2:] * self.loss_scale).tolist()
+        edges = self.blocks.starts[self.blocks.edges]
+        return BlockStart(self.columns, edges, rows, (term, further), self.clustered, gap)

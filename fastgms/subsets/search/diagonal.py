@@ -43,23 +43,15 @@ class DiagonalBound:
         vectors, diagonal = np.zeros((RANK, gram.shape[1]), np.float32), np.empty(m)
         vectors[:, :m] = start.vectors[:, :m]
         price = fit_diagonal(gram, vectors, diagonal, start.price, target, sweeps)
-        return Relaxed(vectors, price), feasible(
-            self.view.gram, diagonal + _UNIFORM_PART / self.full.inflation
-        )
+        diagonal += _UNIFORM_PART / self.full.inflation
+        return Relaxed(vectors, price), feasible(self.view.gram, diagonal)
 
     def _bound(self, relaxed: Relaxed, diagonal: Floats, target: int) -> tuple[Floats, Floats]:
         """Bounds for every size, tightest at ``target``, and the scores that they add up."""
         scores = np.empty(self.view.m)
         g, gram = relaxed.vectors[0].astype(np.float64), self.view.padded_gram
-        constant = fit_dual(
-            gram,
-            diagonal,
-            g,
-            scores,
-            relaxed.price,
-            target,
-            max(_FEWEST_DUAL_SWEEPS, self.sweeps // 3),
-        )[0]
+        sweeps = max(_FEWEST_DUAL_SWEEPS, self.sweeps // 3)
+        constant = fit_dual(gram, diagonal, g, scores, relaxed.price, target, sweeps)[0]
         bound = constant - np.append(0.0, np.sort(scores)[::-1].cumsum())
         self.view.raise_lower(bound)
         return bound, scores
@@ -73,9 +65,8 @@ class DiagonalBound:
         if not sizes.size:
             return NOTHING, NOTHING
         sweeps = self.sweeps if view.relaxed else self.sweeps * 3 // 2
-        relaxed = view.relaxed or cold_start(
-            view.m, _FIRST_PRICE * self.full.rss / view.problem.n_samples
-        )
+        first_price = _FIRST_PRICE * self.full.rss / view.problem.n_samples
+        relaxed = view.relaxed or cold_start(view.m, first_price)
         while sizes.size and not self.stop():
             target = int(sizes[0])
             relaxed, diagonal = self._solve(relaxed, target, sweeps)

@@ -212,10 +212,8 @@ class Expander(Visitor):
         if not limit.size:
             return []
         if not view.has_groups:
-            cheap = (
-                enumeration_cost(m, len(limit) - 1, self.budgets.slice)
-                <= _SURE_SHARE * self.budgets.slice
-            )
+            work = self.budgets.slice
+            cheap = enumeration_cost(m, len(limit) - 1, work) <= _SURE_SHARE * work
             if cheap or (full is None and len(limit) - 1 <= _ENUMERATED_SIZES):
                 return self.enumerate(view, limit)
             if m <= WALK_COLUMNS:

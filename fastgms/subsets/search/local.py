@@ -49,9 +49,8 @@ class LocalSearch:
             groups = np.flatnonzero(view.widths > 1)
         place = (view.starts, view.free, view.fixed, view.excess, view.scale)
         signs = view.problem.signs[view.columns] if view.problem.signs.size else view.problem.signs
-        self.space = TabuSpace(
-            view.vectors, *place, single, groups, gram, cached, view.links, signs
-        )
+        rules = view.links, signs
+        self.space = TabuSpace(view.vectors, *place, single, groups, gram, cached, *rules)
         factor = view.problem.factor[len(view.fixed) :, view.excess :]
         factor = factor[: len(view.free) + 1, : view.m - len(view.free) + 1]
         # A barred size takes a later one's factor, so that a run can pass through it.
@@ -125,9 +124,8 @@ class LocalSearch:
         """For each size, the models on the way from these terms: up, down, and by the criterion."""
         steep = np.arange(1.0, len(factor) + 1)[:, None] ** _STEEP
         for guide, patience in ((1 / steep, 1), (steep, 1), (factor, _PATIENCE)):
-            self._run(
-                board, np.where(factor < np.inf, guide, np.inf), terms, 1, _FIRST_TENURE, patience
-            )
+            guide = np.where(factor < np.inf, guide, np.inf)
+            self._run(board, guide, terms, 1, _FIRST_TENURE, patience)
 
     def restart(self, board: Board, seed: int) -> bool:
         """Run from random terms (even seeds), or from part of one of the best models (odd seeds).
@@ -148,7 +146,6 @@ class LocalSearch:
             guide = guide * (1 + _SIZE_PULL * away) / board.score[: len(guide)].clip(RESOLUTION, 1)
         tenure = int(np.exp(rng.uniform(*np.log(_TENURES))))
         patience = min(max(self.budgets.slice // self.move_cost(board), _FIRST_PATIENCE), _PATIENCE)
-        best = self._run(
-            board, guide, self._admissible(plan), int(rng.integers(1, _SEEDS)), tenure, patience
-        )
+        own_seed = int(rng.integers(1, _SEEDS))
+        best = self._run(board, guide, self._admissible(plan), own_seed, tenure, patience)
         return not seed % 2 and math.isclose(best * view.scale, board.score[0, 0], rel_tol=_SAME)

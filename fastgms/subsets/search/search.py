@@ -197,9 +197,9 @@ class SubsetSearch:
             while (idle or self._restart_is_due()) and self.control.elapsed() < end:
                 if self._should_stop():
                     break
-                local = local or LocalSearch(
-                    NodeView(self.problem, board, self.root), self._should_stop, self.budgets
-                )
+                if local is None:
+                    root = NodeView(self.problem, board, self.root)
+                    local = LocalSearch(root, self._should_stop, self.budgets)
                 self._restart(local, board)
                 idle = False
 

@@ -5,11 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastgms.numerics.arrays import Flags, Floats, Ints
-from fastgms.numerics.tolerances import search_tolerance
 from fastgms.penalty.scores import ByDimension
 from fastgms.runtime.control import Control
 from fastgms.subsets.budgets import DEFAULT_BUDGETS
-from fastgms.subsets.kernels.board import SubsetProblem, empty_board, is_constrained
+from fastgms.subsets.kernels.board import SubsetProblem, empty_board, is_constrained, posed
 from fastgms.subsets.search.local import LocalSearch
 from fastgms.subsets.search.node import Node
 from fastgms.subsets.search.search import SubsetSearch
@@ -57,34 +56,18 @@ class Sketch(NamedTuple):
             rows = np.append(np.repeat(kept, widths), True)
             columns, rounding = columns[rows], rounding[rows]
             starts, member = np.append(0, widths[kept].cumsum()), member[kept]
-        return cls(
-            columns,
-            rounding.copy(),
-            starts,
-            problem.factor,
-            problem.n_samples,
-            member.copy(),
-            whole,
-            base_rank,
-            unit,
-            rules,
-        )
+        kept_part = columns, rounding.copy(), starts, problem.factor, problem.n_samples
+        return cls(*kept_part, member.copy(), whole, base_rank, unit, rules)
 
     def by_dimension(self, dimension: int) -> ByDimension:
         """The best of each size that a short search finds, and the bounds that it proves."""
         n_terms = len(self.starts) - 1
         factor = self.factor[: min(2 * (dimension - self.base_rank) + _FURTHER_SIZES, n_terms) + 1]
-        problem = SubsetProblem(
-            self.columns.copy(),  # stored arrays can be read-only, which kernels are not built for
-            self.rounding[:, None].copy(),
-            self.starts.copy(),
-            np.where(factor < np.inf, 1.0, np.inf),
-            np.full(n_terms, n_terms),
-            True,
-            search_tolerance(self.n_samples),
-            self.n_samples,
-            *(array.copy() for array in self.rules),
-        )
+        # Stored arrays can be read-only, which kernels are not built for.
+        arrays: Any = self.columns, self.rounding[:, None], self.starts, *self.rules
+        columns, rounding, starts, *rules = (array.copy() for array in arrays)
+        allowed = np.where(factor < np.inf, 1.0, np.inf)
+        problem = posed(columns, rounding, starts, allowed, True, self.n_samples, rules)
         board, least = empty_board(problem, 1), np.full(sum(factor.shape) - 1, np.inf)
         np.minimum.at(least, np.add.outer(*map(np.arange, factor.shape)), factor)
         root = Node(np.arange(0), np.arange(n_terms), np.zeros(factor.shape))
@@ -92,20 +75,16 @@ class Sketch(NamedTuple):
         search.start()
         if not search.finished:
             local = LocalSearch(NodeView(problem, board, root), lambda: False, DEFAULT_BUDGETS)
-            start, (sizes, excesses) = (
-                np.flatnonzero(self.selected[local.view.free]),
-                local.guide.shape,
-            )
+            start = np.flatnonzero(self.selected[local.view.free])
+            sizes, excesses = local.guide.shape
             local.around(board, start, factor[:sizes, :excesses])
         search.run_within(DEFAULT_BUDGETS.picture)
         rss = np.full(len(least), np.inf)
         for size in np.flatnonzero(board.score[:, 0] < np.inf):
             rank = board.rank[size, 0]
-            rss[rank] = min(
-                rss[rank], board.score[size, 0] * factor[size, rank - size] / least[rank]
-            )
+            found = board.score[size, 0] * factor[size, rank - size] / least[rank]
+            rss[rank] = min(rss[rank], found)
         # Bounds by size say nothing by rank when there are groups, nor of columns left out.
-        lower = (
-            search.lower()[:, 0] if self.whole and factor.shape[1] == 1 else np.zeros(len(least))
-        )
+        is_bounded = self.whole and factor.shape[1] == 1
+        lower = search.lower()[:, 0] if is_bounded else np.zeros(len(least))
         return ByDimension(self.base_rank + np.arange(len(least)), rss, lower, least, self.unit)

@@ -45,12 +45,9 @@ def explore(shared: Any, parcel: Parcel) -> Explored:
     # Arrays can arrive read-only, which Numba would compile every kernel again for.
     problem = SubsetProblem._make(np.require(f, None, "W") if np.ndim(f) else f for f in problem)
     control = Control(task.seconds, 1, False)
-    search = SubsetSearch(
-        problem, copy_board(task.board), root, exhaustive, control, budgets, task.number << 32
-    )
-    pool = search.pool = Pool(
-        problem, search.board, budgets.pool_cells, len(task.nodes) + SPARE_NODES
-    )
+    board, seed = copy_board(task.board), task.number << 32
+    search = SubsetSearch(problem, board, root, exhaustive, control, budgets, seed)
+    pool = search.pool = Pool(problem, board, budgets.pool_cells, len(task.nodes) + SPARE_NODES)
     pool.push(task.nodes)
     search.earlier_seconds = task.age
     with control:

@@ -61,16 +61,9 @@ class NodeView:
         self.block_start = node.block_start
         self.owner: Ints  # the term of each column
         terms = np.concatenate([node.fixed, node.free])
-        (
-            self.vectors,
-            self.norms,
-            self.rounding,
-            self.owner,
-            self.columns,
-            rank,
-            self.scale,
-            self.perfect,
-        ) = project(with_signs_priced(problem, terms), terms, len(node.fixed))
+        projected = project(with_signs_priced(problem, terms), terms, len(node.fixed))
+        self.vectors, self.norms, self.rounding, self.owner, self.columns = projected[:5]
+        rank, self.scale, self.perfect = projected[5:]
         self.m, self.excess = len(self.owner), rank - len(node.fixed)
         if self.m < len(node.free) or len(problem.columns) > len(problem.starts):
             self.starts = np.flatnonzero(np.diff(self.owner, prepend=-1, append=-1 - self.m))
@@ -132,9 +125,8 @@ class NodeView:
 
     def raise_lower(self, bound: Floats | float) -> None:
         """Raise the lower bounds, to one value or to one for each rank from 0 to ``m``."""
-        np.maximum(
-            self.lower, bound if isinstance(bound, float) else bound[self.ranks], out=self.lower
-        )
+        by_size = bound if isinstance(bound, float) else bound[self.ranks]
+        np.maximum(self.lower, by_size, out=self.lower)
 
     @cached_property
     def products(self) -> Floats:
@@ -194,9 +186,8 @@ class NodeView:
         if self.full is None:
             return np.inf
         with np.errstate(all="ignore"):
-            return float(
-                np.fmin(np.sqrt(self.m * (self.rounding**2 @ self.full.inflation)), np.inf)
-            )
+            bound = np.sqrt(self.m * (self.rounding**2 @ self.full.inflation))
+            return float(np.fmin(bound, np.inf))
 
     def split(self, column: int, left_out: float = 0.0) -> list[Node]:
         """The two children, without and with the term of this column.
@@ -226,18 +217,9 @@ class NodeView:
         lower = self.lower if only is None else np.where(only, self.lower, np.inf)
         sizes, excesses = (lower < np.inf).nonzero()
         lower = lower[: sizes.max(initial=0) + 1, : excesses.max(initial=0) + 1] * self.scale
-        relaxed = self.relaxed and Relaxed(
-            self.relaxed.vectors[:, : self.m][:, undecided[self.owner]], self.relaxed.price
-        )
+        if relaxed := self.relaxed:
+            relaxed = Relaxed(relaxed.vectors[:, : self.m][:, undecided[self.owner]], relaxed.price)
         fixed, free = np.sort(np.concatenate([self.fixed, take])), self.free[undecided[self.free]]
         corner = (len(self.fixed), self.excess)
-        return Node(
-            fixed,
-            free,
-            lower,
-            corner,
-            self.polished,
-            relaxed,
-            self.node.blockwise,
-            self.block_start,
-        )
+        inherited = self.polished, relaxed, self.node.blockwise, self.block_start
+        return Node(fixed, free, lower, corner, *inherited)

@@ -43,9 +43,8 @@ class Visitor:
     def enumerate(self, view: NodeView, limit: Floats) -> list[Node]:
         """Settle the subsets that start in as many leading columns as time allows."""
         m, largest = view.m, len(limit) - 1
-        leading = min(
-            m, _SCAN_SLICES * self.budgets.slice // self._first_column_cost(view, largest)
-        )
+        cost = self._first_column_cost(view, largest)
+        leading = min(m, _SCAN_SLICES * self.budgets.slice // cost)
         if not leading or (largest > 2 and m > GRAM_COLUMNS):
             return view.split(int(np.abs(view.products).argmax()))
         if not (done := self._scan(view, limit, largest, leading)):
@@ -77,15 +76,11 @@ class Visitor:
         whole = largest > 2 or view.has_gram
         while done < leading and budget >= 0:
             count = min(leading if whole or largest == 1 else _PAIR_ROWS, leading - done)
-            gram = (
-                view.gram
-                if whole
-                else vectors[done : done + count * (largest - 1)] @ vectors[done:].T
-            )
+            stop = done + count * (largest - 1)
+            gram = view.gram if whole else vectors[done:stop] @ vectors[done:].T
             scope = view.scope(limit)._replace(free=view.owner[done:])
-            finished, budget = enumerate_small(
-                self.problem, self.board, scope, gram, view.products[done:], largest, count, budget
-            )
+            posed = self.problem, self.board, scope, gram, view.products[done:]
+            finished, budget = enumerate_small(*posed, largest, count, budget)
             done += finished
         cost = done * self._first_column_cost(view, largest)
         self.spent += min(cost, enumeration_cost(view.m, largest, cost)) + allowed - budget

@@ -35,9 +35,8 @@ def out_of_reach(search: SubsetSearch, threads: int) -> bool:
     if surplus <= 0 or search.exhaustive:
         return False
     # No bound applies until this many terms have been left out, whichever are taken meanwhile.
-    surplus = 1 + int(
-        np.searchsorted(np.sort(np.diff(problem.starts))[::-1].cumsum(), surplus + _SPARE_ROWS)
-    )
+    widest = np.sort(np.diff(problem.starts))[::-1].cumsum()
+    surplus = 1 + int(widest.searchsorted(surplus + _SPARE_ROWS))
     largest = int((ceilings(problem, search.board) > -np.inf).nonzero()[0].max(initial=0))
     rate = _ENUMERATED_A_SECOND if largest <= _ENUMERATED_SIZES else _WALKED_A_SECOND
     reach = rate * threads * min(max(search.control.time_limit, 1), _LONGEST_SECONDS)
@@ -141,9 +140,8 @@ class WideSearch:
             return board, moves, confirmed
 
         self.rounds += 1
-        runs = thread_map(
-            run, range(first, first + _ROUND), search.control.n_threads, search.control.cancel
-        )
+        seeds = range(first, first + _ROUND)
+        runs = thread_map(run, seeds, search.control.n_threads, search.control.cancel)
         for board, moves, _ in runs:
             self.moves += moves
             self.idle_moves = 0 if merge(search.board, board) else self.idle_moves + moves
