@@ -78,6 +78,7 @@ READING = by_option(
     flag("--transpose", "each row is a variable, named by its first cell", SWITCH),
     flag("--unpivot", "whether columns named by years, dates or months become rows", EITHER),
     flag("--censored", "what stands for a value such as <1", options.Censored),
+    flag("--flags", "letters after a number, as in 1.2 s, are flags and no units", SWITCH),
     section="reading the file (guessed unless given)",
 )
 OUTPUT = by_option(
@@ -170,18 +171,21 @@ _VALUES = by_option(
     flag("--missing", _DROPPING, options.Missing, default="raise"),
 )
 _X_TYPE = flag("--x-type", "what --x holds (default: guessed)", {"choices": ("number", "date")})
+_POOL = flag("--pool", "rows with the same --x are repeats, and not several series", SWITCH)
 NONZERO = _VALUES | by_option(flag("--max-size", "default: n / log n", int, "K"))
 SIGNAL = _VALUES | by_option(
     flag("--x", "the coordinates (default: an even grid)", COLUMNS),
     _X_TYPE,
+    _POOL,
     flag("--grid", "the whole table is an image", SWITCH),
     _WEIGHTS,
     flag("--max-degree", "or none", cap, "R", default="auto"),
     flag("--max-dimension", "or none", cap, "D", default="auto"),
 )
 _SERIES = _VALUES | by_option(
-    flag("--x", "numbers or dates, in any order", COLUMN, nargs=1, default=[]),
+    flag("--x", "numbers or dates, in any order; or date,time", COLUMN, nargs=1, default=[]),
     _X_TYPE,
+    _POOL,
     flag("--by", "one series for each value of this column, or of a,b", COLUMN),
     flag("--outliers", "let single points be set aside", SWITCH),
     flag("--noise", "ar1 allows for autocorrelation", options.Noise, default="iid"),
@@ -189,7 +193,9 @@ _SERIES = _VALUES | by_option(
 )
 CHANGEPOINTS = _SERIES | by_option(
     flag("--column", "the values, unless there is only one; several share their changes", SEVERAL),
-    flag("--x", "numbers or dates, in any order; or text labels", COLUMN, nargs=1, default=[]),
+    flag(
+        "--x", "numbers or dates, in any order; date,time; or labels", COLUMN, nargs=1, default=[]
+    ),
     flag("--x-type", "what --x holds (default: guessed)", {"choices": ("number", "date", "text")}),
     flag("--model", "auto is for real series", options.SegmentModel, default="mean"),
     flag("--scale", "where to look (default: linear, or the choice of auto)", options.Scale),

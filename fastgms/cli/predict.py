@@ -2,7 +2,7 @@
 
 import sys
 from argparse import Namespace
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from typing import Any
 
@@ -12,19 +12,34 @@ import fastgms as gms
 from fastgms.cli.options import table_of
 from fastgms.errors import refusal, warn
 from fastgms.files.ahead import ahead
+from fastgms.files.axes import in_zone
 from fastgms.files.loading import columns_of, local_dates, sound_blocks
 from fastgms.files.table import FileTable
 from fastgms.files.writing import write_csv, write_rows
 from fastgms.notices import notice
+from fastgms.numerics.arrays import Ints
 from fastgms.regression.model import encodings_of, far_note, score, tally, unseen_note
 from fastgms.tables.encoding import Encoding
 
 
 def _kinds(used: Encoding) -> dict[str, str]:
-    """How the reader is to take each column. A category whose levels are numbers is numbers."""
-    coded = {n for n, levels in used.levels.items() if not any(isinstance(v, str) for v in levels)}
+    """How the reader is to take each column. Levels that are numbers are read exactly."""
     kinds = dict.fromkeys(used.inputs, "number") | dict.fromkeys(used.dates, "axis")
-    return kinds | {name: "text" for name in used.texts if name not in coded}
+    for name in used.texts:
+        is_coded = name in used.levels and not any(isinstance(v, str) for v in used.levels[name])
+        kinds[name] = "code" if is_coded else "text"
+    return kinds
+
+
+def _words(used: Encoding) -> dict[str, set[str]]:
+    """For each column, the text that the model knows: its levels, and what it is compared with."""
+    words = defaultdict[str, set[str]](set)
+    for factor in used.formula.used if used.formula else used.levels:
+        one = used.formula.expression(factor) if used.formula else None
+        known = (*used.levels.get(factor, ()), *(one.constants if one else ()))
+        for name in one.inputs if one else [factor]:
+            words[name] |= {word for word in known if isinstance(word, str)}
+    return words
 
 
 class _Scoring:
@@ -43,23 +58,27 @@ class _Scoring:
             if (count := len(self.plain)) != len(model.coef):
                 raise refusal("file.model_without_names", count=count, expected=len(model.coef))
             self.inputs |= {name: name for name in self.plain}
-        self.kinds = dict.fromkeys(self.ids or ([] if self.inputs else table.names[:1]), "axis")
-        self.kinds |= {name: kinds.get(own, "number") for name, own in self.inputs.items()}
+        self.kinds = {name: kinds.get(own, "number") for name, own in self.inputs.items()}
         self.dates = local_dates(table, [n for n in self.inputs if self.kinds[n] == "axis"])
+        # These columns are needed as they are written, and are converted here.
+        texts = [name for name, kind in self.kinds.items() if kind == "text"]
+        self.written = [*self.ids, *texts, *([] if self.inputs else table.names[:1])]
+        self.words = defaultdict[str, set[str]](set)
+        for name, known in (item for used in encodings_of(model) for item in _words(used).items()):
+            self.words[name] |= known
         self.counts, self.unseen, self.far = Counter[str](), Counter[str](), Counter[str]()
         self.first_far: dict[str, int] = {}
 
     def parts(self) -> Iterator[list[tuple[str, Any]]]:
         """The ids and the predictions of each block."""
         model, args = self.model, self.args
-        for frame, places in ahead(sound_blocks(self.table, self.kinds)):
+        kinds = self.kinds | dict.fromkeys(self.written, "written")
+        for frame, places in ahead(sound_blocks(self.table, kinds)):
             args.messages.terms.locate(places, self.table.has_lines)
-            dates = [one.slice(self.counts["rows"], len(places)) for one in self.dates.values()]
-            X: Any = (
-                columns_of(frame.with_columns(dates), self.inputs).rename(self.inputs)
-                if self.inputs
-                else frame
-            )
+            inputs = [
+                self._input(frame[name], places).alias(own) for name, own in self.inputs.items()
+            ]
+            X: Any = pl.DataFrame(inputs) if inputs else frame
             absorb = None
             if model.encoding is None:
                 X, absorb = (
@@ -77,27 +96,42 @@ class _Scoring:
             if far.size and not self.first_far:
                 self.first_far = self.table.at(int(places[far[0]]))
             yield [
-                *((name, self._written(frame[name])) for name in self.ids),
+                *((name, self._id(frame[name])) for name in self.ids),
                 ("predicted", values),
             ]
         if not self.counts["rows"]:
             raise refusal("file.no_rows")
 
-    def _written(self, ids: pl.Series) -> pl.Series:
-        """Times have their zone again."""
-        return (
-            ids.dt.replace_time_zone("UTC").dt.to_string("iso:strict")
-            if ids.name in self.table.zones
-            else ids
-        )
+    def _input(self, column: pl.Series, places: Ints) -> pl.Series:
+        """A column of a block as the model takes it. Text that it knows is left as it is."""
+        name = column.name
+        if name in self.dates:
+            return self.dates[name].slice(self.counts["rows"], len(places))
+        if name not in self.written:
+            return column
+        converted = self.table.convert(column, self.kinds[name], places)
+        if column.dtype != pl.String or converted.dtype != pl.String:
+            return converted
+        is_known = column.is_in(list(self.words[self.inputs[name]])).fill_null(False)
+        return column.zip_with(is_known, converted)
+
+    def _id(self, ids: pl.Series) -> pl.Series:
+        """Ids in a type that CSV has. Times have their zone again."""
+        if ids.name in self.table.zones:
+            ids = in_zone(self.table, ids, self.table.zones[ids.name])
+        if ids.name in self.table.zones or ids.dtype == pl.Duration:
+            return ids.dt.to_string("iso:strict")
+        if ids.dtype.is_nested() or ids.dtype == pl.Binary:
+            raise refusal("file.column_type", column=ids.name, dtype=ids.dtype)
+        return ids
 
 
 def predict(args: Namespace) -> None:
     """Write a prediction for each row of a file, in its order."""
     model = gms.load(args.model_file)
     used = model.encoding and model.encoding.used_by(model.support)
-    levels = (level for one in encodings_of(model) for own in one.levels.values() for level in own)
-    args.not_na = [*args.not_na, *(v for v in levels if v and isinstance(v, str))]  # such as NA
+    known = (words for one in encodings_of(model) for words in _words(one).values())
+    args.not_na = [*args.not_na, *filter(None, set().union(*known))]  # such as NA
     args.unpivot = bool(args.unpivot)  # a row of the output is a row of the file
     with table_of(args, *(model.inputs or ()), *args.id) as table:
         scoring = _Scoring(model, table, args)

@@ -12,7 +12,7 @@ import fastgms as gms
 from fastgms.cli.groups import Fit, fit_columns_of, gathered, members_of, publish_fits
 from fastgms.cli.options import search_options, table_of
 from fastgms.cli.output import fit_columns, publish, report
-from fastgms.cli.panels import warn_if_pooled
+from fastgms.cli.panels import Rows, clock_among
 from fastgms.errors import InputError, refusal
 from fastgms.files.axes import Coordinate
 from fastgms.files.binary import ArrayTable
@@ -106,7 +106,7 @@ def read_series(
     """
     roles = {
         "column": table.find_all(values, "column"),
-        "x": [table.find(name, "x") for name in getattr(args, "x", ())],
+        "x": table.find_all(getattr(args, "x", ()), "x"),
         "covariates": table.find_all(getattr(args, "covariates", ()), "covariates"),
     }
     weight, can_group = getattr(args, "sample_weight", None), hasattr(args, "by")
@@ -118,9 +118,9 @@ def read_series(
         roles["column"] = roles["column"] or [panel.value]
         if hasattr(args, "x_type") and not roles["x"] and panel.x not in roles["by"]:
             roles["x"] = [panel.x]
-        if can_group and not roles["by"] and panel.key and roles["x"] == [panel.x]:
+        if can_group and not (roles["by"] or args.pool) and panel.key and roles["x"] == [panel.x]:
             roles["by"] = list(panel.key)
-            table.options.tell(notice("file.series_apart", columns=panel.key))
+            table.tell(notice("file.series_apart", columns=panel.key))
     role_of = check_one_role(roles)
     values, axes, covariates, weights, by, errors = (
         list(dict.fromkeys(names)) for names in roles.values()
@@ -129,21 +129,26 @@ def read_series(
         values = [name for name in table.variables if name not in role_of]
         if len(values) != 1:
             raise refusal("option.values_unnamed", names=table.names)
+    clock = clock_among(table, axes, is_single=can_group)
+    axes = [name for name in axes if name != clock]
     given = {"y": values, "x": axes}
     terms = args.messages.terms
     terms.roles = {role: names[0] for role, names in given.items() if len(names) == 1}
-    kinds = dict.fromkeys(axes, "axis") | dict.fromkeys(
-        values + covariates + weights + errors, "number"
-    )
-    block, coordinates = load(table, kinds | dict.fromkeys(by, "text"), labels)
-    terms.locate(block.places, table.has_lines)
+    kinds = dict.fromkeys(axes, "axis")
+    kinds |= dict.fromkeys(values + covariates + weights + errors, "number")
+    (frame, places), coordinates = load(table, kinds | dict.fromkeys(by, "text"), labels)
+    terms.locate(places, table.has_lines)
     if len(axes) == 1:
-        warn_if_pooled(table, block.frame, axes[0], by, can_group)
+        rows = Rows(table, frame, coordinates[0], by)
+        rows.add_clock(clock)
+        if not args.pool:
+            rows.set_apart(can_group)
+        frame, coordinates, by = rows.frame, [rows.x], rows.by
     x, weight, error = (
         tuple(map(_as_x, coordinates)),
         *(next(iter(n), None) for n in (weights, errors)),
     )
-    return SeriesColumns(block.frame, coordinates, x, values, covariates, weight, by, error)
+    return SeriesColumns(frame, coordinates, x, values, covariates, weight, by, error)
 
 
 def _run(

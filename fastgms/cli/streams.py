@@ -11,7 +11,8 @@ from pathlib import Path
 from typing import Any, TextIO
 
 from fastgms.errors import refusal
-from fastgms.files.source import parquet_parts
+from fastgms.files.folders import parquet_parts
+from fastgms.files.source import expanded
 from fastgms.files.writing import descriptor
 
 
@@ -90,7 +91,7 @@ def _inputs(name: str | None) -> list[Any]:
         return [sys.stdin]
     if name is None:
         return []
-    path = Path(name if os.path.lexists(name) else os.path.expanduser(name))
+    path = expanded(name)
     return parquet_parts(path)[0] if os.path.isdir(path) else [path]
 
 

@@ -10,7 +10,7 @@ import polars as pl
 from fastgms.errors import refusal
 from fastgms.files.cells import missing_to_null, mostly_numbers
 from fastgms.files.codes import coded_dates
-from fastgms.files.dates import Dates, are_dates, to_dates
+from fastgms.files.dates import are_dates, to_dates
 from fastgms.files.table import FileTable
 from fastgms.files.units import clock_seconds, holds_numbers
 from fastgms.files.writing import TIME_FORMAT
@@ -33,50 +33,49 @@ class Coordinate(NamedTuple):
         """For ``--output``: each time with the offset that it came with."""
         if self.offsets is None:
             return self.values
-        unit: Any = getattr(self.values.dtype, "time_unit", "ms")  # a sum has the coarser of two
-        local = self.values + (self.offsets * 60_000).cast(pl.Duration("ms")).dt.cast_time_unit(
-            unit
-        )
         endings = {
             m: f"{'-' if m < 0 else '+'}{abs(m) // 60:02}:{abs(m) % 60:02}"
             for m in self.offsets.unique()
         }
-        return local.dt.to_string(TIME_FORMAT) + self.offsets.replace_strict(endings)
+        return self.local().dt.to_string(TIME_FORMAT) + self.offsets.replace_strict(endings)
+
+    def local(self) -> pl.Series:
+        """The times as their own clock shows them."""
+        if self.offsets is None:
+            return self.values
+        unit: Any = getattr(self.values.dtype, "time_unit", "ms")  # a sum has the coarser of two
+        return self.values + (self.offsets * 60_000).cast(pl.Duration("ms")).dt.cast_time_unit(unit)
 
 
-def _with_offsets(table: FileTable, dates: Dates) -> Coordinate:
+def _with_offsets(table: FileTable, values: pl.Series, offsets: pl.Series) -> Coordinate:
     """Times in the zone of their one offset, or in UTC if it changes."""
-    values, offsets = dates
-    if offsets is None:
-        return Coordinate(values)
-    if offsets.has_nulls():
-        table.options.tell(notice("file.some_offsets", column=values.name))
-    offsets = offsets.fill_null(0)
-    if offsets.n_unique() == 1 and abs(offsets[0]) < 24 * 60:
-        return Coordinate(
-            values, offsets, datetime.timezone(datetime.timedelta(minutes=offsets[0]))
-        )
-    table.options.tell(notice("file.offset_changes", column=values.name))
-    return Coordinate(values, offsets, datetime.UTC)
+    if offsets.n_unique() > 1 or abs(offsets[0]) >= 24 * 60:
+        table.tell(notice("file.offset_changes", column=values.name))
+        return Coordinate(values, offsets, datetime.UTC)
+    return Coordinate(values, offsets, datetime.timezone(datetime.timedelta(minutes=offsets[0])))
 
 
-def _in_zone(table: FileTable, values: pl.Series, zone: str) -> Coordinate:
+def in_zone(table: FileTable, values: pl.Series, zone: str) -> pl.Series:
+    """Times that are held in UTC, in a zone; or in UTC if polars does not know that one."""
+    values = values.dt.replace_time_zone("UTC")
+    try:
+        return values.dt.convert_time_zone(zone)
+    except pl.exceptions.PolarsError:
+        table.tell(notice("file.unknown_zone", zone=zone))
+        return values
+
+
+def _zoned(table: FileTable, values: pl.Series, zone: str) -> Coordinate:
     """Times that are stored in UTC with the name of a zone, or with an offset such as +05:30."""
-    minutes = 0
     if fixed := re.fullmatch(r"([-+])(\d\d):?(\d\d)", zone):
         minutes = int(fixed[1] + "1") * (60 * int(fixed[2]) + int(fixed[3]))
-    else:
-        try:
-            local = values.dt.replace_time_zone("UTC").dt.convert_time_zone(zone)
-        except pl.exceptions.PolarsError:
-            table.options.tell(notice("file.unknown_zone", zone=zone))
-        else:
-            offsets = (local.dt.replace_time_zone(None) - values).dt.total_minutes()
-            try:
-                return Coordinate(values, offsets, zoneinfo.ZoneInfo(zone))
-            except zoneinfo.ZoneInfoNotFoundError:  # polars has a database of its own
-                return _with_offsets(table, Dates(values, offsets))
-    return _with_offsets(table, Dates(values, pl.repeat(minutes, len(values), eager=True)))
+        return _with_offsets(table, values, pl.repeat(minutes, len(values), eager=True))
+    local = in_zone(table, values, zone).dt.replace_time_zone(None)
+    offsets = (local - values).dt.total_minutes()
+    try:
+        return Coordinate(values, offsets, zoneinfo.ZoneInfo(zone))
+    except (zoneinfo.ZoneInfoNotFoundError, ValueError):  # polars has a database of its own
+        return _with_offsets(table, values, offsets)
 
 
 def _from_numbers(table: FileTable, numbers: pl.Series, kind: str | None) -> Coordinate | None:
@@ -92,10 +91,8 @@ def _from_numbers(table: FileTable, numbers: pl.Series, kind: str | None) -> Coo
 
 def axis_missing_to_null(table: FileTable, column: pl.Series, labels: bool) -> pl.Series:
     """An axis with nulls for missing values. Among labels, "NA" is a label like any other."""
-    if column.dtype != pl.String:
-        return column.fill_nan(None) if column.dtype.is_float() else column
     values = missing_to_null(column, table.options.na)
-    if not labels or not values.has_nulls():
+    if not labels or not values.has_nulls() or column.dtype != pl.String:
         return values
     is_text = table.options.x_type == "text" or not (mostly_numbers(values) or are_dates(values))
     return column.replace("", None) if is_text else values
@@ -109,13 +106,15 @@ def read_axis(
     With ``labels``, a guess may be text.
     """
     name = column.name
+    if column.dtype == pl.Duration or (column.dtype == pl.Time and kind != "text"):
+        column = table.convert(column, "number", places)
     if kind == "text":
         return Coordinate(column.cast(pl.String))
     if column.dtype.is_temporal():
         if kind == "number":
             raise refusal("file.dates_not_numbers", column=name)
         zone = table.zones.get(name)
-        return Coordinate(column) if zone is None else _in_zone(table, column, zone)
+        return Coordinate(column) if zone is None else _zoned(table, column, zone)
     if column.dtype != pl.String:
         if (found := _from_numbers(table, column, kind)) is not None:
             return found
@@ -131,19 +130,20 @@ def read_axis(
             raise refusal("file.not_finite", can_label=labels, **table.cell(column, bad, places))
         if (found := _from_numbers(table, numbers, kind)) is not None:
             return found
-    dates = to_dates(column, table.options, labels)
-    if not dates.values.has_nulls():
-        if padded and kind is None:
-            table.options.tell(notice("file.numbers_as_dates", column=name, guessed=True))
-        return _with_offsets(table, dates)
-    if labels and kind is None and 2 * dates.values.null_count() > len(column):
-        table.options.tell(notice("file.text_as_labels", column=name))
+    dates, offsets = to_dates(column, table.options, labels)
+    if labels and kind is None and 2 * dates.null_count() > len(column):
+        table.tell(notice("file.text_as_labels", column=name))
         return Coordinate(column)
-    cell = table.cell(column, dates.values.is_null(), places)
-    like_others = dates.values.count() > 0
-    raise refusal(
-        "file.not_a_date", or_number=kind is None, like_others=like_others, can_label=labels, **cell
-    )
+    if dates.has_nulls():
+        cell = table.cell(column, dates.is_null(), places)
+        known = {"or_number": kind is None, "like_others": dates.count() > 0, "can_label": labels}
+        raise refusal("file.not_a_date", **known, **cell)
+    if offsets is not None and offsets.has_nulls():
+        cell = table.cell(column, offsets.is_null(), places)
+        raise refusal("file.some_offsets", can_label=labels, **cell)
+    if padded and kind is None:
+        table.tell(notice("file.numbers_as_dates", column=name, guessed=True))
+    return Coordinate(dates) if offsets is None else _with_offsets(table, dates, offsets)
 
 
 def read_axis_with_nulls(
@@ -157,23 +157,16 @@ def read_axis_with_nulls(
     present = column.is_not_null()
     if not present.any():
         raise refusal("file.empty_column", column=column.name)
-    values, offsets, zone = read_axis(
-        table, column.filter(present), places[present.to_numpy()], kind
-    )
-    if local and offsets is not None:
-        values = values.cast(pl.Datetime("us")) + (offsets.cast(pl.Int64) * 60_000_000).cast(
-            pl.Duration("us")
-        )
-    elif zone is not None:  # polars has no zone for a fixed offset
-        values = values.dt.replace_time_zone("UTC").dt.convert_time_zone(
-            getattr(zone, "key", "UTC")
-        )
+    axis = read_axis(table, column.filter(present), places[present.to_numpy()], kind)
+    values = axis.local() if local else axis.values
+    if axis.zone is not None and not local:  # polars has no zone for a fixed offset
+        values = in_zone(table, values, getattr(axis.zone, "key", "UTC"))
     return values.gather((present.cast(pl.Int64).cum_sum() - 1).set(~present, None))
 
 
 def days_since_first(table: FileTable, dates: pl.Series) -> tuple[pl.Series, float]:
     """Dates as the days since their earliest, and that in seconds since 1970."""
     first = dates.drop_nulls().bottom_k(1).cast(pl.String).item().removesuffix(".000000")
-    table.options.tell(notice("file.dates_as_days", column=dates.name, first=first))
+    table.tell(notice("file.dates_as_days", column=dates.name, first=first))
     stamps: Any = dates.cast(pl.Datetime("us")).to_physical()
     return (stamps - stamps.min()) / _MICROSECONDS_A_DAY, stamps.min() / 1e6

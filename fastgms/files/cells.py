@@ -2,28 +2,17 @@
 
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
-from typing import NamedTuple
 
 import polars as pl
 
 # In a text column only these are missing values: "none" or "-" may well be a category.
 MISSING_TEXT = ("", "na", "n/a", "#n/a", "<na>", "nan", "null", "\\n")
 _MISSING_WORDS = ("n.a.", "-nan", "nat", "none", "nil", "missing")
-MISSING = (
-    *MISSING_TEXT,
-    *_MISSING_WORDS,
-    "-",
-    "--",
-    ".",
-    "..",
-    "?",
-    "\u2013",
-    "\u2014",
-    "...",
-    "\u2026",
-)
+_MISSING_SIGNS = ("-", "--", ".", "..", "...", "?", "\u2013", "\u2014", "\u2026")
+MISSING = MISSING_TEXT + _MISSING_WORDS + _MISSING_SIGNS
 _NO_NUMBER = r"^(?::(?: ?[a-z]{1,3})?|\*{2,})$"  # Eurostat's colon and its flags; Fortran's stars
 # Such as #DIV/0!, #NAME? and their translations, and LibreOffice's Err:502.
 SPREADSHEET_ERROR = (
@@ -32,7 +21,7 @@ SPREADSHEET_ERROR = (
     "|#N/?[BDV]|#\u041d/\u0414|#GETTING_DATA|Err:5[0-9][0-9])$"
 )
 _MISSING_PATTERN = f"{SPREADSHEET_ERROR}|{_NO_NUMBER}"
-_SYMBOL = "[$\u20ac\u00a3\u00a5%]"
+SYMBOL = "[$\u20ac\u00a3\u00a5%]"
 _LONGEST_VALUE = 400  # characters; any float fits, written out in full
 _KIND_SAMPLE = 200  # cells that decide whether a column holds numbers
 _SPACE = "[ '\u2019]"
@@ -51,7 +40,7 @@ _COMPILED = {decimal: re.compile(pattern) for decimal, pattern in PATTERNS.items
 # Each is a pattern and its replacement, in a syntax that both `re` and polars read.
 _REWRITES = (
     ("\u2212", "-"),
-    (rf" ?{_SYMBOL} ?", ""),
+    (rf" ?{SYMBOL} ?", ""),
     (r"^\((.+)\)$", r"-\1"),
     (r"^([0-9.,].*)-$", r"-\1"),
 )
@@ -82,26 +71,10 @@ def is_value(cell: str) -> bool:
     return len(cell) < _LONGEST_VALUE and bool(marks_of(cell) or _DATE.match(cell.lower()))
 
 
-class Evidence(NamedTuple):
-    """Counts of cells that are numbers under one decimal mark only; one that reads both ways."""
-
-    point: int
-    comma: int
-    doubtful: str | None
-
-    @property
-    def mark(self) -> str | None:
-        return None if self.point == self.comma == 0 else "." if self.point >= self.comma else ","
-
-
-def evidence_of(cells: Iterable[str]) -> Evidence:
-    """What these cells show about the decimal mark."""
-    marks = [(marks_of(cell), cell) for cell in cells if "." in cell or "," in cell]
-    counts = [sum(found == mark for found, _ in marks) for mark in ".,"]
-    doubtful = sorted(
-        (cell for found, cell in marks if len(found) == 2), key=lambda c: "," not in c
-    )
-    return Evidence(counts[0], counts[1], doubtful[0] if doubtful else None)
+def marks_shown(cells: Iterable[str]) -> Counter[str]:
+    """For each decimal mark, how many cells are numbers under it alone."""
+    marks = (marks_of(cell) for cell in cells if "." in cell or "," in cell)
+    return Counter(mark for mark in marks if len(mark) == 1)
 
 
 def trimmed(cells: pl.Series) -> pl.Series:
@@ -110,40 +83,52 @@ def trimmed(cells: pl.Series) -> pl.Series:
     return cells.str.normalize("NFC").fill_null("")
 
 
-def spelled_as(cells: pl.Series, spellings: Sequence[str], extra: Sequence[str]) -> pl.Series:
-    """Which trimmed cells are one of ``spellings`` in any case, or exactly one of ``extra``."""
-    return cells.str.to_lowercase().is_in(list(spellings)) | cells.is_in(list(extra))
+def without_codes(column: pl.Series, na: Sequence[str], decimal: str = ".") -> pl.Series:
+    """A column with nulls for the text in ``na``, and for its numbers however they are written."""
+    is_text = column.dtype == pl.String
+    if not na or not (is_text or column.dtype.is_numeric()):
+        return column
+    spelled = pl.Series(na, dtype=pl.String)
+    codes = to_numbers(spelled, decimal).fill_null(to_numbers(spelled, ".")).drop_nulls()
+    exact = pl.Float32 if column.dtype == pl.Float32 else pl.Float64
+    is_code = column.cast(exact, strict=False).is_in(codes.cast(exact).implode()).fill_null(False)
+    return blanked(column, is_code | column.is_in(spelled.implode()) if is_text else is_code)
 
 
-def missing_to_null(cells: pl.Series, extra: Sequence[str]) -> pl.Series:
-    """Trimmed cells, with nulls for whatever stands for a missing number."""
-    missing = spelled_as(cells, MISSING, extra) | cells.str.contains(_MISSING_PATTERN)
-    return cells.set(missing.fill_null(True), None)
+def blanked(column: pl.Series, where: pl.Series) -> pl.Series:
+    """A column of any type with nulls ``where`` a flag is true or null."""
+    return pl.select(pl.when(~where).then(column)).to_series()
+
+
+def missing_to_null(column: pl.Series, na: Sequence[str]) -> pl.Series:
+    """Trimmed cells or typed values, with nulls for whatever stands for a missing number."""
+    if column.dtype != pl.String:
+        return column.fill_nan(None) if column.dtype.is_float() else column
+    missing = column.str.to_lowercase().is_in(MISSING) | column.str.contains(_MISSING_PATTERN)
+    return without_codes(blanked(column, missing), na)
+
+
+def spread(cells: pl.Series, count: int = _KIND_SAMPLE) -> pl.Series:
+    """Up to ``count`` of the cells that are present, from all over a column."""
+    present = cells.drop_nulls()
+    return present.gather_every(1 + len(present) // count)
 
 
 def mostly_numbers(cells: pl.Series) -> bool:
-    """Whether at least half of a spread sample of the cells that are present are numbers."""
-    present = cells.drop_nulls()
-    seen = present.gather_every(1 + len(present) // _KIND_SAMPLE).to_list()
+    """Whether at least half of a spread sample of the cells are numbers."""
+    seen = spread(cells)
     return 2 * sum(bool(marks_of(cell)) for cell in seen) >= len(seen)
 
 
 def to_numbers(cells: pl.Series, decimal: str) -> pl.Series:
     """Cells as floats, null where one is no number. A currency or per cent sign is dropped."""
-    if (
-        decimal == "."
-        and (plain := cells.cast(pl.Float64, strict=False)).null_count() == cells.null_count()
-    ):
+    plain = cells.cast(pl.Float64, strict=False)
+    if decimal == "." and plain.null_count() == cells.null_count():
         return plain
     text = cells.str.normalize("NFKC").str.to_lowercase()
     for pattern, replacement in _REWRITES:
         text = text.str.replace_all(pattern, replacement.replace(r"\1", "${1}"))
-    text = text.set(~text.str.contains(PATTERNS[decimal]).fill_null(False), None)
+    text = blanked(text, ~text.str.contains(PATTERNS[decimal]))
     text = text.str.replace_all("," if decimal == "." else ".", "", literal=True)
     text = text.str.replace_all(_SPACE, "").str.replace(",", ".").str.replace("d", "e")
     return text.cast(pl.Float64, strict=False)
-
-
-def symbols_of(cells: pl.Series) -> list[str]:
-    """The currency or per cent signs in a column of numbers; "" stands for none."""
-    return sorted(cells.drop_nulls().str.extract(f"({_SYMBOL})").fill_null("").unique())

@@ -1,7 +1,7 @@
 """Numbers that stand for dates, such as 202001 for a month or 43831 in a spreadsheet."""
 
 import re
-from collections.abc import Callable
+from datetime import datetime
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,22 +11,19 @@ from fastgms.files.options import ReadOptions
 from fastgms.notices import notice
 from fastgms.numerics.arrays import Floats
 
-_YEARS = 1700, 2199
+UNIX_EPOCH = datetime(1970, 1, 1)
+_SERIAL_EPOCH = datetime(1899, 12, 30)
+_YEARS = 1700, 2200
 _USUAL_DAYS = 19000101, 20991231  # eight digits in this range that are all dates need no more proof
-_SERIAL_OF_1970 = 25_569
 _LIKELY_SERIALS = 20_000, 80_000  # 1954 to 2119
 _UNIX_SECONDS = 1e8, 1e10
 _LIKELY_SECONDS = 6e8, 2.5e9  # 1989 to 2049
-_EPOCH_UNITS: dict[Any, tuple[str, float]] = {
-    "ms": ("milliseconds", 1e3),
-    "us": ("microseconds", 1e6),
-    "ns": ("nanoseconds", 1e9),
-}
+_EPOCH_UNITS: dict[Any, float] = {"ms": 1e3, "us": 1e6, "ns": 1e9}
 _TIME_NAME = r"time|date|stamp|epoch|(?<![a-z])(ts?|at)(?![a-z])"
+_DATE_NAME = r"(?<![a-z])(date|period|yyyy|datum|fecha)"
 _FEWEST_STEPS, _FEWEST_SCATTERED = 3, 8  # between distinct values, to show a calendar
 _JUMP, _STEP = 4.0, 1.5  # times the usual step: a jump in the numbers; still no jump in the dates
 _WHOLE = 1e-6
-_DATE_NAME = r"(?<![a-z])(date|period|yyyy|datum|fecha)"
 
 
 class _Code(NamedTuple):
@@ -34,56 +31,57 @@ class _Code(NamedTuple):
 
     unit: str
     layout: str
-    decode: Callable[[pl.Series], pl.Series]  # null where the text is no such date
+    form: str  # for polars, of the year, a space, the other digits and then the ``rest``
+    rest: str
     names: str  # of columns, that say so
     rare: bool = False  # whether few numbers fit by chance
 
 
-def _quarters(text: pl.Series) -> pl.Series:
-    month = text.str.tail(1).replace_strict(list("1234"), ["01", "04", "07", "10"], default="")
-    return (text.str.head(4) + "-" + month + "-01").str.to_date("%Y-%m-%d", strict=False)
-
-
-def _days(layout: str, rest: str = "") -> Callable[[pl.Series], pl.Series]:
-    return lambda text: (text.str.head(4) + " " + text.str.slice(4) + rest).str.to_date(
-        layout, strict=False
-    )
-
-
-def _times(text: pl.Series) -> pl.Series:
-    return text.str.pad_end(14, "0").str.to_datetime("%Y%m%d%H%M%S", time_unit="us", strict=False)
-
-
 _CODES = (
-    _Code("quarters", "YYYYQ", _quarters, "quarter|qtr|yyyyq"),
+    _Code("quarters", "YYYYQ", "%Y %m %d", " 1", "quarter|qtr|yyyyq"),
     _Code(
-        "months",
-        "YYYYMM",
-        _days("%Y %m %d", " 01"),
-        f"month|monat|mois|^(mes|mon|ym)$|{_DATE_NAME}",
-        rare=True,
+        "months", "YYYYMM", "%Y %m %d", " 1", f"month|monat|mois|^(mes|mon|ym)$|{_DATE_NAME}", True
     ),
-    _Code("ISO weeks", "YYYYWW", _days("%G %V %u", " 1"), "week|yyyyww|woche"),
-    _Code("days of the year", "YYYYDDD", _days("%Y %j"), "doy|julian|yyyyddd"),
-    _Code("days", "YYYYMMDD", _days("%Y %m%d"), f"day|{_DATE_NAME}", rare=True),
-    _Code("hours", "YYYYMMDDhh", _times, _DATE_NAME, rare=True),
-    _Code("minutes", "YYYYMMDDhhmm", _times, _DATE_NAME, rare=True),
-    _Code("seconds", "YYYYMMDDhhmmss", _times, _DATE_NAME, rare=True),
+    _Code("ISO weeks", "YYYYWW", "%G %V %u", " 1", "week|yyyyww|woche"),
+    _Code("days of the year", "YYYYDDD", "%Y %j", "", "doy|julian|yyyyddd"),
+    _Code("days", "YYYYMMDD", "%Y %m%d", "", f"day|{_DATE_NAME}", True),
+    _Code("hours", "YYYYMMDDhh", "%Y %m%d%H%M", "00", _DATE_NAME, True),
+    _Code("minutes", "YYYYMMDDhhmm", "%Y %m%d%H%M", "", _DATE_NAME, True),
+    _Code("seconds", "YYYYMMDDhhmmss", "%Y %m%d%H%M%S", "", _DATE_NAME, True),
 )
+
+
+def months_since(year: int, months: pl.Series) -> pl.Series:
+    """The first days of the months that come so many after the January of this year."""
+    whole = months.cast(pl.Int64)
+    return pl.select(pl.date(year + whole // 12, whole % 12 + 1, 1).alias(months.name)).to_series()
+
+
+def seconds_since(origin: datetime | None, seconds: pl.Series) -> pl.Series:
+    """The times so long after the origin, or dates if all are midnights. Without one, durations."""
+    spans = (seconds * 1e6).round().cast(pl.Int64).cast(pl.Duration("us"))
+    return spans if origin is None else _days_if_whole((spans + origin).alias(seconds.name))
+
+
+def _days_if_whole(times: pl.Series) -> pl.Series:
+    return times.dt.date() if (times.dt.truncate("1d") == times).all() else times
 
 
 def _decoded(values: Floats, code: _Code) -> pl.Series | None:
     """The dates, if every value fits the code. Short codes may follow a point, as in 2020.01."""
     digits = len(code.layout.removeprefix("YYYY"))
     scale = 10**digits
-    if digits <= 2 and values[0] < _YEARS[1] + 1:
-        values = values * scale
+    values = values * scale if digits <= 2 and values[0] < _YEARS[1] else values
     whole = np.round(values)
-    if not _YEARS[0] * scale <= whole.min() <= whole.max() < (_YEARS[1] + 1) * scale:
+    is_within = _YEARS[0] * scale <= whole.min() and whole.max() < _YEARS[1] * scale
+    if not is_within or np.abs(values - whole).max() > _WHOLE:
         return None
-    if np.abs(values - whole).max() > _WHOLE:
-        return None
-    dates = code.decode(pl.Series(whole.astype(np.int64)).cast(pl.String))
+    years, parts = map(pl.Series, np.divmod(whole.astype(np.int64), scale))
+    parts = 3 * parts - 2 if code.unit == "quarters" else parts
+    text = years.cast(pl.String) + " " + parts.cast(pl.String).str.zfill(digits) + code.rest
+    dates = text.str.strptime(
+        pl.Datetime("us") if "%H" in code.form else pl.Date, code.form, strict=False
+    )
     return None if dates.has_nulls() else dates
 
 
@@ -102,38 +100,30 @@ def _follows_a_calendar(values: Floats, dates: pl.Series, code: _Code) -> bool:
     return code.rare and len(steps) >= _FEWEST_SCATTERED and varied and years > 1 and jumps.any()
 
 
-def _counted(values: Floats, name: str, forced: bool) -> tuple[str, Floats] | None:
-    """Numbers that count from an origin: what they are, and the seconds since 1970."""
-
-    def within(low: float, high: float) -> bool:
-        return bool(low <= values.min() and values.max() <= high)
-
-    if (forced or "date" in name or "timestamp" in name) and within(*_LIKELY_SERIALS):
-        return "a spreadsheet's serial dates", np.round((values - _SERIAL_OF_1970) * 86_400)
-    if forced and within(*_UNIX_SECONDS):
-        return "seconds since 1970", values
-    if forced and within(1000, _YEARS[1]):
-        years = np.floor(values).astype(np.int64) - 1970
-        start, end = ((years + k).astype("M8[Y]").astype("M8[s]").astype(float) for k in (0, 1))
-        return "years", np.round(start + values % 1 * (end - start))
+def epoch_unit(numbers: pl.Series, forced: bool = False) -> Any:
+    """The unit, "ms" or finer, in which numbers count from 1970, if ``forced`` or named so."""
+    low, high = _UNIX_SECONDS if forced else _LIKELY_SECONDS
+    if forced or re.search(_TIME_NAME, numbers.name.lower()):
+        for unit, steps in _EPOCH_UNITS.items():
+            if numbers.is_between(low * steps, min(high * steps, 2.0**63), "left").all():
+                return unit
     return None
 
 
-def epoch_times(numbers: pl.Series, options: ReadOptions, forced: bool) -> pl.Series | None:
-    """Milliseconds or finer steps since 1970 as times, if ``forced`` or the name says so."""
-    if not numbers.count() or not (forced or re.search(_TIME_NAME, numbers.name.lower())):
-        return None
-    values = numbers.drop_nulls().cast(pl.Float64).to_numpy()
-    low, high = _UNIX_SECONDS if forced else _LIKELY_SECONDS
-    for unit, (words, per_second) in _EPOCH_UNITS.items():
-        if low * per_second <= values.min() and values.max() < min(high * per_second, 2.0**63):
-            counted = f"{words} since 1970"
-            options.tell(
-                notice(
-                    "file.numbers_as_dates", column=numbers.name, unit=counted, guessed=not forced
-                )
-            )
-            return numbers.cast(pl.Int64).cast(pl.Datetime(unit))
+def _counted(numbers: pl.Series, forced: bool) -> tuple[str, pl.Series] | None:
+    """Numbers that count from an origin, if ``forced`` or the name says so: how, and the times."""
+    name, values = numbers.name.lower(), numbers.cast(pl.Float64)
+    if unit := epoch_unit(numbers, forced):
+        return f"{unit} since 1970", _days_if_whole(numbers.cast(pl.Int64).cast(pl.Datetime(unit)))
+    if (forced or "date" in name or "timestamp" in name) and values.is_between(
+        *_LIKELY_SERIALS
+    ).all():
+        return "serial dates", seconds_since(_SERIAL_EPOCH, (values * 86_400).round())
+    if forced and values.is_between(*_UNIX_SECONDS).all():
+        return "seconds since 1970", seconds_since(UNIX_EPOCH, values)
+    if forced and values.is_between(1000, _YEARS[1]).all():
+        start, end = (months_since(k, values // 1 * 12).dt.epoch("s") for k in (0, 1))
+        return "years", seconds_since(UNIX_EPOCH, (start + values % 1 * (end - start)).round())
     return None
 
 
@@ -143,36 +133,21 @@ def coded_dates(numbers: pl.Series, options: ReadOptions, forced: bool) -> pl.Se
     With ``forced`` the caller has said that they are dates, so any code that fits is taken.
     """
     values, name = numbers.cast(pl.Float64).to_numpy(), numbers.name.lower()
-
-    def tell(code: str, unit: str, layout: str | None = None) -> None:
-        options.tell(
-            notice(code, column=numbers.name, unit=unit, layout=layout, guessed=not forced)
-        )
-
     fitting = [(code, dates) for code in _CODES if (dates := _decoded(values, code)) is not None]
-    fitting.sort(key=lambda item: not re.search(item[0].names, name))
-    usual_days = _USUAL_DAYS[0] <= values.min() and values.max() <= _USUAL_DAYS[1]
-    for code, dates in fitting:
-        named = re.search(code.names, name)
-        if (
-            named
-            or usual_days
-            or (forced and code.rare)
-            or _follows_a_calendar(values, dates, code)
-        ):
-            tell("file.numbers_as_dates", code.unit, code.layout)
-            return dates.alias(numbers.name)
-    if (times := epoch_times(numbers, options, forced)) is not None:
-        return times
-    if counted := _counted(values, name, forced):
-        tell("file.numbers_as_dates", counted[0])
-        return pl.Series(numbers.name, np.round(counted[1] * 1000).astype(np.int64)).cast(
-            pl.Datetime("ms")
-        )
-    for code, dates in fitting:
-        if forced:
-            tell("file.numbers_as_dates", code.unit, code.layout)
-            return dates.alias(numbers.name)
-        if code.rare:
-            tell("file.numbers_may_be_dates", code.unit, code.layout)
+    is_usual = _USUAL_DAYS[0] <= values.min() and values.max() <= _USUAL_DAYS[1]
+    sure = [(code, dates) for code, dates in fitting if re.search(code.names, name)] or [
+        (code, dates)
+        for code, dates in fitting
+        if is_usual or (forced and code.rare) or _follows_a_calendar(values, dates, code)
+    ]
+    counted = None if sure else _counted(numbers, forced)
+    if not (counted or sure) and forced:
+        sure = fitting
+    if found := counted or next(((f"{c.unit} ({c.layout})", dates) for c, dates in sure), None):
+        guess = {"column": numbers.name, "unit": found[0], "guessed": not forced}
+        options.tell(notice("file.numbers_as_dates", **guess))
+        return found[1].alias(numbers.name)
+    for code in (code for code, _ in fitting if code.rare):
+        maybe = {"column": numbers.name, "unit": code.unit, "layout": code.layout}
+        options.tell(notice("file.numbers_may_be_dates", **maybe))
     return None

@@ -1,20 +1,20 @@
 """Dates as people write them. One spelling must fit a whole column."""
 
-import contextlib
-from datetime import MAXYEAR, MINYEAR, date, datetime
+from datetime import MAXYEAR, MINYEAR, date
 from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
 from fastgms.errors import refusal
+from fastgms.files.cells import blanked, spread
+from fastgms.files.codes import seconds_since
 from fastgms.files.options import ReadOptions
 from fastgms.notices import notice
 from fastgms.numerics.arrays import Ints
 
 _LAYOUT_SAMPLE = 8  # cells, one of which a layout must fit to be tried on all
 _DATE_SHARE = 0.9  # of a column's cells: if so many are dates, it is called a column of dates
-_SHARE_SAMPLE = 200
 _YEARS_AHEAD = 20  # how far two-digit years that start by next year may reach into the future
 # Separators are made uniform first. A missing day or month is filled in with 1.
 _LAYOUTS = {
@@ -22,6 +22,7 @@ _LAYOUTS = {
     "dmy": ("%d %m %Y", "%d %B %Y", "%d %m %y", "%d %B %y"),
     "mdy": ("%m %d %Y", "%B %d %Y", "%m %d %y", "%B %d %y"),
 }
+_SHAPES = {"%Y": "[0-9]{4}", "%G": "[0-9]{4}", "%y": "[0-9]{2}", "%B": "[a-z]+", "w%V": "w[0-9]+"}
 _REWRITES = (
     (r"^(\d{4})(0[1-9]|1[0-2])(\d\d)$", "${1} ${2} ${3}"),
     (r"^(\d\d)(\d\d)(\d{4}|\d\d)$", "${1} ${2} ${3}"),
@@ -39,7 +40,7 @@ _REWRITES = (
     (r"^(\d{4}) (\d{1,2}|[a-z]+)$", "${1} ${2} 1"),
 )
 _TIME = (
-    r"[ t,]+(?P<hour>[01]?\d|2[0-3]):(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d(?:[.,]\d+)?))?"
+    r"[ t,]+(?P<hour>[01]?\d|2[0-4]):(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d(?:[.,]\d+)?))?"
     r" ?(?P<half>am|pm)? ?(?P<zone>z|utc|gmt|(?P<sign>[-+])(?P<hours>\d\d):?(?P<minutes>\d\d)?)?$"
 )
 
@@ -51,54 +52,28 @@ class Dates(NamedTuple):
     offsets: pl.Series | None = None
 
 
-def _blanked(dates: pl.Series, where: pl.Series) -> pl.Series:
-    """Dates with nulls ``where``, since `Series.set` takes no dates in older polars."""
-    return pl.select(pl.when(~where).then(dates)).to_series()
-
-
 def _with_times(days: pl.Series, cells: pl.Series) -> Dates:
     """Add to each day the time and the offset that its cell ends with, if any cell has one."""
     parts = cells.str.extract_groups(_TIME).struct.unnest()
-    if parts["hour"].null_count() == len(parts):
+    if not parts["hour"].count():
         return Dates(days)
-
-    def number(name: str) -> pl.Expr:
-        return pl.col(name).str.replace(",", ".").cast(pl.Float64, strict=False).fill_null(0)
-
-    half = pl.col("half")
-    hour = (
-        pl.when(half.is_null())
-        .then(number("hour"))
-        .otherwise(number("hour") % 12 + 12 * (half == "pm"))
+    hour, minute, second, hours, minutes = (
+        parts[name].str.replace(",", ".").cast(pl.Float64, strict=False).fill_null(0)
+        for name in ("hour", "minute", "second", "hours", "minutes")
     )
-    offset = (60 * number("hours") + number("minutes")) * pl.when(pl.col("sign") == "-").then(
-        -1
-    ).otherwise(1)
-    seconds = 60 * (60 * hour + number("minute") - offset) + number("second")
-    time, offsets = parts.select(
-        time=(seconds * 1e6).round().cast(pl.Int64).cast(pl.Duration("us")),
-        offsets=pl.when(pl.col("zone").is_not_null()).then(offset).cast(pl.Int64),
-    )
-    zoned = offsets.null_count() < len(offsets)
-    moments = (days.cast(pl.Datetime("us")) + time).alias(cells.name)
-    beyond = ~moments.dt.year().is_between(MINYEAR, MAXYEAR).fill_null(False)
-    return Dates(_blanked(moments, beyond), offsets if zoned else None)
-
-
-def _fits(text: str, layout: str) -> bool:
-    for spelled in {layout, layout.replace("%B", "%b")}:
-        with contextlib.suppress(ValueError):
-            return bool(datetime.strptime(text, spelled))
-    return False
+    hour = (hour % 12 + 12 * (parts["half"] == "pm").cast(pl.Int8)).fill_null(hour)
+    offsets = (60 * hours + minutes) * (1 - 2 * parts["sign"].eq_missing("-").cast(pl.Int8))
+    seconds = 60 * (60 * hour + minute - offsets) + second
+    moments = days.cast(pl.Datetime("us")) + seconds_since(None, seconds)
+    moments = blanked(moments, ~moments.dt.year().is_between(MINYEAR, MAXYEAR))
+    offsets = blanked(offsets.cast(pl.Int64), parts["zone"].is_null())
+    return Dates(moments, offsets if offsets.count() else None)
 
 
 def _parse(days: pl.Series, layout: str) -> pl.Series:
     """Dates under one layout. The shape is checked first, since polars takes 20 for a ``%Y``."""
-    digits = {"%Y": r"[0-9]{4}", "%y": r"[0-9]{2}", "%B": "[a-z]{3,9}"}
-    digits |= {"%G": digits["%Y"], "w%V": "w[0-9]{1,2}"}
-    shape = "^" + " ".join(digits.get(part, "[0-9]{1,2}") for part in layout.split()) + "$"
-    valid = days.set(~days.str.contains(shape).fill_null(False), None)
-    return valid.str.to_date(layout, strict=False)
+    shape = " ".join(_SHAPES.get(part, "[0-9]{1,2}") for part in layout.split())
+    return blanked(days, ~days.str.contains(f"^{shape}$")).str.to_date(layout, strict=False)
 
 
 def _readings(cells: pl.Series, order: str | None) -> list[tuple[str, str, pl.Series]]:
@@ -111,21 +86,20 @@ def _readings(cells: pl.Series, order: str | None) -> list[tuple[str, str, pl.Se
             days = "1 " + days
     for pattern, replacement in _REWRITES:
         days = days.str.replace_all(pattern, replacement)
-    samples = days.gather_every(1 + len(days) // _LAYOUT_SAMPLE).to_list()
+    samples = spread(days, _LAYOUT_SAMPLE)
     return [
         (own, layout, _parse(days, layout).alias(cells.name))
         for own, layouts in _LAYOUTS.items()
         for layout in layouts
         if (order in (None, own) or "%B" in layout or layout[:2] in ("%Y", "%G"))
         and (layout != "%y %m %d" or order == "ymd" or "-" in cells[0] or cells[0].isdecimal())
-        and any(_fits(sample, layout) for sample in samples)
+        and _parse(samples, layout).count()
     ]
 
 
 def are_dates(cells: pl.Series) -> bool:
     """Whether one spelling of dates fits nearly all of a spread sample of the cells."""
-    present = cells.drop_nulls()
-    seen = present.gather_every(1 + len(present) // _SHARE_SAMPLE).str.to_lowercase()
+    seen = spread(cells).str.to_lowercase()
     if seen.str.contains(r"^\D*$|^\d*\.?\d*$").all():  # words or numbers
         return False
     return any(days.count() >= _DATE_SHARE * len(seen) for *_, days in _readings(seen, None))
@@ -155,7 +129,7 @@ def _in_their_century(days: pl.Series, options: ReadOptions) -> pl.Series:
         first, last = years.min(), years.max() if np.ptp(years) else None
         options.tell(notice("file.century_assumed", column=days.name, first=first, last=last))
     moved = days.dt.offset_by(pl.Series(years - parsed).cast(pl.String) + "y")
-    return _blanked(moved, moved.dt.day() != days.dt.day())  # 29 February 1900
+    return blanked(moved, moved.dt.day() != days.dt.day())  # 29 February 1900
 
 
 def to_dates(cells: pl.Series, options: ReadOptions, can_label: bool) -> Dates:
@@ -172,14 +146,9 @@ def to_dates(cells: pl.Series, options: ReadOptions, can_label: bool) -> Dates:
         return Dates(days)
     for other_order, _, other in readings:
         if other.null_count() == days.null_count() and (differ := other != days).any():
-            raise refusal(
-                "file.date_order_unknown",
-                column=cells.name,
-                cell=cells.filter(differ)[0],
-                order=own,
-                other=other_order,
-                can_label=can_label,
-            )
+            ways = {"order": own, "other": other_order, "can_label": can_label}
+            cell = cells.filter(differ)[0]
+            raise refusal("file.date_order_unknown", column=cells.name, cell=cell, **ways)
     if own != "ymd" and order is None and "%B" not in layout:
         options.tell(notice("file.date_order_found", column=cells.name, day_first=own == "dmy"))
     return _with_times(_in_their_century(days, options) if "%y" in layout else days, text)

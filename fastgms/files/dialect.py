@@ -1,112 +1,76 @@
-"""Guessing a text table's separator, header and width from its first lines."""
+"""Guessing a text table's separator from its first lines."""
 
+import contextlib
 import re
-from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Iterable
 
 from fastgms.errors import InputError, refusal
 from fastgms.files.cells import is_value, marks_of
-from fastgms.files.header import Naming, find_header, name_columns
+from fastgms.files.header import layout_of
+from fastgms.files.naming import Layout
 from fastgms.files.options import DELIMITERS, ReadOptions
-from fastgms.files.records import COMMENT, ONE_COLUMN, Record, filled, records
+from fastgms.files.records import COMMENT, ONE_COLUMN, Record, records, usual_width
+from fastgms.files.table import check_width
 from fastgms.files.units import has_unit
 from fastgms.notices import notice
-from fastgms.tables.arrays import MAX_COLUMNS
 
 _SAMPLE_ROWS, _SAMPLE_CELLS = 300, 100_000
 _FEWEST_SAMPLE_ROWS = 8  # however wide they are
+_FIRST_LINES, _FIRST_BYTES = 1000, 1 << 24  # either is enough to guess from
 _ONE_COLUMN_SHARE = 0.9  # of the lines: if so many are values as they stand, nothing separates
 _REGULAR_SHARE = 0.6  # of the rows: a separator that gives so many one width is accepted
 
 
-@dataclass(frozen=True)
-class Dialect:
-    """The layout of a text table."""
-
-    delimiter: str
-    naming: Naming
-    first_data_line: int
-    sample: list[Record]  # of the data
-
-
-def _sample(text: str, delimiter: str, skip: int) -> list[Record]:
-    """The first records below line ``skip`` that are not blank."""
+def sampled(rows: Iterable[Record]) -> list[Record]:
+    """The first records, of which there are fewer if they are wide."""
     found, room = [], _SAMPLE_CELLS
-    for line, cells in records(text, delimiter):
-        if cells and line > skip:
-            found.append((line, cells))
-            room -= len(cells)
-            if len(found) >= _SAMPLE_ROWS or (room < 0 and len(found) >= _FEWEST_SAMPLE_ROWS):
-                break
+    for record in rows:
+        found.append(record)
+        room -= len(record[1])
+        if len(found) >= (_SAMPLE_ROWS if room > 0 else _FEWEST_SAMPLE_ROWS):
+            break
     return found
 
 
-def _usual_width(sample: list[Record]) -> tuple[int, float]:
-    """The commonest number of cells in the later rows, and its share of them."""
-    body = sample[len(sample) // 3 :]
-    widths = Counter(len(cells) for _, cells in body)
-    width = max(widths, key=lambda w: (widths[w], w), default=0)
-    return width, widths[width] / max(len(body), 1)
+def _sample(text: str, delimiter: str) -> list[Record]:
+    return sampled(record for record in records(text, delimiter) if record[1])
 
 
-def _width(rows: list[Record]) -> int:
-    """The usual number of cells, less columns at the end that are empty throughout."""
-    return min(max(filled(cells) for _, cells in rows), _usual_width(rows)[0])
-
-
-def _is_one_column(text: str, delimiter: str, skip: int) -> bool:
+def _is_one_column(text: str, delimiter: str) -> bool:
     """Whether the separator is really part of the values: decimal commas, or spaces in numbers."""
-    lines = [cells[0] for _, cells in _sample(text, ONE_COLUMN, skip)]
+    lines = [cells[0] for _, cells in _sample(text, ONE_COLUMN)]
     if delimiter == " " and " " not in lines[0] and sum(map(has_unit, lines)) > len(lines) / 2:
         return True
     body = lines[max(1, len(lines) // 3) :]
-    if (
-        delimiter not in ", "
-        or not body
-        or sum(map(is_value, body)) < _ONE_COLUMN_SHARE * len(body)
-    ):
+    values = sum(map(is_value, body))
+    if delimiter not in ", " or not body or values < _ONE_COLUMN_SHARE * len(body):
         return False
     names = [line for line in lines[: len(lines) - len(body)] if not is_value(line)]
     return (delimiter not in names[-1]) if names else not all(delimiter in line for line in body)
 
 
-def _has_rows_in_cells(text: str, skip: int) -> bool:
-    """Whether tabs leave several numbers in a cell, where any white space gives a regular table."""
-    rows = _sample(text, "\t", skip)
-    crowded = sum(
-        any(
-            re.search(r"  |[.,]", cell)
-            and not is_value(cell)
-            and sum(bool(marks_of(part)) for part in cell.split()) == len(cell.split()) > 1
-            for cell in cells
-        )
-        for _, cells in rows
-    )
-    widths = {len(cells) for _, cells in _sample(text, " ", skip)}
-    return 2 * crowded > len(rows) and len(widths) == 1
+def _is_several_numbers(cell: str) -> bool:
+    parts = cell.split()
+    is_spaced = len(parts) > 1 and re.search(r"  |[.,]", cell) and not is_value(cell)
+    return bool(is_spaced) and all(map(marks_of, parts))
 
 
-def _delimiter(text: str, skip: int) -> str:
+def _delimiter(text: str) -> str:
     """Guess the separator. Rare ones go first, since commas and spaces also occur in cells."""
     shares = {}
     for delimiter in DELIMITERS.values():
         if delimiter in text or (delimiter == " " and "\t" in text):
-            try:
-                width, share = _usual_width(_sample(text, delimiter, skip))
-            except InputError:
-                continue
-            if width > 1:
-                shares[delimiter] = share
-    if not shares:
-        return ONE_COLUMN
-    best = next(
-        d for d, share in shares.items() if share >= min(_REGULAR_SHARE, max(shares.values()))
-    )
-    if best == "\t" and shares.get(" ", 0) > shares[best] and "\t\t" in text:
-        best = " "  # columns lined up with runs of tabs
-    elif best == "\t" and " " in shares and _has_rows_in_cells(text, skip):
-        best = " "
-    return ONE_COLUMN if _is_one_column(text, best, skip) else best
+            with contextlib.suppress(InputError):
+                width, share = usual_width(_sample(text, delimiter))
+                shares |= {delimiter: share} if width > 1 else {}
+    enough = min(_REGULAR_SHARE, max(shares.values(), default=0))
+    best = next((one for one, share in shares.items() if share >= enough), ONE_COLUMN)
+    if best == "\t" and " " in shares:
+        # Columns may be lined up with runs of tabs, or with tabs and spaces mixed.
+        rows = [any(map(_is_several_numbers, cells)) for _, cells in _sample(text, "\t")]
+        is_mixed = shares[" "] == 1 and 2 * sum(rows) > len(rows)
+        best = " " if is_mixed or (shares[" "] > shares[best] and "\t\t" in text) else best
+    return ONE_COLUMN if shares and _is_one_column(text, best) else best
 
 
 def _leading_comments(lines: list[str], skip: int) -> dict[int, str]:
@@ -127,38 +91,28 @@ def _leading_comments(lines: list[str], skip: int) -> dict[int, str]:
     return found if marked else {}
 
 
-def sniff(text: str, name: str, options: ReadOptions) -> Dialect:
-    """Work out the layout from ``text``, the first block of the file that is called ``name``."""
-    tell, skip = options.tell, options.skip_rows or 0
+def sniff(blocks: Iterable[bytes], name: str, options: ReadOptions) -> Layout:
+    """Work out the layout from the first blocks of the file that is called ``name``."""
+    text, skip = "", options.skip_rows or 0
+    for block in blocks:
+        text += block.decode()
+        if text.count("\n") > skip + _FIRST_LINES or len(text) > _FIRST_BYTES:
+            break
     declared = re.match(r'"?sep=(.)"?\n', text)
-    skip = max(skip, 1) if declared else skip
-    lines = text.split("\n")
+    skip, lines = max(skip, bool(declared)), text.split("\n")
     comments = _leading_comments(lines, skip)
     if options.header and options.skip_rows is not None:  # the header is the very next line
         comments = dict(list(comments.items())[:1])
     # Prose would mislead the guess, and a stray quote in it would swallow lines.
-    skip = max(comments, default=skip)
+    skip = min(max(comments, default=skip), len(lines))
     text = "\n" * skip + "\n".join(lines[skip:])
-    delimiter = options.delimiter or (declared[1] if declared else _delimiter(text, skip))
+    delimiter = options.delimiter or (declared[1] if declared else _delimiter(text))
     if len(delimiter) != 1 or delimiter in '"\n' or not delimiter.isascii():
         raise refusal("file.separator_unusable", separator=delimiter)
-    sample = _sample(text, delimiter, skip)
-    if not sample:
+    if not (sample := _sample(text, delimiter)):
         raise refusal("file.empty", file=name)
-    if max(len(cells) for _, cells in sample) > MAX_COLUMNS:
-        raise refusal("file.too_many_columns", file=name, most=MAX_COLUMNS)
+    check_width(max(len(cells) for _, cells in sample))
     if options.delimiter is None and delimiter not in (",", ONE_COLUMN):
         word = {value: key for key, value in DELIMITERS.items()}.get(delimiter)
-        tell(notice("file.separator_found", separator=delimiter, name=word))
-
-    header, start = find_header(sample, comments, delimiter, _width(sample), options)
-    data = sample[start:]
-    if not data:
-        raise refusal("file.no_rows", file=name)
-    top = data[0][0] if header is None else header.line
-    if above := sum(line < top for line, _ in sample):
-        tell(notice("file.title_skipped", count=above, line=top))
-    naming = name_columns(header, data, _width(data), lines, delimiter, options)
-    if header is not None and header.comment and not (options.names or naming.unplaced):
-        tell(notice("file.header_in_comment", line=top))
-    return Dialect(delimiter, naming, data[0][0], data)
+        options.tell(notice("file.separator_found", separator=delimiter, name=word))
+    return layout_of(sample, options, delimiter, dict(enumerate(lines, 1)), comments)

@@ -2,171 +2,133 @@
 
 import itertools
 import json
-from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import replace
+from collections.abc import Iterator
 from typing import Any
 
 from fastgms.errors import refusal
-from fastgms.files.mixed import Number, as_text
+from fastgms.files.held import HeldTable
+from fastgms.files.lines import utf8_chunks
+from fastgms.files.naming import named
 from fastgms.files.options import ReadOptions
 from fastgms.files.source import Source, reading
-from fastgms.files.text import TextTable
+from fastgms.files.table import Row, check_distinct, check_width
 from fastgms.notices import notice
-from fastgms.tables.arrays import MAX_COLUMNS
-
-_BLANK = object()  # stands for a blank line, which keeps the later ones at their numbers
 
 
 def _distinct(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     """An object, unless a key is repeated, which would lose a value."""
     if len(found := dict(pairs)) < len(pairs):
-        ((name, _),) = Counter(key for key, _ in pairs).most_common(1)
-        raise refusal("file.repeated_name", column=name)
+        check_distinct([key for key, _ in pairs])
     return found
 
 
-_DECODER = json.JSONDecoder(
-    object_pairs_hook=_distinct, parse_float=Number, parse_int=Number, parse_constant=str
-)
+_DECODER = json.JSONDecoder(object_pairs_hook=_distinct)
 
 
-def _text(value: Any) -> str:
-    if isinstance(value, list):
-        return f"[{', '.join(map(_text, value))}]"
-    return value if isinstance(value, str) else "" if value is None else json.dumps(value)
-
-
-def _cells(record: Any, prefix: str = "") -> Iterator[tuple[str, str]]:
+def _cells(record: Any, prefix: str = "") -> Iterator[tuple[str, Any]]:
     """The names and cells of a row. ``{"a": {"b": 1}}`` has the column a.b, and a list 1, 2, ..."""
-    if not isinstance(record, dict):
-        values = record if isinstance(record, list) else [record]
-        record = {str(j): value for j, value in enumerate(values, 1)}
-    for key, value in record.items():
+    values = record if isinstance(record, list) else [record]
+    for key, value in record.items() if isinstance(record, dict) else enumerate(values, 1):
         if isinstance(value, dict):
             yield from _cells(value, f"{prefix}{key}.")
         else:
-            yield prefix + key, _text(value)
+            is_list = isinstance(value, list)
+            yield f"{prefix}{key}", json.dumps(value, ensure_ascii=False) if is_list else value
+
+
+def _is_flat(values: Any) -> bool:
+    return not any(isinstance(value, dict | list) for value in values)
+
+
+def _rows(table: dict[str, Any]) -> list[Any]:
+    """The rows of an object of ``columns`` and ``data``, or of like columns; none for another."""
+    if isinstance(table.get("columns"), list) and isinstance(table.get("data"), list):
+        names = list(map(str, table["columns"]))
+        pairs = (
+            r.items() if type(r) is dict else zip(names, r, strict=True) for r in table["data"]
+        )
+        rows, index = [_distinct(list(row)) for row in pairs], table.get("index")
+        return [{"": i} | row for i, row in zip(index, rows, strict=True)] if index else rows
+    columns = list(table.values())
+    if all(isinstance(c, list) and len(c) == len(columns[0]) and _is_flat(c) for c in columns):
+        return [dict(zip(table, row, strict=True)) for row in zip(*columns, strict=True)]
+    if all(type(c) is dict and c.keys() == columns[0].keys() for c in columns):
+        rows = [{"": i} | {name: c[i] for name, c in table.items()} for i in columns[0]]
+        return rows if all(_is_flat(row.values()) for row in rows) else []
+    return []
 
 
 def _tables(value: Any, path: str = "") -> Iterator[tuple[str, list[Any]]]:
     """Each table in a document as its rows, with the keys that lead to it."""
-    if isinstance(value, list):
-        if len({type(item) for item in value if isinstance(item, dict | list)}) > 1:
-            for j, item in enumerate(value, 1):  # such as the details of a page, and its records
-                yield from _tables(item, f"{path}.{j}") if isinstance(item, list) else ()
-        elif not path or any(isinstance(item, dict | list) for item in value):
-            yield path[1:], value
-    elif isinstance(value, dict) and value:
-        if isinstance(value.get("columns"), list) and isinstance(value.get("data"), list):
-            yield path[1:], _split_rows(value)
-        elif rows := _column_rows(value):
-            yield path[1:], rows
-        else:
-            for key, item in value.items():
-                if key != "schema" or "data" not in value:  # which describes the data
-                    yield from _tables(item, f"{path}.{key}")
+    if isinstance(value, list) and {dict, list} <= set(map(type, value)):
+        for j, item in enumerate(value, 1):  # such as the details of a page, and its records
+            yield from _tables(item, f"{path}.{j}") if isinstance(item, list) else ()
+    elif isinstance(value, list) and not (path and _is_flat(value)):
+        yield path[1:], value
+    elif isinstance(value, dict) and (rows := _rows(value)):
+        yield path[1:], rows
+    elif isinstance(value, dict):
+        for key, item in value.items():
+            if key != "schema" or "data" not in value:  # which describes the data
+                yield from _tables(item, f"{path}.{key}")
 
 
-def _split_rows(table: dict[str, Any]) -> list[Any]:
-    """The rows of a table that lists its ``columns``, its ``data`` and perhaps an ``index``."""
-    names = [_text(name) for name in table["columns"]]
-    rows = [
-        row if isinstance(row, dict) else _distinct(list(zip(names, row, strict=True)))
-        for row in table["data"]
-    ]
-    if "index" not in table:
-        return rows
-    return [{"": label} | row for label, row in zip(table["index"], rows, strict=True)]
+def _texts(source: Source, options: ReadOptions, by_line: bool) -> Iterator[bytes]:
+    """Each line of the file, or else its whole text."""
+    rest, most = bytearray(), source.budgets.json_bytes
+    for chunk in utf8_chunks(source, options):
+        rest += chunk
+        if by_line and b"\n" in chunk:
+            *lines, rest = rest.split(b"\n")
+            yield from map(bytes, lines)
+        if len(rest) > most:
+            raise refusal("file.json_too_large", file=source.name, mebibytes=most >> 20)
+    yield bytes(rest)
 
 
-def _column_rows(table: dict[str, Any]) -> list[Any]:
-    """The rows of an object of columns: lists of one length, or objects with the same keys."""
-    columns: list[Any] = list(table.values())
-    first, keyed = columns[0], isinstance(columns[0], dict)
-    if (
-        not isinstance(first, dict | list)
-        or len(set(map(type, columns))) > 1
-        or any(
-            (column.keys() != columns[0].keys() if keyed else len(column) != len(first))
-            or any(isinstance(cell, dict | list) for cell in (column.values() if keyed else column))
-            for column in columns
-        )
-    ):
-        return []
-    keys: Any = first if keyed else range(len(first))
-    return [({"": k} if keyed else {}) | {n: c[k] for n, c in table.items()} for k in keys]
+def json_table(source: Source, options: ReadOptions) -> HeldTable:
+    """A row for each record, and a column for each key that any record has."""
 
-
-def _records(source: Source, options: ReadOptions) -> tuple[Callable[[], Iterable[Any]], bool]:
-    """What gives the records, any number of times, and whether each is a line."""
-    path, most = source.unpacked(), source.budgets.json_bytes
-    encoding = options.encoding or json.detect_encoding(source.start())
-
-    def pieces(whole: bool) -> Iterator[str]:
+    def parsed(text: bytes, line: int = 1) -> Any:
         try:
-            with path.open(encoding=encoding) as file:
-                while text := (file.read if whole else file.readline)(most + 1):
-                    if len(text) > most:
-                        raise refusal("file.json_too_large", file=source.name, mebibytes=most >> 20)
-                    yield text.removeprefix("\ufeff")
-        except UnicodeError as error:
-            wrong = {"encoding": encoding, "reason": error}
-            raise refusal("file.wrong_encoding", file=source.name, **wrong) from None
-        except LookupError:
-            raise refusal("option.encoding", encoding=encoding) from None
-
-    def parsed(text: str, line: int = 1) -> Any:
-        try:
-            return _DECODER.decode(text.rstrip())
+            return _DECODER.decode(text.decode().rstrip())
         except json.JSONDecodeError as error:
             where = {"line": line + error.lineno - 1, "character": error.colno}
             raise refusal("file.bad_json", file=source.name, reason=error.msg, **where) from None
 
-    def lines() -> Iterator[Any]:
-        for line, text in enumerate(pieces(False), 1):
-            yield parsed(text, line) if text.strip() else _BLANK
+    def records() -> Iterator[tuple[int, dict[str, Any]]]:
+        lines = enumerate(_texts(source, options, True), 1)
+        by_line = ((line, parsed(text, line)) for line, text in lines if text.strip())
+        for place, record in by_line if has_lines else enumerate(tables[key], 1):
+            yield place, _distinct(list(_cells(record)))
 
-    first = [text.strip() for text in itertools.islice(filter(str.strip, pieces(False)), 2)]
-    if len(first) == 2 and first[0][-1] in "]}" and first[1][0] in "[{":
-        return lines, True
-    document = parsed("".join(pieces(True)))
-    tables = dict(_tables(document)) or {"": [document]}
-    if options.sheet and options.sheet not in tables:
-        raise refusal("file.no_such_sheet", sheet=options.sheet, sheets=list(tables))
-    if len(tables) > 1 and not options.sheet:
-        raise refusal("file.several_tables", file=source.name, tables=list(tables))
-    if key := options.sheet or next(iter(tables)):
-        options.tell(notice("file.member_read", member=key))
-    return lambda: tables[key], False
+    def rows() -> Iterator[Row]:
+        return ((place, list(map(record.get, keys))) for place, record in records())
 
-
-def json_table(source: Source, options: ReadOptions) -> TextTable:
-    """A row for each record, and a column for each key that any record has."""
     filled: dict[str, bool] = {}
     with reading(source.name, "JSON file"):
-        records, has_lines = _records(source, options)
-        for record in records():
-            for name, cell in _distinct([] if record is _BLANK else list(_cells(record))).items():
-                filled[name] = filled.get(name) or bool(cell)
-            if len(filled) > MAX_COLUMNS:
-                raise refusal("file.too_many_columns", file=source.name, most=MAX_COLUMNS)
+        first = list(
+            itertools.islice(filter(None, map(bytes.strip, _texts(source, options, True))), 2)
+        )
+        has_lines = len(first) == 2 and first[0][-1] in b"]}" and first[1][0] in b"[{"
+        if not has_lines:
+            document = parsed(*_texts(source, options, False))
+            tables = dict(_tables(document)) or {"": [document]}
+            if (key := options.sheet or next(iter(tables))) not in tables:
+                raise refusal("file.no_such_sheet", sheet=key, sheets=list(tables))
+            if len(tables) > 1 and not options.sheet:
+                raise refusal("file.several_tables", file=source.name, tables=list(tables))
+            if key:
+                options.tell(notice("file.member_read", member=key))
+        for _, record in records():
+            filled |= {
+                name: cell is not None for name, cell in record.items() if not filled.get(name)
+            }
+            check_width(len(filled))
     # A null in place of an object is no column of its own.
     parents = {name[:dot] for name in filled for dot, c in enumerate(name) if c == "."}
-    keys = [name for name in filled if filled[name] or name not in parents]
-    if not keys:
+    if not (keys := [name for name in filled if filled[name] or name not in parents]):
         raise refusal("file.no_rows")
-
-    def rows() -> Iterator[list[str]]:
-        for record in records():
-            cells = {} if record is _BLANK else dict(_cells(record))
-            row = [cells.get(key, "") for key in keys]
-            # The text reader would skip a record of nulls as a blank line.
-            yield row if record is _BLANK or any(map(str.strip, row)) else ["null"] * len(keys)
-
-    text, options = as_text(source, rows, options, quote_all=True)
-    names = options.names or tuple(key or f"column {j}" for j, key in enumerate(keys, 1))
-    labelled = not keys[0] if options.row_labels is None else options.row_labels
-    table = TextTable(text, replace(options, names=names, header=False, row_labels=labelled))
+    table = HeldTable(source, options, named(keys, [], ",", options), rows)
     table.has_lines = has_lines
     return table

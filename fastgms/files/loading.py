@@ -21,13 +21,12 @@ def joined(blocks: Iterable[Block]) -> Block:
             raise refusal("file.too_many_cells", most=MAX_LOADED_CELLS)
     if not kept:
         raise refusal("file.no_rows")
-    frames = [block.frame for block in kept]  # a column turns to nulls once it has a problem
-    return Block(
-        pl.concat(frames, how="vertical_relaxed"), np.concatenate([b.places for b in kept])
-    )
+    frames, places = zip(*kept, strict=True)
+    # Whole numbers may be followed by fractions, and a column by nulls once it has a problem.
+    return Block(pl.concat(frames, how="vertical_relaxed"), np.concatenate(places))
 
 
-def _every_block(table: FileTable, kinds: dict[str, str]) -> Iterator[Block]:
+def every_block(table: FileTable, kinds: dict[str, str]) -> Iterator[Block]:
     """All blocks, sound or not. A line that ends the reading is raised with all so far."""
     try:
         yield from table.blocks(kinds)
@@ -35,7 +34,7 @@ def _every_block(table: FileTable, kinds: dict[str, str]) -> Iterator[Block]:
         raise_all([*table.problems.values(), problem_of(error)])
 
 
-def _finish(table: FileTable, kinds: dict[str, str]) -> None:
+def finish(table: FileTable, kinds: dict[str, str]) -> None:
     """Say which words were taken for missing, and raise the problem of each column that has one."""
     table.tell_missing_words()
     raise_all([table.problems[name] for name in kinds if name in table.problems])
@@ -43,8 +42,8 @@ def _finish(table: FileTable, kinds: dict[str, str]) -> None:
 
 def sound_blocks(table: FileTable, kinds: dict[str, str]) -> Iterator[Block]:
     """The blocks before the first problem. The rest are only read, and then all are raised."""
-    yield from (block for block in _every_block(table, kinds) if not table.problems)
-    _finish(table, kinds)
+    yield from (block for block in every_block(table, kinds) if not table.problems)
+    finish(table, kinds)
 
 
 def load(
@@ -54,7 +53,7 @@ def load(
 
     A row cannot be placed without its axes and its text, which names its group.
     """
-    (frame, places), axes = joined(_every_block(table, kinds)), []
+    (frame, places), axes = joined(every_block(table, kinds)), []
     for name in (name for name, kind in kinds.items() if kind != "number"):
         is_axis = kinds[name] == "axis"
         column = axis_missing_to_null(table, frame[name], labels) if is_axis else frame[name]
@@ -65,16 +64,15 @@ def load(
                 raise refusal("file.missing_value", column=name, more=more or None, **where)
             if is_axis:
                 axes.append(read_axis(table, column, places, table.options.x_type, labels))
-    _finish(table, kinds)
+    finish(table, kinds)
     return Block(frame.with_columns(axis.values for axis in axes), places), axes
 
 
 def local_dates(table: FileTable, names: Sequence[str]) -> dict[str, pl.Series]:
     """Columns of dates as their own clock shows them. Each is read whole, in one spelling."""
     dates: dict[str, pl.Series] = {}
-    if not names:
-        return dates
-    frame, places = joined(_every_block(table, dict.fromkeys(names, "axis")))
+    if names:
+        frame, places = joined(every_block(table, dict.fromkeys(names, "axis")))
     for name in names:
         with table.noting(name):
             dates[name] = read_axis_with_nulls(table, frame[name], places, "date", local=True)

@@ -11,6 +11,7 @@ from fastgms.options import Censored, DateOrder, check_choice, check_count, chec
 
 DELIMITERS = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "space": " "}
 DECIMAL_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
+_CHOICES = {"decimal": tuple(DECIMAL_MARKS), "date_order": DateOrder, "censored": Censored}
 _CENTURIES = 1000, 9000
 
 
@@ -44,6 +45,7 @@ class ReadOptions:
     transpose: bool = False
     unpivot: bool | None = None
     censored: str | None = None
+    flags: bool = False
     missing_allowed: bool = False  # if so, a spreadsheet's error among text is a missing value
     x_type: str | None = None  # what an axis holds: "number", "date", "text", or None to guess
     expected: tuple[str, ...] = ()  # names that the caller has used, which help find the header
@@ -55,18 +57,19 @@ class ReadOptions:
         for name in ("delimiter", "encoding", "sheet"):
             if not isinstance(value := getattr(self, name), str | None):
                 raise refusal("option.text", argument=name, got=repr(value))
-        for name in ("header", "row_labels", "transpose", "unpivot"):
+        for name in ("header", "row_labels", "transpose", "unpivot", "flags"):
             if (value := getattr(self, name)) is not None:
                 setattr(self, name, check_flag(name, value))
         if self.delimiter is not None:
             self.delimiter = {**DELIMITERS, "\\t": "\t"}.get(self.delimiter, self.delimiter)
-        if self.decimal is not None:
-            check_choice("decimal", self.decimal, tuple(DECIMAL_MARKS))
-            self.decimal = DECIMAL_MARKS[self.decimal]
-        if self.date_order is not None:
-            check_choice("date_order", self.date_order, DateOrder)
-        if self.censored is not None:
-            check_choice("censored", self.censored, Censored)
+        for name, choices in _CHOICES.items():
+            if getattr(self, name) is not None:
+                check_choice(name, getattr(self, name), choices)
+        self.decimal = self.decimal and DECIMAL_MARKS[self.decimal]
+        try:
+            b"\n\0\0\0".decode("utf-8" if self.encoding is None else self.encoding, "ignore")
+        except (LookupError, ValueError):
+            raise refusal("option.encoding", encoding=self.encoding) from None
         if self.century is not None:
             self.century = check_count("century", self.century, *_CENTURIES)
         if self.skip_rows is not None:

@@ -1,127 +1,107 @@
-"""The numbers in the columns of a text table. What one block shows of a column holds for all."""
+"""The numbers in cells of text. What one block shows of a column holds for all its blocks."""
 
 from collections import Counter, defaultdict
 
 import polars as pl
 
 from fastgms.errors import refusal
-from fastgms.files import cells as spelling
-from fastgms.files.dialect import Dialect
+from fastgms.files.cells import SYMBOL, blanked, marks_of, marks_shown, spread, to_numbers
+from fastgms.files.records import Record
 from fastgms.files.table import FileTable
 from fastgms.files.units import clock_seconds, is_flag, is_unit, parts_of
 from fastgms.notices import notice
 from fastgms.numerics.arrays import Ints
 
-_MARK_SAMPLE = 50  # cells of a column that decide its decimal mark, from the top and throughout
 _MARK_COLUMNS = 500  # whose first rows decide the file's decimal mark
+_EITHER_MARK = r"^\D*[1-9]\d{0,2}[.,]\d{3}\D*$"
 _SHARE_OF_LIMIT = {"limit": 1.0, "half": 0.5, "zero": 0.0}  # that stands for a value below it
 
 
 class NumberParser:
     """Turns cells into floats, and remembers each column's decimal mark and unit."""
 
-    def __init__(self, table: FileTable, dialect: Dialect) -> None:
-        self.options, self._cell, self._delimiter = table.options, table.cell, dialect.delimiter
-        self.marks: dict[str, str | None] = {}  # None while a column has shown only whole numbers
-        self.units: dict[str, set[str]] = defaultdict(set)  # "" is that of a bare number
-        self.evidence = spelling.evidence_of(
-            c for _, cells in dialect.sample for c in cells[:_MARK_COLUMNS]
-        )
+    def __init__(self, table: FileTable, sample: list[Record], delimiter: str) -> None:
+        self.options, self._cell, self._delimiter = table.options, table.cell, delimiter
+        cells = [cell for _, row in sample for cell in row[:_MARK_COLUMNS]]
+        self._shown, self._marks = marks_shown(cells), dict[str, str]()
+        self._endings: dict[str, set[str]] = defaultdict(set)  # "" is that of a bare number
+        # Eurostat's colon for a missing value shows whose flags the letters are.
+        self._has_flags = self.options.flags or any(cell[:2] in (":", ": ") for cell in cells)
 
-    def _mark(self, text: pl.Series, places: Ints) -> str:
-        """A column's decimal mark: from the option, its own cells, or those of the whole file."""
-        name, mark = text.name, self.options.decimal or self.marks.get(text.name)
-        if mark is None:
-            marked = text.filter(text.str.contains("[.,]"))
-            clear = marked.filter(~marked.str.contains(r"^\D*[1-9]\d{0,2}[.,]\d{3}\D*$"))
-            own = spelling.evidence_of(
-                [*clear.gather_every(1 + len(clear) // _MARK_SAMPLE), *marked.head(_MARK_SAMPLE)]
-            )
-            whole = self.evidence
-            mark = own.mark or (None if whole.point and whole.comma else whole.mark)
-            if mark is None and own.doubtful is not None:
-                if "," in own.doubtful or self._delimiter == ";" or whole.comma:
-                    cell = self._cell(text, text == own.doubtful, places)
-                    raise refusal("file.decimal_mark_unknown", **cell)
-                mark = "."
-            if mark == ",":
-                self.options.tell(notice("file.decimal_comma"))
-        self.marks[name] = mark
-        return mark or "."
+    def mark(self, name: str) -> str | None:
+        """A column's decimal mark, or None while it has shown only whole numbers."""
+        usual = "." if self._shown.keys() == {"."} else None
+        return self.options.decimal or self._marks.get(name) or usual
+
+    def _found_mark(self, text: pl.Series, places: Ints) -> str:
+        """The decimal mark that a column's own cells show, or else that of the whole file."""
+        marked = text.filter(text.str.contains("[.,]"))
+        is_open = marked.str.contains(_EITHER_MARK)
+        shown = marks_shown(spread(marked.filter(~is_open)))
+        shown = shown or (self._shown if len(self._shown) == 1 else Counter())
+        doubtful = [cell for cell in spread(marked.filter(is_open)) if marks_of(cell)]
+        if doubtful and not shown:
+            cell = max(doubtful, key=lambda cell: "," in cell)
+            if "," in cell or self._delimiter == ";" or "," in self._shown:
+                raise refusal("file.decimal_mark_unknown", **self._cell(text, text == cell, places))
+        if shown or doubtful:
+            self._marks[text.name] = "," if shown[","] > shown["."] else "."
+        if self._marks.get(text.name) == ",":
+            self.options.tell(notice("file.decimal_comma"))
+        return self._marks.get(text.name, ".")
 
     def _bare(self, text: pl.Series, places: Ints) -> pl.Series:
         """Floats, and nulls where a cell is more than a number. Mixed currencies are an error."""
-        name, numbers = text.name, spelling.to_numbers(text, self._mark(text, places))
-        if numbers.null_count() > text.null_count():
-            return numbers
-        if (symbols := spelling.symbols_of(text)) not in ([], [""]):
-            if len(symbols) > 1 and ("%" in symbols or "" not in symbols or len(symbols) > 2):
-                raise refusal("file.mixed_units", column=name, units=symbols)
-            self.options.tell(notice("file.sign_ignored", column=name, sign=symbols[-1]))
+        numbers = to_numbers(text, self.mark(text.name) or self._found_mark(text, places))
+        signs = sorted(text.drop_nulls().str.extract(f"({SYMBOL})").fill_null("").unique())
+        if any(signs) and numbers.null_count() == text.null_count():
+            if len(signs) > 1 and ("%" in signs or signs[0] or len(signs) > 2):
+                raise refusal("file.mixed_units", column=text.name, units=signs)
+            self.options.tell(notice("file.unit_ignored", column=text.name, unit=signs[-1]))
         return numbers
 
-    def _drops_endings(self, name: str, endings: set[str]) -> bool:
-        """Whether what follows a column's numbers can go: flags, or one unit throughout."""
-        self.units[name] |= endings
-        endings = self.units[name]
-        words = sorted({ending.strip() for ending in endings})
-        if len(words) == 1:
-            if words[0]:
-                self.options.tell(notice("file.unit_ignored", column=name, unit=words[0]))
-            return True
-        named = list(filter(None, endings))
-        # Where no number is bare, "5 s" beside "2 d" is more likely time than flags.
-        if all(map(is_flag, named)) and ("" in endings or not all(map(is_unit, named))):
-            self.options.tell(
-                notice("file.flags_ignored", column=name, flags=words[not words[0] :])
-            )
-            return True
-        return False
+    def drops_endings(self, name: str, endings: set[str], **where: object) -> bool:
+        """Whether what follows a column's numbers can go: one unit throughout, or flags.
 
-    def _uncensored(
-        self, text: pl.Series, numbers: pl.Series, limits: pl.Series, places: Ints
-    ) -> pl.Series:
-        """The numbers, with what the option ``censored`` puts in place of a cell such as <1."""
-        rule, is_censored = self.options.censored, limits.is_not_null()
-        if rule is None:
-            raise refusal("file.censored", **self._cell(text, is_censored, places))
-        self.options.tell(notice("file.censored_replaced", column=text.name, rule=rule))
-        if rule == "missing":
-            return numbers.set(is_censored, float("nan"))
-        is_below = limits.str.contains("[<\u2264]").fill_null(False)
-        return (numbers * _SHARE_OF_LIMIT[rule]).zip_with(is_below, numbers)
-
-    def check_bare(self, numbers: pl.Series) -> None:
-        """Refuse bare numbers in a column whose other blocks have a unit."""
-        if numbers.count() and not self._drops_endings(numbers.name, {""}):
-            raise refusal(
-                "file.mixed_units",
-                column=numbers.name,
-                units=sorted(map(str.strip, self.units[numbers.name])),
-            )
+        Several units are an error. Letters that are flags and units alike, as in "1.2 s", are
+        units unless something in the file shows that it has flags.
+        """
+        self._endings[name] |= endings
+        named = list(filter(None, self._endings[name]))
+        units = sorted({ending.strip() for ending in self._endings[name]})
+        are_flags, are_units = all(map(is_flag, named)), all(map(is_unit, named))
+        self._has_flags |= are_flags and not are_units
+        if named and (len(units) == 1 or (are_flags and self._has_flags)):
+            dropped = ", ".join(filter(None, units))
+            self.options.tell(notice("file.unit_ignored", column=name, unit=dropped))
+        elif named and are_units:
+            raise refusal("file.mixed_units", column=name, units=units, or_flags=are_flags, **where)
+        return len(units) == 1 or are_flags
 
     def parse(self, text: pl.Series, places: Ints) -> pl.Series:
         """Text as floats, with nulls where a cell is no number."""
-        name, numbers = text.name, self._bare(text, places)
-        is_odd = numbers.is_null() & text.is_not_null()
-        if not is_odd.any():
-            self.check_bare(numbers)
+        name, numbers, rule = text.name, self._bare(text, places), self.options.censored
+        if numbers.null_count() == text.null_count():
+            self.drops_endings(name, {""} if numbers.count() else set())
             return numbers
         if (seconds := clock_seconds(text)) is not None:
             self.options.tell(notice("file.times_as_seconds", column=name, from_text=True))
             return seconds
-        limits, digits, endings = parts_of(text.set(~is_odd, None))
-        is_split = digits.is_not_null()
-        endings = endings.fill_null("").set(~is_split & numbers.is_null(), None)
-        if not is_split.any():
+        limits, digits, endings = parts_of(blanked(text, numbers.is_not_null()))
+        if not digits.count():
             return numbers
-        if not self._drops_endings(name, set(endings.drop_nulls().unique())):
-            if not all(map(is_unit, filter(None, self.units[name]))):
-                return numbers
-            rarest = Counter(endings.drop_nulls()).most_common()[-1][0]
-            units = sorted({unit.strip() for unit in self.units[name]})
-            raise refusal(
-                "file.mixed_units", units=units, **self._cell(text, endings == rarest, places)
-            )
-        numbers = self._bare(digits.zip_with(is_split, text).alias(name), places)
-        return self._uncensored(text, numbers, limits, places) if limits.count() else numbers
+        endings = blanked(endings.fill_null(""), digits.is_null() & numbers.is_null())
+        counts = Counter(endings.drop_nulls())
+        rarest = self._cell(text, endings == counts.most_common()[-1][0], places)
+        if not self.drops_endings(rarest.pop("column"), set(counts), **rarest):
+            return numbers
+        numbers = self._bare(digits.fill_null(text).alias(name), places)
+        if not limits.count():
+            return numbers
+        if rule is None:
+            raise refusal("file.censored", **self._cell(text, limits.is_not_null(), places))
+        self.options.tell(notice("file.censored_replaced", column=name, rule=rule))
+        if rule == "missing":
+            return numbers.set(limits.is_not_null(), float("nan"))
+        is_below = limits.str.contains("[<\u2264]").fill_null(False)
+        return (numbers * _SHARE_OF_LIMIT[rule]).zip_with(is_below, numbers)

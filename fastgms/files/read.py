@@ -2,7 +2,8 @@
 
 import os
 from collections.abc import Callable, Sequence
-from typing import IO, TYPE_CHECKING, Any, Literal
+from dataclasses import fields
+from typing import IO, TYPE_CHECKING, Literal
 
 from fastgms.errors import refusal, warn
 from fastgms.files.options import ReadOptions, as_texts
@@ -35,14 +36,15 @@ def read_table(
     transpose: bool = False,
     unpivot: bool | None = None,
     censored: str | None = None,
+    flags: bool = False,
     on_notice: Callable[[Notice], object] | None = None,
 ) -> "pl.DataFrame":
     """Read a table from a file, as it was saved or downloaded.
 
     The format is told from the content: CSV, TSV or whitespace text, JSON, Parquet, Arrow,
-    ``.npy``, xlsx, Stata, SPSS or SAS, also gzipped or zipped. What an option leaves open is worked
-    out from the file. What could be read in two ways is an error that names the line and the
-    option.
+    ``.npy``, xlsx, xls, Stata, SPSS or SAS, also compressed or zipped. What an option leaves open
+    is worked out from the file. What could be read in two ways is an error that names the line and
+    the option.
 
     Parameters
     ----------
@@ -78,9 +80,10 @@ def read_table(
     skip_footer : int, default=0
         The number of lines below the table.
     na : str, number or list of them, default=()
-        More spellings of a missing value, such as ``-999``.
+        More spellings of a missing value. A number such as ``-999`` matches however it is written.
     not_na : str or list of str, default=()
-        Spellings, such as ``"NA"``, that are ordinary values in a text column.
+        Spellings, such as ``"NA"``, that are ordinary values in a text column; or labelled codes
+        in a Stata or SPSS file that are ordinary numbers.
     date_order : {"dmy", "mdy", "ymd"}, optional
         For dates like 03/04/2020.
     century : int, optional
@@ -97,14 +100,17 @@ def read_table(
     censored : {"limit", "half", "zero", "missing"}, optional
         What stands for a value such as ``<1``: 1, 0.5, 0 or a missing value. A value such as
         ``>100`` is its limit, or missing. By default such a value is an error.
+    flags : bool, default=False
+        Whether letters after a number, as in ``1.2 s``, are flags to drop. This is only needed if
+        each could be a unit too.
     on_notice : callable, optional
         Called once with the `Notice` of each assumption and each doubt, even if the read fails.
 
     Returns
     -------
     polars.DataFrame
-        Numbers, dates, booleans and text, with nulls for missing values. Parquet, Arrow and
-        ``.npy`` files keep their types, and ignore the options that describe text.
+        Numbers, dates, booleans and text, with nulls for missing values. A type that the file
+        stores is kept.
 
     Raises
     ------
@@ -131,6 +137,7 @@ def read_table(
     dates in column 'day' have the day first
     [(datetime.date(2020, 1, 30), 1234.5), (datetime.date(2020, 1, 31), None)]
     """
+    arguments = dict(locals())
     # These import polars, which `import fastgms` must not wait for.
     from fastgms.files.formats import open_table
     from fastgms.files.source import Source
@@ -144,25 +151,12 @@ def read_table(
     if columns is not None and not listed["columns"]:
         raise refusal("option.no_columns")
     told: dict[Notice, None] = {}  # an ordered set
-    lists: dict[str, Any] = {"names": names, "na": na, "not_na": not_na}
+    described = {field.name for field in fields(ReadOptions)} & arguments.keys()
     options = ReadOptions(
-        delimiter=delimiter,
-        decimal=decimal,
-        encoding=encoding,
-        header=header,
-        row_labels=row_labels,
-        skip_rows=skip_rows,
-        skip_footer=skip_footer,
-        date_order=date_order,
-        century=century,
-        sheet=sheet,
-        transpose=transpose,
-        unpivot=unpivot,
-        censored=censored,
+        **{name: arguments[name] for name in described},
         missing_allowed=True,
         expected=sum(listed.values(), ()),
         tell=told.setdefault,
-        **lists,
     )
     try:
         with Source(path) as source:

@@ -1,7 +1,7 @@
-"""Text tables, read block by block.
+"""Delimited text, read block by block.
 
-A block goes to polars if it is plain numbers in a regular grid. Any other goes through the `csv`
-module, which knows each record's line and length, so that nothing odd passes unreported.
+A block goes to polars if it is a regular grid. Any other goes through the `csv` module, which knows
+each record's line and length, so that nothing odd passes unreported.
 """
 
 import contextlib
@@ -9,250 +9,162 @@ import itertools
 import re
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from typing import Any
 
 import numpy as np
 import polars as pl
 
-from fastgms.errors import InputError, refusal
-from fastgms.files import cells as spelling
+from fastgms.errors import InputError
 from fastgms.files.ahead import ahead
-from fastgms.files.dates import are_dates
+from fastgms.files.cells import is_missing, marks_of
 from fastgms.files.dialect import sniff
-from fastgms.files.lines import TextLines
+from fastgms.files.lines import line_blocks
 from fastgms.files.options import ReadOptions
-from fastgms.files.parsing import NumberParser
-from fastgms.files.plain import Begun, Layout, PlainParser
-from fastgms.files.records import COMMENT, ONE_COLUMN, filled, records
+from fastgms.files.records import ONE_COLUMN, pads_quotes, records
 from fastgms.files.source import Source
-from fastgms.files.table import Block, FileTable, distinct_names
-from fastgms.files.units import holds_numbers
+from fastgms.files.table import Block, Row, counted_from
+from fastgms.files.written import LAST_ROWS, WrittenTable
 from fastgms.notices import notice
-from fastgms.numerics.arrays import Ints
 
-_TOTAL = re.compile(r"(?i)^(grand |sub ?)?(totals?|sum|mean|average):?$")
-_ROWS_ABOVE_TOTAL = 50  # a last row named like a total is data if one of these is named so too
-_BLANKS_AFTER_FOOTER = 1000  # lines allowed for when the last blocks are joined
+_MISSING = ["NA", "NaN", "nan", "N/A", "NULL", "null"]
+_PLAIN_STARTS = b'0123456789+-."'
 _CAREFUL_CELLS = 1 << 20
+_LAST_BYTES = 1 << 20  # in which a footer is looked for
+_SHOWN_ROWS = 20  # of the sample: a column with only numbers in these needs no closer look
 
 
-class TextTable(FileTable):
-    """A delimited file. A column's kind and decimal mark are settled once, for all its blocks."""
+class TextTable(WrittenTable):
+    """A file of lines, whose cells one character separates."""
 
     has_lines = True
 
     def __init__(self, source: Source, options: ReadOptions) -> None:
-        super().__init__(options)
-        self.lines = TextLines(source, options)
-        self.dialect = sniff(next(iter(self.lines), b"").decode(), source.name, options)
-        self.names, self.row_labels, self.unplaced = self.dialect.naming
-        self.names = self.names if options.names else distinct_names(self.names, options.tell)
-        self.check_names(source.name)
-        self._position = {name: j for j, name in enumerate(self.names)}
-        self._parser = NumberParser(self, self.dialect)
-        self._kinds: dict[str, str] = {}
-        self._plain = PlainParser(self.dialect.delimiter)
-        self._last_rows: list[tuple[int, list[str]]] = []
+        super().__init__(source, options, sniff(line_blocks(source, options), source.name, options))
+        self._fractions: set[str] = set()  # the columns that are known not to be whole numbers
+        self._has_missing_words = False  # looking for them slows polars by a third
+        sample = [row for _, row in self.layout.sample if len(row) >= len(self.names)]
+        for name, cells in zip(self.names, zip(*sample, strict=False), strict=False):
+            shown = [c for c in cells[:: 1 + len(cells) // _SHOWN_ROWS] if not is_missing(c)]
+            if shown and all(map(marks_of, shown)) and not options.na:
+                self.holds[name] = "number"
+            if re.search("[.,eE]", "".join(cells)):
+                self._fractions.add(name)
 
-    def _raw_blocks(self) -> Iterator[tuple[bytes, int, int, bool]]:
-        """The data: each block with its first line, its number of lines, and if it is last."""
+    def _raw_blocks(self) -> Iterator[tuple[bytes, int, int]]:
+        """The data: each block, with its first line and its number of lines."""
         line, footer = 1, self.options.skip_footer
-        blocks = iter(self.lines)
+        blocks = line_blocks(self.source, self.options)
         block = next(blocks, None)
         while block is not None:
             following = next(blocks, None)
-            if (
-                footer
-                and following is not None
-                and following.count(b"\n") <= footer + _BLANKS_AFTER_FOOTER
-            ):
-                block += following
+            is_short = following and len(following) < _LAST_BYTES + 1000 * footer
+            if following and is_short and following.count(b"\n") <= footer + LAST_ROWS:
+                block += following  # so that the last block holds the whole footer
                 continue
-            if (skipped := self.dialect.first_data_line - line) > 0:
+            if (skipped := self.layout.sample[0][0] - line) > 0:
                 parts = block.split(b"\n", skipped)
                 block, line = parts[-1], line + len(parts) - 1
-            if footer and following is None:
-                kept = block.rstrip(b"\n \t" + self.dialect.delimiter.encode())
-                ends = kept.rsplit(b"\n", footer)
-                block = ends[0] + b"\n" if len(ends) > footer else b""
-            count = int(np.count_nonzero(np.frombuffer(block, np.uint8) == 10))
-            yield block, line, count, following is None
+            if following is None:
+                block = self._without_footer(block, line)
+            if count := int(np.count_nonzero(np.frombuffer(block, np.uint8) == 10)):
+                yield block, line, count
             block, line = following, line + count
 
-    def _begun_blocks(self) -> Iterator[tuple[tuple[bytes, int, int, bool], Begun | None]]:
-        """The raw blocks, with two parses under way, to keep polars busy while one is checked."""
-        source, raws = self.lines.source, self._raw_blocks()
-        if source.size <= source.budgets.block_bytes:
-            yield from ((raw, None) for raw in raws)
-            return
-        with ThreadPoolExecutor(2) as pool:
-            yield from ahead((raw, self._plain.begin(raw[0], pool)) for raw in raws)
+    def _without_footer(self, block: bytes, line: int) -> bytes:
+        """The last block less ``skip_footer`` lines, once what then ends it has been checked."""
+        footer, delimiter = self.options.skip_footer, self.layout.delimiter
+        kept = block.rstrip(b"\n \t" + delimiter.encode())
+        if footer:
+            kept = kept.rsplit(b"\n", footer)[0] if kept.count(b"\n") >= footer else b""
+            block = kept + b"\n" if kept else b""
+        end = line + kept.count(b"\n")
+        tail = block[max(0, len(kept) - _LAST_BYTES) :].decode(errors="ignore").split("\n")
+        tail = tail[: len(tail) - block.count(b"\n", len(kept))][-LAST_ROWS:]
+        last = []
+        with contextlib.suppress(InputError):  # the cut may lie within quotes
+            last = list(records("\n".join([*tail, ""]), delimiter, end + 1 - len(tail)))
+        self.check_end([record for record in last if record[1]], end)
+        return block
 
-    def _sampled(self, name: str) -> Iterator[str]:
-        """A column's first cells that are not missing."""
-        j = self._position[name]
-        cells = (row[j] for _, row in self.dialect.sample if j < len(row))
-        return (cell for cell in cells if not spelling.is_missing(cell, self.options.na))
+    def _dtype(self, name: str, kind: str | None) -> Any:
+        """The type in which polars is to try a column."""
+        is_guess = kind in ("either", "stored")
+        if name in self.problems or (self.holds[name] if is_guess else kind) != "number":
+            return pl.String
+        is_whole = kind == "stored" and name not in self._fractions
+        return pl.Float64 if self.parser.mark(name) and not is_whole else pl.Int64
 
-    def looks_whole(self, name: str) -> bool:
-        """Whether the first numbers of a column have neither a decimal mark nor an exponent."""
-        cells, signs = list(self._sampled(name)), {self._parser.marks.get(name) or ".", *"eEdD"}
-        return bool(cells) and all(map(signs.isdisjoint, cells))
+    def _parsed(self, block: bytes, kinds: dict[str, str]) -> pl.DataFrame:
+        """A block by polars, with its numbers parsed if they are plain, and otherwise as text."""
+        schema = {name: self._dtype(name, kinds.get(name)) for name in self.names}
+        marks = {self.parser.mark(name) for name in kinds if schema[name] == pl.Float64}
+        # Behind a line feed, since polars would take a start such as "x^" for compressed data.
+        lead = b"" if block[0] in _PLAIN_STARTS else b"\n"
+        given: Any = {"separator": self.layout.delimiter, "skip_lines": len(lead)}
+        parse = partial(pl.read_csv, lead + block, has_header=False, **given)
+        as_text = partial(parse, schema=dict.fromkeys(schema, pl.String))
+        if "," in marks and (len(marks) > 1 or b"." in block):
+            return as_text()
+        for words in [_MISSING] if self._has_missing_words else [None, _MISSING]:
+            with contextlib.suppress(pl.exceptions.ComputeError):
+                frame = parse(schema=schema, null_values=words, decimal_comma="," in marks)
+                self._has_missing_words |= bool(words)
+                texts = (frame[name] for name in kinds if words and schema[name] == pl.String)
+                if holed := [column.name for column in texts if column.has_nulls()]:
+                    return frame.with_columns(map(as_text().get_column, holed))  # NA may be a level
+                return frame
+        return as_text()
 
-    def _guess_kind(self, name: str) -> str:
-        """Before a column has been read: "text" only if its sample shows no numbers."""
-        if any(map(spelling.marks_of, self._sampled(name))):
-            return "number"
-        cells = pl.Series(list(self._sampled(name)), dtype=pl.String)
-        return "number" if len(cells) and holds_numbers(cells) else "text"
-
-    def _look_ahead(self, kinds: dict[str, str]) -> None:
-        """Settle the kind of columns that start with missing values, from their first values."""
-        blank = {
-            name: "axis"
-            for name, kind in kinds.items()
-            if kind == "either" and name not in self._kinds and not any(self._sampled(name))
-        }
-        with contextlib.suppress(InputError):  # the pass that follows meets it again
-            for frame, _ in self.blocks(blank) if blank else ():
-                for name in blank.keys() - self._kinds.keys():
-                    cells = spelling.missing_to_null(frame[name], self.options.na)
-                    if cells.null_count() < len(cells):
-                        self._kinds[name] = "number" if holds_numbers(cells) else "text"
-                if blank.keys() <= self._kinds.keys():
-                    break
-        self._kinds = dict.fromkeys(blank, "number") | self._kinds
-
-    def _quick(
-        self, block: bytes, count: int, kinds: dict[str, str], begun: Begun | None
-    ) -> pl.DataFrame | None:
-        """The block by polars alone, if there is no room for doubt."""
-        delimiter, width, whole = self.dialect.delimiter, len(self.names), self._parser.evidence
-        known = {
-            name: self._kinds.get(name) or self._guess_kind(name) if kind == "either" else kind
-            for name, kind in kinds.items()
-            if name not in self.problems
-        }
-        usual = self.options.decimal or ("." if whole.point and not whole.comma else None)
-        own = {
-            name: self._parser.marks.get(name) or usual
-            for name, kind in known.items()
-            if kind == "number"
-        }
-        marks, head = set(own.values()), block[: block.find(b"\n")]
-        if {".", ","} <= marks or self.options.na or not count:
+    def _quick(self, block: bytes, count: int, kinds: dict[str, str]) -> pl.DataFrame | None:
+        """The block by polars, if each of its ``count`` lines is surely one whole row."""
+        delimiter, gaps = self.layout.delimiter, len(self.names) - 1
+        head, has_quotes = block[: block.find(b"\n")], b'"' in block
+        if b'"' not in head and head.count(delimiter.encode()) != gaps:
             return None
-        if b'"' not in head and head.count(delimiter.encode()) != width - 1:
+        if has_quotes and b' "' in block and pads_quotes(block.decode(), delimiter):
             return None
-        schema: dict[str, type[pl.DataType]] = dict.fromkeys(self.names, pl.String)
-        schema |= {name: pl.Float64 if mark else pl.Int64 for name, mark in own.items()}
-        layout = Layout(schema, "," in marks, known.keys() - own.keys())
-        frame = self._plain.parse(block, layout, begun)
-        if frame is None or frame.height != count or ("," in marks and b"." in block):
+        if delimiter == " " and (b"\t" in block or b"  " in block or b"\n " in block):
             return None
-        if frame[:, -1].has_nulls():  # polars pads a short row with nulls
-            regular = b'"' not in block and block.count(delimiter.encode()) == count * (width - 1)
-            if not regular or frame.select(pl.all_horizontal(pl.all().is_null()).any()).item():
+        try:
+            frame = self._parsed(block, kinds)
+        except (pl.exceptions.PolarsError, pl.exceptions.PanicException):
+            return None
+        is_blank = pl.all().cast(pl.String).str.strip_chars().fill_null("") == ""
+        last = frame[:, -1].to_frame()
+        if last.select(is_blank if last.dtypes[0] == pl.String else pl.all().is_null())[:, 0].any():
+            # polars pads a short row with nulls, and keeps a blank one.
+            if has_quotes or block.count(delimiter.encode()) != count * gaps:
                 return None
-        if any(isinstance(cell, str) and _TOTAL.match(cell.strip()) for cell in frame.row(-1)):
-            return None
-        self._parser.marks |= own
-        self._kinds |= {name: kind for name, kind in known.items() if kinds[name] == "either"}
-        return frame
+            blanks = frame.filter(last.select(is_blank)[:, 0]).select(pl.all_horizontal(is_blank))
+            if blanks[:, 0].any():
+                return None
+        return frame if frame.height == count else None
 
     def _careful(self, block: bytes, line: int, kinds: dict[str, str]) -> Iterator[Block]:
-        """A block by the `csv` module, as text. A line of another width is an error."""
-        width, wanted = len(self.names), [self._position[name] for name in kinds]
-        found = records(block.decode(), self.dialect.delimiter, line)
-        while part := list(itertools.islice(found, 1 + _CAREFUL_CELLS // width)):
-            rows = [record for record in part if record[1]]
-            if self.dialect.delimiter == ONE_COLUMN and rows and len(rows) < len(part):
-                self.options.tell(notice("file.blank_lines_skipped"))
-            odd = {
-                place: cells
-                for place, cells in rows
-                if (len(cells) != width and not filled(cells) <= width < len(cells))
-            }
-            rows = [record for record in rows if record[0] not in odd] if odd else rows
-            for place, cells in odd.items():
-                if not COMMENT.match(cells[0]):
-                    text = self.dialect.delimiter.join(cells)[:60]
-                    raise refusal(
-                        "file.ragged_line", line=place, count=len(cells), width=width, text=text
-                    )
-                self.options.tell(notice("file.comments_skipped"))
-            if rows:
-                self._last_rows = (self._last_rows + rows[-_ROWS_ABOVE_TOTAL:])[-_ROWS_ABOVE_TOTAL:]
-                columns = {
-                    n: [cells[j] for _, cells in rows] for n, j in zip(kinds, wanted, strict=True)
-                }
-                frame = pl.DataFrame(columns, schema=dict.fromkeys(kinds, pl.String))
-                yield Block(frame, np.array([place for place, _ in rows]))
+        """A block by the `csv` module, as text."""
+        wanted = {name: j for j, name in enumerate(self.names) if name in kinds}
+        found = records(block.decode(), self.layout.delimiter, line, trim=False)
+        while part := list(itertools.islice(found, 1 + _CAREFUL_CELLS // len(self.names))):
+            if rows := [record for record in part if record[1] and self.is_row(*record)]:
+                if self.layout.delimiter == ONE_COLUMN and len(rows) < len(part):
+                    self.tell(notice("file.blank_lines_skipped"))
+                columns = {name: [cells[j] for _, cells in rows] for name, j in wanted.items()}
+                yield Block(pl.DataFrame(columns), np.array([place for place, _ in rows]))
 
-    def blocks(self, kinds: dict[str, str]) -> Iterator[Block]:
-        """An axis stays text here, as written, to be converted once the whole column is known."""
-        self._look_ahead(kinds)
-        self._last_rows = []
-        for (raw, line, count, last), begun in self._begun_blocks():
-            quick = self._quick(raw, count, kinds, begun)
-            if quick is None:
-                parts = self._careful(raw, line, kinds)
-            else:
-                parts, self._last_rows = iter([Block(quick, np.arange(line, line + count))]), []
-            if last:  # before a total's empty cells are reported as missing
-                parts = iter(list(parts))
-                self._check_no_total()
-            for frame, places in parts:
-                yield self._block(frame, kinds, places)
+    def frames(self, kinds: dict[str, str]) -> Iterator[Block]:
+        """The first block may settle the marks. Then polars is kept busy with the next two."""
+        raws = self._raw_blocks()
+        with ThreadPoolExecutor(2) as pool:
+            begun = ((raw, pool.submit(self._quick, raw[0], raw[2], kinds)) for raw in raws)
+            for (block, line, _), quick in itertools.chain(
+                itertools.islice(begun, 1), ahead(begun)
+            ):
+                if (frame := quick.result()) is None:
+                    yield from self._careful(block, line, kinds)
+                else:
+                    yield counted_from(line - 1, frame)
 
-    def _check_no_total(self) -> None:
-        """Refuse a last row that is labelled as a total, which would pass for data."""
-        for place, cells in self._last_rows[-1:]:
-            for j, cell in enumerate(cells):
-                earlier = (row[j] for _, row in self._last_rows[:-1] if j < len(row))
-                if _TOTAL.match(cell) and cell not in earlier and not self.options.skip_footer:
-                    raise refusal("file.footer", line=place, cell=cell)
-
-    def convert(self, column: pl.Series, kind: str, places: Ints) -> pl.Series:
-        """Parse text as numbers or levels. Numbers that polars has parsed only become floats."""
-        if column.dtype != pl.String:
-            self._parser.check_bare(column)
-            return column if column.dtype == pl.Float64 else column.cast(pl.Float64)
-        name, cells = column.name, spelling.trimmed(column)
-        if kind == "axis":
-            return cells
-        if self._kinds.get(name) == "text" if kind == "either" else kind == "text":
-            return self._levels(cells)
-        text = spelling.missing_to_null(cells, self.options.na)
-        if kind == "either" and name not in self._kinds:
-            self._kinds[name] = "number" if holds_numbers(text) else "text"
-            return self.convert(column, kind, places)
-        lower = text.str.to_lowercase()
-        if kind == "number" and lower.drop_nulls().is_in(["true", "false"]).all():
-            return (lower == "true").cast(pl.Float64)
-        numbers = self.numbers(text, places)
-        if (stray := numbers.is_null() & text.is_not_null()).any():
-            if are_dates(text):
-                raise refusal("file.column_type", column=name, dates=True)
-            cell = self.cell(text, stray, places)
-            raise refusal("file.not_a_number", optional=kind == "either", **cell)
-        return numbers
-
-    def _levels(self, cells: pl.Series) -> pl.Series:
-        """Trimmed text with nulls for missing values, whose spellings go to ``missing_words``."""
-        options, name = self.options, cells.name
-        words = cells.unique()
-        words = words.filter(~words.is_in(list(options.not_na)))
-        missing = words.filter(
-            spelling.spelled_as(words, spelling.MISSING_TEXT, options.na)
-        ).to_list()
-        self.missing_words[name].update(set(missing) - {"", *options.na})
-        errors = words.filter(words.str.contains(spelling.SPREADSHEET_ERROR)).sort().to_list()
-        if options.missing_allowed:
-            missing += errors
-        elif errors := [error for error in errors if error not in missing]:
-            options.tell(notice("file.spreadsheet_error", column=name, cell=errors[0]))
-        return cells.set(cells.is_in(missing), None) if missing else cells
-
-    def numbers(self, text: pl.Series, places: Ints) -> pl.Series:
-        """Text as floats, under the column's decimal mark, and without its unit or flags."""
-        return self._parser.parse(text, places)
+    def rows(self) -> Iterator[Row]:
+        for frame, places in self.blocks(dict.fromkeys(self.names, "axis")):
+            yield from zip(places.tolist(), frame.iter_rows(), strict=True)

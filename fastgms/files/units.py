@@ -4,7 +4,7 @@ import re
 
 import polars as pl
 
-from fastgms.files.cells import marks_of, mostly_numbers
+from fastgms.files.cells import marks_of, mostly_numbers, spread
 
 # Any one word may follow all the numbers of a column. These also show that a cell is a measurement.
 _UNITS = (
@@ -15,16 +15,14 @@ _UNITS = (
 _UNIT = rf"(?:{_UNITS})[23\u00b2\u00b3]?"
 _KNOWN_UNIT = re.compile(rf" ?{_UNIT}(?:/{_UNIT})?")
 _FLAGS = re.compile(r" [bcdefinprsuz]{1,3}")  # Eurostat's: break, estimated, provisional and so on
-_PARTS = (
+_PARTS = re.compile(  # in a syntax that polars reads too
     r"^(?P<limit>[<>]=? ?|[\u2264\u2265] ?)?(?P<number>[-+\u2212]?[.,]?[0-9](?:[0-9., ']*[0-9])?)"
-    r"(?P<ending> ?[\p{L}\u00b0\u2030][\p{L}\u00b0\u00b2\u00b3/ ]{0,11}[23]?)?$"
+    r"(?P<ending> ?(?:[^\W\d_]|[\u00b0\u2030])(?:[^\W\d_]|[\u00b0\u00b2\u00b3/ ]){0,11}[23]?)?$"
 )
-_NUMBER_FIRST = re.compile(r"([-+\u2212]?[0-9.,][0-9., ]{0,30}?)( ?[^0-9., ].{0,12}|)")
 _CLOCK = (
     r"^(?P<hours>[0-9]{1,5}):(?P<minutes>[0-5][0-9])(?::(?P<seconds>[0-5][0-9](?:\.[0-9]+)?))?$"
 )
 _MOST_LEVELS = 12  # a column with no more values than this, such as doses, may be categories
-_SAMPLE = 200
 
 
 def is_unit(text: str) -> bool:
@@ -37,36 +35,28 @@ def is_flag(ending: str) -> bool:
 
 def has_unit(cell: str) -> bool:
     """Whether a cell is a number and a known unit."""
-    found = _NUMBER_FIRST.fullmatch(cell)
-    return bool(found and is_unit(found[2]) and marks_of(found[1]))
+    found = _PARTS.match(cell)
+    return bool(found and is_unit(found["ending"] or "") and marks_of(found["number"]))
 
 
 def is_qualified(cell: str) -> bool:
     """Whether a cell is a number with a flag after it, or a sign such as < before it."""
-    found = _NUMBER_FIRST.fullmatch(bare := cell.lstrip("<>=\u2264\u2265 "))
-    return bool(found and marks_of(found[1]) and (is_flag(found[2]) if found[2] else bare != cell))
+    found = _PARTS.match(cell)
+    return bool(found and (found["limit"] or is_flag(found["ending"] or "")))
 
 
 def parts_of(cells: pl.Series) -> pl.DataFrame:
     """The ``limit`` (such as <), ``number`` and ``ending`` of each cell, or nulls."""
-    return cells.str.extract_groups(_PARTS).struct.unnest()
+    return cells.str.extract_groups(_PARTS.pattern).struct.unnest()
 
 
 def holds_numbers(cells: pl.Series) -> bool:
     """Whether most cells are numbers, or all are measurements with too many values to be levels."""
     if mostly_numbers(cells):
         return True
-    present = cells.drop_nulls()
-    seen = present.gather_every(1 + len(present) // _SAMPLE)
-    if not re.match(r"[^a-zA-Z]{0,3}[0-9]", seen[0]):  # the quick test
-        return False
-    parts = parts_of(seen)
-    endings = parts["ending"].drop_nulls().unique()
-    return (
-        all(number and marks_of(number) for number in parts["number"])
-        and all(is_unit(ending) or is_flag(ending) for ending in endings)
-        and seen.n_unique() > min(_MOST_LEVELS, len(seen) // 2)
-    )
+    seen = spread(cells)
+    is_measured = all(marks_of(cell) or has_unit(cell) or is_qualified(cell) for cell in seen)
+    return is_measured and seen.n_unique() > min(_MOST_LEVELS, len(seen) // 2)
 
 
 def clock_seconds(cells: pl.Series) -> pl.Series | None:

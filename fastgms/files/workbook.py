@@ -1,95 +1,59 @@
-"""One sheet of an xlsx workbook."""
+"""One sheet of an xlsx or xls workbook."""
 
 import re
 import zipfile
-from collections.abc import Iterator
-from datetime import datetime
 from typing import Any
 
-import polars as pl
-
 from fastgms.errors import refusal
-from fastgms.files.mixed import Number, as_text
+from fastgms.files.held import HeldTable, sheet_table
 from fastgms.files.options import ReadOptions
 from fastgms.files.source import Source, reading
-from fastgms.files.text import TextTable
 from fastgms.notices import notice
-from fastgms.options import nearest
 from fastgms.runtime.extras import require
 
 _SCAN_BYTES, _SCAN_OVERLAP = 1 << 22, 64  # of a sheet; the overlap holds a whole cell address
-_MOST_HOURS = 60 * 24  # then comes the 29 February 1900 that only spreadsheets have
 _CELL = re.compile(rb"""\sr=["']([A-Z]{1,7})([0-9]{1,10})["']""")
 
 
-def _check_extent(archive: zipfile.ZipFile, source: Source) -> None:
-    """Refuse a sheet that one far-off cell makes vast, since it is loaded as a dense block."""
-    for part in archive.namelist():
-        if part.startswith("xl/worksheets/") and part.endswith(".xml"):
-            columns, rows, rest = {b"A"}, 1, b""
-            with archive.open(part) as file:
-                while chunk := file.read(_SCAN_BYTES):
-                    found = _CELL.findall(rest + chunk)
-                    columns.update(column for column, _ in found)
-                    rows = max([rows, *(int(row) for _, row in found)])
-                    rest = chunk[-_SCAN_OVERLAP:]
-            last = max(columns, key=lambda column: (len(column), column))
-            width = sum((letter - 64) * 26**i for i, letter in enumerate(last[::-1]))
-            if rows * width > (most := source.budgets.held_cells):
-                raise refusal(
-                    "file.sheet_too_large", file=source.name, rows=rows, columns=width, most=most
-                )
-
-
-def _chosen(book: Any, source: Source, options: ReadOptions) -> tuple[str, Any]:
-    """The name and the texts of the sheet that is named, or of the first that shows any cells."""
-    names = book.sheet_names
-    if options.sheet and options.sheet not in names:
-        near = nearest(options.sheet, names)
-        hint = near if near.code == "part.did_you_mean" else None
-        raise refusal("file.no_such_sheet", sheet=options.sheet, hint=hint, sheets=names)
-    for i, name in enumerate([options.sheet] if options.sheet else names):
-        sheet = book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string")
-        if sheet.width and (options.sheet or sheet.visible == "visible"):
-            if not options.sheet and len(names) > 1:
-                options.tell(notice("file.first_sheet", sheet=name, skipped=names[:i]))
-            return name, pl.DataFrame(list(map(_with_clocks, sheet.to_polars())))
-    raise refusal("file.no_cells", file=source.name, sheet=options.sheet, sheets=names)
-
-
-def _cell(text: str | None, number: float | None, truth: bool | None) -> str:
-    """A cell from its three readings. Text may have a ``number``, but never a ``truth``."""
-    if number is None or truth is None or text in (None, "true", "false"):
-        return (text or "").removesuffix(" 00:00:00")
-    return Number(text if float(text or "") == number else repr(number))  # the text may be rounded
-
-
-def _with_clocks(column: pl.Series) -> pl.Series:
-    """Times of day and durations as 26:30:00. They are stored as dates from 31 December 1899."""
-    if not column.str.starts_with("1899-12-31 ").any():
-        return column
-    times = column.str.to_datetime("%Y-%m-%d %H:%M:%S%.f", strict=False)
-    hours = (times - datetime(1899, 12, 31)).dt.total_hours()
-    clocks = hours.cast(pl.String) + column.str.slice(len("1899-12-31 00"))
-    return clocks.zip_with((hours < _MOST_HOURS).fill_null(False), column).alias(column.name)
-
-
-def workbook_table(source: Source, archive: zipfile.ZipFile, options: ReadOptions) -> TextTable:
-    """A sheet with a line for each row, so that titles and footers are handled as in text."""
+def check_extent(source: Source, archive: zipfile.ZipFile) -> None:
+    """Refuse an xlsx file with a sheet that one far-off cell makes vast: it is loaded dense."""
     source.check_unpacked(sum(part.file_size for part in archive.infolist()))
-    with reading(source.name, "xlsx workbook"):
-        _check_extent(archive, source)
-    fastexcel = require("fastexcel", "excel")
-    with reading(source.name, "xlsx workbook"):
-        book = fastexcel.read_excel(source.path.read_bytes())
-        name, texts = _chosen(book, source, options)
-        numbers, truths = (
-            book.load_sheet(name, header_row=None, skip_rows=0, dtypes=kind).to_polars()
-            for kind in ("float", "boolean")
-        )
+    for part in archive.infolist():
+        if part.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+            raise refusal("file.compression", file=source.name)
+        if re.fullmatch(r"xl/worksheets/.*\.xml", part.filename):
+            height, width, chunk = 1, 1, b""
+            with archive.open(part) as file:
+                while more := file.read(_SCAN_BYTES):
+                    found = _CELL.findall(chunk := chunk[-_SCAN_OVERLAP:] + more)
+                    height = max([height, *(int(row) for _, row in found)])
+                    for letters in {column for column, _ in found}:
+                        number = sum((c - 64) * 26**i for i, c in enumerate(letters[::-1]))
+                        width = max(width, number)
+                    source.check_held(height * width)
 
-    def rows() -> Iterator[list[str]]:
-        for row in zip(texts.iter_rows(), numbers.iter_rows(), truths.iter_rows(), strict=True):
-            yield list(map(_cell, *row))
 
-    return TextTable(*as_text(source, rows, options))
+def _typed(cell: Any) -> Any:
+    """A workbook has only floats, and shows 3.0 as 3."""
+    is_whole = isinstance(cell, float) and cell.is_integer() and abs(cell) < 2**53
+    return int(cell) if is_whole else None if cell == "" else cell
+
+
+def workbook_table(source: Source, options: ReadOptions, what: str) -> HeldTable:
+    """The sheet that is named, or the first that shows any cells."""
+    calamine = require("python_calamine", "excel")
+    with reading(source.name, what), source.path.open("rb") as file:
+        book = calamine.CalamineWorkbook.from_filelike(file)
+        names = book.sheet_names
+        visible = calamine.SheetVisibleEnum.Visible
+        shown = [sheet.name for sheet in book.sheets_metadata if sheet.visible == visible]
+        if options.sheet and options.sheet not in names:
+            raise refusal("file.no_such_sheet", sheet=options.sheet, sheets=names)
+        wanted = [options.sheet] if options.sheet else shown
+        sheets = (book.get_sheet_by_name(name, load_merged_cells=False) for name in wanted)
+        if (sheet := next((sheet for sheet in sheets if sheet.start), None)) is None:
+            raise refusal("file.no_cells", file=source.name, sheet=options.sheet, sheets=names)
+        rows = enumerate(sheet.to_python(), sheet.start[0] + 1)
+    if not options.sheet and (others := [name for name in names if name != sheet.name]):
+        options.tell(notice("file.member_read", member=sheet.name, others=others))
+    return sheet_table(source, options, [(line, list(map(_typed, row))) for line, row in rows])

@@ -39,6 +39,8 @@ def atomically(name: str) -> Iterator[IO[bytes]]:
 
     A pipe, a device or an open descriptor is written as it is, so that ``>>`` appends.
     """
+    from boltons.fileutils import atomic_save
+
     path, number = Path(os.path.realpath(name)), descriptor(name)
     try:
         if number is not None or (os.path.lexists(path) and not path.is_file()):
@@ -47,15 +49,10 @@ def atomically(name: str) -> Iterator[IO[bytes]]:
             return
         draft = path.with_name(f".fastgms-{secrets.token_hex(6)}.tmp")
         try:
-            with draft.open("xb") as file:
-                if path.exists():
-                    draft.chmod(path.stat().st_mode)
+            with atomic_save(str(path), part_file=draft.name) as file:
                 yield file
-                file.flush()
-                os.fsync(file.fileno())
-            draft.replace(path)
         finally:
-            draft.unlink(missing_ok=True)
+            draft.unlink(missing_ok=True)  # which is left behind if the disk is full
     except OSError as error:
         if number == 1 and isinstance(error, BrokenPipeError):  # as after `| head`
             raise
@@ -99,7 +96,6 @@ def write_csv(write: Callable[[str], object], parts: Iterable[list[tuple[str, An
         if i == 0:
             write(frame.clear().write_csv(quote_style="always"))
         blank = '""' * (frame.width == 1)  # or a reader would skip the row as an empty line
+        form: Any = {"include_header": False, "datetime_format": TIME_FORMAT, "null_value": blank}
         for rows in frame.iter_slices(1 + _CELLS_AT_ONCE // frame.width):
-            write(
-                rows.write_csv(include_header=False, datetime_format=TIME_FORMAT, null_value=blank)
-            )
+            write(rows.write_csv(None, **form))

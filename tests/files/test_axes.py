@@ -64,7 +64,7 @@ def test_a_name_or_a_flag_settles_what_the_values_leave_open(read):
     assert axis(read, cells, x_type="date") == months
     assert axis(read, cells, "month", x_type="number") == cells
     assert axis(read, cells, "week") == [date(2019, 12, 30), date(2020, 1, 6)]
-    assert axis(read, [1999, 2000.5], x_type="date") == [datetime(1999, 1, 1), datetime(2000, 7, 2)]
+    assert axis(read, [1999, 2000.5], x_type="date") == [date(1999, 1, 1), date(2000, 7, 2)]
     assert axis(read, [1_600_000_000], x_type="date") == [datetime(2020, 9, 13, 12, 26, 40)]
     assert axis(read, ["310199"], x_type="date", date_order="dmy") == [date(1999, 1, 31)]
 

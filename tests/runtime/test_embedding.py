@@ -128,7 +128,7 @@ def test_refusals_come_before_the_allocation(tmp_path):
     done = python(
         """
         import resource, sys
-        import fastexcel, numpy as np, polars
+        import python_calamine, numpy as np, polars
         import fastgms as gms
         from fastgms.cli import main
 

@@ -97,6 +97,7 @@ class Expression:
         python = QUOTED.sub(lambda m: f"Q({m[0][1:-1]!r})" if m[0][0] == "`" else m[0], text)
         try:
             tree: Any = ast.parse(python.strip(), mode="eval").body
+            self.constants = [n.value for n in ast.walk(tree) if isinstance(n, ast.Constant)]
             self.has_levels = _name_of(tree) == "C"
             tree = self._read_levels(tree) if self.has_levels else tree
             self.column = self._column(tree)  # if it is no more than that
