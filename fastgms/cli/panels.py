@@ -41,7 +41,7 @@ def _is_clock(column: pl.Series) -> bool:
     """Whether a column holds times of day."""
     if column.dtype != pl.String:
         return column.dtype in (pl.Time, pl.Duration)
-    return spread(column).str.contains(_CLOCK).mean() > 0.5  # type: ignore[operator]
+    return 2 * (seen := spread(column)).str.contains(_CLOCK).sum() > len(seen)
 
 
 def _is_label(column: pl.Series) -> bool:

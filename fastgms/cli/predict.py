@@ -25,9 +25,11 @@ from fastgms.tables.encoding import Encoding
 def _kinds(used: Encoding) -> dict[str, str]:
     """How the reader is to take each column. Levels that are numbers are read exactly."""
     kinds = dict.fromkeys(used.inputs, "number") | dict.fromkeys(used.dates, "axis")
-    for name in used.texts:
-        is_coded = name in used.levels and not any(isinstance(v, str) for v in used.levels[name])
-        kinds[name] = "code" if is_coded else "text"
+    kinds |= dict.fromkeys(used.texts, "text")
+    for factor, levels in used.levels.items():
+        name = used.formula.expression(factor).column if used.formula else factor
+        if name and not any(isinstance(level, str) for level in levels):
+            kinds[name] = "code"
     return kinds
 
 

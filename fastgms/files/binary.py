@@ -1,11 +1,11 @@
 """Parquet and Arrow files, folders of Parquet files, and NumPy arrays."""
 
 import glob
+import json
 import os
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
-from operator import attrgetter
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
@@ -16,8 +16,8 @@ import polars as pl
 from fastgms.errors import refusal
 from fastgms.files.folders import parquet_parts
 from fastgms.files.options import ReadOptions
-from fastgms.files.pandas_notes import pandas_notes, period_starts
 from fastgms.files.source import Source, reading
+from fastgms.files.stored_dates import period_starts
 from fastgms.files.table import Block, FileTable, check_width, counted_from
 from fastgms.notices import notice
 from fastgms.numerics.arrays import Array
@@ -79,6 +79,20 @@ def _scan_folder(source: Source, options: ReadOptions) -> tuple[pl.LazyFrame, Pa
     return pl.concat(scans, how="diagonal_relaxed"), parts[0]
 
 
+def _pandas_notes(metadata: dict[str, str], schema: pl.Schema) -> tuple[Any, dict[str, str]]:
+    """The levels of the index, and the frequency of each column of periods."""
+    index, periods, dtypes = [], {}, dict[str, Any](schema)
+    with suppress(ValueError, TypeError, KeyError):
+        for name, dtype in dtypes.items():  # where alone polars shows an Arrow file's periods
+            if hasattr(dtype, "ext_name") and dtype.ext_name() == "pandas.period":
+                periods[name] = json.loads(dtype.ext_metadata())["freq"]
+        notes = json.loads(metadata["pandas"])
+        index = list(notes["index_columns"])
+        types = {column["field_name"]: str(column["numpy_type"]) for column in notes["columns"]}
+        periods |= {n: t[len("period[") : -1] for n, t in types.items() if t.startswith("period[")}
+    return index, periods
+
+
 class ColumnarTable(FileTable):
     """A table that polars scans. ``what`` is "Parquet file", "Arrow file" or "Arrow stream"."""
 
@@ -93,11 +107,11 @@ class ColumnarTable(FileTable):
                 self.scan = pl.scan_parquet(path, glob=False, hive_partitioning=False)
             else:  # older polars takes every such path for a pattern
                 self.scan = pl.scan_ipc(glob.escape(str(path)), hive_partitioning=False)
-            self.schema = schema = self.scan.collect_schema()
+            self.schema: Any = (schema := self.scan.collect_schema())
             self.height = self.scan.select(pl.len()).collect().item()
             metadata = pl.read_parquet_metadata(path) if what == "Parquet file" else {}
         super().__init__(source, options, schema.names())
-        index, self._periods = pandas_notes(metadata, schema)
+        index, self._periods = _pandas_notes(metadata, schema)
         self.zones = {n: z for n, dtype in schema.items() if (z := getattr(dtype, "time_zone", ""))}
         self.row_labels = next(filter(_UNNAMED_INDEX.fullmatch, self.names), None)
         self.stored_index = tuple(n for n in schema if n in index or _UNNAMED_INDEX.fullmatch(n))
@@ -125,7 +139,7 @@ class ArrayTable(FileTable):
 
     def __init__(self, source: Source, options: ReadOptions, what: str) -> None:
         self.source, self.what = source, what
-        self.shape, self.fields = attrgetter("shape", "dtype.names")(self._mapped())
+        self.shape, self.fields = self._mapped().shape, self._mapped().dtype.names
         check_width(width := self.shape[1] if len(self.shape) == 2 else 1)
         super().__init__(source, options, list(self.fields or map(str, range(1, width + 1))))
 
@@ -145,10 +159,9 @@ class ArrayTable(FileTable):
         step = max(1, _BLOCK_CELLS // len(self.names))
         for start in range(0, self.shape[0], step):
             part, columns = np.array(self._mapped()[start : start + step]), {}
+            part = part if self.fields else part.reshape(len(part), -1)
             for name in kinds:
-                column = (
-                    part[name] if self.fields else part.reshape(len(part), -1)[:, int(name) - 1]
-                )
+                column = part[name] if self.fields else part[:, int(name) - 1]
                 if column.dtype.kind not in "biufUMm" or column.ndim != 1:
                     raise refusal("file.column_type", column=name, dtype=column.dtype)
                 plain: Any = {"f": np.float64, "M": "M8[us]", "m": "m8[us]"}.get(column.dtype.kind)

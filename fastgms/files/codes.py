@@ -15,12 +15,12 @@ UNIX_EPOCH = datetime(1970, 1, 1)
 _SERIAL_EPOCH = datetime(1899, 12, 30)
 _YEARS = 1700, 2200
 _USUAL_DAYS = 19000101, 20991231  # eight digits in this range that are all dates need no more proof
-_LIKELY_SERIALS = 20_000, 80_000  # 1954 to 2119
+_SERIALS = 20_000, 80_000  # 1954 to 2119
 _UNIX_SECONDS = 1e8, 1e10
 _LIKELY_SECONDS = 6e8, 2.5e9  # 1989 to 2049
 _EPOCH_UNITS: dict[Any, float] = {"ms": 1e3, "us": 1e6, "ns": 1e9}
 _TIME_NAME = r"time|date|stamp|epoch|(?<![a-z])(ts?|at)(?![a-z])"
-_DATE_NAME = r"(?<![a-z])(date|period|yyyy|datum|fecha)"
+_DATE = r"(?<![a-z])(date|period|yyyy|datum|fecha)"
 _FEWEST_STEPS, _FEWEST_SCATTERED = 3, 8  # between distinct values, to show a calendar
 _JUMP, _STEP = 4.0, 1.5  # times the usual step: a jump in the numbers; still no jump in the dates
 _WHOLE = 1e-6
@@ -39,21 +39,19 @@ class _Code(NamedTuple):
 
 _CODES = (
     _Code("quarters", "YYYYQ", "%Y %m %d", " 1", "quarter|qtr|yyyyq"),
-    _Code(
-        "months", "YYYYMM", "%Y %m %d", " 1", f"month|monat|mois|^(mes|mon|ym)$|{_DATE_NAME}", True
-    ),
+    _Code("months", "YYYYMM", "%Y %m %d", " 1", f"month|monat|mois|^(mes|mon|ym)$|{_DATE}", True),
     _Code("ISO weeks", "YYYYWW", "%G %V %u", " 1", "week|yyyyww|woche"),
     _Code("days of the year", "YYYYDDD", "%Y %j", "", "doy|julian|yyyyddd"),
-    _Code("days", "YYYYMMDD", "%Y %m%d", "", f"day|{_DATE_NAME}", True),
-    _Code("hours", "YYYYMMDDhh", "%Y %m%d%H%M", "00", _DATE_NAME, True),
-    _Code("minutes", "YYYYMMDDhhmm", "%Y %m%d%H%M", "", _DATE_NAME, True),
-    _Code("seconds", "YYYYMMDDhhmmss", "%Y %m%d%H%M%S", "", _DATE_NAME, True),
+    _Code("days", "YYYYMMDD", "%Y %m%d", "", f"day|{_DATE}", True),
+    _Code("hours", "YYYYMMDDhh", "%Y %m%d%H%M", "00", _DATE, True),
+    _Code("minutes", "YYYYMMDDhhmm", "%Y %m%d%H%M", "", _DATE, True),
+    _Code("seconds", "YYYYMMDDhhmmss", "%Y %m%d%H%M%S", "", _DATE, True),
 )
 
 
 def months_since(year: int, months: pl.Series) -> pl.Series:
     """The first days of the months that come so many after the January of this year."""
-    whole = months.cast(pl.Int64)
+    whole = pl.lit(months).cast(pl.Int64)
     return pl.select(pl.date(year + whole // 12, whole % 12 + 1, 1).alias(months.name)).to_series()
 
 
@@ -79,9 +77,7 @@ def _decoded(values: Floats, code: _Code) -> pl.Series | None:
     years, parts = map(pl.Series, np.divmod(whole.astype(np.int64), scale))
     parts = 3 * parts - 2 if code.unit == "quarters" else parts
     text = years.cast(pl.String) + " " + parts.cast(pl.String).str.zfill(digits) + code.rest
-    dates = text.str.strptime(
-        pl.Datetime("us") if "%H" in code.form else pl.Date, code.form, strict=False
-    )
+    dates = text.str.strptime(pl.Datetime if "H" in code.form else pl.Date, code.form, strict=False)
     return None if dates.has_nulls() else dates
 
 
@@ -115,9 +111,7 @@ def _counted(numbers: pl.Series, forced: bool) -> tuple[str, pl.Series] | None:
     name, values = numbers.name.lower(), numbers.cast(pl.Float64)
     if unit := epoch_unit(numbers, forced):
         return f"{unit} since 1970", _days_if_whole(numbers.cast(pl.Int64).cast(pl.Datetime(unit)))
-    if (forced or "date" in name or "timestamp" in name) and values.is_between(
-        *_LIKELY_SERIALS
-    ).all():
+    if (forced or re.search("date|timestamp", name)) and values.is_between(*_SERIALS).all():
         return "serial dates", seconds_since(_SERIAL_EPOCH, (values * 86_400).round())
     if forced and values.is_between(*_UNIX_SECONDS).all():
         return "seconds since 1970", seconds_since(UNIX_EPOCH, values)
@@ -135,14 +129,11 @@ def coded_dates(numbers: pl.Series, options: ReadOptions, forced: bool) -> pl.Se
     values, name = numbers.cast(pl.Float64).to_numpy(), numbers.name.lower()
     fitting = [(code, dates) for code in _CODES if (dates := _decoded(values, code)) is not None]
     is_usual = _USUAL_DAYS[0] <= values.min() and values.max() <= _USUAL_DAYS[1]
-    sure = [(code, dates) for code, dates in fitting if re.search(code.names, name)] or [
-        (code, dates)
-        for code, dates in fitting
-        if is_usual or (forced and code.rare) or _follows_a_calendar(values, dates, code)
-    ]
-    counted = None if sure else _counted(numbers, forced)
-    if not (counted or sure) and forced:
-        sure = fitting
+    sure = [(code, dates) for code, dates in fitting if re.search(code.names, name)]
+    for code, dates in fitting:
+        if is_usual or (forced and code.rare) or _follows_a_calendar(values, dates, code):
+            sure.append((code, dates))
+    counted, sure = None if sure else _counted(numbers, forced), sure or fitting * forced
     if found := counted or next(((f"{c.unit} ({c.layout})", dates) for c, dates in sure), None):
         guess = {"column": numbers.name, "unit": found[0], "guessed": not forced}
         options.tell(notice("file.numbers_as_dates", **guess))

@@ -1,7 +1,6 @@
 """Dates as people write them. One spelling must fit a whole column."""
 
 from datetime import MAXYEAR, MINYEAR, date
-from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -45,18 +44,14 @@ _TIME = (
 )
 
 
-class Dates(NamedTuple):
-    """Dates or times. With ``offsets``, in minutes east or null, the times are in UTC."""
-
-    values: pl.Series
-    offsets: pl.Series | None = None
+Dates = tuple[pl.Series, pl.Series | None]  # and any offsets in minutes east: then times are in UTC
 
 
 def _with_times(days: pl.Series, cells: pl.Series) -> Dates:
     """Add to each day the time and the offset that its cell ends with, if any cell has one."""
     parts = cells.str.extract_groups(_TIME).struct.unnest()
     if not parts["hour"].count():
-        return Dates(days)
+        return days, None
     hour, minute, second, hours, minutes = (
         parts[name].str.replace(",", ".").cast(pl.Float64, strict=False).fill_null(0)
         for name in ("hour", "minute", "second", "hours", "minutes")
@@ -67,7 +62,7 @@ def _with_times(days: pl.Series, cells: pl.Series) -> Dates:
     moments = days.cast(pl.Datetime("us")) + seconds_since(None, seconds)
     moments = blanked(moments, ~moments.dt.year().is_between(MINYEAR, MAXYEAR))
     offsets = blanked(offsets.cast(pl.Int64), parts["zone"].is_null())
-    return Dates(moments, offsets if offsets.count() else None)
+    return moments, offsets if offsets.count() else None
 
 
 def _parse(days: pl.Series, layout: str) -> pl.Series:
@@ -140,10 +135,10 @@ def to_dates(cells: pl.Series, options: ReadOptions, can_label: bool) -> Dates:
     """
     text, order = cells.str.to_lowercase(), options.date_order
     if not (readings := _readings(text, order)):
-        return Dates(cells.clear(len(cells)).cast(pl.Date))
+        return cells.clear(len(cells)).cast(pl.Date), None
     own, layout, days = min(readings, key=lambda reading: reading[2].null_count())
     if 2 * days.null_count() > len(days):  # a few labels that happen to look like dates
-        return Dates(days)
+        return days, None
     for other_order, _, other in readings:
         if other.null_count() == days.null_count() and (differ := other != days).any():
             ways = {"order": own, "other": other_order, "can_label": can_label}

@@ -6,8 +6,7 @@ from collections.abc import Iterable
 
 from fastgms.errors import InputError, refusal
 from fastgms.files.cells import is_value, marks_of
-from fastgms.files.header import layout_of
-from fastgms.files.naming import Layout
+from fastgms.files.header import Layout, layout_of
 from fastgms.files.options import DELIMITERS, ReadOptions
 from fastgms.files.records import COMMENT, ONE_COLUMN, Record, records, usual_width
 from fastgms.files.table import check_width
@@ -57,7 +56,7 @@ def _is_several_numbers(cell: str) -> bool:
 
 def _delimiter(text: str) -> str:
     """Guess the separator. Rare ones go first, since commas and spaces also occur in cells."""
-    shares = {}
+    shares: dict[str, float] = {}
     for delimiter in DELIMITERS.values():
         if delimiter in text or (delimiter == " " and "\t" in text):
             with contextlib.suppress(InputError):

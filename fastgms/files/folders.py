@@ -41,11 +41,8 @@ def parquet_parts(folder: Path) -> tuple[list[Path], list[Path]]:
                     with path.open("rb") as file:
                         is_part = file.read(4) == b"PAR1"
                 (parts if is_part else others).append(path)
-    above = {
-        parent
-        for path in {part.parent for part in parts}
-        for parent in (path / "_").resolve().parents
-    }
+    homes = {part.parent.resolve() for part in parts}
+    above = homes.union(*(home.parents for home in homes))
     if any(any(parent.glob(log)) for parent in above for log in _LOGS):
         raise refusal("file.folder_with_log", file=str(folder))
     return sorted(parts, key=_in_order), sorted(others)

@@ -1,83 +1,61 @@
-"""Which rows of a written table are its title, its header and its data."""
+"""The header of a written table, which may be a comment, and the column that each name is for."""
 
 import itertools
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import suppress
+from typing import NamedTuple
 
 from fastgms.errors import InputError, refusal
-from fastgms.files.cells import is_missing, is_value, marks_of
-from fastgms.files.naming import WIDE_SPACE, Header, Layout, name_columns
+from fastgms.files.cells import is_value, marks_of
+from fastgms.files.first_rows import FirstRows
 from fastgms.files.options import ReadOptions
-from fastgms.files.periods import is_header_of_periods
 from fastgms.files.records import COMMENT, Record, filled, records, usual_width
-from fastgms.files.stacked import describes, whole_header
-from fastgms.files.table import folded
-from fastgms.files.units import has_unit, is_qualified
-from fastgms.notices import notice
+from fastgms.files.table import distinct_names, folded
+from fastgms.notices import Notice, notice
 
-_FULL_SHARE, _FULL_LEEWAY = 0.6, 0.3  # a row with this share of cells, less the leeway, is no title
-_HEADER_WITHIN, _PERIODS_WITHIN = 100, 8  # rows; full ones
-_TYPICAL_ROWS, _TYPICAL_COLUMNS = 40, 200  # looked at for what a row of data is like
+_WIDE_SPACE = re.compile(r"[ \t]{2,}|\t")
+_TIME_NAME = re.compile(r"(?<![a-z])(date|time|day|week|month|quarter|year|period|t$|datum|fecha)")
+_LABEL_NAME = re.compile(r"(?<![a-z])(id|index|name|label|key|row|no|nr)$")
 
 
-class _Rows:
-    """The first rows, and what the later of them show: a ``width``, and the ``valued`` columns.
+Lines = dict[int, str]  # by their numbers
 
-    In ``rows`` a number with a unit, a flag or a limit is 0, so that it passes for a value. But
-    "5 cm" may be a name, unless later cells of its column are like it, and so may "<5" at the top.
-    """
 
-    def __init__(self, sample: list[Record], options: ReadOptions) -> None:
-        self.options, self.rows = options, [list(cells) for _, cells in sample]
-        later = self.rows[len(sample) // 2 :][:_TYPICAL_ROWS]
-        units = {j for row in later for j, c in enumerate(row[:_TYPICAL_COLUMNS]) if has_unit(c)}
-        for i, row in enumerate(self.rows):
-            for j, cell in enumerate(row[:_TYPICAL_COLUMNS]):
-                if (j in units and has_unit(cell)) or (i and is_qualified(cell)):
-                    row[j] = "0"
-        self.width = max(1, sorted(map(filled, later))[len(later) // 2])
-        self.valued = [
-            j
-            for j in range(min(self.width, _TYPICAL_COLUMNS))
-            if 2 * sum(j < len(row) and is_value(row[j]) for row in later) >= len(later)
-        ]
+class Header(NamedTuple):
+    """A line that names the columns, which may be a comment."""
 
-    def values(self, i: int) -> list[bool]:
-        """Whether each cell that a row has in the valued columns is a number or a date."""
-        cells = (self.rows[i][j] for j in self.valued if j < len(self.rows[i]))
-        return [is_value(cell) for cell in cells if not is_missing(cell, self.options.na)]
+    line: int
+    cells: list[str]
+    comment: bool = False
 
-    def is_full(self, i: int) -> bool:
-        row, most = self.rows[i], max(1, _FULL_SHARE * self.width - _FULL_LEEWAY)
-        return sum(map(bool, row)) >= (self.width if self.width <= 2 and row[0] else most)
 
-    def is_data(self, i: int) -> bool:
-        is_long = self.is_full(i) and filled(self.rows[i]) >= self.width - 1
-        return is_long and set(self.values(i)) == {True}
+class Layout(NamedTuple):
+    """A name for each column of a written table, and the first rows of its data."""
 
-    def header(self, expected: set[str], is_sure: bool) -> tuple[int | None, int]:
-        """The row of names, and 0; or None, and the first row of data. ``is_sure``: it has one."""
-        rows, first = self.rows, range(min(len(self.rows), _HEADER_WITHIN))
-        full = list(filter(self.is_full, first)) or [0]
-        for i in (i for i in full if expected and expected <= set(map(folded, rows[i]))):
-            return i, 0
-        for i in full[:_PERIODS_WITHIN]:
-            if is_header_of_periods(rows[i], rows[i + 1 : i + 1 + _TYPICAL_ROWS]):
-                return i, 0
-            if self.is_data(i):
-                break
-        # A line of export details can look like data, so those start where such rows keep coming.
-        looks = list(map(self.is_data, first))
-        runs = (i for i in first if looks[i] and sum(looks[i : i + 4]) >= min(3, len(looks) - i))
-        if (start := next(runs, None)) is None:
-            return full[0], 0
-        above = [i for i in full if i < start]
-        wordy = [i for i in above if not any(self.values(i))]
-        names = [i for i in wordy if not describes(rows, i, self.options)] or wordy[:1]
-        if names or is_sure or (above and not looks[above[0]]):
-            return (names or above[:1] or full[:1])[-1], 0
-        return None, next(i for i in first if i == start or is_value(rows[i][0]))
+    names: list[str]
+    sample: list[Record]
+    delimiter: str = ","
+    row_labels: str | None = None  # the column that only labels the rows
+    unplaced: Notice | None = None  # why the header's names cannot be used
+
+
+def numbered(width: int) -> list[str]:
+    return [str(j + 1) for j in range(width)]
+
+
+def named(names: list[str], data: list[Record], delimiter: str, options: ReadOptions) -> Layout:
+    """The layout with these names or those of the options, made distinct and none of them empty."""
+    most = max([len(names), *(len(cells) for _, cells in data)])
+    if options.names and not len(names) <= len(options.names) <= most:
+        raise refusal("file.names_count", count=len(options.names), width=len(names))
+    is_labelled = options.row_labels
+    is_labelled = len(names) > 1 and not names[0] if is_labelled is None else is_labelled
+    given = list(options.names) or [own or f"column {j + 1}" for j, own in enumerate(names)]
+    names = given if options.names else distinct_names(given)
+    if changed := [new for new, name in zip(names, given, strict=True) if new != name]:
+        options.tell(notice("file.names_numbered", names=changed))
+    return Layout(names, data, delimiter, names[0] if is_labelled else None)
 
 
 def _as_header(line: int, cells: list[str], delimiter: str, width: int) -> Header:
@@ -91,7 +69,7 @@ def _as_header(line: int, cells: list[str], delimiter: str, width: int) -> Heade
     return Header(line, cells, comment=True)
 
 
-def _offered(comments: Mapping[int, str], delimiter: str, width: int) -> Iterator[Header]:
+def _offered(comments: Lines, delimiter: str, width: int) -> Iterator[Header]:
     """The comments that may be a header, last first: not rules, nor data commented out."""
     for line in sorted(comments, reverse=True):
         with suppress(InputError):
@@ -109,24 +87,24 @@ def _width(rows: list[Record]) -> int:
 
 
 def _find_header(
-    sample: list[Record], options: ReadOptions, delimiter: str, comments: Mapping[int, str]
+    sample: list[Record], options: ReadOptions, delimiter: str, comments: Lines
 ) -> tuple[Header | None, int]:
     """The header, if any, and the first row of the data. ``comments`` precede the sample."""
     if options.header is False:
         return None, 0
     expected = {folded(name) for name in options.expected if not marks_of(name)}
-    rows, width, own = _Rows(sample, options), _width(sample), None
+    rows, width, own = FirstRows(sample, options), _width(sample), None
     is_sure = bool(options.header and not comments)
     is_first = is_sure and options.skip_rows is not None
     index, start = (0, 0) if is_first else rows.header(expected, is_sure)
     if index is not None:
         is_named = is_first or bool(expected and expected <= set(map(folded, sample[index][1])))
-        top, names, start = whole_header(sample, index, rows.values, is_named, options)
-        own = _as_header(sample[top][0], names, delimiter, width)
+        line, names, start = rows.whole_header(index, is_named)
+        own = _as_header(line, names, delimiter, width)
     offered = list(_offered(comments, delimiter, width))
     fitting = [header for header in offered if filled(header.cells) == width]
     for header in filter(None, [own, *fitting, *offered[:2]] if expected else ()):
-        phrases = WIDE_SPACE.split(comments.get(header.line, "").lstrip("# "))
+        phrases = _WIDE_SPACE.split(comments.get(header.line, "").lstrip("# "))
         if any(expected <= set(map(folded, names)) for names in (header.cells, phrases)):
             return header, start if header is own else 0
     if own is None and offered:
@@ -144,18 +122,79 @@ def _find_header(
     return own, start
 
 
+def _row_label_evidence(name: str, data: list[Record], quoted: bool, delimiter: str) -> str:
+    """Whether the first column has R's row labels: "yes", "maybe", "no", or "never" by its cells.
+
+    ``name`` is the first of a header that has too few.
+    """
+    labels = [cells[0] for _, cells in data]
+    counts, has_numbers = labels == numbered(len(labels)), any(map(marks_of, labels))
+    if len(set(labels)) < len(labels) or (has_numbers and not quoted and not counts):
+        return "never"
+    dates = not has_numbers and all(map(is_value, labels))
+    numbers = [cell for _, cells in data for cell in cells[1:2] if marks_of(cell)]
+    of_time, of_label = (names.search(folded(name)) for names in (_TIME_NAME, _LABEL_NAME))
+    if (of_time and dates and numbers) or (of_label and not all(map(str.isdecimal, numbers))):
+        return "no"  # the name suits the first column, and not the second
+    if quoted or (counts and not of_time and not of_label):
+        return "yes"
+    return "no" if dates and delimiter in ",;" else "maybe"  # R's CSV has a name for every column
+
+
+def _out_of_line(header: str, row: str) -> bool:
+    """Whether, in columns that are lined up, two words of a header stand over one column."""
+    words = [word.span() for word in re.finditer(r"[^\s#]\S*", header)]
+    cells = [cell.span() for cell in re.finditer(r"\S+", row)]
+    spaces = [after[0] - before[1] for before, after in itertools.pairwise(words)]
+    if len(words) != len(cells) or 1 not in spaces or max(spaces) == 1 or "\t" in header + row:
+        return False
+    return not all(a < d and c < b for (a, b), (c, d) in zip(words, cells, strict=True))
+
+
 def layout_of(
-    sample: list[Record],
-    options: ReadOptions,
-    delimiter: str,
-    lines: Mapping[int, str] | None = None,
-    comments: Mapping[int, str] | None = None,
+    sample: list[Record], options: ReadOptions, delimiter: str, lines: Lines, comments: Lines
 ) -> Layout:
     """The layout that the first records show. A text has ``lines``, and ``comments`` above them."""
-    header, start = _find_header(sample, options, delimiter, comments or {})
+    header, start = _find_header(sample, options, delimiter, comments)
     if not (data := sample[start:]):
         raise refusal("file.no_rows", header=True)
-    top = data[0][0] if header is None else header.line
+    top, width = data[0][0] if header is None else header.line, _width(data)
     if above := sum(line < top for line, _ in sample):
         options.tell(notice("file.title_skipped", count=above, line=top))
-    return name_columns(header, data, _width(data), lines or {}, delimiter, options)
+    if options.names or header is None:
+        if options.header is None and not options.names:
+            options.tell(notice("file.no_header", width=width))
+        return named(numbered(width), data, delimiter, options)
+    return _placed(header, Layout(numbered(width), data, delimiter), lines, options)
+
+
+def _placed(header: Header, bare: Layout, lines: Lines, options: ReadOptions) -> Layout:
+    """The numbered columns of ``bare`` with the header's names, if it is known which is which."""
+    width, data, delimiter = len(bare.names), bare.sample, bare.delimiter
+    names, text, row = header.cells, lines.get(header.line, ""), lines.get(data[0][0], "")
+    if delimiter == " " and len(names) > width and '"' not in text:  # a name may have a space
+        phrases = _WIDE_SPACE.split(text.strip().lstrip("# ") if header.comment else text.strip())
+        names = phrases if len(phrases) == width else names
+    elif delimiter == " " and len(names) == width and _out_of_line(text, row):
+        options.tell(notice("file.names_out_of_line", line=header.line))
+    names = names[: max(filled(names), width)] or [""]
+    # If some rows fit the header, it is the others that are reported.
+    is_long = header.comment and len(names) > len(data[0][1])
+    if any(len(cells) == len(names) for _, cells in data) or not (len(names) < width or is_long):
+        return named(names, data, delimiter, options)
+    quoted, one_short = text.lstrip()[:1] == row.lstrip()[:1] == '"', len(names) + 1 == width
+    evidence = _row_label_evidence(names[0], data, quoted, delimiter)
+    if one_short and options.row_labels is not None:
+        return named(["", *names] if options.row_labels else [*names, ""], data, delimiter, options)
+    # R writes no comment, but a person who lines up columns may well skip a name.
+    if one_short and evidence in ("yes", "maybe") and not (header.comment and delimiter == " "):
+        if evidence == "maybe":
+            options.tell(notice("file.row_labels_assumed", cell=data[0][1][0][:40], name=names[0]))
+        return named(["", *names], data, delimiter, options)
+    # A position is beyond doubt, unless the extra cells may be halves of numbers.
+    may_be_missplit = evidence == "never" and not header.comment
+    counts = {"line": header.line, "count": len(names), "width": width, "one_short": one_short}
+    misfit = notice("file.header_misfit", may_be_missplit=may_be_missplit, **counts)
+    if may_be_missplit:
+        raise InputError(misfit)
+    return named(numbered(width), data, delimiter, options)._replace(unplaced=misfit)

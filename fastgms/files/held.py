@@ -15,13 +15,15 @@ import polars as pl
 from fastgms.errors import refusal
 from fastgms.files.cells import missing_to_null, mostly_numbers
 from fastgms.files.dialect import sampled
-from fastgms.files.header import layout_of
-from fastgms.files.naming import Layout
+from fastgms.files.header import Layout, layout_of
 from fastgms.files.options import ReadOptions
+from fastgms.files.records import Record
 from fastgms.files.source import Source
-from fastgms.files.table import Block, Row
+from fastgms.files.table import Block
 from fastgms.files.written import LAST_ROWS, WrittenTable
 
+Row = tuple[int, Sequence[Any]]  # its place, and its cells
+Rows = Callable[[], Iterator[Row]]
 _BLOCK_CELLS = 1 << 20
 _DAY_ZERO = datetime(1899, 12, 31)  # a sheet shows a time past 24 hours as a day after this one
 
@@ -31,7 +33,8 @@ def spelled(cell: Any) -> str:
     if isinstance(cell, timedelta):
         hours, rest = divmod(cell, timedelta(hours=1))
         return f"{hours}{str(rest)[1:]}"
-    return "" if cell is None else str(cell).lower() if isinstance(cell, bool) else str(cell)
+    text = "" if cell is None else str(cell).lower() if isinstance(cell, bool) else str(cell)
+    return text.encode(errors="backslashreplace").decode()  # JSON can spell half a character
 
 
 def unmarked(cell: Any) -> str:
@@ -60,9 +63,6 @@ def _column(name: str, cells: Sequence[Any], kind: str) -> pl.Series:
             return numbers
     if kind != "text" and types in ({date}, {datetime}, {date, datetime}, {time}, {timedelta}):
         return pl.Series(name, cells, pl.Datetime if datetime in types else None, strict=False)
-    cells = [
-        cell.encode(errors="replace").decode() if type(cell) is str else cell for cell in cells
-    ]
     text = pl.Series(name, map(spelled, cells), pl.String)
     if float not in types or kind in ("text", "written"):
         return text
@@ -73,20 +73,11 @@ def _column(name: str, cells: Sequence[Any], kind: str) -> pl.Series:
 class HeldTable(WrittenTable):
     """A table of the ``rows`` that a function gives each time, with None for an empty cell."""
 
-    def __init__(
-        self,
-        source: Source,
-        options: ReadOptions,
-        layout: Layout,
-        rows: Callable[[], Iterable[Row]],
-    ) -> None:
+    def __init__(self, source: Source, options: ReadOptions, layout: Layout, rows: Rows) -> None:
         # A stored number shows nothing of the decimal mark that the writer of the text uses.
-        texts = ((place, [c for c in cells if isinstance(c, str)]) for place, cells in rows())
-        super().__init__(source, options, layout._replace(sample=sampled(texts)))
-        self._rows = rows
-
-    def rows(self) -> Iterator[Row]:
-        return iter(self._rows())
+        written = ((place, [c for c in cells if isinstance(c, str)]) for place, cells in rows())
+        super().__init__(source, options, layout._replace(sample=sampled(written)))
+        self.rows = rows
 
     def holds_numbers(self, cells: pl.Series) -> bool:
         """Text with a leading zero, such as a postcode, was stored so in order to keep it."""
@@ -104,20 +95,20 @@ class HeldTable(WrittenTable):
             yield Block(pl.DataFrame(columns), np.array(places))
 
 
+def texts(rows: Iterable[Row]) -> Iterator[Record]:
+    return ((place, [spelled(cell).strip() for cell in cells]) for place, cells in rows)
+
+
 def sheet_table(source: Source, options: ReadOptions, rows: list[Row], gap: str = ",") -> HeldTable:
     """The table among some rows of one length, which may have a title, a header and a footer."""
     rows = [row for row in rows if any(spelled(cell).strip() for cell in row[1])]
     end = rows[-1][0] - options.skip_footer if rows else 0
     rows = [row for row in rows if (options.skip_rows or 0) < row[0] <= end]
     if not rows:
-        raise refusal("file.empty", file=source.name)
-
-    def texts(some: list[Row]) -> Iterator[tuple[int, list[str]]]:
-        return ((place, [spelled(cell).strip() for cell in cells]) for place, cells in some)
-
-    layout = layout_of(sampled(texts(rows)), options, gap)
+        raise refusal("file.no_rows")
+    layout = layout_of(sampled(texts(rows)), options, gap, {}, {})
     rows = [row for row in rows if row[0] >= layout.sample[0][0]]
-    table = HeldTable(source, options, layout, lambda: rows)
+    table = HeldTable(source, options, layout, rows.__iter__)
     table.has_lines = True
     table.check_end(list(texts(rows[-LAST_ROWS:])), end)
     for record in texts([row for row in rows if any(row[1][len(table.names) :])]):

@@ -1,17 +1,19 @@
 """JSON lines, and JSON documents that hold one table."""
 
-import itertools
 import json
+from collections import deque
 from collections.abc import Iterator
+from itertools import islice, takewhile
 from typing import Any
 
 from fastgms.errors import refusal
-from fastgms.files.held import HeldTable
+from fastgms.files.header import named
+from fastgms.files.held import HeldTable, Row, texts
 from fastgms.files.lines import utf8_chunks
-from fastgms.files.naming import named
 from fastgms.files.options import ReadOptions
 from fastgms.files.source import Source, reading
-from fastgms.files.table import Row, check_distinct, check_width
+from fastgms.files.table import check_distinct, check_width
+from fastgms.files.written import LAST_ROWS
 from fastgms.notices import notice
 
 
@@ -44,10 +46,8 @@ def _rows(table: dict[str, Any]) -> list[Any]:
     """The rows of an object of ``columns`` and ``data``, or of like columns; none for another."""
     if isinstance(table.get("columns"), list) and isinstance(table.get("data"), list):
         names = list(map(str, table["columns"]))
-        pairs = (
-            r.items() if type(r) is dict else zip(names, r, strict=True) for r in table["data"]
-        )
-        rows, index = [_distinct(list(row)) for row in pairs], table.get("index")
+        rows, index = table["data"], table.get("index")
+        rows = [r if type(r) is dict else _distinct([*zip(names, r, strict=True)]) for r in rows]
         return [{"": i} | row for i, row in zip(index, rows, strict=True)] if index else rows
     columns = list(table.values())
     if all(isinstance(c, list) and len(c) == len(columns[0]) and _is_flat(c) for c in columns):
@@ -103,16 +103,15 @@ def json_table(source: Source, options: ReadOptions) -> HeldTable:
             yield place, _distinct(list(_cells(record)))
 
     def rows() -> Iterator[Row]:
-        return ((place, list(map(record.get, keys))) for place, record in records())
+        found = takewhile(lambda record: record[0] <= end, records())
+        return ((place, list(map(record.get, keys))) for place, record in found)
 
-    filled: dict[str, bool] = {}
+    filled, last = dict[str, bool](), deque[Any](maxlen=LAST_ROWS)
     with reading(source.name, "JSON file"):
-        first = list(
-            itertools.islice(filter(None, map(bytes.strip, _texts(source, options, True))), 2)
-        )
+        first = list(islice(filter(None, map(bytes.strip, _texts(source, options, True))), 2))
         has_lines = len(first) == 2 and first[0][-1] in b"]}" and first[1][0] in b"[{"
         if not has_lines:
-            document = parsed(*_texts(source, options, False))
+            document = parsed(next(_texts(source, options, False)))
             tables = dict(_tables(document)) or {"": [document]}
             if (key := options.sheet or next(iter(tables))) not in tables:
                 raise refusal("file.no_such_sheet", sheet=key, sheets=list(tables))
@@ -120,15 +119,16 @@ def json_table(source: Source, options: ReadOptions) -> HeldTable:
                 raise refusal("file.several_tables", file=source.name, tables=list(tables))
             if key:
                 options.tell(notice("file.member_read", member=key))
-        for _, record in records():
-            filled |= {
-                name: cell is not None for name, cell in record.items() if not filled.get(name)
-            }
+        for place, record in records():
+            filled |= {n: cell is not None for n, cell in record.items() if not filled.get(n)}
+            last.append((place, record))
             check_width(len(filled))
     # A null in place of an object is no column of its own.
     parents = {name[:dot] for name in filled for dot, c in enumerate(name) if c == "."}
     if not (keys := [name for name in filled if filled[name] or name not in parents]):
         raise refusal("file.no_rows")
+    end = last[-1][0] - options.skip_footer
     table = HeldTable(source, options, named(keys, [], ",", options), rows)
     table.has_lines = has_lines
+    table.check_end([*texts((at, [*map(r.get, keys)]) for at, r in last if at <= end)], end)
     return table

@@ -3,15 +3,16 @@
 import re
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import polars as pl
 
 from fastgms.errors import refusal
 from fastgms.files.cells import missing_to_null, mostly_numbers
-from fastgms.files.held import sheet_table, unmarked
+from fastgms.files.header import Layout, numbered
+from fastgms.files.held import HeldTable, sheet_table, unmarked
 from fastgms.files.loading import joined, sound_blocks
-from fastgms.files.naming import Layout, numbered
 from fastgms.files.options import ReadOptions
 from fastgms.files.periods import parts_of_a_year, whole_periods, year_of
 from fastgms.files.table import Block, FileTable, Panel, check_width, distinct_names, folded
@@ -28,12 +29,14 @@ _YEAR_NAME = re.compile(r"(?i)(?<![a-z])(year|yr|yyyy|jahr|ann[e\u00e9]e|a[n\u00
 
 def transposed(table: FileTable, options: ReadOptions) -> FileTable:
     """A table with its rows as columns. ``table`` must have been opened without a header."""
-    rows = [] if table.names == numbered(len(table.names)) else [table.names]
-    for _, cells in table.rows():
-        rows.append([None if cell == "" else cell for cell in cells[: len(table.names)]])
+    rows: list[Any] = [] if table.names == numbered(len(table.names)) else [table.names]
+    kinds = dict.fromkeys(table.names, "axis" if isinstance(table, WrittenTable) else "stored")
+    cells = (row for block in sound_blocks(table, kinds) for row in block.frame.iter_rows())
+    for row in (row for _, row in table.rows()) if isinstance(table, HeldTable) else cells:
+        rows.append([None if cell == "" else cell for cell in row[: len(table.names)]])
         check_width(len(rows))
     options = replace(options, skip_rows=None, skip_footer=0)
-    columns = list(enumerate(zip(*rows, strict=True), 1))
+    columns: list[Any] = list(enumerate(zip(*rows, strict=True), 1))
     turned = sheet_table(table.source, options, columns, _layout(table).delimiter)
     turned.has_lines = False
     return turned
@@ -94,10 +97,8 @@ def unpivoted(table: FileTable) -> FileTable:
     if year and not asked and pl.DataFrame(frame[n] for n in (year, *kept)).is_duplicated().any():
         return table  # such as a survey's questions 1 to 4
     values = [missing_to_null(frame[:, j], options.na) for j in periods]
-    if any(column.dtype == pl.String for column in values):
-        values = [
-            c if c.dtype == pl.String else c.map_elements(unmarked, pl.String) for c in values
-        ]
+    if len({column.dtype == pl.String for column in values}) > 1:
+        values = [column.map_elements(unmarked, pl.String) for column in values]
     rows, columns = np.nonzero(np.column_stack([column.is_not_null() for column in values]))
     if not len(rows):
         raise refusal("file.no_rows")

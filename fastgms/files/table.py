@@ -19,8 +19,6 @@ from fastgms.numerics.arrays import Ints
 from fastgms.options import nearest
 from fastgms.tables.arrays import MAX_COLUMNS
 
-Row = tuple[int, Sequence[Any]]  # its place, and its cells
-
 
 class Block(NamedTuple):
     """Some rows, with nulls for missing values, and the line or row of the file that each is on."""
@@ -129,11 +127,6 @@ class FileTable(ABC):
                         column = self.convert(frame[name], kind, places)
                 columns.append(pl.Series(name, [None] * len(places)) if column is None else column)
             yield Block(pl.DataFrame(columns), places)
-
-    def rows(self) -> Iterator[Row]:
-        """Each row's place and cells."""
-        for frame, places in self.blocks(dict.fromkeys(self.names, "stored")):
-            yield from zip(places.tolist(), frame.iter_rows(), strict=True)
 
     def convert(self, column: pl.Series, kind: str, places: Ints) -> pl.Series:
         """A typed column of a block as its kind, or an `InputError`. No text is a number here."""

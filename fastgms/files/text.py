@@ -5,11 +5,11 @@ each record's line and length, so that nothing odd passes unreported.
 """
 
 import contextlib
-import itertools
 import re
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
@@ -23,7 +23,7 @@ from fastgms.files.lines import line_blocks
 from fastgms.files.options import ReadOptions
 from fastgms.files.records import ONE_COLUMN, pads_quotes, records
 from fastgms.files.source import Source
-from fastgms.files.table import Block, Row, counted_from
+from fastgms.files.table import Block, counted_from
 from fastgms.files.written import LAST_ROWS, WrittenTable
 from fastgms.notices import notice
 
@@ -31,6 +31,7 @@ _MISSING = ["NA", "NaN", "nan", "N/A", "NULL", "null"]
 _PLAIN_STARTS = b'0123456789+-."'
 _CAREFUL_CELLS = 1 << 20
 _LAST_BYTES = 1 << 20  # in which a footer is looked for
+_BLANKS_AFTER_FOOTER = 1000  # lines allowed for when the last blocks are joined
 _SHOWN_ROWS = 20  # of the sample: a column with only numbers in these needs no closer look
 
 
@@ -58,8 +59,7 @@ class TextTable(WrittenTable):
         block = next(blocks, None)
         while block is not None:
             following = next(blocks, None)
-            is_short = following and len(following) < _LAST_BYTES + 1000 * footer
-            if following and is_short and following.count(b"\n") <= footer + LAST_ROWS:
+            if footer and following and following.count(b"\n") <= footer + _BLANKS_AFTER_FOOTER:
                 block += following  # so that the last block holds the whole footer
                 continue
             if (skipped := self.layout.sample[0][0] - line) > 0:
@@ -145,7 +145,7 @@ class TextTable(WrittenTable):
         """A block by the `csv` module, as text."""
         wanted = {name: j for j, name in enumerate(self.names) if name in kinds}
         found = records(block.decode(), self.layout.delimiter, line, trim=False)
-        while part := list(itertools.islice(found, 1 + _CAREFUL_CELLS // len(self.names))):
+        while part := list(islice(found, 1 + _CAREFUL_CELLS // len(self.names))):
             if rows := [record for record in part if record[1] and self.is_row(*record)]:
                 if self.layout.delimiter == ONE_COLUMN and len(rows) < len(part):
                     self.tell(notice("file.blank_lines_skipped"))
@@ -157,14 +157,8 @@ class TextTable(WrittenTable):
         raws = self._raw_blocks()
         with ThreadPoolExecutor(2) as pool:
             begun = ((raw, pool.submit(self._quick, raw[0], raw[2], kinds)) for raw in raws)
-            for (block, line, _), quick in itertools.chain(
-                itertools.islice(begun, 1), ahead(begun)
-            ):
+            for (block, line, _), quick in chain(islice(begun, 1), ahead(begun)):
                 if (frame := quick.result()) is None:
                     yield from self._careful(block, line, kinds)
                 else:
                     yield counted_from(line - 1, frame)
-
-    def rows(self) -> Iterator[Row]:
-        for frame, places in self.blocks(dict.fromkeys(self.names, "axis")):
-            yield from zip(places.tolist(), frame.iter_rows(), strict=True)

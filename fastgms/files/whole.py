@@ -60,9 +60,8 @@ def _guessed(
     cells, is_text = missing_to_null(column, table.options.na), column.dtype == pl.String
     if guess and cells.count() and not column.dtype.is_temporal():
         is_coded = is_named and (not is_text or mostly_numbers(cells))
-        if is_coded or (
-            are_dates(cells) if is_text else column.dtype.is_integer() and epoch_unit(cells)
-        ):
+        is_counted = column.dtype.is_integer() and epoch_unit(cells)
+        if is_coded or is_counted or (is_text and are_dates(cells)):
             dates = read_axis_with_nulls(table, column, places, None)
             if dates.dtype.is_temporal():
                 table.missing_words.pop(column.name, None)  # among dates, "NA" is no level

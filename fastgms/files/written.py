@@ -10,7 +10,7 @@ import polars as pl
 from fastgms.errors import InputError, refusal
 from fastgms.files import cells as spelling
 from fastgms.files.dates import are_dates
-from fastgms.files.naming import Layout
+from fastgms.files.header import Layout
 from fastgms.files.options import ReadOptions
 from fastgms.files.parsing import NumberParser
 from fastgms.files.records import COMMENT, Record, filled
@@ -132,7 +132,7 @@ class WrittenTable(FileTable):
         width, labels = len(self.names), Counter(cell for _, cells in last for cell in cells)
         lines, total = [], None
         is_valued = any(any(map(spelling.is_value, cells)) for _, cells in last)
-        for line, cells in reversed(last[1:]):
+        for line, cells in reversed(last):
             found = [cell for cell in cells if _TOTAL.fullmatch(cell) and labels[cell] == 1]
             has_values = any(map(spelling.is_value, cells))
             is_padded_note = not has_values and (filled(cells) < width or is_valued)
@@ -140,8 +140,7 @@ class WrittenTable(FileTable):
                 break
             lines.append(line)
             total = (line, found[0]) if found else total
-        self.footers = dict.fromkeys(
-            lines, end + 1 - min(lines, default=end) + self.options.skip_footer
-        )
+        count = end + 1 - min(lines, default=end) + self.options.skip_footer
+        self.footers = dict.fromkeys(lines, count)
         if total and not self.options.skip_footer:
             raise refusal("file.footer", cell=total[1], **self.at(total[0]))

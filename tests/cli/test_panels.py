@@ -25,15 +25,62 @@ def test_each_row_of_a_wide_file_is_a_series(run):
     assert list(done.rows[0].items())[:3] == [("land", "'=North"), ("sex", "f"), ("year", "1991")]
 
 
-def test_a_pooled_panel_names_the_flag_that_then_works(run):
-    content = LONG.to_csv(index=False)
-    pooled = run(content, "changepoints --column rate --x year")
-    assert "--by land,sex" in pooled.err
-    assert "file.pooled" in [one["code"] for one in pooled.result["notices"]]
-    assert "--by land,sex" in run(content, "changepoints --column rate --x year --by land").err
-    apart = run(content, "changepoints --column rate --x year --by land,sex")
-    assert locations(apart) == FOUND
-    assert "repeats" not in apart.err
+@pytest.mark.parametrize("by", ["", "--by land", "--by land,sex"])
+def test_a_panel_with_a_plain_key_is_fitted_apart(run, by):
+    done = run(LONG.to_csv(index=False), f"changepoints --column rate --x year {by}")
+    assert locations(done) == FOUND
+
+
+def test_a_short_series_beside_a_long_one_is_not_pooled(run):
+    rows = pd.concat([LONG[::4], LONG[3::4][:3].assign(sex="f")])
+    done = run(rows.to_csv(index=False), "changepoints --column rate --x year")
+    assert locations(done)["=North"] == [2003]
+
+
+@pytest.mark.parametrize(
+    "key",
+    [[1, 2, 3, 4], ["Jan", "Apr", "Jul", "Oct"], ["a", "a", "b", "b"]],
+    ids=["numbers", "months", "with repeats"],
+)
+def test_a_doubtful_key_is_refused_until_a_flag_settles_it(run, key):
+    content = LONG[["year", "rate"]].assign(part=key * 30).to_csv(index=False)
+    line = "changepoints --column rate --x year"
+    done = run(content, line)
+    assert (done.status, "--by part fits each on its own; --pool" in done.err) == (2, True)
+    assert len(run(content, f"{line} --by part").result) == len(set(key))
+    assert run(content, f"{line} --pool").result["n_samples"] == 120
+
+
+def test_a_command_without_groups_refuses_a_panel(run):
+    assert "keep the rows of one" in run(LONG.to_csv(), "signal --column rate --x year").err
+
+
+def test_a_stray_repeat_is_no_panel(run):
+    rows = LONG[::4].assign(sex=["f", "m"] * 15, year=[1992, *YEARS[1:]])
+    assert run(rows.to_csv(index=False), "changepoints --column rate --x year").result["locations"]
+
+
+HOURS = pd.date_range("2024-03-13", periods=48, freq="h")
+TEMP = np.resize(NOISE, 48) + 9 * (np.arange(48) >= 30)
+
+
+@pytest.mark.parametrize("x", ["Date,Time", "Time,Date", "Date"])
+@pytest.mark.parametrize(
+    ("day", "clock"),
+    [("%Y-%m-%d", "%H:%M:%S"), ("%d/%m/%Y", "%H.%M.%S"), ("%Y%m%d", "%I:%M %p"), (None, None)],
+)
+def test_a_date_and_a_time_are_one_axis(run, x, day, clock):
+    frame = pd.DataFrame({"Date": HOURS.date, "Time": HOURS.time, "temp": TEMP})
+    content = frame.to_parquet()
+    if day:
+        content = frame.assign(Date=HOURS.strftime(day), Time=HOURS.strftime(clock)).to_csv()
+    done = run(content, f"changepoints --column temp --x {x}")
+    assert done.result["locations"] == ["2024-03-14T06:00"]
+
+
+def test_two_columns_that_are_no_date_and_time_are_refused(run):
+    done = run(LONG.to_csv(index=False), "changepoints --column rate --x year,sex")
+    assert "one of dates and one of times of day" in done.err
 
 
 def test_replicates_are_no_panel(run):

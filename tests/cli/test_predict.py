@@ -146,3 +146,33 @@ def test_effects_holes_and_dates_go_through_a_saved_model(tmp_path):
         fitted = pl.read_csv(paths["fit"])["fitted"]
         np.testing.assert_allclose(fitted, y, atol=0.2)
         np.testing.assert_allclose(pl.read_csv(paths["new"])["predicted"], fitted[290:])
+
+
+@pytest.mark.filterwarnings("ignore::fastgms.SelectionWarning")
+@pytest.mark.parametrize("blank", ["", "\n"], ids=["quick", "careful"])
+@pytest.mark.parametrize(
+    ("levels", "formula"),
+    [
+        (["north", "north ", " north"], "y ~ g"),
+        (["a\u00a0b", "a b", "e\u0301"], "y ~ C(g)"),
+        (["EU ", "US ", "AS "], 'y ~ I(g == "EU ") + I(g == "US ")'),
+        (["NA", "EU", "AS"], 'y ~ I(g == "NA") + I(g == "EU")'),
+        (["01", "1", "1.0"], "y ~ g"),
+        ([2**53 + 1, 2**53 + 2, 2**53 + 4], "y ~ C(g)"),
+        ([0.5, 1.0, 2.0], "y ~ C(g)"),
+    ],
+)
+def test_the_command_scores_as_the_library_does(tmp_path, capsys, levels, formula, blank):
+    table = pl.DataFrame({"g": levels * 20, "y": np.arange(60) % 3 * 10 + np.sin(range(60)) / 99})
+    gms.select_variables(table, formula=formula).save(model := str(tmp_path / "model.json"))
+    (tmp_path / "new").write_text(table[:3].write_csv() + blank, "utf-8")
+    assert main(["predict", model, str(tmp_path / "new"), "--id", "g"]) == 0
+    scored = pl.read_csv(capsys.readouterr().out.encode(), schema_overrides={"g": pl.String})
+    assert scored["g"].to_list() == list(map(str, levels))
+    assert scored["predicted"].to_list() == pytest.approx([0, 10, 20], abs=0.01)
+
+
+def test_an_id_that_the_model_uses_is_copied_as_written(score):
+    rows = HOUSES[:2].assign(area=["100.50", "0090"])
+    scored = pd.read_csv(io.StringIO(score(rows, "--id", "area")[1]), dtype={"area": str})
+    assert list(scored["area"]) == ["100.50", "0090"]

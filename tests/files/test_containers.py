@@ -12,6 +12,7 @@ import pyarrow.parquet as pq
 import pyreadstat
 import pytest
 import xlsxwriter
+from xopen import xopen
 
 import fastgms as gms
 from fastgms.files.budgets import ReadBudgets
@@ -64,6 +65,7 @@ def test_json_records_may_nest_and_differ():
     [
         ('{"a": 1}\n{"a": 2}\n{"a": \n', "not valid JSON at line 3"),
         ('# note\n{"a": 1, "b": 2}\n{"a": 2, "b": 3}\n', "not valid JSON at line 1"),
+        (f"Here it is:\n```json\n{json.dumps(RECORDS)}\n```\n", "within a Markdown fence"),
         ('[{"a": 1, "a": 2}]', "two columns are named 'a'"),
         (json.dumps({"p": RECORDS, "q": RECORDS}), "several tables"),
         (zipped({"p.csv": CSV, "q.csv": CSV}), "several tables: 'p.csv', 'q.csv'"),
@@ -145,6 +147,48 @@ def test_labels_and_declared_missing_codes(tmp_path):
         variable_value_labels={"sex": {1: "m", 2: "f"}, "pay": {8: "refused"}},
         missing_ranges={"age": [99]},
     )
-    with pytest.warns(gms.FileWarning, match="8 is 'refused'"):
+    with pytest.raises(gms.InputError, match="8 is 'refused'; list in na"):
         gms.read_table(tmp_path / "t")
     assert gms.read_table(tmp_path / "t", na="refused").row(1) == ("f", None, None)
+
+
+def test_a_labelled_number_is_what_an_option_says(tmp_path):
+    frame = pd.DataFrame({"age": [30, 41, 999, 52]})
+    labels = {"age": {999: "Refused"}}
+    pyreadstat.write_dta(frame, str(path := tmp_path / "t"), variable_value_labels=labels)
+    assert gms.read_table(path, na=999)["age"].to_list() == [30, 41, None, 52]
+    assert gms.read_table(path, not_na="Refused")["age"].to_list() == [30, 41, 999, 52]
+    assert gms.read_table(path, categorical="age")["age"][2] == "Refused"
+
+
+@pytest.mark.parametrize(("name", "outcome"), [("mood", [1, 2, 3]), ("pick", None)])
+def test_labels_on_every_value_are_numbers_only_as_an_even_scale(read, tmp_path, name, outcome):
+    labels = {"mood": {1: "low", 2: "fair", 3: "high"}, "pick": {1: "yes", 2: "no", 9: "unsure"}}
+    frame = pd.DataFrame({key: list(own) for key, own in labels.items()})
+    pyreadstat.write_dta(frame, str(tmp_path / "t"), variable_value_labels=labels)
+    if outcome:
+        assert read((tmp_path / "t").read_bytes(), {name: "number"})[name] == outcome
+    else:
+        with pytest.raises(gms.InputError, match="9 is 'unsure'"):
+            read((tmp_path / "t").read_bytes(), {name: "number"})
+
+
+@pytest.mark.parametrize("suffix", ["gz", "bz2", "xz", "zst"])
+def test_compression_is_told_from_the_content(tmp_path, suffix):
+    with xopen(path := tmp_path / f"t.{suffix}", "w", threads=0) as file:
+        file.write(CSV)
+    assert table(path.read_bytes()) == table(zipped({path.name: path.read_bytes()})) == COLUMNS
+    with pytest.raises(gms.InputError, match="cannot read"):
+        table(path.read_bytes()[:-12])
+    path.write_text(CSV)  # as a browser leaves it after unpacking
+    assert gms.read_table(path).to_dict(as_series=False) == COLUMNS
+
+
+@pytest.mark.parametrize("log", ["_delta_log/0.json", "metadata/00001-a.metadata.json"])
+@pytest.mark.parametrize("named", ["", "table", "table/data"])
+def test_a_table_with_a_log_is_refused_from_any_of_its_folders(tmp_path, log, named):
+    for path in (tmp_path / "table" / log, tmp_path / "table" / "data" / "0.parquet"):
+        path.parent.mkdir(parents=True)
+        pl.DataFrame(COLUMNS).write_parquet(path)
+    with pytest.raises(gms.InputError, match="may hold deleted rows"):
+        gms.read_table(tmp_path / named)

@@ -178,3 +178,25 @@ def test_empty_cells_and_dashes_are_no_names():
     assert read(f"t,a,b\n-,-,-\n{ROWS}")[0].columns == ["t", "a", "b"]
     rows = ROWS.replace("\n", ",\n")
     assert read(f"Price,a,b,\nTicker,X,X,\nt,,,\n{rows}")[0].columns == ["t", "a", "b"]
+
+
+def test_a_word_above_reaches_only_the_names_that_repeat():
+    content = ",North,,South,,\nt,rain,sun,rain,sun,y\n" + "1,2.5,3.5,4.5,5.5,6.5\n" * 4
+    names = ["t", "North rain", "North sun", "South rain", "South sun", "y"]
+    assert read(content)[0].columns == names
+    centred = content.replace(",North,,South,,", ",,North,,South,")
+    with pytest.raises(gms.InputError, match="name the columns with names"):
+        read(centred)
+    assert read(centred, names=names)[0].shape == (4, 6)
+
+
+@pytest.mark.parametrize("notes", ["", '"{""Id"":1}","{""Id"":2}","{""Id"":3}"\n'])
+@pytest.mark.parametrize("columns", [None, ["id", "Q1", "Q2"]])
+def test_a_survey_is_read_by_its_first_row(notes, columns):
+    content = f"id,Q1,Q2\nResponse ID,How fast was it?,Rate us from 1 to 5\n{notes}{ROWS}"
+    frame, _ = read(content, columns=columns)
+    assert (frame.columns, frame.height) == (["id", "Q1", "Q2"], 4)
+
+
+def test_a_first_row_whose_numbers_are_missing_is_no_header():
+    assert read("k,v\nr,NA\ns,1\nt,2\nu,3\n")[0]["k"].to_list() == list("rstu")

@@ -350,3 +350,38 @@ def test_names_that_cannot_be_placed_are_a_warning_at_the_callers_line():
 def test_importing_the_package_does_not_import_polars():
     code = "import sys, fastgms; print('polars' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"
+
+
+@pytest.mark.parametrize(
+    ("footer", "count"),
+    [
+        ('"---"\n"Dataset: deaths"\n\n"By: year"\n\n', 4),
+        ("Total,9,9\nSource: a survey\n", 2),
+        ("Source: a survey,,\n,,\nSee the notes,,\n", 3),
+    ],
+)
+def test_a_refused_footer_has_its_count(footer, count):
+    with pytest.raises(InputError, match=f"line 5.*skip_footer={count}"):
+        read(text() + footer)
+    assert read(text() + footer, skip_footer=count) == VALUES
+
+
+def test_a_sheets_footer_has_its_count():
+    content = workbook([["t", "v"], [1, 2.5], [2, 3.5], [3, 1.5], [], ["Source"], ["Notes"]])
+    with pytest.raises(InputError, match=r"line 6.*skip_footer=2"):
+        read(content)
+    assert read(content, skip_footer=2) == {"t": [1, 2, 3], "v": [2.5, 3.5, 1.5]}
+
+
+def test_times_of_which_only_some_have_an_offset_are_refused():
+    content = "t,v\n2020-01-01T10:00+09:00,1\n2020-01-01T11:00,2\n"
+    with pytest.raises(InputError, match=r"line 3: .* has no offset.*categorical"):
+        read(content)
+    assert read(content, categorical="t")["t"][1] == "2020-01-01T11:00"
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+@pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
+def test_the_first_accent_may_come_late(encoding, end):
+    content = end.join(["k,v", *["abcdefghij,1"] * 60_000, "café,2"]).encode(encoding)
+    assert frame(content)[-2:].rows() == [("abcdefghij", 1), ("café", 2)]

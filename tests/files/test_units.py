@@ -110,3 +110,13 @@ def test_a_sheets_times_and_durations_are_not_days_of_1899(read):
         sheet.write_column(0, 0, ["v"])
         sheet.write_column(1, 0, [time(0), time(8, 30), 1.0, 1.25], clock)
     assert read(file.getvalue(), NUMBER)["v"] == [0, 30_600, 86_400, 108_000]
+
+
+@pytest.mark.parametrize("size", [100, 10_000])
+def test_a_flag_that_is_also_a_unit_needs_evidence_or_the_option(read, size):
+    cells, budgets = ["900"] * 60 + ["1.2 s"] * 3, ReadBudgets(size)
+    with pytest.raises(gms.InputError, match=r"mixes the units.*flags=True"):
+        read(column(*cells), NUMBER, budgets)
+    assert read(column(*cells), NUMBER, budgets, flags=True)["v"][-1] == 1.2
+    for sign in (":", "5 p"):
+        assert read(column(sign, *cells), NUMBER, budgets)["v"][-1] == 1.2
