@@ -57,15 +57,12 @@ def _count(columns: list[pl.Series]) -> int:
     return pl.DataFrame(columns).n_unique()
 
 
-def clock_among(table: FileTable, axes: list[str], is_single: bool) -> str | None:
-    """The column of times of day, if ``axes`` are that and one other.
-
-    ``is_single`` says that the command takes only one axis.
-    """
-    clocks = list(filter(_is_clock, _first_rows(table, axes, 1))) if len(axes) == 2 else []
-    if is_single and axes[1:] and len(clocks) != 1:
+def clock_among(table: FileTable, axes: list[str]) -> str:
+    """The column of times of day, where several are given for one axis."""
+    clocks = list(filter(_is_clock, _first_rows(table, axes, 1)))
+    if len(axes) != 2 or len(clocks) != 1:
         raise refusal("file.two_axes", columns=axes)
-    return clocks[0].name if is_single and clocks else None
+    return clocks[0].name
 
 
 @dataclass
@@ -115,6 +112,8 @@ class Rows:
         ``can_group`` says that the command has ``--by``.
         """
         known, others = self._unused()
+        if not others:
+            return
         rows, distinct = len(known[0]), _count(known)
         repeated = pl.DataFrame(known).is_duplicated()
         others = [c for c in others if 1 < c.n_unique() <= rows // 3 and _overlaps(c, repeated)]

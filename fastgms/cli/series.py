@@ -129,7 +129,8 @@ def read_series(
         values = [name for name in table.variables if name not in role_of]
         if len(values) != 1:
             raise refusal("option.values_unnamed", names=table.names)
-    clock = clock_among(table, axes, is_single=can_group)
+    # Only `signal`, which has no groups, takes several axes.
+    clock = clock_among(table, axes) if axes[1:] and can_group else None
     axes = [name for name in axes if name != clock]
     given = {"y": values, "x": axes}
     terms = args.messages.terms

@@ -24,6 +24,7 @@ from fastgms.numerics.arrays import Array
 
 _BLOCK_CELLS = 1 << 22
 _PARQUET_BLOCK_CELLS = 2 * _BLOCK_CELLS
+_TEXT_CELLS = 4  # a cell of text takes the memory of so many numbers, until it is coded
 _ANY_ZONE = "POLARS_IGNORE_TIMEZONE_PARSE_ERROR"
 _DECIMAL_DIGITS = 38  # that polars holds
 _UNNAMED_INDEX = re.compile(r"__index_level_\d+__|__null_dask_index__")
@@ -121,7 +122,8 @@ class ColumnarTable(FileTable):
         for name in kinds:
             if (getattr(self.schema[name], "precision", 0) or 0) > _DECIMAL_DIGITS:
                 raise refusal("file.wide_decimal", column=name)
-        step = max(1, _PARQUET_BLOCK_CELLS // len(kinds))
+        cells = sum(_TEXT_CELLS if self.schema[name] == pl.String else 1 for name in kinds)
+        step = max(1, _PARQUET_BLOCK_CELLS // cells)
         wanted = self.scan.select(pl.nth([j for j, n in enumerate(self.names) if n in kinds]))
         for start in range(0, self.height, step):
             with reading(self.source.name, self.what), _any_zone():

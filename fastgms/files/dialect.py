@@ -32,7 +32,12 @@ def sampled(rows: Iterable[Record]) -> list[Record]:
 
 
 def _sample(text: str, delimiter: str) -> list[Record]:
-    return sampled(record for record in records(text, delimiter) if record[1])
+    """The first records, less short notes below the last value, which may outnumber the rows."""
+    rows = sampled(record for record in records(text, delimiter) if record[1])
+    end = next((i for i in range(len(rows), 0, -1) if any(map(is_value, rows[i - 1][1]))), 0)
+    width = len(rows[end - 1][1]) if end > 2 else 0
+    is_table = all(len(cells) == width for _, cells in rows[end - 3 : end])
+    return rows[:end] if is_table and all(len(cells) < width for _, cells in rows[end:]) else rows
 
 
 def _is_one_column(text: str, delimiter: str) -> bool:
@@ -97,6 +102,8 @@ def sniff(blocks: Iterable[bytes], name: str, options: ReadOptions) -> Layout:
         text += block.decode()
         if text.count("\n") > skip + _FIRST_LINES or len(text) > _FIRST_BYTES:
             break
+    else:  # that is the whole file, whose footer would mislead the guesses
+        text = text.rstrip("\n").rsplit("\n", options.skip_footer)[0] + "\n"
     declared = re.match(r'"?sep=(.)"?\n', text)
     skip, lines = max(skip, bool(declared)), text.split("\n")
     comments = _leading_comments(lines, skip)

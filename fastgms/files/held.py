@@ -25,7 +25,6 @@ from fastgms.files.written import LAST_ROWS, WrittenTable
 Row = tuple[int, Sequence[Any]]  # its place, and its cells
 Rows = Callable[[], Iterator[Row]]
 _BLOCK_CELLS = 1 << 20
-_DAY_ZERO = datetime(1899, 12, 31)  # a sheet shows a time past 24 hours as a day after this one
 
 
 def spelled(cell: Any) -> str:
@@ -45,18 +44,9 @@ def unmarked(cell: Any) -> str:
     return f"{digits.replace('.', '')}e{int(power) - 16}"
 
 
-def _as_duration(cell: Any) -> Any:
-    moment = datetime.combine(_DAY_ZERO, cell) if isinstance(cell, time) else cell
-    moment = datetime.combine(moment, time()) if type(moment) is date else moment
-    return moment - _DAY_ZERO if isinstance(moment, datetime) and moment.year <= 1900 else cell
-
-
 def _column(name: str, cells: Sequence[Any], kind: str) -> pl.Series:
     """Some cells in their one type, or else as text."""
     types = set(map(type, cells)) - {type(None)}
-    if types & {time, timedelta} and len(types) > 1:
-        cells = list(map(_as_duration, cells))
-        types = set(map(type, cells)) - {type(None)}
     if kind != "text" and types in ({int}, {int, float}, {float}):
         numbers = pl.Series(name, cells, pl.Float64 if float in types else pl.Int64, strict=False)
         if numbers.null_count() == cells.count(None):  # or some are past 64 bits
@@ -73,6 +63,8 @@ def _column(name: str, cells: Sequence[Any], kind: str) -> pl.Series:
 class HeldTable(WrittenTable):
     """A table of the ``rows`` that a function gives each time, with None for an empty cell."""
 
+    stores_text = True  # so that a cell such as 01234 is text by its writer's choice
+
     def __init__(self, source: Source, options: ReadOptions, layout: Layout, rows: Rows) -> None:
         # A stored number shows nothing of the decimal mark that the writer of the text uses.
         written = ((place, [c for c in cells if isinstance(c, str)]) for place, cells in rows())
@@ -80,8 +72,8 @@ class HeldTable(WrittenTable):
         self.rows = rows
 
     def holds_numbers(self, cells: pl.Series) -> bool:
-        """Text with a leading zero, such as a postcode, was stored so in order to keep it."""
-        return not cells.str.contains(r"^0[0-9]+$").any() and super().holds_numbers(cells)
+        has_zeros = self.stores_text and cells.str.contains(r"^0[0-9]+$").any()
+        return not has_zeros and super().holds_numbers(cells)
 
     def frames(self, kinds: dict[str, str]) -> Iterator[Block]:
         rows = self.rows()
@@ -96,7 +88,10 @@ class HeldTable(WrittenTable):
 
 
 def texts(rows: Iterable[Row]) -> Iterator[Record]:
-    return ((place, [spelled(cell).strip() for cell in cells]) for place, cells in rows)
+    """Rows as the records of a text table, with each cell on one line."""
+    return (
+        (place, [" ".join(spelled(c).splitlines()).strip() for c in row]) for place, row in rows
+    )
 
 
 def sheet_table(source: Source, options: ReadOptions, rows: list[Row], gap: str = ",") -> HeldTable:
@@ -111,6 +106,6 @@ def sheet_table(source: Source, options: ReadOptions, rows: list[Row], gap: str 
     table = HeldTable(source, options, layout, rows.__iter__)
     table.has_lines = True
     table.check_end(list(texts(rows[-LAST_ROWS:])), end)
-    for record in texts([row for row in rows if any(row[1][len(table.names) :])]):
+    for record in texts(row for row in rows if set(row[1][len(table.names) :]) - {None}):
         table.is_row(*record)
     return table

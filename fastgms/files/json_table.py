@@ -3,7 +3,7 @@
 import json
 from collections import deque
 from collections.abc import Iterator
-from itertools import islice, takewhile
+from itertools import islice
 from typing import Any
 
 from fastgms.errors import refusal
@@ -103,8 +103,7 @@ def json_table(source: Source, options: ReadOptions) -> HeldTable:
             yield place, _distinct(list(_cells(record)))
 
     def rows() -> Iterator[Row]:
-        found = takewhile(lambda record: record[0] <= end, records())
-        return ((place, list(map(record.get, keys))) for place, record in found)
+        return ((at, list(map(record.get, keys))) for at, record in records() if skip < at <= end)
 
     filled, last = dict[str, bool](), deque[Any](maxlen=LAST_ROWS)
     with reading(source.name, "JSON file"):
@@ -127,7 +126,7 @@ def json_table(source: Source, options: ReadOptions) -> HeldTable:
     parents = {name[:dot] for name in filled for dot, c in enumerate(name) if c == "."}
     if not (keys := [name for name in filled if filled[name] or name not in parents]):
         raise refusal("file.no_rows")
-    end = last[-1][0] - options.skip_footer
+    skip, end = options.skip_rows or 0, last[-1][0] - options.skip_footer
     table = HeldTable(source, options, named(keys, [], ",", options), rows)
     table.has_lines = has_lines
     table.check_end([*texts((at, [*map(r.get, keys)]) for at, r in last if at <= end)], end)

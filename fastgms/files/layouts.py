@@ -16,6 +16,7 @@ from fastgms.files.loading import joined, sound_blocks
 from fastgms.files.options import ReadOptions
 from fastgms.files.periods import parts_of_a_year, whole_periods, year_of
 from fastgms.files.table import Block, FileTable, Panel, check_width, distinct_names, folded
+from fastgms.files.text import TextTable
 from fastgms.files.written import WrittenTable
 from fastgms.notices import notice
 
@@ -38,7 +39,7 @@ def transposed(table: FileTable, options: ReadOptions) -> FileTable:
     options = replace(options, skip_rows=None, skip_footer=0)
     columns: list[Any] = list(enumerate(zip(*rows, strict=True), 1))
     turned = sheet_table(table.source, options, columns, _layout(table).delimiter)
-    turned.has_lines = False
+    turned.has_lines, turned.stores_text = False, not isinstance(table, TextTable)
     return turned
 
 

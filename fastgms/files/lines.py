@@ -46,24 +46,25 @@ def _encoding_of(chunk: bytes, options: ReadOptions) -> str | None:
 
 
 def utf8_chunks(source: Source, options: ReadOptions) -> Iterator[bytes]:
-    """The text in UTF-8, with line feeds for line ends. Plain ASCII passes without a copy."""
+    """The text in UTF-8, with line feeds for line ends. A chunk that is so is not copied."""
     encoding, decoder = options.encoding, None
     newlines = io.IncrementalNewlineDecoder(None, translate=True)
     for chunk in _chunks(source):
         if not decoder and (encoding := encoding or _encoding_of(chunk, options)):
             decoder = codecs.getincrementaldecoder(encoding)()
-        if decoder or newlines.newlines or b"\r" in chunk:
-            try:
-                text = decoder.decode(chunk, not chunk) if decoder else chunk.decode()
-                if encoding == "cp1252" and not options.encoding:  # perhaps pasted beside UTF-8
-                    from ftfy.fixes import decode_inconsistent_utf8
+        is_rewritten = newlines.newlines or b"\r" in chunk or encoding not in (None, "utf-8")
+        try:
+            text = decoder.decode(chunk, not chunk) if decoder else ""
+            if encoding == "cp1252" and not options.encoding:  # perhaps pasted beside UTF-8
+                from ftfy.fixes import decode_inconsistent_utf8
 
-                    text = decode_inconsistent_utf8(text)
-                chunk = newlines.decode(text.removeprefix("\ufeff"), not chunk).encode()
-            except UnicodeError as error:
-                wrong = {"file": source.name, "encoding": encoding, "reason": error}
-                raise refusal("file.wrong_encoding", **wrong) from None
-        yield chunk
+                text = decode_inconsistent_utf8(text)
+            if is_rewritten:
+                chunk = newlines.decode(text if decoder else chunk.decode(), not chunk).encode()
+        except UnicodeError as error:
+            wrong = {"file": source.name, "encoding": encoding, "reason": error}
+            raise refusal("file.wrong_encoding", **wrong) from None
+        yield chunk.removeprefix(codecs.BOM_UTF8)
 
 
 def line_blocks(source: Source, options: ReadOptions) -> Iterator[bytes]:

@@ -124,11 +124,12 @@ class TextTable(WrittenTable):
             return None
         if has_quotes and b' "' in block and pads_quotes(block.decode(), delimiter):
             return None
-        if delimiter == " " and (b"\t" in block or b"  " in block or b"\n " in block):
-            return None
         try:
             frame = self._parsed(block, kinds)
         except (pl.exceptions.PolarsError, pl.exceptions.PanicException):
+            return None
+        may_be_padded = delimiter == " " and (b"\t" in block or any(frame.null_count().row(0)))
+        if may_be_padded and any(gap in block for gap in (b"\t", b"  ", b"\n ", b" \n")):
             return None
         is_blank = pl.all().cast(pl.String).str.strip_chars().fill_null("") == ""
         last = frame[:, -1].to_frame()

@@ -130,16 +130,16 @@ class WrittenTable(FileTable):
         for data, unless earlier rows have that label too.
         """
         width, labels = len(self.names), Counter(cell for _, cells in last for cell in cells)
-        lines, total = [], None
-        is_valued = any(any(map(spelling.is_value, cells)) for _, cells in last)
+        lines, total, is_prose = [], None, True
         for line, cells in reversed(last):
             found = [cell for cell in cells if _TOTAL.fullmatch(cell) and labels[cell] == 1]
-            has_values = any(map(spelling.is_value, cells))
-            is_padded_note = not has_values and (filled(cells) < width or is_valued)
-            if not found and len(cells) >= width and not is_padded_note:
+            is_note = filled(cells) < max(width, 2) and not any(map(spelling.is_value, cells))
+            if not (found or is_note or len(cells) < width):
                 break
             lines.append(line)
-            total = (line, found[0]) if found else total
+            total = (line, found[0]) if found and is_prose else total
+            # A word beside empty cells may be a row of data, and then so is a total above it.
+            is_prose &= bool(found) or len(cells) < width or " " in "".join(cells)
         count = end + 1 - min(lines, default=end) + self.options.skip_footer
         self.footers = dict.fromkeys(lines, count)
         if total and not self.options.skip_footer:

@@ -45,7 +45,7 @@ def test_output_keeps_each_offset(run, offsets, location):
 
 
 NEEDS_POLARS_2 = pytest.mark.skipif(
-    pl.__version__.startswith("1."), reason="polars 1.21 has no such type in Parquet files"
+    pl.__version__.startswith("1."), reason="polars 1 has no such type in Parquet files"
 )
 
 

@@ -366,6 +366,10 @@ def test_a_refused_footer_has_its_count(footer, count):
     assert read(text() + footer, skip_footer=count) == VALUES
 
 
+def test_a_label_like_a_total_above_a_row_with_gaps_is_data():
+    assert read("k,v\nmin,0\nmean,1\nmax,\n")["v"] == [0, 1, None]
+
+
 def test_a_sheets_footer_has_its_count():
     content = workbook([["t", "v"], [1, 2.5], [2, 3.5], [3, 1.5], [], ["Source"], ["Notes"]])
     with pytest.raises(InputError, match=r"line 6.*skip_footer=2"):

@@ -111,6 +111,13 @@ def test_text_that_reads_both_ways_among_stored_numbers_is_refused():
     assert read(content, decimal=",")["v"] == [1.5, 1.234, 2.5]
 
 
+def test_a_name_on_two_lines_and_a_stray_cell_in_a_sheet():
+    rows = [["rain\n(mm)", "v"], *[[1, 2]] * 400]
+    assert list(read(workbook(rows))) == ["rain (mm)", "v"]
+    with pytest.raises(gms.InputError, match="line 402 has 3 cells"):
+        read(workbook([*rows, [1, 2, 0]]))
+
+
 def test_json_keeps_long_whole_numbers():
     assert read(json.dumps({"a": [2**62 + 1, None], "b": [10**25 + 1, 1]})) == {
         "a": [2**62 + 1, None],
@@ -119,16 +126,17 @@ def test_json_keeps_long_whole_numbers():
 
 
 def test_a_rearranged_sheet_keeps_its_numbers():
-    content = workbook([["k", 2019, 2020, 2021], ["007", 1.234, "..", "2,5"], ["b", 2.345, 3, 4]])
+    content = workbook(
+        [["code", 2019, 2020, 2021], ["007", 1.234, "..", "2,5"], ["b", 2.345, 3, 4]]
+    )
     assert read(content)["value"] == [1.234, 2.5, 2.345, 3, 4]
-    assert read(content)["k"][0] == "007"
+    assert read(content)["code"][0] == "007"
     turned = read(workbook([["a", 1.234, 2.345], ["b", "1,5", 2]]), transpose=True)
     assert turned == {"a": [1.234, 2.345], "b": [1.5, 2]}
 
 
+@pytest.mark.skipif(pl.__version__.startswith("1."), reason="polars 1 does not show them")
 def test_the_periods_in_an_arrow_file():
-    if not hasattr(pl, "Extension"):
-        pytest.skip("older polars does not show them")
     frame = pd.DataFrame({"t": pd.period_range("2020", periods=2, freq="Q")})
     assert read(saved(frame.to_feather))["t"] == [DAY, date(2020, 4, 1)]
 
