@@ -15,7 +15,8 @@ from fastgms.notices import notice
 
 _SAMPLE_ROWS, _SAMPLE_CELLS = 300, 100_000
 _FEWEST_SAMPLE_ROWS = 8  # however wide they are
-_FIRST_LINES, _FIRST_BYTES = 1000, 1 << 24  # either is enough to guess from
+_FIRST_LINES = 200  # that are enough to guess from
+_FEWEST_CHARACTERS, _MOST_CHARACTERS = 1 << 17, 1 << 24  # that are read for them
 _ONE_COLUMN_SHARE = 0.9  # of the lines: if so many are values as they stand, nothing separates
 _REGULAR_SHARE = 0.6  # of the rows: a separator that gives so many one width is accepted
 
@@ -100,7 +101,8 @@ def sniff(blocks: Iterable[bytes], name: str, options: ReadOptions) -> Layout:
     text, skip = "", options.skip_rows or 0
     for block in blocks:
         text += block.decode()
-        if text.count("\n") > skip + _FIRST_LINES or len(text) > _FIRST_BYTES:
+        has_lines = text.count("\n") > skip + _FIRST_LINES
+        if len(text) > (_FEWEST_CHARACTERS if has_lines else _MOST_CHARACTERS):
             break
     else:  # that is the whole file, whose footer would mislead the guesses
         text = text.rstrip("\n").rsplit("\n", options.skip_footer)[0] + "\n"
