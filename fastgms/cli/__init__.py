@@ -33,10 +33,8 @@ def _run(argv: Sequence[str] | None, budgets: ReadBudgets) -> int:
     # The paper's tables are made of many searches, and one cut short would spoil them.
     one_search = args.run[0] not in ("reproduce", "compile", "predict")
     try:
-        with (
-            _reporting(messages),
-            finishing_on_interrupt() if one_search else contextlib.nullcontext(),
-        ):
+        finishing = finishing_on_interrupt() if one_search else contextlib.nullcontext()
+        with _reporting(messages), finishing:
             importlib.import_module("fastgms.cli.output").check_destinations(args)
             module, function = args.run
             return getattr(importlib.import_module(f"fastgms.cli.{module}"), function)(args) or 0

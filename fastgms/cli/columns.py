@@ -36,35 +36,20 @@ class RegressionColumns:
         listed = {flag: table.find_all(getattr(args, flag), flag) for flag in _LISTS}
         self.absorbed, folds = listed["absorb"], getattr(args, "folds", None) or "0"
         self.folds = None if folds.isdecimal() else table.find(folds, "folds")
-        out = {
-            *self.targets,
-            *self.absorbed,
-            self.weight,
-            self.by,
-            self.clusters,
-            self.folds,
-            self.offset,
-            *listed["exclude"],
-        }
+        out = {*self.targets, *self.absorbed, *listed["exclude"]}
+        out |= {self.weight, self.by, self.clusters, self.folds, self.offset}
         if table.row_labels is not None and table.row_labels not in out and not args.columns:
             table.options.tell(notice("file.row_labels_left_out", given=args.row_labels))
         index = [name for name in table.stored_index if name not in {*out, table.row_labels}]
         if index and not args.columns:
             table.options.tell(notice("file.index_left_out", columns=index))
-        self.names = [
-            n for n in dict.fromkeys(listed["columns"] or table.variables) if n not in out
-        ]
+        named = dict.fromkeys(listed["columns"] or table.variables)
+        self.names = [name for name in named if name not in out]
         self.formula, self.responses = None, self.targets
         if args.formula is not None:  # its "." is the candidates, which become all that it reads
             others, target = set(table.names) - set(self.names), next(iter(self.targets), "")
-            formula = parse(
-                args.formula,
-                table.names,
-                args.intercept or bool(self.absorbed),
-                target,
-                others,
-                listed["exclude"],
-            )
+            intercept = args.intercept or bool(self.absorbed)
+            formula = parse(args.formula, table.names, intercept, target, others, listed["exclude"])
             self.formula, self.names = formula, list(formula.inputs(formula.factors))
             self.responses = [formula.response] if formula.response else self.targets
         if bool(self.targets) == bool(self.formula and self.formula.response):
@@ -79,13 +64,11 @@ class RegressionColumns:
         check_one_role({"categorical": text, "days": dates})
         timed = [n for n in self.names if n in dates or (self.formula and n in self.formula.dates)]
         kinds = dict.fromkeys(text, "text") | dict.fromkeys(timed, "axis")
-        self.kinds = dict.fromkeys(
-            filter(None, (self.by, self.clusters, self.folds, *self.absorbed)), "text"
-        )
+        labels = self.by, self.clusters, self.folds, *self.absorbed
+        self.kinds = dict.fromkeys(filter(None, labels), "text")
         self.kinds |= {name: kinds.get(name, "either") for name in self.names}
-        self.kinds |= dict.fromkeys(
-            filter(None, [*self.targets, self.weight, self.offset]), "number"
-        )
+        numbers = *self.targets, self.weight, self.offset
+        self.kinds |= dict.fromkeys(filter(None, numbers), "number")
         if getattr(self.args, "family", None) == "binomial":
             self.kinds |= dict.fromkeys(self.targets, "either")
         self.dates, self.origins = local_dates(self.table, timed), dict[str, float]()

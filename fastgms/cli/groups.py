@@ -93,16 +93,12 @@ def cell(name: str, value: Any, is_percent: bool = False) -> str:
 
 def print_table(table: pl.DataFrame, title: str, as_json: bool, empty: str = "") -> None:
     """Print a table of `collect_effects`. ``title`` names its groups, if it has any."""
-    table = table.drop([] if title else ["group"]).with_columns(
-        pl.col(pl.Duration).dt.total_nanoseconds() / 1e9
-    )
+    seconds = pl.col(pl.Duration).dt.total_nanoseconds() / 1e9
+    table = table.drop([] if title else ["group"]).with_columns(seconds)
     if as_json:
         return print(json.dumps(plain(table.to_dicts()), allow_nan=False))
     header = [title if name == "group" else name for name in table.columns]
     is_rate = "percent" in table.columns and "change" not in table.columns
     percents = ("percent", "low", "high") * is_rate  # for a rate, the interval is of the percentage
-    rows = (
-        [cell(key, value, key in percents) for key, value in row.items()]
-        for row in table.iter_rows(named=True)
-    )
+    rows = ([cell(key, row[key], key in percents) for key in row] for row in table.to_dicts())
     print("\n".join(text_table(header, rows, ">" * len(header))) or empty)

@@ -40,7 +40,7 @@ def search_options(args: Namespace) -> dict[str, Any]:
     if "penalty" not in args:
         return limits
     constants = {
-        name: vars(args)[name] for name in ("K", "K1", "K2") if vars(args)[name] is not None
+        name: value for name in ("K", "K1", "K2") if (value := vars(args)[name]) is not None
     }
     kinds = {
         "bgh": (gms.BGH, "K"),

@@ -27,9 +27,8 @@ def check_destinations(args: Namespace) -> None:
     if getattr(args, "report", None):
         require("matplotlib", "plot")
     if getattr(args, "plot", None):
-        known = require(
-            "matplotlib.backend_bases", "plot"
-        ).FigureCanvasBase.get_supported_filetypes()
+        canvas = require("matplotlib.backend_bases", "plot").FigureCanvasBase
+        known = canvas.get_supported_filetypes()
         if Path(args.plot).suffix[1:].lower() not in known:
             raise refusal("option.image_type", file=args.plot)
         if Path(args.plot).suffix[1:].lower() not in _BUILT_IN_IMAGES:

@@ -48,15 +48,11 @@ def _picture(result: Any, kind: str, about: str) -> str:
 def _holdout(by_size: Any) -> list[str]:
     table, enough = by_size.table(), by_size.smallest_within(0.01).variables
     columns = table["size"], table["holdout_rmse"], table["variables"]
-    rows = [
-        [str(size), f"{error:.4g}", shorten(own)] for size, error, own in zip(*columns, strict=True)
-    ]
+    sizes = zip(*columns, strict=True)
+    rows = [[str(size), f"{error:.4g}", shorten(own)] for size, error, own in sizes]
     verdict = f"The fewest variables within 1% of the least error: {', '.join(enough) or 'none'}."
-    return [
-        _HOLDOUT,
-        verdict,
-        *text_table(["variables", "typical error", "which"], rows, ">><", len(rows)),
-    ]
+    header = ["variables", "typical error", "which"]
+    return [_HOLDOUT, verdict, *text_table(header, rows, ">><", len(rows))]
 
 
 def write_report(name: str, response: str, result: Any, by_size: Any) -> None:
@@ -65,18 +61,15 @@ def write_report(name: str, response: str, result: Any, by_size: Any) -> None:
     fit = "" if math.isnan(result.r2) else f" They explain {result.r2:.1%} of its variation."
     kept = f"{len(result.variables)} variables were selected, from {result.n_samples:,} rows."
     parts = [_HEAD, *(tag(kind, f"What explains {response}") for kind in ("title", "h1"))]
-    parts += [
-        tag("p", f"{kept}{fit} {proof}"),
-        _picture(result, "fit", "The fit, and the score of each size"),
-    ]
+    parts.append(tag("p", f"{kept}{fit} {proof}"))
+    parts.append(_picture(result, "fit", "The fit, and the score of each size"))
     sections = {}
     try:
         sections["How much each variable matters"] = [_SHARES, *shares_text(result.importance())]
     except UnavailableError as error:
         sections["How much each variable matters"] = [f"This is left out: {error}."]
-    sections["How well it predicts new rows"] = (
-        [_NO_HOLDOUT] if by_size is None else _holdout(by_size)
-    )
+    holdout = [_NO_HOLDOUT] if by_size is None else _holdout(by_size)
+    sections["How well it predicts new rows"] = holdout
     doubts = [f"Warning: {one.text}." for one in result.notices if one.level == "warning"]
     sections["Checks"] = doubts or [_NO_DOUBTS]
     sections["The model in figures"] = result.summary().lines

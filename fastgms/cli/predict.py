@@ -77,30 +77,22 @@ class _Scoring:
         kinds = self.kinds | dict.fromkeys(self.written, "written")
         for frame, places in ahead(sound_blocks(self.table, kinds)):
             args.messages.terms.locate(places, self.table.has_lines)
-            inputs = [
-                self._input(frame[name], places).alias(own) for name, own in self.inputs.items()
-            ]
+            inputs = [self._input(frame[n], places).alias(own) for n, own in self.inputs.items()]
             X: Any = pl.DataFrame(inputs) if inputs else frame
             absorb = None
             if model.encoding is None:
-                X, absorb = (
-                    columns_of(X, self.plain).to_numpy(),
-                    X.drop(self.plain) if encodings_of(model) else None,
-                )
+                absorb = X.drop(self.plain) if encodings_of(model) else None
+                X = columns_of(X, self.plain).to_numpy()
             scores = score(model, X, args.unseen, args.missing, absorb)
             (levels, strange), (columns, far) = tally(scores.unseen), tally(scores.far)
             values = pl.Series(scores.values, nan_to_null=True)
-            self.counts.update(
-                rows=len(values), empty=values.null_count(), unseen=len(strange), far=len(far)
-            )
+            self.counts.update(rows=len(values), empty=values.null_count())
+            self.counts.update(unseen=len(strange), far=len(far))
             self.unseen.update(levels)
             self.far.update(columns)
             if far.size and not self.first_far:
                 self.first_far = self.table.at(int(places[far[0]]))
-            yield [
-                *((name, self._id(frame[name])) for name in self.ids),
-                ("predicted", values),
-            ]
+            yield [(name, self._id(frame[name])) for name in self.ids] + [("predicted", values)]
         if not self.counts["rows"]:
             raise refusal("file.no_rows")
 

@@ -225,9 +225,8 @@ def importance(args: Namespace) -> None:
     if args.output:
         write_rows(args.output, [list(shares.to_dict().items())])
     total = f"The variables explain {shares['share'].sum():.2%} of the variation"
-    print(
-        json.dumps(shares.to_dicts()) if args.json else "\n".join([total, "", *shares_text(shares)])
-    )
+    text = "\n".join([total, "", *shares_text(shares)])
+    print(json.dumps(shares.to_dicts()) if args.json else text)
 
 
 def average(args: Namespace) -> None:

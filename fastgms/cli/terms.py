@@ -16,17 +16,10 @@ class FlagTerms(Terms):
     is_command = True
 
     def __init__(self, parser: argparse.ArgumentParser, command: str) -> None:
-        (self._commands,) = (
-            action.choices
-            for action in parser._actions
-            if isinstance(action, argparse._SubParsersAction)
-        )
-        self._flags = {
-            action.dest: action
-            for child in (*self._commands.values(), self._commands[command])  # its own win
-            for action in child._actions
-            if action.option_strings
-        }
+        (choice,) = (one for one in parser._actions if isinstance(one, argparse._SubParsersAction))
+        self._commands = choice.choices
+        children = *self._commands.values(), self._commands[command]  # its own flags win
+        self._flags = {a.dest: a for child in children for a in child._actions if a.option_strings}
         own = {action.dest: action for action in self._commands[command]._actions}
         self._flags |= {keyword: own[dest] for keyword, dest in _OTHER_NAMES.items() if dest in own}
         self.roles: dict[str, str] = {}  # the columns that are the library's x and y
@@ -44,9 +37,8 @@ class FlagTerms(Terms):
         for command in (short, short + "s") if short != name else ():
             if command in self._commands:
                 return f"fastgms {command}"
-        return (
-            self._flags[name].option_strings[0] if name in self._flags else _WORDS.get(name, name)
-        )
+        flag = self._flags.get(name)
+        return flag.option_strings[0] if flag else _WORDS.get(name, name)
 
     def setting(self, name: str, value: object) -> str:
         """A flag with its values, quoted for a shell. A keyword without a flag stays as it is."""

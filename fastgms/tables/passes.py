@@ -14,7 +14,7 @@ import numpy as np
 from fastgms.errors import refusal
 from fastgms.numerics.arrays import Array, Floats, Ints
 from fastgms.numerics.dense import add_gram, factorise, qr_factor
-from fastgms.numerics.tolerances import GRAM_TRACE, LEAST_SQUARE
+from fastgms.numerics.tolerances import LEAST_SQUARE
 from fastgms.runtime.threads import thread_map
 from fastgms.tables.intake import refuse_non_finite
 from fastgms.tables.rows import Rows, for_kernels, load_block
@@ -188,7 +188,7 @@ class Pass:
             return None  # the squares of a tiny column underflowed
         norm = np.sqrt(squares[live])
         kept: Any = np.s_[:] if live.all() else np.ix_(live, live)
-        factors = factorise(gram[kept] / norm / norm[:, None], GRAM_TRACE)
+        factors = factorise(gram[kept] / norm / norm[:, None], self.rows.gram_trace)
         if factors is None:
             return None
         upper = np.zeros_like(gram)

@@ -142,7 +142,7 @@ class Projection:
             live = np.ix_(is_sound, is_sound)
             found = factorise(gram[live] / np.outer(norms, norms)[live], REFINED_TRACE)
             is_near = found is None
-            if found and np.vdot(found[1], found[1]) <= GRAM_TRACE:
+            if found and np.vdot(found[1], found[1]) <= sweep.rows.gram_trace:
                 factor = np.zeros(gram.shape)
                 factor[live] = found[0] * norms[is_sound]
         if factor is None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from fastgms.errors import refusal
 from fastgms.numerics.arrays import Array, Floats, Floats2D, Ints, UserTable
+from fastgms.numerics.tolerances import GRAM_TRACE
 from fastgms.runtime.jit import kernel
 from fastgms.runtime.threads import thread_map
 from fastgms.tables.absorbed import Absorbed
@@ -55,6 +56,7 @@ class Rows:
     response_name: object = None
     absorbed: Absorbed | None = None
     offset: Floats | None = None
+    gram_trace: float = GRAM_TRACE  # up to which a Gram matrix is precise enough
 
     @property
     def names(self) -> tuple[str, ...] | None:
@@ -195,6 +197,7 @@ def _fill_fits(
     centred column, less any NaN.
     """
     tile = 72  # not a power of two, whose rows would share their cache sets
+    by_row = abs(X.strides[0]) > abs(X.strides[1])
     centred, total = np.empty((columns.size, tile)), np.empty(tile)
     lows, highs = np.empty((columns.size, tile)), np.empty((columns.size, tile))
     for j in range(columns.size):
@@ -202,10 +205,12 @@ def _fill_fits(
             lows[j, i], highs[j, i] = np.inf, -np.inf
     for start in range(0, y.size, tile):
         count = min(tile, y.size - start)
-        for i in range(count):
+        for i in range(count if by_row else 0):  # always read in memory order
             for j in range(columns.size):
                 centred[j, i] = X[start + i, columns[j]] - origin[columns[j]]
         for j in range(columns.size):
+            for i in range(0 if by_row else count):
+                centred[j, i] = X[start + i, columns[j]] - origin[columns[j]]
             for i in range(count):
                 value = centred[j, i]
                 lows[j, i] = value if value < lows[j, i] else lows[j, i]

@@ -120,11 +120,9 @@ def test_text_in_a_sheet_never_changes_a_stored_number(text, value):
 
 def test_a_chart_and_a_hidden_sheet_are_passed_over():
     with xlsxwriter.Workbook(file := io.BytesIO()) as book:
-        picture, hidden, shown = (
-            book.add_chartsheet(),
-            book.add_worksheet(),
-            book.add_worksheet("D"),
-        )
+        picture = book.add_chartsheet()
+        hidden = book.add_worksheet()
+        shown = book.add_worksheet("D")
         (chart := book.add_chart({"type": "line"})).add_series({"values": "=D!$A$2:$A$3"})
         picture.set_chart(chart)
         hidden.write_column(0, 0, ["secret", 0])

@@ -21,6 +21,7 @@ from fastgms.tables.rows import Rows
 
 ROUGH = 1e-4  # of deviance: a fit whose next step gains less is good enough to compare
 _MOST_STEPS, _GRACE_SECONDS = 80, 1.0
+_TRACE = 1e7  # for `Rows`: a step needs fewer digits than a proof, as no deviance comes from it
 _SLOW = 0.1  # a gain that falls by less than this factor is on its way to an infinite coefficient
 
 
@@ -107,7 +108,7 @@ class Setting(NamedTuple):
             linear = coef[None, columns], np.append(self.origin[columns], 0.0), np.array([level])
             (fit,), *_ = own.fits(np.arange(len(columns)), *linear, self.n_threads)
             found.append(np.array(reweigh(fit, y, roots, offset, self.is_count)))
-            working = replace(own, y=fit, root_weight=roots, weighted=True)
+            working = replace(own, y=fit, root_weight=roots, weighted=True, gram_trace=_TRACE)
             found.append(reduce(working, self.n_threads))
         return found
 
