@@ -89,12 +89,12 @@ def test_a_huge_entry_swamps_nothing_and_units_do_not_matter(n):
         )
 
 
-def test_few_penalties_are_solved():
+def test_few_penalties_are_solved(monkeypatch):
     y = np.random.default_rng(0).standard_normal(1_000_003)
     y[:1000] += 8
-    before = len(cache.cached_edkhi)
+    monkeypatch.setattr(cache, "solved", {})
     assert abs(len(gms.select_nonzero(y).support) - 1000) < 20
-    assert len(cache.cached_edkhi) - before < 1500
+    assert len(cache.solved) < 1500
 
 
 def test_many():

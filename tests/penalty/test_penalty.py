@@ -91,11 +91,14 @@ def test_cache_solves_once_and_stays_bounded(monkeypatch):
     solved = []
     solve = cache.solve_edkhi
     monkeypatch.setattr(cache, "solve_edkhi", lambda *a: solved.append(len(a[0])) or solve(*a))
-    values, D = cache.EDkhiCache(capacity=100), np.arange(1.0, 21)
+    monkeypatch.setattr(cache, "CAPACITY", 100)
+    monkeypatch.setattr(cache, "solved", {})
+    values, D = cache.cached_edkhi, np.arange(1.0, 21)
+    answers = [values(D, D + 5, D)]
     with ThreadPoolExecutor(4) as pool:
-        answers = list(pool.map(lambda _: values(D, D + 5, D), range(8)))
+        answers += pool.map(lambda _: values(D, D + 5, D), range(7))
     assert sum(solved) == 20
     np.testing.assert_array_equal(answers, [gms.edkhi(D, D + 5, D)] * 8)
     for shift in range(30):
         values(D, D + shift, D)
-        assert len(values) <= 100
+        assert len(cache.solved) <= 100

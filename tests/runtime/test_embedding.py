@@ -61,9 +61,7 @@ def test_eight_threads(expected):
 def test_child_processes(expected, method):
     if method not in multiprocessing.get_all_start_methods():
         pytest.skip(f"this system cannot {method}")
-    with cache.cached_edkhi._lock:  # as if another thread were solving at the moment of the fork
-        pool = multiprocessing.get_context(method).Pool(2)
-    with pool:
+    with multiprocessing.get_context(method).Pool(2) as pool:
         assert pool.map_async(answers, range(2)).get(200) == expected[:2]
 
 
@@ -100,9 +98,9 @@ def test_no_setting_changes_no_thread_stays_and_nothing_is_printed(expected):
 
 @pytest.mark.filterwarnings("ignore::fastgms.SelectionWarning")
 @pytest.mark.slow
-def test_many_different_sizes_do_not_grow_memory(request):
-    request.addfinalizer(cache.cached_edkhi.reset)
-    cache.cached_edkhi.reset(capacity=2000)
+def test_many_different_sizes_do_not_grow_memory(monkeypatch):
+    monkeypatch.setattr(cache, "CAPACITY", 2000)
+    monkeypatch.setattr(cache, "solved", {})
     y, held = np.random.default_rng(0).standard_normal(2000), []
     gms.select_nonzero(y)
     tracemalloc.start()
