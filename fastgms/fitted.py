@@ -19,7 +19,7 @@ from fastgms.numerics.arrays import Floats, Ints
 from fastgms.numerics.dense import eliminate, residual
 from fastgms.numerics.tolerances import ARITHMETIC_ROUNDING, LARGEST_MAGNITUDE
 from fastgms.penalty.criteria import Criterion, Penalty
-from fastgms.penalty.scores import DISTANCE_SHARE, criteria, first_best
+from fastgms.penalty.scores import DISTANCE_SHARE, criteria, first_best, scored
 from fastgms.runtime.control import Control
 from fastgms.storage.state import public
 from fastgms.tables.arrays import as_matrix, as_vector, check_finite, is_frame_like, real_array
@@ -212,15 +212,11 @@ def select_fitted(
     doubts = overfit_doubts(rank[space])
     doubts += [control.time_out_note(gap)] * (not exact)
     warn(doubts)
+    fields = scored(n, float(rss[space]), table, space)  # the space's, and then the fit's own
+    fields.update(rss=float(residuals[best] @ residuals[best]), criterion=float(least[best]))
     return FittedResult(
-        n_samples=n,
-        dimension=int(rank[space]),
-        rss=float(residuals[best] @ residuals[best]),
-        sigma2=float(rss[space] / (n - rank[space])),
-        weight=float(table.weight[space]),
-        penalty=float(table.penalty[space]),
+        **fields,
         penalty_name=penalty_name,
-        criterion=float(least[best]),
         exact=exact,
         gap=gap,
         notices=tuple(doubts),

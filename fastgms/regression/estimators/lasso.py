@@ -12,7 +12,7 @@ import numpy as np
 
 from fastgms.numerics.arrays import Floats, Ints
 from fastgms.penalty.criteria import PenaltyTable
-from fastgms.penalty.scores import DISTANCE_SHARE, criteria, first_best
+from fastgms.penalty.scores import DISTANCE_SHARE, criteria, first_best, scored
 from fastgms.regression.estimators.basis import Basis
 from fastgms.regression.estimators.homotopy import Homotopy, Knot
 from fastgms.regression.estimators.spaces import Choice, Curve, Spaces
@@ -169,9 +169,7 @@ def best_knot(spaces: Spaces, l2: float, control: Control) -> Choice:
         best,
         standard,
         float(knot.residual @ knot.residual) * unit,
-        float(rss[space]) * unit,
-        float(table.weight[space]),
-        float(table.penalty[space]),
+        scored(spaces.n, float(rss[space]) * unit, table, space),
         spaces.of_supports.name,
         spaces.capped_by_default and 0 < walk.supports[space].size == spaces.largest,
         walk.finished,

@@ -1,19 +1,30 @@
-"""The public function that chooses among estimators."""
+"""`select_estimator`: each method's best fit, and the winner among them with what is proved of it.
 
+The criterion that compares them is in docs/estimators.md, "The criterion".
+"""
+
+import math
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Unpack
 
 import numpy as np
 
-from fastgms.errors import warn
+from fastgms.errors import refusal, warn
 from fastgms.notices import Notice, notice
+from fastgms.numerics.tolerances import PAST_TIE
+from fastgms.penalty.scores import first_best, relative_gap, scored
 from fastgms.regression.assumptions import assumption_doubts
 from fastgms.regression.data import Regression
-from fastgms.regression.estimators.comparison import MethodComparison
+from fastgms.regression.estimators.lasso import best_knot
 from fastgms.regression.estimators.result import NAMES, EstimatorResult
-from fastgms.regression.estimators.spaces import Spaces
+from fastgms.regression.estimators.spaces import Choice, Spaces
+from fastgms.regression.estimators.spectral import Spectrum
+from fastgms.regression.estimators.subsets import ShortSearch
+from fastgms.regression.refit import selection_fields
 from fastgms.regression.spec import EstimatorOptions, EstimatorSpec, takes
 from fastgms.result import noting
+from fastgms.runtime.control import Control
 from fastgms.subsets.design import Design
 from fastgms.subsets.rules import term_rules
 
@@ -99,13 +110,126 @@ def select_estimator(X: Any, y: Any = None, **options: Unpack[EstimatorOptions])
     design = (data := Regression.of(X, y, spec, control)).design()
     given = data.columns.posed(replace(spec, hierarchy=False))[2]
     rules = given and term_rules(design, given, data.columns.owner)
-    spaces = Spaces(design, spec, rules)
-    result, doubts = MethodComparison(data, spaces, spec, control).run()
+    result, doubts = _compare(data, Spaces(design, spec, rules), spec, control)
     in_data = data.doubts(design, result.support)
     in_data += assumption_doubts(data, result, result.dimension)
     warn(in_data + doubts)
     has_groups = spec.groups is not None or spec.formula is not None
     return noting(result, in_data + (_split_groups(design, result) if has_groups else []))
+
+
+def _compare(
+    data: Regression, spaces: Spaces, spec: EstimatorSpec, control: Control
+) -> tuple[EstimatorResult, list[Notice]]:
+    """The winner, with the other methods' best as its alternatives, and doubts."""
+    with control:
+        paths = _paths(spaces, spec, control)
+    cut = [m for m, found in paths.items() if not all(choice.finished for choice in found)]
+    cause = control.cause() if control.expired() else None
+    doubts = [notice("search.path_unfinished", reason=cause, method=NAMES[m]) for m in cut]
+    entries = {m: _path_entry(spaces.design, found, m not in cut) for m, found in paths.items()}
+    search = None
+    if "subset" in spec.methods:
+        search = ShortSearch(spaces.design, spec, control)
+        entries = {"subset": _subset_entry(spaces, search)} | entries
+    if not (entries := {m: e for m, e in entries.items() if e["criterion"] < math.inf}):
+        raise refusal("option.penalty_infinite")
+    on_bound = {method: entry.pop("on_bound") for method, entry in entries.items()}
+    winner, *others = _ranked(_results(data, spaces.design, entries))
+
+    least = 0.0 if cut else search.least if search else math.inf
+    exact, dimension = least >= winner.criterion * (1 + PAST_TIE), winner.dimension
+    if search and search.least < winner.criterion * (1 + PAST_TIE):
+        doubts.append(search.note(winner.criterion))
+    if on_bound[winner.method]:
+        doubts.append(notice("model.dimension_on_bound", dimension=dimension, n_samples=spaces.n))
+    if set(spec.methods) - {"ridge", "pls"}:
+        doubts += spec.criterion.overfit_doubts(spaces.n, spaces.index, dimension)
+    return replace(
+        winner,
+        exact=exact,
+        gap=0.0 if exact else relative_gap(least, winner.criterion),
+        proved_size=search.proof.size if search else 0,
+        alternatives=tuple(others),
+        notices=(*winner.notices, *doubts),
+    ), doubts
+
+
+def _paths(spaces: Spaces, spec: EstimatorSpec, control: Control) -> dict[str, list[Choice]]:
+    """The best fit on each path. The decomposition is first, since it cannot be cut short."""
+    found = {}
+    if {"ridge", "pls"} & set(spec.methods):
+        spectrum = Spectrum(spaces)
+        for method, fit in (("ridge", spectrum.ridge), ("pls", spectrum.partial_least_squares)):
+            if method in spec.methods:
+                found[method] = [fit()]
+    for method, prices in (("lasso", [0.0]), ("elastic_net", spec.l2_prices)):
+        if method in spec.methods:
+            found[method] = [best_knot(spaces, l2, control) for l2 in prices]
+    return {method: found[method] for method in spec.methods if method in found}
+
+
+def _subset_entry(spaces: Spaces, search: ShortSearch) -> dict[str, Any]:
+    """The fields of the result of the best subset."""
+    (fits, table, *_), proof = search.found, search.proof
+    return scored(spaces.n, float(fits.rss[0]), table, 0) | {
+        "penalty_name": search.penalty_name,
+        "exact": proof.exact,
+        "gap": 0.0 if proof.exact else proof.gap,
+        "proved_size": proof.size,
+        "support": np.flatnonzero(fits.support[0]),
+        "coef": fits.coef[0],
+        "parameter": float(fits.rank[0] - spaces.design.base_rank),
+        "l1_ratio": None,
+        "on_bound": search.on_bound,
+        "_curves": (),
+        "_sketch": search.found.sketch,
+    }
+
+
+def _path_entry(design: Design, found: list[Choice], finished: bool) -> dict[str, Any]:
+    """The fields of a method's result, from the best of its paths."""
+    choice = _ranked(found)[0]
+    used = np.flatnonzero(choice.standard)
+    l1_ratio = float(choice.curve.l1_ratio[choice.best])
+    return choice.space | {
+        "rss": choice.rss,
+        "criterion": choice.criterion,
+        "penalty_name": choice.penalty_name,
+        "on_bound": choice.on_bound,
+        "proved_size": 0,
+        "exact": finished,
+        "gap": float(not finished),
+        "support": np.union1d(design.forced, design.members[used]),
+        "coef": design.coefficients(design.members[used], choice.standard[None, used])[0],
+        "parameter": float(choice.curve.parameter[choice.best]),
+        "l1_ratio": None if math.isnan(l1_ratio) else l1_ratio,
+        "_curves": tuple(other.curve for other in found),
+    }
+
+
+def _results(
+    data: Regression, design: Design, entries: dict[str, dict[str, Any]]
+) -> list[EstimatorResult]:
+    """A result for each method, with the fitted values of all from one pass over the rows."""
+    coef = np.array([entry.pop("coef") for entry in entries.values()])
+    support = np.zeros(coef.shape, bool)
+    for row, entry in zip(support, entries.values(), strict=True):
+        row[entry.pop("support")] = True
+    shared = selection_fields(data, design, support, coef)
+    return [
+        EstimatorResult(**entry | fields, method=method, notices=data.notes())
+        for (method, entry), fields in zip(entries.items(), shared, strict=True)
+    ]
+
+
+def _ranked(fits: Sequence[Any]) -> list[Any]:
+    """Ties go to the smaller dimension, then to the first."""
+    left, ranked = list(fits), []
+    while left:
+        scores, dimensions = np.array([(fit.criterion, fit.dimension) for fit in left]).T
+        ranked.append(left.pop(first_best(scores, dimensions)))
+    return ranked
 
 
 def _split_groups(design: Design, result: EstimatorResult) -> list[Notice]:

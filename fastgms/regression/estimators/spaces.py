@@ -11,7 +11,7 @@ See docs/estimators.md, "The criterion" and "The risk bound".
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -90,16 +90,15 @@ class Curve(NamedTuple):
 class Choice(NamedTuple):
     """A method's path, and its best fit, which is at the place ``best``.
 
-    ``standard`` has that fit's coefficients on the design's standardised columns.
+    ``standard`` has that fit's coefficients on the design's standardised columns. ``space`` has the
+    `scored` fields of the space that gave the fit its criterion.
     """
 
     curve: Curve
     best: int
     standard: Floats
     rss: float
-    space_rss: float
-    weight: float
-    penalty: float
+    space: dict[str, Any]
     penalty_name: str
     on_bound: bool
     finished: bool = True

@@ -15,7 +15,7 @@ from fastgms.numerics.tolerances import (
     LARGEST_TRUSTED_COEFFICIENT,
     WIDEST_TIE,
 )
-from fastgms.penalty.scores import DISTANCE_SHARE, criteria, first_best
+from fastgms.penalty.scores import DISTANCE_SHARE, criteria, first_best, scored
 from fastgms.regression.estimators.basis import rounding_floors
 from fastgms.regression.estimators.spaces import Choice, Curve, Spaces
 
@@ -98,9 +98,7 @@ class Spectrum:
             best,
             self.loadings @ (fits[best] / self.values) * used,
             (float(inside[best, -1]) + self.least_rss) * unit,
-            float(self.rss[space]) * unit,
-            float(self.table.weight[space]),
-            float(self.table.penalty[space]),
+            scored(spaces.n, float(self.rss[space]) * unit, self.table, space),
             spaces.of_components.name,
             spaces.capped_by_default and 0 < self.sizes[space] == spaces.largest,
         )
