@@ -73,9 +73,12 @@ def _polynomials(x: Floats, learnt: Learnt) -> Floats:
     return np.array(columns[2:]).T
 
 
-def _knots(x: Floats, count: int, inner: Any, low: Any, high: Any) -> list[float]:
+def _knots(
+    x: Floats, count: int, inner: Any, /, lower_bound: Any = None, upper_bound: Any = None
+) -> list[float]:
     """Both ends, and between them the given knots, or else ``count`` at quantiles; all distinct."""
-    low, high = x.min() if low is None else float(low), x.max() if high is None else float(high)
+    low = x.min() if lower_bound is None else float(lower_bound)
+    high = x.max() if upper_bound is None else float(upper_bound)
     within = x[(x >= low) & (x <= high)]
     if not low < high or not within.size:
         raise ValueError("a spline needs distinct values between its bounds")
@@ -95,19 +98,13 @@ def _check_knots(knots: Learnt, degree: float = 3) -> None:
 
 
 def _bs(
-    x: Floats,
-    df: Any = None,
-    knots: Any = None,
-    degree: int = 3,
-    *,
-    lower_bound: Any = None,
-    upper_bound: Any = None,
+    x: Floats, df: Any = None, knots: Any = None, degree: int = 3, **bounds: Any
 ) -> list[float]:
     if df is not None and knots is not None:
         raise ValueError("give df or knots, not both")
     degree = _count("degree", degree, 1)
     count = _count("df", degree if df is None else df, degree) - degree
-    return [degree, *_knots(x, count, knots, lower_bound, upper_bound)]
+    return [degree, *_knots(x, count, knots, **bounds)]
 
 
 def _b_splines(x: Floats, learnt: Learnt) -> Floats:
@@ -118,17 +115,10 @@ def _b_splines(x: Floats, learnt: Learnt) -> Floats:
     return BSpline(knots, np.eye(len(knots) - degree - 1)[:, 1:], degree)(x)
 
 
-def _ns(
-    x: Floats,
-    df: Any = None,
-    knots: Any = None,
-    *,
-    lower_bound: Any = None,
-    upper_bound: Any = None,
-) -> list[float]:
+def _ns(x: Floats, df: Any = None, knots: Any = None, **bounds: Any) -> list[float]:
     if (df is None) == (knots is None):
         raise ValueError("give df or knots")
-    return _knots(x, 0 if df is None else _count("df", df, 1) - 1, knots, lower_bound, upper_bound)
+    return _knots(x, 0 if df is None else _count("df", df, 1) - 1, knots, **bounds)
 
 
 def _cr(x: Floats, df: Any = None, knots: Any = None, **bounds: Any) -> list[float]:

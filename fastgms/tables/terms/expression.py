@@ -8,7 +8,7 @@ import ast
 import math
 import re
 from collections import Counter
-from collections.abc import Callable, Mapping, MutableMapping
+from collections.abc import Callable, Mapping, MutableMapping, Sequence
 from functools import lru_cache, partial
 from typing import Any
 
@@ -18,6 +18,12 @@ from fastgms.errors import InputError, refusal
 from fastgms.numerics.arrays import Floats
 from fastgms.tables.table import SECONDS_A_DAY, Column
 from fastgms.tables.terms.bases import LEARNERS, Learner, Learnt
+
+
+def _tested(test: Callable[..., Any], left: Floats, right: Floats) -> Floats:
+    """A test of each row as 1 or 0, and NaN for a missing value."""
+    return np.where(np.isnan(left) | np.isnan(right), np.nan, test(left, right))
+
 
 _OF_ONE = "abs arcsin arcsinh arctan cbrt ceil cos exp expm1 floor log log10 log1p log2"
 _OF_ONE += " round sign sin sqrt square tan tanh"
@@ -34,7 +40,7 @@ _CALENDAR: dict[str, Callable[[Floats], Any]] = {
     "weekday": lambda days: 1 + (days + 3) % 7,
 }
 FUNCTIONS = sorted([*_FUNCTIONS, *LEARNERS, *_CALENDAR, "hour", "C", "Q"], key=str.lower)
-_ARITHMETIC: dict[type, Callable[..., Any]] = {
+_OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Add: np.add,
     ast.Sub: np.subtract,
     ast.Mult: np.multiply,
@@ -44,16 +50,14 @@ _ARITHMETIC: dict[type, Callable[..., Any]] = {
     ast.Mod: np.mod,
     ast.USub: np.negative,
     ast.UAdd: np.positive,
-}
-_TESTS: dict[type, Callable[..., Any]] = {  # these give 1 or 0, and NaN for a missing value
-    ast.Lt: np.less,
-    ast.LtE: np.less_equal,
-    ast.Gt: np.greater,
-    ast.GtE: np.greater_equal,
-    ast.Eq: np.equal,
-    ast.NotEq: np.not_equal,
-    ast.BitAnd: np.logical_and,
-    ast.BitOr: np.logical_or,
+    ast.Lt: partial(_tested, np.less),
+    ast.LtE: partial(_tested, np.less_equal),
+    ast.Gt: partial(_tested, np.greater),
+    ast.GtE: partial(_tested, np.greater_equal),
+    ast.Eq: partial(_tested, np.equal),
+    ast.NotEq: partial(_tested, np.not_equal),
+    ast.BitAnd: partial(_tested, np.logical_and),
+    ast.BitOr: partial(_tested, np.logical_or),
 }
 QUOTED = re.compile(r"""`[^`]*`|'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\"""")
 UNREADABLE = (SyntaxError, ValueError, TypeError, LookupError, OverflowError, RecursionError)
@@ -139,7 +143,9 @@ class Expression:
         """The power of each factor of a checked node. A node that is no product is one factor."""
         kind, operands = _name_of(node), getattr(node, "args", [])
         if isinstance(node, ast.BinOp):
-            kind = _ARITHMETIC.get(type(node.op), np.add).__name__
+            kind = {ast.Mult: "multiply", ast.Div: "divide", ast.Pow: "power"}.get(
+                type(node.op), ""
+            )
             operands = [node.left, node.right]
         number = getattr(operands[-1], "value", None) if operands else None
         exponent: Any = {"I": 1, "square": 2, "power": number}.get(kind)
@@ -177,21 +183,15 @@ class Expression:
             kind, operands = type(node.op), [node.left, node.right]  # type: ignore[assignment]
         else:
             kind, operands = type(getattr(node, "op", None)), [getattr(node, "operand", None)]  # type: ignore[assignment,list-item]
-        if kind not in _ARITHMETIC and kind not in _TESTS:
-            raise refusal(
-                "option.formula_not_allowed", part=ast.unparse(node)[:80], functions=FUNCTIONS
-            )
+        if kind not in _OPERATORS:
+            part = ast.unparse(node)[:80]
+            raise refusal("option.formula_not_allowed", part=part, functions=FUNCTIONS)
+        return self._applied(_OPERATORS[kind], operands)
+
+    def _applied(self, function: Callable[..., Any], operands: Sequence[Any]) -> Step:
+        """The step that calls a function, or an operator, on the values of these nodes."""
         steps = list(map(self._compiled, operands))
-
-        def operate(*given: Any) -> Any:
-            values = [step(*given) for step in steps]
-            if kind in _ARITHMETIC:
-                return _ARITHMETIC[kind](*values)
-            return np.where(
-                np.isnan(values[0]) | np.isnan(values[1]), np.nan, _TESTS[kind](*values)
-            )
-
-        return operate
+        return lambda *given: function(*(step(*given) for step in steps))
 
     def _is_word(self, columns: Mapping[str, Column], name: str, word: str, equal: bool) -> Floats:
         if (seen := columns[name].seen) is None:
@@ -202,8 +202,7 @@ class Expression:
     def _call(self, node: ast.Call, is_top: bool) -> Step:
         name, key = _name_of(node), ast.unparse(node)
         if name in _FUNCTIONS and len(node.args) == _FUNCTIONS[name][1] and not node.keywords:
-            steps = list(map(self._compiled, node.args))
-            return lambda *given: _FUNCTIONS[name][0](*(step(*given) for step in steps))
+            return self._applied(_FUNCTIONS[name][0], node.args)
         inner: Step | None = None
         if name in (*_CALENDAR, "hour", "days"):
             is_simple = len(node.args) == 1 and not node.keywords
