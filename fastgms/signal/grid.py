@@ -7,24 +7,8 @@ in turn ("How the winner is found" in docs/signal.md).
 import numpy as np
 
 from fastgms.numerics.arrays import Floats, Floats2D, Ints
-from fastgms.runtime.jit import inner_kernel, kernel
+from fastgms.runtime.jit import kernel
 from fastgms.signal.basis import orthogonalise
-
-
-@inner_kernel
-def _even_basis(basis: Floats, size: int) -> None:
-    """Fill ``basis`` (degree + 1, room) with orthonormal polynomials on ``size`` even points.
-
-    Each is the coordinate times the one before, which on even points loses no digits. Rows from
-    ``size`` on are 0.
-    """
-    weights = np.empty(basis.shape[0])
-    for m in range(basis.shape[0]):
-        for i in range(size):
-            basis[m, i] = ((2 * i + 1) / size - 1) * basis[m - 1, i] if m else 1.0
-        scale = 1 / orthogonalise(basis, m, size, weights) if m < size else 0.0
-        for i in range(size):
-            basis[m, i] *= scale
 
 
 @kernel
@@ -32,20 +16,22 @@ def axis_basis(length: int, n_cells: int, degree: int) -> tuple[Floats, Ints, in
     """The bases of all cells of an even axis side by side, the cells' starts, and the rank.
 
     The shapes are (degree + 1, length) and (n_cells + 1,). Within a cell the rows are orthonormal
-    or 0.
+    polynomials, or 0 from its size on. Each is the coordinate times the one before, which on even
+    points loses no digits.
     """
     vectors, starts = np.empty((degree + 1, length)), np.empty(n_cells + 1, np.int64)
-    basis, size, rank = np.empty((degree + 1, length // n_cells + 1)), 0, 0
-    for cell in range(n_cells + 1):
-        starts[cell] = (cell * length + n_cells - 1) // n_cells
+    basis, weights = np.empty((degree + 1, length // n_cells + 1)), np.empty(degree + 1)
+    starts[0] = rank = 0
     for cell in range(n_cells):
-        if size != starts[cell + 1] - starts[cell]:
-            size = starts[cell + 1] - starts[cell]
-            _even_basis(basis, size)
+        starts[cell + 1] = ((cell + 1) * length + n_cells - 1) // n_cells
+        size = starts[cell + 1] - starts[cell]
         rank += min(degree + 1, size)
         for m in range(degree + 1):
             for i in range(size):
-                vectors[m, starts[cell] + i] = basis[m, i]
+                basis[m, i] = ((2 * i + 1) / size - 1) * basis[m - 1, i] if m else 1.0
+            scale = 1 / orthogonalise(basis, m, size, weights) if m < size else 0.0
+            for i in range(size):
+                vectors[m, starts[cell] + i] = basis[m, i] = basis[m, i] * scale
     return vectors, starts, rank
 
 

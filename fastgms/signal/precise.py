@@ -105,10 +105,8 @@ class _Equations:
             products += rows[index] @ y[start : start + step]
         self.gram = np.empty((count + 1, count + 1), object)
         self.gram[:-1, :-1] = np.asarray(moments)[np.add.outer(index, index)]
-        self.gram[:-1, -1], self.gram[-1, -1] = (
-            products,
-            y @ (y if weights is None else weights * y),
-        )
+        self.gram[:-1, -1] = products
+        self.gram[-1, -1] = y @ (y if weights is None else weights * y)
         self.lengths = np.array([value.sqrt() for value in self.gram.diagonal()])
         self.coef = _decimals(np.eye(count + 1))  # of each reduced row, on the monomials
         roundings = len(y) + 4 * degree * len(local) + 4 * count + 4 + 2 * (weights is not None)
@@ -154,6 +152,7 @@ def _attempt(
     centre, widths = np.median(u, axis=1), np.ptp(u, axis=1)
     error_bound = rounding[:, :1] + rounding[:, 1:] * u
     local, values = _decimals(u) - _decimals(centre[:, None]), _decimals(y) - Decimal(y[0])
+    # Up to three systems are reduced in step. One that is not needed is `own` under another name.
     own = shaken = weighted = _Equations(local, values, exponents, checkpoint)
     systems, lightest = [own], Decimal(1)
     if len(u) > 1 and degree:
@@ -183,10 +182,8 @@ def _attempt(
         if pivot + error <= max(least, (other - other_error) / _ONLY_ROUNDING):
             dependent[m] = True
         elif all(value > _CLEAR * bound for value, bound in pivots.values()):
-            rank, floor = (
-                rank + 1,
-                floor + sensitivity[m] * float(abs(own.gram[m, -1]) / pivot.sqrt()),
-            )
+            rank += 1
+            floor += sensitivity[m] * float(abs(own.gram[m, -1]) / pivot.sqrt())
             for system in systems:
                 system.eliminate(m)
         else:
