@@ -38,7 +38,6 @@ _PLOTTED_BEYOND = 11  # the RSS is kept for a plot this far past twice the chose
 # How the work is divided. These tune speed alone: no answer depends on them.
 _SHIFT = 47  # a bucket is the exponent and five more bits: magnitudes within 3% of each other
 _BUCKETS = 1 << (63 - _SHIFT)
-_SURELY_IN_RANGE = 1e-100, 1e100  # well inside what `binary_scale` allows, so it is not asked
 
 
 @dataclass(frozen=True)
@@ -328,22 +327,19 @@ def find_nonzero(
     else:
         scan_long = partial(_scan_long, table=table, n_threads=n_threads, budgets=budgets)
         picks = list(map(scan_long, rows, labels, residuals))
-    scores = table.rows(np.array([len(support) for support, _ in picks]))
     doubt = notice("model.nonzero_on_bound", size=largest)
     results = []
     for i, (support, rss) in enumerate(picks):
         fitted[i, support], residuals[i, support] = rows[i, support], 0.0
         capped = max_size is None and len(support) == largest < most
+        doubts = [doubt] * capped + criterion.overfit_doubts(n, math.log(n), len(support))
         results.append(
             NonzeroResult(
-                **scored(n, float(rss[len(support)]), scores, i),
+                **scored(n, float(rss[len(support)]), *table.row(len(support))),
                 penalty_name=criterion.name,
                 exact=True,
                 gap=0.0,
-                notices=(
-                    *[doubt] * capped,
-                    *criterion.overfit_doubts(n, math.log(n), len(support)),
-                ),
+                notices=tuple(doubts),
                 _fit=(fitted[i], residuals[i]),
                 support=support,
                 _by_dimension=table.by_dimension(rss, rss, len(support), 1.0),
@@ -369,9 +365,8 @@ def _scan_short(rows: Floats, labels: list[str], table: CountTable) -> list[tupl
     """Sort each row. Returns its support, and the RSS of each size up to some way past it."""
     magnitudes = np.abs(rows)
     ranked = np.sort(magnitudes, axis=1)
-    low, high = _SURELY_IN_RANGE
-    for row in np.flatnonzero(~((ranked[:, -1] > low) & (ranked[:, -1] < high))):
-        _check(rows[row], labels[row], ranked[row, -1])
+    for y, label, largest in zip(rows, labels, ranked[:, -1].tolist(), strict=True):
+        _check(y, label, largest)
     rss = np.cumsum(ranked**2, axis=1)[:, ::-1][:, : len(table.factor)]  # small squares first
     picks = []
     for i, size in enumerate(_best_sizes(rss, table.factor).tolist()):

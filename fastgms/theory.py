@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import logsumexp
 
-from fastgms.errors import refusal
+from fastgms.errors import InputError, refusal
 from fastgms.numerics.arrays import Floats
 from fastgms.penalty.criteria import BGH, Kullback, check_constant
 from fastgms.penalty.special import checked_arrays, log_dkhi, phi, phi_inverse
@@ -51,18 +51,19 @@ def _number(name: str, value: Any) -> float:
     return float(array.item())
 
 
+def _outside(function: str, condition: str, **got: str) -> InputError:
+    """The refusal of arguments that break a condition of a bound."""
+    return refusal("option.function_domain", function=function, condition=condition, **got)
+
+
 def _rest(n: int, D: Floats, least: ArrayLike) -> Floats:
     """The residual degrees of freedom ``n - D``, which must be at least ``least``."""
     size, D = checked_arrays(n=n, D=D)
     least = np.broadcast_to(least, D.shape)
     if (short := size - D < least).any():
         needed, rows, dimension = (array[short].flat[0] for array in (least, size, D))
-        raise refusal(
-            "option.function_domain",
-            function="this bound",
-            condition=f"n - D >= {needed:g}",
-            got=f"n = {rows:.15g}, D = {dimension:g}",
-        )
+        got = f"n = {rows:.15g}, D = {dimension:g}"
+        raise _outside("this bound", f"n - D >= {needed:g}", got=got)
     return size - D
 
 
@@ -193,17 +194,10 @@ def complexity_risk_bound(
     """
     (dimension,), largest = _models(D=D), dimension_bound(n, K, a)
     if dimension.max() > largest:
-        raise refusal(
-            "option.function_domain",
-            function="Theorem 1",
-            condition=f"D <= {largest} here",
-            got=f"{dimension.max():g}",
-        )
+        raise _outside("Theorem 1", f"D <= {largest} here", got=f"{dimension.max():g}")
     least = K * (K * (phi_inverse(a) * dimension))
     if pen is not None and (checked_arrays(pen=pen, D=D)[0] < least * (1 - 1e-12)).any():
-        raise refusal(
-            "option.function_domain", function="Theorem 1", condition="pen >= K^2 phi^-1(a) D"
-        )
+        raise _outside("Theorem 1", "pen >= K^2 phi^-1(a) D")
     trade_off = _best_trade_off(n, bias, D, least if pen is None else pen, K)
     return trade_off + complexity_remainder(K, a, M)
 
@@ -616,7 +610,7 @@ def kullback_penalty_bound(n: int, D: ArrayLike, L: ArrayLike, K1: float, K2: fl
     Kullback(K1, K2)
     dimension, weight = checked_arrays(D=D, L=L)
     if (dimension < 1).any():
-        raise refusal("option.function_domain", function="Proposition 6", condition="D >= 1")
+        raise _outside("Proposition 6", "D >= 1")
     N = _rest(n, dimension, 9) - 1
     with np.errstate(over="ignore"):
         return (K1 * K2 / (K2 - 1) * (N + 1) / (N - 2) * _bracket(dimension + 1, N - 2, weight))[()]

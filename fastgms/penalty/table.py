@@ -62,14 +62,6 @@ class CountTable:
     def _solve(self, counts: Ints) -> PenaltyTable:
         return self.criterion.table(self.n, self.base + self.step * counts, self.weight(counts))
 
-    def rows(self, counts: Ints) -> PenaltyTable:
-        """The penalty table of these counts."""
-        return (
-            PenaltyTable._make(c[counts] for c in self._all)
-            if self.complete
-            else self._solve(counts)
-        )
-
     def row(self, count: int) -> tuple[PenaltyTable, int]:
         """A table that has this count, and where."""
         return (self._all, count) if self.complete else (self._solve(np.array([count])), 0)
