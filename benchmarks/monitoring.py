@@ -10,6 +10,7 @@ import argparse
 import warnings
 
 import numpy as np
+from scipy.signal import lfilter
 
 import fastgms as gms
 from benchmarks.series_models import NOISES, ar1, gaussian, levels, places, spiky, t3
@@ -134,6 +135,39 @@ def in_many_columns(size, shared):
     return draw
 
 
+def smooth_drift(rng, n):
+    """A random walk, smoothed over 15 to 60 rows, under noise."""
+    rate = 1 / rng.uniform(15, 60)
+    return lfilter([rate], [1, rate - 1], walk(rng, n)) + rng.uniform(0.05, 0.3) * gaussian(rng, n)
+
+
+def noisy_walk(rng, n):
+    return rng.uniform(0.2, 1) * walk(rng, n) + gaussian(rng, n)
+
+
+def slow_walk(rng, n):
+    return 0.1 * walk(rng, n) + gaussian(rng, n)
+
+
+def step_on(drift):
+    """A step of 5 standard deviations of the differences."""
+
+    def draw(rng):
+        n = length(rng)
+        y, cuts = drift(rng, n), places(rng, n, 1)
+        size = rng.choice([-5, 5]) * np.diff(y).std()
+        return {"y": y + size * (np.arange(n) >= cuts[0])}, cuts
+
+    return draw
+
+
+def late_shift(rng):
+    """The last 2 to 4 of 12 runs are 10 to 30 standard deviations slower."""
+    cut = 12 - rng.integers(2, 5)
+    y = 100 + gaussian(rng, 12) + rng.uniform(10, 30) * (np.arange(12) >= cut)
+    return {"y": y}, np.array([cut])
+
+
 SPREAD, DISTRIBUTION = {"model": "spread"}, {"model": "distribution"}
 CASES = {
     "a step beside one 40 times larger": beside_a_huge_step(gaussian, 1),
@@ -161,6 +195,13 @@ CASES = {
     "steps beside all three": beside(odometer, walk, spiky),
     "20 columns that share half their noise, no change": in_many_columns(0, 0.5),
     "20 columns, each with a step of 0.4": in_many_columns(0.4, 0),
+    "drift: smooth, no change": still(smooth_drift),
+    "drift: a random walk under noise, no change": still(noisy_walk),
+    "drift: a walk in steps of a tenth of the noise, no change": still(slow_walk),
+    "drift: smooth, a step": step_on(smooth_drift),
+    "drift: a random walk under noise, a step": step_on(noisy_walk),
+    "drift: a step in a column beside both": beside(smooth_drift, noisy_walk, count=1),
+    "a large shift in the last 2 to 4 of 12 runs": late_shift,
     "`spread`: noise that triples": scaled_up(gaussian, 3, **SPREAD),
     "`spread`: t3 noise that triples": scaled_up(t3, 3, **SPREAD),
     "`spread`: no change": still(gaussian, **SPREAD),
@@ -182,7 +223,7 @@ def measure(draw, runs, seed):
     for _ in range(runs):
         arguments, cuts = draw(rng)
         with warnings.catch_warnings(action="ignore", category=gms.SelectionWarning):
-            found = gms.select_changepoints(**{"model": "auto"} | arguments, n_jobs=1).changepoints
+            found = gms.select_changepoints(**arguments, n_jobs=1).changepoints
         if (np.abs(cuts[:, None] - found) <= 0.03 * len(arguments["y"])).any(axis=1).all():
             counts += [1, len(found) == len(cuts)]
     return counts / runs
@@ -194,7 +235,7 @@ def coverage(noise, runs, seed):
     for _ in range(runs):
         n = length(rng)
         y = 20 + 6 * (np.arange(n) >= places(rng, n, 1)) + noise(rng, n)
-        table = gms.select_changepoints(y, model="auto", n_jobs=1).effects()
+        table = gms.select_changepoints(y, n_jobs=1).effects()
         tables += [table.row(0, named=True)] if len(table) == 1 else []
     return [
         np.mean([row[f"{part}low"] <= truth <= row[f"{part}high"] for row in tables])

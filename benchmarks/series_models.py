@@ -120,15 +120,15 @@ CASES: dict[str, Callable[..., Series]] = {
 
 
 def measure(draw, runs, seed):
-    """Shares: the default is right, it warns, `auto` is right, and its intervals then cover."""
+    """Shares: `mean` is right, it warns, `auto` is right, and its intervals then cover."""
     rng, counts, covered = np.random.default_rng(seed), np.zeros(3), []
     for _ in range(runs):
         y, cuts = draw(rng, round(200 * 10 ** rng.random()))
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
-            plain = gms.select_changepoints(y, n_jobs=1)
+            plain = gms.select_changepoints(y, model="mean", n_jobs=1)
             warned = bool(caught)
-            auto = gms.select_changepoints(y, model="auto", n_jobs=1)
+            auto = gms.select_changepoints(y, n_jobs=1)
         right = len(auto.changepoints) == len(cuts)
         counts += [len(plain.changepoints) == len(cuts), warned, right]
         if right:
@@ -142,7 +142,7 @@ def main():
     parser.add_argument("--runs", type=int, default=100)
     parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args()
-    print("| series | default right | default warns | `auto` right | its intervals cover |")
+    print("| series | `mean` right | `mean` warns | `auto` right | its intervals cover |")
     print("|---|---|---|---|---|")
     for name, draw in CASES.items():
         shares = measure(draw, args.runs, args.seed)

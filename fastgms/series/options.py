@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field, fields
 from typing import Any, Self, TypedDict
 
-from fastgms.options import Missing, Noise, check_count
+from fastgms.options import Missing, Noise, check_choice, check_count, check_flag
 from fastgms.penalty.criteria import Criterion, Penalty
 
 
@@ -12,8 +12,8 @@ class ManyKeywords(TypedDict, total=False):
     """The keywords of both ``_many`` functions, for their overloads."""
 
     covariates: Any
-    outliers: bool
-    noise: Noise
+    outliers: bool | None
+    noise: Noise | None
     min_length: int
     sample_weight: Any
     missing: Missing
@@ -34,8 +34,8 @@ class SeriesOptions:
     criterion: Criterion
     _: KW_ONLY
     min_length: int = 1
-    noise: Noise = "iid"
-    outliers: bool = False
+    noise: Noise | None = None  # None leaves it to the data, as it does the outliers
+    outliers: bool | None = None
     tables: dict[Any, Any] = field(default_factory=dict, init=False, compare=False)
 
     @classmethod
@@ -44,8 +44,13 @@ class SeriesOptions:
         given = {one.name: arguments[one.name] for one in fields(cls) if one.name in arguments}
         return cls(Criterion(arguments["penalty"]), **given)
 
-    def _check_counts(self, **most: int | None) -> None:
-        """Make ints of these optional counts, each up to its ``most``, and of ``min_length``."""
+    def _check_shared(self, **most: int | None) -> None:
+        """Check the options here, and make ints of these optional counts, each up to its bound."""
+        if self.noise is not None:
+            check_choice("noise", self.noise, Noise)
+        if self.outliers is not None:
+            check_flag("outliers", self.outliers)
+            object.__setattr__(self, "outliers", bool(self.outliers))
         for name, bound in most.items():
             if (value := getattr(self, name)) is not None:
                 object.__setattr__(self, name, check_count(name, value, 0, bound))

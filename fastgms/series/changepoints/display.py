@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from fastgms.notices import notice
 from fastgms.numerics.arrays import Floats
 from fastgms.report.series import MOST_MARKS, Extras, draw_series, use_log_axis
 from fastgms.report.text import MOST_TABLE_ROWS, shorten, spell, text_table
@@ -25,6 +26,20 @@ def _numbers(fit: Segmentation) -> tuple[tuple[str, ...], Floats]:
     if fit.covariates:
         return ("intercept", *fit.terms), fit.coef
     return ("mean", *fit.terms), np.column_stack([fit.means, fit.coef[:, 1:]])
+
+
+def model_line(fit: Segmentation, drifts: bool) -> str:
+    """The line of the summary that says which model was fitted."""
+    return notice(
+        "part.series_model",
+        measures=fit.kind.measures if fit.kind.has_spread else None,
+        trend=fit.has_trend,
+        drift=drifts,
+        covariates=fit.covariates,
+        rho=fit.rho or None,
+        scale=None if fit.scale == "linear" else fit.scale,
+        period=fit.period,
+    ).text
 
 
 def details(fit: Segmentation) -> list[str]:

@@ -11,8 +11,10 @@ import numpy as np
 from fastgms.notices import Notice, notice
 from fastgms.numerics.arrays import Floats, Ints
 from fastgms.runtime.jit import kernel, vector_kernel
-from fastgms.series.dependence import FEWEST_TESTED, STANDARD_ERRORS, is_doubtful
+from fastgms.series.dependence import FEWEST_TESTED, is_doubtful
 
+LEVEL_PRICE = 3.0  # in variances: what a likelihood charges for a level, beyond the criterion
+_SHARP = 25.0  # in variances: the square of a step that no drift makes
 _SLOPE_PRICE = 6.0  # in variances: about what the criterion charges for one more parameter
 _CLEAR_WIN = 8.0  # in variances: by how much a richer model must win
 _HIGHEST_PRICE = 3.0  # in variances times log n: the most that a change is taken to cost
@@ -25,7 +27,6 @@ class Symptoms(NamedTuple):
 
     product: float  # the sum of the products of neighbouring residuals
     moments: Floats  # of each segment's residuals about its middle row
-    differences: float  # the sum of the squared differences of y
     n_equal: int  # pairs of equal neighbours
     two_valued: bool
     n_lone: int  # segments of one point
@@ -35,7 +36,7 @@ class Symptoms(NamedTuple):
 def symptoms(y: Floats, cuts: Ints, means: Floats) -> Symptoms:
     """The sums that the doubts need, for ``y`` (n,) with ``cuts`` (q,) and ``means`` (q + 1,)."""
     moments, start, n_equal, n_lone = np.empty(means.size), 0, 0, 0
-    product = differences = before = 0.0
+    product = before = 0.0
     for i in range(means.size):
         stop = cuts[i] if i < cuts.size else y.size
         part, mean, middle = y[start:stop], means[i], (stop - start - 1) / 2
@@ -47,7 +48,6 @@ def symptoms(y: Floats, cuts: Ints, means: Floats) -> Symptoms:
         moments[i], before, start = moment, part[-1] - mean, stop
         n_lone += part.size == 1
     for t in range(1, y.size):
-        differences += (y[t] - y[t - 1]) ** 2
         n_equal += y[t] == y[t - 1]
     other, two_valued = y[0], True
     for value in y:
@@ -55,28 +55,24 @@ def symptoms(y: Floats, cuts: Ints, means: Floats) -> Symptoms:
             two_valued, other = other == y[0], value
             if not two_valued:
                 break
-    return Symptoms(product, moments, differences, n_equal, two_valued, n_lone)
+    return Symptoms(product, moments, n_equal, two_valued, n_lone)
 
 
 @kernel
 def as_lines(
     n: int, cuts: Ints, means: Floats, moments: Floats, price: float, slope_price: float
-) -> tuple[float, float]:
+) -> float:
     """How much the priced cost falls if steps are joined into lines, greedily from the left.
 
     ``means`` and ``moments`` are by segment, as in `Symptoms`. A change costs ``price`` and a slope
     ``slope_price``. On L rows a slope saves ``12 * moment^2 / (L^3 - L)``. The open run of joined
     steps has ``length`` rows, and ``cost`` is its priced cost less the RSS of its steps.
-
-    Also returns the sum of squares between all the steps.
     """
-    saved = cost = between = whole = length = mean = moment = overall = 0.0
+    saved = cost = between = length = mean = moment = 0.0
     start = 0
     for i in range(means.size):
         stop = cuts[i] if i < cuts.size else n
         own, level = float(stop - start), means[i] - means[0]
-        whole += start * own / stop * (level - overall) ** 2
-        overall += (level - overall) * own / stop
         alone = min(0.0, slope_price - 12 * moments[i] ** 2 / (own**3 - own)) if own > 1 else 0.0
         jump, total = level - mean, length + own
         between += length * own / total * jump**2
@@ -89,13 +85,29 @@ def as_lines(
             saved -= alone
             cost, length, mean, between, moment = alone, own, level, 0.0, moments[i]
         start = stop
-    return saved, whole
+    return saved
 
 
-def is_large(chi_square: float, freedom: float) -> bool:
-    """Whether a chi-square is beyond chance, by Wilson and Hilferty's cube root."""
-    spread = 2 / (9 * freedom)
-    return (chi_square / freedom) ** (1 / 3) > 1 - spread + STANDARD_ERRORS * math.sqrt(spread)
+@kernel
+def as_walk(y: Floats, cuts: Ints, means: Floats, variance: float) -> tuple[float, int]:
+    """The RSS of forecasts that take the small steps for a random walk, and how many those are.
+
+    The forecasts are by exponential smoothing, at the rate that suits a walk which moves as much as
+    those steps do under noise of this ``variance``. They are told of the sharp steps.
+    """
+    moved, count = 0.0, 0
+    for i in range(cuts.size):
+        square = (means[i + 1] - means[i]) ** 2 / variance
+        if square < _SHARP:
+            moved, count = moved + square / y.size, count + 1
+    rate, level, rss, i = (math.sqrt(moved * (moved + 4)) - moved) / 2, means[0], 0.0, 0
+    for t in range(y.size if count else 0):
+        if i < cuts.size and t == cuts[i]:
+            step, i = means[i + 1] - means[i], i + 1
+            level += step if step**2 >= _SHARP * variance else 0.0
+        rss += (y[t] - level) ** 2
+        level = level * (1 - rate) + rate * y[t]
+    return rss, count
 
 
 def dependence(correlation: float, n: int, dimension: int) -> list[Notice]:
@@ -123,11 +135,14 @@ def doubts_of_steps(y: Floats, cuts: Ints, means: Floats, rss: float, score: flo
         return []
     variance = rss / (n - count - 1)
     price = min((score - rss) / max(count, 1), _HIGHEST_PRICE * math.log(n) * variance)
-    saved, between = as_lines(n, cuts, means, found.moments, price, _SLOPE_PRICE * variance)
-    total, margin = rss + between, _CLEAR_WIN * variance
-    drift = found.differences * (1 - found.differences / (4 * total))  # AR(1) with no change
-    if count and found.differences < total and drift + 2 * margin < score - max(saved, 0):
-        return [notice("model.dependent_noise_fits_better")]
-    if saved > margin:
+    if (
+        as_lines(n, cuts, means, found.moments, price, _SLOPE_PRICE * variance)
+        > _CLEAR_WIN * variance
+    ):
         return [notice("model.lines_fit_better")]
+    walk, n_small = as_walk(y, cuts, means, variance)
+    # A walk still pays for the sharp steps, and 4 log n for being tried.
+    walk += (count - n_small) * price + (4 * math.log(n) - LEVEL_PRICE * n_small) * variance
+    if n_small and walk < score:
+        return [notice("model.dependent_noise_fits_better")]
     return lone_points(found.n_lone, count) or dependence(found.product / rss, n, count + 1)

@@ -8,14 +8,11 @@ from fastgms.notices import notice
 from fastgms.numerics.arrays import Ints
 from fastgms.result import noting
 from fastgms.runtime.control import Control
+from fastgms.series.changepoints.auto.checks import is_sound
 from fastgms.series.changepoints.auto.prepared import search_prepared
 from fastgms.series.changepoints.fit import build_result
 from fastgms.series.changepoints.means.batch import search_rows
-from fastgms.series.changepoints.models import (
-    DISTRIBUTION,
-    MEAN,
-    SPREAD,
-)
+from fastgms.series.changepoints.models import DISTRIBUTION, SPREAD
 from fastgms.series.changepoints.options import ChangepointOptions
 from fastgms.series.changepoints.preparation import Preparation
 from fastgms.series.changepoints.problem import Model, Problem, Run, SeriesFit, solve_asked
@@ -53,13 +50,25 @@ def _without_small_changes(
 
 
 def _search_levels(
-    series: CheckedSeries, options: ChangepointOptions, run: Run
+    series: CheckedSeries, options: ChangepointOptions, run: Run, first: SeriesFit | None = None
 ) -> tuple[SeriesFit, Preparation]:
-    """The changes of level, after any preparation that the options call for."""
-    if options.is_prepared:
+    """The changes of level, after any preparation that the options call for.
+
+    `auto` starts with the model that ``"mean"`` would fit, which may be at hand as ``first``. It
+    ends there if that passes its checks, or if there is no time for another.
+    """
+    is_auto = options.kind.automatic
+    is_apart = is_auto and (series.y.ndim > 1 or options.conflict_with_outliers(series))
+    if options.is_treated or is_apart:
         return search_prepared(series, options, run)
-    model = Model.asked(options)
-    return solve_asked(ScaledSeries(series, model.trend), model, options, run), Preparation(series)
+    if first is None:
+        model = Model.asked(options)
+        first = solve_asked(ScaledSeries(series, model.trend), model, options, run)
+    if not is_auto or is_sound(first):
+        return first, Preparation(series, checked=is_auto)
+    if run.control.expired():
+        return first, Preparation(series, finished=False)
+    return search_prepared(series, options, run)
 
 
 def find_one(series: CheckedSeries, options: ChangepointOptions, run: Run) -> ChangepointsResult:
@@ -110,9 +119,11 @@ def find_batch(
     short = next(iter(items.values())).n_used <= options.budgets.batched_up_to
     together = short and options.is_plain and not control.expired()
     fits, run = _search_together(items, options) if together else {}, Run(control, alone)
-    return {
-        i: build_result(item, fits[i], control, Preparation(item), MEAN)
-        if i in fits
-        else find_one(item, options, run)
-        for i, item in items.items()
-    }
+    results = {}
+    for i, item in items.items():
+        if i in fits:
+            fit, prepared = _search_levels(item, options, run, fits[i])
+            results[i] = build_result(item, fit, control, prepared, options.kind)
+        else:
+            results[i] = find_one(item, options, run)
+    return results

@@ -18,14 +18,16 @@ from fastgms.report.text import spell
 from fastgms.runtime.control import Control, unproved_note
 from fastgms.series.changepoints.doubts import dependence, doubts_of_steps, lone_points
 from fastgms.series.changepoints.intervals import Noise, Searched, inflation
-from fastgms.series.changepoints.levels import Levels, coefficients, refit, residuals_of
+from fastgms.series.changepoints.levels import (
+    Levels,
+    coefficients,
+    refit,
+    residuals_of,
+    whitened_noise,
+)
 from fastgms.series.changepoints.linear.merging import merge_path, without
 from fastgms.series.changepoints.means.segments import describe, fill_steps
-from fastgms.series.changepoints.models import (
-    MEAN,
-    TREND,
-    ModelKind,
-)
+from fastgms.series.changepoints.models import MEAN, TREND, ModelKind
 from fastgms.series.changepoints.passes import NO_MARKS
 from fastgms.series.changepoints.preparation import Preparation, Treatment, column_names, column_of
 from fastgms.series.changepoints.problem import Problem, SeriesFit
@@ -68,7 +70,7 @@ def _is_steps(series: CheckedSeries, fit: SeriesFit, prepared: Preparation) -> b
 
 def _should_fit(fit: SeriesFit, prepared: Preparation) -> bool:
     """Whether misfit deserves a doubt: the caller named the model, and asked for every change."""
-    return not (fit.problem.model.share or prepared.automatic)
+    return not (fit.problem.model.share or prepared.automatic or prepared.checked)
 
 
 def _refit_steps(fit: SeriesFit, prepared: Preparation) -> _Refit:
@@ -93,17 +95,8 @@ def _refit_steps(fit: SeriesFit, prepared: Preparation) -> _Refit:
 
 
 def _misfit(fit: SeriesFit, residuals: Floats) -> list[Notice]:
-    """A doubt if many segments are single points, or if the residuals are autocorrelated.
-
-    Those, in the units of the search, are first weighted and filtered, so that they would be white
-    noise if the model held.
-    """
-    scaled, model, cuts = fit.problem.scaled, fit.problem.model, fit.cuts
-    noise = residuals * (1.0 if scaled.weights is None else np.sqrt(scaled.weights)[:, None])
-    if model.rho:
-        noise[1:] -= model.rho * noise[:-1]
-        noise[np.append(0, cuts)] = 0.0
-    noise[fit.outliers] = 0.0
+    """A doubt if many segments are single points, or if the whitened residuals are not white."""
+    scaled, cuts, noise = fit.problem.scaled, fit.cuts, whitened_noise(fit, residuals)
     n_lone = int((np.diff(cuts, prepend=0, append=scaled.n) == 1).sum())
     dimension = fit.problem.base + fit.problem.step * len(cuts)
     correlation = lag_correlation(noise)
@@ -256,7 +249,8 @@ def build_result(
     is_steps = _is_steps(series, fit, prepared)
     found = _refit_steps(fit, prepared) if is_steps else _refit_any(series, fit, prepared)
     scores = _scores(fit, found)
-    if model.trend or (kind.automatic and model.rho):  # wrong distances make a line look like that
+    # Wrong distances make a line look like dependent noise, or a drift.
+    if model.trend or (prepared.automatic and (model.rho or any(one.drift for one in treatments))):
         series.check_spacing()
 
     least = outcome.least if prepared.finished else 0.0

@@ -13,7 +13,7 @@ from fastgms.series.changepoints.preparation import Treatment, column_of, timeli
 from fastgms.series.changepoints.problem import Model, SeriesFit
 from fastgms.series.changepoints.scaled import ScaledSeries, largest_magnitude
 from fastgms.series.changepoints.serial import whitened
-from fastgms.series.seasons import season_at
+from fastgms.series.dependence import innovations
 from fastgms.tables.series import CheckedSeries, binary_scale
 
 
@@ -60,38 +60,41 @@ def coefficients(scaled: ScaledSeries, model: Model, cuts: Ints, outliers: Ints)
     return Levels(means, coef, np.full_like(coef, np.nan), fitted)
 
 
-def residuals_of(fit: SeriesFit, model: Model | None = None, cuts: Ints | None = None) -> Floats:
-    """The residuals of the used rows, in the units of the search.
-
-    ``model`` and ``cuts`` replace the fit's own, if they are given.
-    """
+def residuals_of(fit: SeriesFit, cuts: Ints | None = None) -> Floats:
+    """The residuals of the used rows in the units of the search, at its own or at other cuts."""
     scaled, cuts = fit.problem.scaled, fit.cuts if cuts is None else cuts
-    fitted = coefficients(scaled, model or fit.problem.model, cuts, fit.outliers).fitted
+    fitted = coefficients(scaled, fit.problem.model, cuts, fit.outliers).fitted
     residuals = scaled.series.values.reshape(scaled.n, -1) - scaled.series.used(fitted)
     return (residuals * scaled.scales)[:, scaled.scales > 0]
+
+
+def whitened_noise(fit: SeriesFit, residuals: Floats) -> Floats:
+    """Residuals (n, columns), weighted and filtered so that they are white if the model holds."""
+    weights = fit.problem.scaled.weights
+    noise = innovations(residuals, fit.problem.model.rho, fit.cuts)
+    noise[fit.outliers] = 0.0
+    return noise if weights is None else noise * np.sqrt(weights)[:, None]
 
 
 def _refit_column(
     series: CheckedSeries, treatment: Treatment, cuts: Ints, outliers: Ints
 ) -> Levels:
-    """Fit one column less its season: in logs if that is its scale, and otherwise as it is."""
+    """Fit one column less its season and drift: in logs if that is its scale, and otherwise as it is."""
 
     def fit(y: Floats, model: Model) -> Levels:
         return coefficients(ScaledSeries(replace(series, y=y)), model, cuts, outliers)
 
     scale, model = treatment.scale, Model(treatment.trend, treatment.rho)
-    season: Floats = np.zeros(1)
-    if treatment.season:
-        season = season_at(treatment.season, timeline_of(series, used=False))
+    curve = treatment.curve(timeline_of(series, used=False)) if treatment.has_curve else np.zeros(1)
     if scale.name == "log":
-        logs = fit(scale.forward(series.y) - season, model)
+        logs = fit(scale.forward(series.y) - curve, model)
         coef = fit(scale.inverse(logs.fitted[:, 0]), Model(model.trend)).coef
-        fitted = scale.inverse(logs.fitted + season[:, None])
+        fitted = scale.inverse(logs.fitted + curve[:, None])
         return Levels(scale.inverse(logs.means), coef, logs.coef, fitted)
-    if not treatment.season:
+    if not treatment.has_curve:
         return fit(series.y, model)
-    levels = fit(scale.inverse(scale.forward(series.y) - season), model)
-    return levels._replace(fitted=scale.inverse(scale.forward(levels.fitted) + season[:, None]))
+    levels = fit(scale.inverse(scale.forward(series.y) - curve), model)
+    return levels._replace(fitted=scale.inverse(scale.forward(levels.fitted) + curve[:, None]))
 
 
 def refit(

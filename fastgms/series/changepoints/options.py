@@ -7,14 +7,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from fastgms.errors import refusal
-from fastgms.options import Noise, Scale, SegmentModel, check_choice, check_flag
+from fastgms.options import Scale, SegmentModel, check_choice
 from fastgms.series.calendars import Period, check_periods
 from fastgms.series.changepoints.budgets import DEFAULT_BUDGETS, ChangepointBudgets
-from fastgms.series.changepoints.models import (
-    MEAN,
-    MODELS,
-    ModelKind,
-)
+from fastgms.series.changepoints.models import MODELS, ModelKind
 from fastgms.series.options import SeriesOptions
 from fastgms.tables.series import CheckedSeries
 
@@ -24,7 +20,7 @@ class ChangepointOptions(SeriesOptions):
     """The options of `select_changepoints` that define the collection."""
 
     max_changes: int | None = None
-    model: SegmentModel = "mean"
+    model: SegmentModel = "auto"
     min_share: float | None = None
     n_changes: int | None = None
     scale: Scale | None = None
@@ -34,17 +30,13 @@ class ChangepointOptions(SeriesOptions):
 
     def __post_init__(self) -> None:
         """Check each option, and the pairs that conflict whatever the data."""
-        check_choice("noise", self.noise, Noise)
         check_choice("model", self.model, SegmentModel)
-        check_flag("outliers", self.outliers)
-        self._check_counts(max_changes=None, n_changes=None)
+        self._check_shared(max_changes=None, n_changes=None)
         share = 0 if self.min_share is None else self.min_share
         if isinstance(share, bool) or not isinstance(share, numbers.Real) or not 0 <= share < 1:
             raise refusal("option.min_share", got=repr(share))
         if self.max_changes is not None and (self.n_changes or 0) > self.max_changes:
             raise refusal("option.changes_above_bound", count=self.n_changes)
-        if self.kind.automatic and (self.outliers or self.noise != "iid"):
-            raise refusal("option.decided_by_auto", outliers=self.outliers, model=self.model)
         if self.scale is not None:
             check_choice("scale", self.scale, Scale)
         check_periods(self.period)
@@ -74,33 +66,36 @@ class ChangepointOptions(SeriesOptions):
         return "percent" if str(given).endswith("%") else "change", bound
 
     @property
-    def is_prepared(self) -> bool:
-        """Whether the series is given a scale, a season or a model before it is searched."""
-        return self.kind.automatic or self.scale not in (None, "linear") or bool(self.periods)
+    def is_treated(self) -> bool:
+        """Whether the caller gave a scale or a season to take off before the search."""
+        return self.scale not in (None, "linear") or bool(self.periods)
 
     @property
     def is_plain(self) -> bool:
-        """Whether these options ask for the paper's criterion: means, under independent noise."""
+        """Whether the first search is of the paper's criterion: means, under independent noise."""
         if self.outliers or self.min_share or self.min_effect or self.n_changes is not None:
             return False
-        return self.kind is MEAN and self.noise == "iid" and not self.is_prepared
+        is_steps = not (self.kind.trend or self.kind.has_spread)
+        return is_steps and self.noise != "ar1" and not self.is_treated
 
-    def _conflict_with_outliers(self, series: CheckedSeries) -> dict[str, Any] | None:
-        """The first thing that rules out ``outliers=True``, as a field of the refusal."""
+    def conflict_with_outliers(self, series: CheckedSeries) -> dict[str, Any] | None:
+        """The first thing that rules out a search with ``outliers=True``, as a field of the refusal."""
         conflicts: list[tuple[bool, dict[str, Any]]] = [
+            (series.covariates is not None, {"argument": "covariates"}),
             (self.kind.trend, {"model": self.model}),
             (self.noise == "ar1", {"noise": self.noise}),
-            (series.covariates is not None, {"argument": "covariates"}),
             (series.y.ndim > 1, {"columns": True}),
             (self.min_length > 1, {"argument": "min_length"}),
             (self.n_changes is not None, {"argument": "n_changes"}),
         ]
-        return next((fields for holds, fields in conflicts if holds), None)
+        return next((fields for holds, fields in conflicts if holds and self.outliers), None)
 
     def check_supported(self, series: CheckedSeries) -> None:
         """Refuse a series that these options cannot be used on, or that is too short for any."""
-        if self.outliers and (conflict := self._conflict_with_outliers(series)):
-            auto_can = series.y.ndim == 1 and series.covariates is None
+        auto_can = series.covariates is None
+        if (conflict := self.conflict_with_outliers(series)) and not (
+            auto_can and self.kind.automatic
+        ):
             raise refusal("option.outliers_unsupported", auto_can=auto_can, **conflict)
         if self.kind.has_spread and series.y.ndim > 1:
             raise refusal("option.spread_of_columns", model=self.model)

@@ -10,7 +10,6 @@ from fastgms.series.calendars import Timeline
 from fastgms.series.changepoints.preparation import Treatment
 from fastgms.series.changepoints.segmentation import Segmentation
 from fastgms.series.results import new_covariates
-from fastgms.series.seasons import season_at
 from fastgms.tables.axis import Axis, as_axis
 
 
@@ -62,13 +61,12 @@ def _segments_at(fit: Segmentation, at: Axis, others: Floats) -> Floats:
     return np.einsum("ick,ik->ic", coef[segments], np.column_stack([*terms, others]))
 
 
-def _restored(treatment: Treatment, level: Floats, timeline: Timeline | None) -> Floats:
-    """A column of `_segments_at` in the caller's units; with its season, given a timeline."""
-    scale = treatment.scale
-    season = season_at(treatment.season, timeline) if timeline and treatment.season else 0.0
+def _restored(treatment: Treatment, level: Floats, timeline: Timeline) -> Floats:
+    """A column of `_segments_at` in the caller's units, with its season and its drift."""
+    scale, curve = treatment.scale, treatment.curve(timeline)
     if scale.name == "log":
-        return scale.inverse(level + season)
-    return scale.inverse(scale.forward(level) + season) if np.ndim(season) else level
+        return scale.inverse(level + curve)
+    return scale.inverse(scale.forward(level) + curve) if treatment.has_curve else level
 
 
 def without_season(fit: Segmentation) -> Floats | None:
@@ -76,7 +74,8 @@ def without_season(fit: Segmentation) -> Floats | None:
     if not any(one.season for one in fit.treatments) or fit.covariates:
         return None
     levels = _segments_at(fit, fit.axis, np.empty((len(fit.fitted), 0))).T
-    found = [_restored(*pair, None) for pair in zip(fit.treatments, levels, strict=True)]
+    timeline, pairs = Timeline.of(fit.x, len(fit.fitted)), zip(fit.treatments, levels, strict=True)
+    found = [_restored(one._replace(season=()), level, timeline) for one, level in pairs]
     return np.column_stack(found).reshape(fit.fitted.shape)
 
 

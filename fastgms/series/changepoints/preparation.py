@@ -16,6 +16,18 @@ from fastgms.series.seasons import Season, season_at
 from fastgms.tables.series import CheckedSeries
 
 
+class Drift(NamedTuple):
+    """A level that wanders, on the scale of its column. Results pickle these fields."""
+
+    times: Floats  # in the unit "x" of a `Timeline`
+    values: Floats  # at those times, without the jumps and about 0
+    jump_error: float  # the standard error of the size of a jump on top of it
+
+    def at(self, timeline: Timeline) -> Floats:
+        """Its value at each row. Beyond the data it stays where it ended."""
+        return np.interp(timeline.times("x"), self.times, self.values)
+
+
 class Treatment(NamedTuple):
     """How one column is fitted, apart from its changes. Results pickle these fields."""
 
@@ -24,10 +36,19 @@ class Treatment(NamedTuple):
     aside: Ints = NO_MARKS  # the caller's rows that are outliers
     trend: bool = False
     rho: float = 0.0
+    drift: Drift | None = None
+
+    def curve(self, timeline: Timeline) -> Floats:
+        """What is taken off each row, on the scale: the season and the drift."""
+        return season_at(self.season, timeline) + (self.drift.at(timeline) if self.drift else 0.0)
+
+    @property
+    def has_curve(self) -> bool:
+        return bool(self.season or self.drift)
 
     @property
     def keeps_values(self) -> bool:
-        return self.scale == LINEAR and not self.season
+        return self.scale == LINEAR and not self.has_curve
 
 
 class Preparation(NamedTuple):
@@ -42,6 +63,7 @@ class Preparation(NamedTuple):
     notices: Sequence[Notice] = ()
     period: float | None = None  # in rows
     automatic: bool = False  # whether the model was chosen from the data
+    checked: bool = False  # whether the fit is known to pass the checks of its model
     finished: bool = True  # whether every model was tried in time
     joined: bool = False  # whether the search saw the columns of `auto.joining`, or ranked sizes
     own_places: Ints | None = None  # for joined columns, as in `Searched`
@@ -87,10 +109,10 @@ def on_scale(series: CheckedSeries, scale: Scale) -> tuple[Floats, float]:
 
 
 def treated(series: CheckedSeries, treatment: Treatment) -> tuple[CheckedSeries, float]:
-    """`on_scale`, less the season and as a series."""
+    """`on_scale`, less the season and the drift, and as a series."""
     if treatment.keeps_values:
         return series, 0.0
     values, lost = on_scale(series, treatment.scale)
-    if treatment.season:
-        values = values - season_at(treatment.season, timeline_of(series))
+    if treatment.has_curve:
+        values = values - treatment.curve(timeline_of(series))
     return on_all_rows(series, values), lost

@@ -52,7 +52,7 @@ class Model:
     def asked(cls, options: ChangepointOptions) -> "Model":
         """The model that the options name, under independent noise."""
         share = float(options.min_share or 0)
-        return cls(options.kind.trend, 0.0, options.outliers, options.min_length, share)
+        return cls(options.kind.trend, 0.0, bool(options.outliers), options.min_length, share)
 
     @property
     def is_bare(self) -> bool:
@@ -257,7 +257,7 @@ def solve_asked(
     scaled: ScaledSeries, model: Model, options: ChangepointOptions, run: Run
 ) -> SeriesFit:
     """The best fit of a model that the caller named, with the noise that was asked for."""
-    if options.noise == "iid":
+    if options.noise != "ar1":
         return Problem(scaled, model, options).solve(run)
     shortest = max(model.min_length, min(AR1_MIN_LENGTH, scaled.n))
     return _solve_filters(scaled, replace(model, min_length=shortest), options, run)

@@ -41,7 +41,10 @@ class ChangepointsResult(Result):
         The scale on which the changes were found; ``"mixed"`` if the columns differ in that.
     means : ndarray of float
         The level of each segment, or the mean of its fit. A 2-D ``y`` gives it a column for each.
-        It is in the units of ``y``, without any season, and is a geometric mean on the log scale.
+        It is in the units of ``y``, without any season or drift, and is a geometric mean on the log
+        scale.
+    drifts : bool
+        Whether the level wanders between the changes, in any column. ``fitted`` includes that.
     spreads : ndarray of float
         The root mean square of each segment's residuals, in the shape of ``means``.
     moved : ndarray of bool, of shape (changes, columns)
@@ -236,6 +239,11 @@ class ChangepointsResult(Result):
         return sizes.table(segmentation_of(self), check_level(level))
 
     @property
+    def drifts(self) -> bool:
+        """Whether the level wanders between the changes, in any column."""
+        return any(one.drift for one in (self._centre or self)._treatments)
+
+    @property
     def moved(self) -> Flags:
         """Which columns moved at each change."""
         return sizes.moved(segmentation_of(self))
@@ -254,6 +262,10 @@ class ChangepointsResult(Result):
         places = [spell(x) for x in self.locations[:MOST_LISTED]]
         return headline("change", len(self.changepoints), places, len(self.outliers))
 
+    def _report(self, details: list[str]) -> str:
+        first, rest = super()._report(details).split("\n", 1)
+        return "\n".join([first, display.model_line(segmentation_of(self), self.drifts), rest])
+
     def _details(self) -> list[str]:
         return display.details(segmentation_of(self))
 
@@ -262,7 +274,7 @@ class ChangepointsResult(Result):
 
     def _fields(self) -> dict[str, Any]:
         names = ["changepoints", "locations", "model", "means", "coef", "outliers", "gains", "rho"]
-        names += ["period", "segments", "scale", "log_coef"]
+        names += ["period", "segments", "scale", "log_coef", "drifts"]
         fields = {name: getattr(self, name) for name in names} | {"intervals": self.intervals()}
         fit = segmentation_of(self)
         if len(fit.parts) > 1:

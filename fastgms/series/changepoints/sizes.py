@@ -6,11 +6,13 @@ import numpy as np
 from scipy.special import chdtri, stdtrit
 
 from fastgms.numerics.arrays import Flags, Floats, Ints
+from fastgms.series.calendars import Timeline
 from fastgms.series.changepoints.linear.merging import merge_path
 from fastgms.series.changepoints.preparation import Treatment
 from fastgms.series.changepoints.segmentation import Segmentation
 from fastgms.series.dependence import innovations, notable_correlation
 from fastgms.series.effects import label_column
+from fastgms.series.scales import LINEAR
 from fastgms.tables.axis import Axis
 from fastgms.tables.series import binary_scale
 
@@ -120,9 +122,16 @@ def _levels(fit: Segmentation, rows: Segmented, j: int, at: Ints) -> Estimates:
     pooled = squares.sum() / max(freedom.sum(), 1)
     variances = (squares + _POOLED_ROWS * pooled) / (freedom + _POOLED_ROWS)
     leverage, distance = _leverage(rows if own.trend else rows._replace(time=None), at, rho)
+    values = _sides(means) + _sides(slopes) * distance
+    errors = np.sqrt(leverage * _sides(variances)) / scale
+    if own.drift:  # both sides are taken where the drift stands, and only rows nearby tell the jump
+        offset = own.drift.at(Timeline.of(fit.x, n, rows.used[rows.cuts]))
+        on = LINEAR if are_logs else own.scale
+        values = on.inverse(on.forward(values) + offset)
+        errors = own.drift.jump_error / 2**0.5 / on.slope(values.ravel()).reshape(values.shape)
     return Estimates(
-        _sides(means) + _sides(slopes) * distance,
-        np.sqrt(leverage * _sides(variances)) / scale,
+        values,
+        errors,
         _sides(freedom + _POOLED_ROWS),
         are_logs,
         # Values of both signs, such as anomalies or log ratios, have no base for a percentage.

@@ -1,8 +1,9 @@
 """The choice of a model for one column, for ``model="auto"`` in docs/changepoints.md.
 
 On each scale that shows promise, the criterion chooses a season, steps or lines, and the noise's
-autocorrelation, and outliers are set aside. The scales then compete by their deviance. If even the
-winner leaves structure behind, significance means little, and each change must be prominent too.
+autocorrelation, and outliers are set aside. The scales then compete by their deviance. A drift may
+beat them all. If it does not, and even the winner leaves structure behind, significance means
+little, and each change must be prominent too.
 
 Models are tried out with a pass or two each. Only the chosen one is searched to a proof.
 """
@@ -18,6 +19,8 @@ from fastgms.errors import InputError, refusal
 from fastgms.notices import Notice
 from fastgms.numerics.arrays import Floats
 from fastgms.series.changepoints.auto.candidates import Candidate, posed
+from fastgms.series.changepoints.auto.checks import is_sound
+from fastgms.series.changepoints.auto.drift import drifting
 from fastgms.series.changepoints.auto.loudness import evened_out
 from fastgms.series.changepoints.auto.outliers import without_outliers
 from fastgms.series.changepoints.auto.prominence import prominent
@@ -103,11 +106,13 @@ class Choice:
         found, model = self.found, self.found.fit.problem.model
         scale, noise = found.treatment.scale.name, "ar1" if model.rho else "iid"
         names = [one.cycle.name for one in found.treatment.season if one.cycle.name]
+        is_unmodelled = found.treatment.drift or (model.share and not own_share)
         is_coarse = scale == "linear" and _resolution_of(found.series.values)
         return {
             "covariates": found.series.covariates is not None,
             "trend": model.trend,
-            "noise": None if model.share and not own_share else noise,  # no model of it fitted
+            "drift": found.treatment.drift is not None,
+            "noise": None if is_unmodelled else noise,
             "rho": model.rho or None,
             "square_roots": scale == "sqrt",
             "counts": bool(found.treatment.scale.offset) and scale == "sqrt",
@@ -134,9 +139,9 @@ def _seasonal(trials: Trials, search: SeasonSearch) -> Candidate:
 
 
 def _cleaned(trials: Trials, found: Candidate) -> Candidate:
-    """The candidate without its outliers, where `auto` looks for those. Ranks have none."""
+    """The candidate without its outliers, unless the caller forbids those. Ranks have none."""
     is_simple = found.series.covariates is None and found.treatment.scale.name != "rank"
-    is_open = trials.options.kind.automatic and is_simple and not trials.is_late
+    is_open = trials.options.outliers is not False and is_simple and not trials.is_late
     return without_outliers(trials, found) if is_open else found
 
 
@@ -207,12 +212,18 @@ def choose(trials: Trials, series: CheckedSeries) -> Choice:
     is_auto = options.kind.automatic
     if is_auto:
         coarse = _resolution_of(series.values) if series.covariates is None else 0.0
-        base = replace(base, share=0.0, resolution=coarse)
+        base = replace(base, share=0.0, resolution=coarse, outliers=False)
     scale, doubts = scale_for(options.scale, series) if options.scale else (LINEAR, [])
+    if is_auto and not (options.is_treated or options.min_share or base.resolution):
+        plain = trials.one(ScaledSeries(series), base)
+        if plain.criterion < np.inf and is_sound(plain):
+            return Choice(Candidate(series, Treatment(), base, plain), 0, doubts)
     found = _seasonal(trials, SeasonSearch(trials, series, scale, base))
     if not is_auto:
         return Choice(found, 0, doubts)
     found = _cleaned(trials, found) if options.scale else _least_deviance(trials, found, base)
+    if drift := drifting(trials, found):
+        return Choice(drift, 0, doubts)
     fit = found.fit
     if options.min_share:
         sparing = replace(found.model, share=options.min_share)

@@ -15,12 +15,11 @@ import numpy as np
 
 from fastgms.numerics.arrays import Floats, Ints
 from fastgms.series.changepoints.intervals import OWN_LEVEL, Noise, inflation, likely_places
-from fastgms.series.changepoints.levels import residuals_of
+from fastgms.series.changepoints.levels import residuals_of, whitened_noise
 from fastgms.series.changepoints.linear.merging import merge_path
 from fastgms.series.changepoints.preparation import on_all_rows
 from fastgms.series.changepoints.problem import Model, SeriesFit
 from fastgms.series.changepoints.scaled import ScaledSeries
-from fastgms.series.dependence import innovations
 from fastgms.tables.series import CheckedSeries
 
 _CLEAREST = 1e4  # standard deviations: the largest jump, so that a perfect fit has a finite one
@@ -43,10 +42,10 @@ def standardised(fit: SeriesFit, used: Ints) -> Standardised:
     problem, cuts = fit.problem, fit.cuts
     scaled, weights = problem.scaled, problem.rows().weights
     own = np.flatnonzero(np.isin(used, scaled.series.used(np.arange(len(scaled.series.y)))))
-    residuals = residuals_of(fit)[:, 0]
-    noise = innovations(residuals, problem.model.rho, cuts) * np.sqrt(weights)
+    residuals = residuals_of(fit)
+    noise = whitened_noise(fit, residuals)[:, 0]
     variance = (float(noise @ noise) + problem.offset) / max(scaled.n - problem.base, 1)
-    level = scaled.y[:, 0] - residuals
+    level = (scaled.y - residuals)[:, 0]
     jumps = (level[cuts] - level[cuts - 1]) * np.sqrt(np.minimum(weights[cuts], weights[cuts - 1]))
     lengths = np.diff(cuts, prepend=0, append=scaled.n)
     gains = merge_path(problem.rows(), cuts)[2]

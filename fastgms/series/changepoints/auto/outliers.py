@@ -7,6 +7,7 @@ import numpy as np
 
 from fastgms.numerics.arrays import Floats, Ints
 from fastgms.series.changepoints.auto.candidates import Candidate
+from fastgms.series.changepoints.auto.checks import BURST
 from fastgms.series.changepoints.auto.trials import Trials
 from fastgms.series.changepoints.levels import coefficients
 from fastgms.series.changepoints.means.segments import noise_variance
@@ -14,8 +15,26 @@ from fastgms.series.changepoints.passes import NO_MARKS
 from fastgms.series.changepoints.problem import Model, SeriesFit
 from fastgms.series.changepoints.scaled import ScaledSeries
 
-_BURST = 3  # among outliers, so many points in a row are outliers too
 _PRICE = 2.5  # of an outlier, in variances times log n: about what the criterion charges
+
+
+def _runs(rows: Ints) -> tuple[Ints, Ints]:
+    """The first index in ``rows``, and the length, of each run of neighbours among them."""
+    firsts = np.flatnonzero(np.diff(rows, prepend=-2) > 1)
+    return firsts, np.diff(firsts, append=len(rows))
+
+
+def _passing(y: Floats, suspects: Ints) -> Ints:
+    """The suspects without any lasting shift: a run that keeps to one side of the level.
+
+    It lasts if it is longer than a burst, or has two rows at an end, where nothing comes back.
+    """
+    kept, (firsts, lengths) = np.delete(np.arange(len(y)), suspects), _runs(suspects)
+    sides = np.sign(y[suspects] - np.interp(suspects, kept, y[kept]))
+    at_end = (suspects[firsts] == 0) | (suspects[firsts] + lengths == len(y))
+    is_long = lengths > np.where(at_end, 1, BURST)
+    lasting = is_long & (np.abs(np.add.reduceat(sides, firsts)) == lengths)
+    return suspects[~np.repeat(lasting, lengths)]
 
 
 def _suspects(trials: Trials, model: Model, best: SeriesFit) -> Ints:
@@ -32,18 +51,19 @@ def _suspects(trials: Trials, model: Model, best: SeriesFit) -> Ints:
     if trials.is_late or fit.criterion == np.inf or not fit.outliers.size:
         return NO_MARKS
     lengths = np.diff(fit.cuts, prepend=0, append=scaled.n)
-    rows = np.union1d(fit.outliers, np.flatnonzero(np.repeat(lengths <= _BURST, lengths)))
-    return rows if 2 * len(rows) < scaled.n - model.min_length else NO_MARKS
+    rows = np.union1d(fit.outliers, np.flatnonzero(np.repeat(lengths <= BURST, lengths)))
+    if 2 * len(rows) >= scaled.n - model.min_length:
+        return NO_MARKS
+    return _passing(scaled.y[:, 0], rows)
 
 
 def _standing_out(y: Floats, suspects: Ints) -> Ints:
     """The short runs of suspects that begin and end with a leap, as a smooth peak does not."""
     bar = _PRICE * math.log(len(y)) * noise_variance(np.delete(y, suspects))
     leaps = np.concatenate([[True], np.diff(y) ** 2 > bar, [True]])
-    firsts = np.flatnonzero(np.diff(suspects, prepend=-2) > 1)
-    lengths = np.diff(firsts, append=len(suspects))
+    firsts, lengths = _runs(suspects)
     abrupt = leaps[suspects[firsts]] & leaps[suspects[firsts] + lengths]
-    return suspects[np.repeat(abrupt & (lengths <= _BURST), lengths)]
+    return suspects[np.repeat(abrupt & (lengths <= BURST), lengths)]
 
 
 def without_outliers(trials: Trials, found: Candidate) -> Candidate:

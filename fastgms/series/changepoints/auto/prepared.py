@@ -10,7 +10,9 @@ from fastgms.notices import Notice, notice
 from fastgms.numerics.arrays import Floats
 from fastgms.runtime.threads import thread_map
 from fastgms.series.changepoints.auto.choice import Choice, choose
+from fastgms.series.changepoints.auto.drift import may_drift
 from fastgms.series.changepoints.auto.joining import Standardised, joined, standardised
+from fastgms.series.changepoints.auto.prominence import PROMINENCE, is_crowded
 from fastgms.series.changepoints.auto.trials import Trials
 from fastgms.series.changepoints.options import ChangepointOptions
 from fastgms.series.changepoints.preparation import Preparation, column_names, column_of
@@ -18,11 +20,14 @@ from fastgms.series.changepoints.problem import Model, Problem, Run, SeriesFit, 
 from fastgms.series.changepoints.scaled import ScaledSeries
 from fastgms.tables.series import CheckedSeries
 
+_WIDE = 16  # columns, from which each gets a quick choice
+
 
 def choose_each(series: CheckedSeries, options: ChangepointOptions, run: Run) -> list[Choice]:
     """The `Choice` of each column. Several columns share the threads."""
     count = len(column_names(series)) or 1
-    trials = Trials(options, run if count == 1 else run._replace(alone=False))
+    quick = count >= _WIDE and options.kind.automatic and may_drift(series, options)
+    trials = Trials(options, run if count == 1 else run._replace(alone=False), quick)
     return thread_map(
         lambda j: choose(trials, column_of(series, j)),
         range(count),
@@ -114,7 +119,18 @@ def search_joined(
     prepared = preparation(series, choices, options, run)
     y = np.column_stack([_filled_in(one) for one in choices]).reshape(series.y.shape)
     model = Model(min_length=options.min_length, share=float(options.min_share or 0))
-    fit = Problem(*joined(series, columns, model), options).solve(run)
+    scaled, model = joined(series, columns, model)
+    # Columns that fit badly each bring a few changes of their own, which together cover the rows.
+    if options.min_share is None and any(one.found.fit.problem.model.share for one in choices):
+        every = Trials(options, run).one(scaled, model)
+        if is_crowded(every):
+            model = replace(model, share=PROMINENCE)
+    fit = Problem(scaled, model, options).solve(run)
+    if model.share and options.min_share is None and (count := len(every.cuts) - len(fit.cuts)) > 0:
+        notices = [one for one in prepared.notices if one.code != "model.changes_set_aside"]
+        prepared = prepared._replace(
+            notices=[*notices, notice("model.changes_set_aside", count=count)]
+        )
     return fit, prepared._replace(
         cleaned=replace(series, y=y),
         joined=True,

@@ -3,29 +3,19 @@
 They can if the fit leaves only noise behind. Where no model does, being significant means little.
 """
 
-import math
 from dataclasses import replace
 
 import numpy as np
 
 from fastgms.numerics.arrays import Floats, Ints
 from fastgms.series.changepoints.auto.candidates import Candidate
-from fastgms.series.changepoints.auto.trials import WANDERING, Trials
-from fastgms.series.changepoints.doubts import is_large
-from fastgms.series.changepoints.levels import coefficients, residuals_of
+from fastgms.series.changepoints.auto.checks import is_white
+from fastgms.series.changepoints.auto.trials import Trials
+from fastgms.series.changepoints.levels import residuals_of, whitened_noise
 from fastgms.series.changepoints.linear.merging import merge_path
-from fastgms.series.changepoints.passes import NO_MARKS
-from fastgms.series.changepoints.preparation import Treatment, treated
 from fastgms.series.changepoints.problem import Model, SeriesFit
 from fastgms.series.scales import LINEAR
 
-_BEYOND_DOUBT = 2.0  # times the most that a change gains on noise alone
-_LAGS = 12
-_NOTABLE_CORRELATION = 0.15  # the grid of rho alone can leave 0.05
-_BLOCKS, _SHORTEST_BLOCK = 8, 10
-_NOTABLE_RATIO = 4.0  # between the variances of two blocks
-_SHARP_JUMP = 2.0  # in standard deviations of the noise
-_BLUNT_SHARE = 0.1  # of the changes, which may be smaller jumps than that
 _ROWS_EACH = 15  # for each parameter of a segment; shorter segments hide any structure
 PROMINENCE = 0.01  # the share of the variance that a change must explain, unless it is clear
 _WINDOW = 8  # rows on either side of a jump; fewer would take a short burst for one
@@ -33,68 +23,19 @@ _NEARBY = 64  # rows on either side that show how the series wanders
 _CLEAR = 6.0  # times the usual jump nearby; noise and random walks stay under it
 
 
-def _is_dependent(noise: Floats) -> bool:
-    """Whether the noise fails Box and Pierce's test, with a correlation large enough to matter."""
-    lags = range(1, min(_LAGS, len(noise) // 4) + 1)
-    found = np.array([np.vdot(noise[lag:], noise[:-lag]) for lag in lags]) / np.vdot(noise, noise)
-    notable = np.abs(found).max(initial=0) > _NOTABLE_CORRELATION
-    return bool(notable) and is_large(noise.size * float(found @ found), len(found))
-
-
-def _is_uneven(noise: Floats, least: float) -> bool:
-    """Whether blocks of rows fail Bartlett's test of equal variances, by a ratio that matters.
-
-    ``least`` is added to each variance, so that a block without noise does not decide.
-    """
-    if (count := min(_BLOCKS, len(noise) // _SHORTEST_BLOCK)) < 2:
-        return False
-    variances = np.array([np.mean(block**2) for block in np.array_split(noise, count)]) + least
-    statistic = noise.size * (np.log(variances.mean()) - np.log(variances).mean())
-    notable = variances.max() > _NOTABLE_RATIO * variances.min()
-    return bool(notable) and is_large(statistic, count - 1)
-
-
-def _only_bends(fit: SeriesFit, deviation: float) -> bool:
-    """Whether several of the lines meet, as those that follow a smooth curve do."""
-    scaled, cuts = fit.problem.scaled, fit.cuts
-    found = coefficients(scaled, fit.problem.model, cuts, NO_MARKS)
-    fitted, time = scaled.series.used(found.fitted), scaled.series.used(scaled.time.values)
-    carried = fitted[cuts - 1] + found.coef[:-1, :, 1] * (time[cuts] - time[cuts - 1])[:, None]
-    jumps = np.abs((fitted[cuts] - carried) * scaled.scales).max(axis=1)
-    return bool(np.quantile(jumps, _BLUNT_SHARE) < _SHARP_JUMP * deviation)
+def is_crowded(fit: SeriesFit) -> bool:
+    """Whether a quarter of the segments are too short to show what their model leaves."""
+    lengths = np.diff(fit.cuts, prepend=0, append=fit.problem.scaled.n)
+    return bool(np.quantile(lengths, 0.25) < _ROWS_EACH * (1 + fit.problem.model.trend))
 
 
 def _is_adequate(fit: SeriesFit) -> bool:
-    """Whether the segments are long, and their residuals white and of even variance.
-
-    Lines must also have real jumps between them. A perfect fit is always adequate.
-    """
-    problem, residuals = fit.problem, residuals_of(fit)
-    scaled, model = problem.scaled, problem.model
+    """Whether the fit is perfect, or has long segments and leaves white noise."""
+    problem, scaled, residuals = fit.problem, fit.problem.scaled, residuals_of(fit)
     if scaled.sum_of_squares(residuals) <= problem.floor:
         return True
-    if np.median(np.diff(fit.cuts, prepend=0, append=scaled.n)) < _ROWS_EACH * (1 + model.trend):
-        return False
-    noise = residuals * (1.0 if scaled.weights is None else np.sqrt(scaled.weights)[:, None])
-    if model.rho:
-        noise[1:] -= model.rho * residuals[:-1]
-        noise = np.delete(noise, np.append(0, fit.cuts), axis=0)
-    if model.rho >= WANDERING or not noise.any() or _is_dependent(noise):
-        return False
-    if _is_uneven(noise, (problem.offset + scaled.floor(model.trend)) / scaled.n):
-        return False
-    lines = model.trend and scaled.series.covariates is None
-    return not (lines and _only_bends(fit, float(residuals.std())))
-
-
-def _believable(fit: SeriesFit) -> int:
-    """How many changes stand beyond doubt: none, if the fit leaves more than noise."""
-    if not _is_adequate(fit):
-        return 0
-    path, _, losses = merge_path(fit.problem.rows(), fit.cuts)
-    variance = (path[-1] + fit.problem.offset) / fit.problem.scaled.y.size
-    price = (2 * math.log(fit.problem.scaled.n) + fit.problem.step) * variance
-    return int(np.sum(losses > _BEYOND_DOUBT * price))
+    least = (problem.offset + scaled.floor(problem.model.trend)) / scaled.n
+    return not is_crowded(fit) and is_white(whitened_noise(fit, residuals)[:, 0], least)
 
 
 def clear_jumps(values: Floats, cuts: Ints) -> Ints:
@@ -140,19 +81,9 @@ def prominent(trials: Trials, found: Candidate) -> SeriesFit:
     is_given = treatment.scale == LINEAR and not (treatment.aside.size or found.is_reweighted)
     if (is_given and best.problem.model.is_bare) or trials.is_late or not best.cuts.size:
         return best
-    if (sure := _believable(best)) == len(best.cuts):
+    if _is_adequate(best):
         return best
-    # The share is of the variance with any season in it, but without the outliers.
-    scaled, share = best.problem.scaled, PROMINENCE
-    if treatment.season and (own := scaled.total()):
-        whole = treated(found.series, Treatment(treatment.scale))[0].y
-        whole = scaled.series.used(whole) * scaled.scales[0]
-        share *= max(1.0, scaled.total(whole[:, None]) / own)
-    sparing = replace(found.model, share=share)
-    fewer = trials.structure(scaled, sparing, dependent=False)
-    if sure > len(fewer.cuts):
-        return best
+    sparing = replace(found.model, share=PROMINENCE)
+    fewer = trials.structure(best.problem.scaled, sparing, dependent=False)
     fewer = with_clear_jumps(trials, sparing, fewer, best)
-    # A wandering fit strays from the data, so it loses a tie.
-    wins = len(fewer.cuts) < len(best.cuts) + (best.problem.model.rho >= WANDERING)
-    return fewer if wins else best
+    return fewer if len(fewer.cuts) < len(best.cuts) else best

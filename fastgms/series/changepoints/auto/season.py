@@ -31,6 +31,7 @@ from fastgms.tables.series import CheckedSeries
 _FEWEST_POINTS = 24
 _FEWEST_CYCLES = 3  # of a pattern of levels that was not asked for
 _YEARLY_WAVES = 3  # the harmonics of a smooth year
+_LONGEST_QUICK_WAVE = 60  # rows
 _ROUNDS = 2  # of refitting the season to what the changes leave
 _MOST_SEGMENTS = 200  # up to this many, their levels are refitted together with the season
 _LEVEL_PRICE = 2.5  # in variances: about what the criterion charges for one level of a pattern
@@ -152,16 +153,22 @@ class SeasonSearch:
                 best = _better(best, self.settled(found, rival, retune=True))
         return best
 
+    def _waves(self, y: Floats) -> Season:
+        """The waves in ``y``. A quick choice leaves the long ones to the drift."""
+        longest = _LONGEST_QUICK_WAVE if self.trials.quick else np.inf
+        waves = find_waves(y, self.timeline)
+        return tuple(one for one in waves if self.timeline.steps_in(one.cycle) <= longest)
+
     def found(self, plain: Candidate) -> Candidate:
         """The best of the ``plain`` fit and those under a season that the data suggest."""
         if len(self.y) < _FEWEST_POINTS or self.trials.is_late or not plain.fit.criterion:
             return plain
-        waves, best = find_waves(self.y, self.timeline), plain
+        waves, best = self._waves(self.y), plain
         if seasons := self._in_levels(waves):
             best = _better(plain, self.settled(self._best_start(seasons)))
         if best is not plain:
             left = self.y - season_at(best.treatment.season, self.timeline)
-            waves = find_waves(left, self.timeline) if np.ptp(left) else ()
+            waves = self._waves(left) if np.ptp(left) else ()
         return self._with_waves(best, waves)
 
 

@@ -13,16 +13,14 @@ from fastgms.series.changepoints.passes import NO_MARKS
 from fastgms.series.changepoints.problem import Model, Problem, Run, SeriesFit, best_of
 from fastgms.series.changepoints.scaled import ScaledSeries
 from fastgms.series.changepoints.search import Outcome
-from fastgms.series.changepoints.serial import AR1_MIN_LENGTH
+from fastgms.series.changepoints.serial import AR1_MIN_LENGTH, guess_rho
 from fastgms.series.dependence import RHOS, nearest_rho
 
 SHORTEST_LINE = 5  # points; a line through fewer takes up a single outlier
-WANDERING = 0.95  # from this rho on, a level far outside the data acts as a drift
 _CHANCE = 2.0  # standard errors; a smaller autocorrelation cannot pay for its parameter
 _SLOPE_SURCHARGE = 0.5  # where changes must explain a share of the variance, slopes this part of it
 _LONG = 200  # rows in a segment, on average, that cannot hide dependence
 _RHO_ROUNDS = 4
-_DRIFTING = 0.5  # lines are reported if they leave less than this share of what levels leave
 
 
 def _likely_rho(fit: SeriesFit, cuts: Ints) -> float:
@@ -40,19 +38,19 @@ def _with_slope_surcharges(fit: SeriesFit) -> float:
     problem = fit.problem
     if not problem.model.trend or fit.criterion == np.inf:
         return fit.criterion
-    surcharges = (
-        _SLOPE_SURCHARGE
-        * problem.surcharge
-        * (len(fit.cuts) + 1)
-        * problem.table.factor[len(fit.cuts)]
-    )
-    return fit.criterion + surcharges * problem.scaled.unit
+    surcharges = _SLOPE_SURCHARGE * problem.surcharge * (len(fit.cuts) + 1)
+    return fit.criterion + surcharges * problem.table.factor[len(fit.cuts)] * problem.scaled.unit
 
 
 class Trials:
-    """Fits models without a proof, and without the caller's bounds on the number of changes."""
+    """Fits models without a proof, and without the caller's bounds on the number of changes.
 
-    def __init__(self, options: ChangepointOptions, run: Run) -> None:
+    ``quick`` trials are for a table of many columns. They leave lines and long waves to the drift,
+    and try only one ``rho``.
+    """
+
+    def __init__(self, options: ChangepointOptions, run: Run, quick: bool = False) -> None:
+        self.quick = quick
         self.options, self.run = replace(options, n_changes=None, max_changes=None), run
 
     def one(self, scaled: ScaledSeries, model: Model) -> SeriesFit:
@@ -76,6 +74,9 @@ class Trials:
         """
         scaled, model, fits = iid.problem.scaled, iid.problem.model, {0.0: iid}
         model = replace(model, min_length=max(model.min_length, AR1_MIN_LENGTH))
+        if self.quick:
+            rho = nearest_rho(guess_rho(scaled.y[:, 0])) if _likely_rho(iid, iid.cuts) else 0.0
+            return [iid, self.one(scaled, replace(model, rho=rho))] if rho else [iid]
         for cuts in (iid.cuts, NO_MARKS):
             if not cuts.size and len(fits) == 1 and scaled.n > _LONG * (len(iid.cuts) + 1):
                 break
@@ -107,7 +108,10 @@ class Trials:
         lines = replace(model, trend=True, min_length=max(model.min_length, SHORTEST_LINE))
         # Slopes weigh as much as a change, so that a small step is not taken for a line.
         lines = replace(lines, weight_before=model.weight_before + math.log(scaled.n))
-        shapes = [model, lines] if scaled.edges is None or scaled.edges[1:-1].any() else [model]
+        has_lines = not self.quick and (scaled.edges is None or scaled.edges[1:-1].any())
+        shapes = [model, lines] if has_lines else [model]
+
+        dependent &= self.options.noise != "iid"
 
         def family(shape: Model) -> list[SeriesFit]:
             iid = self.one(scaled, shape)
@@ -115,15 +119,4 @@ class Trials:
             return self._with_noise(iid) if serial else [iid]
 
         families = thread_map(family, shapes, self.run.n_threads, self.run.control.cancel)
-        best = min((best_of(fits) for fits in families), key=_with_slope_surcharges)
-        found = best.problem.model
-        # With rho near 1, steps can follow a drift through levels far outside the data.
-        if found.rho >= WANDERING and not found.trend and shapes[1:] and not self.is_late:
-            sloped = replace(found, trend=True)
-            left = [np.square(residuals_of(best, shape)).sum() for shape in (sloped, found)]
-            if (
-                left[0] < _DRIFTING * left[1]
-                and (fit := self.one(scaled, sloped)).criterion < np.inf
-            ):
-                return fit
-        return best
+        return min((best_of(fits) for fits in families), key=_with_slope_surcharges)

@@ -1,0 +1,99 @@
+"""Drift as a rival to the best model in segments. See "Drift" in docs/changepoints.md.
+
+A drift that wins is taken off the series as a season is, and what is left is searched for steps.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from fastgms.series.changepoints.auto.candidates import Candidate, posed
+from fastgms.series.changepoints.auto.kalman import DriftFit, Walk, fit_drift
+from fastgms.series.changepoints.auto.trials import Trials
+from fastgms.series.changepoints.doubts import LEVEL_PRICE
+from fastgms.series.changepoints.options import ChangepointOptions
+from fastgms.series.changepoints.preparation import Drift, timeline_of
+from fastgms.series.changepoints.problem import SeriesFit
+from fastgms.series.changepoints.scaled import ScaledSeries
+from fastgms.tables.series import CheckedSeries
+
+_FEWEST_ROWS = 20  # with fewer, any two levels pass for a drift
+_LONGEST_GAP = 1000  # in usual steps; after that, the level is as good as unknown
+_CHANCE = 16.0  # times the root of their number: the most that false changes gain on a true drift
+_WANDERING = 0.95  # from this rho on, dependent noise only imitates a drift
+
+
+def may_drift(series: CheckedSeries, options: ChangepointOptions) -> bool:
+    """Whether a drift is tried. A caller who names the noise, or which changes count, wants none."""
+    is_open = options.noise is options.min_share is options.n_changes is None
+    return is_open and series.covariates is None and series.n_used >= _FEWEST_ROWS
+
+
+def _fitted(trials: Trials, found: Candidate) -> tuple[float, Drift, DriftFit]:
+    """The drift of a candidate's values, in their units, after its deviance in those units."""
+    problem, scaled = found.fit.problem, found.fit.problem.scaled
+    timeline, y = timeline_of(scaled.series), scaled.y[:, 0]
+    times = timeline.times("x")
+    gaps = np.minimum(np.diff(times, prepend=times[0]) / timeline.step("x"), _LONGEST_GAP)
+    weights = np.ones(scaled.n) if scaled.weights is None else scaled.weights
+    walk = Walk(y - np.median(y), weights, gaps, np.arange(scaled.n) == 0)
+    floor, spikes = problem.offset + scaled.floor(False), trials.options.outliers is not False
+    fit = fit_drift(walk, floor, spikes, lambda: trials.is_late)
+    drift = Drift(times, fit.curve / scaled.scales[0], float(fit.jump_error / scaled.scales[0]))
+    before = LEVEL_PRICE * found.model.fitted_before + 2 * found.model.weight_before
+    return fit.deviance + scaled.n * math.log(scaled.unit) + before, drift, fit
+
+
+def _on_rows_of(trials: Trials, found: Candidate, other: Candidate) -> Candidate:
+    """``other`` with the fit of plain steps to its values, on the rows and weights of ``found``."""
+    values, model = posed(other.series, other.treatment, other.model)
+    rows = replace(found.fit.problem.scaled.series, y=values.series.y)
+    return other._replace(model=model, fit=trials.one(ScaledSeries(rows), model))
+
+
+def _allowance(rival: SeriesFit, n_jumps: int) -> float:
+    """By how much a drift with so many jumps may fit worse than its ``rival``, and still win.
+
+    Segments follow a true drift nearly as well as its own model, and by chance better. So a drift
+    is allowed what the criterion leaves uncharged of each change that it explains away, as far as
+    chance reaches. One that explains none away must be clearly the better model.
+    """
+    problem, surplus = rival.problem, len(rival.cuts) - n_jumps
+    if problem.model.rho >= _WANDERING:
+        return 4 * math.log(problem.scaled.n)
+    if surplus <= 0:
+        return -2 * math.log(problem.scaled.n)
+    return min(LEVEL_PRICE * problem.step * surplus, _CHANCE * math.sqrt(surplus))
+
+
+def drifting(trials: Trials, found: Candidate) -> Candidate | None:
+    """Steps on top of a drift, if those are likelier than the fit that was ``found``."""
+    options, treatment, problem = trials.options, found.treatment, found.fit.problem
+    n, series = problem.scaled.n, problem.scaled.series
+    is_perfect = found.fit.outcome.score <= 2 * problem.floor
+    if (
+        not may_drift(series, options)
+        or treatment.scale.name == "rank"
+        or is_perfect
+        or trials.is_late
+    ):
+        return None
+    starts = [found]
+    if treatment.season and options.periods is None:  # a drift can pass for slow waves
+        starts.append(
+            _on_rows_of(trials, found, found._replace(treatment=treatment._replace(season=())))
+        )
+    (deviance, drift, fit), start = min(
+        ((_fitted(trials, one), one) for one in starts), key=lambda pair: pair[0][0]
+    )
+    bar = n * math.log(found.fit.criterion) + _allowance(found.fit, len(fit.cuts))
+    if deviance >= bar:
+        return None
+    used = series.used(np.arange(len(series.y)))
+    aside = np.union1d(treatment.aside, used[fit.outliers])
+    start = start._replace(treatment=start.treatment._replace(drift=drift, aside=aside))
+    values, model = posed(start.series, start.treatment, start.model)
+    kept = replace(series, y=values.series.y, rows=np.delete(used, fit.outliers))
+    steps = trials.one(ScaledSeries(kept), model)
+    return start._replace(model=model, fit=steps) if steps.criterion < np.inf else None
