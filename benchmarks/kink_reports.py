@@ -1,10 +1,9 @@
 """How often kinks are right under replicates and real noise, and how often their intervals cover.
 
-python -m benchmarks.kink_reports [--runs 500] [--seed 0] [--only counts|coverage|speed]
+python -m benchmarks.kink_reports [--runs 500] [--seed 0] [--only counts|coverage]
 """
 
 import argparse
-import time
 import warnings
 
 import numpy as np
@@ -38,31 +37,54 @@ def one_spike(rng, n):
     )
 
 
+def odd_last_year(rng, bend):
+    """Rates with errors of 1%, whose last is 6 to 15% off. A bend turns them by 3 to 6 points."""
+    n = rng.integers(20, 46)
+    year, turn = np.arange(n), rng.choice([-1, 1]) * rng.uniform(0.03, 0.06)
+    logs = 0.01 * year + bend * turn * np.maximum(year - n * rng.uniform(0.3, 0.7), 0)
+    logs[-1] += rng.choice([-1, 1]) * rng.uniform(0.06, 0.15)
+    return 400 * np.exp(logs + 0.01 * gaussian(rng, n)), year
+
+
+def one_zero(rng, bend):
+    """Rates with errors of 3%, one of which is 0."""
+    year = np.arange(30)
+    logs = 0.02 * year - 0.08 * bend * np.maximum(year - rng.uniform(10, 20), 0)
+    return 40 * np.exp(logs + 0.03 * gaussian(rng, 30)) * (year != rng.integers(30)), year
+
+
+LOGS = {"scale": "log"}
 COUNTS = {
     **{f"8 {name} doses x 5": (replicated(doses), {}) for name, doses in DOSES.items()},
-    "AR(0.5), 100 points": (line_under(ar1(0.5), 100), {"noise": "ar1"}),
-    "AR(0.5), 40 points": (line_under(ar1(0.5), 40), {"noise": "ar1"}),
-    "one spike, 100 points": (line_under(one_spike, 100), {"outliers": True}),
-    "one spike, 40 points": (line_under(one_spike, 40), {"outliers": True}),
+    **{
+        f"{name}, {n} points": (line_under(noise, n), {})
+        for name, noise in (
+            ("independent", gaussian),
+            ("AR(0.5)", ar1(0.5)),
+            ("a spike", one_spike),
+        )
+        for n in (100, 40)
+    },
+    "an odd last year": (odd_last_year, LOGS),
+    "a zero among rates": (one_zero, LOGS),
 }
 
 
 def counts(runs, seed):
-    print("| noise | a line has no kink | a bend has one | no option | then warned |")
+    """By default, and then with both remedies forbidden."""
+    print("| series | a line has no kink | a bend has one | the same, plain | |")
     print("|---" * 5 + "|")
     for name, (draw, options) in COUNTS.items():
         rng = np.random.default_rng(seed)
         lines, bends = ([draw(rng, bend) for _ in range(runs)] for bend in (0, 1))
         shares = [
-            np.mean([len(gms.select_kinks(*data, **options).knots) == count for data in drawn])
+            np.mean(
+                [len(gms.select_kinks(*data, **given, n_jobs=1).knots) == count for data in drawn]
+            )
+            for given in (options, options | {"outliers": False, "noise": "iid"})
             for count, drawn in enumerate((lines, bends))
         ]
-        if options:
-            wrong = [r for data in lines if (r := gms.select_kinks(*data)).knots.size]
-            told = [any(next(iter(options)) + "=" in note for note in r.notes) for r in wrong]
-            shares += [1 - len(wrong) / runs, np.mean(told)]
-        cells = [f"{share:.1%}" for share in shares] + ["", ""] * (not options)
-        print(f"| {name} |", " | ".join(cells), "|", flush=True)
+        print(f"| {name} |", " | ".join(f"{share:.1%}" for share in shares), "|", flush=True)
 
 
 def rates(rng, n, count):
@@ -109,23 +131,8 @@ def coverage(runs, seed):
         print(f"| {count} |", " | ".join(f"{np.mean(one):.1%}" for one in found), "|", flush=True)
 
 
-def speed(_, seed):
-    rng = np.random.default_rng(seed)
-    year, rate, errors = np.hstack([rates(rng, 45, i % 3)[:3] for i in range(1000)])
-    by, seconds = np.repeat(np.arange(1000), 45), []
-    for _ in range(3):
-        started = time.perf_counter()
-        results = gms.select_kinks_many(
-            rate, year, by=by, scale="log", standard_errors=errors, n_jobs=2
-        )
-        gms.collect_effects(results)
-        seconds.append(time.perf_counter() - started)
-    proved = sum(result.exact for result in results.values())
-    print(f"1,000 groups of 45 years with their table: {min(seconds):.2f} s, {proved} proved")
-
-
 def main():
-    parts = {part.__name__: part for part in (counts, coverage, speed)}
+    parts = {part.__name__: part for part in (counts, coverage)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=500)
     parser.add_argument("--seed", type=int, default=0)

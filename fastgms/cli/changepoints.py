@@ -35,12 +35,14 @@ def _print_effects(args: Namespace, title: str, results: dict[str, Any]) -> None
 
 
 def _alarm(args: Namespace, fits: list[Fit]) -> int:
-    """Name each change that ``--fail-on`` is about, and return the exit status."""
+    """Name each change that ``--fail-on`` is about. The exit status is 0 only if all was checked."""
     status, window = 0, alarm.check_recent(args.recent, args.fail_on)
     for fit in fits if args.fail_on else ():
         if fit.result is None:  # a warning has said why
             status = status or 2
             continue
+        if any(one.code == "search.unproved" for one in fit.result.notices):  # likewise
+            status = status or 2
         for row in alarm.wrong_changes(fit.result, args.fail_on, window):
             size = "change" if row["percent"] is None else "percent"
             text = notice(

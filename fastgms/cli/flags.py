@@ -183,15 +183,15 @@ _SERIES = _VALUES | by_option(
     flag("--x", "numbers or dates, in any order", COLUMN, nargs=1, default=[]),
     _X_TYPE,
     flag("--by", "one series for each value of this column, or of a,b", COLUMN),
-    flag("--outliers", "let single points be set aside", SWITCH),
-    flag("--noise", "ar1 allows for autocorrelation", options.Noise, default="iid"),
+    flag("--outliers", "whether single points may be set aside (default: if needed)", EITHER),
+    flag("--noise", "ar1 allows for autocorrelation (default: if needed)", options.Noise),
     _WEIGHTS,
 )
 CHANGEPOINTS = _SERIES | by_option(
     flag("--column", "the values, unless there is only one; several share their changes", SEVERAL),
     flag("--x", "numbers or dates, in any order; or text labels", COLUMN, nargs=1, default=[]),
     flag("--x-type", "what --x holds (default: guessed)", {"choices": ("number", "date", "text")}),
-    flag("--model", "auto is for real series", options.SegmentModel, default="mean"),
+    flag("--model", "mean is the paper's estimator", options.SegmentModel, default="auto"),
     flag("--scale", "where to look (default: linear, or the choice of auto)", options.Scale),
     flag(
         "--period",
@@ -220,6 +220,7 @@ KINKS = _SERIES | by_option(
     flag("--n-kinks", "the number of kinks, if it is known", int, "Q"),
     flag("--max-kinks", "default: n / log n", int, "Q"),
     flag("--min-length", "the fewest steps of x in a piece", int, "N", default=1),
+    flag("--min-end-length", "the same in the first and the last piece", int, "N"),
     flag("--free-knots", "whether knots may lie between values of x (default: yes)", EITHER),
     flag("--grid", "where knots are searched for (default: data)", options.Grid),
     flag("--max-level", "knots lie on a dyadic grid of 2^J parts", int, "J"),

@@ -18,7 +18,7 @@ from fastgms.series.kinks.result import line_of
 from fastgms.tables.axis import as_axis
 
 _FLAGS = ["grid", "n_kinks", "max_kinks", "max_level", "min_length", "free_knots", "scale", "noise"]
-_FLAGS += ["outliers"]
+_FLAGS += ["outliers", "min_end_length"]
 
 
 def _place(text: str, flag: str, zone: Any = None) -> Any:
@@ -71,4 +71,5 @@ def kinks(args: Namespace) -> None:
     fits = data.fit(args, gms.select_kinks, gms.select_kinks_many, options)
     as_table = args.effects or span or (data.by and not args.json)
     printer = partial(_print_effects, args, span) if as_table else None
-    data.publish(args, fits, args.outliers, printer)
+    has_outliers = any(fit.result and fit.result.outliers.size for fit in fits)
+    data.publish(args, fits, args.outliers or has_outliers, printer)

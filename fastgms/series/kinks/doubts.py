@@ -7,7 +7,12 @@ import numpy as np
 from fastgms.notices import Notice, notice
 from fastgms.numerics.arrays import Floats
 from fastgms.numerics.tolerances import FIT_ROUNDING, TINY
-from fastgms.series.dependence import FEWEST_TESTED, is_doubtful, lag_correlation
+from fastgms.series.dependence import (
+    FEWEST_TESTED,
+    HARMFUL_CORRELATION,
+    is_doubtful,
+    lag_correlation,
+)
 from fastgms.series.kinks.incumbent import Spline
 from fastgms.series.kinks.lines import Points, fit_spline, interpolate
 from fastgms.series.kinks.positions import spelled
@@ -18,6 +23,7 @@ _MEDIAN_SIZE = 0.6745  # of a standard normal value
 _CLEAR_SPIKE = 2.5  # standard deviations beyond the largest leap that noise is expected to make
 _NEIGHBOUR_SHARE = 0.2  # of a spike's leap; each neighbour's is a half, the other way
 _AS_GOOD = 4.0  # in variances: a jump that loses less than this to two knots fits as well
+_FAINT_DEPENDENCE = 1.3  # standard errors of the residuals' correlation
 _DRIFT_PRICE = 16.0  # in variances: for the three parameters of a line under AR(1) noise
 _CLEAR_WIN = 12.0  # in variances, on top of 2 log n: a jump that gains this is no chance
 
@@ -42,6 +48,25 @@ def _drifts(points: Points, edges: Floats, spline: Spline) -> bool:
     before, after = errors[:-1], errors[1:]
     rss = np.sum((after - before * (before @ after) / (before @ before)) ** 2)
     return bool(rss * (1 + _DRIFT_PRICE / len(after)) < spline.score)
+
+
+def _residuals(points: Points, edges: Floats, spline: Spline) -> Floats:
+    return (points.y - interpolate(points.u, edges, spline.values)) * points.weights**0.5
+
+
+def seems_dependent(points: Points, edges: Floats, spline: Spline) -> bool:
+    """Whether AR(1) noise is worth a search. Kinks hide it, so with any a faint sign will do."""
+    n, count = len(points.u), len(spline.knots)
+    if n < FEWEST_TESTED or not spline.rss:
+        return False
+    residuals = _residuals(points, edges, spline)
+    correlation = lag_correlation(residuals) + (2 * count + 2) / n
+    is_faint = count and correlation > max(HARMFUL_CORRELATION, _FAINT_DEPENDENCE / math.sqrt(n))
+    return bool(
+        is_faint
+        or _dependence(residuals, 2 * count + 2, False)
+        or (count and _drifts(points, edges, spline))
+    )
 
 
 def _jump(points: Points, places: Floats, edges: Floats, spline: Spline) -> Floats | None:
@@ -79,16 +104,22 @@ def leaps(points: Points) -> Floats:
     return misses / max(float(np.median(np.abs(misses))) / _MEDIAN_SIZE, rounding, TINY)
 
 
-def spike_doubts(points: Points, axis: Axis, to_unit: UnitMap) -> list[Notice]:
-    """A warning of the clearest spike. Unlike a bend, it puts its neighbours off their lines."""
-    if len(points.u) < 2 * FEWEST_TESTED:
-        return []
+def spikes(points: Points) -> Floats:
+    """Each point's leap, less the largest that noise is expected to make; -inf for a bend.
+
+    Unlike a bend, a spike puts its neighbours off their lines.
+    """
     sizes = leaps(points)
-    own, beside = sizes[1:-1], np.sign(sizes[1:-1]) * np.stack([sizes[:-2], sizes[2:]])
-    spikes = np.where(-beside.max(axis=0) > _NEIGHBOUR_SHARE * np.abs(own), np.abs(own), 0.0)
-    if spikes.max() < math.sqrt(2 * math.log(len(sizes))) + _CLEAR_SPIKE:
+    beside = np.sign(sizes[1:-1]) * np.stack([sizes[:-2], sizes[2:]])
+    is_bend = np.pad(-beside.max(axis=0) <= _NEIGHBOUR_SHARE * np.abs(sizes[1:-1]), 1)
+    return np.where(is_bend, -np.inf, np.abs(sizes) - math.sqrt(2 * math.log(len(sizes))))
+
+
+def spike_doubts(points: Points, axis: Axis, to_unit: UnitMap) -> list[Notice]:
+    """A warning of the clearest spike. At an end, one cannot be told from a bend."""
+    if len(points.u) < 2 * FEWEST_TESTED or (sizes := spikes(points)[1:-1]).max() < _CLEAR_SPIKE:
         return []
-    place = spelled(points.u[[1 + spikes.argmax()]], axis, to_unit)[0]
+    place = spelled(points.u[[1 + sizes.argmax()]], axis, to_unit)[0]
     return [notice("model.kinks_follow_spike", place=place)]
 
 
@@ -109,10 +140,9 @@ def misfit_doubts(
     places = points.places()
     if places.shape[1] < FEWEST_TESTED:
         return []
-    if spline.rss:
-        residuals = (points.y - interpolate(points.u, edges, spline.values)) * points.weights**0.5
-        if doubts := _dependence(residuals, 2 * len(edges) - 2, limited):
-            return doubts
+    residuals = _residuals(points, edges, spline)
+    if spline.rss and (doubts := _dependence(residuals, 2 * len(edges) - 2, limited)):
+        return doubts
     if not is_free:
         return []
     place = _jump(points, places, edges, spline)

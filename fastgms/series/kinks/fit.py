@@ -7,6 +7,7 @@ import numpy as np
 from fastgms.errors import refusal
 from fastgms.notices import Notice, notice
 from fastgms.penalty.scores import relative_gap, scored
+from fastgms.report.text import spell
 from fastgms.runtime.control import Control, unproved_note
 from fastgms.series.kinks.doubts import misfit_doubts, spike_doubts
 from fastgms.series.kinks.grids import DataGrid
@@ -25,11 +26,11 @@ def _doubts(job: KinkJob, fit: KinkFit, exact: bool) -> Iterator[Notice]:
     grid, data = incumbent.grid, fit.data
     if job.scale.name != "linear":
         yield notice("model.on_scale", scale=job.scale.name)
-    if options.noise == "ar1" or options.outliers:
-        rho = data.rho if options.noise == "ar1" else None
-        yield notice(
-            "model.kink_noise_chosen", rho=rho, count=len(fit.aside) if options.outliers else None
-        )
+    if job.serial or options.outliers or fit.aside.size:
+        n_aside = len(fit.aside) if options.outliers or fit.aside.size else None
+        yield notice("model.kink_noise_chosen", rho=data.rho if job.serial else None, count=n_aside)
+    if job.n - 1 in fit.aside:
+        yield notice("model.too_early_to_tell", place=spell(job.axis.labels(job.x[-1:])[0]))
     unbounded = options.max_kinks is options.n_kinks is None
     if unbounded and count == incumbent.max_kinks < job.most_kinks(grid, len(fit.aside)):
         yield notice("model.kinks_on_bound", count=count)
@@ -38,11 +39,11 @@ def _doubts(job: KinkJob, fit: KinkFit, exact: bool) -> Iterator[Notice]:
     if options.n_kinks is None:
         yield from incumbent.penalties.criterion.overfit_doubts(job.n, grid.index, count)
     yield from (*job.doubts, *job.series.doubts)
-    if not options.outliers:
+    if options.outliers is False or options.is_dyadic:
         yield from spike_doubts(data.rows, job.axis, grid.map)
-    if options.noise == "iid":
+    if not job.serial:
         limited = not exact or options.n_kinks is not None or count == options.max_kinks
-        limited |= options.min_length > 1
+        limited |= max(options.spacing) > 1
         yield from misfit_doubts(
             data.rows, fit.edges, fit.spline, job.axis, grid.map, limited, data.pin is None
         )
@@ -51,13 +52,11 @@ def _doubts(job: KinkJob, fit: KinkFit, exact: bool) -> Iterator[Notice]:
 def find_kinks(series: CheckedSeries, options: KinkOptions, control: Control) -> KinksResult:
     """The result of `select_kinks` for a checked series. The caller issues its warnings."""
     series.check_spacing()
-    job = KinkJob(series, options, control)
-    fit = best_fit(job)
+    job, fit = best_fit(KinkJob(series, options, control))
     incumbent, best, edges, data = fit.incumbent, fit.spline, fit.edges, fit.data
     grid, axis = incumbent.grid, job.axis
-    was_cut_short = (options.noise == "ar1" or options.outliers) and control.expired()
-    exact = fit.is_exact and not was_cut_short
-    gap = 0.0 if exact else relative_gap(0.0 if was_cut_short else fit.least, best.score)
+    exact = fit.is_exact
+    gap = 0.0 if exact else relative_gap(fit.least, best.score)
     unproved = [] if exact else [unproved_note(fit.hindrance or control.cause(), gap)]
 
     heights, coef = best.values / job.size, data.coef * job.sizes / job.size

@@ -61,7 +61,7 @@ class Freeing:
 
         A piece with only one value of x between two free knots would always fit it exactly.
         """
-        if self.incumbent.grid.least_spacing(knots) < self.incumbent.min_length:
+        if not self.incumbent.grid.allows(knots):
             return None
         spline = self.incumbent.fit(knots, freed=True)
         return spline if spline.rank == len(knots) + 2 else None
@@ -80,7 +80,12 @@ class Freeing:
         """The `replacements` for each run of ``span`` of these knots."""
         edges = self.incumbent.grid.around(knots)
         return replacements(
-            self.places, self.points.cells(edges), edges, span, self.incumbent.min_length, move
+            self.places,
+            self.points.cells(edges),
+            edges,
+            span,
+            min(self.incumbent.grid.spacing),
+            move,
         )
 
     def _merge(self, spline: Spline) -> None:

@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,17 @@ from fastgms.numerics.tolerances import CLOSEST_PLACES, LARGEST_SNAP, NEGLIGIBLE
 from fastgms.penalty.weights import data_kink_weights, kink_weights
 from fastgms.series.kinks.budgets import COARSE_CELLS, THINNING, WHOLE_GRID
 from fastgms.tables.axis import Axis, UnitMap
+
+
+class Spacing(NamedTuple):
+    """The fewest whole cells between two knots, and between a knot and an end."""
+
+    inner: int = 1
+    ends: int = 1
+
+    def most(self, cells: int) -> int:
+        """How many knots so many cells have room for."""
+        return max((cells - 2 * self.ends) // self.inner + 1, 0)
 
 
 class Grid(ABC):
@@ -27,6 +39,7 @@ class Grid(ABC):
     edges: Floats
     levels: range
     index: float
+    spacing = Spacing()
 
     def edges_at(self, level: int) -> Floats:
         return np.ascontiguousarray(self.edges[:: 2 ** (self.levels.start - level)])
@@ -39,11 +52,12 @@ class Grid(ABC):
     def spread_knots(self, count: int) -> Floats:
         """Up to ``count`` knots that divide the data evenly, each at an occupied cell's start."""
 
-    def least_spacing(self, knots: Floats) -> int:
-        """The fewest whole cells that any piece spans."""
-        starts = [0, *self.edges.searchsorted(knots).tolist()]
-        stops = [*(self.edges.searchsorted(knots, "right") - 1).tolist(), len(self.edges) - 1]
-        return min(stop - start for start, stop in zip(starts, stops, strict=True))
+    def allows(self, knots: Floats) -> bool:
+        """Whether each piece spans as many whole cells as the ``spacing`` asks."""
+        after, before = self.edges.searchsorted(knots), self.edges.searchsorted(knots, "right") - 1
+        spans = np.append(before, len(self.edges) - 1) - np.append(0, after)
+        inner, ends = self.spacing
+        return not len(knots) or (min(spans[0], spans[-1]) >= ends and all(spans[1:-1] >= inner))
 
     @abstractmethod
     def level_of(self, knots: Floats) -> int:
@@ -98,7 +112,10 @@ class DataGrid(Grid):
 
     name = "data"
 
-    def __init__(self, axis: Axis, reach: Axis | None = None) -> None:
+    def __init__(
+        self, axis: Axis, reach: Axis | None = None, spacing: Spacing | None = None
+    ) -> None:
+        self.spacing = spacing or Spacing()
         values, even = axis.values, UnitMap.spanning(axis, len(axis.values))
         if not math.isfinite(2 * even.width):
             raise refusal("data.kink_x_range")
@@ -126,7 +143,9 @@ class DataGrid(Grid):
         self.levels, self.index = range(0, -1, -1), math.log(len(self.places) - 1)
 
     def spread_knots(self, count: int) -> Floats:
-        return self.edges[np.arange(1, count + 1) * (len(self.edges) - 1) // (count + 1)]
+        (inner, ends), ranks = self.spacing, np.arange(count)
+        slack = len(self.edges) - 1 - 2 * ends - (count - 1) * inner
+        return self.edges[ends + ranks * inner + (ranks + 1) * slack // (count + 1)]
 
     def level_of(self, knots: Floats) -> int:
         return 0

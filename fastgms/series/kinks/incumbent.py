@@ -97,18 +97,17 @@ class Incumbent:
         data: SplineData,
         penalties: KinkPenalties,
         counts: range,
-        min_length: int,
         floor: float,
         unit: float,
         control: Control,
         budgets: KinkBudgets,
     ) -> None:
         self.data, self.points, self.n = data, data.searched, len(data.u)
-        self.penalties, self.min_length = penalties, min_length
+        self.penalties = penalties
         self.grid = grid = penalties.grid
         self.min_kinks, self.max_kinks = counts[0], counts[-1]
         self.floor, self.unit, self.control, self.budgets = floor, unit, control, budgets
-        self.passes = SplinePasses(self.checkpoint, budgets, self.n, min_length)
+        self.passes = SplinePasses(self.checkpoint, budgets, self.n, grid.spacing.inner)
         fewest_edges = max(self.min_kinks, 1) + 2
         self.levels = [
             level
@@ -124,10 +123,13 @@ class Incumbent:
         self.offer(self.best.knots)
 
     def spaced(self, problem: KinkProblem) -> KinkProblem:
-        """A problem on the whole range of x, with its knots kept ``min_length`` apart."""
-        if self.min_length == 1:
+        """A problem on the whole range of x, with its knots kept to the grid's spacing."""
+        inner, ends = self.grid.spacing
+        if inner == ends == 1:
             return problem
-        return problem._replace(steps=self.grid.edges.searchsorted(problem.edges))
+        steps = self.grid.edges.searchsorted(problem.edges)
+        steps[[0, -1]] += ends - inner, inner - ends  # a pass knows one distance, so the ends move
+        return problem._replace(steps=steps)
 
     def price(self, rss: float, count: int, level: int) -> float:
         """About how far one more knot must lower the RSS of such a spline, to pay for itself."""

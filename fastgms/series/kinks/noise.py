@@ -1,7 +1,11 @@
 """Chooses the autocorrelation and the outliers of a broken line, in turn with its knots.
 
 Each choice gets an exact search, and the criterion compares them. Which are tried is a heuristic.
+Where the options leave it open, the plain line stands unless it shows a sign of either.
 """
+
+import contextlib
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,15 +13,17 @@ from fastgms.errors import InputError
 from fastgms.numerics.arrays import Ints
 from fastgms.penalty.scores import criteria
 from fastgms.penalty.weights import default_count, nonzero_weights
-from fastgms.series.dependence import RHOS, lag_correlation, nearest_rho
+from fastgms.series.dependence import FEWEST_TESTED, RHOS, lag_correlation, nearest_rho
 from fastgms.series.kinks.budgets import MOST_TURNS
-from fastgms.series.kinks.doubts import leaps
+from fastgms.series.kinks.doubts import leaps, seems_dependent, spikes
 from fastgms.series.kinks.lines import interpolate
 from fastgms.series.kinks.problem import NO_ROWS, KinkFit, KinkJob, score_of
 from fastgms.tables.axis import Axis
 
 _GRID = sorted((0.0, *RHOS))
 _SUSPECT = 3.0  # standard deviations; a row that leaps so far is left out of the first fit
+_FAINT_SPIKE = 1.0  # standard deviations beyond the largest leap of noise: worth a search
+_NEAR_END = 4  # steps; a kink with no more after it may rest on the last point
 
 
 def _under_noise(job: KinkJob, aside: Ints) -> KinkFit:
@@ -28,7 +34,7 @@ def _under_noise(job: KinkJob, aside: Ints) -> KinkFit:
     ``rho`` is tried only if those do.
     """
     fits = {0.0: job.solve(0.0, aside)}
-    if job.options.noise == "iid" or not score_of(fits[0.0]):
+    if not job.serial or not score_of(fits[0.0]):
         return fits[0.0]
     data, ends = fits[0.0].incumbent.data, fits[0.0].edges[[0, -1]]
     values, coef, *_ = data.regress(ends)
@@ -65,24 +71,72 @@ def _outliers_of(job: KinkJob, fit: KinkFit, most: int) -> Ints:
     return np.sort(order[: criteria(left, factor).argmin()])
 
 
-def best_fit(job: KinkJob) -> KinkFit:
-    """The best line that is found under the job's options on its noise."""
-    fits: dict[tuple[int, ...], KinkFit] = {(): _under_noise(job, NO_ROWS)}
-    if job.options.outliers and score_of(fits[()]):
-        rows, most = fits[()].data.rows, min(default_count(job.n), job.n // 4)
-        # Knots can follow a spike and hide it, so one start leaves out all that might be one.
-        sizes = np.abs(leaps(rows))
-        suspects = np.argsort(-sizes, kind="stable")[: min(most, int(np.sum(sizes > _SUSPECT)))]
-        for aside in (np.sort(suspects), NO_ROWS):
-            for _ in range(MOST_TURNS):
-                if (key := tuple(aside.tolist())) not in fits:
-                    if job.control.expired():
-                        break
-                    try:
-                        fits[key] = _under_noise(job, aside)
-                    except InputError:  # too few rows or places are left
-                        break
-                aside = _outliers_of(job, fits[key], most)
-                if tuple(aside.tolist()) in fits:
+def _without_spikes(job: KinkJob, plain: KinkFit) -> KinkFit:
+    """The best of the ``plain`` fit and those that set some rows aside."""
+    fits: dict[tuple[int, ...], KinkFit] = {(): plain}
+    most = min(default_count(job.n), job.n // 4)
+    # Knots can follow a spike and hide it, so one start leaves out all that might be one.
+    sizes = np.where(job.zeros, np.inf, np.abs(leaps(plain.data.rows)))
+    suspects = np.argsort(-sizes, kind="stable")[: min(most, int(np.sum(sizes > _SUSPECT)))]
+    for aside in (np.sort(suspects), np.flatnonzero(job.zeros)[:most], NO_ROWS):
+        for _ in range(MOST_TURNS):
+            if (key := tuple(aside.tolist())) not in fits:
+                if job.control.expired():
                     break
-    return job.proved(min(fits.values(), key=score_of))
+                try:
+                    fits[key] = _under_noise(job, aside)
+                except InputError:  # too few rows or places are left
+                    break
+            aside = _outliers_of(job, fits[key], most)
+            if tuple(aside.tolist()) in fits:
+                break
+    return min(fits.values(), key=score_of)
+
+
+def _without_odd_end(job: KinkJob, fit: KinkFit) -> KinkFit:
+    """The fit without the last point, if that alone makes a kink: a spike would look the same."""
+    knots, u = fit.spline.knots, fit.data.u
+    near = _NEAR_END if len(u) >= FEWEST_TESTED else 1
+    is_alone = job.x[-1] != job.x[-2] and job.n - 1 not in fit.aside
+    if not (len(knots) and is_alone and knots[-1] >= u[-1 - near]):
+        return fit
+    with contextlib.suppress(InputError):
+        earlier = job.solve(fit.data.rho, np.append(fit.aside, job.n - 1))
+        if len(earlier.spline.knots) < len(knots):
+            return earlier
+    return fit
+
+
+def _cleaned(job: KinkJob) -> KinkFit:
+    """The job's best fit, without outliers where the options ask for that or the rows show any."""
+    options, fit = job.options, _under_noise(job, NO_ROWS)
+    if options.outliers is False or options.is_dyadic:
+        return _unless_late(job, fit) if job.serial else fit
+    is_spiky = job.n >= FEWEST_TESTED and spikes(fit.data.rows).max() > _FAINT_SPIKE
+    is_wanted = options.outliers or is_spiky or job.zeros.any()
+    if is_wanted and score_of(fit):
+        fit = _without_spikes(job, fit)
+    fit = _without_odd_end(job, fit)
+    return _unless_late(job, fit) if is_wanted or job.serial else fit
+
+
+def _unless_late(job: KinkJob, fit: KinkFit) -> KinkFit:
+    """The fit, without its proof if time ran out while rivals were still to be tried."""
+    return replace(fit, least=0.0, hindrance=None) if job.control.expired() else fit
+
+
+def best_fit(job: KinkJob) -> tuple[KinkJob, KinkFit]:
+    """The best line that is found under the options on the noise, and the job that it is of."""
+    options, fit = job.options, _cleaned(job)
+    count = len(fit.spline.knots)
+    # Too few kinks also leave correlated residuals, and tied rows have no order.
+    is_open = options.noise is options.n_kinks is None and count != options.max_kinks
+    is_open &= not options.is_dyadic and bool((job.x[1:] != job.x[:-1]).all())
+    if is_open and seems_dependent(fit.data.rows, fit.edges, fit.spline):
+        serial = KinkJob(job.series, options, job.control, serial=True)
+        with contextlib.suppress(InputError):
+            rival = fit if job.control.expired() else _cleaned(serial)
+            if rival.data.rho and score_of(rival) < score_of(fit):
+                job, fit = serial, rival
+        fit = _unless_late(job, fit)
+    return job, job.proved(fit)

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from fastgms.errors import refusal
-from fastgms.options import Grid, KinkScale, Noise, check_choice, check_flag
+from fastgms.options import Grid, KinkScale, check_choice, check_count, check_flag
 from fastgms.series.kinks.budgets import DEFAULT_BUDGETS, KinkBudgets
+from fastgms.series.kinks.grids import Spacing
 from fastgms.series.options import SeriesOptions
 from fastgms.tables.axis import as_axis
 from fastgms.tables.series import CheckedSeries
@@ -22,6 +23,7 @@ class KinkOptions(SeriesOptions):
     n_kinks: int | None = None
     max_kinks: int | None = None
     max_level: int | None = None
+    min_end_length: int | None = None
     free_knots: bool | None = None
     scale: KinkScale = "linear"
     through: Any = None
@@ -32,11 +34,11 @@ class KinkOptions(SeriesOptions):
         if self.grid is not None:
             check_choice("grid", self.grid, Grid)
         check_choice("scale", self.scale, KinkScale)
-        check_choice("noise", self.noise, Noise)
-        check_flag("outliers", self.outliers)
         if self.free_knots is not None:
             check_flag("free_knots", self.free_knots)
-        self._check_counts(max_level=MAX_LEVEL, max_kinks=None, n_kinks=None)
+        self._check_shared(max_level=MAX_LEVEL, max_kinks=None, n_kinks=None)
+        if self.min_end_length is not None:
+            check_count("min_end_length", self.min_end_length, 1)
         if self.max_level is not None and self.grid == "data":
             raise refusal("option.kink_level_without_grid")
         if self.max_kinks is not None and (self.n_kinks or 0) > self.max_kinks:
@@ -59,12 +61,17 @@ class KinkOptions(SeriesOptions):
     def is_dyadic(self) -> bool:
         return self.grid == "dyadic" or self.max_level is not None
 
+    @property
+    def spacing(self) -> Spacing:
+        return Spacing(self.min_length, int(self.min_end_length or self.min_length))
+
     def check_supported(self, series: CheckedSeries) -> None:
         """Refuse a series that these options cannot be used on."""
         given = {
             "min_length": self.min_length > 1,
+            "min_end_length": self.spacing.ends > 1,
             "free_knots": self.free_knots,
-            "noise": self.noise != "iid",
+            "noise": self.noise == "ar1",
             "outliers": self.outliers,
             "through": self.through is not None,
             "covariates": series.covariates is not None,

@@ -65,19 +65,24 @@ class KinkJob:
     """The used rows of a series, on its scale, centred and brought to about 1.
 
     Scaling is by powers of two, which keeps squares in range and changes no digit. A value of the
-    scale is ``y / size + centre``, and an RSS times ``unit`` is in the caller's terms.
+    scale is ``y / size + centre``, and an RSS times ``unit`` is in the caller's terms. A ``serial``
+    job also chooses an autocorrelation, which costs a dimension.
     """
 
-    def __init__(self, series: CheckedSeries, options: KinkOptions, control: Control) -> None:
+    def __init__(
+        self, series: CheckedSeries, options: KinkOptions, control: Control, serial: bool = False
+    ) -> None:
         options.check_supported(series)
+        self.serial = serial or options.noise == "ar1"
         self.series, self.options, self.control, self.n = series, options, control, series.n_used
         table = np.empty((len(series.y), 0)) if series.covariates is None else series.covariates[0]
-        self.extra = table.shape[1] + (options.noise == "ar1") - (options.through is not None)
+        self.extra = table.shape[1] + self.serial - (options.through is not None)
         if self.n < (least := options.criterion.spare_rows + 2 + max(self.extra, 0)):
             raise refusal("data.too_few_points", argument=series.label, count=self.n, least=least)
         self.axis = series.axis or Axis(np.arange(len(series.y)))
         self.x = series.used(self.axis.values)
         self.scale, self.doubts = scale_for(options.scale, series)
+        self.zeros = (series.values == 0) & (self.scale.name == "log")  # which have no true log
         values = self.scale.forward(series.values)
         self.size, self.centre = binary_scale(np.abs(values).max()), rough_centre(values)
         self.y = (values - self.centre) * self.size
@@ -98,7 +103,7 @@ class KinkJob:
         if x[0] == x[-1]:
             raise refusal("data.x_constant")
         if not options.is_dyadic:
-            return DataGrid(axis, options.through and options.through[0])
+            return DataGrid(axis, options.through and options.through[0], options.spacing)
         if options.max_level is None and len(x) > 2**MAX_LEVEL:
             raise refusal("option.kink_level_needed", most=2**MAX_LEVEL, level=MAX_LEVEL)
         return DyadicGrid(
@@ -109,7 +114,7 @@ class KinkJob:
         """How many knots the rows have room for; below 0 if not even for a line."""
         most = self.n - n_aside - self.options.criterion.spare_rows - 2 - self.extra
         if isinstance(grid, DataGrid):
-            most = min(most, max((len(grid.edges) - 1) // self.options.min_length - 1, 0))
+            most = min(most, grid.spacing.most(len(grid.edges) - 1))
         return most
 
     def _counts(self, most: int) -> range:
@@ -135,14 +140,7 @@ class KinkJob:
             floor = _FILTERED_ROUNDING * (floor + rounding_rss(parts))
         floor = float(floor * self.weights.mean())
         incumbent = Incumbent(
-            data,
-            penalties,
-            counts,
-            options.min_length,
-            floor,
-            self.unit,
-            self.control,
-            options.budgets,
+            data, penalties, counts, floor, self.unit, self.control, options.budgets
         )
         if incumbent.best.rank < counts[0] + 2:
             raise refusal("option.kink_grid_too_coarse", count=counts[0])
@@ -192,17 +190,18 @@ class KinkJob:
 
         With covariates it is only a good one, from fitting them and the knots in turn.
         """
-        x, y, weights, covariates = self.x, self.y, self.weights, self.covariates
-        if aside.size:
-            x, y, weights, covariates = (
-                np.delete(a, aside, 0) for a in (x, y, weights, covariates)
-            )
-        grid, pin = self._grid(x), None
+        kept = np.delete(np.arange(self.n), aside) if aside.size else slice(None)
+        y, weights, covariates = self.y[kept], self.weights[kept], self.covariates[kept]
+        # A knot may stand at an outlier's x, but the AR(1) filter allows none between two rows.
+        grid, pin = self._grid(self.x[kept] if rho else self.x), None
+        u = grid.u if rho else grid.u[kept]
+        if u[0] == u[-1]:
+            raise refusal("data.x_constant")
         if self.options.through is not None:
             place, value = self.options.through
             height = math.log(value) if self.scale.name == "log" else value
             pin = float(grid.map(place)[0]), (height - self.centre) * self.size
-        data = SplineData(grid.u, y, weights, covariates, np.zeros(len(self.sizes)), rho, pin)
+        data = SplineData(u, y, weights, covariates, np.zeros(len(self.sizes)), rho, pin)
         if not data.coef.size:
             return self._searched(data, grid, aside)
         if data.regress(grid.around(np.empty(0)))[3] < data.coef.size:

@@ -117,7 +117,7 @@ class KinkSearch:
         """Add the knot that gains most, until there are as many as were asked for."""
         incumbent, knots = self.incumbent, spline.knots
         points, grid = incumbent.data.independent, incumbent.grid
-        places, room = points.places(), incumbent.min_length * (incumbent.min_length > 1)
+        places, room = points.places(), max(grid.spacing) * (max(grid.spacing) > 1)
         for _ in range(incumbent.min_kinks - len(knots)):
             incumbent.checkpoint()
             edges = grid.around(knots)
@@ -126,7 +126,7 @@ class KinkSearch:
             knots = np.union1d(
                 knots, wanted[np.where(np.isin(wanted, knots), np.inf, costs).argmin()]
             )
-        if not room or grid.least_spacing(knots) >= room:
+        if not room or grid.allows(knots):
             incumbent.offer(knots)
 
     def _price_above_rounding(self) -> float:

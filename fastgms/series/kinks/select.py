@@ -23,8 +23,8 @@ def select_kinks(
     *,
     scale: KinkScale = "linear",
     standard_errors: Any = None,
-    noise: Noise = "iid",
-    outliers: bool = False,
+    noise: Noise | None = None,
+    outliers: bool | None = None,
     covariates: Any = None,
     through: Any = None,
     grid: Grid | None = None,
@@ -32,6 +32,7 @@ def select_kinks(
     max_kinks: int | None = None,
     max_level: int | None = None,
     min_length: int = 1,
+    min_end_length: int | None = None,
     free_knots: bool | None = None,
     sample_weight: Any = None,
     missing: Missing = "raise",
@@ -58,10 +59,12 @@ def select_kinks(
         as 0.5 among whole numbers, and otherwise as half of the least positive value.
     standard_errors : array-like of shape (n,), optional
         Those of ``y``, up to a common factor. They give the weights that suit the scale.
-    noise : {"iid", "ar1"}, default="iid"
-        ``"ar1"`` also selects an autocorrelation. The values of ``x`` must then differ.
-    outliers : bool, default=False
-        Let single points be set aside, each at about the price of a knot.
+    noise : {"iid", "ar1"}, optional
+        ``"ar1"`` also selects an autocorrelation. The values of ``x`` must then differ. By default
+        that is done if the kinks seem to follow dependent noise.
+    outliers : bool, optional
+        Let single points be set aside, each at about the price of a knot. By default that is done
+        if the series seems to have a spike, and for a last point that alone would make a kink.
     covariates : array-like of shape (n,) or (n, k), optional
         These are added to the broken line, with the same coefficients throughout.
     through : (x, y), optional
@@ -78,6 +81,8 @@ def select_kinks(
         Default ``ceil(log2 n)``.
     min_length : int, default=1
         The fewest whole steps, from one distinct ``x`` to the next, that a piece spans.
+    min_end_length : int, optional
+        The same for the first and the last piece. By default it is ``min_length``.
     free_knots : bool, optional
         Whether knots may lie between the values of ``x``. By default they may, but on the log scale
         only if that saves a knot or fits clearly better.
@@ -104,8 +109,8 @@ def select_kinks(
     -----
     SelectionWarning
         If the search runs out of time or memory, the winner sits on the default ``max_kinks``, or
-        the penalty is known to overfit. If the residuals are autocorrelated, or the series jumps
-        or has a spike. If a 0 is replaced.
+        the penalty is known to overfit. If the residuals are autocorrelated, or the series jumps,
+        or has a spike that may not be set aside. If a 0 is replaced.
 
     Examples
     --------
@@ -139,6 +144,7 @@ class _Keywords(ManyKeywords, total=False):
     n_kinks: int | None
     max_kinks: int | None
     max_level: int | None
+    min_end_length: int | None
     free_knots: bool | None
 
 
@@ -157,8 +163,8 @@ def select_kinks_many(
     by: Any = None,
     scale: KinkScale = "linear",
     standard_errors: Any = None,
-    noise: Noise = "iid",
-    outliers: bool = False,
+    noise: Noise | None = None,
+    outliers: bool | None = None,
     covariates: Any = None,
     through: Any = None,
     grid: Grid | None = None,
@@ -166,6 +172,7 @@ def select_kinks_many(
     max_kinks: int | None = None,
     max_level: int | None = None,
     min_length: int = 1,
+    min_end_length: int | None = None,
     free_knots: bool | None = None,
     sample_weight: Any = None,
     missing: Missing = "raise",
@@ -185,7 +192,7 @@ def select_kinks_many(
         As in `select_kinks`, and laid out as ``sample_weight`` is.
     scale, noise, outliers, through, grid, missing
         As in `select_kinks`.
-    n_kinks, max_kinks, max_level, min_length, free_knots
+    n_kinks, max_kinks, max_level, min_length, min_end_length, free_knots
         As in `select_kinks`.
     penalty, time_limit, n_jobs, progress
         As in `select_variables`. The time limit is for the whole call.

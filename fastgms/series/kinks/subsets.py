@@ -27,8 +27,8 @@ from fastgms.tables.reduction import reduce
 
 def best_subset(incumbent: Incumbent) -> tuple[Floats, float] | None:
     """The best knots at values of x, and a bound on the scores left open; None if out of reach."""
-    data, room, most = incumbent.data, incumbent.min_length, incumbent.max_kinks
-    places = incumbent.grid.edges[room : len(incumbent.grid.edges) - room]
+    data, (room, ends), most = incumbent.data, incumbent.grid.spacing, incumbent.max_kinks
+    places = incumbent.grid.edges[ends : len(incumbent.grid.edges) - ends]
     if not most:
         return places[:0], math.inf
     is_small = len(places) <= SUBSET_PLACES or math.comb(len(places), most) <= SUBSET_MODELS
