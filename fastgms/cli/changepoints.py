@@ -35,7 +35,7 @@ def _print_effects(args: Namespace, title: str, results: dict[str, Any]) -> None
 
 
 def _alarm(args: Namespace, fits: list[Fit]) -> int:
-    """Name each change that ``--fail-on`` is about. The exit status is 0 only if all was checked."""
+    """Name each change that ``--fail-on`` is about. The status is 0 only if all was checked."""
     status, window = 0, alarm.check_recent(args.recent, args.fail_on)
     for fit in fits if args.fail_on else ():
         if fit.result is None:  # a warning has said why

@@ -78,10 +78,13 @@ def general_fit(x, y, knots, covariates, through, weights, rho):
     return float(np.sum((target - design @ coef) ** 2)), coef[len(coef) - covariates.shape[1] :]
 
 
-def spaced_knots(x, count, min_length):
+def spaced_knots(x, count, min_length, ends=None):
     places = np.unique(x)
     for steps in itertools.combinations(range(1, len(places) - 1), count):
-        if not count or np.diff([0, *steps, len(places) - 1]).min() >= min_length:
+        spans = np.diff([0, *steps, len(places) - 1])
+        if not count or (
+            min(spans[[0, -1]]) >= (ends or min_length) and all(spans[1:-1] >= min_length)
+        ):
             yield places[list(steps)]
 
 

@@ -135,14 +135,12 @@ def doubts_of_steps(y: Floats, cuts: Ints, means: Floats, rss: float, score: flo
         return []
     variance = rss / (n - count - 1)
     price = min((score - rss) / max(count, 1), _HIGHEST_PRICE * math.log(n) * variance)
-    if (
-        as_lines(n, cuts, means, found.moments, price, _SLOPE_PRICE * variance)
-        > _CLEAR_WIN * variance
-    ):
-        return [notice("model.lines_fit_better")]
+    saved = as_lines(n, cuts, means, found.moments, price, _SLOPE_PRICE * variance)
     walk, n_small = as_walk(y, cuts, means, variance)
     # A walk still pays for the sharp steps, and 4 log n for being tried.
     walk += (count - n_small) * price + (4 * math.log(n) - LEVEL_PRICE * n_small) * variance
-    if n_small and walk < score:
+    if n_small and walk < score - max(saved, 0):
         return [notice("model.dependent_noise_fits_better")]
+    if saved > _CLEAR_WIN * variance:
+        return [notice("model.lines_fit_better")]
     return lone_points(found.n_lone, count) or dependence(found.product / rss, n, count + 1)

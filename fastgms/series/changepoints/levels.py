@@ -79,7 +79,7 @@ def whitened_noise(fit: SeriesFit, residuals: Floats) -> Floats:
 def _refit_column(
     series: CheckedSeries, treatment: Treatment, cuts: Ints, outliers: Ints
 ) -> Levels:
-    """Fit one column less its season and drift: in logs if that is its scale, and otherwise as it is."""
+    """Fit one column less its season and drift: in logs if that is its scale, or else as it is."""
 
     def fit(y: Floats, model: Model) -> Levels:
         return coefficients(ScaledSeries(replace(series, y=y)), model, cuts, outliers)

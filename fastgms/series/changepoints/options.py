@@ -79,7 +79,7 @@ class ChangepointOptions(SeriesOptions):
         return is_steps and self.noise != "ar1" and not self.is_treated
 
     def conflict_with_outliers(self, series: CheckedSeries) -> dict[str, Any] | None:
-        """The first thing that rules out a search with ``outliers=True``, as a field of the refusal."""
+        """The first thing that rules out the search of ``outliers=True``, as a refusal's field."""
         conflicts: list[tuple[bool, dict[str, Any]]] = [
             (series.covariates is not None, {"argument": "covariates"}),
             (self.kind.trend, {"model": self.model}),

@@ -5,6 +5,7 @@ Where the options leave it open, the plain line stands unless it shows a sign of
 """
 
 import contextlib
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -23,7 +24,7 @@ from fastgms.tables.axis import Axis
 _GRID = sorted((0.0, *RHOS))
 _SUSPECT = 3.0  # standard deviations; a row that leaps so far is left out of the first fit
 _FAINT_SPIKE = 1.0  # standard deviations beyond the largest leap of noise: worth a search
-_NEAR_END = 4  # steps; a kink with no more after it may rest on the last point
+_NEAR_END = 4  # steps; a kink with fewer after it may rest on the last point
 
 
 def _under_noise(job: KinkJob, aside: Ints) -> KinkFit:
@@ -76,9 +77,9 @@ def _without_spikes(job: KinkJob, plain: KinkFit) -> KinkFit:
     fits: dict[tuple[int, ...], KinkFit] = {(): plain}
     most = min(default_count(job.n), job.n // 4)
     # Knots can follow a spike and hide it, so one start leaves out all that might be one.
-    sizes = np.where(job.zeros, np.inf, np.abs(leaps(plain.data.rows)))
+    sizes = np.abs(leaps(plain.data.rows))
     suspects = np.argsort(-sizes, kind="stable")[: min(most, int(np.sum(sizes > _SUSPECT)))]
-    for aside in (np.sort(suspects), np.flatnonzero(job.zeros)[:most], NO_ROWS):
+    for aside in (np.sort(suspects), NO_ROWS):
         for _ in range(MOST_TURNS):
             if (key := tuple(aside.tolist())) not in fits:
                 if job.control.expired():
@@ -93,17 +94,25 @@ def _without_spikes(job: KinkJob, plain: KinkFit) -> KinkFit:
     return min(fits.values(), key=score_of)
 
 
-def _without_odd_end(job: KinkJob, fit: KinkFit) -> KinkFit:
-    """The fit without the last point, if that alone makes a kink: a spike would look the same."""
-    knots, u = fit.spline.knots, fit.data.u
-    near = _NEAR_END if len(u) >= FEWEST_TESTED else 1
-    is_alone = job.x[-1] != job.x[-2] and job.n - 1 not in fit.aside
-    if not (len(knots) and is_alone and knots[-1] >= u[-1 - near]):
-        return fit
-    with contextlib.suppress(InputError):
-        earlier = job.solve(fit.data.rho, np.append(fit.aside, job.n - 1))
-        if len(earlier.spline.knots) < len(knots):
-            return earlier
+def _doubtful_rows(job: KinkJob, fit: KinkFit) -> Iterator[Ints]:
+    """Rows that may not make a kink by themselves, whatever the criterion says.
+
+    A 0 between other rates has only a made-up log. The last point looks the same as a spike would.
+    """
+    is_zero = np.pad((job.series.values == 0) & (job.scale.name == "log"), 1)
+    yield np.flatnonzero(is_zero[1:-1] & ~is_zero[:-2] & ~is_zero[2:])
+    near = _NEAR_END if len(fit.data.u) >= FEWEST_TESTED else _NEAR_END // 2
+    if job.x[-1] != job.x[-2] and (fit.spline.knots > fit.data.u[-1 - near]).any():
+        yield np.array([job.n - 1])
+
+
+def _without_doubtful(job: KinkJob, fit: KinkFit) -> KinkFit:
+    """The fit without those rows, where it then has fewer kinks."""
+    for rows in _doubtful_rows(job, fit):
+        if len(aside := np.union1d(fit.aside, rows)) > len(fit.aside) and len(fit.spline.knots):
+            with contextlib.suppress(InputError):  # too few rows or places are left
+                other = _unless_late(job, job.solve(fit.data.rho, aside))
+                fit = min(fit, other, key=lambda one: len(one.spline.knots))
     return fit
 
 
@@ -113,10 +122,10 @@ def _cleaned(job: KinkJob) -> KinkFit:
     if options.outliers is False or options.is_dyadic:
         return _unless_late(job, fit) if job.serial else fit
     is_spiky = job.n >= FEWEST_TESTED and spikes(fit.data.rows).max() > _FAINT_SPIKE
-    is_wanted = options.outliers or is_spiky or job.zeros.any()
+    is_wanted = options.outliers or is_spiky
     if is_wanted and score_of(fit):
         fit = _without_spikes(job, fit)
-    fit = _without_odd_end(job, fit)
+    fit = _without_doubtful(job, fit)
     return _unless_late(job, fit) if is_wanted or job.serial else fit
 
 

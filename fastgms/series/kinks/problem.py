@@ -82,7 +82,6 @@ class KinkJob:
         self.axis = series.axis or Axis(np.arange(len(series.y)))
         self.x = series.used(self.axis.values)
         self.scale, self.doubts = scale_for(options.scale, series)
-        self.zeros = (series.values == 0) & (self.scale.name == "log")  # which have no true log
         values = self.scale.forward(series.values)
         self.size, self.centre = binary_scale(np.abs(values).max()), rough_centre(values)
         self.y = (values - self.centre) * self.size

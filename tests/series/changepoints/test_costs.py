@@ -9,7 +9,6 @@ import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
-import fastgms as gms
 from fastgms.penalty.criteria import Criterion
 from fastgms.penalty.table import TableBudgets
 from fastgms.runtime.control import Control
@@ -29,6 +28,7 @@ from tests import cases
 from tests.controls import StopsAfter
 from tests.naive import segments as naive
 from tests.naive.changepoints import best_by_count, select
+from tests.series.changepoints import paper
 
 pytestmark = pytest.mark.filterwarnings("ignore::fastgms.SelectionWarning")
 fewer = settings(max_examples=settings().max_examples // 3)
@@ -88,11 +88,9 @@ def test_regressions_equal_a_plain_programme(y, seed, kind, penalty, min_length,
     options |= {"penalty": penalty, "min_length": min_length, "min_share": share}
     largest = int(rng.choice([1, 3, n]))
     assume(np.isfinite(scores[: largest + 1]).any())
-    assert_least(
-        gms.select_changepoints(y, x, max_changes=largest, **options), scores[: largest + 1]
-    )
+    assert_least(paper.select(y, x, max_changes=largest, **options), scores[: largest + 1])
     count = int(rng.choice(np.flatnonzero(np.isfinite(scores))))
-    result = gms.select_changepoints(y, x, n_changes=count, **options)
+    result = paper.select(y, x, n_changes=count, **options)
     assert_least(result, np.where(np.arange(len(scores)) == count, scores, np.inf))
     if p == 1:
         squares = result.residuals**2 * (1 if weights is None else weights)
@@ -105,7 +103,7 @@ def test_outliers_equal_enumeration(y, seed, penalty, share):
     w, largest = np.ones(n) if weights is None else weights, int(rng.choice([1, 3, n]))
     least = naive.least_with_outliers(y, w, x, share * naive.regression_rss(y, None, w))
     options = {"penalty": penalty, "min_share": share, "sample_weight": weights}
-    result = gms.select_changepoints(y, x, outliers=True, max_changes=largest, **options)
+    result = paper.select(y, x, outliers=True, max_changes=largest, **options)
     assert_least(result, naive.scores(least, n, largest, places=2 * n, penalty=penalty))
     kept = np.delete(w * result.residuals**2, result.outliers)
     assert kept.sum() == pytest.approx(result.rss, rel=1e-8, abs=1e-9)
@@ -121,9 +119,9 @@ def test_ar1_equals_a_programme_for_each_rho(y, trend):
         scores = naive.scores(least, n, int(n / math.log(n)), step=1 + trend + (rho != 0), rho=rho)
         best.append(scores.min(initial=np.inf))
     options = {"noise": "ar1", "model": "trend" if trend else "mean"}
-    result = gms.select_changepoints(y, **options)
+    result = paper.select(y, **options)
     assert (result.criterion, result.exact) == (pytest.approx(min(best), rel=1e-8), True)
-    moved = gms.select_changepoints(y + 1e8, **options)
+    moved = paper.select(y + 1e8, **options)
     assert (moved.rho, list(moved.changepoints)) == (result.rho, list(result.changepoints))
 
 
@@ -276,7 +274,7 @@ def test_mixed_scales(seed, trend, weighted, power):
         "model": "trend" if trend else "mean",
         "sample_weight": weights if weighted else None,
     }
-    result = gms.select_changepoints(y, x, **options)
+    result = paper.select(y, x, **options)
     assert (result.exact, len(result.changepoints)) == (True, scores.argmin())
     assert result.criterion == pytest.approx(scores.min(), rel=1e-5)
 
@@ -290,7 +288,7 @@ def reason(result):
 
 
 def find(y, control=None, penalty="bgh", **options):
-    options = ChangepointOptions(Criterion(penalty), **options)
+    options = ChangepointOptions(Criterion(penalty), **{"model": "mean"} | options)
     return find_one(as_series(y, None, "raise"), options, Run(control or Control(60, None, False)))
 
 
@@ -298,7 +296,7 @@ def find(y, control=None, penalty="bgh", **options):
 @pytest.mark.parametrize("checks", [0, 1, 3])
 def test_gap_is_valid_wherever_a_search_stops(options, checks):
     y, budgets = cases.series(0, "walk", 600), ChangepointBudgets(slice=5000)
-    best = gms.select_changepoints(y, **options)
+    best = paper.select(y, **options)
     result = find(y, StopsAfter(checks), budgets=budgets, **options)
     assert reason(result) == "part.time_limit"
     assert not result.exact
@@ -310,7 +308,7 @@ def test_too_many_states_is_no_proof():
     result = find(y, Control(60, 1, False), budgets=budgets, outliers=True, max_changes=40)
     assert not result.exact
     assert reason(result) == "part.too_many_states"
-    assert gms.select_changepoints(y, outliers=True, max_changes=40).exact
+    assert paper.select(y, outliers=True, max_changes=40).exact
 
 
 @given(
@@ -333,14 +331,14 @@ def test_the_means_for_long_series_give_the_same_criterion(y, penalty, max_chang
 def test_long_series_agree_with_unsplit_passes(rounded):
     y = np.arange(100_000) // 500 % 2 + np.random.default_rng(1).normal(size=100_000)
     y = np.round(y) if rounded else y
-    found = [list(gms.select_changepoints(y, n_jobs=n_jobs).changepoints) for n_jobs in (1, 2)]
+    found = [list(paper.select(y, n_jobs=n_jobs).changepoints) for n_jobs in (1, 2)]
     assert found == [list(find(y, budgets=ChangepointBudgets(split_from=10**9)).changepoints)] * 2
 
 
 @pytest.mark.parametrize("checks", range(5))
 def test_gap_is_valid_wherever_the_search_of_means_stops(checks):
     y = cases.series(0, "walk", 2000)
-    best, result = gms.select_changepoints(y), find(y, StopsAfter(checks))
+    best, result = paper.select(y), find(y, StopsAfter(checks))
     assert reason(result) == "part.time_limit"
     assert not result.exact
     assert result.criterion * (1 - result.gap) <= best.criterion <= result.criterion
@@ -378,7 +376,9 @@ def test_blocks_change_no_selection(y, seed, penalty):
     series = as_series(y, None, "raise", allow_columns=True)
     plain, blocks = (
         find_one(
-            series, ChangepointOptions(Criterion(penalty), budgets=b), Run(Control(60, 1, False))
+            series,
+            ChangepointOptions(Criterion(penalty), model="mean", budgets=b),
+            Run(Control(60, 1, False)),
         )
         for b in (ChangepointBudgets(), ChangepointBudgets(blocks_from=0, block_lengths=(16, 64)))
     )

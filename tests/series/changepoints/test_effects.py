@@ -12,6 +12,7 @@ from scipy.signal import lfilter
 
 import fastgms as gms
 from fastgms.cli.alarm import n_recent
+from tests.series.changepoints import paper
 
 pytestmark = pytest.mark.filterwarnings("ignore::fastgms.SelectionWarning")
 T = np.arange(400)
@@ -20,7 +21,7 @@ STEP = 100 + 20 * (T >= 250) + NOISE
 
 
 def only(*data, level=0.95, **options):
-    (row,) = gms.select_changepoints(*data, **options).effects(level).to_dicts()
+    (row,) = paper.select(*data, **options).effects(level).to_dicts()
     return row
 
 
@@ -55,7 +56,7 @@ def test_lines_are_compared_at_the_change():
 @pytest.mark.parametrize("options", [{"noise": "ar1"}, {"n_changes": 1}])
 def test_intervals_cover_under_dependent_noise(options):
     noise = lfilter([1], [1, -0.7], np.random.default_rng(1).standard_normal((100, 400)))
-    results = gms.select_changepoints_many(15 * (T >= 250) + noise, **options)
+    results = paper.select_many(15 * (T >= 250) + noise, **options)
     table = pl.concat(r.effects() for r in results if len(r.changepoints) == 1)
     assert len(table) > 90
     assert 0.88 < ((table["low"] < 15) & (table["high"] > 15)).mean() < 1
@@ -94,7 +95,7 @@ def test_labels_are_those_of_x(x, model):
 
 def test_each_column_has_a_row_at_each_change():
     frame = pl.DataFrame({"a": STEP, "b": NOISE[::-1] - 9 * (T >= 100), "flat": 0.0})
-    table = gms.select_changepoints(frame).effects()
+    table = paper.select(frame).effects()
     assert table["column"].to_list() == ["a", "b", "flat"] * 2
     assert table["first_after"].to_list() == [100] * 3 + [250] * 3
     assert table["change"].round().to_list() == [0, -9, 0, 20, 0, 0]
@@ -107,18 +108,18 @@ def test_only_a_series_of_one_sign_has_percentages():
 
 
 def test_no_change_no_noise_and_no_base():
-    empty, exact = (gms.select_changepoints(y).effects() for y in (NOISE, 2.0 * (T >= 9)))
+    empty, exact = (paper.select(y).effects() for y in (NOISE, 2.0 * (T >= 9)))
     assert empty.is_empty()
     assert empty.schema == exact.schema
     assert exact.rows() == [(8, 9, 0, 2, 2, None, 2, 2, None, None)]
     with pytest.raises(gms.InputError, match="level"):
-        gms.select_changepoints(STEP).effects(95)
+        paper.select(STEP).effects(95)
 
 
 @pytest.mark.parametrize("model", ["mean", "trend"])
 def test_the_error_of_a_change_is_that_of_generalised_least_squares(model):
     y = lfilter([1], [1, -0.98], NOISE) + 30 * (T >= 250)
-    result = gms.select_changepoints(y, model=model, noise="ar1", n_changes=1)
+    result = paper.select(y, model=model, noise="ar1", n_changes=1)
     covariance = toeplitz(result.rho**T) * result.sigma2 / (1 - result.rho**2)
     contrast = np.zeros(400)
     for sign, part in ((-1, T < 250), (1, T >= 250)):
@@ -132,8 +133,8 @@ def test_the_error_of_a_change_is_that_of_generalised_least_squares(model):
 
 
 def test_n_recent_a_duration_of_the_last_date():
-    result = gms.select_changepoints(STEP[::-1], (np.datetime64("2020-01-01") + T)[::-1])
+    result = paper.select(STEP[::-1], (np.datetime64("2020-01-01") + T)[::-1])
     assert [n_recent(result, np.timedelta64(days, "D")) for days in (149, 150)] == [0, 1]
     for x in (None, T):
         with pytest.raises(gms.InputError, match="dates"):
-            n_recent(gms.select_changepoints(STEP, x), np.timedelta64(1, "D"))
+            n_recent(paper.select(STEP, x), np.timedelta64(1, "D"))

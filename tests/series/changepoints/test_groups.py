@@ -63,7 +63,7 @@ def test_an_error_in_the_search_spares_the_rest_of_a_batch():
 
 def test_groups_with_the_same_doubt_share_a_warning():
     with pytest.warns(gms.ModelWarning, match="few distinct values") as caught:
-        gms.select_changepoints_many(RNG.random(120) < 0.5, by=SITE)
+        gms.select_changepoints_many(RNG.random(120) < 0.5, by=SITE, model="mean")
     (warning,) = caught
     assert warning.message.fields["doubt"].code == "model.few_distinct_values"
     assert warning.message.fields["others"] == ("group 'north'", "group 'west'")

@@ -86,9 +86,8 @@ def test_symptoms_and_lines(y, seed):
     residuals = np.concatenate([part - part.mean() for part in parts])
     found = doubts.symptoms(y, cuts, means)
     counts = (np.sum(np.diff(y) == 0), len(set(y)) <= 2, sum(len(part) == 1 for part in parts))
-    assert found[3:] == counts
+    assert found[2:] == counts
     assert found.product == pytest.approx(residuals[1:] @ residuals[:-1], abs=1e-8)
-    assert found.differences == pytest.approx(np.sum(np.diff(y) ** 2))
 
     def cost(group):
         part = np.concatenate(group)
@@ -102,9 +101,8 @@ def test_symptoms_and_lines(y, seed):
         else:
             groups.append([part])
     saved = naive.rss(y, cuts) - sum(map(cost, groups)) + np.pi * (len(parts) - len(groups))
-    expected = saved, naive.rss(y) - naive.rss(y, cuts)
     lines = doubts.as_lines(len(y), cuts, means, found.moments, np.pi, 1.1)
-    assert lines == pytest.approx(expected, abs=1e-7)
+    assert lines == pytest.approx(saved, abs=1e-7)
 
 
 @given(cases.some_series(2, 80), st.integers(1, 80), st.sampled_from([0, 0.5, 3, 50]))

@@ -15,6 +15,7 @@ import fastgms as gms
 from benchmarks.series_models import CASES, ar1, measure
 from tests import cases
 from tests.naive.segments import regression_rss
+from tests.series.changepoints import paper
 
 pytestmark = pytest.mark.filterwarnings("ignore::fastgms.SelectionWarning")
 T = np.arange(240)
@@ -47,9 +48,7 @@ def test_covariates_with_missing_values_and_redundant_columns():
 
 def test_columns_share_changes_whatever_their_units():
     y = np.column_stack([NOISE + 2 * (T >= 60), OTHER + 2 * (T >= 180), DRIVER, 0 * T + 7])
-    result, rescaled = (
-        gms.select_changepoints(v) for v in (y, y * [1e-9, 1e9, -3, 1] + [0, 0, 1e6, 0])
-    )
+    result, rescaled = (paper.select(v) for v in (y, y * [1e-9, 1e9, -3, 1] + [0, 0, 1e6, 0]))
     assert np.abs(result.changepoints - [60, 180]).max() <= 2
     assert list(rescaled.changepoints) == list(result.changepoints)
     assert rescaled.criterion == pytest.approx(result.criterion, rel=1e-6)
@@ -106,22 +105,22 @@ def test_ar1_with_a_penalty_that_bars_it():
         (ar1(0.8)(np.random.default_rng(0), 240), "dependent noise", []),
         (1.0 * (NOISE > 1.3), "values in steps of 1", []),
         (np.random.default_rng(0).poisson(np.where(T < 100, 2, 90)), "square roots", [100]),
-        (np.cumsum(np.cumsum(NOISE))[::-1] + 3000 * (T >= 100), "of the variance", None),
+        (np.cumsum(np.cumsum(NOISE))[::-1] + 3000 * (T >= 100), "a level that drifts", [100]),
     ],
 )
 def test_auto_says_what_it_chose(y, said, cuts):
     result = gms.select_changepoints(y, model="auto")
     assert said in result.notes[0]
     assert result.exact
-    assert list(result.changepoints) == cuts if cuts is not None else 100 in result.changepoints
+    assert list(result.changepoints) == cuts
     np.testing.assert_allclose(result.fitted + result.residuals, y, atol=1e-9)
     assert result.residuals.std() < 1.01 * np.std(y)
 
 
 @pytest.mark.parametrize("y", [STEP, NOISE, np.repeat([0.0, 1, 0], 80), 0 * NOISE, STEP[95:99]])
 def test_auto_gives_the_papers_answer_on_clean_steps(y):
-    auto, paper = (gms.select_changepoints(y, model=m).to_dict() for m in ("auto", "mean"))
-    assert auto | {"notes": [], "notices": []} == paper | {"notes": [], "notices": []}
+    assert gms.select_changepoints(y).to_dict() == paper.select(y).to_dict()
+    assert gms.select_changepoints_many([y])[0].to_dict() == paper.select(y).to_dict()
 
 
 @given(
@@ -178,9 +177,9 @@ def test_auto_takes_no_slow_wave_from_the_steps_under_a_season():
         ("independent noise, 3 steps", 0, 0.02),
     ],
 )
-def test_the_default_warns_where_it_should(name, least, most):
+def test_the_papers_model_warns_where_it_should(name, least, most):
     rng = np.random.default_rng(0)
-    results = gms.select_changepoints_many([CASES[name](rng, 400)[0] for _ in range(200)])
+    results = paper.select_many([CASES[name](rng, 400)[0] for _ in range(200)])
     assert least <= np.mean(['model="auto"' in " ".join(r.notes) for r in results]) <= most
 
 
@@ -237,7 +236,7 @@ def test_every_model_is_stored_printed_and_drawn(y, options):
         ({"outliers": True, "min_length": 3}, "not supported with min_length"),
         ({"outliers": True, "noise": "ar1"}, 'with noise="ar1"; model="auto" sets outliers aside'),
         ({"outliers": True, "covariates": DRIVER}, "with covariates; leave one of them out"),
-        ({"outliers": True, "model": "auto"}, "by itself"),
+        ({"outliers": True, "covariates": DRIVER, "model": "auto"}, "with covariates"),
         ({"noise": "ar1", "sample_weight": 1 + T}, "not supported with sample_weight"),
         ({"min_share": 1}, "min_share"),
         ({"n_changes": 3, "max_changes": 2}, "above max_changes"),
@@ -251,7 +250,7 @@ def test_every_model_is_stored_printed_and_drawn(y, options):
 )
 def test_bad_options_name_their_cause(options, cause):
     with pytest.raises(gms.InputError, match=cause):
-        gms.select_changepoints(STEP, **options)
+        paper.select(STEP, **options)
 
 
 @pytest.mark.parametrize(
@@ -268,7 +267,7 @@ def test_bad_options_name_their_cause(options, cause):
 )
 def test_a_model_that_does_not_fit_is_a_model_warning(y, options, code):
     with pytest.warns(gms.ModelWarning) as caught:
-        result = gms.select_changepoints(y, **options)
+        result = paper.select(y, **options)
     assert caught[0].message.code == result.notices[0].code == code
 
 
@@ -287,7 +286,7 @@ def test_rows_in_another_order_are_refused():
 )
 def test_published_breaks(reference, name, y, covariates, min_length, published):
     frame = pd.read_csv(reference / "series" / f"{name}.csv")
-    result = gms.select_changepoints(
+    result = paper.select(
         frame[y],
         covariates=covariates and frame[covariates],
         n_changes=len(published),

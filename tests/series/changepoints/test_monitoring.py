@@ -206,7 +206,7 @@ def test_a_change_in_an_outage_may_be_anywhere_in_it(model):
         assert f"{DAYS[241]} to {DAYS[260]}" in result.summary()
 
 
-@pytest.mark.parametrize("options", [{}, {"model": "auto"}, {"outliers": True}, {"scale": "rank"}])
+@pytest.mark.parametrize("options", [{}, {"model": "mean"}, {"outliers": True}, {"scale": "rank"}])
 def test_a_last_point_that_jumps_is_too_early_to_tell(options):
     for row in (419, 400):
         result = gms.select_changepoints(NOISE + 15 * (row == T), DAYS, **options)
@@ -239,7 +239,6 @@ def test_the_effects_of_many_series_are_ranked():
         ({"min_effect": "5 percent"}, "min_effect must be"),
         ({"min_effect": 1, "n_changes": 2}, "not supported with n_changes"),
         ({"min_effect": 1, "covariates": OTHER}, "not supported with covariates"),
-        ({"model": "spread", "outliers": True}, 'model="spread" decides'),
     ],
 )
 def test_bad_options_name_their_cause(options, cause):

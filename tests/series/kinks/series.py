@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 
 from tests import cases
 
+PLAIN = {"outliers": False, "noise": "iid"}  # the options that forbid every remedy
 precisions = st.sampled_from([lambda n: None, lambda n: np.exp(3 * np.sin(np.arange(n) ** 2))])
 
 

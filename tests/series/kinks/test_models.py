@@ -16,7 +16,7 @@ from fastgms.penalty import weights as table
 from tests import cases
 from tests.naive import splines as naive
 from tests.naive.variables import cached_factor
-from tests.series.kinks.series import bent_series, precisions
+from tests.series.kinks.series import PLAIN, bent_series, precisions
 from tests.series.kinks.test_search import find
 
 pytestmark = pytest.mark.filterwarnings("ignore::fastgms.SelectionWarning")
@@ -47,7 +47,7 @@ def test_every_model_equals_enumeration(data, seed, min_length, k, pin, noise, w
     counts = [bound["n_kinks"]] if "n_kinks" in bound else range(4)
     counts = [q for q in counts if q + 4 + extra <= n]
     options = {"covariates": Z if k else None, "through": through, "sample_weight": weights}
-    options |= bound | {"noise": noise, "min_length": min_length}
+    options |= bound | {"noise": noise, "min_length": min_length, "outliers": False}
     assume(
         n >= 4 + max(extra, 0)
         and any(True for q in counts for _ in naive.spaced_knots(x, q, min_length))
@@ -79,18 +79,20 @@ def test_every_model_equals_enumeration(data, seed, min_length, k, pin, noise, w
             assert result.predict(through[0], np.zeros(k) if k else None) == pytest.approx(1)
 
 
-@given(cases.seeds, st.integers(2, 7), st.sampled_from(WAYS), st.booleans())
-def test_every_kind_of_pass_keeps_the_knots_apart(seed, min_length, way, fixed):
+@given(cases.seeds, st.integers(1, 7), st.integers(1, 8), st.sampled_from(WAYS), st.booleans())
+def test_every_kind_of_pass_keeps_the_knots_apart(seed, min_length, ends, way, fixed):
     x, y = T[:26], cases.series(seed, "walk", 26)
     counts = [2] if fixed else range(4)
     least = min(
         naive.hinge_rss(x, y, knots) * naive.data_factor(x, q, "bgh")
         for q in counts
-        for knots in naive.spaced_knots(x, q, min_length)
+        for knots in naive.spaced_knots(x, q, min_length, ends)
     )
-    bound = {"n_kinks": 2} if fixed else {"max_kinks": 3}
+    bound = {"min_end_length": ends} | ({"n_kinks": 2} if fixed else {"max_kinks": 3})
     result = find(y, x, min_length=min_length, free_knots=False, **bound, **way)
     assert (result.criterion, result.exact) == (pytest.approx(least), True)
+    knots = find(y, x, min_length=min_length, **bound).knots
+    assert ((ends <= knots) & (knots <= 25 - ends)).all()
 
 
 @pytest.mark.parametrize(
@@ -117,29 +119,69 @@ def test_a_bend_between_two_doses_is_one_kink():
     "y", [T / 10 + NOISE + 12 * (T == 40), NOISE + 15 * (T > 60) - 8 * (T == 61)]
 )
 def test_freed_knots_do_not_close_in_on_one_point(y):
-    knots = gms.select_kinks(y, T).knots
+    knots = gms.select_kinks(y, T, **PLAIN).knots
     assert (np.floor(knots[1:]) > np.ceil(knots[:-1])).all()
 
 
-def test_a_spike_is_named_and_can_be_set_aside():
+def test_a_spike_is_set_aside_or_else_named():
     y = np.abs(T - 60) / 5 + NOISE + 12 * np.isin(T, [0, 30, 31, 80])
     with pytest.warns(gms.ModelWarning) as caught:
-        gms.select_kinks(y, T)
+        gms.select_kinks(y, T, outliers=False)
     assert any(
         "spike at 80, which kinks may follow; try outliers=True" in str(w.message) for w in caught
     )
-    result = gms.select_kinks(y[::-1], T[::-1], outliers=True)
+    result = gms.select_kinks(y[::-1], T[::-1])
     assert (sorted(99 - result.outliers), result.dimension) == ([0, 30, 31, 80], 7)
     kept = gms.select_kinks(np.delete(y, [0, 30, 31, 80]), np.delete(T, [0, 30, 31, 80]))
     assert (result.knots, result.rss) == (pytest.approx(kept.knots), pytest.approx(kept.rss))
 
 
-def test_dependent_noise_is_named_and_can_be_allowed_for():
+def test_dependent_noise_is_allowed_for_or_else_named():
     y = T / 10 + lfilter([1], [1, -0.7], NOISE)
     with pytest.warns(gms.ModelWarning, match='try noise="ar1"'):
-        assert gms.select_kinks(y).knots.size
-    result = gms.select_kinks(y, noise="ar1")
+        assert gms.select_kinks(y, noise="iid").knots.size
+    result = gms.select_kinks(y)
+    assert result.to_dict() == gms.select_kinks(y, noise="ar1").to_dict()
     assert (result.knots.size, result.rho) == (0, pytest.approx(0.7, abs=0.11))
+
+
+@given(cases.seeds, st.integers(3, 12), st.sampled_from([0, 15]))
+def test_the_proof_with_outliers_covers_knots_at_their_x(seed, place, other):
+    x = T[:16]
+    y = 3 * np.abs(x - place) + 40 * np.isin(x, [place, other])
+    y += 0.1 * np.random.default_rng(seed).standard_normal(16)
+    result = gms.select_kinks(y, outliers=True, noise="iid", free_knots=False, max_kinks=2)
+    kept, count = np.delete(np.arange(16), result.outliers), len(result.knots)
+    least = min(naive.hinge_rss(x[kept], y[kept], k) for k in naive.spaced_knots(x, count, 1))
+    assert (result.rss, result.exact) == (pytest.approx(least), True)
+    assert place not in result.outliers or place in result.knots
+
+
+@pytest.mark.parametrize("n", [8, 21, 60])
+@pytest.mark.parametrize("size", [0.7, 1.3])
+def test_one_last_point_makes_no_kink(n, size):
+    rates, odd = 400 * 1.01 ** T[:n] * np.exp(0.007 * NOISE[:n]), np.where(T[:n] < n - 1, 1, size)
+    result = gms.select_kinks(rates * odd, scale="log")
+    assert (list(result.knots), list(result.outliers)) == ([], [n - 1])
+    assert "model.too_early_to_tell" in [one.code for one in result.notices]
+    assert gms.select_kinks(rates * odd, scale="log", outliers=False).knots.size
+
+
+def test_two_last_points_make_a_kink():
+    y = 0.1 * NOISE[:30] + 5 * np.maximum(T[:30] - 27, 0)
+    assert gms.select_kinks(y).knots == pytest.approx([27], abs=0.2)
+
+
+@pytest.mark.parametrize(("n", "row"), [(9, 4), (30, 0), (30, 1), (30, 14), (30, 29)])
+def test_one_zero_among_rates_makes_no_swing(n, row):
+    rates = 40 * 1.02 ** T[:n] * np.exp(0.02 * NOISE[:n]) * (T[:n] != row)
+    result = gms.select_kinks(rates, scale="log")
+    assert result.effects()["percent"].to_list() == pytest.approx([2], abs=1)
+
+
+def test_a_clean_line_is_the_plain_one():
+    y = np.abs(T - 60) / 5 + NOISE
+    assert gms.select_kinks(y).to_dict() == gms.select_kinks(y, **PLAIN).to_dict()
 
 
 def test_covariates_at_many_places_have_no_proof_unless_knots_are_few():
@@ -179,6 +221,7 @@ def test_a_line_without_noise_is_fitted_perfectly(options):
             "noise": st.just("ar1"),
             "outliers": st.just(True),
             "min_length": st.integers(1, 4),
+            "min_end_length": st.integers(1, 4),
             "covariates": st.just(OTHER),
             "through": st.just((0, 1)),
             "x": st.sampled_from([T // 2, T[::-1] ** 2]),

@@ -24,7 +24,7 @@ def test_intervals_span_the_places_that_a_test_accepts(data, weigh, count, level
     if min(n - 5, len(set(x)) - 1) < 2 * count:
         return
     y, weights = y + 0.1 * NOISE[:n], weigh(n)
-    result = gms.select_kinks(y, x, sample_weight=weights, n_kinks=count)
+    result = gms.select_kinks(y, x, sample_weight=weights, n_kinks=count, outliers=False)
     weights = np.ones(n) if weights is None else weights
     errors, freedom = result.residuals * weights**0.5, n - 2 * count - 2
     lag = errors[1:] @ errors[:-1] / result.rss
@@ -94,10 +94,10 @@ def test_doses_are_drawn_on_a_log_scale():
 @pytest.mark.parametrize(
     ("y", "options", "doubt"),
     [
-        (NOISE.cumsum(), {}, "dependent|autocorrelated|jump"),
+        (NOISE.cumsum(), {"noise": "iid"}, "dependent|autocorrelated|jump"),
         (NOISE.cumsum(), {"grid": "dyadic"}, "dependent|autocorrelated|jump"),
         (np.abs(ROW % 40 - 20) + NOISE, {"n_kinks": 1}, "more kinks may be needed"),
-        (np.diff(NOISE), {}, "may be missed"),
+        (np.diff(NOISE), {"noise": "iid"}, "may be missed"),
         (9 * (ROW >= 70) + NOISE, {}, "jump at 70"),
         (ROW / 7 + (ROW >= 70), {}, "jump at 70"),
     ],

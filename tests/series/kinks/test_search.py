@@ -19,7 +19,7 @@ from fastgms.tables.series import as_series
 from tests import cases
 from tests.controls import StopsAfter
 from tests.naive import splines as naive
-from tests.series.kinks.series import bent_series, precisions
+from tests.series.kinks.series import PLAIN, bent_series, precisions
 
 pytestmark = pytest.mark.filterwarnings("ignore::fastgms.SelectionWarning")
 
@@ -27,7 +27,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::fastgms.SelectionWarning")
 def find(y, x=None, weights=None, penalty="bgh", control=None, **given):
     """`select_kinks`, which here also takes the fields of `KinkBudgets` and a control."""
     budgets = {name: given.pop(name) for name in vars(KinkBudgets()) if name in given}
-    options = KinkOptions(Criterion(penalty), **given, budgets=KinkBudgets(**budgets))
+    options = KinkOptions(Criterion(penalty), **PLAIN | given, budgets=KinkBudgets(**budgets))
     series = as_series(y, x, "raise", sample_weight=weights)
     return find_kinks(series, options, control or Control(60, 1, False))
 
@@ -104,7 +104,7 @@ def test_every_kind_of_pass_agrees_with_a_plain_programme(wave):
 def test_passes_on_blocks_bound_the_least_cost_from_below(wave, work):
     y, x, least = wave
     budgets, counts = KinkBudgets(plain_work=work), np.arange(len(least))
-    options = KinkOptions(Criterion("bgh"), max_kinks=5, free_knots=False, budgets=budgets)
+    options = KinkOptions(Criterion("bgh"), max_kinks=5, free_knots=False, budgets=budgets, **PLAIN)
     job = KinkJob(as_series(y, x, "raise"), options, Control(60, 1, False))
     level = Level(job.solve().incumbent, 0)
     for price, length in itertools.product([2.0, 5.0, 15.0], [8, 32]):

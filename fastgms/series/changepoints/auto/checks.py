@@ -8,12 +8,13 @@ import math
 
 import numpy as np
 
-from fastgms.numerics.arrays import Floats, Ints
+from fastgms.numerics.arrays import Array, Floats, Ints
 from fastgms.runtime.jit import inline_kernel, kernel, vector_kernel
 from fastgms.series.changepoints.doubts import doubts_of_steps
 from fastgms.series.changepoints.levels import residuals_of, whitened_noise
 from fastgms.series.changepoints.means.segments import describe, fill_steps
 from fastgms.series.changepoints.problem import SeriesFit
+from fastgms.tables.axis import Axis
 
 BURST = 3  # so many rows in a row may be outliers
 _BEYOND_CHANCE = 3.7  # standard errors
@@ -26,6 +27,9 @@ _CHANCE_SHAPE = (
     60  # that sum times n / 6; its tail is far heavier than Jarque and Bera's chi-square
 )
 _FEWEST_REPEATS = 6  # changes, to show a pattern
+_CALENDAR_SAMPLE = 20_000  # rows
+_CHANCE_POWER = 9.0  # of a wave, over the mean of noise, which passes it once in 8,000
+_NOTABLE_POWER = 0.01  # for each row: half the share of the variance that the wave explains
 _LONGEST_CYCLE = 1440  # rows; a longer pattern is not fitted by the row
 
 
@@ -101,6 +105,14 @@ def has_pattern(cuts: Ints, means: Floats, n: int, longest: int) -> bool:
     return False
 
 
+def _follows_calendar(noise: Floats, dates: Array) -> bool:
+    """Whether a wave of a day, a week or a year explains some of the noise at the first dates."""
+    head = noise[:_CALENDAR_SAMPLE]
+    turns = np.outer([1, 1 / 7, 1 / 365.25], Axis(dates[: len(head)]).since(dates[0]))
+    power = np.abs(np.exp(2j * np.pi * turns) @ (head - head.mean())).max() ** 2
+    return bool(power > max(_CHANCE_POWER, _NOTABLE_POWER * len(head)) * (head @ head))
+
+
 def is_sound(fit: SeriesFit) -> bool:
     """Whether a fit of steps to one column passes every check.
 
@@ -117,11 +129,14 @@ def is_sound(fit: SeriesFit) -> bool:
     rss *= (
         fit.outcome.score > 0 and rss > fit.problem.floor
     )  # the rest of a perfect fit is rounding
-    longest = scaled.n if axis and axis.is_dates else _LONGEST_CYCLE
+    dates = scaled.series.used(axis.values) if axis and axis.is_dates else None
+    longest = _LONGEST_CYCLE if dates is None else scaled.n
     if len(fit.marks) == fit.problem.cap or has_pattern(cuts, means, scaled.n, longest):
         return False
     if doubts_of_steps(y, cuts, means, rss, fit.outcome.score):
         return False
     noise = np.empty(scaled.n)
     fill_steps(y, cuts, means, noise, noise)  # the residual is written last
+    if rss and dates is not None and _follows_calendar(noise, dates):
+        return False
     return not rss or (is_gaussian(noise) and is_white(noise, 0.0))

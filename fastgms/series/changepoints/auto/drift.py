@@ -25,7 +25,7 @@ _WANDERING = 0.95  # from this rho on, dependent noise only imitates a drift
 
 
 def may_drift(series: CheckedSeries, options: ChangepointOptions) -> bool:
-    """Whether a drift is tried. A caller who names the noise, or which changes count, wants none."""
+    """Whether a drift is tried. Naming the noise, or which changes count, rules it out."""
     is_open = options.noise is options.min_share is options.n_changes is None
     return is_open and series.covariates is None and series.n_used >= _FEWEST_ROWS
 

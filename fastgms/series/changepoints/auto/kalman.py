@@ -15,11 +15,12 @@ from typing import NamedTuple
 import numpy as np
 
 from fastgms.numerics.arrays import Flags, Floats, Floats2D, Ints
-from fastgms.numerics.tolerances import TIE
+from fastgms.numerics.tolerances import TIE, TINY
 from fastgms.runtime.jit import kernel
 
 _UNKNOWN_SLOPE = 1e6  # its variance at the first row, over that of one step
 _JUMP_MARGIN = 4.0  # in variances, over the 2 log n that the best place gains by chance
+_HEAVIEST = 3.0  # the most that heavy tails multiply that price by
 _FASTEST = 2  # the largest log10 of a rate; the noise is negligible from there on
 _LEAST_GAIN = 0.5  # in the deviance; a round of that search which gains less is the last
 _STRIDES = (-0.5, 0.5)  # in log10 of the rates, of the search for them
@@ -119,7 +120,7 @@ def _likeliest(walk: Walk, floor: float) -> tuple[float, float, float]:
 
     @cache
     def scored(wander: float, bend: float) -> tuple[float, float, float]:
-        squares, logs = run_filter(walk, 10**wander, 10**bend, none)
+        squares, logs = run_filter(walk, 10.0**wander, 10.0**bend, none)
         return n * math.log(squares + floor) + logs, wander, bend
 
     # Below these, a drift moves less over all the rows than the error of their mean.
@@ -131,7 +132,18 @@ def _likeliest(walk: Walk, floor: float) -> tuple[float, float, float]:
         held, wander, bend = best
         best = min(best, *(scored(min(wander + step, _FASTEST), bend) for step in _STRIDES))
         best = min(best, *(scored(best[1], min(bend + step, _FASTEST)) for step in _STRIDES))
-    return best[0], 10 ** best[1], 10 ** best[2]
+    return best[0], 10.0 ** best[1], 10.0 ** best[2]
+
+
+def _tail_factor(record: Floats2D, price: float) -> float:
+    """By how much the price of a jump must rise if the walk's own steps have heavy tails.
+
+    Those of a counter do. It goes by the kurtosis of the innovations that are too small for a jump.
+    """
+    squares = record[:, MISS] ** 2 * record[:, PRECISION]
+    squares = squares[squares <= price * squares.mean()]
+    kurtosis = np.mean(squares**2) / max(squares.mean() ** 2, TINY) - math.sqrt(24 / len(squares))
+    return float(np.clip((kurtosis / 3) ** 3, 1, _HEAVIEST))
 
 
 def fit_drift(walk: Walk, floor: float, spikes: bool, is_late: Callable[[], bool]) -> DriftFit:
@@ -148,7 +160,9 @@ def fit_drift(walk: Walk, floor: float, spikes: bool, is_late: Callable[[], bool
     for turn in itertools.count():
         variance = (run_filter(walk, wander, bend, record)[0] + floor) / n
         level, slope, as_jump, as_outlier, precision = smooth(walk.gaps, record)
-        gains = np.maximum(as_jump, as_outlier * spikes) / variance
+        # Where the walk outweighs the noise, a jump is told by one step and not by a mean of rows.
+        tail = _tail_factor(record, price) if wander > 1 else 1.0
+        gains = np.maximum(as_jump / tail, as_outlier * spikes) / variance
         if turn == _ROUNDS or is_late() or gains.max() < price / 2:
             break
         marks = gains == maximum_filter1d(gains, 2 * _APART + 1)
@@ -157,7 +171,7 @@ def fit_drift(walk: Walk, floor: float, spikes: bool, is_late: Callable[[], bool
         aside = marks & (as_outlier * spikes * (1 + TIE) >= as_jump)
         tried = walk._replace(weights=walk.weights * ~aside, jumps=walk.jumps | marks & ~aside)
         refitted = _likeliest(tried, floor)
-        if refitted[0] + price * marks.sum() >= deviance:
+        if refitted[0] + price * (tail * (marks & ~aside).sum() + aside.sum()) >= deviance:
             break
         walk, (deviance, wander, bend) = tried, refitted
     cuts, outliers = np.flatnonzero(walk.jumps)[1:], np.flatnonzero(walk.weights == 0)

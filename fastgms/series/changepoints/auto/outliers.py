@@ -15,6 +15,7 @@ from fastgms.series.changepoints.passes import NO_MARKS
 from fastgms.series.changepoints.problem import Model, SeriesFit
 from fastgms.series.changepoints.scaled import ScaledSeries
 
+_CHANCE_RUN = 0.005  # a run of outliers that is less likely than this is a shift
 _PRICE = 2.5  # of an outlier, in variances times log n: about what the criterion charges
 
 
@@ -27,12 +28,14 @@ def _runs(rows: Ints) -> tuple[Ints, Ints]:
 def _passing(y: Floats, suspects: Ints) -> Ints:
     """The suspects without any lasting shift: a run that keeps to one side of the level.
 
-    It lasts if it is longer than a burst, or has two rows at an end, where nothing comes back.
+    It lasts if it is longer than a burst, or has two rows at an end, where nothing comes back. But
+    where outliers are common, chance also makes such runs.
     """
     kept, (firsts, lengths) = np.delete(np.arange(len(y)), suspects), _runs(suspects)
     sides = np.sign(y[suspects] - np.interp(suspects, kept, y[kept]))
     at_end = (suspects[firsts] == 0) | (suspects[firsts] + lengths == len(y))
-    is_long = lengths > np.where(at_end, 1, BURST)
+    chance = ((len(suspects) - lengths) / len(y)) ** lengths * np.where(at_end, 1, len(y))
+    is_long = (lengths > np.where(at_end, 1, BURST)) & (chance < _CHANCE_RUN)
     lasting = is_long & (np.abs(np.add.reduceat(sides, firsts)) == lengths)
     return suspects[~np.repeat(lasting, lengths)]
 

@@ -3,6 +3,7 @@
 They can if the fit leaves only noise behind. Where no model does, being significant means little.
 """
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -16,6 +17,7 @@ from fastgms.series.changepoints.linear.merging import merge_path
 from fastgms.series.changepoints.problem import Model, SeriesFit
 from fastgms.series.scales import LINEAR
 
+_BEYOND_DOUBT = 2.0  # times the most that a change gains on noise alone
 _ROWS_EACH = 15  # for each parameter of a segment; shorter segments hide any structure
 PROMINENCE = 0.01  # the share of the variance that a change must explain, unless it is clear
 _WINDOW = 8  # rows on either side of a jump; fewer would take a short burst for one
@@ -36,6 +38,16 @@ def _is_adequate(fit: SeriesFit) -> bool:
         return True
     least = (problem.offset + scaled.floor(problem.model.trend)) / scaled.n
     return not is_crowded(fit) and is_white(whitened_noise(fit, residuals)[:, 0], least)
+
+
+def _believable(fit: SeriesFit) -> int:
+    """How many changes stand beyond doubt: none, if the fit leaves more than noise."""
+    if not _is_adequate(fit):
+        return 0
+    path, _, losses = merge_path(fit.problem.rows(), fit.cuts)
+    variance = (path[-1] + fit.problem.offset) / fit.problem.scaled.y.size
+    price = (2 * math.log(fit.problem.scaled.n) + fit.problem.step) * variance
+    return int(np.sum(losses > _BEYOND_DOUBT * price))
 
 
 def clear_jumps(values: Floats, cuts: Ints) -> Ints:
@@ -81,9 +93,11 @@ def prominent(trials: Trials, found: Candidate) -> SeriesFit:
     is_given = treatment.scale == LINEAR and not (treatment.aside.size or found.is_reweighted)
     if (is_given and best.problem.model.is_bare) or trials.is_late or not best.cuts.size:
         return best
-    if _is_adequate(best):
+    if (sure := _believable(best)) == len(best.cuts):
         return best
     sparing = replace(found.model, share=PROMINENCE)
     fewer = trials.structure(best.problem.scaled, sparing, dependent=False)
+    if sure > len(fewer.cuts):
+        return best
     fewer = with_clear_jumps(trials, sparing, fewer, best)
     return fewer if len(fewer.cuts) < len(best.cuts) else best
