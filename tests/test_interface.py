@@ -7,6 +7,14 @@ from tests.interface import interface
 
 RELEASED = json.loads(Path(__file__).with_name("released.json").read_text())
 
+# The defaults that CHANGELOG.md gives an upgrade step for.
+SERIES = ("fastgms.select_changepoints", "fastgms.select_kinks")
+NEW_DEFAULTS = {
+    "model KEYWORD_ONLY = 'mean'": "model KEYWORD_ONLY = 'auto'",
+    "noise KEYWORD_ONLY = 'iid'": "noise KEYWORD_ONLY = None",
+    "outliers KEYWORD_ONLY = False": "outliers KEYWORD_ONLY = None",
+}
+
 
 def test_every_released_name_and_flag_is_still_there():
     assert not RELEASED.keys() - interface().keys()
@@ -15,6 +23,8 @@ def test_every_released_name_and_flag_is_still_there():
 def test_released_arguments_keep_their_places_and_defaults_and_new_ones_are_optional():
     for name, arguments in interface().items():
         released = RELEASED.get(name, arguments)
+        if name.startswith(SERIES):
+            released = [NEW_DEFAULTS.get(one, one) for one in released]
         # An argument that was needed may have become optional.
         now = [bare if (bare := one.partition(" = ")[0]) in released else one for one in arguments]
         assert not set(released) - set(now), name

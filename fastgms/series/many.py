@@ -33,8 +33,8 @@ Find = Callable[[bool, Batch, Control], dict[int, Any]]
 
 def _split_groups(
     y: Any, by: Any, missing: str, allow_text: bool, **beside: Any
-) -> tuple[dict[Hashable, CheckedSeries | InputError], list[Notice]]:
-    """Each group's checked series or its error, and the doubts about the table as a whole.
+) -> tuple[dict[Hashable, Ints], list[CheckedSeries | InputError], list[Notice]]:
+    """Each group's rows, its checked series or its error, and the doubts about the whole table.
 
     ``beside`` holds the other arguments of `as_series` that have rows, each None or as long as
     ``y``. ``allow_text`` lets x be labels, and y have several columns.
@@ -62,16 +62,15 @@ def _split_groups(
         raise refusal("data.no_groups")
 
     def checked(rows: Ints) -> CheckedSeries | InputError:
-        """One group's series, or its error with the row numbered as in the whole table."""
         own = {name: picked(values, rows) for name, values in columns.items()}
         try:
             return as_series(
                 own.pop("y"), own.pop("x", None), missing, **own, allow_columns=allow_text
             )
         except InputError as error:
-            return InputError(renumbered(problem_of(error), rows))
+            return error
 
-    return {label: checked(rows) for label, rows in members.items()}, doubts
+    return members, list(map(checked, members.values())), doubts
 
 
 def _report_groups(outcomes: dict[Hashable, Result | InputError]) -> list[Notice]:
@@ -169,8 +168,11 @@ def fit_many(
         found = _in_batches(fitter, checked, control, executor)
         warn(_report_series(found, layout_doubts(series)))
         return found
-    groups, doubts = _split_groups(series, by, missing, fitter.allow_text, **beside)
-    found = _in_batches(fitter, list(groups.values()), control, executor)
-    outcomes = dict(zip(groups, found, strict=True))
+    members, checked, doubts = _split_groups(series, by, missing, fitter.allow_text, **beside)
+    found = _in_batches(fitter, checked, control, executor)
+    outcomes = {  # an error names its row as the whole table does
+        label: InputError(renumbered(problem_of(one), rows)) if isinstance(one, InputError) else one
+        for (label, rows), one in zip(members.items(), found, strict=True)
+    }
     warn(doubts + _report_groups(outcomes))
     return outcomes

@@ -1,7 +1,8 @@
 """What both kinds of result do alike: parts of a summary, and the covariates of a prediction."""
 
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import fields
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -12,7 +13,20 @@ from fastgms.tables.arrays import as_matrix, check_finite, real_array
 from fastgms.tables.axis import Axis
 from fastgms.tables.table import is_frame
 
+View = TypeVar("View")
 MOST_LISTED = 9  # one more than `shorten` shows, so that it can tell that there are more
+
+
+def view_of(result: Any, kind: type[View], **others: Any) -> View:
+    """A dataclass of this ``kind``, with the result's public or private fields of the same names.
+
+    ``others`` are the fields that differ.
+    """
+    names = (one.name for one in fields(cast(Any, kind)) if one.name not in others)
+    own = {
+        name: getattr(result, f"_{name}" if f"_{name}" in vars(result) else name) for name in names
+    }
+    return kind(**own, **others)
 
 
 def headline(noun: str, count: int, places: Sequence[str], n_outliers: int) -> str:

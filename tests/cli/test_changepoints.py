@@ -141,3 +141,19 @@ def test_scales_and_periods_are_flags(run):
     table = pl.DataFrame({"day": np.datetime64("2024-01-01") + T, "visits": y})
     found = run(table.write_csv(), "changepoints --x day --scale log --period week,4").result
     assert (found["scale"], found["period"], found["changepoints"]) == ("log", 7, [50])
+
+
+def test_fail_on_passes_nothing_that_it_did_not_check(run):
+    table = TABLE.with_columns(z=np.where(T == 51, -1, 50 + NOISE[2]))[1:].write_csv()
+    command = "changepoints --column z --x t --fail-on rise"
+    assert run(table, command).status == 0
+    assert run(table, f"{command} --time-limit 0").status == 2
+    done = run(table, f"{command} --by site --scale log")
+    assert (done.status, "line 52" in done.err) == (2, True)
+
+
+def test_a_shift_in_a_short_history_fails(run):
+    table = pl.DataFrame({"run": T[:12], "ms": 100 + NOISE[0, :12] + 20 * (T[:12] >= 8)})
+    done = run(table.write_csv(), "changepoints --column ms --x run --fail-on rise")
+    assert done.status == 3
+    assert "between 7 and 8" in done.err

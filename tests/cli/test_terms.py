@@ -108,7 +108,7 @@ def test_each_option_of_read_table_has_its_flag():
 
 def test_warnings_notes_and_errors_are_all_translated(run):
     content = "v\n" + "".join(f"{i % 2 + i % 7 / 50}\n" for i in range(200))
-    done = run(content, "changepoints")
+    done = run(content, "changepoints --model mean")
     for said in (done.err, " ".join(done.result["notes"])):
         assert "--model auto" in said
         assert "_" not in said

@@ -62,10 +62,10 @@ def samples():
         "variables_frame": gms.select_variables(FRAME, Y),
         "variables_ordered": gms.select_ordered(X, Y),
         "variables_by_size": gms.best_subsets(gms.reduce_rows([(X, Y)]))[2],
-        "changepoints": gms.select_changepoints(steps, DAYS),
+        "changepoints": gms.select_changepoints(steps, DAYS, model="mean"),
         "changepoints_auto": dataclasses.replace(auto, notices=tuple(kept)),
         "changepoints_season": gms.select_changepoints(
-            np.exp(steps + 3 * (ROW % 7 == 2)), DAYS, scale="log", period="week"
+            np.exp(steps + 3 * (ROW % 7 == 2)), DAYS, model="mean", scale="log", period="week"
         ),
         "changepoints_spread": gms.select_changepoints(
             NOISE[6] * 30 ** (ROW >= 17), model="spread"
@@ -75,6 +75,7 @@ def samples():
             np.exp(np.abs(ROW - 20) / 9 + X[:, 0] + 0.03 * NOISE[6] + (ROW == 9)),
             scale="log",
             outliers=True,
+            noise="iid",
             covariates=X[:, 0],
             through=(20, 1),
             max_kinks=2,

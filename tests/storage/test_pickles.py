@@ -102,6 +102,8 @@ def test_stored_results_summarise_and_draw_and_stay_read_only(folder, name, fres
     if (folder.name, name) == ("format1", "variables_by_size"):  # it kept nothing that implies R²
         assert np.isnan(stored.r2)
         new = dataclasses.replace(new, _total=np.nan)
+    if (folder.name, name) == ("format4", "kinks_rates"):  # no knot could be at an outlier's x
+        new = dataclasses.replace(new, criterion=stored.criterion)
     assert stored.summary() == new.summary()
     drawings = [Figure().subplots(1, 2) for _ in range(2)]
     stored.plot(drawings[0]), new.plot(drawings[1])

@@ -1,6 +1,7 @@
 """What series stand at, and in which order."""
 
 import datetime
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -24,7 +25,7 @@ def test_any_order_gives_the_sorted_answer(y, seed):
     rng = np.random.default_rng(seed)
     x, y = np.cumsum(rng.random(len(y))), np.where(np.arange(len(y)) == seed % 30, np.nan, y)
     rows = rng.permutation(len(y)) if seed % 2 else np.arange(len(y))[::-1]
-    for select in (gms.select_kinks, gms.select_changepoints):
+    for select in (gms.select_kinks, partial(gms.select_changepoints, model="mean")):
         expected, result = (select(y[r], x[r], missing="drop") for r in (slice(None), rows))
         assert result.criterion == expected.criterion
         np.testing.assert_array_equal(result.fitted, expected.fitted[rows])

@@ -1,6 +1,7 @@
 """Fits checked series: picks the search that the options call for, and builds the results."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -71,10 +72,16 @@ def _search_levels(
     return search_prepared(series, options, run)
 
 
-def find_one(series: CheckedSeries, options: ChangepointOptions, run: Run) -> ChangepointsResult:
-    """Fit the model that the options name to one series. Its doubts are in the result's notices."""
+def find_one(
+    series: CheckedSeries, options: ChangepointOptions, run: Run, first: SeriesFit | None = None
+) -> ChangepointsResult:
+    """Fit the model that the options name to one series. Its doubts are in the result's notices.
+
+    ``first`` is the fit of the paper's model, if a batch has found it.
+    """
     options.check_supported(series)
-    fit, prepared = _OWN_SEARCHES.get(options.kind, _search_levels)(series, options, run)
+    search = _OWN_SEARCHES.get(options.kind) or partial(_search_levels, first=first)
+    fit, prepared = search(series, options, run)
 
     def build(fit: SeriesFit) -> ChangepointsResult:
         return build_result(series, fit, run.control, prepared, options.kind)
@@ -119,11 +126,4 @@ def find_batch(
     short = next(iter(items.values())).n_used <= options.budgets.batched_up_to
     together = short and options.is_plain and not control.expired()
     fits, run = _search_together(items, options) if together else {}, Run(control, alone)
-    results = {}
-    for i, item in items.items():
-        if i in fits:
-            fit, prepared = _search_levels(item, options, run, fits[i])
-            results[i] = build_result(item, fit, control, prepared, options.kind)
-        else:
-            results[i] = find_one(item, options, run)
-    return results
+    return {i: find_one(item, options, run, fits.get(i)) for i, item in items.items()}

@@ -26,12 +26,7 @@ from fastgms.series.changepoints.options import ChangepointOptions
 from fastgms.series.changepoints.passes import PassSettings, evenly
 from fastgms.series.changepoints.scaled import ScaledSeries
 from fastgms.series.changepoints.search import ChangepointSearch, Goal, Outcome
-from fastgms.series.changepoints.serial import (
-    AR1_MIN_LENGTH,
-    AR1_WEIGHT,
-    filtered,
-    guess_rho,
-)
+from fastgms.series.changepoints.serial import AR1_MIN_LENGTH, AR1_WEIGHT, filtered, guess_rho
 from fastgms.series.dependence import RHOS
 
 

@@ -16,7 +16,7 @@ from fastgms.series.changepoints.models import MODELS
 from fastgms.series.changepoints.prediction import predict
 from fastgms.series.changepoints.preparation import Treatment
 from fastgms.series.changepoints.segmentation import Segmentation
-from fastgms.series.results import MOST_LISTED, headline
+from fastgms.series.results import MOST_LISTED, headline, view_of
 from fastgms.storage.state import public
 from fastgms.tables.axis import Axis
 
@@ -286,28 +286,8 @@ class ChangepointsResult(Result):
 
 def segmentation_of(result: ChangepointsResult) -> Segmentation:
     """A result's fit as plain data, for the modules that compute from it."""
-    return Segmentation(
-        kind=MODELS[result.model],
-        x=result._axis,
-        fitted=result.fitted,
-        residuals=result.residuals,
-        changepoints=result.changepoints,
-        means=result.means,
-        coef=result.coef,
-        log_coef=result.log_coef,
-        outliers=result.outliers,
-        gains=result.gains,
-        sigma2=result.sigma2,
-        scale=result.scale,
-        rho=result.rho,
-        period=result.period,
-        terms=result._terms,
-        names=result._names,
-        min_length=result._min_length,
-        searched=result._searched,
-        treatments=result._treatments,
-        centre=segmentation_of(result._centre) if result._centre else None,
-    )
+    centre = segmentation_of(result._centre) if result._centre else None
+    return view_of(result, Segmentation, kind=MODELS[result.model], x=result._axis, centre=centre)
 
 
 def in_place_of(best: ChangepointsResult, other: ChangepointsResult) -> ChangepointsResult:

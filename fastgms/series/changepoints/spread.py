@@ -17,10 +17,7 @@ from fastgms.series.changepoints.auto.loudness import SHORTEST_SPREAD, ranked
 from fastgms.series.changepoints.auto.prepared import choose_each, preparation, search_joined
 from fastgms.series.changepoints.fit import build_result
 from fastgms.series.changepoints.levels import segment_of_rows
-from fastgms.series.changepoints.models import (
-    AUTO,
-    MEAN,
-)
+from fastgms.series.changepoints.models import AUTO, MEAN
 from fastgms.series.changepoints.options import ChangepointOptions
 from fastgms.series.changepoints.preparation import Preparation
 from fastgms.series.changepoints.problem import Model, Problem, Run, SeriesFit

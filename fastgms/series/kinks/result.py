@@ -11,7 +11,7 @@ from fastgms.result import Result
 from fastgms.series.kinks import display
 from fastgms.series.kinks.broken_line import BrokenLine
 from fastgms.series.kinks.positions import spelled
-from fastgms.series.results import MOST_LISTED, headline, new_covariates
+from fastgms.series.results import MOST_LISTED, headline, new_covariates, view_of
 from fastgms.series.scales import Scale
 from fastgms.storage.state import public
 from fastgms.tables.axis import Axis, UnitMap, as_axis
@@ -261,20 +261,4 @@ class KinksResult(Result):
 
 def line_of(result: KinksResult) -> BrokenLine:
     """A result's fit as plain data, for the modules that compute from it."""
-    return BrokenLine(
-        axis=result._axis,
-        map=result._map,
-        scale=Scale(result.scale, result._zero),
-        fitted=result.fitted,
-        residuals=result.residuals,
-        slopes=result.slopes,
-        rho=result.rho,
-        outliers=result.outliers,
-        coef=result.coef,
-        edges=result._edges,
-        values=result._values,
-        weights=result._weights,
-        covariates=result._covariates,
-        terms=result._terms,
-        pin=result._pin,
-    )
+    return view_of(result, BrokenLine, scale=Scale(result.scale, result._zero))

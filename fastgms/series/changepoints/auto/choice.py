@@ -76,7 +76,7 @@ class Choice:
     """The model of one column, with a fit that has no proof yet."""
 
     found: Candidate
-    n_significant: int  # changes, before the less prominent were set aside
+    n_set_aside: int  # changes that are significant, but not prominent
     doubts: list[Notice]
 
     @cached_property
@@ -214,10 +214,10 @@ def choose(trials: Trials, series: CheckedSeries) -> Choice:
         coarse = _resolution_of(series.values) if series.covariates is None else 0.0
         base = replace(base, share=0.0, resolution=coarse, outliers=False)
     scale, doubts = scale_for(options.scale, series) if options.scale else (LINEAR, [])
-    if is_auto and not (options.is_treated or options.min_share or base.resolution):
-        plain = trials.one(ScaledSeries(series), base)
-        if plain.criterion < np.inf and is_sound(plain):
-            return Choice(Candidate(series, Treatment(), base, plain), 0, doubts)
+    if is_auto and not (options.periods or options.min_share or base.resolution):
+        scaled, model = posed(series, Treatment(scale), base)
+        if (plain := trials.one(scaled, model)).criterion < np.inf and is_sound(plain):
+            return Choice(Candidate(series, Treatment(scale), model, plain), 0, doubts)
     found = _seasonal(trials, SeasonSearch(trials, series, scale, base))
     if not is_auto:
         return Choice(found, 0, doubts)
@@ -230,4 +230,4 @@ def choose(trials: Trials, series: CheckedSeries) -> Choice:
         fit = trials.structure(fit.problem.scaled, sparing, dependent=False)
     elif options.min_share is None:
         fit = prominent(trials, found)
-    return Choice(found._replace(fit=fit), len(found.fit.cuts), doubts)
+    return Choice(found._replace(fit=fit), len(found.fit.cuts) - len(fit.cuts), doubts)

@@ -12,35 +12,27 @@ from fastgms.series.changepoints.auto.candidates import Candidate, posed
 from fastgms.series.changepoints.auto.kalman import DriftFit, Walk, fit_drift
 from fastgms.series.changepoints.auto.trials import Trials
 from fastgms.series.changepoints.doubts import LEVEL_PRICE
-from fastgms.series.changepoints.options import ChangepointOptions
 from fastgms.series.changepoints.preparation import Drift, timeline_of
 from fastgms.series.changepoints.problem import SeriesFit
 from fastgms.series.changepoints.scaled import ScaledSeries
-from fastgms.tables.series import CheckedSeries
 
-_FEWEST_ROWS = 20  # with fewer, any two levels pass for a drift
 _LONGEST_GAP = 1000  # in usual steps; after that, the level is as good as unknown
 _CHANCE = 16.0  # times the root of their number: the most that false changes gain on a true drift
 _WANDERING = 0.95  # from this rho on, dependent noise only imitates a drift
-
-
-def may_drift(series: CheckedSeries, options: ChangepointOptions) -> bool:
-    """Whether a drift is tried. Naming the noise, or which changes count, rules it out."""
-    is_open = options.noise is options.min_share is options.n_changes is None
-    return is_open and series.covariates is None and series.n_used >= _FEWEST_ROWS
 
 
 def _fitted(trials: Trials, found: Candidate) -> tuple[float, Drift, DriftFit]:
     """The drift of a candidate's values, in their units, after its deviance in those units."""
     problem, scaled = found.fit.problem, found.fit.problem.scaled
     timeline, y = timeline_of(scaled.series), scaled.y[:, 0]
-    times = timeline.times("x")
-    gaps = np.minimum(np.diff(times, prepend=times[0]) / timeline.step("x"), _LONGEST_GAP)
+    gaps = np.diff(timeline.axis.since(timeline.axis.values[0]), prepend=0)
+    gaps = np.minimum(gaps / (np.median(gaps[gaps > 0]) if gaps.any() else 1), _LONGEST_GAP)
     weights = np.ones(scaled.n) if scaled.weights is None else scaled.weights
     walk = Walk(y - np.median(y), weights, gaps, np.arange(scaled.n) == 0)
     floor, spikes = problem.offset + scaled.floor(False), trials.options.outliers is not False
     fit = fit_drift(walk, floor, spikes, lambda: trials.is_late)
-    drift = Drift(times, fit.curve / scaled.scales[0], float(fit.jump_error / scaled.scales[0]))
+    size = float(scaled.scales[0])
+    drift = Drift(timeline.times("x"), fit.curve / size, fit.jump_error / size)
     before = LEVEL_PRICE * found.model.fitted_before + 2 * found.model.weight_before
     return fit.deviance + scaled.n * math.log(scaled.unit) + before, drift, fit
 
@@ -69,18 +61,13 @@ def _allowance(rival: SeriesFit, n_jumps: int) -> float:
 
 def drifting(trials: Trials, found: Candidate) -> Candidate | None:
     """Steps on top of a drift, if those are likelier than the fit that was ``found``."""
-    options, treatment, problem = trials.options, found.treatment, found.fit.problem
+    treatment, problem = found.treatment, found.fit.problem
     n, series = problem.scaled.n, problem.scaled.series
     is_perfect = found.fit.outcome.score <= 2 * problem.floor
-    if (
-        not may_drift(series, options)
-        or treatment.scale.name == "rank"
-        or is_perfect
-        or trials.is_late
-    ):
+    if not trials.may_drift or treatment.scale.name == "rank" or is_perfect or trials.is_late:
         return None
     starts = [found]
-    if treatment.season and options.periods is None:  # a drift can pass for slow waves
+    if treatment.season and trials.options.periods is None:  # a drift can pass for slow waves
         starts.append(
             _on_rows_of(trials, found, found._replace(treatment=treatment._replace(season=())))
         )

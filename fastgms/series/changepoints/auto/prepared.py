@@ -10,7 +10,6 @@ from fastgms.notices import Notice, notice
 from fastgms.numerics.arrays import Floats
 from fastgms.runtime.threads import thread_map
 from fastgms.series.changepoints.auto.choice import Choice, choose
-from fastgms.series.changepoints.auto.drift import may_drift
 from fastgms.series.changepoints.auto.joining import Standardised, joined, standardised
 from fastgms.series.changepoints.auto.prominence import PROMINENCE, is_crowded
 from fastgms.series.changepoints.auto.trials import Trials
@@ -20,14 +19,11 @@ from fastgms.series.changepoints.problem import Model, Problem, Run, SeriesFit, 
 from fastgms.series.changepoints.scaled import ScaledSeries
 from fastgms.tables.series import CheckedSeries
 
-_WIDE = 16  # columns, from which each gets a quick choice
-
 
 def choose_each(series: CheckedSeries, options: ChangepointOptions, run: Run) -> list[Choice]:
     """The `Choice` of each column. Several columns share the threads."""
     count = len(column_names(series)) or 1
-    quick = count >= _WIDE and options.kind.automatic and may_drift(series, options)
-    trials = Trials(options, run if count == 1 else run._replace(alone=False), quick)
+    trials = Trials(series, options, run if count == 1 else run._replace(alone=False))
     return thread_map(
         lambda j: choose(trials, column_of(series, j)),
         range(count),
@@ -57,14 +53,9 @@ def _notices(
     return notes + [doubt for choice in choices for doubt in choice.doubts]
 
 
-def _set_aside(choices: Sequence[Choice], options: ChangepointOptions) -> list[Notice]:
+def _set_aside(count: int) -> list[Notice]:
     """A note of the changes that are significant, but were not prominent enough."""
-    count = max(
-        one.n_significant - len(one.found.fit.cuts) if one.found.fit.problem.model.share else 0
-        for one in choices
-    )
-    unasked = options.min_share is None and options.n_changes is None
-    return [notice("model.changes_set_aside", count=count)] if unasked and count > 0 else []
+    return [notice("model.changes_set_aside", count=count)] if count > 0 else []
 
 
 def preparation(
@@ -72,10 +63,12 @@ def preparation(
 ) -> Preparation:
     """The record of these choices, with ``cleaned`` as the caller's own series."""
     periods = [one.period for one in choices if one.period]
+    count = max(one.n_set_aside for one in choices)
+    is_unasked = options.min_share is options.n_changes is None
     return Preparation(
         series,
         tuple(one.treatment for one in choices),
-        _notices(series, choices, options) + _set_aside(choices, options),
+        _notices(series, choices, options) + _set_aside(count * is_unasked),
         max(periods, default=None),
         automatic=options.kind.automatic,
         finished=not run.control.expired(),
@@ -96,7 +89,7 @@ def _proved(choice: Choice, options: ChangepointOptions, run: Run) -> Choice:
     if not run.control.expired() or options.n_changes is not None or len(fit.cuts) > final.largest:
         fit = final.solve(run, known=fit.marks if final.model == fit.problem.model else None)
     if len(fit.cuts) >= final.largest:  # the bound has left changes out, and not their prominence
-        choice = replace(choice, n_significant=0)
+        choice = replace(choice, n_set_aside=0)
     return replace(choice, found=found._replace(fit=fit))
 
 
@@ -120,17 +113,13 @@ def search_joined(
     y = np.column_stack([_filled_in(one) for one in choices]).reshape(series.y.shape)
     model = Model(min_length=options.min_length, share=float(options.min_share or 0))
     scaled, model = joined(series, columns, model)
-    # Columns that fit badly each bring a few changes of their own, which together cover the rows.
-    if options.min_share is None and any(one.found.fit.problem.model.share for one in choices):
-        every = Trials(options, run).one(scaled, model)
-        if is_crowded(every):
-            model = replace(model, share=PROMINENCE)
     fit = Problem(scaled, model, options).solve(run)
-    if model.share and options.min_share is None and (count := len(every.cuts) - len(fit.cuts)) > 0:
-        notices = [one for one in prepared.notices if one.code != "model.changes_set_aside"]
-        prepared = prepared._replace(
-            notices=[*notices, notice("model.changes_set_aside", count=count)]
-        )
+    # Columns that fit badly each bring a few changes of their own, which together cover the rows.
+    fits_badly = any(one.found.fit.problem.model.share for one in choices)
+    if options.min_share is options.n_changes is None and fits_badly and is_crowded(fit):
+        every, fit = fit, Problem(scaled, replace(model, share=PROMINENCE), options).solve(run)
+        notes = _notices(series, choices, options) + _set_aside(len(every.cuts) - len(fit.cuts))
+        prepared = prepared._replace(notices=notes)
     return fit, prepared._replace(
         cleaned=replace(series, y=y),
         joined=True,

@@ -15,11 +15,14 @@ from fastgms.series.changepoints.scaled import ScaledSeries
 from fastgms.series.changepoints.search import Outcome
 from fastgms.series.changepoints.serial import AR1_MIN_LENGTH, guess_rho
 from fastgms.series.dependence import RHOS, nearest_rho
+from fastgms.tables.series import CheckedSeries
 
 SHORTEST_LINE = 5  # points; a line through fewer takes up a single outlier
 _CHANCE = 2.0  # standard errors; a smaller autocorrelation cannot pay for its parameter
 _SLOPE_SURCHARGE = 0.5  # where changes must explain a share of the variance, slopes this part of it
 _LONG = 200  # rows in a segment, on average, that cannot hide dependence
+_FEWEST_DRIFTING = 20  # rows; with fewer, any two levels pass for a drift
+_WIDE = 16  # columns, from which trials are quick
 _RHO_ROUNDS = 4
 
 
@@ -49,9 +52,13 @@ class Trials:
     and try only one ``rho``.
     """
 
-    def __init__(self, options: ChangepointOptions, run: Run, quick: bool = False) -> None:
-        self.quick = quick
+    def __init__(self, series: CheckedSeries, options: ChangepointOptions, run: Run) -> None:
         self.options, self.run = replace(options, n_changes=None, max_changes=None), run
+        # A caller who names the noise, or which changes count, has asked for segments.
+        is_open = options.noise is options.min_share is options.n_changes is None
+        is_simple = series.covariates is None and series.n_used >= _FEWEST_DRIFTING
+        self.may_drift = options.kind.automatic and is_open and is_simple
+        self.quick = self.may_drift and series.y.size >= _WIDE * len(series.y)
 
     def one(self, scaled: ScaledSeries, model: Model) -> SeriesFit:
         """A good fit of this model. Its criterion is infinite if the series is too short for it."""
