@@ -9,7 +9,8 @@ import warnings
 import numpy as np
 
 import fastgms as gms
-from benchmarks.series_models import ar1, gaussian
+
+from .series_models import ar1, gaussian
 
 DOSES = {"log-spaced": np.array([0, 1, 2, 5, 10, 20, 50, 100.0]), "even": np.linspace(0, 100, 8)}
 

@@ -17,16 +17,15 @@ View = TypeVar("View")
 MOST_LISTED = 9  # one more than `shorten` shows, so that it can tell that there are more
 
 
-def view_of(result: Any, kind: type[View], **others: Any) -> View:
+def view_of(result: Any, kind: type[View], /, **others: Any) -> View:
     """A dataclass of this ``kind``, with the result's public or private fields of the same names.
 
     ``others`` are the fields that differ.
     """
+    own = vars(result)
     names = (one.name for one in fields(cast(Any, kind)) if one.name not in others)
-    own = {
-        name: getattr(result, f"_{name}" if f"_{name}" in vars(result) else name) for name in names
-    }
-    return kind(**own, **others)
+    found = {name: getattr(result, f"_{name}" if f"_{name}" in own else name) for name in names}
+    return kind(**found, **others)
 
 
 def headline(noun: str, count: int, places: Sequence[str], n_outliers: int) -> str:

@@ -32,8 +32,6 @@ SLEEP_BATCH = 16  # new starts between two looks for those that can sleep
 # Starts this near the best are woken, and twice as near stay awake. The unit is half of what a
 # split of noise seldom gains.
 WAKE_MARGIN = 0.8
-MANY_COEFFICIENTS = 5  # in a segment; from there few starts sleep at a low price, so blocks pay
-BLOCK_PRICE_SHARE = 0.85  # of the price at which the largest open count would tie
 SHORT_SEGMENTS = 16  # the min_length of the passes that strike out places for a long one
 COARSE_PLACES = 16  # to one such min_length, of the grid on which a first model is found
 
@@ -55,8 +53,6 @@ class ChangepointBudgets:
     batched_up_to: int = 8000  # points in a series that is searched in one kernel call
     batch_points: int = 50_000  # in a batch for a thread
     richer_model_work: int = 20  # how many points of the paper's model one of another counts for
-    blocks_from: int = 20_000  # rows; from there passes over blocks rule out the large counts
-    block_lengths: tuple[int, ...] = (128, 1024)  # in rows, of those passes in turn
     long_segments: int = 512  # a min_length from which hopeless places are struck out first
     most_links: int = 2**25  # of 16 bytes, to trace changes and outliers of a given count
     task_points: int = 500_000  # in a batch for an executor

@@ -74,7 +74,7 @@ def _should_fit(fit: SeriesFit, prepared: Preparation) -> bool:
 
 
 def _refit_steps(fit: SeriesFit, prepared: Preparation) -> _Refit:
-    """Refit the default model, in a few passes over the rows and with no regression table."""
+    """Refit the paper's model, in a few passes over the rows and with no regression table."""
     scaled, cuts = fit.problem.scaled, fit.cuts
     series, y = scaled.series, scaled.y[:, 0]
     means, losses, rss = describe(y, cuts)
@@ -168,7 +168,7 @@ def _too_early(
 ) -> list[Notice]:
     """A note if the last row is an outlier, a segment of its own, or far out in its segment.
 
-    The default model would give such a row a segment, so it needs no ``residuals``.
+    The paper's model would give such a row a segment, so it needs no ``residuals``.
     """
     last = len(series.y) - 1 if series.rows is None else series.rows[-1]
     start = fit.cuts[-1] if fit.cuts.size else 0

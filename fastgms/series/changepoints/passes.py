@@ -76,15 +76,6 @@ class SegmentPasses(ABC):
         """Some model with this many changes, if there is one."""
         return evenly(self.n, count, self.settings.min_length)
 
-    @property
-    def block_lengths(self) -> tuple[int, ...]:
-        """The lengths to call `cost_by_blocks` with; none if a pass is quick at any price."""
-        return ()
-
-    def cost_by_blocks(self, price: float, length: int) -> float:
-        """A lower bound on ``RSS + price * count``, from passes over blocks of this length."""
-        return 0.0
-
 
 def evenly(n: int, count: int, min_length: int, edges: Flags | None = None) -> Ints:
     """Up to ``count`` cuts that leave every segment long enough.

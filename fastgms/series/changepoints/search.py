@@ -17,12 +17,7 @@ from fastgms.numerics.tolerances import TIE
 from fastgms.penalty.scores import relative_gap
 from fastgms.penalty.table import CountTable
 from fastgms.runtime.jit import kernel
-from fastgms.series.changepoints.budgets import (
-    BLOCK_PRICE_SHARE,
-    CHORD_SHARE,
-    FALLBACK_PRICE,
-    SCOUTING_PASSES,
-)
+from fastgms.series.changepoints.budgets import CHORD_SHARE, FALLBACK_PRICE, SCOUTING_PASSES
 from fastgms.series.changepoints.passes import NO_MARKS, SegmentPasses
 
 
@@ -157,7 +152,6 @@ class ChangepointSearch:
     def _prove(self) -> None:
         try:
             self._begin()
-            self._close_by_blocks()
             self._close_all()
         except OutOfTime:
             pass
@@ -220,24 +214,7 @@ class ChangepointSearch:
             self._offer(passes.evenly(self.goal.only))  # so that a time-out has an answer
         variance = passes.variance + self.goal.offset / self.table.n
         if variance > 0 and self._open().size:
-            factor = self.table.factor
-            if passes.block_lengths:  # the larger counts are left to those
-                factor = factor[: 2 + passes.n // passes.block_lengths[-1]]
-                self.table.refine(np.array([len(factor) - 1]))
-            self._pass(first_price(factor, self.table.n, variance))
-
-    def _close_by_blocks(self) -> None:
-        """Close the counts that have several changes to a block, whose passes would be slow."""
-        ledger = self.ledger
-        for length in self.passes.block_lengths:
-            counts, held = self._open(), int(ledger.upper.argmin())
-            if not counts.size or (counts[-1] - held) * length <= self.passes.n:
-                continue
-            tie = (ledger.upper[held] - hull.ceiling(ledger, counts[-1])) / (counts[-1] - held)
-            if 0 < (price := BLOCK_PRICE_SHARE * tie) < np.inf:
-                cost = self.passes.cost_by_blocks(price, length) + self.goal.offset
-                line = cost - price * np.arange(len(ledger.lower))
-                np.maximum(ledger.lower, line, out=ledger.lower)
+            self._pass(first_price(self.table.factor, self.table.n, variance))
 
     def _close_all(self) -> None:
         """Run passes until no count is open, and a programme by count where no price can help."""

@@ -77,7 +77,7 @@ class Segmentation:
     def evidence(self) -> Searched:
         """The rows and the noise that intervals are computed from.
 
-        The default model stores none, to save memory, so its rows are rebuilt from the fit.
+        The paper's model stores none, to save memory, so its rows are rebuilt from the fit.
         """
         if self.searched is not None:
             return self.searched

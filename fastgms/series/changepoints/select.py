@@ -48,9 +48,11 @@ def select_changepoints(
     x : array-like of shape (n,), optional
         Numbers, dates or durations in any order, or text that labels the rows; by default the index
         of a pandas object. No change falls between rows of equal ``x``.
-    model : {"mean", "trend", "auto", "spread", "distribution"}, default="mean"
-        A level or a line in each segment. ``"auto"`` is for real series: it chooses between these,
-        allows for dependent noise, outliers, a season and discrete values, and says so in a note.
+    model : {"auto", "mean", "trend", "spread", "distribution"}, default="auto"
+        ``"mean"`` is the paper's estimator, a level in each segment, and ``"trend"`` has a line in
+        each. ``"auto"`` is ``"mean"`` if that passes its checks. Otherwise it chooses between the
+        two and a drift, allows for dependent noise, outliers, a season and discrete values, and
+        says so in a note.
         ``"spread"`` is for changes in the size of the noise, ``"distribution"`` for level or size.
     scale : {"linear", "log", "sqrt", "rank"}, optional
         Where to look for changes; levels stay in the units of ``y``. By default it is linear,
@@ -61,10 +63,12 @@ def select_changepoints(
         there is none, unless ``model="auto"`` finds one; an empty list forbids that.
     covariates : array-like of shape (n,) or (n, k), optional
         Each segment is a regression on these and an intercept.
-    outliers : bool, default=False
-        Let single points be set aside, each at the price of a change. Only for one mean.
-    noise : {"iid", "ar1"}, default="iid"
-        ``"ar1"`` also selects an autocorrelation, and makes ``min_length`` at least 5.
+    outliers : bool, optional
+        Let single points be set aside, each at the price of a change. By default only ``"auto"``
+        does so, where it needs to.
+    noise : {"iid", "ar1"}, optional
+        ``"ar1"`` also selects an autocorrelation, and makes ``min_length`` at least 5. By default
+        only ``"auto"`` does so, where it needs to. Either value rules out a drift.
     n_changes : int, optional
         The number of changes, if it is known.
     max_changes : int, optional

@@ -122,8 +122,8 @@ def _levels(fit: Segmentation, rows: Segmented, j: int, at: Ints) -> Estimates:
     pooled = squares.sum() / max(freedom.sum(), 1)
     variances = (squares + _POOLED_ROWS * pooled) / (freedom + _POOLED_ROWS)
     leverage, distance = _leverage(rows if own.trend else rows._replace(time=None), at, rho)
-    values = _sides(means) + _sides(slopes) * distance
-    errors = np.sqrt(leverage * _sides(variances)) / scale
+    values: Floats = _sides(means) + _sides(slopes) * distance
+    errors: Floats = np.sqrt(leverage * _sides(variances)) / scale
     if own.drift:  # both sides are taken where the drift stands, and only rows nearby tell the jump
         offset = own.drift.at(Timeline.of(fit.x, n, rows.used[rows.cuts]))
         on = LINEAR if are_logs else own.scale

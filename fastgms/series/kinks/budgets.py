@@ -29,10 +29,6 @@ SHORTEST_STRIDE, LONGEST_STRIDE = 4, 128
 TABLE_SLICE = 16_384  # factors solved between checkpoints, about 50 ms
 HELPED_SHARE = 0.7  # a pass has helped if the open counts reach less than this far to its aim
 PRICE_FALL, PRICE_FALLS = 0.7, 10  # factor and most steps, while the relaxed bound rises
-BLOCK_GROWTH = 4  # from one length of block to the next
-FEWEST_BLOCKS = 3  # with fewer, a whole pass is run
-SHORTEST_SHARE, SHORTEST_LAST_SHARE = 0.7, 0.3  # of its intended length, for a block and the last
-BLOCK_PRICE_SHARE = 0.95  # of the geometric mean of the relaxation's price and the pass's
 COUNTS_BEYOND = 2  # once no more are open past the incumbent's, a few counts are settled one by one
 
 # The first incumbents
@@ -45,7 +41,6 @@ CELLS_A_KNOT = 4  # or this many for each knot, if they are few
 LEAST_PRICE = 2  # in variances
 LEAST_GAIN = 0.1  # in variances; a refinement that gains less is the last
 PRICE_RISE, PRICE_RISES = 1.5, 40  # while the cheapest spline has too many knots
-MOST_THINNED = 256  # the most knots of an oversized spline from which a subset is picked
 
 # Freeing the knots. These steer a local search, so they can change what it finds.
 COUNTS_AROUND = 1  # how many counts on either side of the best one are explored
@@ -73,7 +68,6 @@ class KinkBudgets:
 
     max_states: int = 1 << 24  # candidates or stored knots; a search that needs more has a gap
     few_counts: int = 32  # up to this many knots, a pass can afford to keep the counts apart
-    shortest_block: int = 32  # cells, of the first passes on blocks
     plain_work: float = 50  # times cells^1.5: the work after which rough passes are brought in
 
 

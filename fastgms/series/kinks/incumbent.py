@@ -14,7 +14,7 @@ from fastgms.penalty.criteria import Criterion, PenaltyTable
 from fastgms.penalty.scores import ByDimension, criteria, relative_gap
 from fastgms.penalty.table import PLOTTED_BEYOND
 from fastgms.runtime.control import Control
-from fastgms.series.kinks.budgets import LEAST_PRICE, MOST_THINNED, KinkBudgets
+from fastgms.series.kinks.budgets import LEAST_PRICE, KinkBudgets
 from fastgms.series.kinks.data import SplineData
 from fastgms.series.kinks.grids import Grid
 from fastgms.series.kinks.lines import WEIGHT, fit_spline
@@ -195,12 +195,6 @@ class Incumbent:
         limits = np.full(self.max_kinks + 1, self.widened(rival.rss))
         limits[: self.min_kinks] = -HUGE
         return min(self.offer_by_count(edges, limits, True), key=lambda s: s.score, default=None)
-
-    def thin(self, knots: Floats, rival: Spline) -> Spline | None:
-        """A good subset of too many knots. No price need give a count near the bound."""
-        if len(knots) > MOST_THINNED:
-            return None
-        return self.best_among(self.grid.around(np.union1d(knots, rival.knots)), rival)
 
     def widened(self, cost: float) -> float:
         """A cost limit that rounding cannot push a spline of this cost over."""

@@ -1,17 +1,11 @@
-"""The proof for one level of a grid, by the cheapest of three kinds of pass that makes progress.
+"""The proof for one level of a grid, by the cheaper of two kinds of pass that makes progress.
 
 A pass at a price gives a line below the least RSS of every count, and `numerics.hull` picks the
 prices ("How the search works" in docs/kinks.md). Pieces that need not meet give such a line at
-little cost, but a weak one at low prices, where noise buys many jumps. Exact passes on short blocks
-lose only about two dimensions a block. A whole exact pass finds a vertex of the hull, and is pruned
-by both. Counts that lie off the hull, as under a binding bound, are settled one by one.
-
-Blocks are a kind of their own because under heavy-tailed noise the relaxation leaves many large
-counts open, which blocks can close with less work than whole passes.
+little cost, but a weak one at low prices, where noise buys many jumps. A whole exact pass finds a
+vertex of the hull, and is pruned by them. Counts that lie off the hull, as under a binding bound,
+are settled one by one.
 """
-
-import itertools
-import math
 
 import numpy as np
 
@@ -26,15 +20,10 @@ from fastgms.numerics.tolerances import (
 )
 from fastgms.penalty.scores import criteria
 from fastgms.series.kinks.budgets import (
-    BLOCK_GROWTH,
-    BLOCK_PRICE_SHARE,
     COUNTS_BEYOND,
-    FEWEST_BLOCKS,
     HELPED_SHARE,
     PRICE_FALL,
     PRICE_FALLS,
-    SHORTEST_LAST_SHARE,
-    SHORTEST_SHARE,
     TABLE_SLICE,
 )
 from fastgms.series.kinks.incumbent import Incumbent
@@ -129,79 +118,20 @@ class Level:
         self._raise(price, rest[0])
         return rest
 
-    def _cost(self, part: slice, knots: Floats, price: float) -> float:
-        """The cost, on a block of cells, of the spline with those of these knots that lie in it."""
-        incumbent, start, stop = self.incumbent, self.edges[part.start], self.edges[part.stop]
-        edges = np.concatenate([[start], knots[(knots > start) & (knots < stop)], [stop]])
-        return float(fit_spline(incumbent.points.cells(edges), edges)[1] + price * (len(edges) - 2))
-
-    def _block_ends(self, knots: Ints, length: int) -> Ints:
-        """Ends of blocks, about ``length`` cells apart, and away from the knots.
-
-        The fit may break at an end for free, so an end near a knot would save that knot's price.
-        """
-        places = np.concatenate([[0], knots, [self.size]])
-        ends = [
-            np.linspace(start, stop, 2 * max(1, int((stop - start) / length)) + 1)[1::2]
-            for start, stop in itertools.pairwise(places)
-        ]
-        kept = [0]
-        for end in np.concatenate(ends).astype(int).tolist():
-            if kept[-1] + SHORTEST_SHARE * length < end < places[-1] - SHORTEST_LAST_SHARE * length:
-                kept.append(end)
-        return np.array([*kept, self.size])
-
-    def _on_block(self, part: slice, knots: Floats, price: float) -> Floats:
-        """A cost to go within a block, which is exact at its start. ``knots`` are a guess."""
-        incumbent, edges = self.incumbent, self.edges[part.start : part.stop + 1]
-        cells, cost = np.ascontiguousarray(self.cells[:, part]), self._cost(part, knots, price)
-
-        def learn(splines: list[Ints], *_: Floats) -> Floats:
-            nonlocal cost
-            cost = min([cost, *(self._cost(part, edges[found], price) for found in splines)])
-            return np.array([incumbent.widened(cost)])
-
-        problem = incumbent.passes.priced(cells, edges, price, incumbent.widened(cost))
-        n_knots = int(np.ptp(knots.searchsorted(edges[[0, -1]])))
-        learn(incumbent.passes.solve(problem, n_knots, learn))
-        return np.append(cost, problem.rest[0, 1:-1])
-
-    def by_blocks(self, price: float, length: int) -> Floats:
-        """Enter the bound from exact passes on blocks that need not meet. Returns ``rest``."""
-        rest, places = np.zeros(len(self.edges)), self.edges.searchsorted(self.incumbent.best.knots)
-        places = np.unique(places)
-        for stop, start in itertools.pairwise(self._block_ends(places, length)[::-1].tolist()):
-            part = slice(start, stop)
-            rest[part] = self._on_block(part, self.edges[places], price) + rest[stop]
-        self._raise(price, rest[0])
-        return rest
-
-    def _relax_lower(self, aim: int, price: float, cost: float) -> float:
-        """Relax at ever lower prices while the bound at the aim rises. Returns the best price."""
+    def _relax_lower(self, aim: int, price: float, cost: float) -> None:
+        """Relax at ever lower prices while the bound at the aim rises."""
         best = cost - price * aim
         for _ in range(PRICE_FALLS):
-            if self._helped(aim):
-                break
-            bound = self._relax(price * PRICE_FALL)[0] - price * PRICE_FALL * aim
-            if bound <= best:
-                break
-            best, price = bound, price * PRICE_FALL
-        return price
+            price *= PRICE_FALL
+            if self._helped(aim) or (bound := self._relax(price)[0] - price * aim) <= best:
+                return
+            best = bound
 
     def _pass(self, aim: int, price: float) -> None:
-        """Close counts near the aim: by relaxations, then by blocks, then by a whole pass."""
+        """Close counts near the aim: by relaxations, or else by a whole pass."""
         incumbent, ledger = self.incumbent, self.ledger
         rest = self._relax(price)
-        loose_price, length = (
-            self._relax_lower(aim, price, rest[0]),
-            incumbent.budgets.shortest_block,
-        )
-        sparse = length * len(incumbent.best.knots) < self.size  # or a whole pass is cheap
-        while sparse and not self._helped(aim) and FEWEST_BLOCKS * length <= self.size:
-            self.by_blocks(BLOCK_PRICE_SHARE * math.sqrt(loose_price * price), length)
-            if FEWEST_BLOCKS * BLOCK_GROWTH * length > self.size and not self._helped(aim):
-                rest = np.maximum(rest, self.by_blocks(price, length))
-            length *= BLOCK_GROWTH
+        self._relax_lower(aim, price, rest[0])
         if self._helped(aim):
             return
         # The bounds were not enough: run a whole pass, pruned by the best cost known.
@@ -224,8 +154,6 @@ class Level:
                 self._count_by_count(self._beside(aim, counts))
             return
         spline, count = incumbent.offer(self.edges[found[0]]), len(found[0])
-        if count > incumbent.max_kinks:
-            incumbent.thin(spline.knots, incumbent.best)
         if hull.record(ledger, price, count, spline.rss):
             self._raise(price, spline.rss + price * count)
             if count < len(ledger.lower):

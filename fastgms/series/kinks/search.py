@@ -101,17 +101,15 @@ class KinkSearch:
         incumbent, most = self.incumbent, self.incumbent.max_kinks
         if most <= self.few and (len(start.knots) == most or incumbent.min_kinks):
             return incumbent.best_among(edges, start)
-        crowded = found = None
         for _ in range(PRICE_RISES):
             limit = incumbent.widened(start.rss + price * len(start.knots))
             splines = incumbent.passes.run(self._priced(edges, price, limit)).splines
             if not splines or len(splines[0]) <= most:
-                found = incumbent.offer(edges[splines[0]]) if splines else None
-                break
+                return incumbent.offer(edges[splines[0]]) if splines else None
             if most <= self.few:
                 return incumbent.best_among(edges, start)
-            crowded, price = edges[splines[0]], price * PRICE_RISE
-        return found if crowded is None else incumbent.thin(crowded, found or start) or found
+            price *= PRICE_RISE
+        return None
 
     def _fill_up(self, spline: Spline) -> None:
         """Add the knot that gains most, until there are as many as were asked for."""

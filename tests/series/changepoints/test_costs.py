@@ -364,22 +364,3 @@ def test_shortcuts_of_long_series_lose_nothing(y, seed, k, skip, min_length, pri
     marks = quick.marks(price)
     assert quick.coarsenings(marks)[0][-1] + price * len(marks) == pytest.approx(least, abs=1e-7)
     assert np.diff(marks, prepend=0, append=len(y)).min() >= min_length
-    assert plain.cost_by_blocks(price, 9) <= least
-    if min_length == 1:
-        assert plain.cost_by_blocks(price, len(y)) == pytest.approx(least, 1e-8, 1e-7)
-
-
-@fewer
-@given(cases.some_series(40, 300), cases.seeds, cases.penalties)
-def test_blocks_change_no_selection(y, seed, penalty):
-    y = y[:, None] + np.random.default_rng(seed).standard_normal((len(y), 6))
-    series = as_series(y, None, "raise", allow_columns=True)
-    plain, blocks = (
-        find_one(
-            series,
-            ChangepointOptions(Criterion(penalty), model="mean", budgets=b),
-            Run(Control(60, 1, False)),
-        )
-        for b in (ChangepointBudgets(), ChangepointBudgets(blocks_from=0, block_lengths=(16, 64)))
-    )
-    assert (blocks.exact, blocks.criterion) == (True, pytest.approx(plain.criterion))

@@ -103,7 +103,7 @@ def test_doses_are_drawn_on_a_log_scale():
     ],
 )
 def test_a_misfit_points_to_change_points(y, options, doubt):
-    with pytest.warns(gms.ModelWarning, match=f'({doubt}).*select_changepoints.*model="auto"'):
+    with pytest.warns(gms.ModelWarning, match=f"({doubt}).*select_changepoints"):
         result = gms.select_kinks(y, **options)
     assert result.notices[-1].code.startswith("model.kink")
 

@@ -12,9 +12,7 @@ from fastgms.penalty.criteria import Criterion
 from fastgms.runtime.control import Control
 from fastgms.series.kinks.budgets import KinkBudgets
 from fastgms.series.kinks.fit import find_kinks
-from fastgms.series.kinks.level import Level
 from fastgms.series.kinks.options import KinkOptions
-from fastgms.series.kinks.problem import KinkJob
 from fastgms.tables.series import as_series
 from tests import cases
 from tests.controls import StopsAfter
@@ -84,32 +82,16 @@ def wave(request):
 
 def test_every_kind_of_pass_agrees_with_a_plain_programme(wave):
     y, x, least = wave
-    most, checks = len(least) - 1, {}
+    most = len(least) - 1
     scores = least * [naive.data_factor(x, count, "bgh") for count in range(most + 1)]
-    usual, no_blocks = KinkBudgets().shortest_block, len(y)
-    for way in itertools.product([32, 0], [50, -1], [8, usual, no_blocks]):
-        budgets = dict(zip(["few_counts", "plain_work", "shortest_block"], way, strict=True))
-        options = budgets | {"free_knots": False, "control": StopsAfter(10**9)}
+    for way in itertools.product([32, 0], [50, -1]):
+        budgets = dict(zip(["few_counts", "plain_work"], way, strict=True))
+        options = budgets | {"free_knots": False}
         result = find(y, x, max_kinks=most, **options)
         assert (result.criterion, result.exact) == (pytest.approx(scores.min(), rel=1e-8), True)
         for count in (1, 3, most):
             result = find(y, x, n_kinks=count, **options)
             assert (result.rss, result.exact) == (pytest.approx(least[count], rel=1e-8), True)
-        checks[way] = next(options["control"].checks)
-    # Each pass looks at the clock, so this shows that the passes on blocks were run.
-    assert checks[0, 50, usual] != checks[0, 50, no_blocks] != checks[0, 50, 8]
-
-
-@pytest.mark.parametrize("work", [50, -1])
-def test_passes_on_blocks_bound_the_least_cost_from_below(wave, work):
-    y, x, least = wave
-    budgets, counts = KinkBudgets(plain_work=work), np.arange(len(least))
-    options = KinkOptions(Criterion("bgh"), max_kinks=5, free_knots=False, budgets=budgets, **PLAIN)
-    job = KinkJob(as_series(y, x, "raise"), options, Control(60, 1, False))
-    level = Level(job.solve().incumbent, 0)
-    for price, length in itertools.product([2.0, 5.0, 15.0], [8, 32]):
-        bound = level.by_blocks(price / job.unit, length)[0] * job.unit
-        assert (0.5 if length == 32 else 0) < bound / (least + price * counts).min() <= 1 + 1e-9
 
 
 @given(bent_series(), cases.seeds)

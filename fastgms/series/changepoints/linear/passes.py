@@ -1,7 +1,6 @@
 """Whole passes for a regression in each segment."""
 
 import copy
-import itertools
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -17,7 +16,6 @@ from fastgms.series.changepoints.budgets import (
     BLOCK_WORK,
     COARSE_PLACES,
     FIRST_PACKS,
-    MANY_COEFFICIENTS,
     SHORT_SEGMENTS,
     WAKE_MARGIN,
 )
@@ -128,27 +126,6 @@ class LinearPasses(SweptPasses):
         if length >= self.settings.budgets.long_segments:
             passes = self._variant(length, self._hopeful_edges(price))
         return SweptPasses.marks(passes, price)
-
-    @property
-    def block_lengths(self) -> tuple[int, ...]:
-        budgets = self.settings.budgets
-        is_slow = self.n_coefficients >= MANY_COEFFICIENTS and self.n >= budgets.blocks_from
-        return budgets.block_lengths if is_slow else ()
-
-    def cost_by_blocks(self, price: float, length: int) -> float:
-        """The least priced cost if a cut between two blocks is free, and segments may be short.
-
-        That is a lower bound, since splitting a segment never raises its RSS.
-        """
-        loose, price = self._variant(1, self.rows.edges), price + self.settings.surcharge
-        ends = np.flatnonzero(self.rows.edges)
-        ends = np.union1d(ends[ends.searchsorted(np.arange(0, self.n, length))], self.n)
-        costs, last, total = np.empty(self.n + 1), np.empty(self.n + 1, np.int32), 0.0
-        for start, stop in itertools.pairwise(ends.tolist()):
-            costs[start] = -price if start else 0.0  # every start but row 0 is charged the price
-            loose.sweep(False, costs, costs, last, price, start).advance(stop)
-            total += costs[stop]
-        return total * (1 - COST_SLACK) - self.error_bound * self.n
 
     def coarsenings(self, marks: Ints) -> tuple[Floats, Ints]:
         return merge_path(self.rows, marks, self.settings.surcharge)[:2]
