@@ -47,7 +47,6 @@ class KinkSearch:
                 self._shrink_perfect_fit()
             if incumbent.best.score == 0:
                 self._coarsen_perfect_fit()
-            self._prefer_first()
         except TooManyStates:
             self.out_of_memory = True
             return False
@@ -156,19 +155,3 @@ class KinkSearch:
             edges, limit = incumbent.grid.edges_at(level), price * (len(incumbent.best.knots) + 0.5)
             if found := incumbent.passes.run(self._priced(edges, price, limit)).splines:
                 incumbent.offer(edges[found[0]])
-
-    def _prefer_first(self) -> None:
-        """Try each dyadic knot further left, since ties go to the first knots.
-
-        A knot can sometimes slide between two points without changing the fit.
-        """
-        incumbent, u = self.incumbent, self.incumbent.data.u
-        for i in range(len(incumbent.best.knots) if len(incumbent.grid.levels) > 1 else 0):
-            knots, step = incumbent.best.knots.copy(), 2.0**-incumbent.best.level
-            before = max(u[np.searchsorted(u, knots[i]) - 1], knots[i - 1] if i else 0.0)
-            for place in (np.ceil(before / step) * step, np.floor(before / step + 1) * step):
-                if (knots[i - 1] if i else 0.0) < place < incumbent.best.knots[i]:
-                    knots[i] = place
-                    if incumbent.control.expired():
-                        return
-                    incumbent.offer(knots.copy())

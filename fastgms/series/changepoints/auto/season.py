@@ -11,7 +11,7 @@ from fastgms.numerics.tolerances import TINY
 from fastgms.series.calendars import Cycle, Period, Timeline
 from fastgms.series.changepoints.auto.candidates import Candidate, posed
 from fastgms.series.changepoints.auto.trials import Trials
-from fastgms.series.changepoints.auto.waves import SLOW, find_waves, retuned, whole_periods
+from fastgms.series.changepoints.auto.waves import SLOW, find_waves, whole_periods
 from fastgms.series.changepoints.levels import coefficients
 from fastgms.series.changepoints.preparation import Treatment, on_scale, timeline_of
 from fastgms.series.changepoints.problem import Model
@@ -71,17 +71,14 @@ class SeasonSearch:
         scaled, model = posed(self.series, treatment, self.model)
         return Candidate(self.series, treatment, model, self.trials.best(scaled, model, dependent))
 
-    def _refitted(self, found: Candidate, retune: bool) -> Season:
+    def _refitted(self, found: Candidate) -> Season:
         """The season of what a fit's segments leave."""
         season, model, cuts = found.treatment.season, found.fit.problem.model, found.fit.cuts
         scaled = found.fit.problem.scaled
         level = self.series.used(coefficients(scaled, model, cuts, found.fit.outliers).fitted)[:, 0]
-        rest = self.y - level
-        if retune:
-            season = retuned(season, rest, self.timeline, model.rho)
-        return self._fitted(season, rest, model.rho, *_segments(found, self.timeline))[0]
+        return self._fitted(season, self.y - level, model.rho, *_segments(found, self.timeline))[0]
 
-    def settled(self, found: Candidate, rival: float = np.inf, retune: bool = False) -> Candidate:
+    def settled(self, found: Candidate, rival: float = np.inf) -> Candidate:
         """A candidate after its season and its changes were refitted in turn.
 
         That ends early if its criterion stays above the ``rival`` one.
@@ -90,7 +87,7 @@ class SeasonSearch:
             is_beaten = turn and found.fit.criterion >= rival
             if self.trials.is_late or found.fit.criterion == np.inf or is_beaten:
                 break
-            found = self.candidate(self._refitted(found, retune))
+            found = self.candidate(self._refitted(found))
         return found
 
     def _best_start(self, seasons: Sequence[Season]) -> Candidate:
@@ -150,7 +147,7 @@ class SeasonSearch:
             if (always or best is not start) and not self.trials.is_late:
                 found = self._best_start([start.treatment.season + some])
                 rival = best.fit.criterion if best.fit.problem.model.is_bare else np.inf
-                best = _better(best, self.settled(found, rival, retune=True))
+                best = _better(best, self.settled(found, rival))
         return best
 
     def _waves(self, y: Floats) -> Season:

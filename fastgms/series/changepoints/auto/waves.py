@@ -7,7 +7,7 @@ import numpy as np
 from fastgms.numerics.arrays import Floats
 from fastgms.numerics.tolerances import TINY
 from fastgms.series.calendars import Cycle, Timeline
-from fastgms.series.seasons import Pattern, Season, in_waves, regress
+from fastgms.series.seasons import Pattern, Season, in_waves
 from fastgms.tables.series import binary_scale
 
 _FEWEST_CYCLES = 4  # a slower wave cannot be told from changes
@@ -64,29 +64,6 @@ def find_waves(y: Floats, timeline: Timeline) -> Season:
     differences -= differences.mean()
     peaks = _peaks(differences)
     return tuple(in_waves(Cycle(unit, step / peak), 1, timeline) for peak in peaks.tolist())
-
-
-def retuned(season: Season, rest: Floats, timeline: Timeline, rho: float) -> Season:
-    """A fitted season after a Gauss-Newton step on the frequencies of its single waves.
-
-    ``rest`` is the series less its level.
-    """
-    if not (free := [i for i, one in enumerate(season) if is_found_wave(one)]):
-        return season
-    blocks, slopes = [one.columns(timeline) for one in season], []
-    scale = binary_scale(np.abs(rest).max())
-    for i in free:
-        (cosine, sine), turns = season[i].coef, season[i].turns(timeline)
-        turned = blocks[i] @ [sine, -cosine] * (2 * np.pi * turns / np.ptp(turns))
-        slopes.append(turned[:, None] * scale)
-    # The steps are in cycles over the series.
-    steps = regress(blocks + slopes, rest * scale, rho)[0][len(blocks) :]
-    found = list(season)
-    for i, step in zip(free, steps, strict=True):
-        cycle, count = season[i].cycle, timeline.turns_of(season[i].cycle)
-        faster = 1 + float(np.clip(step[0], -1 / _PADDING, 1 / _PADDING)) / count
-        found[i] = season[i]._replace(cycle=cycle._replace(length=cycle.length / faster))
-    return tuple(found)
 
 
 def whole_periods(waves: Season, timeline: Timeline) -> list[int]:
