@@ -17,6 +17,7 @@ LEVEL_PRICE = 3.0  # in variances: what a likelihood charges for a level, beyond
 _SHARP = 25.0  # in variances: the square of a step that no drift makes
 _SLOPE_PRICE = 6.0  # in variances: about what the criterion charges for one more parameter
 _CLEAR_WIN = 8.0  # in variances: by how much a richer model must win
+_CHANCE_SAVING = 2.0  # and more for each change, since some steps line up by chance
 _HIGHEST_PRICE = 3.0  # in variances times log n: the most that a change is taken to cost
 _MOSTLY_EQUAL = 0.55  # the share of equal neighbours when noise of half a step is rounded
 _FEWEST_DISCRETE = 20  # points; fewer may have two values by chance
@@ -141,6 +142,6 @@ def doubts_of_steps(y: Floats, cuts: Ints, means: Floats, rss: float, score: flo
     walk += (count - n_small) * price + (4 * math.log(n) - LEVEL_PRICE * n_small) * variance
     if n_small and walk < score - max(saved, 0):
         return [notice("model.dependent_noise_fits_better")]
-    if saved > _CLEAR_WIN * variance:
+    if saved > (_CLEAR_WIN + _CHANCE_SAVING * count) * variance:
         return [notice("model.lines_fit_better")]
     return lone_points(found.n_lone, count) or dependence(found.product / rss, n, count + 1)

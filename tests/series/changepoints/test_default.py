@@ -67,7 +67,7 @@ def test_the_walk_of_small_steps_is_exponential_smoothing(y, seed):
 )
 def test_steps_that_look_like_spikes_or_a_season(cuts, longest, expected):
     means = np.arange(len(cuts) + 1) % 2 * 1.0
-    assert checks.has_pattern(np.array(cuts), means, 1000, longest) == expected
+    assert checks.has_pattern(np.array(cuts), means, 1000, longest, 0.01) == expected
 
 
 def test_clean_series_seldom_leave_the_papers_model():

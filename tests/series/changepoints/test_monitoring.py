@@ -126,7 +126,7 @@ def test_a_season_without_noise_leaves_no_false_change(options):
 def test_each_column_has_its_own_model_and_says_whether_it_moved():
     frame = pl.DataFrame(
         {
-            "odometer": np.abs(OTHER).cumsum(),
+            "odometer": (1 + np.tanh(OTHER)).cumsum(),
             "sensor": NOISE + 6 * (T >= 100) + 40 * (T == 30),
             "visits": 100 * WEEK + 15 * AFTER + THIRD,
             "flat": 0.0,

@@ -1,7 +1,7 @@
 """Whether a fit leaves only noise, so that no other model need be tried or its changes doubted.
 
 Each test asks for a flaw that is both beyond chance and large enough to matter. Together they fail
-about one clean series in a thousand, since each failure costs a hundred plain searches.
+about two clean series in a thousand, since each failure costs a hundred plain searches.
 """
 
 import math
@@ -17,6 +17,7 @@ from fastgms.series.changepoints.problem import SeriesFit
 from fastgms.tables.axis import Axis
 
 BURST = 3  # so many rows in a row may be outliers
+_SPIKE = 20.0  # in variances: the least square of their leap
 _BEYOND_CHANCE = 3.7  # standard errors
 _LAGS = 12
 _NOTABLE_CORRELATION = 0.15  # the grid of rho alone can leave 0.05
@@ -83,23 +84,25 @@ def is_gaussian(noise: Floats) -> bool:
 
 
 @kernel
-def has_pattern(cuts: Ints, means: Floats, n: int, longest: int) -> bool:
+def has_pattern(cuts: Ints, means: Floats, n: int, longest: int, variance: float) -> bool:
     """Whether steps look like spikes, or like a season of at most ``longest`` rows.
 
-    Spikes make more short segments than chance does. In a season, half of the changes come one
-    period after a change of the same way.
+    Spikes make more short segments, far from both their neighbours, than chance does. In a season,
+    half of the changes come one period after a change of the same way.
     """
     q, short = cuts.size, 0
     for i in range(q + 1 if q else 0):
-        short += (cuts[i] if i < q else n) - (cuts[i - 1] if i else 0) <= BURST
+        before, after = means[i - 1 if i else 1], means[i + 1 if i < q else i - 1]
+        is_far = min((means[i] - before) ** 2, (means[i] - after) ** 2) > _SPIKE * variance
+        short += is_far and (cuts[i] if i < q else n) - (cuts[i - 1] if i else 0) <= BURST
     if short > 3 * BURST * (q - short) ** 2 / n:
         return True
     for lag in range(2, min(_FEWEST_REPEATS, q // 3) + 1):
         repeats = 0
         for i in range(lag + 1, q):
-            period, before = cuts[i] - cuts[i - lag], cuts[i - 1] - cuts[i - 1 - lag]
+            period, last = cuts[i] - cuts[i - lag], cuts[i - 1] - cuts[i - 1 - lag]
             alike = (means[i + 1] > means[i]) == (means[i + 1 - lag] > means[i - lag])
-            repeats += alike and period <= longest and abs(period - before) <= 1 + period // 50
+            repeats += alike and period <= longest and abs(period - last) <= 1 + period // 50
         if 2 * repeats > q - lag - 1:
             return True
     return False
@@ -129,11 +132,13 @@ def is_sound(fit: SeriesFit) -> bool:
     rss *= (
         fit.outcome.score > 0 and rss > fit.problem.floor
     )  # the rest of a perfect fit is rounding
+    variance = rss / scaled.n
     dates = scaled.series.used(axis.values) if axis and axis.is_dates else None
     longest = _LONGEST_CYCLE if dates is None else scaled.n
-    if len(fit.marks) == fit.problem.cap or has_pattern(cuts, means, scaled.n, longest):
+    if len(fit.marks) == fit.problem.cap or has_pattern(cuts, means, scaled.n, longest, variance):
         return False
-    if doubts_of_steps(y, cuts, means, rss, fit.outcome.score):
+    doubts = doubts_of_steps(y, cuts, means, rss, fit.outcome.score)
+    if doubts and doubts[0].code != "model.single_point_segments":  # those were judged above
         return False
     noise = np.empty(scaled.n)
     fill_steps(y, cuts, means, noise, noise)  # the residual is written last
