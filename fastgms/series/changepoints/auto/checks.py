@@ -18,6 +18,7 @@ from fastgms.tables.axis import Axis
 
 BURST = 3  # so many rows in a row may be outliers
 _SPIKE = 20.0  # in variances: the least square of their leap
+_MOST_SHORT = 0.02  # of the changes; only among many is a short segment left to chance
 _BEYOND_CHANCE = 3.7  # standard errors
 _LAGS = 12
 _NOTABLE_CORRELATION = 0.15  # the grid of rho alone can leave 0.05
@@ -95,7 +96,7 @@ def has_pattern(cuts: Ints, means: Floats, n: int, longest: int, variance: float
         before, after = means[i - 1 if i else 1], means[i + 1 if i < q else i - 1]
         is_far = min((means[i] - before) ** 2, (means[i] - after) ** 2) > _SPIKE * variance
         short += is_far and (cuts[i] if i < q else n) - (cuts[i - 1] if i else 0) <= BURST
-    if short > 3 * BURST * (q - short) ** 2 / n:
+    if short > min(3 * BURST * (q - short) ** 2 / n, _MOST_SHORT * q):
         return True
     for lag in range(2, min(_FEWEST_REPEATS, q // 3) + 1):
         repeats = 0
