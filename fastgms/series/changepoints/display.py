@@ -25,7 +25,8 @@ def _numbers(fit: Segmentation) -> tuple[tuple[str, ...], Floats]:
         return ("mean", "spread"), np.column_stack([fit.means, sizes.spreads(fit)])
     if fit.covariates:
         return ("intercept", *fit.terms), fit.coef
-    return ("mean", *fit.terms), np.column_stack([fit.means, fit.coef[:, 1:]])
+    title = "mean less drift" if any(one.drift for one in fit.treatments) else "mean"
+    return (title, *fit.terms), np.column_stack([fit.means, fit.coef[:, 1:]])
 
 
 def model_line(fit: Segmentation, drifts: bool) -> str:

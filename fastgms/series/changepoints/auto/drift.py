@@ -5,6 +5,7 @@ A drift that wins is taken off the series as a season is, and what is left is se
 
 import math
 from dataclasses import replace
+from operator import itemgetter
 
 import numpy as np
 
@@ -37,11 +38,12 @@ def _fitted(trials: Trials, found: Candidate) -> tuple[float, Drift, DriftFit]:
     return fit.deviance + scaled.n * math.log(scaled.unit) + before, drift, fit
 
 
-def _on_rows_of(trials: Trials, found: Candidate, other: Candidate) -> Candidate:
-    """``other`` with the fit of plain steps to its values, on the rows and weights of ``found``."""
-    values, model = posed(other.series, other.treatment, other.model)
+def _without_season(trials: Trials, found: Candidate) -> Candidate:
+    """A fit of steps to the values with their season left in, on the same rows and weights."""
+    treatment = found.treatment._replace(season=())
+    values, model = posed(found.series, treatment, found.model)
     rows = replace(found.fit.problem.scaled.series, y=values.series.y)
-    return other._replace(model=model, fit=trials.one(ScaledSeries(rows), model))
+    return Candidate(found.series, treatment, model, trials.one(ScaledSeries(rows), model))
 
 
 def _allowance(rival: SeriesFit, n_jumps: int) -> float:
@@ -68,12 +70,9 @@ def drifting(trials: Trials, found: Candidate) -> Candidate | None:
         return None
     starts = [found]
     if treatment.season and trials.options.periods is None:  # a drift can pass for slow waves
-        starts.append(
-            _on_rows_of(trials, found, found._replace(treatment=treatment._replace(season=())))
-        )
-    (deviance, drift, fit), start = min(
-        ((_fitted(trials, one), one) for one in starts), key=lambda pair: pair[0][0]
-    )
+        starts.append(_without_season(trials, found))
+    fits = [(*_fitted(trials, one), one) for one in starts]
+    deviance, drift, fit, start = min(fits, key=itemgetter(0))
     bar = n * math.log(found.fit.criterion) + _allowance(found.fit, len(fit.cuts))
     if deviance >= bar:
         return None
