@@ -1,6 +1,7 @@
 """Fits checked series: picks the search that the options call for, and builds the results."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -8,14 +9,11 @@ from fastgms.notices import notice
 from fastgms.numerics.arrays import Ints
 from fastgms.result import noting
 from fastgms.runtime.control import Control
+from fastgms.series.changepoints.auto.checks import is_sound
 from fastgms.series.changepoints.auto.prepared import search_prepared
 from fastgms.series.changepoints.fit import build_result
 from fastgms.series.changepoints.means.batch import search_rows
-from fastgms.series.changepoints.models import (
-    DISTRIBUTION,
-    MEAN,
-    SPREAD,
-)
+from fastgms.series.changepoints.models import DISTRIBUTION, SPREAD
 from fastgms.series.changepoints.options import ChangepointOptions
 from fastgms.series.changepoints.preparation import Preparation
 from fastgms.series.changepoints.problem import Model, Problem, Run, SeriesFit, solve_asked
@@ -53,19 +51,37 @@ def _without_small_changes(
 
 
 def _search_levels(
-    series: CheckedSeries, options: ChangepointOptions, run: Run
+    series: CheckedSeries, options: ChangepointOptions, run: Run, first: SeriesFit | None = None
 ) -> tuple[SeriesFit, Preparation]:
-    """The changes of level, after any preparation that the options call for."""
-    if options.is_prepared:
+    """The changes of level, after any preparation that the options call for.
+
+    `auto` starts with the model that ``"mean"`` would fit, which may be at hand as ``first``. It
+    ends there if that passes its checks, or if there is no time for another.
+    """
+    is_auto = options.kind.automatic
+    is_apart = is_auto and (series.y.ndim > 1 or options.conflict_with_outliers(series))
+    if options.is_treated or is_apart:
         return search_prepared(series, options, run)
-    model = Model.asked(options)
-    return solve_asked(ScaledSeries(series, model.trend), model, options, run), Preparation(series)
+    if first is None:
+        model = Model.asked(options)
+        first = solve_asked(ScaledSeries(series, model.trend), model, options, run)
+    if not is_auto or is_sound(first):
+        return first, Preparation(series, checked=is_auto)
+    if run.control.expired():
+        return first, Preparation(series, finished=False)
+    return search_prepared(series, options, run)
 
 
-def find_one(series: CheckedSeries, options: ChangepointOptions, run: Run) -> ChangepointsResult:
-    """Fit the model that the options name to one series. Its doubts are in the result's notices."""
+def find_one(
+    series: CheckedSeries, options: ChangepointOptions, run: Run, first: SeriesFit | None = None
+) -> ChangepointsResult:
+    """Fit the model that the options name to one series. Its doubts are in the result's notices.
+
+    ``first`` is the fit of the paper's model, if a batch has found it.
+    """
     options.check_supported(series)
-    fit, prepared = _OWN_SEARCHES.get(options.kind, _search_levels)(series, options, run)
+    search = _OWN_SEARCHES.get(options.kind) or partial(_search_levels, first=first)
+    fit, prepared = search(series, options, run)
 
     def build(fit: SeriesFit) -> ChangepointsResult:
         return build_result(series, fit, run.control, prepared, options.kind)
@@ -110,9 +126,4 @@ def find_batch(
     short = next(iter(items.values())).n_used <= options.budgets.batched_up_to
     together = short and options.is_plain and not control.expired()
     fits, run = _search_together(items, options) if together else {}, Run(control, alone)
-    return {
-        i: build_result(item, fits[i], control, Preparation(item), MEAN)
-        if i in fits
-        else find_one(item, options, run)
-        for i, item in items.items()
-    }
+    return {i: find_one(item, options, run, fits.get(i)) for i, item in items.items()}

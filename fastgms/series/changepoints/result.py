@@ -16,7 +16,7 @@ from fastgms.series.changepoints.models import MODELS
 from fastgms.series.changepoints.prediction import predict
 from fastgms.series.changepoints.preparation import Treatment
 from fastgms.series.changepoints.segmentation import Segmentation
-from fastgms.series.results import MOST_LISTED, headline
+from fastgms.series.results import MOST_LISTED, headline, view_of
 from fastgms.storage.state import public
 from fastgms.tables.axis import Axis
 
@@ -41,7 +41,10 @@ class ChangepointsResult(Result):
         The scale on which the changes were found; ``"mixed"`` if the columns differ in that.
     means : ndarray of float
         The level of each segment, or the mean of its fit. A 2-D ``y`` gives it a column for each.
-        It is in the units of ``y``, without any season, and is a geometric mean on the log scale.
+        It is in the units of ``y``, without any season or drift, and is a geometric mean on the log
+        scale.
+    drifts : bool
+        Whether the level wanders between the changes, in any column. ``fitted`` includes that.
     spreads : ndarray of float
         The root mean square of each segment's residuals, in the shape of ``means``.
     moved : ndarray of bool, of shape (changes, columns)
@@ -236,6 +239,11 @@ class ChangepointsResult(Result):
         return sizes.table(segmentation_of(self), check_level(level))
 
     @property
+    def drifts(self) -> bool:
+        """Whether the level wanders between the changes, in any column."""
+        return any(one.drift for one in (self._centre or self)._treatments)
+
+    @property
     def moved(self) -> Flags:
         """Which columns moved at each change."""
         return sizes.moved(segmentation_of(self))
@@ -254,6 +262,10 @@ class ChangepointsResult(Result):
         places = [spell(x) for x in self.locations[:MOST_LISTED]]
         return headline("change", len(self.changepoints), places, len(self.outliers))
 
+    def _report(self, details: list[str]) -> str:
+        first, rest = super()._report(details).split("\n", 1)
+        return "\n".join([first, display.model_line(segmentation_of(self), self.drifts), rest])
+
     def _details(self) -> list[str]:
         return display.details(segmentation_of(self))
 
@@ -262,7 +274,7 @@ class ChangepointsResult(Result):
 
     def _fields(self) -> dict[str, Any]:
         names = ["changepoints", "locations", "model", "means", "coef", "outliers", "gains", "rho"]
-        names += ["period", "segments", "scale", "log_coef"]
+        names += ["period", "segments", "scale", "log_coef", "drifts"]
         fields = {name: getattr(self, name) for name in names} | {"intervals": self.intervals()}
         fit = segmentation_of(self)
         if len(fit.parts) > 1:
@@ -274,28 +286,8 @@ class ChangepointsResult(Result):
 
 def segmentation_of(result: ChangepointsResult) -> Segmentation:
     """A result's fit as plain data, for the modules that compute from it."""
-    return Segmentation(
-        kind=MODELS[result.model],
-        x=result._axis,
-        fitted=result.fitted,
-        residuals=result.residuals,
-        changepoints=result.changepoints,
-        means=result.means,
-        coef=result.coef,
-        log_coef=result.log_coef,
-        outliers=result.outliers,
-        gains=result.gains,
-        sigma2=result.sigma2,
-        scale=result.scale,
-        rho=result.rho,
-        period=result.period,
-        terms=result._terms,
-        names=result._names,
-        min_length=result._min_length,
-        searched=result._searched,
-        treatments=result._treatments,
-        centre=segmentation_of(result._centre) if result._centre else None,
-    )
+    centre = segmentation_of(result._centre) if result._centre else None
+    return view_of(result, Segmentation, kind=MODELS[result.model], x=result._axis, centre=centre)
 
 
 def in_place_of(best: ChangepointsResult, other: ChangepointsResult) -> ChangepointsResult:

@@ -47,7 +47,6 @@ class KinkSearch:
                 self._shrink_perfect_fit()
             if incumbent.best.score == 0:
                 self._coarsen_perfect_fit()
-            self._prefer_first()
         except TooManyStates:
             self.out_of_memory = True
             return False
@@ -101,23 +100,21 @@ class KinkSearch:
         incumbent, most = self.incumbent, self.incumbent.max_kinks
         if most <= self.few and (len(start.knots) == most or incumbent.min_kinks):
             return incumbent.best_among(edges, start)
-        crowded = found = None
         for _ in range(PRICE_RISES):
             limit = incumbent.widened(start.rss + price * len(start.knots))
             splines = incumbent.passes.run(self._priced(edges, price, limit)).splines
             if not splines or len(splines[0]) <= most:
-                found = incumbent.offer(edges[splines[0]]) if splines else None
-                break
+                return incumbent.offer(edges[splines[0]]) if splines else None
             if most <= self.few:
                 return incumbent.best_among(edges, start)
-            crowded, price = edges[splines[0]], price * PRICE_RISE
-        return found if crowded is None else incumbent.thin(crowded, found or start) or found
+            price *= PRICE_RISE
+        return None
 
     def _fill_up(self, spline: Spline) -> None:
         """Add the knot that gains most, until there are as many as were asked for."""
         incumbent, knots = self.incumbent, spline.knots
         points, grid = incumbent.data.independent, incumbent.grid
-        places, room = points.places(), incumbent.min_length * (incumbent.min_length > 1)
+        places, room = points.places(), max(grid.spacing) * (max(grid.spacing) > 1)
         for _ in range(incumbent.min_kinks - len(knots)):
             incumbent.checkpoint()
             edges = grid.around(knots)
@@ -126,7 +123,7 @@ class KinkSearch:
             knots = np.union1d(
                 knots, wanted[np.where(np.isin(wanted, knots), np.inf, costs).argmin()]
             )
-        if not room or grid.least_spacing(knots) >= room:
+        if not room or grid.allows(knots):
             incumbent.offer(knots)
 
     def _price_above_rounding(self) -> float:
@@ -158,19 +155,3 @@ class KinkSearch:
             edges, limit = incumbent.grid.edges_at(level), price * (len(incumbent.best.knots) + 0.5)
             if found := incumbent.passes.run(self._priced(edges, price, limit)).splines:
                 incumbent.offer(edges[found[0]])
-
-    def _prefer_first(self) -> None:
-        """Try each dyadic knot further left, since ties go to the first knots.
-
-        A knot can sometimes slide between two points without changing the fit.
-        """
-        incumbent, u = self.incumbent, self.incumbent.data.u
-        for i in range(len(incumbent.best.knots) if len(incumbent.grid.levels) > 1 else 0):
-            knots, step = incumbent.best.knots.copy(), 2.0**-incumbent.best.level
-            before = max(u[np.searchsorted(u, knots[i]) - 1], knots[i - 1] if i else 0.0)
-            for place in (np.ceil(before / step) * step, np.floor(before / step + 1) * step):
-                if (knots[i - 1] if i else 0.0) < place < incumbent.best.knots[i]:
-                    knots[i] = place
-                    if incumbent.control.expired():
-                        return
-                    incumbent.offer(knots.copy())

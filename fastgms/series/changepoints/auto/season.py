@@ -11,7 +11,7 @@ from fastgms.numerics.tolerances import TINY
 from fastgms.series.calendars import Cycle, Period, Timeline
 from fastgms.series.changepoints.auto.candidates import Candidate, posed
 from fastgms.series.changepoints.auto.trials import Trials
-from fastgms.series.changepoints.auto.waves import SLOW, find_waves, retuned, whole_periods
+from fastgms.series.changepoints.auto.waves import SLOW, find_waves, whole_periods
 from fastgms.series.changepoints.levels import coefficients
 from fastgms.series.changepoints.preparation import Treatment, on_scale, timeline_of
 from fastgms.series.changepoints.problem import Model
@@ -31,6 +31,7 @@ from fastgms.tables.series import CheckedSeries
 _FEWEST_POINTS = 24
 _FEWEST_CYCLES = 3  # of a pattern of levels that was not asked for
 _YEARLY_WAVES = 3  # the harmonics of a smooth year
+_LONGEST_QUICK_WAVE = 60  # rows
 _ROUNDS = 2  # of refitting the season to what the changes leave
 _MOST_SEGMENTS = 200  # up to this many, their levels are refitted together with the season
 _LEVEL_PRICE = 2.5  # in variances: about what the criterion charges for one level of a pattern
@@ -70,17 +71,14 @@ class SeasonSearch:
         scaled, model = posed(self.series, treatment, self.model)
         return Candidate(self.series, treatment, model, self.trials.best(scaled, model, dependent))
 
-    def _refitted(self, found: Candidate, retune: bool) -> Season:
+    def _refitted(self, found: Candidate) -> Season:
         """The season of what a fit's segments leave."""
         season, model, cuts = found.treatment.season, found.fit.problem.model, found.fit.cuts
         scaled = found.fit.problem.scaled
         level = self.series.used(coefficients(scaled, model, cuts, found.fit.outliers).fitted)[:, 0]
-        rest = self.y - level
-        if retune:
-            season = retuned(season, rest, self.timeline, model.rho)
-        return self._fitted(season, rest, model.rho, *_segments(found, self.timeline))[0]
+        return self._fitted(season, self.y - level, model.rho, *_segments(found, self.timeline))[0]
 
-    def settled(self, found: Candidate, rival: float = np.inf, retune: bool = False) -> Candidate:
+    def settled(self, found: Candidate, rival: float = np.inf) -> Candidate:
         """A candidate after its season and its changes were refitted in turn.
 
         That ends early if its criterion stays above the ``rival`` one.
@@ -89,7 +87,7 @@ class SeasonSearch:
             is_beaten = turn and found.fit.criterion >= rival
             if self.trials.is_late or found.fit.criterion == np.inf or is_beaten:
                 break
-            found = self.candidate(self._refitted(found, retune))
+            found = self.candidate(self._refitted(found))
         return found
 
     def _best_start(self, seasons: Sequence[Season]) -> Candidate:
@@ -149,19 +147,25 @@ class SeasonSearch:
             if (always or best is not start) and not self.trials.is_late:
                 found = self._best_start([start.treatment.season + some])
                 rival = best.fit.criterion if best.fit.problem.model.is_bare else np.inf
-                best = _better(best, self.settled(found, rival, retune=True))
+                best = _better(best, self.settled(found, rival))
         return best
+
+    def _waves(self, y: Floats) -> Season:
+        """The waves in ``y``. A quick choice leaves the long ones to the drift."""
+        longest = _LONGEST_QUICK_WAVE if self.trials.quick else np.inf
+        waves = find_waves(y, self.timeline)
+        return tuple(one for one in waves if self.timeline.steps_in(one.cycle) <= longest)
 
     def found(self, plain: Candidate) -> Candidate:
         """The best of the ``plain`` fit and those under a season that the data suggest."""
         if len(self.y) < _FEWEST_POINTS or self.trials.is_late or not plain.fit.criterion:
             return plain
-        waves, best = find_waves(self.y, self.timeline), plain
+        waves, best = self._waves(self.y), plain
         if seasons := self._in_levels(waves):
             best = _better(plain, self.settled(self._best_start(seasons)))
         if best is not plain:
             left = self.y - season_at(best.treatment.season, self.timeline)
-            waves = find_waves(left, self.timeline) if np.ptp(left) else ()
+            waves = self._waves(left) if np.ptp(left) else ()
         return self._with_waves(best, waves)
 
 
