@@ -36,7 +36,7 @@ class RegressionColumns:
         listed = {flag: table.find_all(getattr(args, flag), flag) for flag in _LISTS}
         self.absorbed, folds = listed["absorb"], getattr(args, "folds", None) or "0"
         self.folds = None if folds.isdecimal() else table.find(folds, "folds")
-        out = {*self.targets, *self.absorbed, *listed["exclude"]}
+        out: set[str | None] = {*self.targets, *self.absorbed, *listed["exclude"]}
         out |= {self.weight, self.by, self.clusters, self.folds, self.offset}
         if table.row_labels is not None and table.row_labels not in out and not args.columns:
             table.options.tell(notice("file.row_labels_left_out", given=args.row_labels))
