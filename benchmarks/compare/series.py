@@ -9,6 +9,8 @@ import fastgms as gms
 from ..designs import broken_lines, shifting_means, spikes, steps
 from .peers import has_python, peak_bytes, proofs, r_peer, row, timed, warm
 
+select = partial(gms.select_changepoints, model="mean")  # the problem that the peers solve
+
 
 def fpop(y):
     from skchange.detectors import FPOP
@@ -28,7 +30,7 @@ def changepoints(args):
         ours, skchange = zip(
             *[
                 (
-                    warm(gms.select_changepoints, y),
+                    warm(select, y),
                     warm(fpop, y) if has_python("skchange") else None,
                 )
                 for y in signals
@@ -39,7 +41,7 @@ def changepoints(args):
         yield row(work, ours, "skchange FPOP", skchange, proofs(ours))
         yield row(work, ours, "fpopw", [r_peer("fpopw", np.empty((len(y), 0)), y) for y in signals])
     y = steps(100_000, 10)
-    ours = [warm(gms.select_changepoints, y)]
+    ours = [warm(select, y)]
     theirs = [timed(partial(kernel_cpd, y)) if has_python("ruptures") else None]
     yield row("change points, n = 1e5, 10 jumps", ours, "ruptures KernelCPD", theirs, proofs(ours))
 
@@ -69,9 +71,9 @@ def richer_problems():
 
 def richer_models(args):
     for name, (y, options) in richer_problems().items():
-        ours = [warm(gms.select_changepoints, y, **options)]
+        ours = [warm(select, y, **options)]
         if "outliers" in options:
-            peer, theirs = "the default", warm(gms.select_changepoints, y)
+            peer, theirs = "no outliers", warm(select, y)
         elif "covariates" in options:
             peer = "strucchange"
             theirs = r_peer(peer, options["covariates"], y, cap=max(args.cap, 300))
@@ -87,19 +89,19 @@ def richer_models(args):
 def long_series(args):
     y = steps(10_000_000, 10)
     short, long = (
-        warm(gms.select_changepoints, steps(1_000_000, 10)),
-        warm(gms.select_changepoints, y),
+        warm(select, steps(1_000_000, 10)),
+        warm(select, y),
     )
-    memory = peak_bytes(partial(gms.select_changepoints, y)) / len(y)
+    memory = peak_bytes(partial(select, y)) / len(y)
     notes = f"{proofs([long])}; {memory:.0f} bytes a point"
     yield row("change points, n = 1e7, 10 jumps", [long], "fastgms, n = 1e6", [short], notes)
-    ramp = [warm(gms.select_changepoints, np.arange(1_000_000) * 1e-6)]
+    ramp = [warm(select, np.arange(1_000_000) * 1e-6)]
     yield row("change points, noiseless ramp, n = 1e6", ramp, notes=proofs(ramp))
 
 
 def many_series(args):
     rows = np.array([steps(500, 3, seed) for seed in range(10_000)])
-    ours = [warm(gms.select_changepoints_many, rows)]
+    ours = [warm(gms.select_changepoints_many, rows, model="mean")]
     theirs = [warm(lambda: [fpop(y) for y in rows]) if has_python("skchange") else None]
     yield row("10,000 series of 500 points", ours, "loop over skchange FPOP", theirs)
 
