@@ -60,7 +60,7 @@ def _spell_out_options(member):
     if member.is_class and member.name in fastgms.sklearn.__all__:
         public = getattr(fastgms.sklearn, member.name)
         member.set_member("__init__", function := griffe.Function("__init__"))
-    elif member.is_function and "options" in member.parameters:
+    elif member.is_function and member.parent.is_module and "options" in member.parameters:
         public, function = getattr(fastgms, member.name), member
     else:
         return
