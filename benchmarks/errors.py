@@ -1,8 +1,8 @@
 """Five-fold test error of `select_estimator` on real regressions, beside cross-validation.
 
-    python -m benchmarks.errors FOLDER [--cache FILE] [--sets NAME ...]
+    python -m benchmarks.errors [--cache FILE] [--sets NAME ...]
 
-FOLDER holds real/*.csv.gz. ``--cache`` keeps scikit-learn's errors, which take most of the time.
+It needs FASTGMS_DATA. ``--cache`` keeps scikit-learn's errors, which take most of the time.
 """
 
 import argparse
@@ -20,7 +20,7 @@ from sklearn.preprocessing import StandardScaler
 
 import fastgms as gms
 
-from .compare.real import load
+from .designs import data_folder, real_design
 
 PEERS = {
     "LassoCV": LassoCV(cv=5),
@@ -75,17 +75,16 @@ def print_row(name, ratios, shape="", winners="", places=2):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
-    parser.add_argument("data", type=Path)
     parser.add_argument("--cache", type=Path)
     parser.add_argument("--sets", nargs="+")
     args = parser.parse_args()
     warnings.simplefilter("ignore")
-    names = args.sets or sorted(p.name.partition(".")[0] for p in args.data.glob("real/*.csv.gz"))
+    names = args.sets or sorted(p.name.split(".")[0] for p in data_folder().glob("real/*.csv.gz"))
     cache = json.loads(args.cache.read_text()) if args.cache and args.cache.exists() else {}
     columns, ratios, clipped = ("selected", "RidgeCV", *METHODS), [], []
     print("| set | shape | " + " | ".join(columns) + " | winners |\n" + "|---" * 8 + "|")
     for name in names:
-        X, y = load(args.data, name)
+        X, y = real_design(name)
         if "LassoCV, clipped" not in cache.get(name, ()):
             cache[name] = peer_errors(X, y)
             if args.cache:
