@@ -8,7 +8,7 @@ from .designs import regression
 
 
 class Call:
-    params, param_names = [(200, 10), (200, 20), (1000, 80)], ("shape",)
+    params, param_names = [[(200, 10), (200, 20), (1000, 80)]], ("shape",)
 
     def setup(self, shape):
         self.data = regression(*shape, 0.5, 3)
