@@ -88,10 +88,8 @@ def richer_models(args):
 
 def long_series(args):
     y = steps(10_000_000, 10)
-    short, long = (
-        warm(select, steps(1_000_000, 10)),
-        warm(select, y),
-    )
+    short = warm(select, steps(1_000_000, 10))
+    long = warm(select, y)
     memory = peak_bytes(partial(select, y)) / len(y)
     notes = f"{proofs([long])}; {memory:.0f} bytes a point"
     yield row("change points, n = 1e7, 10 jumps", [long], "fastgms, n = 1e6", [short], notes)

@@ -205,7 +205,7 @@ def _square(matrix: Floats, m: int) -> Floats:
 
 
 @vector_kernel
-def _invert(upper: Floats2D) -> Floats:
+def invert_by_tiles(upper: Floats2D) -> Floats:
     """The inverse of a square upper triangle, by tiles."""
     m, square = len(upper), _square(upper, len(upper))
     lower, inverse = aligned(len(square), len(square)), np.zeros(upper.shape)
@@ -223,7 +223,7 @@ def invert_upper(upper: Floats, *, stable: bool = False) -> Floats:
     Each row is backward stable, except that a large triangle goes by products unless ``stable``.
     """
     if stable or len(upper) <= SMALL:
-        return _invert(np.ascontiguousarray(upper))
+        return invert_by_tiles(np.ascontiguousarray(upper))
     half, inverse = len(upper) // 2, np.zeros(upper.shape)
     first = inverse[:half, :half] = invert_upper(upper[:half, :half])
     last = inverse[half:, half:] = invert_upper(upper[half:, half:])
@@ -232,7 +232,7 @@ def invert_upper(upper: Floats, *, stable: bool = False) -> Floats:
 
 
 @vector_kernel
-def _cholesky(gram: Floats2D, shift: Floats, upper: Floats2D) -> bool:
+def fill_cholesky(gram: Floats2D, shift: Floats, upper: Floats2D) -> bool:
     """Whether ``gram - diag(shift)`` is definite. Its factor goes to ``upper``, unless empty."""
     square = _square(gram, shift.size)
     for i in range(shift.size):
@@ -250,7 +250,7 @@ def cholesky(gram: Floats, shift: Floats) -> Floats | None:
     m = len(shift)
     if m <= SMALL:
         upper = np.zeros((m, m))
-        return upper if _cholesky(gram, shift, upper) else None
+        return upper if fill_cholesky(gram, shift, upper) else None
     shifted = gram[:m, :m].copy()
     shifted.flat[:: m + 1] -= shift
     try:
@@ -262,7 +262,7 @@ def cholesky(gram: Floats, shift: Floats) -> Floats | None:
 def is_definite(gram: Floats, shift: Floats) -> bool:
     """Whether `cholesky` has a factor."""
     if len(shift) <= SMALL:
-        return _cholesky(gram, shift, np.empty((0, 0)))
+        return fill_cholesky(gram, shift, np.empty((0, 0)))
     return cholesky(gram, shift) is not None
 
 

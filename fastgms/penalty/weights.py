@@ -4,6 +4,7 @@ docs/method.md, "Weights", has the formulas and why each sum of ``exp(-L)`` is f
 """
 
 import math
+from functools import lru_cache
 from typing import get_args
 
 import numpy as np
@@ -38,9 +39,14 @@ def subset_weights(weights: str | ArrayLike, n_columns: int, bound: int, largest
 
     The paper's have ``log C(N, k)`` where the default has `log_choices`.
     """
+    if isinstance(weights, str):
+        return _named_weights(weights, n_columns, bound, largest).copy()
+    return _given_weights(weights, largest)
+
+
+@lru_cache(64)  # for loops over small problems
+def _named_weights(weights: str, n_columns: int, bound: int, largest: int) -> Floats:
     size = np.arange(largest + 1)
-    if not isinstance(weights, str):
-        return _given_weights(weights, largest)
     if weights not in get_args(SubsetWeights):
         raise refusal("option.weights", choices=get_args(SubsetWeights), got=repr(weights))
     if weights == "linear":

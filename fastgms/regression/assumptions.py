@@ -9,8 +9,8 @@ import math
 import numpy as np
 
 from fastgms.notices import Notice, notice
-from fastgms.numerics.arrays import Floats, Floats2D, Ints
-from fastgms.numerics.dense import cholesky, gram_of, invert_upper
+from fastgms.numerics.arrays import Floats, Floats2D, Ints, UserFloats
+from fastgms.numerics.dense import add_gram, dot, fill_cholesky, invert_by_tiles, subtract_multiple
 from fastgms.numerics.tolerances import TINY
 from fastgms.regression.data import Regression
 from fastgms.regression.results.linear import LinearFit
@@ -72,15 +72,21 @@ def _spread(fitted: Floats, residuals: Floats, is_count: bool) -> list[Notice]:
     return [notice("model.uneven_spread", ratio=ratio, grows=high > low, is_count=is_count or None)]
 
 
+@vector_kernel
+def _squares(values: UserFloats, centre: float) -> tuple[float, float]:
+    """The largest square of the values about a centre, and the sum of them all."""
+    largest = total = 0.0
+    for value in values:
+        largest, total = max(largest, (value - centre) ** 2), total + (value - centre) ** 2
+    return largest, total
+
+
 def _few_rows(values: Floats, centre: float, places: Ints | None, in_fit: bool) -> list[Notice]:
     """Whether a few rows have most of a sum of squares. ``places`` are theirs among all rows."""
-    count, some = min(5, max(1, len(values) // 50)), _sample(values) - centre
-    most = count * max(values.max() - centre, centre - values.min()) ** 2
-    if not most > _CARRIED * np.vdot(some, some):  # which clears a long table without a copy
+    count, (largest, total) = min(5, max(1, len(values) // 50)), _squares(values, centre)
+    if not count * largest > _CARRIED * total > 0:
         return []
-    total = np.vdot(values := values - centre, values)
-    if not most > _CARRIED * total > 0:
-        return []
+    values = values - centre
     rows = np.argpartition(-np.abs(values), count)[:count]
     rows = rows[np.argsort(-np.abs(values[rows]))]
     if (shares := (values[rows] ** 2).cumsum() / total)[-1] <= _CARRIED:
@@ -126,6 +132,41 @@ def _repeats(data: Regression) -> list[Notice]:
     return [notice("data.repeated_rows", share=repeated)] * bool(in_X - whole < repeated / 20)
 
 
+@vector_kernel
+def _sandwich(vectors: Floats2D, errors: Floats) -> tuple[Floats, Floats]:
+    """Compare each coefficient's sandwich variances with the usual one, on `_SCORED_RUNS` runs.
+
+    Returns the ratio of the standard errors under uneven noise, and that of the variances under
+    dependence within a run. Where chance explains them, they are 1 and 0.
+    """
+    k, n = vectors.shape
+    gram, upper, inverse = np.zeros((k, k)), np.zeros((k, k)), np.zeros((k, k))
+    widening, inflation = np.ones(k), np.zeros(k)
+    add_gram(vectors, gram)
+    if not fill_cholesky(gram, -_RIDGE * np.diag(gram) - TINY, upper):
+        return widening, inflation
+    add_gram(invert_by_tiles(upper), inverse)
+    for j in range(k):
+        pulls = np.zeros(n)  # how far each row's noise moves the coefficient
+        for i in range(k):
+            subtract_multiple(pulls, -inverse[j, i], vectors[i])
+        even = fourths = uneven = joint = spread = 0.0
+        for start in range(0, n, n // _SCORED_RUNS):
+            total = squares = 0.0
+            for i in range(start, start + n // _SCORED_RUNS):
+                even, fourths = even + pulls[i] ** 2, fourths + pulls[i] ** 4
+                total, squares = total + pulls[i] * errors[i], squares + (pulls[i] * errors[i]) ** 2
+            uneven, joint, spread = uneven + squares, joint + total**2, spread + squares**2
+        # Each ratio is a chi-squared over its degrees of freedom: the rows or runs it rests on.
+        rows, runs = even**2 / fourths, uneven**2 / spread
+        ratio = uneven / even * n / dot(errors, errors)
+        if ratio > 1 + _UNEVEN * np.sqrt(2 / rows):
+            widening[j] = np.sqrt(ratio)
+        if joint / uneven > 1 + 4.5 * np.sqrt(2 / runs) + 16 / runs:  # once in a million by chance
+            inflation[j] = joint / uneven
+    return widening, inflation
+
+
 def _inflation(data: Regression, columns: Ints, noise: Floats, places: Ints | None) -> list[Notice]:
     """How much the noise inflates the variances of some coefficients, from runs of the rows.
 
@@ -145,21 +186,7 @@ def _inflation(data: Regression, columns: Ints, noise: Floats, places: Ints | No
     values = (values - data.reduced.mean[columns] * data.intercept) / data.reduced.scale[columns]
     if rows.root_weight is not None:
         values *= rows.root_weight[picked, None]
-    gram = gram_of(values.T)
-    if (upper := cholesky(gram, -_RIDGE * gram.diagonal() - TINY)) is None:
-        return []
-    # How far each row's noise moves each coefficient.
-    pulls = np.einsum("ij,kj->ik", gram_of(invert_upper(upper)), values)
-    squares, scores = pulls**2, pulls * errors
-    even, uneven = squares.sum(axis=1), np.vecdot(scores, scores)
-    counted = even**2 / np.vecdot(squares, squares)  # the rows that a ratio rests on, in effect
-    ratios = uneven / even / np.mean(errors**2)
-    data.widening[columns] = np.where(ratios > 1 + _UNEVEN * np.sqrt(2 / counted), ratios**0.5, 1.0)
-    runs = scores.reshape(len(columns), _SCORED_RUNS, length)
-    inflation = np.square(runs.sum(axis=2)).sum(axis=1) / uneven
-    counted = uneven**2 / np.square(np.vecdot(runs, runs)).sum(axis=1)  # likewise the runs
-    # That is a chi-squared over its degrees of freedom, which passes this once in a million.
-    inflation[~(inflation > 1 + 4.5 * np.sqrt(2 / counted) + 16 / counted)] = 0.0
+    data.widening[columns], inflation = _sandwich(np.ascontiguousarray(values.T), errors)
     if not inflation.any():
         return []
     (name,) = data.columns.names_of(columns[[inflation.argmax()]])
@@ -178,9 +205,9 @@ def assumption_doubts(data: Regression, result: LinearFit, dimension: float) -> 
         places, explained, centre = np.flatnonzero(root), (fitted - centre) * root, 0.0
         y, fitted, explained, noise = (v[places] for v in (y, fitted, explained, noise * root))
     some, errors = _sample(y), _sample(noise)
-    if not np.abs(errors).max() > _ROUNDING * np.abs(some).max():
-        return []
     low, high = some.min(), some.max()
+    if not np.abs(errors).max() > _ROUNDING * max(-low, high):
+        return []
     if ((some == low) | (some == high)).all() and ((y == low) | (y == high)).all():
         return [notice("model.binary_response", low=float(low), high=float(high))]
     doubts = _repeats(data)

@@ -33,16 +33,14 @@ def row_doubts(reduced: Reduced) -> list[Notice]:
 
 def refuse_response_in_table(design: Design, reduced: Reduced, logged: str | None) -> None:
     """Refuse a candidate that is y. ``logged`` is the `logged_column`, if the rows could tell."""
-    vectors = design.vectors
-    with np.errstate(all="ignore"):
-        spread = design.norms * reduced.scale
-        alike = np.abs(spread[:-1] / spread[-1] - 1) <= _SAME_COLUMN
-        apart = np.abs(reduced.mean[:-1] - reduced.mean[-1]) * np.sqrt(reduced.total_weight)
-        alike &= apart <= _SAME_COLUMN * spread[-1]
-    alike[design.forced] = False
-    suspects = np.flatnonzero(alike & vectors[-1].any())
-    same = suspects[np.linalg.norm(vectors[suspects] - vectors[-1], axis=1) <= _SAME_COLUMN]
-    copies = [mention(column_key(j, reduced.names)) for j in same.tolist()]
+    vectors, copies = design.vectors, []
+    for j in (np.vecdot(vectors[:-1], vectors[-1]) > 1 - _SAME_COLUMN).nonzero()[0].tolist():
+        own, spread = (float(design.norms[i]) * float(reduced.scale[i]) for i in (j, -1))
+        apart = abs(float(reduced.mean[j]) - float(reduced.mean[-1])) * reduced.total_weight**0.5
+        turned = float(np.linalg.norm(vectors[j] - vectors[-1])) * spread
+        is_same = all(way <= _SAME_COLUMN * spread for way in (apart, turned, abs(own - spread)))
+        if is_same and j not in design.forced:
+            copies.append(mention(column_key(j, reduced.names)))
     if copies:
         raise refusal("data.response_in_table", copies=copies)
     if logged is not None and logged not in design.mention(design.forced):

@@ -4,6 +4,7 @@ The table is typed once. Each group takes its rows from that, and the responses 
 one pass over them wherever they use the same rows.
 """
 
+import math
 import threading
 from collections.abc import Callable, Iterable
 from dataclasses import replace
@@ -29,6 +30,8 @@ from fastgms.tables.partitioned import is_partitioned
 from fastgms.tables.reduction import Reduced, reduce, reduce_each
 from fastgms.tables.rows import Rows
 from fastgms.tables.table import as_table, columns_named, is_frame
+
+_SMALL_COLUMNS, _SMALL_CELLS = 24, 100_000
 
 
 def _columns_of(Y: Any) -> tuple[dict[Any, Any], bool]:
@@ -90,6 +93,7 @@ class Family:
         # A formula reads its own columns from the frame, in each group anew.
         self.table = X if self.formula else as_table(X, left_out, by_column=by is not None)
         self.n_rows = len(X) if self.formula else self.table.n_rows
+        self.n_columns = math.inf if self.formula else self.table.n_columns
         self.weight = None if sample_weight is None else as_vector(sample_weight, "sample_weight")
         groups = {} if by is None else rows_by_label(by)
         if None in groups and missing == "raise":
@@ -110,6 +114,12 @@ class Family:
 
     def __len__(self) -> int:
         return len(self.members) * len(self.names)
+
+    @property
+    def is_small(self) -> bool:
+        """Whether each regression is mostly Python, which threads would only slow down."""
+        cells = self.n_rows * self.n_columns / len(self.members)
+        return self.n_columns <= _SMALL_COLUMNS and cells <= _SMALL_CELLS
 
     def label(self, index: int) -> str:
         """What messages call a regression."""
@@ -198,6 +208,7 @@ class ReducedFamily(Family):
         self.names = list(Y) if isinstance(Y, Iterable) and not isinstance(Y, str) else [Y]
         taken = column_indices("Y", self.names, own.positions, own.count + 1)
         self.candidates = [j for j in range(own.count) if j not in taken]
+        self.n_columns = X.n_columns
         self.members, self.groups, self.n_rows, self.n_unlabelled = [None], [], 0, 0
 
     def load(self, index: int) -> Regression | InputError:

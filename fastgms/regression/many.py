@@ -159,6 +159,8 @@ def _select_all(
         for index, result in zip(indices, results, strict=True):
             outcomes[index] = result, outcomes[index][1]
 
+    if family.is_small:
+        control.n_threads = 1
     with control:
         outcomes, doubts = share_time(load, _search, _badness, len(family), control, executor)
     too_late = notice("search.no_turn", reason=control.cause())

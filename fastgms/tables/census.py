@@ -124,7 +124,7 @@ def _counting(values: Any) -> dict[int, int]:
         return {}
     with np.errstate(all="ignore"):
         first, last = values[np.array([0, len(values) - 1])].astype(np.float64)
-        fits = (last - first == len(values) - 1) & (first >= 0) & (first % 1 == 0)
+        fits = (last - first == len(values) - 1).nonzero()[0].tolist()
     column = values.column if isinstance(values, SparseRows) else lambda j: values[:, j]
-    ends = {j: int(first[j]) for j in np.flatnonzero(fits).tolist()}
+    ends = {j: int(first[j]) for j in fits if first[j] >= 0 and first[j] % 1 == 0}
     return {j: k for j, k in ends.items() if (column(j) == np.arange(len(values)) + float(k)).all()}

@@ -5,12 +5,15 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from matplotlib.figure import Figure
 from scipy.linalg import cholesky, solve_triangular
 from scipy.optimize import minimize_scalar
 
 import fastgms as gms
 from benchmarks.averaging import CODES, persistent, spoiled
+from fastgms.regression.assumptions import _sandwich, _squares
 from fastgms.regression.spec import RegressionBudgets
 
 
@@ -164,3 +167,29 @@ def test_the_dependence_maximises_the_restricted_likelihood(kind, intercept, sig
     )
     found = result.notices[0].fields["rho" if kind == "ar1" else "share"]
     assert found == pytest.approx(min(np.arange(0, 0.95, 0.004), key=deviance), abs=0.004)
+
+
+@given(st.integers(0, 2**32), st.integers(1, 5), st.integers(1, 6), st.sampled_from([0, 1, 4]))
+def test_sandwich_variances_match_their_formulas(seed, k, length, fault):
+    rng, n = np.random.default_rng(seed), 48 * length
+    vectors = rng.standard_normal((k, n)) + fault * rng.standard_normal(48).repeat(length)
+    errors = rng.standard_normal(n) + fault * (vectors[0] ** 2 - vectors[0].var())
+    pulls = np.linalg.pinv(vectors.T)
+    runs = (pulls * errors).reshape(k, 48, length)
+    usual, uneven = (pulls**2).sum(1), (runs**2).sum((1, 2))
+    ratios, joint = uneven / usual / np.mean(errors**2), (runs.sum(2) ** 2).sum(1) / uneven
+    n_rows, n_runs = usual**2 / (pulls**4).sum(1), uneven**2 / ((runs**2).sum(2) ** 2).sum(1)
+    widening = np.where(ratios > 1 + 2.5 * np.sqrt(2 / n_rows), ratios**0.5, 1)
+    inflation = joint * (joint > 1 + 4.5 * np.sqrt(2 / n_runs) + 16 / n_runs)
+    np.testing.assert_allclose(_sandwich(vectors, errors), [widening, inflation], rtol=1e-5)
+
+
+def test_a_column_of_zeros_and_no_noise_inflate_nothing():
+    found = _sandwich(np.array([np.zeros(48), np.ones(48)]), np.zeros(48))
+    np.testing.assert_array_equal(found, [[1, 1], [0, 0]])
+
+
+@given(st.lists(st.integers(-3, 3)), st.integers(-3, 3))
+def test_squares_about_a_centre(values, centre):
+    squares = [(value - centre) ** 2 for value in values]
+    assert _squares(np.array(values, float), float(centre)) == (max([0, *squares]), sum(squares))

@@ -94,7 +94,7 @@ def blank_board(rankings: int, n_best: int, n_terms: int, n_columns: int) -> Boa
 def empty_board(problem: SubsetProblem, n_best: int) -> Board:
     """A board for this problem, with ``n_best`` empty places in each list."""
     sizes = len(problem.factor)
-    widest = int(np.sort(np.diff(problem.starts))[::-1][: sizes - 1].sum())
+    widest = sum(sorted((problem.starts[1:] - problem.starts[:-1]).tolist())[::-1][: sizes - 1])
     return blank_board(sizes if problem.per_size else 1, n_best, len(problem.place), widest)
 
 
