@@ -14,7 +14,7 @@ import numpy as np
 
 import fastgms as gms
 from fastgms.subsets.budgets import DEFAULT_BUDGETS
-from fastgms.subsets.search import blockwise, expand, search
+from fastgms.subsets.search import blockwise, branching, expand, search
 from fastgms.subsets.search.blockwise import BlockBound
 from fastgms.subsets.search.diagonal import DiagonalBound
 from fastgms.subsets.search.expand import Expander
@@ -54,6 +54,7 @@ SWITCHES = {
     "largest_sizes": (DiagonalBound, "_close_largest", _nothing),
     "price": (BlockBound, "_price", _penalty_price),
     "split_merits": (blockwise, "split_merits", lambda _, __, share, ___: share * (1 - share)),
+    "wide_gap": (branching, "_WIDE_GAP", math.inf),
     "split_by_size": (BlockBound, "_smaller_half", _nothing),
     "warm_start": (BlockBound, "start", _nothing),
     "recluster": (blockwise, "_RECLUSTER_AT", 0),

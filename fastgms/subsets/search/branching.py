@@ -16,6 +16,8 @@ from fastgms.subsets.kernels.margin import BlockFit, covariance
 
 _SHIFT, _RESISTANCE = 3.0, 7.0
 _ANY_TAKING = 0.1  # what taking a term gains, beside taking one that the relaxation leaves out
+_LEAN = 1.2  # above 1, a term that is mostly in makes a better split than one that is mostly out
+_WIDE_GAP = 10.0  # in prices
 
 
 def split_merits(blocks: Blocks, fit: BlockFit, share: Floats, gap: float) -> Floats:
@@ -31,4 +33,6 @@ def split_merits(blocks: Blocks, fit: BlockFit, share: Floats, gap: float) -> Fl
         moved = _SHIFT * np.sqrt(square * variance / total) + _RESISTANCE * square / variance
         leaving = np.minimum(moved / gap + explained**2, 1.0)
         # Taking it charges its whole price. Later splits find that gain again, so it counts less.
-        return leaving**2 * ((1 - share) ** 4 + _ANY_TAKING)
+        merits = leaving**2 * ((1 - share) ** 4 + _ANY_TAKING)
+        # No one split closes a wide gap, so there a term's own variation and doubt count too.
+        return merits * (share * (_LEAN - share) * variance) ** min(gap / _WIDE_GAP, 1.0)

@@ -109,7 +109,8 @@ class Expander(Visitor):
                 return []
             if (needed := full.rss + costs > limit.max()).any():
                 return [view.child(np.unique(view.owner[needed]), NOTHING)]
-        if self.settle_small(view, 0):  # the single columns
+        # The single columns; in a hard search, also the sizes that cost little beside a bound.
+        if self.settle_small(view, view.node.blockwise * self.budgets.step_cost(view.m) / 2):
             return []
         children = None
         if full is not None or len(limit) - 1 > _ENUMERATED_SIZES:
