@@ -4,14 +4,17 @@ The command's ``--help`` is made from these, so this module imports nothing that
 """
 
 import difflib
+import inspect
 import numbers
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, Literal, get_args
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, Literal, TypeVar, get_args
 
 import numpy as np
 
 from fastgms.errors import refusal
 from fastgms.notices import Notice, notice
+
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 Penalty = Literal["bgh", "aic", "aicc", "bic", "hqic", "fpe", "amdl", "kullback", "complexity"]
 Noise = Literal["iid", "ar1"]
@@ -107,3 +110,16 @@ def column_indices(
             raise refusal("option.column_twice", argument=argument, column=column)
         indices[index] = None
     return list(indices)
+
+
+def takes(source: Callable[..., Any]) -> Callable[[Function], Function]:
+    """Show a function's ``**options``, as to `help`, as the keywords of a function or a class."""
+
+    def declare(function: Function) -> Function:
+        own, theirs = inspect.signature(function), inspect.signature(source).parameters.values()
+        keywords = [one for one in theirs if one.kind == one.KEYWORD_ONLY and one.name[0] != "_"]
+        parameters = [*[*own.parameters.values()][:-1], *keywords]
+        vars(function)["__signature__"] = own.replace(parameters=parameters)
+        return function
+
+    return declare

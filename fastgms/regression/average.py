@@ -5,11 +5,12 @@ from typing import Any, Unpack
 import numpy as np
 
 from fastgms.errors import warn
+from fastgms.options import takes
 from fastgms.regression.assumptions import assumption_doubts
 from fastgms.regression.data import Regression
 from fastgms.regression.refit import linear_fields
 from fastgms.regression.results.average import ModelAverage
-from fastgms.regression.spec import AverageOptions, AverageSpec, takes
+from fastgms.regression.spec import AverageOptions, AverageSpec
 from fastgms.result import noting
 from fastgms.subsets.posterior.average import posterior_of
 

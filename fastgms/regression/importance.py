@@ -3,9 +3,10 @@
 from typing import Any, Unpack
 
 from fastgms.errors import refusal, warn
+from fastgms.options import takes
 from fastgms.regression.data import Regression
 from fastgms.regression.results.coefficients import importance_table
-from fastgms.regression.spec import ImportanceOptions, ImportanceSpec, takes
+from fastgms.regression.spec import ImportanceOptions, ImportanceSpec
 from fastgms.subsets.posterior.shares import shares_of
 
 

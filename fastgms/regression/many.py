@@ -6,12 +6,13 @@ from typing import Any, Unpack, cast, overload
 
 from fastgms.errors import InputError, problem_of, refusal, warn
 from fastgms.notices import Notice, notice
+from fastgms.options import takes
 from fastgms.regression import refit
 from fastgms.regression.data import HeldRows, Regression
 from fastgms.regression.family import Family, ReducedFamily
 from fastgms.regression.results.variables import VariablesResult
 from fastgms.regression.select import select_one
-from fastgms.regression.spec import SelectOptions, SelectSpec, takes
+from fastgms.regression.spec import SelectOptions, SelectSpec
 from fastgms.report.doubts import summarise_outcomes
 from fastgms.runtime.control import Control
 from fastgms.runtime.shares import share_time

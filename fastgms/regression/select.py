@@ -8,6 +8,7 @@ import numpy as np
 
 from fastgms.errors import refusal, warn
 from fastgms.notices import Notice
+from fastgms.options import takes
 from fastgms.regression.assumptions import assumption_doubts
 from fastgms.regression.data import Regression
 from fastgms.regression.holdout import holdout_errors
@@ -23,7 +24,6 @@ from fastgms.regression.spec import (
     SizesOptions,
     SizesSpec,
     SubsetSpec,
-    takes,
 )
 from fastgms.regression.stability import rounding_doubts
 from fastgms.result import noting

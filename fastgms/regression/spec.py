@@ -5,11 +5,10 @@ in `fastgms.cli.flags`. The functions and estimators take it from here. `select_
 each means. The command's help reads this module, so it imports nothing that takes time.
 """
 
-import inspect
 import numbers
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any, Literal, TypedDict, TypeVar, get_args
+from typing import Any, Literal, TypedDict, get_args
 
 import numpy as np
 
@@ -31,7 +30,6 @@ from fastgms.runtime.control import Control, check_seconds
 from fastgms.runtime.remote import check_executor
 from fastgms.subsets.budgets import Budgets
 
-Function = TypeVar("Function", bound=Callable[..., Any])
 MAX_BEST = MAX_FOLDS = 1000
 _ONLY_GAUSSIAN = "noise clusters absorb order method patience gap_tolerance ridge folds"
 _LARGEST_G = 1e100  # its square must be a float
@@ -312,16 +310,3 @@ class EstimatorSpec(PenalisedSpec):
             raise refusal("option.l2_prices", low=low, high=high, got=repr(self.l2_prices)[:60])
         self.l2_prices = np.unique(prices).astype(float).tolist()
         self.subset_time = check_seconds("subset_time", self.subset_time)
-
-
-def takes(spec: type[Spec]) -> Callable[[Function], Function]:
-    """Show a function's ``**options`` as the keywords of a specification, as to `help`."""
-
-    def declare(function: Function) -> Function:
-        own = inspect.signature(function)
-        keywords = [p for p in inspect.signature(spec).parameters.values() if p.name != "_budgets"]
-        parameters = [*[*own.parameters.values()][:-1], *keywords]
-        vars(function)["__signature__"] = own.replace(parameters=parameters)
-        return function
-
-    return declare

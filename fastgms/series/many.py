@@ -1,5 +1,6 @@
 """Fits many series, or each group of rows, in batches for threads or for an executor."""
 
+import inspect
 from collections.abc import Callable, Hashable
 from functools import partial
 from typing import Any, NamedTuple
@@ -28,6 +29,7 @@ from fastgms.tables.series import (
 )
 
 Batch = dict[int, CheckedSeries]  # series of one length, by their position
+_BESIDE = "x", "covariates", "sample_weight", "standard_errors"  # options with a value for each row
 Find = Callable[[bool, Batch, Control], dict[int, Any]]
 
 
@@ -149,20 +151,20 @@ def _in_batches(
     return [item if isinstance(item, InputError) else next(outcomes) for item in items]
 
 
-def fit_many(
-    fitter: Fitter,
-    series: Any,
-    by: Any,
-    missing: str,
-    beside: dict[str, Any],
-    control: Control,
-    executor: Any,
-) -> Any:
+def with_defaults(single: Callable[..., Any], options: dict[str, Any]) -> dict[str, Any]:
+    """All the keywords of the function for a ``single`` series. A stray one is a `TypeError`."""
+    (bound := inspect.signature(single).bind(None, None, **options)).apply_defaults()
+    return bound.kwargs
+
+
+def fit_many(fitter: Fitter, series: Any, by: Any, given: dict[str, Any], executor: Any) -> Any:
     """A list of results, or with ``by`` a dict, after their warnings have been issued.
 
-    ``beside`` has the arguments of `as_series` that have a value for each row.
+    ``given`` has ``x`` and every keyword of the function for one series.
     """
     check_executor(executor)
+    control = Control(given["time_limit"], given["n_jobs"], given["progress"])
+    missing, beside = given["missing"], {name: given[name] for name in _BESIDE if name in given}
     if by is None:
         checked = as_many_series(series, missing, fitter.allow_text, **beside)
         found = _in_batches(fitter, checked, control, executor)

@@ -13,6 +13,7 @@ import numpy as np
 from fastgms.errors import refusal, warn
 from fastgms.notices import Notice, notice
 from fastgms.numerics.tolerances import PAST_TIE
+from fastgms.options import takes
 from fastgms.penalty.scores import first_best, relative_gap, scored
 from fastgms.regression.assumptions import assumption_doubts
 from fastgms.regression.data import Regression
@@ -22,7 +23,7 @@ from fastgms.regression.estimators.spaces import Choice, Spaces
 from fastgms.regression.estimators.spectral import Spectrum
 from fastgms.regression.estimators.subsets import ShortSearch
 from fastgms.regression.refit import selection_fields
-from fastgms.regression.spec import EstimatorOptions, EstimatorSpec, takes
+from fastgms.regression.spec import EstimatorOptions, EstimatorSpec
 from fastgms.result import noting
 from fastgms.runtime.control import Control
 from fastgms.subsets.design import Design

@@ -5,14 +5,14 @@ from functools import partial
 from typing import Any, Unpack, overload
 
 from fastgms.errors import InputError, warn
-from fastgms.options import Missing, Noise, Scale, SegmentModel
+from fastgms.options import Missing, Noise, Scale, SegmentModel, takes
 from fastgms.penalty.criteria import Penalty
 from fastgms.runtime.control import Control
 from fastgms.series.changepoints.find import find_batch, find_one
 from fastgms.series.changepoints.options import ChangepointOptions
 from fastgms.series.changepoints.problem import Run
 from fastgms.series.changepoints.result import ChangepointsResult
-from fastgms.series.many import Fitter, fit_many
+from fastgms.series.many import Fitter, fit_many, with_defaults
 from fastgms.series.options import ManyKeywords
 from fastgms.tables.series import CheckedSeries, as_series
 
@@ -143,29 +143,9 @@ def select_changepoints_many(
 def select_changepoints_many(
     series: Any, x: Any = None, *, by: Iterable[Any], **options: Unpack[_Keywords]
 ) -> dict[Any, ChangepointsResult | InputError]: ...
+@takes(select_changepoints)
 def select_changepoints_many(
-    series: Any,
-    x: Any = None,
-    *,
-    by: Any = None,
-    model: SegmentModel = "auto",
-    scale: Scale | None = None,
-    period: Any = None,
-    covariates: Any = None,
-    outliers: bool | None = None,
-    noise: Noise | None = None,
-    n_changes: int | None = None,
-    max_changes: int | None = None,
-    min_length: int = 1,
-    min_share: float | None = None,
-    min_effect: float | str | None = None,
-    sample_weight: Any = None,
-    missing: Missing = "raise",
-    penalty: Penalty = "bgh",
-    time_limit: float | None = 60.0,
-    n_jobs: int | None = None,
-    progress: bool | None = None,
-    executor: Any = None,
+    series: Any, x: Any = None, *, by: Any = None, executor: Any = None, **options: Any
 ) -> Any:
     """Run `select_changepoints` on each of many series, or on each group of rows.
 
@@ -223,14 +203,13 @@ def select_changepoints_many(
     >>> gms.select_changepoints_many(series.ravel(), by=site)["south"].changepoints
     array([60])
     """
-    control = Control(time_limit, n_jobs, progress)
-    options = ChangepointOptions.of_call(locals())
-    beside = {"x": x, "covariates": covariates, "sample_weight": sample_weight}
-    points = options.budgets.batch_points if executor is None else options.budgets.task_points
+    given = with_defaults(select_changepoints, options) | {"x": x}
+    budgets = (checked := ChangepointOptions.of_call(given)).budgets
+    points = budgets.batch_points if executor is None else budgets.task_points
 
     def batch_points(first: CheckedSeries) -> int:
         is_bare = first.y.ndim == 1 and first.covariates is None and first.weights is None
-        return points // (1 if options.is_plain and is_bare else options.budgets.richer_model_work)
+        return points // (1 if checked.is_plain and is_bare else budgets.richer_model_work)
 
-    fitter = Fitter(partial(find_batch, options), batch_points, allow_text=True)
-    return fit_many(fitter, series, by, missing, beside, control, executor)
+    fitter = Fitter(partial(find_batch, checked), batch_points, allow_text=True)
+    return fit_many(fitter, series, by, given, executor)

@@ -5,14 +5,14 @@ from functools import partial
 from typing import Any, Unpack, overload
 
 from fastgms.errors import InputError, warn
-from fastgms.options import Grid, KinkScale, Missing, Noise
+from fastgms.options import Grid, KinkScale, Missing, Noise, takes
 from fastgms.penalty.criteria import Penalty
 from fastgms.runtime.control import Control
 from fastgms.series.kinks.budgets import BATCH_POINTS, TASK_POINTS, THREADS_FROM
 from fastgms.series.kinks.fit import find_kinks
 from fastgms.series.kinks.options import KinkOptions
 from fastgms.series.kinks.result import KinksResult
-from fastgms.series.many import Batch, Fitter, fit_many
+from fastgms.series.many import Batch, Fitter, fit_many, with_defaults
 from fastgms.series.options import ManyKeywords
 from fastgms.tables.series import as_series
 
@@ -156,31 +156,9 @@ def select_kinks_many(
 def select_kinks_many(
     series: Any, x: Any = None, *, by: Iterable[Any], **options: Unpack[_Keywords]
 ) -> dict[Any, KinksResult | InputError]: ...
+@takes(select_kinks)
 def select_kinks_many(
-    series: Any,
-    x: Any = None,
-    *,
-    by: Any = None,
-    scale: KinkScale = "linear",
-    standard_errors: Any = None,
-    noise: Noise | None = None,
-    outliers: bool | None = None,
-    covariates: Any = None,
-    through: Any = None,
-    grid: Grid | None = None,
-    n_kinks: int | None = None,
-    max_kinks: int | None = None,
-    max_level: int | None = None,
-    min_length: int = 1,
-    min_end_length: int | None = None,
-    free_knots: bool | None = None,
-    sample_weight: Any = None,
-    missing: Missing = "raise",
-    penalty: Penalty = "bgh",
-    time_limit: float | None = 60.0,
-    n_jobs: int | None = None,
-    progress: bool | None = None,
-    executor: Any = None,
+    series: Any, x: Any = None, *, by: Any = None, executor: Any = None, **options: Any
 ) -> Any:
     """Run `select_kinks` on each of many series, or on each group of rows.
 
@@ -227,10 +205,9 @@ def select_kinks_many(
     >>> table["group"].to_list(), round(table["percent"][-1])
     ([0, 1, 1], -3)
     """
-    control = Control(time_limit, n_jobs, progress)
-    options = KinkOptions.of_call(locals())
-    beside = {"x": x, "covariates": covariates, "sample_weight": sample_weight}
-    beside["standard_errors"] = standard_errors
+    given = with_defaults(select_kinks, options) | {"x": x}
     points = BATCH_POINTS if executor is None else TASK_POINTS
-    fitter = Fitter(partial(_find_batch, options), lambda _: points, False, THREADS_FROM)
-    return fit_many(fitter, series, by, missing, beside, control, executor)
+    find = partial(_find_batch, KinkOptions.of_call(given))
+    return fit_many(
+        Fitter(find, lambda _: points, False, THREADS_FROM), series, by, given, executor
+    )

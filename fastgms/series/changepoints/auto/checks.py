@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from fastgms.numerics.arrays import Array, Floats, Ints
+from fastgms.numerics.dense import dot
 from fastgms.runtime.jit import inline_kernel, kernel, vector_kernel
 from fastgms.series.changepoints.doubts import doubts_of_steps
 from fastgms.series.changepoints.levels import residuals_of, whitened_noise
@@ -42,31 +43,23 @@ def _is_large(chi_square: float, freedom: int) -> bool:
     return chi_square / freedom > (1 - spread + _BEYOND_CHANCE * math.sqrt(spread)) ** 3
 
 
-@inline_kernel
-def _dot(a: Floats, b: Floats) -> float:
-    total = 0.0
-    for t in range(a.size):
-        total += a[t] * b[t]
-    return total
-
-
 @vector_kernel
 def is_white(noise: Floats, least: float) -> bool:
     """Whether noise passes Box and Pierce's test of independence, and Bartlett's of one variance.
 
     ``least`` is added to the variance of each block, so that one without noise does not decide.
     """
-    n, squares = noise.size, _dot(noise, noise)
+    n, squares = noise.size, dot(noise, noise)
     lags, total, largest = min(_LAGS, n // 4), 0.0, 0.0
     for lag in range(1, lags + 1):
-        square = (_dot(noise[lag:], noise[:-lag]) / squares) ** 2
+        square = (dot(noise[lag:], noise[:-lag]) / squares) ** 2
         total, largest = total + square, max(largest, square)
     if math.sqrt(largest) > _NOTABLE_CORRELATION and _is_large(n * total, lags):
         return False
     count, logs, low, high = min(_BLOCKS, n // _SHORTEST_BLOCK), 0.0, np.inf, 0.0
     for i in range(count):
         block = noise[i * n // count : (i + 1) * n // count]
-        variance = _dot(block, block) / block.size + least
+        variance = dot(block, block) / block.size + least
         logs += block.size * math.log((squares / n + least) / variance)
         low, high = min(low, variance), max(high, variance)
     return not (high > _NOTABLE_RATIO * low and _is_large(logs, count - 1))
