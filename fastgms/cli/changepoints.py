@@ -34,8 +34,12 @@ def _print_effects(args: Namespace, title: str, results: dict[str, Any]) -> None
     print_table(gms.collect_effects(results), title, args.json, "no change")
 
 
-def _alarm(args: Namespace, fits: list[Fit]) -> int:
-    """Name each change that ``--fail-on`` is about. The status is 0 only if all was checked."""
+def _alarm(args: Namespace, fits: list[Fit], least: tuple[str, float] | None) -> int:
+    """Name each change that ``--fail-on`` is about. The status is 0 only if all was checked.
+
+    ``least`` is the measure and the bound of ``--min-effect``, which the fit has applied to jumps.
+    """
+    measure, bound = least or ("change", 0.0)
     status, window = 0, alarm.check_recent(args.recent, args.fail_on)
     for fit in fits if args.fail_on else ():
         if fit.result is None:  # a warning has said why
@@ -43,7 +47,9 @@ def _alarm(args: Namespace, fits: list[Fit]) -> int:
             continue
         if any(one.code == "search.unproved" for one in fit.result.notices):  # likewise
             status = status or 2
-        for row in alarm.wrong_changes(fit.result, args.fail_on, window):
+        drifts = alarm.wrong_drifts(fit.result, args.fail_on, window)
+        drifts = (row for row in drifts if row[measure] is None or abs(row[measure]) >= bound)
+        for row in (*alarm.wrong_changes(fit.result, args.fail_on, window), *drifts):
             size = "change" if row["percent"] is None else "percent"
             text = notice(
                 "model.recent_change",
@@ -62,7 +68,7 @@ def changepoints(args: Namespace) -> int:
     """Find the changes of one series, or with ``--by`` those of each group of rows."""
     flags = {flag: getattr(args, flag) for flag in _FLAGS}
     options = search_options(args) | flags | {"missing": args.missing}
-    ChangepointOptions(Criterion(options["penalty"]), **flags)  # bad values fail before any reading
+    checked = ChangepointOptions(Criterion(options["penalty"]), **flags)  # before any reading
     alarm.check_recent(args.recent, args.fail_on)
     named = (*(args.column or ()), *args.x, *args.covariates, args.sample_weight, args.by)
     with table_of(args, *named) as table:
@@ -70,4 +76,4 @@ def changepoints(args: Namespace) -> int:
     fits = data.fit(args, gms.select_changepoints, gms.select_changepoints_many, options)
     printer = partial(_print_effects, args) if args.effects else None
     data.publish(args, fits, args.outliers or MODELS[args.model].automatic, printer)
-    return _alarm(args, fits)
+    return _alarm(args, fits, checked.least_effect)

@@ -63,7 +63,10 @@ class RegressionColumns:
         """Say how each column is read, and drop the library's doubts that a flag has answered."""
         check_one_role({"categorical": text, "days": dates})
         timed = [n for n in self.names if n in dates or (self.formula and n in self.formula.dates)]
-        kinds = dict.fromkeys(text, "text") | dict.fromkeys(timed, "axis")
+        factors = map(self.formula.expression, self.formula.used) if self.formula else ()
+        # As floats, long identifiers in C() would run together.
+        kinds = {one.column: "stored" for one in factors if one.has_levels and one.column}
+        kinds |= dict.fromkeys(text, "text") | dict.fromkeys(timed, "axis")
         labels = self.by, self.clusters, self.folds, *self.absorbed
         self.kinds = dict.fromkeys(filter(None, labels), "text")
         self.kinds |= {name: kinds.get(name, "either") for name in self.names}
@@ -106,7 +109,7 @@ class RegressionColumns:
         start = 0
         for frame, places in sound_blocks(self.table, self.kinds):
             for name in () if start else self.names:
-                is_text = self.kinds[name] == "either" and frame[name].dtype == pl.String
+                is_text = self.kinds[name] != "text" and frame[name].dtype == pl.String
                 if is_text and are_dates(frame[name].drop_nulls().unique().sort()):
                     self.table.options.tell(notice("data.dates_as_levels", column=name))
             counts = [days.slice(start, len(places)) for days in self.dates.values()]

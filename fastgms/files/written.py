@@ -82,7 +82,9 @@ class WrittenTable(FileTable):
         if (stray := numbers.is_null() & text.is_not_null()).any():
             if are_dates(text):
                 raise refusal("file.column_type", column=name, dates=True)
-            raise refusal("file.not_a_number", optional=is_guess, **self.cell(text, stray, places))
+            two_words = not numbers.count() and text.drop_nulls().n_unique() == 2
+            cell = self.cell(text, stray, places)
+            raise refusal("file.not_a_number", optional=is_guess, two_words=two_words, **cell)
         mark = self.parser.mark(name) or "."
         numbers = spelling.without_codes(numbers, na, mark)
         if kind not in ("stored", "code") or lower.str.contains(f"[{mark}ed]").any():

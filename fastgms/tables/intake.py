@@ -1,6 +1,7 @@
 """From the caller's X, y and weights to checked and encoded rows. Every fit comes this way."""
 
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -179,13 +180,22 @@ def text_column(y: Any) -> Column:
     return Column(*frames.codes_of(*frames.label_columns(y, "y").values()))
 
 
+def _with_family_hint(problem: Notice, y: Any) -> Notice:
+    """The problem of a response that is no number, naming ``family`` if it has two words."""
+    with suppress(InputError):
+        is_text = problem.code in ("data.not_number", "data.holds_categories")
+        if is_text and [type(cell) for cell in text_column(y).outside(())] == [str, str]:
+            return notice(problem.code, **problem.fields | {"two_words": True})
+    return problem
+
+
 def _response(y: Any, n_rows: int, words: bool) -> tuple[Array, tuple[Any, ...], list[Notice]]:
     """``y`` as a vector, with any words that it codes; or zeros and its problem, to go on."""
     try:
         response, seen = as_vector(y), tuple[Any, ...]()
     except InputError as error:
         if not words:
-            return np.zeros(n_rows), (), [problem_of(error)]
+            return np.zeros(n_rows), (), [_with_family_hint(problem_of(error), y)]
         seen = (column := text_column(y)).seen or ()
         if len(own := [word for word in seen[:5] if word is not None]) > 2:
             raise refusal("data.family_words", words=own) from None

@@ -157,3 +157,24 @@ def test_a_shift_in_a_short_history_fails(run):
     done = run(table.write_csv(), "changepoints --column ms --x run --fail-on rise")
     assert done.status == 3
     assert "between 7 and 8" in done.err
+
+
+@pytest.mark.parametrize(
+    ("shape", "flags", "status"),
+    [
+        ("takes off", "rise", 3),
+        ("takes off", "rise --recent 200d", 3),
+        ("takes off", "rise --min-effect 5%", 3),
+        ("takes off", "rise --min-effect 50%", 0),
+        ("takes off", "fall", 0),
+        ("wanders", "change", 0),
+    ],
+)
+def test_a_drift_fails_only_when_it_speeds_up(run, shape, flags, status):
+    t = np.arange(300)
+    level = {"takes off": 30 * (t / 100 - 2).clip(0) ** 2, "wanders": 9 * np.sin(t / 50)}[shape]
+    y = 100 + level + np.random.default_rng(1).standard_normal(300)
+    table = pl.DataFrame({"day": np.datetime64("2024-01-01") + t, "ms": y})[::-1]
+    done = run(table.write_csv(), f"changepoints --x day --fail-on {flags}")
+    assert gms.select_changepoints(y).drifts
+    assert (done.status, "a recent change of +" in done.err) == (status, status == 3)

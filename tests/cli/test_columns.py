@@ -126,3 +126,14 @@ def test_doubts_about_a_column_name_a_flag(run, streamed, column, words):
     done = run(table(g=column, y=np.arange(N) + NOISE), "variables --target y", streamed)
     assert words in done.err
     assert any(words in note for note in done.result["notes"])
+
+
+def test_long_identifiers_in_a_formula_stay_apart(run, streamed):
+    rows = "".join(f"{2**60 + i % 3},{10 * (i % 3) + i % 7 / 9}\n" for i in range(60))
+    found = run("id,y\n" + rows, "variables --formula y~C(id)", streamed).result
+    assert found["names"] == [f"C(id)={2**60 + k}" for k in (1, 2)]
+
+
+def test_a_target_of_two_words_names_the_family(run, streamed):
+    rows = "".join(f"{i},{'yes' if i % 3 else 'no'}\n" for i in range(30))
+    assert "--family binomial" in run("x,y\n" + rows, "variables --target y", streamed).err

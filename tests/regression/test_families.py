@@ -2,6 +2,7 @@
 
 import itertools
 import warnings
+from functools import partial
 
 import dask.dataframe as dd
 import numpy as np
@@ -172,3 +173,11 @@ def test_refusals(y, options, code):
 def test_the_checks_of_scikit_learn(estimator, check):
     with warnings.catch_warnings(action="ignore"):
         check(estimator)
+
+
+@pytest.mark.parametrize("cells", [("yes", "no"), ("yes", "no", "maybe"), ("yes", 1)])
+@pytest.mark.parametrize("kind", [list, partial(pd.Series, dtype="category")])
+def test_the_refusal_of_two_words_names_the_family(cells, kind):
+    with pytest.raises(gms.InputError, match="real numbers are needed") as caught:
+        gms.select_variables(np.eye(12, 2), kind(cells * (12 // len(cells))))
+    assert ("binomial" in str(caught.value)) == (cells == ("yes", "no"))

@@ -11,7 +11,7 @@ from scipy.linalg import toeplitz
 from scipy.signal import lfilter
 
 import fastgms as gms
-from fastgms.cli.alarm import n_recent
+from fastgms.cli.alarm import wrong_changes
 from tests.series.changepoints import paper
 
 pytestmark = pytest.mark.filterwarnings("ignore::fastgms.SelectionWarning")
@@ -132,9 +132,10 @@ def test_the_error_of_a_change_is_that_of_generalised_least_squares(model):
     assert row["high"] - row["change"] == pytest.approx(1.97 * error, rel=0.05)
 
 
-def test_n_recent_a_duration_of_the_last_date():
+def test_recent_as_a_duration_of_the_last_date():
     result = paper.select(STEP[::-1], (np.datetime64("2020-01-01") + T)[::-1])
-    assert [n_recent(result, np.timedelta64(days, "D")) for days in (149, 150)] == [0, 1]
+    found = ([*wrong_changes(result, "change", np.timedelta64(days, "D"))] for days in (149, 150))
+    assert list(map(len, found)) == [0, 1]
     for x in (None, T):
         with pytest.raises(gms.InputError, match="dates"):
-            n_recent(paper.select(STEP, x), np.timedelta64(1, "D"))
+            list(wrong_changes(paper.select(STEP, x), "change", np.timedelta64(1, "D")))
