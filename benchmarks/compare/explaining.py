@@ -51,12 +51,15 @@ def binomial_holdout(args):
     """A fifth of the rows is held out. The Lasso's columns are standardised."""
     from sklearn.linear_model import LogisticRegressionCV
     from sklearn.metrics import log_loss
+    from sklearn.model_selection import KFold
+
+    folds = KFold(3, shuffle=True, random_state=0)  # the flights are in order of date
 
     for name, X, y in _binary():
         held = np.random.default_rng(0).random(len(y)) < 0.2
         Z = (X - X.mean(axis=0)) / X.std(axis=0)
         ours = timed(partial(gms.select_variables, X[~held], y[~held], family="binomial"), 1)
-        options = {"solver": "liblinear", "scoring": "neg_log_loss", "tol": 1e-3, "cv": 3}
+        options = {"solver": "liblinear", "scoring": "neg_log_loss", "tol": 1e-3, "cv": folds}
         with warnings.catch_warnings(action="ignore"):  # its options are being renamed
             peer = LogisticRegressionCV(Cs=np.logspace(-3, 0, 7), penalty="l1", **options)
             theirs = timed(partial(peer.fit, Z[~held], y[~held]), 1)

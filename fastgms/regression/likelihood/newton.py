@@ -22,6 +22,7 @@ from fastgms.tables.rows import Rows
 ROUGH = 1e-4  # of deviance: a fit whose next step gains less is good enough to compare
 _MOST_STEPS, _GRACE_SECONDS = 80, 1.0
 _TRACE = 1e7  # for `Rows`: a step needs fewer digits than a proof, as no deviance comes from it
+_ALL_STEPS = 4.0  # times the gain of one step; even on the way to infinity, all gain about 2
 _SLOW = 0.1  # a gain that falls by less than this factor is on its way to an infinite coefficient
 
 
@@ -131,7 +132,7 @@ class Newton:
         link = math.log(self.mean if is_count else total / (weight - total)) - shift / weight
         start = Point(np.arange(0), 0 * origin, link * data.intercept)
         self.null = Fit(start, np.inf, 0, origin, False)
-        (self.null,) = self.fit([self.null.point], 0.0)
+        (self.null,) = self.fit([self.null.point], 0.0, [np.inf])
 
     def expand(self, points: list[Point]) -> list[tuple[Floats, Reduced]]:
         found = self.data.summed(partial(self.setting.expansions, points))
@@ -154,8 +155,11 @@ class Newton:
         spread = reduced.factor[:, :-1] @ (step * reduced.scale[:-1])
         return new, float(spread @ spread + reduced.total_weight * rise**2)
 
-    def fit(self, starts: list[Point], tolerance: float = ROUGH) -> list[Fit]:
-        """Step from each start until a step gains under ``tolerance``, or under the rounding."""
+    def fit(self, starts: list[Point], tolerance: float, bars: list[float]) -> list[Fit]:
+        """Step from each start until a step gains under ``tolerance``, or under the rounding.
+
+        A fit is left unsettled once its deviance plainly cannot get under its bar.
+        """
         trials, fits = dict(enumerate(starts)), dict[int, Fit]()
         last: dict[int, tuple[Point, float, float]] = {}  # a point, its deviance and its gain
         for _ in range(_MOST_STEPS):
@@ -175,6 +179,8 @@ class Newton:
                     fits[i] = Fit(trials.pop(i), max(deviance - gain, 0.0), pearson, step, True)
                 else:
                     fits[i] = Fit(at, deviance, pearson, step, False)
+                    if deviance - _ALL_STEPS * gain > bars[i]:
+                        del trials[i]
             is_late = len(fits) == len(starts) and self.control.expired_for(_GRACE_SECONDS)
             if not trials or is_late:
                 break

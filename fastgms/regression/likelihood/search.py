@@ -84,15 +84,18 @@ class LikelihoodSearch:
                 limits[size if self.collection.per_size else ...] = self.score(own[-1])
         return limits
 
-    def enter(self, starts: dict[Model, Any], tolerance: float = ROUGH) -> None:
-        """Fit some models, each from the level and those coefficients of a point that it has."""
+    def enter(self, starts: dict[Model, Any], tolerance: float = ROUGH, bars: Any = None) -> None:
+        """Fit some models, each from the level and those coefficients of a point that it has.
+
+        ``bars`` are the deviances above which they are of no interest.
+        """
         design, points = self.design, []
         for model, start in starts.items():
             columns = np.union1d(design.forced, design.members[self._member(model)[design.owner]])
             coef = np.where(np.bincount(columns, minlength=len(start.coef)), start.coef, 0.0)
             points.append(Point(columns, coef, start.level))
         signs = design.rules.given.signs[self.newton.data.columns.owner] if design.rules else 0
-        fits = self.newton.fit(points, tolerance) if points else ()
+        fits = self.newton.fit(points, tolerance, bars or [np.inf] * len(points)) if points else ()
         for model, fit in zip(starts, fits, strict=True):
             self.fits[model] = fit
             if (rank := self._rank(model)) is not None and (signs * fit.point.coef >= 0).all():
@@ -136,7 +139,7 @@ class LikelihoodSearch:
         # The expansion may be off by half the change, as for a rare level.
         promises = is_leader & (guess < limits + np.abs(change[rows]) / 2 + 2) & (limits < np.inf)
         spare = min(_SPARE_CELLS / ours.n / (len(fit.point.columns) + 10), _MOST_SPARE)
-        starts, taken = dict[Model, Point](), Counter[int]()
+        starts, bars, taken = dict[Model, Point](), dict[Model, float](), Counter[int]()
         for k in np.lexsort((guess, guess - limits)):
             model = tuple(np.flatnonzero(members[rows[k]]).tolist())
             ranking = len(model) * ours.per_size
@@ -145,8 +148,13 @@ class LikelihoodSearch:
             if is_wanted and model not in self.fits and self._rank(model) is not None:
                 columns = np.arange(len(fit.step))
                 starts[model] = self.newton.point(reduced, columns, NOTHING, coef[rows[k]])
+                allowed = change[rows[k]] + limits[k] - guess[k] + _SLACK
+                bars[model] = fit.deviance + self.dispersion * allowed
                 taken[ranking] += 1
-        self.enter(starts)
+        # A proof needs every deviance, and a dispersion that may yet change would move the bars.
+        is_final = self.everything in self.fits or not self.newton.setting.is_count
+        may_stop = is_final and self.design.n_terms > _EVER_PROVED
+        self.enter(starts, bars=may_stop and [*bars.values()])
 
     def run(self) -> None:
         """Expand about the ends, and then about each leader, until no new one is found."""
