@@ -181,3 +181,16 @@ def test_the_refusal_of_two_words_names_the_family(cells, kind):
     with pytest.raises(gms.InputError, match="real numbers are needed") as caught:
         gms.select_variables(np.eye(12, 2), kind(cells * (12 // len(cells))))
     assert ("binomial" in str(caught.value)) == (cells == ("yes", "no"))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_no_single_move_beats_the_best_found(seed):
+    """Here the fits of hopeless models are cut short. Some columns are rare flags."""
+    rng = np.random.default_rng(seed)
+    X = np.hstack([rng.standard_normal((4000, 18)), rng.random((4000, 8)) < 0.004])
+    y = rng.logistic(X @ np.append(rng.normal(0, 0.08, 18), rng.normal(0, 1, 8))) > 0
+    result = gms.select_variables(X, y, family="binomial", penalty="aic")
+    with warnings.catch_warnings(action="ignore"):
+        for j in range(26):
+            design = sm.add_constant(X[:, sorted({*result.support} ^ {j})])
+            assert sm.GLM(y, design, sm.families.Binomial()).fit().aic > result.aic - 1e-3
