@@ -106,3 +106,12 @@ def test_options_that_ask_for_segments_get_them(options):
     result = gms.select_changepoints(WALK, **options)
     assert not result.drifts
     assert len(result.changepoints) >= 2
+
+
+@pytest.mark.parametrize("step", [0.1, 0.18, 0.3, 0.55])
+def test_a_long_random_walk_is_forecast_as_well_as_its_own_law_allows(step):
+    noise, steps = np.random.default_rng(0).standard_normal((2, n := 30_000))
+    walk = kalman.Walk(noise + step * steps.cumsum(), np.ones(n), np.ones(n), np.arange(n) == 0)
+    squares, logs = kalman.run_filter(walk, step**2, 0.0, np.empty((0, 9)))
+    found = kalman.fit_drift(walk, 0.0, False, lambda: False)
+    assert found.deviance < n * np.log(squares) + logs + 15

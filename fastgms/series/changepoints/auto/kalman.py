@@ -23,7 +23,8 @@ _JUMP_MARGIN = 4.0  # in variances, over the 2 log n that the best place gains b
 _HEAVIEST = 3.0  # the most that heavy tails multiply that price by
 _FASTEST = 2  # the largest log10 of a rate; the noise is negligible from there on
 _LEAST_GAIN = 0.5  # in the deviance; a round of that search which gains less is the last
-_STRIDES = (-0.5, 0.5)  # in log10 of the rates, of the search for them
+_FIRST_STRIDE = 0.5  # in log10 of the rates, of the search for them
+_COARSE = 2500  # rows times the stride squared, with which the deviance that it can miss grows
 _ROUNDS = 8  # of adding jumps and outliers, and fitting the rates again
 _APART = 10  # rows between those that one round adds, as each disturbs the gains around it
 
@@ -115,7 +116,7 @@ class DriftFit(NamedTuple):
 
 
 def _likeliest(walk: Walk, floor: float) -> tuple[float, float, float]:
-    """The least deviance, and its two rates: from either kind of drift alone, then nearby."""
+    """The least deviance, and its two rates: from each kind of drift alone, then nearby."""
     n, none = len(walk.y), np.empty((0, 9))
 
     @cache
@@ -123,15 +124,23 @@ def _likeliest(walk: Walk, floor: float) -> tuple[float, float, float]:
         squares, logs = run_filter(walk, 10.0**wander, 10.0**bend, none)
         return n * math.log(squares + floor) + logs, wander, bend
 
+    def descended(starts: list[tuple[int, int]]) -> tuple[float, float, float]:
+        best, stride = min(scored(*one) for one in starts), _FIRST_STRIDE
+        while True:
+            (held, wander, bend), steps = best, (-stride, stride)
+            best = min(best, *(scored(min(wander + step, _FASTEST), bend) for step in steps))
+            best = min(best, *(scored(best[1], min(bend + step, _FASTEST)) for step in steps))
+            if best[0] >= held - _LEAST_GAIN:
+                if n * stride**2 < _COARSE:
+                    return best
+                stride /= 3
+
     # Below these, a drift moves less over all the rows than the error of their mean.
     least_wander, least_bend = (-power * math.ceil(math.log10(n)) for power in (2, 4))
-    starts = [(rate, least_bend) for rate in range(_FASTEST, least_wander, -2)]
-    starts += [(least_wander, rate) for rate in range(_FASTEST, least_bend, -2)]
-    best, held = min(scored(*one) for one in starts), np.inf
-    while best[0] < held - _LEAST_GAIN:
-        held, wander, bend = best
-        best = min(best, *(scored(min(wander + step, _FASTEST), bend) for step in _STRIDES))
-        best = min(best, *(scored(best[1], min(bend + step, _FASTEST)) for step in _STRIDES))
+    # Each kind gets a search, since one that starts at its least rate is never raised from there.
+    walking = descended([(rate, least_bend) for rate in range(_FASTEST, least_wander, -2)])
+    bending = descended([(least_wander, rate) for rate in range(_FASTEST, least_bend, -2)])
+    best = min(walking, bending)
     return best[0], 10.0 ** best[1], 10.0 ** best[2]
 
 

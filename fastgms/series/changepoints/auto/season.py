@@ -32,6 +32,7 @@ _FEWEST_POINTS = 24
 _FEWEST_CYCLES = 3  # of a pattern of levels that was not asked for
 _YEARLY_WAVES = 3  # the harmonics of a smooth year
 _LONGEST_QUICK_WAVE = 60  # rows
+_LONGEST_SLOW_WAVE = 2000  # rows; a drift follows a longer one as well, for far less work
 _ROUNDS = 2  # of refitting the season to what the changes leave
 _MOST_SEGMENTS = 200  # up to this many, their levels are refitted together with the season
 _LEVEL_PRICE = 2.5  # in variances: about what the criterion charges for one level of a pattern
@@ -151,8 +152,9 @@ class SeasonSearch:
         return best
 
     def _waves(self, y: Floats) -> Season:
-        """The waves in ``y``. A quick choice leaves the long ones to the drift."""
-        longest = _LONGEST_QUICK_WAVE if self.trials.quick else np.inf
+        """The waves in ``y``, less the long ones that are left to the drift."""
+        longest = max(_LONGEST_SLOW_WAVE, len(y) / SLOW) if self.trials.may_drift else np.inf
+        longest = _LONGEST_QUICK_WAVE if self.trials.quick else longest
         waves = find_waves(y, self.timeline)
         return tuple(one for one in waves if self.timeline.steps_in(one.cycle) <= longest)
 
