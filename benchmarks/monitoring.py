@@ -149,6 +149,16 @@ def slow_walk(rng, n):
     return 0.1 * walk(rng, n) + gaussian(rng, n)
 
 
+def curve(rng, n):
+    """A polynomial of degree 4, with almost no noise."""
+    y = np.polynomial.chebyshev.chebval(np.linspace(-1, 1, n), gaussian(rng, 5))
+    return y + 10 ** rng.uniform(-7, -3) * gaussian(rng, n)
+
+
+def skewed_counter(rng, n):
+    return rng.gamma(rng.uniform(1, 4), size=n).cumsum()
+
+
 def step_on(drift):
     """A step of 5 standard deviations of the differences."""
 
@@ -198,6 +208,9 @@ CASES = {
     "drift: smooth, no change": still(smooth_drift),
     "drift: a random walk under noise, no change": still(noisy_walk),
     "drift: a walk in steps of a tenth of the noise, no change": still(slow_walk),
+    "drift: a curve without noise, no change": still(curve),
+    "drift: a counter with skewed steps, no change": still(skewed_counter),
+    "drift: a curve without noise, a step": step_on(curve),
     "drift: smooth, a step": step_on(smooth_drift),
     "drift: a random walk under noise, a step": step_on(noisy_walk),
     "drift: a step in a column beside both": beside(smooth_drift, noisy_walk, count=1),

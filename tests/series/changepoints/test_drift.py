@@ -87,9 +87,32 @@ def test_a_walk_that_goes_on_through_an_outage_makes_no_jump():
     assert not gms.select_changepoints(y[kept], T[kept]).changepoints.size
 
 
-def test_the_long_tail_of_a_counter_makes_few_jumps():
-    counters = np.random.default_rng(0).exponential(size=(6, 300)).cumsum(axis=1)
-    assert sum(len(r.changepoints) for r in gms.select_changepoints_many(counters)) < 6
+@pytest.mark.parametrize("shape", [1, 3])
+def test_the_long_tail_of_a_counter_makes_few_jumps(shape):
+    counters = np.random.default_rng(0).gamma(shape, size=(16, 300)).cumsum(axis=1)
+    assert sum(r.changepoints.size > 0 for r in gms.select_changepoints_many(counters)) <= 2
+
+
+CURVES = {"parabola": lambda t: (t - 0.3) ** 2, "root": np.sqrt, "wave": lambda t: np.sin(5 * t)}
+
+
+@pytest.mark.parametrize("n", [30, 200])
+@pytest.mark.parametrize("noise", [0, 1e-6])
+@pytest.mark.parametrize("curve", ["root", "wave"])
+def test_a_curve_without_noise_is_a_drift(curve, noise, n):
+    result = gms.select_changepoints(CURVES[curve](T[:n] / n) + noise * NOISE[:n])
+    assert (result.changepoints.size, result.drifts) == (0, True)
+
+
+@pytest.mark.parametrize("curve", CURVES)
+def test_a_small_jump_on_such_a_curve_is_its_only_change(curve):
+    y = CURVES[curve](T[:200] / 200) + 0.02 * (T[:200] >= 120)
+    assert list(gms.select_changepoints(y).changepoints) == [120]
+
+
+def test_a_broken_line_without_noise_keeps_its_corners():
+    y = np.interp(T[:90], [0, 20, 45, 70, 89], [0, 30, 10, 40, 35]) + 1e-3 * NOISE[:90]
+    assert list(gms.select_changepoints(y).changepoints) == pytest.approx([20, 45, 70], abs=1)
 
 
 @pytest.mark.parametrize("more", [0, 16])

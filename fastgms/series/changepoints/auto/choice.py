@@ -152,7 +152,8 @@ def _other_scales(series: CheckedSeries) -> list[Scale]:
         return []
     names = ["sqrt"] * are_counts(y)
     if series.weights is None and len(y) >= _FEWEST_FOR_SCALES:
-        names += ["log"] * bool(y.min() > 0) + ["rank"]
+        is_monotone = abs(np.sign(np.diff(y)).mean()) == 1  # then ranks only number the rows
+        names += ["log"] * bool(y.min() > 0) + ["rank"] * (not is_monotone)
     return [scale_for(name, series)[0] for name in names]
 
 

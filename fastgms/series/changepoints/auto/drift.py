@@ -11,14 +11,17 @@ import numpy as np
 
 from fastgms.series.changepoints.auto.candidates import Candidate, posed
 from fastgms.series.changepoints.auto.kalman import DriftFit, Walk, fit_drift
+from fastgms.series.changepoints.auto.prominence import prominent
 from fastgms.series.changepoints.auto.trials import Trials
 from fastgms.series.changepoints.doubts import LEVEL_PRICE
+from fastgms.series.changepoints.means.segments import noise_variance
 from fastgms.series.changepoints.preparation import Drift, timeline_of
 from fastgms.series.changepoints.problem import SeriesFit
 from fastgms.series.changepoints.scaled import ScaledSeries
 
 _LONGEST_GAP = 1000  # in usual steps; after that, the level is as good as unknown
 _CHANCE = 16.0  # times the root of their number: the most that false changes gain on a true drift
+_SMOOTH = 0.3  # the slope's usual step over its spread; noise and counters have over 1
 _WANDERING = 0.95  # from this rho on, dependent noise only imitates a drift
 
 
@@ -61,6 +64,17 @@ def _allowance(rival: SeriesFit, n_jumps: int) -> float:
     return min(LEVEL_PRICE * problem.step * surplus, _CHANCE * math.sqrt(surplus))
 
 
+def _is_traced(trials: Trials, found: Candidate) -> bool:
+    """Whether segments only trace a smooth curve that has almost no noise.
+
+    They then fit better than any drift, but few of their many changes are prominent.
+    """
+    slopes = np.diff(found.fit.problem.scaled.y[:, 0])
+    steps, spread = np.abs(np.diff(slopes)), np.abs(slopes - np.median(slopes))
+    is_smooth = bool(np.median(steps) < _SMOOTH * np.median(spread))
+    return is_smooth and 3 * len(prominent(trials, found).cuts) < len(found.fit.cuts)
+
+
 def drifting(trials: Trials, found: Candidate) -> Candidate | None:
     """Steps on top of a drift, if those are likelier than the fit that was ``found``."""
     treatment, problem = found.treatment, found.fit.problem
@@ -74,12 +88,15 @@ def drifting(trials: Trials, found: Candidate) -> Candidate | None:
     fits = [(*_fitted(trials, one), one) for one in starts]
     deviance, drift, fit, start = min(fits, key=itemgetter(0))
     bar = n * math.log(found.fit.criterion) + _allowance(found.fit, len(fit.cuts))
-    if deviance >= bar:
+    if deviance >= bar and not _is_traced(trials, found):
         return None
     used = series.used(np.arange(len(series.y)))
     aside = np.union1d(treatment.aside, used[fit.outliers])
     start = start._replace(treatment=start.treatment._replace(drift=drift, aside=aside))
     values, model = posed(start.series, start.treatment, start.model)
     kept = replace(series, y=values.series.y, rows=np.delete(used, fit.outliers))
+    # A drift can follow every row, and then leaves far less than the error of a jump's size.
+    lacking = max(drift.jump_error**2 - noise_variance(np.array(kept.values)), 0.0)
+    model = replace(model, resolution=max(model.resolution, math.sqrt(12 * lacking)))
     steps = trials.one(ScaledSeries(kept), model)
     return start._replace(model=model, fit=steps) if steps.criterion < np.inf else None

@@ -20,7 +20,7 @@ from fastgms.runtime.jit import kernel
 
 _UNKNOWN_SLOPE = 1e6  # its variance at the first row, over that of one step
 _JUMP_MARGIN = 4.0  # in variances, over the 2 log n that the best place gains by chance
-_HEAVIEST = 3.0  # the most that heavy tails multiply that price by
+_HEAVIEST = 6.0  # the most that heavy tails multiply that price by
 _FASTEST = 2  # the largest log10 of a rate; the noise is negligible from there on
 _LEAST_GAIN = 0.5  # in the deviance; a round of that search which gains less is the last
 _FIRST_STRIDE = 0.5  # in log10 of the rates, of the search for them
@@ -144,15 +144,20 @@ def _likeliest(walk: Walk, floor: float) -> tuple[float, float, float]:
     return best[0], 10.0 ** best[1], 10.0 ** best[2]
 
 
-def _tail_factor(record: Floats2D, price: float) -> float:
-    """By how much the price of a jump must rise if the walk's own steps have heavy tails.
+def _tail_factors(record: Floats2D, price: float) -> Floats:
+    """By how much the price of a jump at each row must rise if the walk's steps have a long tail.
 
-    Those of a counter do. It goes by the kurtosis of the innovations that are too small for a jump.
+    Those of a counter do, upwards. It goes by the innovations that are too small for a jump: by
+    their kurtosis, and by how far their skewness would move a quantile of a gamma law.
     """
-    squares = record[:, MISS] ** 2 * record[:, PRECISION]
-    squares = squares[squares <= price * squares.mean()]
-    kurtosis = np.mean(squares**2) / max(squares.mean() ** 2, TINY) - math.sqrt(24 / len(squares))
-    return float(np.clip((kurtosis / 3) ** 3, 1, _HEAVIEST))
+    misses = record[:, MISS] * np.sqrt(record[:, PRECISION])
+    usual = misses[misses**2 <= price * np.mean(misses**2)]
+    usual, root = usual / max(usual.std(), TINY), math.sqrt(len(usual))
+    kurtosis, skewness = np.mean(usual**4) - math.sqrt(24) / root, np.mean(usual**3)
+    skewness *= abs(skewness) > 3 * np.std(usual**3 - 3 * usual) / root  # its standard error
+    stretch = 1 + abs(skewness) * math.sqrt(price) / 6 + skewness**2 * price / 108
+    factor = min(max((kurtosis / 3) ** 3, stretch**2), _HEAVIEST)
+    return np.where(misses * skewness < 0, 1.0, factor)
 
 
 def fit_drift(walk: Walk, floor: float, spikes: bool, is_late: Callable[[], bool]) -> DriftFit:
@@ -169,8 +174,9 @@ def fit_drift(walk: Walk, floor: float, spikes: bool, is_late: Callable[[], bool
     for turn in itertools.count():
         variance = (run_filter(walk, wander, bend, record)[0] + floor) / n
         level, slope, as_jump, as_outlier, precision = smooth(walk.gaps, record)
+        as_jump[np.cumsum(walk.weights > 0) <= 2 * spikes] = 0.0  # a first row alone is an outlier
         # Where the walk outweighs the noise, a jump is told by one step and not by a mean of rows.
-        tail = _tail_factor(record, price) if wander > 1 else 1.0
+        tail = _tail_factors(record, price) if wander > 1 else 1.0
         gains = np.maximum(as_jump / tail, as_outlier * spikes) / variance
         if turn == _ROUNDS or is_late() or gains.max() < price / 2:
             break
@@ -180,13 +186,11 @@ def fit_drift(walk: Walk, floor: float, spikes: bool, is_late: Callable[[], bool
         aside = marks & (as_outlier * spikes * (1 + TIE) >= as_jump)
         tried = walk._replace(weights=walk.weights * ~aside, jumps=walk.jumps | marks & ~aside)
         refitted = _likeliest(tried, floor)
-        if refitted[0] + price * (tail * (marks & ~aside).sum() + aside.sum()) >= deviance:
+        if refitted[0] + price * np.sum(tail * (marks & ~aside) + aside) >= deviance:
             break
         walk, (deviance, wander, bend) = tried, refitted
     cuts, outliers = np.flatnonzero(walk.jumps)[1:], np.flatnonzero(walk.weights == 0)
     deviance += price * (len(cuts) + len(outliers))
-    if spikes and 1 in cuts:  # the first row alone
-        cuts, outliers = cuts[1:], np.append(0, outliers)
     curve = np.where(walk.jumps, walk.gaps * slope, np.diff(level, prepend=0)).cumsum()
     error = math.sqrt(variance / np.median(precision))
     return DriftFit(curve - curve.mean(), cuts, outliers, deviance, error)
