@@ -58,7 +58,8 @@ def test_every_result_draws_a_truthful_criterion(name):
 
 
 def test_bounds_are_below_the_truth_and_drawn_differently():
-    lines = drawn(gms.select_changepoints(STEPS).plot(pyplot.gca(), kind="criterion"))
+    result = gms.select_changepoints(STEPS, model="mean")
+    lines = drawn(result.plot(pyplot.gca(), kind="criterion"))
     assert lines["proved lower bound"].get_marker() != lines["attained"].get_marker()
     cuts = list(naive.best_by_count(STEPS, 14))
     for dimension, bound in zip(*lines["proved lower bound"].get_data(), strict=True):
