@@ -70,7 +70,7 @@ def test_effects_of_one_series(run):
 
 
 def test_effects_say_what_was_set_aside(run):
-    y = np.repeat(np.tile([0, 9], 10), 6) + 500 * (T >= 60) + NOISE[0] + 100 * (T == 13)
+    y = np.repeat(5 * NOISE[1, :12], 10) * (T % 10) + 5000 * (T >= 60) + NOISE[0]
     done = run(pl.DataFrame({"y": y}).write_csv(), "changepoints --model auto --effects")
     assert len(done.result) == 1
     assert "--min-share 0" in done.err

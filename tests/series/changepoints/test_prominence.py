@@ -28,9 +28,19 @@ def test_a_jump_is_judged_against_the_wander_nearby():
     assert not clear_jumps(noise.cumsum(axis=0) + step, places).size
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_plain_steps_are_kept_however_close_and_beside_a_spike(seed):
+    rng = np.random.default_rng(seed)
+    lengths, jumps = rng.integers(6, 15, 30), rng.choice([-1, 1], 30) * rng.uniform(6, 9, 30)
+    y = np.repeat(jumps.cumsum(), lengths) + rng.standard_normal(lengths.sum())
+    y[3] += 40
+    assert gms.select_changepoints(y).changepoints == pytest.approx(lengths.cumsum()[:-1], abs=1)
+
+
 def test_changes_that_are_set_aside_are_counted_and_can_be_seen():
     rng = np.random.default_rng(0)
-    y = np.repeat(np.tile([0, 9], 30), 10) + np.repeat([0, 500], 300) + rng.standard_t(3, 600) / 2
+    teeth = np.repeat(rng.uniform(1, 3, 60), 10) * np.tile(np.arange(10), 60)
+    y = teeth + np.repeat([0, 500], 300) + rng.standard_t(3, 600) / 2
     few, every = (gms.select_changepoints(y, model="auto", min_share=s) for s in (None, 0))
     note = notices(few)["model.changes_set_aside"]
     assert few.changepoints.tolist() == [300]

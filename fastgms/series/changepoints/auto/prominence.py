@@ -32,12 +32,16 @@ def is_crowded(fit: SeriesFit) -> bool:
 
 
 def _is_adequate(fit: SeriesFit) -> bool:
-    """Whether the fit is perfect, or has long segments and leaves white noise."""
+    """Whether the fit is perfect, or leaves white noise.
+
+    Short lines and short stretches of dependent noise can trace anything, so theirs must be long.
+    """
     problem, scaled, residuals = fit.problem, fit.problem.scaled, residuals_of(fit)
     if scaled.sum_of_squares(residuals) <= problem.floor:
         return True
     least = (problem.offset + scaled.floor(problem.model.trend)) / scaled.n
-    return not is_crowded(fit) and is_white(whitened_noise(fit, residuals)[:, 0], least)
+    is_shown = problem.model.is_bare or not is_crowded(fit)
+    return is_shown and is_white(whitened_noise(fit, residuals)[:, 0], least)
 
 
 def _believable(fit: SeriesFit) -> int:
