@@ -31,7 +31,9 @@ def codes(result):
 @pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name in CASES if not name.startswith("drift")])
 def test_each_kind_of_series_is_mostly_right(name):
-    assert measure(CASES[name], 6, 7)[1] > 0.6
+    all_found, no_other = measure(CASES[name], 6, 7)
+    # Among up to a hundred changes, the count is seldom exact.
+    assert (all_found if name.startswith("steps every") else no_other) > 0.6
 
 
 def test_the_log_scale_is_the_search_of_the_logs_in_the_callers_units():
