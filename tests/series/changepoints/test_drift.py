@@ -87,8 +87,13 @@ def test_a_walk_that_goes_on_through_an_outage_makes_no_jump():
     assert not gms.select_changepoints(y[kept], T[kept]).changepoints.size
 
 
+def test_the_long_tail_of_a_counter_makes_few_jumps():
+    counters = np.random.default_rng(0).exponential(size=(6, 300)).cumsum(axis=1)
+    assert sum(len(r.changepoints) for r in gms.select_changepoints_many(counters)) < 6
+
+
 @pytest.mark.parametrize("shape", [1, 3])
-def test_the_long_tail_of_a_counter_makes_few_jumps(shape):
+def test_most_skewed_counters_have_no_jump(shape):
     counters = np.random.default_rng(0).gamma(shape, size=(16, 300)).cumsum(axis=1)
     assert sum(r.changepoints.size > 0 for r in gms.select_changepoints_many(counters)) <= 2
 
