@@ -22,6 +22,7 @@ from fastgms.series.changepoints.scaled import ScaledSeries
 _LONGEST_GAP = 1000  # in usual steps; after that, the level is as good as unknown
 _CHANCE = 16.0  # times the root of their number: the most that false changes gain on a true drift
 _SMOOTH = 0.3  # the slope's usual step over its spread; noise and counters have over 1
+_TRACING = 3  # segments that trace a curve have over this many changes for each prominent one
 _WANDERING = 0.95  # from this rho on, dependent noise only imitates a drift
 
 
@@ -72,11 +73,11 @@ def _is_traced(trials: Trials, found: Candidate) -> bool:
     slopes = np.diff(found.fit.problem.scaled.y[:, 0])
     steps, spread = np.abs(np.diff(slopes)), np.abs(slopes - np.median(slopes))
     is_smooth = bool(np.median(steps) < _SMOOTH * np.median(spread))
-    return is_smooth and 3 * len(prominent(trials, found).cuts) < len(found.fit.cuts)
+    return is_smooth and _TRACING * len(prominent(trials, found).cuts) < len(found.fit.cuts)
 
 
 def drifting(trials: Trials, found: Candidate) -> Candidate | None:
-    """Steps on top of a drift, if those are likelier than the fit that was ``found``."""
+    """Steps on top of a drift, if they beat the fit that was ``found``, or that traces a curve."""
     treatment, problem = found.treatment, found.fit.problem
     n, series = problem.scaled.n, problem.scaled.series
     is_perfect = found.fit.outcome.score <= 2 * problem.floor

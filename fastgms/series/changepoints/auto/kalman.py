@@ -154,7 +154,9 @@ def _tail_factors(record: Floats2D, price: float) -> Floats:
     usual = misses[misses**2 <= price * np.mean(misses**2)]
     usual, root = usual / max(usual.std(), TINY), math.sqrt(len(usual))
     kurtosis, skewness = np.mean(usual**4) - math.sqrt(24) / root, np.mean(usual**3)
-    skewness *= abs(skewness) > 3 * np.std(usual**3 - 3 * usual) / root  # its standard error
+    skewness_error = np.std(usual**3 - 3 * usual) / root
+    skewness *= abs(skewness) > 3 * skewness_error
+    # Wilson and Hilferty's quantile over the normal one, far out at the root of the price.
     stretch = 1 + abs(skewness) * math.sqrt(price) / 6 + skewness**2 * price / 108
     factor = min(max((kurtosis / 3) ** 3, stretch**2), _HEAVIEST)
     return np.where(misses * skewness < 0, 1.0, factor)
