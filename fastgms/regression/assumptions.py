@@ -38,7 +38,9 @@ def _sample(values: Floats) -> Floats:
 
 @vector_kernel
 def _lag_one(runs: Floats2D) -> float:
-    mean, products, total = runs.mean(), 0.0, 0.0
+    mean = products = total = 0.0
+    for value in runs.flat:  # `runs.mean()` would import 50 ms of Numba at the first call
+        mean += float(value) / runs.size
     for run in runs:
         for i in range(run.size):
             products += (run[i] - mean) * (run[i - 1] - mean) * (i > 0)
@@ -182,15 +184,28 @@ def _inflation(data: Regression, columns: Ints, noise: Floats, places: Ints | No
     starts = np.arange(_SCORED_RUNS) * len(noise) // _SCORED_RUNS
     picked = np.add.outer(starts, np.arange(length)).ravel()
     errors, picked = noise[picked], picked if places is None else places[picked]
-    values = rows.X[picked[:, None], columns] if is_array else rows.X[picked][:, columns]
-    values = (values - data.reduced.mean[columns] * data.intercept) / data.reduced.scale[columns]
+    column = columns[:, None]
+    values = rows.X[picked, column] if is_array else rows.X[picked].T[columns]
+    values = (values - data.reduced.mean[column] * data.intercept) / data.reduced.scale[column]
     if rows.root_weight is not None:
-        values *= rows.root_weight[picked, None]
-    data.widening[columns], inflation = _sandwich(np.ascontiguousarray(values.T), errors)
+        values *= rows.root_weight[picked]
+    data.widening[columns], inflation = _sandwich(np.ascontiguousarray(values), errors)
     if not inflation.any():
         return []
     (name,) = data.columns.names_of(columns[[inflation.argmax()]])
     return [notice("model.inflated_variance", variable=name, factor=inflation.max())]
+
+
+@vector_kernel
+def _survey(y: Floats, errors: Floats) -> tuple[float, float, bool, bool, float]:
+    """The ends of y, whether it has no other value, whether it counts, and the largest error."""
+    low, high, is_binary, is_count, largest = np.inf, -np.inf, True, True, 0.0
+    for i, value in enumerate(y):
+        low, high, largest = min(low, value), max(high, value), max(largest, abs(errors[i]))
+    for value in y:
+        is_binary &= value in (low, high)
+        is_count &= 0 <= value == np.floor(value)
+    return low, high, is_binary, is_count, largest
 
 
 @np.errstate(all="ignore")
@@ -205,10 +220,10 @@ def assumption_doubts(data: Regression, result: LinearFit, dimension: float) -> 
         places, explained, centre = np.flatnonzero(root), (fitted - centre) * root, 0.0
         y, fitted, explained, noise = (v[places] for v in (y, fitted, explained, noise * root))
     some, errors = _sample(y), _sample(noise)
-    low, high = some.min(), some.max()
-    if not np.abs(errors).max() > _ROUNDING * max(-low, high):
+    low, high, is_binary, is_count, largest = _survey(some.ravel(), errors.ravel())
+    if not largest > _ROUNDING * max(-low, high):
         return []
-    if ((some == low) | (some == high)).all() and ((y == low) | (y == high)).all():
+    if is_binary and ((y == low) | (y == high)).all():
         return [notice("model.binary_response", low=float(low), high=float(high))]
     doubts = _repeats(data)
     fits = _sample(fitted)
@@ -216,5 +231,4 @@ def assumption_doubts(data: Regression, result: LinearFit, dimension: float) -> 
         inflated = _inflation(data, result.support, noise, places)
         doubts = doubts or _dependence(fits, errors) or inflated
     carried = _few_rows(noise, 0.0, places, False) or _few_rows(explained, centre, places, True)
-    is_count = low >= 0 and not (some % 1).any()
     return doubts + (carried or _spread(fits.ravel(), errors.ravel(), is_count))

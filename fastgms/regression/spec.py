@@ -6,7 +6,7 @@ each means. The command's help reads this module, so it imports nothing that tak
 """
 
 import numbers
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal, TypedDict, get_args
 
@@ -106,7 +106,7 @@ class Spec:
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():  # many regressions may read one specification
-            if isinstance(value, Iterator):
+            if hasattr(type(value), "__next__"):
                 setattr(self, name, list(value))
         self.intercept = check_flag("intercept", self.intercept)
         if self.max_size is not None:

@@ -64,19 +64,19 @@ class SubsetCollection:
 
     def weight_of(self, member: Flags) -> float:
         """The weight L of the model with these terms. A leading part of ``order`` has its size."""
-        size = int(member.sum())
+        size = np.count_nonzero(member)
         nested = 0 < len(self.order) >= size and member[self.order[:size]].all()
         return float(size if nested else self.weight[size])
 
     def problem(self) -> SubsetProblem:
         """The columns and the table of factors, as kernels take them."""
         design, size = self.design, np.arange(self.largest + 1)
-        most = np.zeros(len(size), np.int64)
+        terms, excess, width = size, np.zeros(len(size), np.int64), 1
         if len(design.members) > design.n_terms:
-            most[1:] = np.sort(np.diff(design.starts) - 1)[::-1].cumsum()[: self.largest]
-            most = np.minimum(most, self.room - size)
-        factor = np.full((len(size), most.max() + 1), np.inf)
-        terms, excess = np.nonzero(np.arange(factor.shape[1]) <= most[:, None])
+            most = np.sort(np.diff(design.starts) - 1)[::-1].cumsum()[: self.largest]
+            width += (most := np.minimum(np.append(0, most), self.room - size)).max()
+            terms, excess = np.nonzero(np.arange(width) <= most[:, None])
+        factor = np.full((len(size), width), np.inf)
         if self.per_size:
             factor[terms, excess] = 1.0
         elif not self.nested_only:

@@ -3,13 +3,14 @@
 The rule by which a column counts as dependent is in "Rounding", in docs/method.md.
 """
 
+import math
 from typing import Any, Protocol
 
 import numpy as np
 
 from fastgms.errors import refusal
-from fastgms.numerics.arrays import Flags, Floats, Ints
-from fastgms.numerics.dense import SMALL, eliminate, factorise, gram_of, residual, row_norms
+from fastgms.numerics.arrays import Flags, Floats, Floats2D, Ints
+from fastgms.numerics.dense import SMALL, dot, eliminate, factorise, gram_of, residual, row_norms
 from fastgms.numerics.tolerances import (
     ARITHMETIC_ROUNDING,
     GRAM_TRACE,
@@ -18,6 +19,9 @@ from fastgms.numerics.tolerances import (
     TINY,
     VALUE_ROUNDING,
 )
+from fastgms.runtime.jit import kernel, vector_kernel
+
+_CONSTANT, _CANDIDATE, _FORCED = range(3)
 
 
 class Reduction(Protocol):
@@ -33,6 +37,63 @@ class Reduction(Protocol):
     def scale(self) -> Floats: ...
     @property
     def factor(self) -> Floats: ...
+
+
+@vector_kernel
+def _normalise(
+    vectors: Floats2D, level: Floats, intercept: bool, before: Floats, precision: float
+) -> tuple[Floats, Floats, Flags]:
+    """Give each vector norm 1, or 0 if it is all rounding. Returns `Design`'s norms and rounding.
+
+    The flags are of the columns that only repeat the intercept. A ``level`` is NaN if unknown.
+    """
+    m = len(vectors)
+    norms, rounding, is_constant = np.empty(m), np.zeros(m), np.empty(m, np.bool_)
+    for j, vector in enumerate(vectors):
+        norm = np.sqrt(dot(vector, vector))
+        size = before[j] if before.size else norm
+        # Stored values are rounded relative to their level, which centring does not take away.
+        stored = np.hypot(size, level[j]) if intercept and not np.isnan(level[j]) else size
+        error = VALUE_ROUNDING * stored + precision * size
+        is_constant[j] = intercept and size <= error
+        norms[j], rounding[j] = (norm, error / norm) if norm > error else (1.0, 0.0)
+        for i in range(vector.size):
+            vector[i] = vector[i] / norm if norm > error else 0.0
+    return norms, rounding, is_constant
+
+
+@kernel
+def _terms(labels: Ints, forced: Ints, is_constant: Flags) -> tuple[Ints, Ints, Ints, Ints]:
+    """Each column's role, and `Design`'s members, starts and owner, by a counting sort."""
+    m, n_terms = labels.size, 0
+    role, place, term, starts = np.zeros((4, m + 1), np.int64)
+    for j, first in enumerate(labels):
+        role[first] = max(role[first], _CONSTANT if is_constant[j] else _CANDIDATE)
+        place[first] += 1
+    for j in forced:
+        role[labels[j]] = _FORCED
+    for first in range(m):
+        if role[first] == _CANDIDATE:
+            starts[n_terms + 1] = starts[n_terms] + place[first]
+            place[first], term[first], n_terms = starts[n_terms], n_terms, n_terms + 1
+    own, (members, owner) = np.empty(m, np.int64), np.empty((2, starts[n_terms]), np.int64)
+    for j, first in enumerate(labels):
+        own[j] = role[first]
+        if own[j] == _CANDIDATE:
+            members[place[first]], owner[place[first]] = j, term[first]
+            place[first] += 1
+    return own, members, starts[: n_terms + 1], owner
+
+
+@kernel
+def _in_units(standard: Floats2D, columns: Ints, norms: Floats, scale: Floats) -> Floats:
+    """Rows of coefficients on some ``columns`` of norm 1, as rows for all the caller's."""
+    coef = np.zeros((len(standard), norms.size - 1))
+    for row, own in enumerate(standard):
+        for i, j in enumerate(columns):
+            if own[i]:  # the ratio of the scales may overflow
+                coef[row, j] = own[i] * (norms[-1] / norms[j]) * (scale[-1] / scale[j])
+    return coef
 
 
 class Design:
@@ -54,6 +115,8 @@ class Design:
         each, as `rounding_floor` takes it.
     base_rank
         The rank of the intercept, of what was absorbed, and of the forced columns.
+    total
+        The sum of the squares of y, about its mean if there is an intercept.
     rss_unit, score_unit
         What turns an RSS of ``vectors``, or of ``columns``, into one in the caller's units.
     """
@@ -78,41 +141,28 @@ class Design:
         """
         self.absorbed = absorbed
         self.reduced, self.intercept, self.labels = reduced, intercept, labels
-        level = np.sqrt(reduced.total_weight) * (reduced.mean / reduced.scale)
-        level[np.isnan(level)] = 0.0  # moments without means
-        rows = reduced.factor if intercept else np.vstack([level, reduced.factor])
-        vectors = np.array(rows.T, order="C")
-        norms = row_norms(vectors)
-        # Stored values are rounded relative to their level, which centring does not take away.
-        size = norms if before is None else before
-        rounding = VALUE_ROUNDING * np.hypot(size, level * intercept) + precision * size
-        flat, is_constant = norms <= rounding, size <= rounding
-        vectors[flat], norms[flat], rounding[flat] = 0.0, 1.0, 0.0
-        vectors /= norms[:, None]
-        self.vectors, self.rounding, self.norms = vectors, rounding / norms, norms
-        with np.errstate(over="ignore", under="ignore"):
-            self.rss_unit = float((norms[-1] * reduced.scale[-1]) ** 2) if not flat[-1] else 1.0
+        level = math.sqrt(reduced.total_weight) * (reduced.mean / reduced.scale)
+        rows = reduced.factor if intercept else np.vstack([np.nan_to_num(level), reduced.factor])
+        self.vectors = np.array(rows.T, order="C")
+        given = level, intercept, level[:0] if before is None else before, precision
+        self.norms, self.rounding, is_constant = _normalise(self.vectors, *given)
+        unit, varies = float(self.norms[-1]) * float(reduced.scale[-1]), bool(self.rounding[-1])
+        self.total, self.rss_unit = (unit * unit, unit * unit) if varies else (0.0, 1.0)
         if not TINY < self.rss_unit < HUGE:
             raise refusal("data.response_overflows")
 
-        is_forced = np.isin(labels, labels[forced]) if forced else np.zeros(len(labels), bool)
-        self.forced = np.flatnonzero(is_forced)
-        counted = np.zeros(len(labels), bool)
-        counted[labels[~is_forced & ~(is_constant[:-1] & intercept)]] = True
-        members = np.flatnonzero(counted[labels])
-        self.constant = np.flatnonzero(~is_forced & ~counted[labels])
-        self.members: Ints = members[np.argsort(labels[members], kind="stable")]
-        fenced = np.concatenate([[-1], labels[self.members], [-2]])
-        self.starts: Ints = (fenced[1:] != fenced[:-1]).nonzero()[0]
+        terms = _terms(labels, np.array(forced, np.int64), is_constant)
+        role, self.members, self.starts, self.owner = terms
+        self.forced, self.constant = ((role == one).nonzero()[0] for one in (_FORCED, _CONSTANT))
         self.n_terms = len(self.starts) - 1
-        self.owner = np.arange(self.n_terms).repeat(self.starts[1:] - self.starts[:-1])
         self._project()
 
     def _project(self) -> None:
         """Set ``columns``: the members and the response, projected off the forced columns."""
-        order = np.concatenate([self.forced, self.members, [len(self.labels)]])
-        whole = len(self.members) == len(self.labels) == self.n_terms
-        work, rounding = self.vectors if whole else self.vectors[order], self.rounding[order, None]
+        work, rounding = self.vectors, self.rounding.reshape(-1, 1)
+        if self.n_terms < len(self.labels):
+            order = np.concatenate([self.forced, self.members, [len(self.labels)]])
+            work, rounding = work[order], rounding[order]
         self.base_rank, self.score_unit = self.intercept + self.absorbed, self.rss_unit
         if count := len(self.forced):
             kept = np.empty(count, bool)
@@ -128,7 +178,8 @@ class Design:
             norms[spanned] = np.inf
             work, rounding = work / norms[:, None], np.divide(rounding, norms[:, None], order="C")
             self.score_unit *= 1.0 if spanned[-1] else float(norms[-1] ** 2)
-        self.columns, self.column_rounding = work, rounding
+        self.columns: Any = work
+        self.column_rounding = rounding
 
     def independent(self, members: Ints) -> Flags:
         """Which of the members at these places add something to those before them."""
@@ -161,8 +212,8 @@ class Design:
 
         ``columns`` are their positions in X. The forced columns are fitted to what they leave.
         """
-        count, columns = len(self.forced), np.concatenate([self.forced, columns])
-        if count:
+        if count := len(self.forced):
+            columns = np.concatenate([self.forced, columns])
             order, kept = np.append(columns, -1), np.empty(count, bool)
             work = self.vectors[order]
             rank = eliminate(work, self.rounding[order, None], kept)
@@ -172,16 +223,8 @@ class Design:
             forced = np.zeros((len(standard), count))
             forced[:, kept] = np.linalg.solve(work[:count][kept, :rank].T, rest.T).T
             standard = np.hstack([forced, standard])
-        coef, scale = np.zeros((len(standard), len(self.labels))), self.reduced.scale
-        with np.errstate(over="ignore"):
-            ratio = np.where(standard != 0, scale[-1] / scale[columns], 0.0)
-            coef[:, columns] = standard * (self.norms[-1] / self.norms[columns]) * ratio
-        return coef
-
-    @property
-    def total(self) -> float:
-        """The sum of the squares of y, about its mean if there is an intercept."""
-        return self.rss_unit if self.vectors[-1].any() else 0.0
+        scale = np.array(self.reduced.scale)
+        return _in_units(np.ascontiguousarray(standard), columns, self.norms, scale)
 
     def full_variance(self) -> float:
         """The noise variance that the fit on all the columns estimates; NaN if it has none."""

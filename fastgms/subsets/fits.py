@@ -24,13 +24,10 @@ def fit_models(design: Design, members: Flags, board: Board | None) -> Fits:
 
     Rows that are not on the board share one factorisation for as long as each holds the last.
     """
-    chosen, count = members[:, design.owner], len(members)
-    used = np.flatnonzero(chosen.any(axis=0))
-    chosen = chosen[:, used]
+    used, count = np.flatnonzero(members[:, design.owner].any(axis=0)), len(members)
+    chosen = members.take(design.owner[used], axis=1)
     fits = Fits(chosen, np.zeros(chosen.shape), np.zeros(count, np.int64), np.full(count, np.nan))
-    if board is not None:
-        _read(board, members, fits)
-    if np.isnan(fits.rss).any():
+    if board is None or _read(board, members, fits):
         breaks = np.flatnonzero((chosen[:-1] & ~chosen[1:]).any(axis=1)) + 1
         for rows in np.split(np.arange(count), breaks):
             if (lacking := rows[np.isnan(fits.rss[rows])]).size:
@@ -38,14 +35,17 @@ def fit_models(design: Design, members: Flags, board: Board | None) -> Fits:
     return _in_units(design, design.members[used], fits)
 
 
-def _read(board: Board, members: Flags, fits: Fits) -> None:
-    """Fill in the ``fits`` of those models that are on the board."""
-    filled = zip(*np.nonzero(board.score < np.inf), strict=True)
+def _read(board: Board, members: Flags, fits: Fits) -> int:
+    """Fill in the ``fits`` of those models that are on the board. Returns how many are not."""
+    filled = zip(*(axis.tolist() for axis in (board.score < np.inf).nonzero()), strict=True)
     places = {board.member[at].tobytes(): at for at in filled}
-    for row, member in enumerate(members):
-        if (at := places.get(member.tobytes())) is not None:
-            fits.coef[row, fits.support[row]] = board.coef[at][: fits.support[row].sum()]
+    found = [places.get(member.tobytes()) for member in members]
+    for row, at in enumerate(found):
+        if at is not None:
+            own = fits.support[row].nonzero()[0]
+            fits.coef[row][own] = board.coef[at][: len(own)]
             fits.rank[row], fits.rss[row] = board.rank[at], board.rss[at]
+    return found.count(None)
 
 
 def _fit_nested(design: Design, used: Ints, rows: Ints, fits: Fits) -> None:

@@ -122,9 +122,8 @@ def _counting(values: Any) -> dict[int, int]:
     """The first value of each column that rises by 1. Only those whose ends fit are read."""
     if not len(values):
         return {}
-    with np.errstate(all="ignore"):
-        first, last = values[np.array([0, len(values) - 1])].astype(np.float64)
-        fits = (last - first == len(values) - 1).nonzero()[0].tolist()
+    span = len(values) - 1
+    first, last = values[np.array([0, span])].tolist()
     column = values.column if isinstance(values, SparseRows) else lambda j: values[:, j]
-    ends = {j: int(first[j]) for j in fits if first[j] >= 0 and first[j] % 1 == 0}
+    ends = {j: int(a) for j, a in enumerate(first) if last[j] - a == span and a >= 0 and a % 1 == 0}
     return {j: k for j, k in ends.items() if (column(j) == np.arange(len(values)) + float(k)).all()}

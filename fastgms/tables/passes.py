@@ -5,6 +5,7 @@ otherwise.
 """
 
 import functools
+import math
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
@@ -12,9 +13,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastgms.errors import refusal
-from fastgms.numerics.arrays import Array, Floats, Ints
+from fastgms.numerics.arrays import Array, Floats, Floats2D, Ints
 from fastgms.numerics.dense import add_gram, factorise, qr_factor
 from fastgms.numerics.tolerances import LEAST_SQUARE
+from fastgms.runtime.jit import kernel
 from fastgms.runtime.threads import thread_map
 from fastgms.tables.intake import refuse_non_finite
 from fastgms.tables.rows import Rows, for_kernels, load_block
@@ -47,10 +49,27 @@ class Triangle(NamedTuple):
         return Triangle(_narrowed(self.upper, picked), *columns)  # type: ignore[arg-type]
 
 
+@kernel
 def power_of_two(magnitude: Floats) -> Floats:
     """The scale of columns whose values are about this large."""
-    exponent = np.minimum(np.maximum(np.frexp(magnitude)[1], -1000), 1023)
-    return np.where(magnitude > 0, np.ldexp(1.0, exponent), NO_SCALE)
+    scale = np.empty(magnitude.size)
+    for j, size in enumerate(magnitude):
+        scale[j] = max(math.ldexp(1.0, min(math.frexp(size)[1], 1023)) * (size > 0), NO_SCALE)
+    return scale
+
+
+@kernel
+def _centre(sample: Floats2D, shares: Floats) -> tuple[Floats, Floats, bool]:
+    """The weighted mean and the largest size of each column, and whether all are finite."""
+    origin, magnitude, is_finite = np.empty(sample.shape[1]), np.empty(sample.shape[1]), True
+    for j in range(sample.shape[1]):
+        mean, low, high = 0.0, np.inf, -np.inf
+        for share, value in zip(shares, sample[:, j]):  # noqa: B905
+            mean, low, high = mean + share * value, min(low, value), max(high, value)
+            is_finite &= math.isfinite(value)
+        # Within the range of the sample, so that a constant column centres to exact zeros.
+        origin[j], magnitude[j] = min(max(mean, low), high), max(-low, high)
+    return origin, magnitude, is_finite
 
 
 class Pass:
@@ -73,25 +92,21 @@ class Pass:
         self.columns, self._read = rows.dense() if dense_only else rows.written_out()
         picked, shares = rows.sample(_ORIGIN_ROWS)
         X, y = self._numbers(picked)
-        sample = np.concatenate([X, y[:, None]], axis=1)
-        low, high = sample.min(axis=0), sample.max(axis=0)
-        self.magnitude = np.maximum(-low, high)
-        if not np.isfinite(self.magnitude).all():
+        sample = np.ascontiguousarray(np.concatenate([X, y[:, None]], axis=1))
+        self.origin, magnitude, is_finite = _centre(sample, shares)
+        if not is_finite:
             self.refuse()
-        # Within the range of the sample, so that a constant column centres to exact zeros.
-        self.origin = np.minimum(np.maximum(shares @ sample, low), high)
         self.adjust: Callable[[slice, Floats], None] | None = None  # changes a block's vectors
         self._reach: Floats | None = None
-        self.widen(np.empty(0))
-        steps = np.abs(rows.X.strides) if isinstance(rows.X, np.ndarray) else None
+        self.resize(magnitude)
+        steps = [*map(abs, rows.X.strides)] if isinstance(rows.X, np.ndarray) else None
         by_column = steps is None or steps[0] < steps[1]
         self.is_transposed = self.width <= _NARROW or by_column
 
-    def widen(self, magnitude: Floats) -> None:
-        """Add columns of zeros to the blocks, which ``adjust`` will give values of this size."""
-        self.magnitude = np.append(self.magnitude, magnitude)
-        self.width = len(self.magnitude) + 1
-        self.scale: Floats = np.ones(len(self.magnitude))
+    def resize(self, magnitude: Floats) -> None:
+        """Give the blocks columns of about these sizes. ``adjust`` fills those after y."""
+        self.magnitude, self.width = magnitude, len(magnitude) + 1
+        self.scale: Floats | None = None
         n, is_wide = len(self.rows.y), self.width > _NARROW
         self.block_rows = _BLOCK_ROWS if is_wide else _CACHED_CELLS // self.width // 16 * 16 + 8
         self.chunk_rows = _BLOCK_ROWS * max(1, _CHUNK_CELLS // (_BLOCK_ROWS * self.width))
@@ -116,7 +131,6 @@ class Pass:
         """The rows of a chunk, ``size`` at a time. Each block overwrites the one before."""
         size, root, count = size or self.block_rows, self.rows.root_weight, len(self.origin) + 1
         buffer = np.empty(min(size, len(chunk)) * self.width)
-        scaled = (self.scale != 1).any()
         for start in chunk[::size]:
             part = slice(start, min(start + size, chunk.stop))
             X, y = self._numbers(part)
@@ -131,7 +145,7 @@ class Pass:
             if self.adjust:
                 block[:, count:] = 0.0
                 self.adjust(part, block.T)
-            if scaled:
+            if self.scale is not None:
                 block[:, 1:] /= self.scale
             if root is not None:
                 block[root[part] == 0] = 0.0  # a dropped row may hold NaN
@@ -179,24 +193,24 @@ class Pass:
     def by_gram(self, gram: Floats, picked: Ints) -> Array | None:
         """The triangle of some columns from `gram`, or None where that would lose digits."""
         gram = gram if len(picked) == len(gram) else gram[np.ix_(picked, picked)]
-        squares = gram.diagonal()
-        live = squares != 0
-        if not (squares < 1 / LEAST_SQUARE).all() or (squares[live] < LEAST_SQUARE).any():
+        squares = gram.diagonal().tolist()
+        kept: Any = np.s_[:]
+        if not all(LEAST_SQUARE <= square < 1 / LEAST_SQUARE for square in squares if square):
             return None
-        flat = picked[~live] - 1
-        if (self.magnitude[flat] < _SMALL_VALUE).any() and self.largest()[flat].any():
-            return None  # the squares of a tiny column underflowed
-        norm = np.sqrt(squares[live])
-        kept: Any = np.s_[:] if live.all() else np.ix_(live, live)
-        factors = factorise(gram[kept] / norm / norm[:, None], self.rows.gram_trace)
+        if not all(live := [square != 0 for square in squares]):
+            flat, kept = picked[np.logical_not(live)] - 1, np.ix_(live, live)
+            if (self.magnitude[flat] < _SMALL_VALUE).any() and self.largest()[flat].any():
+                return None  # the squares of a tiny column underflowed
+        norm = np.sqrt((own := gram[kept]).diagonal())
+        factors = factorise(own / norm / norm[:, None], self.rows.gram_trace)
         if factors is None:
             return None
-        upper = np.zeros_like(gram)
+        upper = np.zeros(gram.shape)
         upper[kept] = factors[0] * norm
         return upper
 
-    def by_qr(self) -> Array:
-        """A factor of all the columns that squares nothing. It sets the ``scale`` of each."""
+    def by_qr(self) -> tuple[Array, Floats]:
+        """A factor of all the columns that squares nothing, and the ``scale`` that it gave each."""
         self.scale = power_of_two(np.maximum(self.magnitude, self.largest()))
         if self.rows.n_samples <= self.width:  # nothing to shrink: only take the mean out
             with np.errstate(all="ignore"):
@@ -204,10 +218,10 @@ class Pass:
             block = block[block[:, 0] > 0]
             ones = block[:, 0] / np.linalg.norm(block[:, 0])
             first = ones @ block
-            return np.vstack([first, block - np.outer(ones, first)])
+            return np.vstack([first, block - np.outer(ones, first)]), self.scale
         with np.errstate(all="ignore"):
             parts = thread_map(self._triangle, self.chunks, self.n_threads)
-        return parts[0] if len(parts) == 1 else qr_factor(np.vstack(parts))
+        return parts[0] if len(parts) == 1 else qr_factor(np.vstack(parts)), self.scale
 
     def triangles(self) -> Callable[[Ints], Triangle]:
         """A function from some columns of the blocks to their triangle. Any thread may call it.
@@ -216,14 +230,15 @@ class Pass:
         """
         gram = self.gram() if self.rows.n_samples > self.width - len(self.more) else None
         by_qr, lock = functools.cache(self.by_qr), threading.Lock()
-        origin = np.append(self.origin, np.zeros(self.width - 1 - len(self.origin)))
+        origin = np.concatenate([self.origin, np.zeros(self.width - 1 - len(self.origin))])
 
         def triangle(picked: Ints) -> Triangle:
             columns = picked[1:] - 1
             unit: Floats = np.ones(len(columns))
             with lock:  # either way may take one more pass, which the others then share
                 if gram is None or (upper := self.by_gram(gram, picked)) is None:
-                    upper, unit = _narrowed(by_qr(), picked), self.scale[columns]
+                    whole, scale = by_qr()
+                    upper, unit = _narrowed(whole, picked), scale[columns]
             return Triangle(upper, unit, origin[columns], self.magnitude[columns])
 
         return triangle

@@ -152,7 +152,7 @@ class Projection:
             picked, upper, inverse = pivoted_factor(unit, 1 / GRAM_TRACE, GRAM_TRACE)
             strong, own = usable[picked], own[picked]
             weak = np.setdiff1d(np.flatnonzero(~is_zero[sparse]), strong)
-            sweep.widen(magnitude[sparse[weak]])
+            sweep.resize(np.append(sweep.magnitude, magnitude[sparse[weak]]))
             refines = is_near or len(self.absorbed.factors) > 1
             scaled = upper * own, inverse / own[:, None]
             factor = self._by_residuals(strong, *scaled, weak, by_level, refines)

@@ -13,7 +13,7 @@ from scipy.optimize import minimize_scalar
 
 import fastgms as gms
 from benchmarks.averaging import CODES, persistent, spoiled
-from fastgms.regression.assumptions import _sandwich, _squares
+from fastgms.regression.assumptions import _sandwich, _squares, _survey
 from fastgms.regression.spec import RegressionBudgets
 
 
@@ -193,3 +193,10 @@ def test_a_column_of_zeros_and_no_noise_inflate_nothing():
 def test_squares_about_a_centre(values, centre):
     squares = [(value - centre) ** 2 for value in values]
     assert _squares(np.array(values, float), float(centre)) == (max([0, *squares]), sum(squares))
+
+
+@given(st.lists(st.sampled_from([-1.0, 0.0, 0.5, 1.0, 3.0]), min_size=1, max_size=6))
+def test_survey_matches_its_twin(y):
+    is_count = all(value >= 0 and value.is_integer() for value in y)
+    expected = min(y), max(y), len(set(y)) <= 2, is_count, 2 * max(map(abs, y))
+    assert _survey(np.array(y), -2 * np.array(y)) == expected

@@ -5,8 +5,10 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
 
 import fastgms as gms
+from fastgms.tables.passes import _centre, power_of_two
 from tests import cases
 from tests.marks import any_noise
 
@@ -99,3 +101,20 @@ def test_huge_rows_of_tiny_weight_leave_the_rest_alone(seed, digits, count):
     whitened = np.column_stack([np.ones(100), X]) / spread[:, None]
     rest = y / spread - whitened @ np.linalg.lstsq(whitened, y / spread, 0)[0]
     assert result.rss == pytest.approx(rest @ rest, rel=1e-8)
+
+
+@given(st.lists(st.floats(0, allow_infinity=False), max_size=5))
+def test_power_of_two_matches_its_twin(sizes):
+    powers = [2.0**k for k in range(-1000, 1024)]
+    expected = [next((power for power in powers if power > size), powers[-1]) for size in sizes]
+    assert power_of_two(np.array(sizes, float)).tolist() == expected
+
+
+@given(arrays(float, (3, 2), elements=st.sampled_from([0.0, 0.1, -7.0, np.nan, np.inf])))
+def test_centre_matches_its_twin(sample):
+    origin, magnitude, is_finite = _centre(sample, shares := np.array([0.7, 0.2, 0.1]))
+    assert is_finite == np.isfinite(sample).all()
+    if is_finite:
+        np.testing.assert_allclose(origin, shares @ sample, atol=1e-15)
+        np.testing.assert_array_equal(magnitude, np.abs(sample).max(axis=0))
+        assert (origin == sample[0])[np.ptp(sample, axis=0) == 0].all()
