@@ -3,7 +3,8 @@
 The search fits only lines to weighted points, so each of those is put in that form. Covariates are
 taken off at given coefficients, and the point is one of overwhelming weight. Under AR(1) noise, a
 piece ``a + b u`` must fit ``y[t] - rho y[t-1]`` by ``a (1 - rho) + b (u[t] - rho u[t-1])``. Divided
-by ``1 - rho``, that is a point on the same line, if no knot lies between the two rows.
+by ``1 - rho``, that is a point on the same line, if no knot lies between the two rows. A knot may
+stand at an outlier's x, so the noise starts afresh after each outlier.
 """
 
 from dataclasses import dataclass
@@ -12,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from fastgms.numerics.arrays import Floats
+from fastgms.numerics.arrays import Floats, Ints
 from fastgms.numerics.tolerances import PIN_WEIGHT
 from fastgms.series.kinks.lines import Points
 
@@ -29,6 +30,7 @@ class SplineData:
     weights: Floats
     covariates: Floats  # (n, k)
     coef: Floats  # (k,), at which the covariates are taken off
+    firsts: Ints  # the rows at which the noise starts afresh, with 0
     rho: float = 0.0
     pin: tuple[float, float] | None = None
 
@@ -62,15 +64,17 @@ class SplineData:
             own + (self.whitened(own) - self.whitened(np.ones(len(own))) * own) / divisors
             for own in self.rows[:2]
         )
-        return self._pinned(Points(u, y, divisors**2, np.append(self.u[0], self.u[:-1])))
+        (keys := np.roll(self.u, 1))[self.firsts] = self.u[self.firsts]
+        return self._pinned(Points(u, y, divisors**2, keys))
 
     @cached_property
     def _filter(self) -> Any:
         from scipy import sparse
 
-        roots = np.sqrt(self.weights)
-        own = np.append(roots[0] * (1 - self.rho**2) ** 0.5, roots[1:])
-        return sparse.diags_array([own, -self.rho * roots[:-1]], offsets=[0, -1], format="csr")
+        before = -self.rho * np.roll(own := np.sqrt(self.weights), 1)
+        own[self.firsts] *= (1 - self.rho**2) ** 0.5
+        before[self.firsts] = 0.0
+        return sparse.diags_array([own, before[1:]], offsets=[0, -1], format="csr")
 
     def whitened(self, columns: Any) -> Any:
         """Columns weighted and filtered, so that the noise is white (Prais and Winsten)."""

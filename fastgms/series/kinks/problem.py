@@ -191,22 +191,24 @@ class KinkJob:
         """
         kept = np.delete(np.arange(self.n), aside) if aside.size else slice(None)
         y, weights, covariates = self.y[kept], self.weights[kept], self.covariates[kept]
-        # A knot may stand at an outlier's x, but the AR(1) filter allows none between two rows.
-        grid, pin = self._grid(self.x[kept] if rho else self.x), None
-        u = grid.u if rho else grid.u[kept]
+        grid, pin = self._grid(self.x), None
+        u, after = grid.u[kept], aside - np.arange(len(aside))
         if u[0] == u[-1]:
             raise refusal("data.x_constant")
         if self.options.through is not None:
             place, value = self.options.through
             height = math.log(value) if self.scale.name == "log" else value
             pin = float(grid.map(place)[0]), (height - self.centre) * self.size
-        data = SplineData(u, y, weights, covariates, np.zeros(len(self.sizes)), rho, pin)
+        firsts = np.union1d([0], after[after < len(u)])
+        data = SplineData(u, y, weights, covariates, np.zeros(len(self.sizes)), firsts, rho, pin)
         if not data.coef.size:
             return self._searched(data, grid, aside)
         if data.regress(grid.around(np.empty(0)))[3] < data.coef.size:
             raise refusal("data.kink_covariates_redundant")
         count = min(FIRST_KNOTS, self._counts(self.most_kinks(grid, len(aside)))[-1])
-        data = replace(data, coef=data.regress(grid.around(grid.spread_knots(count)))[1])
+        # A knot among outliers alone would have no rows to settle its height.
+        knots = np.intersect1d(grid.spread_knots(count), np.unique(u)[1:-1])
+        data = replace(data, coef=data.regress(grid.around(knots))[1])
         best = self._searched(data, grid, aside)
         for _ in range(MOST_TURNS):
             if self.control.expired():

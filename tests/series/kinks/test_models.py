@@ -13,6 +13,11 @@ from scipy.signal import lfilter
 
 import fastgms as gms
 from fastgms.penalty import weights as table
+from fastgms.penalty.criteria import Criterion
+from fastgms.runtime.control import Control
+from fastgms.series.kinks.options import KinkOptions
+from fastgms.series.kinks.problem import KinkJob
+from fastgms.tables.series import as_series
 from tests import cases
 from tests.naive import splines as naive
 from tests.naive.variables import cached_factor
@@ -155,6 +160,34 @@ def test_the_proof_with_outliers_covers_knots_at_their_x(seed, place, other):
     least = min(naive.hinge_rss(x[kept], y[kept], k) for k in naive.spaced_knots(x, count, 1))
     assert (result.rss, result.exact) == (pytest.approx(least), True)
     assert place not in result.outliers or place in result.knots
+
+
+@given(cases.seeds, st.sampled_from([0.5, 0.9, -0.4]), st.sets(st.integers(0, 13), max_size=3))
+def test_so_does_the_proof_with_outliers_under_dependent_noise(seed, rho, aside):
+    x, kept = T[:14], np.delete(np.arange(14), list(aside))
+    y = np.abs(x - min(aside, default=5)) + cases.series(seed, "walk", 14) / 5
+    options = KinkOptions(criterion=Criterion("bgh"), noise="ar1", free_knots=False, max_kinks=2)
+    job = KinkJob(as_series(y, x, "raise"), options, Control(None, 1, False))
+    fit = job.solve(rho, np.array(sorted(aside), np.int64))
+    # Rows with an outlier between them are independent.
+    stretch, apart = kept - np.arange(len(kept)), np.abs(np.subtract.outer(kept, kept))
+    covariance = rho**apart * np.equal.outer(stretch, stretch) / (1 - rho**2)
+    white = np.linalg.inv(np.linalg.cholesky(covariance))
+
+    def score(knots):
+        basis = white @ np.column_stack([x**0, x, *(np.maximum(x - k, 0) for k in knots)])[kept]
+        rest = white @ y[kept] - basis @ np.linalg.lstsq(basis, white @ y[kept])[0]
+        return rest @ rest * fit.incumbent.penalties.factors(0, range(3))[len(knots)]
+
+    least = min(score(knots) for count in range(3) for knots in naive.spaced_knots(x, count, 1))
+    assert (fit.spline.score * job.unit, fit.is_exact) == (pytest.approx(least), True)
+
+
+@pytest.mark.parametrize("noise", ["iid", "ar1"])
+def test_covariates_are_fitted_where_outliers_leave_a_knot_without_rows(noise):
+    y = T[:14] + 5 * OTHER[:14] + 0.1 * NOISE[:14] + 80 * (T[:14] == 6) - 80 * (T[:14] == 7)
+    result = gms.select_kinks(y, covariates=OTHER[:14, None], outliers=True, noise=noise)
+    assert (list(result.outliers), result.coef) == ([6, 7], pytest.approx([5], abs=0.2))
 
 
 @pytest.mark.parametrize("n", [8, 21, 60])
