@@ -3,7 +3,8 @@
     python -m benchmarks.monitoring [--runs 200] [--seed 0] [--only WORD]
 
 Each run draws its length, the places and sizes of its changes, and its pattern. It is right if
-every true change is found within 3% of the length, and no other.
+every true change is found, and no other. Found is within 3% of the length, and within half of the
+shortest true segment.
 """
 
 import argparse
@@ -172,11 +173,11 @@ def step_on(drift):
 
 
 def close_steps(rng):
-    """Steps of 4 to 7 standard deviations, 5 to 15 rows apart, and one spike."""
-    lengths = rng.integers(5, 16, count := length(rng) // 10)
+    """5 to 25 steps of 4 to 7 standard deviations, 2 to 18 rows apart, and one spike."""
+    lengths = np.r_[10, rng.integers(2, 19, (count := rng.integers(6, 27)) - 2), 10]
     jumps = rng.choice([-1, 1], count) * rng.uniform(4, 7, count)
     y = np.repeat(jumps.cumsum(), lengths) + gaussian(rng, lengths.sum())
-    y[rng.integers(len(y))] += 30
+    y[rng.integers(1, 8)] += 30
     return {"y": y}, lengths.cumsum()[:-1]
 
 
@@ -247,7 +248,9 @@ def measure(draw, runs, seed):
         arguments, cuts = draw(rng)
         with warnings.catch_warnings(action="ignore", category=gms.SelectionWarning):
             found = gms.select_changepoints(**arguments, n_jobs=1).changepoints
-        if (np.abs(cuts[:, None] - found) <= 0.03 * len(arguments["y"])).any(axis=1).all():
+        n = len(arguments["y"])
+        near = min(0.03 * n, np.diff(cuts, prepend=0, append=n).min() / 2)
+        if (np.abs(cuts[:, None] - found) <= near).any(axis=1).all():
             counts += [1, len(found) == len(cuts)]
     return counts / runs
 

@@ -14,7 +14,7 @@ from fastgms.runtime.jit import kernel, vector_kernel
 from fastgms.series.dependence import FEWEST_TESTED, is_doubtful
 
 LEVEL_PRICE = 3.0  # in variances: what a likelihood charges for a level, beyond the criterion
-_SHARP = 25.0  # in variances: the square of a step that no drift makes
+SHARP = 25.0  # in variances: the square of a step that no drift makes
 _SLOPE_PRICE = 6.0  # in variances: about what the criterion charges for one more parameter
 _CLEAR_WIN = 8.0  # in variances: by how much a richer model must win
 _CHANCE_SAVING = 2.0  # and more for each change, since some steps line up by chance
@@ -99,13 +99,13 @@ def as_walk(y: Floats, cuts: Ints, means: Floats, variance: float) -> tuple[floa
     moved, count = 0.0, 0
     for i in range(cuts.size):
         square = (means[i + 1] - means[i]) ** 2 / variance
-        if square < _SHARP:
+        if square < SHARP:
             moved, count = moved + square / y.size, count + 1
     rate, level, rss, i = (math.sqrt(moved * (moved + 4)) - moved) / 2, means[0], 0.0, 0
     for t in range(y.size if count else 0):
         if i < cuts.size and t == cuts[i]:
             step, i = means[i + 1] - means[i], i + 1
-            level += step if step**2 >= _SHARP * variance else 0.0
+            level += step if step**2 >= SHARP * variance else 0.0
         rss += (y[t] - level) ** 2
         level = level * (1 - rate) + rate * y[t]
     return rss, count

@@ -25,19 +25,21 @@ def is_beyond_chance(chi_square, freedom):
     return ((chi_square / freedom) ** (1 / 3) - 1 + spread) / spread**0.5 > 3.7
 
 
-@given(cases.seeds, st.integers(20, 200), st.sampled_from([0, 0.4]), st.sampled_from([1, 3]))
+@given(cases.seeds, st.integers(20, 200), st.sampled_from([0, 0.4, -0.4]), st.sampled_from([1, 3]))
 def test_the_tests_of_noise_equal_their_formulas(seed, n, rho, louder):
     noise = lfilter([1], [1, -rho], np.random.default_rng(seed).standard_normal(n))
     noise[: n // 2] *= louder
     noise -= noise.mean()
     lags = np.correlate(noise, noise, "full")[n : n + min(12, n // 4)] / (noise @ noise)
+    n_changes = seed % 3 * n // 10
+    lags[lags < 0] = np.minimum(lags[lags < 0] + n_changes / (n - n_changes), 0)
     dependent = np.abs(lags).max() > 0.15 and is_beyond_chance(n * lags @ lags, len(lags))
     count = min(8, n // 10)
     blocks = np.split(noise**2, np.arange(1, count) * n // count)
     variances = [block.mean() for block in blocks]
     bartlett = sum(len(block) * np.log(noise.var() / block.mean()) for block in blocks)
     uneven = max(variances) > 4 * min(variances) and is_beyond_chance(bartlett, count - 1)
-    assert checks.is_white(noise, 0.0) == (not dependent and not uneven)
+    assert checks.is_white(noise, 0.0, n_changes) == (not dependent and not uneven)
     assert checks.is_gaussian(noise) == (stats.jarque_bera(noise).statistic <= 60)
 
 
@@ -119,10 +121,9 @@ def test_a_lasting_shift_is_no_outlier(n, length):
 @pytest.mark.filterwarnings("ignore::fastgms.ModelWarning")
 def test_many_columns_that_fit_badly_report_what_stands_out():
     rng = np.random.default_rng(0)
-    blips = [
-        np.repeat(rng.normal(size=80), rng.multinomial(520, [1 / 80] * 80) + 1) for _ in range(4)
-    ]
-    y = 5 * np.column_stack(blips) + rng.standard_t(3, (600, 4)) / 3
+    teeth = np.repeat(rng.normal(size=(4, 60)), 10, axis=1) * np.tile(np.arange(10), 60)
+    y = np.column_stack([np.roll(one, 3 * j) for j, one in enumerate(teeth)])
+    y += rng.standard_t(3, (600, 4)) / 3
     y[300:] += 10
     result, every = (gms.select_changepoints(y, min_share=share) for share in (None, 0))
     assert 300 in result.changepoints

@@ -37,6 +37,26 @@ def test_plain_steps_are_kept_however_close_and_beside_a_spike(seed):
     assert gms.select_changepoints(y).changepoints == pytest.approx(lengths.cumsum()[:-1], abs=1)
 
 
+@pytest.mark.parametrize("count", [9, 40])
+@pytest.mark.parametrize("seed", range(4))
+def test_among_close_steps_a_level_of_two_rows_is_no_burst(seed, count):
+    rng = np.random.default_rng(seed)
+    lengths = np.r_[6, 1 + rng.geometric(1 / 6, count), 6]
+    jumps = rng.choice([-1, 1], count + 2) * rng.uniform(6, 9, count + 2)
+    y = np.repeat(jumps.cumsum(), lengths) + rng.standard_normal(lengths.sum())
+    y[3] += 40
+    result = gms.select_changepoints(y)
+    assert np.abs(lengths.cumsum()[:-1, None] - result.changepoints).min(axis=1).max() <= 1
+    assert 3 in result.outliers
+
+
+def test_between_distant_steps_a_burst_is_set_aside():
+    y = np.repeat([0, 6, 0], 100) + np.random.default_rng(0).standard_normal(300)
+    y[[40, 41, 42, 250]] += 12
+    result = gms.select_changepoints(y)
+    assert (list(result.changepoints), list(result.outliers)) == ([100, 200], [40, 41, 42, 250])
+
+
 def test_changes_that_are_set_aside_are_counted_and_can_be_seen():
     rng = np.random.default_rng(0)
     teeth = np.repeat(rng.uniform(1, 3, 60), 10) * np.tile(np.arange(10), 60)

@@ -44,15 +44,17 @@ def _is_large(chi_square: float, freedom: int) -> bool:
 
 
 @vector_kernel
-def is_white(noise: Floats, least: float) -> bool:
+def is_white(noise: Floats, least: float, n_changes: int) -> bool:
     """Whether noise passes Box and Pierce's test of independence, and Bartlett's of one variance.
 
     ``least`` is added to the variance of each block, so that one without noise does not decide.
+    Fitting a level between close changes makes its residuals unlike, so that much is forgiven.
     """
     n, squares = noise.size, dot(noise, noise)
     lags, total, largest = min(_LAGS, n // 4), 0.0, 0.0
     for lag in range(1, lags + 1):
-        square = (dot(noise[lag:], noise[:-lag]) / squares) ** 2
+        correlation = dot(noise[lag:], noise[:-lag]) / squares
+        square = max(correlation, -correlation - n_changes / (n - n_changes), 0.0) ** 2
         total, largest = total + square, max(largest, square)
     if math.sqrt(largest) > _NOTABLE_CORRELATION and _is_large(n * total, lags):
         return False
@@ -78,6 +80,12 @@ def is_gaussian(noise: Floats) -> bool:
 
 
 @kernel
+def short_by_chance(n_changes: int, n: int) -> float:
+    """Three times the segments of up to `BURST` rows that changes at random places would make."""
+    return 3 * BURST * n_changes**2 / n
+
+
+@kernel
 def has_pattern(cuts: Ints, means: Floats, n: int, longest: int, variance: float) -> bool:
     """Whether steps look like spikes, or like a season of at most ``longest`` rows.
 
@@ -89,7 +97,7 @@ def has_pattern(cuts: Ints, means: Floats, n: int, longest: int, variance: float
         before, after = means[i - 1 if i else 1], means[i + 1 if i < q else i - 1]
         is_far = min((means[i] - before) ** 2, (means[i] - after) ** 2) > _SPIKE * variance
         short += is_far and (cuts[i] if i < q else n) - (cuts[i - 1] if i else 0) <= BURST
-    if short > min(3 * BURST * (q - short) ** 2 / n, _MOST_SHORT * q):
+    if short > min(short_by_chance(q - short, n), _MOST_SHORT * q):
         return True
     for lag in range(2, min(_FEWEST_REPEATS, q // 3) + 1):
         repeats = 0
@@ -138,4 +146,4 @@ def is_sound(fit: SeriesFit) -> bool:
     fill_steps(y, cuts, means, noise, noise)  # the residual is written last
     if rss and dates is not None and _follows_calendar(noise, dates):
         return False
-    return not rss or (is_gaussian(noise) and is_white(noise, 0.0))
+    return not rss or (is_gaussian(noise) and is_white(noise, 0.0, len(cuts)))

@@ -13,8 +13,8 @@ from fastgms.series.changepoints.auto.candidates import Candidate, posed
 from fastgms.series.changepoints.auto.kalman import DriftFit, Walk, fit_drift
 from fastgms.series.changepoints.auto.prominence import prominent
 from fastgms.series.changepoints.auto.trials import Trials
-from fastgms.series.changepoints.doubts import LEVEL_PRICE
-from fastgms.series.changepoints.means.segments import noise_variance
+from fastgms.series.changepoints.doubts import LEVEL_PRICE, SHARP
+from fastgms.series.changepoints.means.segments import describe, noise_variance
 from fastgms.series.changepoints.preparation import Drift, timeline_of
 from fastgms.series.changepoints.problem import SeriesFit
 from fastgms.series.changepoints.scaled import ScaledSeries
@@ -55,13 +55,18 @@ def _allowance(rival: SeriesFit, n_jumps: int) -> float:
 
     Segments follow a true drift nearly as well as its own model, and by chance better. So a drift
     is allowed what the criterion leaves uncharged of each change that it explains away, as far as
-    chance reaches. One that explains none away must be clearly the better model.
+    chance reaches, but nothing for a plain step that is too sharp for it to have made. One that
+    explains none away must be clearly the better model.
     """
     problem, surplus = rival.problem, len(rival.cuts) - n_jumps
     if problem.model.rho >= _WANDERING:
         return 4 * math.log(problem.scaled.n)
     if surplus <= 0:
         return -2 * math.log(problem.scaled.n)
+    if problem.is_plain:
+        means, _, rss = describe(problem.scaled.y[:, 0], rival.cuts)
+        sharp = np.diff(means) ** 2 * (problem.scaled.n - len(means)) >= SHARP * rss
+        surplus = min(surplus, int(np.sum(~sharp)))
     return min(LEVEL_PRICE * problem.step * surplus, _CHANCE * math.sqrt(surplus))
 
 

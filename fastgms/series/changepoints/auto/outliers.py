@@ -7,7 +7,7 @@ import numpy as np
 
 from fastgms.numerics.arrays import Floats, Ints
 from fastgms.series.changepoints.auto.candidates import Candidate
-from fastgms.series.changepoints.auto.checks import BURST
+from fastgms.series.changepoints.auto.checks import BURST, short_by_chance
 from fastgms.series.changepoints.auto.trials import Trials
 from fastgms.series.changepoints.levels import coefficients
 from fastgms.series.changepoints.means.segments import noise_variance
@@ -89,4 +89,11 @@ def without_outliers(trials: Trials, found: Candidate) -> Candidate:
     if suspects.size and (best.fit.problem.model.rho > 0 or best.fit.problem.model.trend):
         outliers = _standing_out(series.values, suspects)
         return best if len(outliers) == len(suspects) else refitted(outliers)
+    # Where changes are close, chance makes levels of two or three rows, which are then no bursts.
+    lengths = _runs(suspects)[1]
+    n_short, n_changes = int(np.sum(lengths > 1)), len(best.fit.cuts)
+    if 0 < n_short <= short_by_chance(n_changes + min(n_short, n_changes), len(used)):
+        edges = [0, *trials.one(found.fit.problem.scaled, found.model).cuts, len(used)]
+        is_alone = np.isin(suspects, edges) & np.isin(suspects + 1, edges)
+        return refitted(suspects[is_alone | np.repeat(lengths == 1, lengths)])
     return best

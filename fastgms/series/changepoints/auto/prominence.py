@@ -40,8 +40,8 @@ def _is_adequate(fit: SeriesFit) -> bool:
     if scaled.sum_of_squares(residuals) <= problem.floor:
         return True
     least = (problem.offset + scaled.floor(problem.model.trend)) / scaled.n
-    is_shown = problem.model.is_bare or not is_crowded(fit)
-    return is_shown and is_white(whitened_noise(fit, residuals)[:, 0], least)
+    is_shown = not (problem.model.trend or problem.model.rho > 0) or not is_crowded(fit)
+    return is_shown and is_white(whitened_noise(fit, residuals)[:, 0], least, len(fit.cuts))
 
 
 def _believable(fit: SeriesFit) -> int:
