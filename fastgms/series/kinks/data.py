@@ -88,13 +88,15 @@ class SplineData:
         from scipy.sparse.linalg import splu
 
         basis = self.whitened(_hats(self.u, edges))
-        solve = splu((basis.T @ basis).tocsc()).solve
+        # A piece may rest on the pin alone. Its row changes nothing once it is met exactly.
+        pinned = _hats(np.array(self.pin[:1] if self.pin else ()), edges)
+        solve = splu((basis.T @ basis + pinned.T @ pinned).tocsc()).solve
         targets = self.whitened(np.column_stack([self.covariates, self.y]))
         values = np.zeros((len(edges), targets.shape[1]))
         for _ in range(2):  # the second round takes back what the normal equations lost
-            values += solve(basis.T @ (targets - basis @ values))
+            values += solve(basis.T @ (targets - basis @ values) - pinned.T @ (pinned @ values))
         if self.pin is not None:
-            at = _hats(np.array(self.pin[:1]), edges).toarray()[0]
+            at = pinned.toarray()[0]
             misses, pull = -at @ values, solve(at)
             misses[-1] += self.pin[1]
             values += np.outer(pull, misses / (at @ pull))

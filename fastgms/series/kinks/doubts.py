@@ -46,7 +46,7 @@ def _drifts(points: Points, edges: Floats, spline: Spline) -> bool:
     line = interpolate(points.u, ends, fit_spline(points.cells(ends), ends)[0])
     errors = (points.y - line) * points.weights**0.5
     before, after = errors[:-1], errors[1:]
-    rss = np.sum((after - before * (before @ after) / (before @ before)) ** 2)
+    rss = np.sum((after - before * (before @ after) / (before @ before or 1.0)) ** 2)
     return bool(rss * (1 + _DRIFT_PRICE / len(after)) < spline.score)
 
 

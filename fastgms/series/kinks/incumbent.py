@@ -148,7 +148,7 @@ class Incumbent:
         edges = self.grid.around(knots)
         cells, floor = self.points.cells(edges), self.floor
         values, rss, rank = fit_spline(cells, edges)
-        if freed and (self.data.rho or self.data.coef.size):
+        if freed and rank == len(edges) and (self.data.rho or self.data.coef.size):
             values, _, rss, _ = self.data.regress(edges)
         if freed and floor < rss < LARGEST_KNOT_FLOOR * floor:
             error_bound = KNOT_ROUNDING * np.maximum(np.abs(edges[:-1]), np.abs(edges[1:]))

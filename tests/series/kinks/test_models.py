@@ -15,6 +15,7 @@ import fastgms as gms
 from fastgms.penalty import weights as table
 from fastgms.penalty.criteria import Criterion
 from fastgms.runtime.control import Control
+from fastgms.series.kinks.data import SplineData
 from fastgms.series.kinks.options import KinkOptions
 from fastgms.series.kinks.problem import KinkJob
 from fastgms.tables.series import as_series
@@ -188,6 +189,12 @@ def test_covariates_are_fitted_where_outliers_leave_a_knot_without_rows(noise):
     y = T[:14] + 5 * OTHER[:14] + 0.1 * NOISE[:14] + 80 * (T[:14] == 6) - 80 * (T[:14] == 7)
     result = gms.select_kinks(y, covariates=OTHER[:14, None], outliers=True, noise=noise)
     assert (list(result.outliers), result.coef) == ([6, 7], pytest.approx([5], abs=0.2))
+
+
+def test_a_piece_may_rest_on_the_fixed_point_alone():
+    u, edges = T[2:9], np.array([0.0, 2, 8])
+    data = SplineData(u, 3 * u, np.ones(7), np.empty((7, 0)), T[:0], np.array([0]), 0.5, (0, 5))
+    assert data.regress(edges)[0] == pytest.approx([5, 6, 24])
 
 
 @pytest.mark.parametrize("n", [8, 21, 60])
