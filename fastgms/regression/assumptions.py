@@ -189,7 +189,7 @@ def _inflation(data: Regression, columns: Ints, noise: Floats, places: Ints | No
     values = (values - data.reduced.mean[column] * data.intercept) / data.reduced.scale[column]
     if rows.root_weight is not None:
         values *= rows.root_weight[picked]
-    data.widening[columns], inflation = _sandwich(np.ascontiguousarray(values), errors)
+    data.widening[columns], inflation = _sandwich(np.ascontiguousarray(values, float), errors)
     if not inflation.any():
         return []
     (name,) = data.columns.names_of(columns[[inflation.argmax()]])

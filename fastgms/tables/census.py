@@ -123,7 +123,7 @@ def _counting(values: Any) -> dict[int, int]:
     if not len(values):
         return {}
     span = len(values) - 1
-    first, last = values[np.array([0, span])].tolist()
+    first, last = ([*map(float, row)] for row in values[np.array([0, span])].tolist())
     column = values.column if isinstance(values, SparseRows) else lambda j: values[:, j]
     ends = {j: int(a) for j, a in enumerate(first) if last[j] - a == span and a >= 0 and a % 1 == 0}
     return {j: k for j, k in ends.items() if (column(j) == np.arange(len(values)) + float(k)).all()}

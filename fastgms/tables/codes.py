@@ -39,7 +39,7 @@ def number_codes(values: Array) -> Codes:
             codes = np.empty(len(values), np.int32)
             np.subtract(values, low, codes, dtype=values.dtype.kind + "8", casting="unsafe")
             return codes, tuple(values[_renumber(codes, high - low + 1)].tolist())
-    elif values.dtype.kind == "f" and len(values) and np.abs(values).max() < 2**31:
+    elif values.dtype.kind == "f" and len(values) and float(np.abs(values).max()) < 2**31:
         whole = values.astype(np.int32)
         if (whole == values).all():
             return number_codes(whole)

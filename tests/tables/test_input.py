@@ -160,3 +160,16 @@ def test_frames_keep_their_names(frame):
         result.predict(frame({name: columns[name] for name in "abcde"}))
     with pytest.raises(gms.InputError, match="did you mean 'f'"):
         gms.select_variables(frame(columns), Y, force="F")
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("dtype", [np.float16, np.longdouble])
+def test_rare_floats_pass_the_checks_of_a_long_table(dtype):
+    table, y = np.tile(X, (2, 1)), np.append(Y, Y + 0.1)
+    for labels in (None, np.arange(120) % 3):
+        rare = None if labels is None else labels.astype(dtype)
+        result = gms.select_variables(table.astype(dtype), y, absorb=rare)
+        assert result.coef == pytest.approx(gms.select_variables(table, y, absorb=labels).coef)
+    table[[0, -1], 0] = np.inf
+    with pytest.raises(gms.InputError, match="infinite"):
+        gms.select_variables(table.astype(dtype), y)
