@@ -32,7 +32,7 @@ def codes(result):
 @pytest.mark.parametrize("name", [name for name in CASES if not name.startswith("drift")])
 def test_each_kind_of_series_is_mostly_right(name):
     all_found, no_other = measure(CASES[name], 6, 7)
-    # Among up to a hundred changes, the count is seldom exact.
+    # Among many close changes, the criterion often adds one.
     assert (all_found if name.startswith("steps every") else no_other) > 0.6
 
 
