@@ -21,6 +21,13 @@ def test_a_huge_change_does_not_hide_a_clear_one(large, seed):
     assert gms.select_changepoints(y, model="auto").changepoints.tolist() == [140, 280]
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_nor_does_it_under_noise_that_no_model_fits(seed):
+    noise = np.convolve(np.random.default_rng(seed).standard_normal(605), np.ones(6), "valid")
+    y = np.repeat([0, 1200, 1230], 200) + noise
+    assert gms.select_changepoints(y).changepoints == pytest.approx([200, 400], abs=1)
+
+
 def test_a_jump_is_judged_against_the_wander_nearby():
     noise = np.random.default_rng(0).standard_normal((2000, 1))
     step, places = 5.0 * (np.arange(2000) >= 900)[:, None], np.arange(0, 2000, 20)
