@@ -64,14 +64,16 @@ class SplineData:
             own + (self.whitened(own) - self.whitened(np.ones(len(own))) * own) / divisors
             for own in self.rows[:2]
         )
-        (keys := np.roll(self.u, 1))[self.firsts] = self.u[self.firsts]
+        keys = np.roll(self.u, 1)
+        keys[self.firsts] = self.u[self.firsts]
         return self._pinned(Points(u, y, divisors**2, keys))
 
     @cached_property
     def _filter(self) -> Any:
         from scipy import sparse
 
-        before = -self.rho * np.roll(own := np.sqrt(self.weights), 1)
+        own = np.sqrt(self.weights)
+        before = -self.rho * np.roll(own, 1)
         own[self.firsts] *= (1 - self.rho**2) ** 0.5
         before[self.firsts] = 0.0
         return sparse.diags_array([own, before[1:]], offsets=[0, -1], format="csr")
@@ -85,20 +87,22 @@ class SplineData:
 
         Returns its values at the edges, their coefficients, the RSS, and the rank that they add.
         """
+        from scipy.sparse import vstack
         from scipy.sparse.linalg import splu
 
         basis = self.whitened(_hats(self.u, edges))
-        # A piece may rest on the pin alone. Its row changes nothing once it is met exactly.
-        pinned = _hats(np.array(self.pin[:1] if self.pin else ()), edges)
-        solve = splu((basis.T @ basis + pinned.T @ pinned).tocsc()).solve
         targets = self.whitened(np.column_stack([self.covariates, self.y]))
+        if self.pin is not None:  # a piece may rest on it alone, so it is also a row
+            pinned = _hats(np.array(self.pin[:1]), edges)
+            basis = vstack([basis, pinned], format="csr")
+            targets = np.vstack([targets, np.append(np.zeros(self.coef.size), self.pin[1])])
+        solve = splu((basis.T @ basis).tocsc()).solve
         values = np.zeros((len(edges), targets.shape[1]))
         for _ in range(2):  # the second round takes back what the normal equations lost
-            values += solve(basis.T @ (targets - basis @ values) - pinned.T @ (pinned @ values))
+            values += solve(basis.T @ (targets - basis @ values))
         if self.pin is not None:
             at = pinned.toarray()[0]
-            misses, pull = -at @ values, solve(at)
-            misses[-1] += self.pin[1]
+            misses, pull = targets[-1] - at @ values, solve(at)
             values += np.outer(pull, misses / (at @ pull))
         left = targets - basis @ values
         sizes = np.linalg.norm(targets[:, :-1], axis=0)

@@ -192,13 +192,14 @@ class KinkJob:
         kept = np.delete(np.arange(self.n), aside) if aside.size else slice(None)
         y, weights, covariates = self.y[kept], self.weights[kept], self.covariates[kept]
         grid, pin = self._grid(self.x), None
-        u, after = grid.u[kept], aside - np.arange(len(aside))
+        u = grid.u[kept]
         if u[0] == u[-1]:
             raise refusal("data.x_constant")
         if self.options.through is not None:
             place, value = self.options.through
             height = math.log(value) if self.scale.name == "log" else value
             pin = float(grid.map(place)[0]), (height - self.centre) * self.size
+        after = aside - np.arange(len(aside))  # among the kept rows, the next after each outlier
         firsts = np.union1d([0], after[after < len(u)])
         data = SplineData(u, y, weights, covariates, np.zeros(len(self.sizes)), firsts, rho, pin)
         if not data.coef.size:
