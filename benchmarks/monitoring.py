@@ -173,6 +173,15 @@ def step_on(drift):
 
 
 def close_steps(rng):
+    """Steps of 4 to 7 standard deviations, 5 to 15 rows apart, and one spike."""
+    lengths = rng.integers(5, 16, count := length(rng) // 10)
+    jumps = rng.choice([-1, 1], count) * rng.uniform(4, 7, count)
+    y = np.repeat(jumps.cumsum(), lengths) + gaussian(rng, lengths.sum())
+    y[rng.integers(len(y))] += 30
+    return {"y": y}, lengths.cumsum()[:-1]
+
+
+def short_levels(rng):
     """5 to 25 steps of 4 to 7 standard deviations, 2 to 18 rows apart, and one spike."""
     lengths = np.r_[10, rng.integers(2, 19, (count := rng.integers(6, 27)) - 2), 10]
     jumps = rng.choice([-1, 1], count) * rng.uniform(4, 7, count)
@@ -225,6 +234,7 @@ CASES = {
     "drift: a random walk under noise, a step": step_on(noisy_walk),
     "drift: a step in a column beside both": beside(smooth_drift, noisy_walk, count=1),
     "steps every 10 rows, and a spike": close_steps,
+    "steps every 2 to 18 rows, and a spike": short_levels,
     "a large shift in the last 2 to 4 of 12 runs": late_shift,
     "`spread`: noise that triples": scaled_up(gaussian, 3, **SPREAD),
     "`spread`: t3 noise that triples": scaled_up(t3, 3, **SPREAD),
