@@ -29,11 +29,13 @@ class ByDimension(NamedTuple):
     @classmethod
     def of_models(cls, dimensions: Ints, scores: Floats, exact: bool) -> "ByDimension":
         """From the criteria of listed models. ``exact`` says that no other model is better."""
-        least = dict.fromkeys(sorted(dimensions.tolist()), math.inf)
-        for dimension, score in zip(dimensions.tolist(), scores.tolist(), strict=True):
-            least[dimension] = min(least[dimension], score)
-        lower, factor = (np.array([one] * len(least)) for one in (np.inf if exact else 0.0, 1.0))
-        return cls(np.array([*least], np.int64), np.array([*least.values()]), lower, factor)
+        dimension = np.array(sorted(set(dimensions.tolist())), np.int64)
+        index = dimension.searchsorted(dimensions)
+        least = np.full(len(dimension), np.inf)
+        np.fmin.at(least, index, scores)
+        return cls(
+            dimension, least, np.full(len(least), np.inf if exact else 0.0), np.ones(len(least))
+        )
 
 
 def scored(n_samples: int, rss: float, table: PenaltyTable, row: int) -> dict[str, Any]:

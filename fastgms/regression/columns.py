@@ -94,7 +94,7 @@ class Columns:
 
     def firsts(self, own: Any) -> Ints:
         """The first column of the reduction for each of these: for text, its first dummy."""
-        return self.owner.searchsorted(own)
+        return np.searchsorted(self.owner, own)
 
     def names_of(self, columns: Ints) -> list[str]:
         """The names of those that these columns of the reduction come from, each once."""

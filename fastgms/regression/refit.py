@@ -60,7 +60,7 @@ def linear_fields(
     effects = _effects(data, rows, coef, origin, level)
     intercepts = level + (origin[-1] - coef @ origin[:-1])
     model, found = partial(LinearModel, encoding=reduced.encoding, _shares=shares), []
-    for i, used in enumerate(flags.nonzero()[0] for flags in support):
+    for i, used in enumerate(map(np.flatnonzero, support)):
         own: Any = {
             "intercept": float(intercepts[i]),
             "_ranges": ranges[:, used],
@@ -127,7 +127,7 @@ def _shares(reduced: Reduced) -> dict[str, Floats]:
 
 def _group_spreads(design: Design, coef: Floats, spreads: Floats) -> Floats:
     """For each model and each group of several columns, the spread of its part of the fit."""
-    groups = (np.bincount(design.labels) > 1).nonzero()[0]
+    groups = np.flatnonzero(np.bincount(design.labels) > 1)
     found = np.zeros((len(coef), len(groups)))
     if not groups.size:
         return found

@@ -106,7 +106,7 @@ class Spec:
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():  # many regressions may read one specification
-            if hasattr(type(value), "__next__"):
+            if hasattr(type(value), "__next__"):  # an Iterator, whose own test is slow
                 setattr(self, name, list(value))
         self.intercept = check_flag("intercept", self.intercept)
         if self.max_size is not None:

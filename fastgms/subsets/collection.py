@@ -64,7 +64,7 @@ class SubsetCollection:
 
     def weight_of(self, member: Flags) -> float:
         """The weight L of the model with these terms. A leading part of ``order`` has its size."""
-        size = np.count_nonzero(member)
+        size = int(member.sum())
         nested = 0 < len(self.order) >= size and member[self.order[:size]].all()
         return float(size if nested else self.weight[size])
 
@@ -74,7 +74,8 @@ class SubsetCollection:
         terms, excess, width = size, np.zeros(len(size), np.int64), 1
         if len(design.members) > design.n_terms:
             most = np.sort(np.diff(design.starts) - 1)[::-1].cumsum()[: self.largest]
-            width += (most := np.minimum(np.append(0, most), self.room - size)).max()
+            most = np.minimum(np.append(0, most), self.room - size)
+            width = most.max() + 1
             terms, excess = np.nonzero(np.arange(width) <= most[:, None])
         factor = np.full((len(size), width), np.inf)
         if self.per_size:

@@ -64,7 +64,11 @@ def _normalise(
 
 @kernel
 def _terms(labels: Ints, forced: Ints, is_constant: Flags) -> tuple[Ints, Ints, Ints, Ints]:
-    """Each column's role, and `Design`'s members, starts and owner, by a counting sort."""
+    """Each column's role, and `Design`'s members, starts and owner, by a counting sort.
+
+    ``role``, ``place`` and ``term`` are by group, under its label. ``place`` first counts the
+    group's columns, and then says where in ``members`` its next one goes.
+    """
     m, n_terms = labels.size, 0
     role, place, term, starts = np.zeros((4, m + 1), np.int64)
     for j, first in enumerate(labels):
@@ -86,7 +90,7 @@ def _terms(labels: Ints, forced: Ints, is_constant: Flags) -> tuple[Ints, Ints, 
 
 
 @kernel
-def _in_units(standard: Floats2D, columns: Ints, norms: Floats, scale: Floats) -> Floats:
+def _unscaled(standard: Floats2D, columns: Ints, norms: Floats, scale: Floats) -> Floats:
     """Rows of coefficients on some ``columns`` of norm 1, as rows for all the caller's."""
     coef = np.zeros((len(standard), norms.size - 1))
     for row, own in enumerate(standard):
@@ -178,7 +182,7 @@ class Design:
             norms[spanned] = np.inf
             work, rounding = work / norms[:, None], np.divide(rounding, norms[:, None], order="C")
             self.score_unit *= 1.0 if spanned[-1] else float(norms[-1] ** 2)
-        self.columns: Any = work
+        self.columns: Floats = work
         self.column_rounding = rounding
 
     def independent(self, members: Ints) -> Flags:
@@ -224,7 +228,7 @@ class Design:
             forced[:, kept] = np.linalg.solve(work[:count][kept, :rank].T, rest.T).T
             standard = np.hstack([forced, standard])
         scale = np.array(self.reduced.scale)
-        return _in_units(np.ascontiguousarray(standard), columns, self.norms, scale)
+        return _unscaled(np.ascontiguousarray(standard), columns, self.norms, scale)
 
     def full_variance(self) -> float:
         """The noise variance that the fit on all the columns estimates; NaN if it has none."""

@@ -121,7 +121,7 @@ class Job:
         Fits that the ``board`` holds are taken from it, so that this is quick after any search.
         """
         collection, design = self.collection, self.collection.design
-        fits, sizes = fit_models(design, flags := np.array(members), board), flags.sum(1).tolist()
+        fits, sizes = fit_models(design, np.array(members), board), [int(m.sum()) for m in members]
         for i, padding in enumerate(paddings):
             fits.support[i, padding], sizes[i] = True, sizes[i] + len(padding)
         if design.rules:

@@ -54,7 +54,8 @@ def power_of_two(magnitude: Floats) -> Floats:
     """The scale of columns whose values are about this large."""
     scale = np.empty(magnitude.size)
     for j, size in enumerate(magnitude):
-        scale[j] = max(math.ldexp(1.0, min(math.frexp(size)[1], 1023)) * (size > 0), NO_SCALE)
+        exponent = min(max(math.frexp(size)[1], -1000), 1023)
+        scale[j] = math.ldexp(1.0, exponent) if size > 0 else NO_SCALE
     return scale
 
 
@@ -64,8 +65,8 @@ def _centre(sample: Floats2D, shares: Floats) -> tuple[Floats, Floats, bool]:
     origin, magnitude, is_finite = np.empty(sample.shape[1]), np.empty(sample.shape[1]), True
     for j in range(sample.shape[1]):
         mean, low, high = 0.0, np.inf, -np.inf
-        for share, value in zip(shares, sample[:, j]):  # noqa: B905
-            mean, low, high = mean + share * value, min(low, value), max(high, value)
+        for i, value in enumerate(sample[:, j]):
+            mean, low, high = mean + shares[i] * value, min(low, value), max(high, value)
             is_finite &= math.isfinite(value)
         # Within the range of the sample, so that a constant column centres to exact zeros.
         origin[j], magnitude[j] = min(max(mean, low), high), max(-low, high)

@@ -300,7 +300,7 @@ def reduce_each(
     triangle = sweep.triangles() if is_dense else Projection(sweep, is_tall).triangle().of
 
     def one(response: int) -> Reduced:
-        (columns := np.arange(width + 1))[-1] += response
+        columns = np.append(np.arange(width), width + response)
         upper, unit, origin, magnitude, norms = triangle(columns)
         factor = upper[1:, 1:]
         offset = upper[0, 1:] / upper[0, 0] * unit

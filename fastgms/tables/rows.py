@@ -115,8 +115,7 @@ class Rows:
         """
         fitted, residuals = (np.empty((len(coef), len(self.y))) for _ in range(2))
         (dense, numbers), add = self.dense(), None
-        is_dense: Any = slice(None)
-        own = columns
+        is_dense, own = np.ones(len(columns), bool), columns
         if len(dense) < self.X.shape[1]:
             is_dense, others = np.isin(columns, dense), np.zeros((len(coef), self.X.shape[1]))
             others[:, columns[~is_dense]] = coef[:, ~is_dense]
@@ -135,10 +134,8 @@ class Rows:
 
         size = max(16, min(_BLOCK_CELLS // (len(dense) + 1), _CODED_ROWS if add else len(self.y)))
         coef, ranges = np.ascontiguousarray(coef[:, is_dense]), np.full((2, len(columns)), np.nan)
-        ends, *later = thread_map(fill, range(0, len(self.y), size), n_threads)
-        for low, high in later:
-            ends = np.array([np.minimum(ends[0], low), np.maximum(ends[1], high)])
-        ranges[:, is_dense] = ends + origin[own]
+        ends = np.array(thread_map(fill, range(0, len(self.y), size), n_threads))
+        ranges[:, is_dense] = np.array([ends[:, 0].min(0), ends[:, 1].max(0)]) + origin[own]
         return fitted, residuals, ranges
 
     def with_ranges(self) -> "Rows":

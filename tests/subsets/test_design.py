@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from fastgms.numerics.tolerances import VALUE_ROUNDING
-from fastgms.subsets.design import _in_units, _normalise, _terms
+from fastgms.subsets.design import _normalise, _terms, _unscaled
 
 CELLS = st.sampled_from([0.0, 1.0, -3.0, 1e-12, 1e6])
 
@@ -48,12 +48,12 @@ def test_terms(columns):
 
 
 @given(arrays(float, (3, 2), elements=CELLS))
-def test_in_units(standard):
+def test_unscaled(standard):
     norms, scale = np.array([2.0, 3.0, 5.0, 7.0]), np.array([0.5, 8.0, 4.0, 2.0])
     expected = np.zeros((3, 3))
     expected[:, [2, 0]] = standard * 14.0 / (norms * scale)[[2, 0]]
-    np.testing.assert_allclose(_in_units(standard, np.array([2, 0]), norms, scale), expected)
+    np.testing.assert_allclose(_unscaled(standard, np.array([2, 0]), norms, scale), expected)
 
 
 def test_an_unused_column_has_no_coefficient_though_its_unit_overflows():
-    assert _in_units(np.zeros((1, 1)), np.array([0]), np.ones(2), np.array([1e-300, 1e300])) == 0
+    assert _unscaled(np.zeros((1, 1)), np.array([0]), np.ones(2), np.array([1e-300, 1e300])) == 0

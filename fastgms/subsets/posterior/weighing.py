@@ -84,7 +84,8 @@ def _dependence(design: Design) -> tuple[bool, bool]:
     rank = eliminate(work, design.column_rounding, kept)
     is_near = work[:-1][kept, np.arange(rank)] ** 2 < _NEAR
     rest, freedom = work[-1, rank:], design.reduced.n_samples - design.base_rank - rank
-    matters = is_near & (work[-1, :rank] ** 2 * freedom > _CLEAR_GAIN * max(rest @ rest, _NEAR))
+    rss = max(float(rest @ rest), _NEAR)
+    matters = is_near & (work[-1, :rank] ** 2 * freedom > _CLEAR_GAIN * rss)
     if matters.any():
         terms = design.mention(design.members[kept][matters])
         raise refusal("model.average_blurred", terms=terms)

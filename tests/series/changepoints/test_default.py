@@ -72,6 +72,13 @@ def test_steps_that_look_like_spikes_or_a_season(cuts, longest, expected):
     assert checks.has_pattern(np.array(cuts), means, 1000, longest, 0.01) == expected
 
 
+@given(cases.seeds, st.integers(2000, 4000))
+def test_short_segments_by_chance_are_three_times_those_of_random_changes(seed, count):
+    lengths = np.random.default_rng(seed).geometric(1 / 30, (20, count))
+    short = np.mean(np.sum(lengths <= checks.BURST, axis=1))
+    assert checks.short_by_chance(count, 30 * count) == pytest.approx(3 * short, rel=0.15)
+
+
 def test_clean_series_seldom_leave_the_papers_model():
     series = np.random.default_rng(0).standard_normal((300, 300)) + STEP
     pairs = zip(gms.select_changepoints_many(series), paper.select_many(series), strict=True)

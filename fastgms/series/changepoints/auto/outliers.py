@@ -90,6 +90,8 @@ def without_outliers(trials: Trials, found: Candidate) -> Candidate:
         outliers = _standing_out(series.values, suspects)
         return best if len(outliers) == len(suspects) else refitted(outliers)
     # Where changes are close, chance makes levels of two or three rows, which are then no bursts.
+    # Each that was set aside took a change with it. That counts too, up to as many as are left, so
+    # that bursts alone never pass for close changes.
     lengths = _runs(suspects)[1]
     n_short, n_changes = int(np.sum(lengths > 1)), len(best.fit.cuts)
     if 0 < n_short <= short_by_chance(n_changes + min(n_short, n_changes), len(used)):

@@ -34,7 +34,7 @@ def is_crowded(fit: SeriesFit) -> bool:
 def _is_adequate(fit: SeriesFit) -> bool:
     """Whether the fit is perfect, or leaves white noise.
 
-    Short lines and short stretches of dependent noise can trace anything, so theirs must be long.
+    Short lines and short stretches of persistent noise can trace anything, so theirs must be long.
     """
     problem, scaled, residuals = fit.problem, fit.problem.scaled, residuals_of(fit)
     if scaled.sum_of_squares(residuals) <= problem.floor:
